@@ -1,0 +1,44 @@
+"""Integrated sensing and communication under a hard PAPR limit, for GNU Radio.
+
+The names below are the public interface. They load on first use, so that the maths imports without
+GNU Radio.
+"""
+
+import importlib
+from typing import Any
+
+_HOMES = {
+    "Config": "config",
+    "design_reference": "waveform.reference",
+    "design_precoder": "waveform.tuning",
+    "Precoder": "waveform.precoder",
+    "rician_channel": "simulation.rician",
+    "load_channel": "files.channels",
+    "Calibration": "waveform.calibration",
+    "load_calibration": "files.calibration",
+    "save_calibration": "files.calibration",
+    "detect_targets": "radar.detection",
+    "radar_maps": "radar.detection",
+    "Detection": "radar.maps",
+    "Target": "simulation.targets",
+    "radar_receiver": "blocks.radar_receiver",
+    "target_simulator": "blocks.target_simulator",
+    "ofdm_precoder": "blocks.ofdm_precoder",
+    "sidecar_client": "blocks.sidecar_client",
+    "transmitter": "blocks.transmitter",
+    "user_receiver": "blocks.user_receiver",
+    "mimo_channel": "blocks.mimo_channel",
+}
+__all__ = [*_HOMES, "metrics"]  # noqa: F822
+
+
+def __getattr__(name: str) -> Any:
+    if name == "metrics":
+        return importlib.import_module(".waveform.metrics", __name__)
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

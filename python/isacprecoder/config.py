@@ -1,0 +1,228 @@
+"""The numerology, and all that derives from it."""
+
+import dataclasses
+import difflib
+import hashlib
+import json
+import sys
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from . import checks, storage
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
+
+SPEED_OF_LIGHT_MPS = 299_792_458.0
+FORMAT_VERSION = 1
+MAX_ANTENNAS = 64
+MAX_SUBCARRIERS = 4096
+MAX_TARGETS = 64
+SCENE_KEYS = ("rho", "papr_db", "target_angles_deg")  # what may change while a transmitter runs
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Config:
+    """Everything that both ends of a link agree on. The defaults are the paper's Table I.
+
+    Subcarriers are numbered in NumPy FFT order; `null_subcarriers` also takes negative numbers.
+    `cyclic_prefix` counts samples before oversampling. `rho` weighs data (1) against radar (0).
+    """
+
+    antennas: int = 8
+    users: int = 2
+    subcarriers: int = 40
+    cyclic_prefix: int = 32
+    oversampling: int = 2
+    null_subcarriers: tuple[int, ...] = ()
+    subcarrier_spacing_hz: float = 300e3
+    carrier_hz: float = 28e9
+    target_angles_deg: tuple[float, ...] = (-30.0, 30.0)
+    rho: float = 0.9
+    papr_db: float = 3.0
+    element_spacing_wavelengths: float = 0.5
+    frame_symbols: int = 256
+
+    def __post_init__(self) -> None:
+        def clean(name: str, check: Any, *limits: float) -> None:
+            object.__setattr__(self, name, check(name, getattr(self, name), *limits))
+
+        clean("antennas", checks.integer, 1, MAX_ANTENNAS)
+        clean("users", checks.integer, 1, MAX_ANTENNAS)
+        clean("subcarriers", checks.integer, 1, MAX_SUBCARRIERS)
+        clean("cyclic_prefix", checks.integer, 0, MAX_SUBCARRIERS)
+        clean("oversampling", checks.integer, 1, 8)
+        clean("null_subcarriers", _subcarrier_set, self.subcarriers)
+        clean("subcarrier_spacing_hz", checks.positive)
+        clean("carrier_hz", checks.positive)
+        clean("target_angles_deg", _angles)
+        clean("rho", checks.real, 0, 1)
+        clean("papr_db", checks.real, 0, 60)
+        clean("element_spacing_wavelengths", checks.real, 0.05, 10)
+        clean("frame_symbols", checks.integer, 1, 4096)
+        for small, large in (("users", "antennas"), ("cyclic_prefix", "subcarriers")):
+            if getattr(self, small) > getattr(self, large):
+                raise ValueError(
+                    f"{small} ({getattr(self, small)}) must not exceed {large} ({getattr(self, large)})"
+                )
+
+    @classmethod
+    def from_dict(cls, settings: Mapping[str, Any]) -> "Config":
+        """Like `Config(**settings)`, but a misspelt key gets a suggestion."""
+        known = [field.name for field in dataclasses.fields(cls)]
+        for key, value in settings.items():
+            if key in known:
+                continue
+            if isinstance(value, dict):
+                raise ValueError(f"settings go at the top level, not in a [{key}] table")
+            close = difflib.get_close_matches(str(key).lower(), known, n=1, cutoff=0.5)
+            hint = f"did you mean {close[0]!r}?" if close else f"the keys are {', '.join(known)}"
+            raise ValueError(f"unknown key {key!r}: {hint}")
+        return cls(**settings)
+
+    @classmethod
+    def from_toml(cls, path: storage.PathLike) -> "Config":
+        """Read a TOML file with the same keys as the fields; those left out keep their defaults."""
+        text = storage.read_text(path)
+        try:
+            settings = tomllib.loads(text)
+            storage.check_format_version("the file", settings.pop("format_version", 1), FORMAT_VERSION)
+            return cls.from_dict(settings)
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise ValueError(f"{path} is not valid TOML: {error}") from None
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}") from None
+
+    def to_dict(self) -> dict[str, Any]:
+        return dataclasses.asdict(self)
+
+    def to_toml(self, path: storage.PathLike) -> None:
+        settings = {"format_version": FORMAT_VERSION, **self.to_dict()}
+        with storage.atomic_path(path) as scratch:
+            scratch.write_text("".join(f"{key} = {json.dumps(value)}\n" for key, value in settings.items()))
+
+    def replace(self, **changes: Any) -> "Config":
+        return self.from_dict({**self.to_dict(), **changes})
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Equal for equal configs. Defaults are left out, so a field added later changes nothing."""
+        changed = {
+            field.name: getattr(self, field.name)
+            for field in dataclasses.fields(self)
+            if getattr(self, field.name) != field.default
+        }
+        return hashlib.sha256(json.dumps(changed, sort_keys=True).encode()).hexdigest()[:16]
+
+    @cached_property
+    def active_subcarriers(self) -> np.ndarray:
+        """Indices of the subcarriers in use, rising."""
+        return _frozen(np.setdiff1d(np.arange(self.subcarriers), self.null_subcarriers))
+
+    @cached_property
+    def active_frequencies(self) -> np.ndarray:
+        """Signed frequency of each active subcarrier, in subcarrier spacings."""
+        half = self.subcarriers // 2
+        return _frozen((self.active_subcarriers + half) % self.subcarriers - half)
+
+    @cached_property
+    def active_bins(self) -> np.ndarray:
+        """Where each active subcarrier lies in the oversampled FFT."""
+        return _frozen(self.active_frequencies % self.fft_size)
+
+    @property
+    def active_count(self) -> int:
+        return self.subcarriers - len(self.null_subcarriers)
+
+    @property
+    def fft_size(self) -> int:
+        return self.oversampling * self.subcarriers
+
+    @property
+    def prefix_samples(self) -> int:
+        return self.oversampling * self.cyclic_prefix
+
+    @property
+    def symbol_samples(self) -> int:
+        """Samples in one OFDM symbol with its prefix."""
+        return self.fft_size + self.prefix_samples
+
+    @property
+    def frame_samples(self) -> int:
+        return self.frame_symbols * self.symbol_samples
+
+    @property
+    def sample_rate_hz(self) -> float:
+        return self.fft_size * self.subcarrier_spacing_hz
+
+    @property
+    def symbol_rate_hz(self) -> float:
+        return self.sample_rate_hz / self.symbol_samples
+
+    @property
+    def bandwidth_hz(self) -> float:
+        """From the lowest active subcarrier to the highest, with half a spacing at each end."""
+        return float(np.ptp(self.active_frequencies) + 1) * self.subcarrier_spacing_hz
+
+    @property
+    def wavelength_m(self) -> float:
+        return SPEED_OF_LIGHT_MPS / self.carrier_hz
+
+    @property
+    def papr_limit(self) -> float:
+        """The PAPR limit as a power ratio."""
+        return 10 ** (self.papr_db / 10)
+
+    @property
+    def range_resolution_m(self) -> float:
+        return SPEED_OF_LIGHT_MPS / (2 * self.bandwidth_hz)
+
+    @property
+    def max_range_m(self) -> float:
+        """The farthest target whose echo stays inside the cyclic prefix."""
+        return self.unambiguous_range_m * self.cyclic_prefix / self.subcarriers
+
+    @property
+    def unambiguous_range_m(self) -> float:
+        return SPEED_OF_LIGHT_MPS / (2 * self.subcarrier_spacing_hz)
+
+    @property
+    def max_velocity_mps(self) -> float:
+        """Radial speeds beyond plus or minus this fold over."""
+        return self.wavelength_m * self.symbol_rate_hz / 4
+
+    def velocity_resolution_mps(self, symbols: int | None = None) -> float:
+        """For a radar interval of `symbols` OFDM symbols; one frame by default."""
+        symbols = self.frame_symbols if symbols is None else checks.integer("symbols", symbols, 1)
+        return 2 * self.max_velocity_mps / symbols
+
+
+def check_same_numerology(running: Config, new: Config) -> None:
+    fixed = (key for key in running.to_dict() if key not in SCENE_KEYS)
+    if changed := [key for key in fixed if getattr(running, key) != getattr(new, key)]:
+        raise ValueError(f"a running block cannot change {', '.join(changed)}")
+
+
+def _frozen(array: np.ndarray) -> np.ndarray:
+    array = array.astype(np.intp)
+    array.flags.writeable = False
+    return array
+
+
+def _subcarrier_set(name: str, value: Any, count: int) -> tuple[int, ...]:
+    indices = {checks.integer(name, index, -count, count - 1) % count for index in checks.as_list(value)}
+    if len(indices) == count:
+        raise ValueError(f"{name} must leave at least one of the {count} subcarriers active")
+    return tuple(sorted(indices))
+
+
+def _angles(name: str, value: Any) -> tuple[float, ...]:
+    angles = tuple(checks.real(name, angle, -90, 90) for angle in checks.as_list(value))
+    if not 1 <= len(angles) <= MAX_TARGETS:
+        raise ValueError(f"{name} must hold 1 to {MAX_TARGETS} angles, not {len(angles)}")
+    return angles

@@ -1,0 +1,1 @@
+"""OFDM, the array, the radar reference and the ADMM precoder. Needs no GNU Radio."""

@@ -1,0 +1,77 @@
+"""The per-symbol solver in NumPy: the kernel's specification, and its fallback.
+
+ADMM splits J (over subcarriers) from the limits (over samples). On the power sphere |x - x0|² is
+linear in x, so the reference only shifts the x-update, and small penalties stay stable.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..config import Config
+from . import ofdm
+from .limits import project
+
+RELAXATION = 1.6
+START = 1.4  # the first fit removes part of the reference, so it starts from a larger one
+MAX_SYMBOL_MAGNITUDE = 1e6
+
+
+@dataclass(frozen=True)
+class Factors:
+    """The channel over the gains, with its users rotated on each subcarrier so that rows are orthogonal.
+
+    In that basis the x-update is a division a user, whatever the penalty.
+    """
+
+    rotation: np.ndarray  # (active, users, users), unitary
+    rows: np.ndarray  # (active, users, antennas)
+    strengths: np.ndarray  # (active, users): each row's squared norm
+    reference: np.ndarray  # (antennas, active)
+
+
+def factorise(config: Config, scaled_channel: np.ndarray, reference: np.ndarray) -> Factors:
+    channel = scaled_channel[config.active_subcarriers]
+    _, vectors = np.linalg.eigh(channel @ channel.conj().transpose(0, 2, 1))
+    rotation = vectors.conj().transpose(0, 2, 1)
+    rows = rotation @ channel
+    return Factors(
+        np.ascontiguousarray(rotation, np.complex64),
+        np.ascontiguousarray(rows, np.complex64),
+        np.ascontiguousarray(ofdm.power(rows).sum(axis=-1), np.float32),
+        np.ascontiguousarray(reference[:, config.active_subcarriers], np.complex64),
+    )
+
+
+def solve(config: Config, factors: Factors, penalties: np.ndarray, symbols: np.ndarray) -> np.ndarray:
+    """(n, users, active) -> (n, antennas, fft_size), after one iteration for each penalty."""
+    return iterate(config, factors, penalties, symbols)[0]
+
+
+def iterate(
+    config: Config, factors: Factors, penalties: np.ndarray, symbols: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The projected samples, and the dual variable scaled by the last penalty."""
+    usable = (np.abs(symbols.real) <= MAX_SYMBOL_MAGNITUDE) & (np.abs(symbols.imag) <= MAX_SYMBOL_MAGNITUDE)
+    data = factors.rotation @ np.where(usable, symbols, 0).astype(np.complex64).transpose(2, 1, 0)
+    data_weight = config.rho * config.antennas / config.users
+
+    def fit_data(centre: np.ndarray, penalty: float) -> np.ndarray:
+        """argmin of data_weight·|rows·x - data|² + penalty·|x - centre|², as samples."""
+        columns = np.ascontiguousarray(centre.transpose(2, 1, 0))
+        weights = data_weight / (data_weight * factors.strengths + penalty)
+        error = weights[..., None] * (data - factors.rows @ columns)
+        spectrum = columns + factors.rows.conj().transpose(0, 2, 1) @ error
+        return ofdm.modulate(config, spectrum.transpose(2, 1, 0))
+
+    previous = float(penalties[0])
+    start = fit_data(START * factors.reference[None], previous)
+    sent = project(start, config.papr_limit)
+    dual = start - sent
+    for penalty in map(float, penalties[1:]):
+        dual *= previous / penalty
+        centre = ofdm.demodulate(config, sent - dual) + (1 - config.rho) / penalty * factors.reference
+        target = RELAXATION * fit_data(centre, penalty) + (1 - RELAXATION) * sent + dual
+        sent = project(target, config.papr_limit)
+        dual, previous = target - sent, penalty
+    return sent, dual

@@ -1,0 +1,49 @@
+"""The last steps before the radio: level, and smooth symbol edges. Neither can raise a peak."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import checks
+from ..config import Config
+
+_ROUNDING_ROOM = 0.9999
+
+
+def level_for_peak(config: Config, peak_dbfs: float | None) -> float:
+    """The scale that puts the PAPR limit at `peak_dbfs`; 1, for unit mean power, if that is None."""
+    if peak_dbfs is None:
+        return 1.0
+    peak = 10 ** (checks.real("peak_dbfs", peak_dbfs, -200, 0) / 20)
+    return _ROUNDING_ROOM * peak / math.sqrt(config.papr_limit)
+
+
+class EdgeWindow:
+    """Fades each symbol's continuation into the start of the next one's prefix.
+
+    The two weights sum to one, so no sample exceeds the larger of the two that it blends.
+    """
+
+    def __init__(self, config: Config, samples: int) -> None:
+        self._prefix = config.prefix_samples
+        # A user's FFT window begins half way through the prefix.
+        self._width = checks.integer("window_samples", samples, 0, config.prefix_samples // 2)
+        self._rise = (np.sin(np.pi / 2 * (np.arange(self._width) + 0.5) / max(self._width, 1)) ** 2).astype(
+            "f4"
+        )
+        self._carry = np.zeros((config.antennas, self._width), np.complex64)
+
+    def apply(self, antennas: Sequence[np.ndarray]) -> None:
+        """In place, on (n, symbol_samples) for each antenna."""
+        if not self._width:
+            return
+        for carry, symbols in zip(self._carry, antennas, strict=True):
+            continuations = symbols[:, self._prefix : self._prefix + self._width]
+            before = np.concatenate([carry[None], continuations[:-1]])
+            carry[:] = continuations[-1]
+            symbols[:, : self._width] = before + self._rise * (symbols[:, : self._width] - before)
+
+    def reset(self) -> None:
+        """The next symbol follows silence."""
+        self._carry[:] = 0

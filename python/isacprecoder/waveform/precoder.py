@@ -1,0 +1,107 @@
+"""A precoder: all that the per-symbol solver needs for one channel."""
+
+import dataclasses
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from .. import checks
+from ..config import Config
+from . import admm, solvers
+
+MAX_ITERATIONS = 10_000
+PENALTY_RANGE = (1e-6, 1e9)
+_MAX_SCALED_MAGNITUDE = 1e6  # of channel over gain, and of the reference: squares must fit float32
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class Precoder:
+    """Made by `design_precoder`. Immutable, and safe to share between threads."""
+
+    config: Config
+    channel: np.ndarray  # (subcarriers, users, antennas)
+    reference: np.ndarray  # (antennas, subcarriers)
+    gains: np.ndarray  # (users,): user u receives about gains[u] × its symbols
+    penalties: np.ndarray  # (iterations,): ADMM's penalty in each
+    evm_db: np.ndarray  # (users,): predicted, without noise, for a receiver that divides by its gain
+    leakage_db: float  # predicted
+    leakage_goal_db: float
+
+    def __post_init__(self) -> None:
+        config = self.config
+        arrays = {
+            "channel": checked_channel(config, self.channel),
+            "reference": checked_reference(config, self.reference),
+            "gains": checked_gains(config, self.gains),
+            "penalties": checks.shaped("penalties", self.penalties, iterations=None).astype(float),
+            "evm_db": checks.complex_array("evm_db", self.evm_db, users=config.users).real,
+        }
+        for name, array in arrays.items():
+            array.flags.writeable = False
+            object.__setattr__(self, name, array)
+        checks.integer("iterations", self.iterations, 1, MAX_ITERATIONS)
+        checks.real("the least penalty", self.penalties.min(), *PENALTY_RANGE)
+        checks.real("the greatest penalty", self.penalties.max(), *PENALTY_RANGE)
+        checks.real("leakage_db", self.leakage_db)
+        checks.real("leakage_goal_db", self.leakage_goal_db)
+        if (np.abs(self.channel).max(axis=(0, 2)) / _MAX_SCALED_MAGNITUDE > self.gains).any():
+            raise ValueError("gains must be at least a millionth of the channel's largest entry")
+
+    @property
+    def iterations(self) -> int:
+        return len(self.penalties)
+
+    @property
+    def leakage_goal_met(self) -> bool:
+        return self.leakage_db <= self.leakage_goal_db
+
+    @cached_property
+    def served(self) -> np.ndarray:
+        """(users,): false for a user whose channel is all zero, and whose symbols are ignored."""
+        return self.channel[self.config.active_subcarriers].any(axis=(0, 2))
+
+    def precode(self, symbols: np.ndarray, *, solver: str = "auto", threads: int = 0) -> np.ndarray:
+        """(n, users, active) -> (n, antennas, fft_size), without the cyclic prefix.
+
+        Symbols should have unit mean energy. One that is NaN, infinite or over 1e6 is sent as zero.
+        """
+        config = self.config
+        symbols = checks.shaped("symbols", symbols, n=None, users=config.users, active=config.active_count)
+        solver, threads = solvers.choose(solver), solvers.thread_count(threads)
+        return solvers.solve(config, self._factors, self.penalties, symbols, solver, threads)
+
+    @cached_property
+    def _factors(self) -> admm.Factors:
+        return admm.factorise(self.config, self.channel / self.gains[:, None], self.reference)
+
+
+def precode_into(
+    precoder: Precoder,
+    inputs: Sequence[np.ndarray],
+    outputs: Sequence[np.ndarray],
+    levels: np.ndarray,
+    threads: int,
+    output_rows: np.ndarray | None = None,
+) -> None:
+    """`precode` straight between stream buffers; see `solvers.solve_into`."""
+    problem = precoder.config, precoder._factors, precoder.penalties
+    solvers.solve_into(*problem, inputs, outputs, levels, output_rows, solvers.choose(), threads)
+
+
+def checked_channel(config: Config, channel: np.ndarray) -> np.ndarray:
+    sizes = {"subcarriers": config.subcarriers, "users": config.users, "antennas": config.antennas}
+    return checks.complex_array("channel", channel, **sizes)
+
+
+def checked_reference(config: Config, reference: np.ndarray) -> np.ndarray:
+    sizes = {"antennas": config.antennas, "subcarriers": config.subcarriers}
+    reference = checks.complex_array("reference", reference, **sizes)
+    checks.real("the reference's largest magnitude", np.abs(reference).max(), 0, _MAX_SCALED_MAGNITUDE)
+    return reference
+
+
+def checked_gains(config: Config, gains: object) -> np.ndarray:
+    values = checks.per_user("gains", gains, config.users)
+    checks.positive("gains", values.min())
+    return values

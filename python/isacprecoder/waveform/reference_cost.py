@@ -1,0 +1,82 @@
+"""The cost that the radar reference minimises, with its analytic gradient."""
+
+import numpy as np
+from scipy import fft
+
+from ..config import Config
+from . import ofdm
+from .array import ideal_pattern, steering
+from .ofdm import power
+
+# Each term returns its value and its derivative by the conjugate of its argument.
+Term = tuple[float, np.ndarray]
+
+
+class ReferenceCost:
+    """Sidelobes in a delay-Doppler zone, plus beam-pattern error, plus any excess over a peak limit."""
+
+    def __init__(self, config: Config, dopplers_hz: np.ndarray, pattern_weight: float) -> None:
+        self._config = config
+        self._pattern_weight = pattern_weight
+        self._toward_targets = steering(config, config.target_angles_deg)
+
+        steps = np.linspace(-np.pi, np.pi, max(180, 16 * config.antennas), endpoint=False)
+        self._ideal = ideal_pattern(config, steps)
+        self._height = self._ideal.max()
+        # The pattern is a Fourier series whose terms are the sums along the covariance's diagonals.
+        index = np.arange(config.antennas)
+        self._diagonal = index[:, None] - index + config.antennas - 1
+        self._series = np.exp(1j * np.outer(steps, np.arange(1 - config.antennas, config.antennas)))
+
+        time_s = np.arange(config.symbol_samples) / config.sample_rate_hz
+        self._shifts = np.exp(2j * np.pi * np.outer(dopplers_hz, time_s))[:, None, :]
+        self._size = fft.next_fast_len(config.symbol_samples + config.prefix_samples)
+        lag = np.minimum(np.arange(self._size), self._size - np.arange(self._size))
+        self._zone = (lag >= config.oversampling) & (lag <= config.prefix_samples)
+
+    def free(self, spectrum: np.ndarray) -> Term:
+        """With no limits, as in the paper. `spectrum` is (antennas, active)."""
+        sidelobes, sidelobe_slope = self._sidelobes(spectrum)
+        pattern, pattern_slope = self._pattern(spectrum)
+        weight = self._pattern_weight
+        return sidelobes + weight * pattern, sidelobe_slope + weight * pattern_slope
+
+    def limited(self, spectrum: np.ndarray, peak: float, peak_weight: float) -> Term:
+        """With each antenna scaled to unit power, and samples above `peak` penalised."""
+        rms = np.sqrt(power(spectrum).mean(axis=1, keepdims=True))
+        unit = spectrum / rms
+        value, slope = self.free(unit)
+        samples = ofdm.modulate(self._config, unit)
+        excess = np.maximum(power(samples) - peak, 0)
+        value += peak_weight * np.mean(excess**2)
+        slope += self._to_spectrum(samples * (excess * (2 * peak_weight / excess.size)))
+        radial = (unit.conj() * slope).real.mean(axis=1, keepdims=True)
+        return value, (slope - radial * unit) / rms
+
+    def _to_spectrum(self, slope: np.ndarray) -> np.ndarray:
+        """The adjoint of `ofdm.modulate`."""
+        return ofdm.demodulate(self._config, slope) * (self._config.fft_size / self._config.active_count)
+
+    def _pattern(self, spectrum: np.ndarray) -> Term:
+        covariance = spectrum @ spectrum.conj().T / spectrum.shape[1]
+        diagonal = self._diagonal.ravel()
+        sums = np.bincount(diagonal, covariance.real.ravel()) + 1j * np.bincount(
+            diagonal, covariance.imag.ravel()
+        )
+        error = ((self._series @ sums).real - self._ideal) / self._height
+        weights = (error @ self._series).conj() * (2 / (len(error) * self._height * spectrum.shape[1]))
+        return float(np.mean(error**2)), weights[self._diagonal] @ spectrum
+
+    def _sidelobes(self, spectrum: np.ndarray) -> Term:
+        config = self._config
+        signal = ofdm.add_prefix(config, ofdm.modulate(config, self._toward_targets @ spectrum))
+        plain, shifted = fft.fft(signal, self._size), fft.fft(signal * self._shifts, self._size)
+        sidelobes = fft.ifft(shifted * plain.conj()) * self._zone
+        scale = 1 / ((config.symbol_samples * self._height) ** 2 * len(signal) * len(self._shifts))
+
+        weights = fft.fft(sidelobes)
+        slope = fft.ifft(weights * plain)[..., : config.symbol_samples] * self._shifts.conj()
+        slope = (slope + fft.ifft(weights.conj() * shifted)[..., : config.symbol_samples]).sum(axis=0)
+        body = slope[:, config.prefix_samples :]
+        body[:, config.fft_size - config.prefix_samples :] += slope[:, : config.prefix_samples]
+        return scale * power(sidelobes).sum(), scale * self._toward_targets.conj().T @ self._to_spectrum(body)

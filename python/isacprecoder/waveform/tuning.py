@@ -1,0 +1,176 @@
+"""Designing a precoder: user gains first, then the shortest penalty schedule that is good enough."""
+
+import logging
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..config import Config
+from . import ofdm
+from .metrics import decibels
+from .precoder import MAX_ITERATIONS, Precoder, checked_channel, checked_gains, checked_reference
+from .reference import design_reference
+from .trials import Trial, Trials
+
+_NOMINAL_SHARE = 0.7  # of the zero-forcing gain: half the power for data, half for radar
+_LEAST_SHARE = 0.2
+_EVM_GOAL = 10 ** (-21 / 10)
+_AFFINE_EVM_GOAL = 10 ** (-30 / 10)
+_GAP_GOAL = 0.007  # with room for the long run's own distance from the optimum, under 1%
+_NEGLIGIBLE_OBJECTIVE = 1e-4
+_ITERATION_COUNTS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 20, 24, 32, 40, 48, 64, 96)
+_log = logging.getLogger(__name__)
+
+
+def design_precoder(
+    config: Config,
+    channel: np.ndarray,
+    reference: np.ndarray | None = None,
+    *,
+    noise_variance: ArrayLike | None = None,
+    gains: ArrayLike | None = None,
+    iterations: int | None = None,
+    leakage_goal_db: float = -40.0,
+) -> Precoder:
+    """Tune a precoder to `channel`, (subcarriers, users, antennas), by running ADMM on training data.
+
+    `noise_variance` is each user's noise on one subcarrier, in the units of |channel|². `gains` and
+    `iterations` override the tuning. A leakage goal out of reach is logged, and shown by
+    `leakage_goal_met`.
+    """
+    precoder = tune(config, channel, reference, noise_variance, gains, iterations, leakage_goal_db)
+    if not precoder.leakage_goal_met:
+        _log.warning("leakage of %.1f dB misses the goal of %g dB", precoder.leakage_db, leakage_goal_db)
+    return precoder
+
+
+def tune(
+    config: Config,
+    channel: np.ndarray,
+    reference: np.ndarray | None,
+    noise_variance: ArrayLike | None = None,
+    gains: ArrayLike | None = None,
+    iterations: int | None = None,
+    leakage_goal_db: float = -40.0,
+) -> Precoder:
+    """`design_precoder` for callers that report a missed goal themselves."""
+    channel = checked_channel(config, channel)
+    reference = design_reference(config) if reference is None else checked_reference(config, reference)
+    leakage_goal_db = checks.real("leakage_goal_db", leakage_goal_db, -60, 0)
+    noise = checks.per_user(
+        "noise_variance", 0 if noise_variance is None else noise_variance, config.users, 0
+    )
+
+    # Tuning sees each user's channel at unit variance, so path loss changes only that user's gain.
+    scales = _user_scales(channel[config.active_subcarriers])
+    unit = (channel / scales[:, None]).astype(np.complex64).astype(complex)
+    if gains is None:
+        with np.errstate(over="ignore"):
+            relative_noise = np.minimum(noise / scales / scales, 1e12)
+        trials = _tune_gains(config, unit, reference, relative_noise, leakage_goal_db)
+    else:
+        trials = Trials(config, unit, checked_gains(config, gains) / scales, reference)
+
+    if iterations is None:
+        best = _shortest_schedule(trials, leakage_goal_db)
+    else:
+        iterations = checks.integer("iterations", iterations, 1, MAX_ITERATIONS)
+        best = _best([trials.run(stiffness, iterations) for stiffness in range(3)], leakage_goal_db)
+    return Precoder(
+        config=config,
+        channel=channel,
+        reference=reference,
+        gains=trials.gains * scales,
+        penalties=best.penalties,
+        evm_db=np.where(trials.served, decibels(best.error), 0),
+        leakage_db=best.leakage_db,
+        leakage_goal_db=leakage_goal_db,
+    )
+
+
+def _user_scales(channel: np.ndarray) -> np.ndarray:
+    """Each user's RMS channel, computed without overflow; 1 where it is zero."""
+    peaks = np.abs(channel).max(axis=(0, 2))
+    rms = peaks * np.sqrt(ofdm.power(channel / np.where(peaks > 0, peaks, 1)[:, None]).mean(axis=(0, 2)))
+    return np.where(rms > 0, rms, 1)
+
+
+def _zero_forcing_gains(config: Config, unit: np.ndarray) -> np.ndarray:
+    """The gains at which zero forcing spends all the power, in equal parts on the users present."""
+    active = unit[config.active_subcarriers]
+    served = active.any(axis=(0, 2))
+    gram = active @ active.conj().transpose(0, 2, 1)
+    # The floor keeps a deep fade, or two users in one place, from pulling every gain to zero.
+    costs = np.einsum("nuu->u", np.linalg.inv(gram + 0.01 * config.antennas * np.eye(config.users))).real
+    return np.where(served, np.sqrt(config.antennas / max(served.sum(), 1) * len(active) / costs), 1)
+
+
+def _tune_gains(
+    config: Config, unit: np.ndarray, reference: np.ndarray, noise: np.ndarray, leakage_goal_db: float
+) -> Trials:
+    """Back off while distortion is over its goal and over the noise; rise while noise dominates."""
+    ceiling = _zero_forcing_gains(config, unit)
+    served = unit[config.active_subcarriers].any(axis=(0, 2))
+    # Below 0.9, rho asks for distortion on purpose, and backing off would undo that choice.
+    allowance = max(1.0, 9 * (1 - config.rho) / max(config.rho, 1e-6)) ** 2
+    # A user who reports noise is a real receiver, with an affine equaliser.
+    goal = np.where(noise > 0, _AFFINE_EVM_GOAL, _EVM_GOAL) * allowance
+
+    def assess(gains: np.ndarray) -> tuple[Trials, float, np.ndarray]:
+        trials = Trials(config, unit, np.where(served, gains, 1), reference)
+        trial = _converged(trials, leakage_goal_db)
+        distortion = np.maximum(np.where(noise > 0, trial.affine_error, trial.error), 1e-9)
+        noise_share = noise / gains**2
+        cost = decibels(np.maximum(distortion, goal) + noise_share).mean()
+        cost += max(0, trial.leakage_db - leakage_goal_db)
+        # Distortion grows about as gain⁴, so its sum with the noise is least when it is half the noise.
+        tolerated = np.maximum(goal, noise_share / 2)
+        down = np.where(distortion > tolerated, 0.96 * (tolerated / distortion) ** 0.25, 1)
+        up = np.maximum(noise_share / 2 / distortion, 1) ** (1 / 6)
+        return trials, cost, np.where(served, np.clip(down * up, 0.75, 1.3), 1)
+
+    trials, cost, step = assess(_NOMINAL_SHARE * ceiling)
+    for _ in range(5):
+        gains = np.clip(trials.gains * step, _LEAST_SHARE * ceiling, ceiling)
+        if np.abs(gains / trials.gains - 1).max() < 0.035:
+            break
+        next_trials, next_cost, step = assess(gains)
+        if next_cost >= cost:
+            break
+        settled = next_cost > cost - 0.2
+        trials, cost = next_trials, next_cost
+        if settled:
+            break
+    return trials
+
+
+def _best(candidates: list[Trial], leakage_goal_db: float) -> Trial:
+    return min(candidates, key=lambda trial: (max(trial.leakage_db, leakage_goal_db - 5), trial.objective))
+
+
+def _converged(trials: Trials, leakage_goal_db: float) -> Trial:
+    quick = trials.run(0, 12)
+    if quick.leakage_db < leakage_goal_db - 8:
+        return quick
+    return _best([trials.run(stiffness, 48) for stiffness in range(3)], leakage_goal_db)
+
+
+def _shortest_schedule(trials: Trials, leakage_goal_db: float) -> Trial:
+    """A long run stands for the optimum, and is trusted once one half as long comes close to it."""
+    for longest, stiffnesses in ((12, (0,)), (48, (0, 1, 2)), (96, (0, 1, 2))):
+        optimum = _best([trials.run(stiffness, longest) for stiffness in stiffnesses], leakage_goal_db)
+        stiffness = next(each for each in stiffnesses if trials.run(each, longest) is optimum)
+        # On a hard channel a few symbols hold most of the leakage, so training predicts it less well.
+        leakage_db = leakage_goal_db - (1.2 if longest == 12 else 5)
+        objective = optimum.objective * (1 + _GAP_GOAL) + _NEGLIGIBLE_OBJECTIVE
+        counts = [count for count in _ITERATION_COUNTS if count <= longest // 2]
+        found = None
+        for count in reversed(counts):
+            trial = trials.run(stiffness, count)
+            if trial.leakage_db > leakage_db or trial.objective > objective:
+                break
+            found = trial
+        if found is not None:
+            return found
+    return optimum
