@@ -1,0 +1,91 @@
+"""Where everything lies in a frame, and the sequences that both ends know. See docs/frame.md."""
+
+import hashlib
+from functools import cached_property
+
+import numpy as np
+
+from ..config import Config
+
+PREAMBLE_SYMBOLS = 4
+HEADER_BITS = 56
+_HEADER_REPEATS = 4
+_LEAST_ACTIVE = 12
+_LEAST_PILOT_PAIRS = 8
+_SYMBOLS_PER_PILOT_PAIR = 32
+
+
+def sounding_symbols(config: Config) -> int:
+    """A cover code that separates the antennas, sent twice."""
+    return 2 * max(config.antennas, 4)
+
+
+def known_bytes(label: str, count: int) -> np.ndarray:
+    return np.frombuffer(hashlib.shake_128(f"isacprecoder {label}".encode()).digest(count), np.uint8)
+
+
+def known_qpsk(label: str, *shape: int) -> np.ndarray:
+    """One byte a point, of which the two lowest bits count."""
+    quadrants = known_bytes(label, int(np.prod(shape))).reshape(shape) & 3
+    return np.exp(0.25j * np.pi * (1 + 2 * quadrants)).astype(np.complex64)
+
+
+class Layout:
+    """Preamble, sounding, then a body of pilot pairs with the header and data between them.
+
+    Rows count symbols from the start of the body.
+    """
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        active = config.active_count
+        if active < _LEAST_ACTIVE:
+            raise ValueError(f"frames need at least {_LEAST_ACTIVE} active subcarriers, not {active}")
+        self.cover_length = sounding_symbols(config) // 2
+        self.body_start = PREAMBLE_SYMBOLS + sounding_symbols(config)
+        self.body_symbols = config.frame_symbols - self.body_start
+        header_symbols = -(-HEADER_BITS * _HEADER_REPEATS // active)
+        least = self.body_start + 2 * _LEAST_PILOT_PAIRS + header_symbols + -(-64 // active)
+        if config.frame_symbols < least:
+            raise ValueError(
+                f"frame_symbols ({config.frame_symbols}) must be at least {least} for this config"
+            )
+
+        pairs = max(_LEAST_PILOT_PAIRS, self.body_symbols // _SYMBOLS_PER_PILOT_PAIR)
+        self.pair_rows = np.arange(pairs) * (self.body_symbols - 2) // (pairs - 1)
+        self.pilot_rows = (self.pair_rows[:, None] + np.arange(2)).ravel()
+        others = np.setdiff1d(np.arange(self.body_symbols), self.pilot_rows)
+        self.header_rows, self.data_rows = others[:header_symbols], others[header_symbols:]
+        self.data_cells = len(self.data_rows) * active
+
+    @cached_property
+    def preamble(self) -> np.ndarray:
+        """(2, active): A and B, sent as A, A, B, -B."""
+        return known_qpsk("preamble", 2, self.config.active_count)
+
+    @cached_property
+    def sounding(self) -> np.ndarray:
+        """(active,): a chirp, whose PAPR is low at any oversampling."""
+        frequencies = self.config.active_frequencies
+        return np.exp(1j * np.pi * frequencies**2 / (np.ptp(frequencies) + 1))
+
+    @cached_property
+    def cover(self) -> np.ndarray:
+        """(cover_length, antennas), with orthogonal columns."""
+        turns = np.outer(np.arange(self.cover_length), np.arange(self.config.antennas)) / self.cover_length
+        return np.exp(2j * np.pi * turns) * self.wide_beam
+
+    @cached_property
+    def wide_beam(self) -> np.ndarray:
+        """(antennas,): phases that spread power over all directions."""
+        return np.exp(1j * np.pi * np.arange(self.config.antennas) ** 2 / self.config.antennas)
+
+    @cached_property
+    def preamble_beams(self) -> np.ndarray:
+        """(2, antennas). A and B leave through different beams, so that one fade cannot hide both."""
+        return self.wide_beam * np.array([[1], [-1]]) ** np.arange(self.config.antennas)
+
+    def pilots(self, user: int) -> np.ndarray:
+        """(2·pairs, active). A pair is p then -p: its difference gives `a`, and its sum `b`."""
+        first = known_qpsk(f"pilots {user}", len(self.pair_rows), self.config.active_count)
+        return np.stack([first, -first], axis=1).reshape(-1, self.config.active_count)

@@ -1,0 +1,107 @@
+"""Building frames, straight into the antennas' buffers."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import checks
+from ..config import Config
+from ..waveform import admm, ofdm, solvers
+from ..waveform.precoder import Precoder, precode_into
+from .frame import Layout
+from .packets import PacketQueue
+from .payload import DataCodec, Header, HeaderCodec
+
+_FITTING_PENALTIES = np.geomspace(1, 300, 120)
+
+
+def nearest_sendable(config: Config, spectra: np.ndarray) -> np.ndarray:
+    """(n, active) -> (n, fft_size): inside the limits, and as far inside the band as they allow."""
+    alone = config.replace(antennas=len(spectra), users=1, rho=0)
+    wanted = np.zeros((len(spectra), config.subcarriers), complex)
+    wanted[:, config.active_subcarriers] = spectra
+    factors = admm.factorise(alone, np.zeros((config.subcarriers, 1, len(spectra))), wanted)
+    no_data = np.zeros((1, 1, config.active_count))
+    return solvers.solve(alone, factors, _FITTING_PENALTIES, no_data, solvers.choose(), 1)[0]
+
+
+class FixedSymbols:
+    """The symbols that carry no data, with prefixes, for one PAPR limit and reference."""
+
+    def __init__(self, config: Config, reference: np.ndarray) -> None:
+        layout = Layout(config)
+        a, b, chirp = nearest_sendable(config, np.vstack([layout.preamble, layout.sounding]))
+        beam, other_beam = layout.preamble_beams[:, :, None]
+        preamble = [beam * a, beam * a, other_beam * b, -other_beam * b]
+        sounding = layout.cover[:, :, None] * chirp
+        head = np.concatenate([preamble, sounding, sounding]).transpose(1, 0, 2)
+        self.head = ofdm.add_prefix(config, head).astype(np.complex64)  # (antennas, symbols, samples)
+        self.radar = ofdm.add_prefix(
+            config, nearest_sendable(config, reference[:, config.active_subcarriers])
+        )
+
+
+class Framer:
+    """Queues each user's packets and writes frames. `modulation` is one name, or one for each user."""
+
+    def __init__(
+        self, config: Config, modulation: str | Sequence[str], fec: bool, queue_packets: int
+    ) -> None:
+        self._layout = layout = Layout(config)
+        users = range(config.users)
+        names = checks.as_list(modulation)
+        if len(names) not in (1, config.users):
+            raise ValueError(f"modulation has {len(names)} names for {config.users} users")
+        self.codecs = [DataCodec(layout, user, names[user % len(names)], fec) for user in users]
+        self.queues = [PacketQueue(user, checks.integer("queue_packets", queue_packets, 1)) for user in users]
+        self.frames = 0
+        self._headers = [HeaderCodec(layout, user) for user in users]
+        self._cells = np.empty((config.users, 0, layout.body_symbols, config.active_count), np.complex64)
+
+    def has_data(self, precoder: Precoder | None) -> bool:
+        return precoder is not None and any(
+            served and len(queue) for served, queue in zip(precoder.served, self.queues, strict=True)
+        )
+
+    def write(
+        self,
+        outputs: Sequence[np.ndarray],
+        fixed: FixedSymbols,
+        precoder: Precoder | None,
+        levels: np.ndarray,
+        threads: int,
+    ) -> int:
+        """Fill (frames, frame_symbols, symbol_samples) for each antenna. Returns how many carry data."""
+        layout, count = self._layout, len(outputs[0])
+        self._reserve(count)
+        busy = 0
+        while precoder is not None and busy < count and self.has_data(precoder):
+            self._fill_cells(busy, precoder.served)
+            busy += 1
+        self.frames += count
+
+        for output, head, radar, level in zip(outputs, fixed.head, fixed.radar, levels.tolist(), strict=True):
+            output[:, : layout.body_start] = head * level
+            if busy < count:
+                output[busy:, layout.body_start :] = radar * level
+        if precoder is not None and busy:
+            rows = np.arange(busy * layout.config.frame_symbols).reshape(busy, -1)[:, layout.body_start :]
+            cells = [user[:busy].reshape(rows.size, -1) for user in self._cells]
+            symbols = [output.reshape(-1, output.shape[-1]) for output in outputs]
+            precode_into(precoder, cells, symbols, levels, threads, rows.ravel())
+        return busy
+
+    def _reserve(self, frames: int) -> None:
+        users, held, rows, active = self._cells.shape
+        if frames > held:
+            self._cells = np.zeros((users, frames, rows, active), np.complex64)
+            for user in range(users):
+                self._cells[user][:, self._layout.pilot_rows] = self._layout.pilots(user)
+
+    def _fill_cells(self, index: int, served: np.ndarray) -> None:
+        for user, codec in enumerate(self.codecs):
+            if served[user]:
+                payload, continued = self.queues[user].take(codec.capacity)
+                header = Header(codec.modulation, codec.fec, self.frames + index, continued)
+                self._cells[user, index, self._layout.header_rows] = self._headers[user].encode(header)
+                self._cells[user, index, self._layout.data_rows] = codec.encode(payload)

@@ -1,0 +1,85 @@
+"""Packets as records in a byte stream that frames cut wherever they end."""
+
+import zlib
+from collections import deque
+
+MAX_PACKET_BYTES = 65_535
+_LENGTH_BYTES, _CRC_BYTES = 2, 4
+
+
+def _crc(user: int, body: bytes) -> bytes:
+    """It covers the user's index, so that no packet passes at the wrong user."""
+    return zlib.crc32(body, zlib.crc32(bytes([user]))).to_bytes(_CRC_BYTES, "big")
+
+
+def _record_bytes(start: bytes) -> int:
+    return _LENGTH_BYTES + int.from_bytes(start[:_LENGTH_BYTES], "big") + _CRC_BYTES
+
+
+class PacketQueue:
+    def __init__(self, user: int, limit: int) -> None:
+        self.sent = 0
+        self._user = user
+        self._limit = limit
+        self._records: deque[bytes] = deque()
+        self._unfinished = b""
+
+    def __len__(self) -> int:
+        return len(self._records) + bool(self._unfinished)
+
+    def put(self, packet: bytes) -> bool:
+        """False if the queue is full."""
+        if not 1 <= len(packet) <= MAX_PACKET_BYTES:
+            raise ValueError(f"a packet must hold 1 to {MAX_PACKET_BYTES} bytes, not {len(packet)}")
+        if len(self._records) >= self._limit:
+            return False
+        body = len(packet).to_bytes(_LENGTH_BYTES, "big") + packet
+        self._records.append(body + _crc(self._user, body))
+        return True
+
+    def take(self, count: int) -> tuple[bytes, int]:
+        """The next `count` bytes, padded with zeros, and how many of them continue an earlier packet."""
+        waiting = len(self)
+        parts = [self._unfinished]
+        continued = size = len(self._unfinished)
+        while size < count and self._records:
+            parts.append(self._records.popleft())
+            size += len(parts[-1])
+        stream = b"".join(parts)
+        self._unfinished = stream[count:]
+        self.sent += waiting - len(self)
+        return stream[:count].ljust(count, b"\0"), min(continued, count)
+
+
+class Reassembler:
+    def __init__(self, user: int) -> None:
+        self.failed = 0
+        self._user = user
+        self._unfinished = b""
+        self._next_frame = 0
+
+    def push(self, payload: bytes, frame: int, continued_bytes: int) -> list[bytes]:
+        """The packets that this frame completes and whose CRC holds."""
+        records = []
+        begun, self._unfinished = self._unfinished, b""
+        if begun and continued_bytes and frame == self._next_frame:
+            begun += payload[:continued_bytes]
+            if continued_bytes >= len(payload) and len(begun) < _record_bytes(begun):
+                self._unfinished = begun
+            else:
+                records.append(begun)
+        elif any(begun):  # a lone zero is padding
+            self.failed += 1
+        self._next_frame = (frame + 1) % 256
+
+        at = continued_bytes
+        while at < len(payload) and (length := payload[at : at + _LENGTH_BYTES]) != b"\0\0":
+            end = at + _record_bytes(length)
+            if end > len(payload):
+                self._unfinished = payload[at:]
+            else:
+                records.append(payload[at:end])
+            at = end
+        good = [each for each in records if each[-_CRC_BYTES:] == _crc(self._user, each[:-_CRC_BYTES])]
+        self.failed += len(records) - len(good)
+        return [each[_LENGTH_BYTES:-_CRC_BYTES] for each in good]

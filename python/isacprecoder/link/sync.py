@@ -1,0 +1,102 @@
+"""Finding the preamble A, A, B, -B, and the timing and carrier offset that it gives."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from ..waveform import ofdm
+from ..waveform.ofdm import phasors
+from .frame import PREAMBLE_SYMBOLS, Layout
+
+MAX_OFFSET_SUBCARRIERS = 3.0
+
+
+@dataclass(frozen=True)
+class Lock:
+    start: int  # of the frame, by the channel's mean delay
+    offset_subcarriers: float
+
+
+class Synchroniser:
+    def __init__(self, layout: Layout) -> None:
+        self._config = config = layout.config
+        self._known = layout.preamble.conj()
+        # The FFT window starts mid-prefix, which leaves room for echoes both before and after the mean.
+        self.early = config.prefix_samples // 2
+        self._to_frame_time = phasors(2 * np.pi * self.early / config.fft_size * config.active_frequencies)
+        order = np.argsort(config.active_frequencies)
+        gaps = np.diff(config.active_frequencies[order])
+        self._gap = int(np.bincount(gaps).argmax())
+        self._lower, self._upper = order[:-1][gaps == self._gap], order[1:][gaps == self._gap]
+
+        # The repeats give the offset only modulo one turn a symbol; each alias is tried.
+        alias_step = config.fft_size / config.symbol_samples
+        reach = int(np.ceil(MAX_OFFSET_SUBCARRIERS / alias_step))
+        self._aliases = np.arange(-reach, reach + 1) * alias_step
+        self._ramp = -2 * np.pi * np.arange(config.fft_size) / config.fft_size
+        self._alias_rotations = phasors(self._aliases[:, None, None] * self._ramp)
+        self._threshold = min(0.5, 3.5 / np.sqrt(2 * config.symbol_samples))
+
+    def candidates(self, samples: np.ndarray) -> np.ndarray:
+        """Where a preamble may start. The sign change keeps a repeated radar symbol from matching."""
+        lag = self._config.symbol_samples
+        samples = samples.astype(complex)
+        products = _moving_sum(samples[lag:] * samples[:-lag].conj(), lag)
+        energy = _moving_sum(ofdm.power(samples), PREAMBLE_SYMBOLS * lag)
+        match = np.abs(products[: -2 * lag] - products[2 * lag :])
+        peaks = match == ndimage.maximum_filter1d(match, lag | 1)
+        return np.flatnonzero(peaks & (match > self._threshold / 2 * energy + 1e-9 * energy.max()))
+
+    def lock(self, samples: np.ndarray, start: int) -> Lock | None:
+        """Check for a preamble within a fraction of a symbol of `start`."""
+        config = self._config
+        symbols = samples[start : start + PREAMBLE_SYMBOLS * config.symbol_samples].reshape(
+            PREAMBLE_SYMBOLS, -1
+        )
+        peak = float(np.abs(symbols).max())
+        if peak < 1e-30:
+            return None
+        symbols = symbols * (1 / peak)
+        turn = np.angle(np.vdot(symbols[0], symbols[1]) - np.vdot(symbols[2], symbols[3]))
+        fraction = turn / (2 * np.pi) * config.fft_size / config.symbol_samples
+        pairs = symbols[::2] + symbols[1::2] * (np.exp(-1j * turn) * np.array([[1], [-1]])).astype(
+            np.complex64
+        )
+        windows = self._windows(pairs) * phasors(fraction * self._ramp) * self._alias_rotations
+        responses = ofdm.demodulate(config, windows) * (self._known * self._to_frame_time)
+        smoothness = self._smoothness(responses)
+        best = np.argmax(np.abs(smoothness))
+        if abs(smoothness[best]) < 0.45:
+            return None
+        delay = -np.angle(smoothness[best]) / (2 * np.pi * self._gap) * config.fft_size
+        return Lock(start + round(delay), fraction + self._aliases[best])
+
+    def _smoothness(self, responses: np.ndarray) -> np.ndarray:
+        """Over (..., rows, active): of magnitude near 1 for a channel and near 0 for noise.
+
+        Its angle falls with the channel's mean delay.
+        """
+        neighbours = (responses[..., self._upper] * responses[..., self._lower].conj()).mean(axis=(-2, -1))
+        return neighbours / np.maximum(ofdm.power(responses).mean(axis=(-2, -1)), 1e-30)
+
+    def spectra(self, samples: np.ndarray, lock: Lock) -> np.ndarray:
+        """(frame_symbols, active), with the carrier offset removed."""
+        config = self._config
+        first = lock.start + config.prefix_samples - self.early
+        span = samples[first : first + config.frame_samples - config.prefix_samples]
+        windows = np.lib.stride_tricks.sliding_window_view(span, config.fft_size)[:: config.symbol_samples]
+        spectra = ofdm.demodulate(config, windows * phasors(lock.offset_subcarriers * self._ramp))
+        turns = lock.offset_subcarriers * config.symbol_samples / config.fft_size * np.arange(len(spectra))
+        spectra *= phasors(-2 * np.pi * (turns % 1))[:, None]
+        spectra *= self._to_frame_time
+        return spectra
+
+    def _windows(self, symbols: np.ndarray) -> np.ndarray:
+        first = self._config.prefix_samples - self.early
+        return symbols[:, first : first + self._config.fft_size]
+
+
+def _moving_sum(values: np.ndarray, width: int) -> np.ndarray:
+    running = np.concatenate([[0], np.cumsum(values)])
+    return running[width:] - running[:-width]

@@ -1,0 +1,1 @@
+"""Simulated channels, targets and amplifiers. Needs no GNU Radio."""
