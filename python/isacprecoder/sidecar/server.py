@@ -1,0 +1,108 @@
+"""The sidecar: estimates in on a PULL socket, precoders out on a PUB socket."""
+
+import logging
+import time
+from collections.abc import Mapping
+from contextlib import ExitStack
+
+import zmq
+from zmq.utils.monitor import recv_monitor_message
+
+from ..config import Config
+from ..reporting import FaultLog
+from ..storage import PathLike
+from ..waveform.reference import design_reference
+from . import messages, security, sockets
+from .designer import Designer
+
+REPEAT_EVERY_S = 0.2
+_DRAIN_FOR_S = 0.05  # a flood must not keep the designer from running
+_log = logging.getLogger(__name__)
+
+
+def serve(
+    config: Config, csi: str, precoders: str, keys: PathLike | None = None, allow_insecure: bool = False
+) -> None:
+    """Run until interrupted."""
+    for endpoint in (csi, precoders):
+        if "://" in endpoint and not (security.is_local(endpoint) or keys or allow_insecure):
+            raise ValueError(
+                f"{endpoint} is open to other hosts: give --keys (made by `isacprecoder keys`), "
+                "or --allow-insecure to let anyone who can reach it steer the transmitter"
+            )
+    faults = FaultLog(_log)
+    with ExitStack() as stack:
+        context = stack.enter_context(zmq.Context())
+        options: Mapping[int, bytes | int] = {}
+        if keys:
+            guard, options = security.guard_server(context, keys)
+            stack.callback(guard.stop)
+        pull = stack.enter_context(sockets.open_socket(context, zmq.PULL, csi, config, options, bind=True))
+        pub = stack.enter_context(
+            sockets.open_socket(context, zmq.PUB, precoders, config, options, bind=True)
+        )
+        events = stack.enter_context(pull.get_monitor_socket(zmq.EVENT_DISCONNECTED))
+        stack.callback(pull.disable_monitor)
+        designer = Designer(messages.Scene(config, design_reference(config)))
+        bound = (socket.get_string(zmq.LAST_ENDPOINT) for socket in (pull, pub))
+        _log.info("ready: estimates on %s, precoders on %s, config %s", *bound, config.fingerprint)
+        try:
+            _run(designer, pull, pub, events, faults)
+        finally:
+            _log.info("stopped; faults: %s", dict(faults.counts) or "none")
+
+
+def _run(designer: Designer, pull: zmq.Socket, pub: zmq.Socket, events: zmq.Socket, faults: FaultLog) -> None:
+    poller = zmq.Poller()
+    poller.register(pull, zmq.POLLIN)
+    poller.register(events, zmq.POLLIN)
+    latest, published_at = None, 0.0
+    while True:
+        if events in dict(poller.poll(int(250 * REPEAT_EVERY_S))):
+            recv_monitor_message(events)
+            limit = sockets.disconnect_limit(designer.scene.config)
+            text = f"a sender is gone: it closed, had no valid key, or sent over {limit} bytes"
+            faults.note("disconnected", text, logging.INFO)
+        _drain(designer, pull, faults)
+        started = time.monotonic()
+        try:
+            update = designer.design()
+        except ValueError as error:
+            update = None
+            faults.note("design-failed", f"keeping the last precoder: {error}")
+        if update:
+            latest = messages.encode_update(update)
+        if latest and (update or started - published_at >= REPEAT_EVERY_S):
+            pub.send(latest)
+            published_at = time.monotonic()
+        if update:
+            _log_update(update, published_at - started)
+
+
+def _drain(designer: Designer, pull: zmq.Socket, faults: FaultLog) -> None:
+    deadline = time.monotonic() + _DRAIN_FOR_S
+    while time.monotonic() < deadline:
+        try:
+            if (frame := sockets.receive(pull)) is None:
+                return
+            designer.take(messages.decode_request(designer.scene.config, frame))
+        except ValueError as error:
+            faults.refuse("a message", error)
+
+
+def _log_update(update: messages.Update, elapsed_s: float) -> None:
+    precoder = update.precoder
+    users = (
+        f"gain {gain:.3g}, EVM {evm_db:.1f} dB" if served else "no estimate"
+        for gain, evm_db, served in zip(precoder.gains, precoder.evm_db, precoder.served, strict=True)
+    )
+    _log.log(
+        logging.INFO if precoder.leakage_goal_met else logging.WARNING,
+        "precoder %d in %.1f ms: %d iterations, leakage %.1f dB%s; %s",
+        update.sequence,
+        1e3 * elapsed_s,
+        precoder.iterations,
+        precoder.leakage_db,
+        "" if precoder.leakage_goal_met else f" (misses the goal of {precoder.leakage_goal_db:g} dB)",
+        "; ".join(f"user {user}: {text}" for user, text in enumerate(users)),
+    )

@@ -1,0 +1,71 @@
+"""ZeroMQ sockets with bounded queues and errors that name the endpoint."""
+
+import socket as os_socket
+from collections.abc import Mapping
+
+import zmq
+
+from ..config import Config
+from ..reporting import Refusal
+from .messages import size_limit
+
+DEFAULT_CSI = "tcp://127.0.0.1:5761"
+DEFAULT_PRECODERS = "tcp://127.0.0.1:5762"
+_QUEUE_MESSAGES = 128
+
+
+def disconnect_limit(config: Config) -> int:
+    """Bytes past which ZeroMQ drops the peer instead of reading its message."""
+    return size_limit(config) + (4 << 20)
+
+
+def open_socket(
+    context: zmq.Context,
+    kind: int,
+    endpoint: str,
+    config: Config,
+    options: Mapping[int, bytes | int],
+    bind: bool,
+) -> zmq.Socket:
+    socket = context.socket(kind)
+    socket.linger = 0
+    socket.sndhwm = socket.rcvhwm = _QUEUE_MESSAGES
+    socket.maxmsgsize = disconnect_limit(config)
+    socket.ipv6 = "[" in endpoint
+    try:
+        for option, value in options.items():
+            socket.set(option, value)
+        if bind:
+            _refuse_live_ipc(endpoint)
+            socket.bind(endpoint.replace("tcp://localhost:", "tcp://127.0.0.1:"))
+        else:
+            socket.connect(endpoint)
+    except zmq.ZMQError as error:
+        socket.close()
+        if error.errno == zmq.EADDRINUSE:
+            raise OSError(f"{endpoint} is already in use: is another sidecar running?") from None
+        action = "bind" if bind else "connect to"
+        reason = zmq.strerror(error.errno or 0)
+        raise ValueError(
+            f"cannot {action} {endpoint!r}: {reason} (an endpoint looks like {DEFAULT_CSI})"
+        ) from None
+    return socket
+
+
+def receive(socket: zmq.Socket) -> bytes | None:
+    """The next message, or None if none waits."""
+    try:
+        frames = socket.recv_multipart(zmq.NOBLOCK)
+    except zmq.Again:
+        return None
+    if len(frames) != 1:
+        raise Refusal("malformed", f"a message is one frame, not {len(frames)}")
+    return frames[0]
+
+
+def _refuse_live_ipc(endpoint: str) -> None:
+    """ZeroMQ would take over another process's ipc path without a word."""
+    if endpoint.startswith("ipc://"):
+        with os_socket.socket(os_socket.AF_UNIX) as probe:
+            if probe.connect_ex(endpoint.removeprefix("ipc://")[:100]) == 0:
+                raise zmq.ZMQError(zmq.EADDRINUSE)
