@@ -1,0 +1,83 @@
+from typing import Any
+
+import numpy as np
+import pmt
+
+from .. import checks
+from ..config import check_same_numerology
+from ..sidecar.ordering import UpdateGate
+from ..waveform import solvers
+from ..waveform.output import level_for_peak
+from ..waveform.precoder import Precoder, precode_into
+from . import pdus
+from .base import BUFFER_SAMPLES, Block, Buffers
+
+
+class ofdm_precoder(Block):
+    """One symbol stream a user in, one CP-OFDM stream an antenna out.
+
+    Each OFDM symbol takes one input for every active subcarrier, in FFT order. A precoder that
+    arrives on the `precoder` port takes effect at the next multiple of `frame_symbols` symbols, where
+    every output gets a `precoder` tag with its sequence number.
+    """
+
+    def __init__(
+        self, precoder: Precoder, *, peak_dbfs: float | None = None, frame_symbols: int = 1, threads: int = 0
+    ) -> None:
+        if not isinstance(precoder, Precoder):
+            raise ValueError(f"precoder must come from design_precoder, not be a {type(precoder).__name__}")
+        config = precoder.config
+        super().__init__("ofdm_precoder", config.users, config.antennas)
+        self._frame_symbols = checks.integer("frame_symbols", frame_symbols, 1)
+        self._threads = solvers.thread_count(threads)
+        solvers.choose()  # a bad choice, or a fallback, shows now rather than in mid-stream
+        self._precoder = precoder
+        self._newest: tuple[Precoder, int] = (precoder, 0)
+        self._tagged: tuple[Precoder, int] | None = None
+        self._gate = UpdateGate(self._faults)
+        self.set_peak_dbfs(peak_dbfs)
+        self.set_output_multiple(config.symbol_samples)
+        self.set_relative_rate(config.symbol_samples, config.active_count)
+        self._reserve_output(max(BUFFER_SAMPLES, 32 * config.symbol_samples))
+        self._listen("precoder", self._take_precoder)
+
+    def set_precoder(self, precoder: Precoder) -> None:
+        """Its tag holds -1. Of the config, only rho, the PAPR limit and the target angles may differ."""
+        check_same_numerology(self._precoder.config, precoder.config)
+        self._newest = (precoder, -1)
+
+    def set_peak_dbfs(self, peak_dbfs: float | None) -> None:
+        level_for_peak(self._precoder.config, peak_dbfs)
+        self._peak_dbfs = peak_dbfs
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [self._precoder.config.active_count] * ninputs
+
+    def _started(self) -> None:
+        self._tagged = None
+
+    def _take_precoder(self, message: Any) -> None:
+        if update := self._gate.admit(self._newest[0].config, pdus.serialise(message)):
+            self._newest = (update.precoder, update.sequence)
+
+    def _work(self, inputs: Buffers, outputs: Buffers) -> int:
+        active, width = self._precoder.config.active_count, self._precoder.config.symbol_samples
+        count = min(min(map(len, inputs)) // active, len(outputs[0]) // width)
+        count = min(count, solvers.symbols_per_call(self._newest[0].config, self._newest[0].iterations))
+        if count and (newest := self._newest) is not self._tagged:
+            offset = self.nitems_written(0)
+            if remaining := -(offset // width) % self._frame_symbols:
+                count = min(count, remaining)
+            else:
+                self._precoder, self._tagged = newest[0], newest
+                for antenna in range(len(outputs)):
+                    self.add_item_tag(antenna, offset, pmt.intern("precoder"), pmt.from_long(newest[1]))
+        precode_into(
+            self._precoder,
+            [stream[: count * active].reshape(count, active) for stream in inputs],
+            [stream[: count * width].reshape(count, width) for stream in outputs],
+            np.full(len(outputs), level_for_peak(self._precoder.config, self._peak_dbfs)),
+            self._threads,
+        )
+        self.consume_each(count * active)
+        return count * width

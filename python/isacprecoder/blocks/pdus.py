@@ -1,0 +1,33 @@
+"""PMT messages to and from NumPy. Serialised bytes are the quick way across the binding."""
+
+from typing import Any
+
+import numpy as np
+import pmt
+
+from ..sidecar import pmt_codec
+
+
+def make_value(value: Any) -> Any:
+    return pmt.deserialize_str(pmt_codec.encode_value(value))
+
+
+def make_pdu(metadata: dict[str, Any], data: np.ndarray) -> Any:
+    if data.dtype.kind == "c":  # some releases swap I and Q when they deserialise
+        return pmt.cons(make_value(metadata), pmt.init_c32vector(data.size, data.ravel().tolist()))
+    return pmt.deserialize_str(pmt_codec.encode(metadata, data))
+
+
+def serialise(message: Any) -> bytes:
+    """Empty for a message that has no serial form, which every decoder then refuses."""
+    try:
+        return pmt.serialize_str(message)
+    except (RuntimeError, ValueError):
+        return b""
+
+
+def packet_bytes(message: Any) -> bytes:
+    if not (pmt.is_pair(message) and pmt.is_u8vector(data := pmt.cdr(message))):
+        raise ValueError("a packet must be a PDU of bytes")
+    serial = pmt.serialize_str(data)
+    return serial[len(serial) - pmt.length(data) :]

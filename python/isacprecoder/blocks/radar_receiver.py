@@ -1,0 +1,78 @@
+from typing import Any
+
+import numpy as np
+from gnuradio import gr
+
+from .. import checks
+from ..config import MAX_ANTENNAS, Config
+from ..files.calibration import as_calibration
+from ..radar.alignment import Aligner
+from ..radar.detection import radar_maps
+from ..storage import PathLike
+from ..waveform.calibration import Calibration
+from .base import checked_config
+from .radar_taps import EchoTap, SentTap
+
+_PORTS = ("detections", "range_doppler", "range_angle")
+
+
+class radar_receiver(gr.hier_block2):
+    """The transmitted streams, then the received ones, in; detections and maps out as messages.
+
+    It skips whole intervals rather than hold up a radio. With `lossless`, for simulations and files, it
+    handles every one. `loop_delay_ns` overrides the calibration's. `settings` go to `radar_maps`.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        receive_antennas: int = 1,
+        *,
+        symbols: int | None = None,
+        calibration: Calibration | PathLike | None = None,
+        loop_delay_ns: float | None = None,
+        lossless: bool = False,
+        **settings: Any,
+    ) -> None:
+        antennas = checked_config(config).antennas
+        receive_antennas = checks.integer("receive_antennas", receive_antennas, 1, MAX_ANTENNAS)
+        symbols = config.frame_symbols if symbols is None else checks.integer("symbols", symbols, 1, 1 << 16)
+        settings["calibration"] = calibration = as_calibration(calibration, config)
+        if loop_delay_ns is None:
+            loop_delay_ns = calibration.loop_delay_ns if calibration else 0.0
+        delay = checks.real("loop_delay_ns", loop_delay_ns, -1e10, 1e10) * config.sample_rate_hz / 1e9
+        # A bad setting shows now rather than in mid-stream.
+        impulses = np.zeros((symbols, antennas, config.fft_size), np.complex64)
+        impulses[..., 0] = 1
+        radar_maps(config, impulses, 0 * impulses[:, :1], delay_ns=0, **settings)
+
+        ports = antennas + receive_antennas
+        super().__init__(
+            "radar_receiver", gr.io_signature(ports, ports, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0)
+        )
+        self._echo = EchoTap(
+            config,
+            receive_antennas,
+            lambda: Aligner(config, receive_antennas, symbols, delay),
+            lossless,
+            settings,
+        )
+        self._sent = SentTap(antennas, self._echo)
+        for port in range(ports):
+            self.connect(
+                (self, port), (self._sent, port) if port < antennas else (self._echo, port - antennas)
+            )
+        for name in _PORTS:
+            self.message_port_register_hier_out(name)
+            self.msg_connect(self._echo, name, self, name)
+
+    @property
+    def error(self) -> Exception | None:
+        return self._sent.error or self._echo.error
+
+    @property
+    def faults(self) -> dict[str, int]:
+        return self._echo.faults
+
+    def statistics(self) -> dict[str, int]:
+        return self._echo.statistics()

@@ -1,0 +1,1 @@
+"""The `isacprecoder` command, one subcommand a file."""
