@@ -15,6 +15,7 @@ _HOMES = {
     "rician_channel": "simulation.rician",
     "load_channel": "files.channels",
     "Calibration": "waveform.calibration",
+    "measure_calibration": "link.calibrating",
     "load_calibration": "files.calibration",
     "save_calibration": "files.calibration",
     "detect_targets": "radar.detection",

@@ -103,8 +103,7 @@ class Config:
 
     def to_toml(self, path: storage.PathLike) -> None:
         settings = {"format_version": FORMAT_VERSION, **self.to_dict()}
-        with storage.atomic_path(path) as scratch:
-            scratch.write_text("".join(f"{key} = {json.dumps(value)}\n" for key, value in settings.items()))
+        storage.write_text(path, "".join(f"{key} = {json.dumps(value)}\n" for key, value in settings.items()))
 
     def replace(self, **changes: Any) -> "Config":
         return self.from_dict({**self.to_dict(), **changes})

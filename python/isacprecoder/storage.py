@@ -50,10 +50,15 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
-def write_json(path: PathLike, content: dict[str, Any], format_version: int) -> None:
-    text = json.dumps({"format_version": format_version, **content}, indent=2, allow_nan=False)
+def write_text(path: PathLike, text: str) -> None:
     with atomic_path(path) as scratch:
-        scratch.write_text(text + "\n", encoding="utf-8")
+        scratch.write_text(text, encoding="utf-8")
+
+
+def write_json(path: PathLike, content: dict[str, Any], format_version: int) -> None:
+    write_text(
+        path, json.dumps({"format_version": format_version, **content}, indent=2, allow_nan=False) + "\n"
+    )
 
 
 def check_format_version(what: object, found: Any, newest: int) -> None:

@@ -20,7 +20,8 @@ class radar_receiver(gr.hier_block2):
     """The transmitted streams, then the received ones, in; detections and maps out as messages.
 
     It skips whole intervals rather than hold up a radio. With `lossless`, for simulations and files, it
-    handles every one. `loop_delay_ns` overrides the calibration's. `settings` go to `radar_maps`.
+    handles them all. `every` N leaves all but one in N aside on purpose.
+    `loop_delay_ns` overrides the calibration's. `settings` go to `radar_maps`.
     """
 
     def __init__(
@@ -32,11 +33,13 @@ class radar_receiver(gr.hier_block2):
         calibration: Calibration | PathLike | None = None,
         loop_delay_ns: float | None = None,
         lossless: bool = False,
+        every: int = 1,
         **settings: Any,
     ) -> None:
         antennas = checked_config(config).antennas
         receive_antennas = checks.integer("receive_antennas", receive_antennas, 1, MAX_ANTENNAS)
         symbols = config.frame_symbols if symbols is None else checks.integer("symbols", symbols, 1, 1 << 16)
+        every = checks.integer("every", every, 1)
         settings["calibration"] = calibration = as_calibration(calibration, config)
         if loop_delay_ns is None:
             loop_delay_ns = calibration.loop_delay_ns if calibration else 0.0
@@ -53,7 +56,7 @@ class radar_receiver(gr.hier_block2):
         self._echo = EchoTap(
             config,
             receive_antennas,
-            lambda: Aligner(config, receive_antennas, symbols, delay),
+            lambda: Aligner(config, receive_antennas, symbols, delay, every),
             lossless,
             settings,
         )

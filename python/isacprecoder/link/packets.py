@@ -5,6 +5,7 @@ from collections import deque
 
 MAX_PACKET_BYTES = 65_535
 _LENGTH_BYTES, _CRC_BYTES = 2, 4
+OVERHEAD_BYTES = _LENGTH_BYTES + _CRC_BYTES
 
 
 def _crc(user: int, body: bytes) -> bytes:
@@ -13,7 +14,7 @@ def _crc(user: int, body: bytes) -> bytes:
 
 
 def _record_bytes(start: bytes) -> int:
-    return _LENGTH_BYTES + int.from_bytes(start[:_LENGTH_BYTES], "big") + _CRC_BYTES
+    return OVERHEAD_BYTES + int.from_bytes(start[:_LENGTH_BYTES], "big")
 
 
 class PacketQueue:

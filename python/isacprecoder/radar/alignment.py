@@ -54,13 +54,16 @@ class Pair:
 class Aligner:
     """By the radio's time where both sides carry it, and else by counting samples from the start."""
 
-    def __init__(self, config: Config, receive_antennas: int, symbols: int, delay_samples: float) -> None:
+    def __init__(
+        self, config: Config, receive_antennas: int, symbols: int, delay_samples: float, every: int
+    ) -> None:
         self.length = symbols * config.symbol_samples
         least = 4 * self.length + int(abs(delay_samples))
         self.sent, self.echo = Tape(config.antennas, least), Tape(receive_antennas, least)
         self.skipped = 0
         self._config = config
         self._delay = Fraction(delay_samples)
+        self._hop = every * self.length
         self._start = 0
         self._frame_due: int | None = None
 
@@ -81,6 +84,7 @@ class Aligner:
             if len(ready) == 1:
                 after_first = self._start, self.skipped
         if not ready:
+            self.sent.drop_before(self._start)
             return None
         if backlog is not None and len(ready) > backlog:
             self.skipped += len(ready) - 1
@@ -102,7 +106,7 @@ class Aligner:
             held = start >= self.sent.begin
             if held and int(echo_start) + self.length > self.echo.end:
                 break
-            self._start += self.length
+            self._start += self._hop
             if (
                 held
                 and echo_start >= self.echo.begin

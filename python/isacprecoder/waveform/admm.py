@@ -43,6 +43,11 @@ def factorise(config: Config, scaled_channel: np.ndarray, reference: np.ndarray)
     )
 
 
+def data_weight(config: Config) -> float:
+    """Of the squared error at the users, when J is scaled by antennas × active subcarriers."""
+    return config.rho * config.antennas / config.users
+
+
 def solve(config: Config, factors: Factors, penalties: np.ndarray, symbols: np.ndarray) -> np.ndarray:
     """(n, users, active) -> (n, antennas, fft_size), after one iteration for each penalty."""
     return iterate(config, factors, penalties, symbols)[0]
@@ -54,12 +59,12 @@ def iterate(
     """The projected samples, and the dual variable scaled by the last penalty."""
     usable = (np.abs(symbols.real) <= MAX_SYMBOL_MAGNITUDE) & (np.abs(symbols.imag) <= MAX_SYMBOL_MAGNITUDE)
     data = factors.rotation @ np.where(usable, symbols, 0).astype(np.complex64).transpose(2, 1, 0)
-    data_weight = config.rho * config.antennas / config.users
+    weight = data_weight(config)
 
     def fit_data(centre: np.ndarray, penalty: float) -> np.ndarray:
-        """argmin of data_weight·|rows·x - data|² + penalty·|x - centre|², as samples."""
+        """argmin of weight·|rows·x - data|² + penalty·|x - centre|², as samples."""
         columns = np.ascontiguousarray(centre.transpose(2, 1, 0))
-        weights = data_weight / (data_weight * factors.strengths + penalty)
+        weights = weight / (weight * factors.strengths + penalty)
         error = weights[..., None] * (data - factors.rows @ columns)
         spectrum = columns + factors.rows.conj().transpose(0, 2, 1) @ error
         return ofdm.modulate(config, spectrum.transpose(2, 1, 0))

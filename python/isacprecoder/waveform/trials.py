@@ -54,7 +54,7 @@ class Trials:
             progress **= 2
         else:
             strength = float(self._factors.strengths[:, -1].mean())
-            curvature = 1 + config.rho * config.antennas / config.users * strength
+            curvature = 1 + admm.data_weight(config) * strength
             first, last = (
                 (0.04 * curvature, curvature) if stiffness == 1 else (0.3 * curvature, 50 * curvature)
             )

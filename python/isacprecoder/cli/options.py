@@ -1,0 +1,69 @@
+"""Options that several commands share."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from ..config import Config
+from ..files import recordings
+from ..link.modulation import BITS_PER_SYMBOL
+
+
+def add_config(parser: argparse.ArgumentParser, default: str = "the paper's Table I") -> None:
+    parser.add_argument("--config", type=Path, metavar="FILE", help=f"a TOML config (default: {default})")
+
+
+def config(arguments: argparse.Namespace, default: Config | None = None) -> Config:
+    return Config.from_toml(arguments.config) if arguments.config else default or Config()
+
+
+def add_out(parser: argparse.ArgumentParser, default: str) -> None:
+    parser.add_argument("--out", type=Path, default=default, metavar="DIR", help="(default: %(default)s)")
+
+
+def out_folder(arguments: argparse.Namespace) -> Path:
+    """Made before the work begins, so that a bad path costs nothing."""
+    if arguments.out.is_file():
+        raise ValueError(f"--out {arguments.out} is a file, not a folder")
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    return arguments.out
+
+
+def add_seed(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--seed", type=int, default=0, help="for all that is random (default: 0)")
+
+
+def add_coding(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--modulation", choices=BITS_PER_SYMBOL, default="qpsk", help="(default: qpsk)")
+    parser.add_argument(
+        "--fec", action=argparse.BooleanOptionalAction, default=True, help="rate-1/2 convolutional code"
+    )
+
+
+def add_channel_layout(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--variable", help="the array to take from a .npz or .mat channel file")
+    parser.add_argument("--axes", help="the file's axes in order, like users,antennas,subcarriers")
+    parser.add_argument("--centred", "--centered", action="store_true", help="the file has DC in the middle")
+
+
+def channel_layout(arguments: argparse.Namespace) -> dict[str, Any]:
+    layout = {key: getattr(arguments, key) for key in ("variable", "axes", "centred")}
+    if any(layout.values()) and not arguments.channel:
+        raise ValueError("--variable, --axes and --centred describe a --channel file, and none is given")
+    return layout
+
+
+def add_capture(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("capture", type=Path, help="a SigMF recording, or bare samples with --datatype")
+    parser.add_argument("--datatype", choices=recordings.DATATYPES, help="of a file with no SigMF metadata")
+    parser.add_argument(
+        "--stream", type=int, default=0, help="which of its interleaved channels (default: 0)"
+    )
+    add_config(parser, "the one in the recording, or else Table I")
+
+
+def capture(arguments: argparse.Namespace) -> tuple[recordings.Recording, Config]:
+    recording = recordings.Recording(arguments.capture, arguments.datatype, arguments.stream)
+    chosen = config(arguments, recording.config)
+    recording.check_rate(chosen)
+    return recording, chosen

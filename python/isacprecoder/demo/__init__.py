@@ -1,0 +1,1 @@
+"""The whole loop in one simulated flowgraph, with its report and picture."""

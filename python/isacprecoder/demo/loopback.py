@@ -1,0 +1,157 @@
+"""Transmitter, air, users and radar in one flowgraph, steered by a sidecar in another process."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from ..blocks import pdus
+from ..blocks.mimo_channel import mimo_channel
+from ..blocks.radar_receiver import radar_receiver
+from ..blocks.running import Collector, connect_all, post_packet, run_to_end
+from ..blocks.target_simulator import target_simulator
+from ..blocks.transmitter import transmitter
+from ..blocks.user_receiver import user_receiver
+from ..config import Config
+from ..link.frame import Layout
+from ..link.packets import OVERHEAD_BYTES
+from ..link.payload import DataCodec
+from ..sidecar.process import SidecarProcess
+from ..simulation.targets import Target
+from .probe import FrameProbe
+
+SNAPSHOT_FRAMES = 8
+FEEDBACK_DELAY_FRAMES = 2
+_PACKET_BYTES = 100
+_RECEIVE_ANTENNAS = 4
+_DOPPLER_CYCLES_PER_FRAME = 0.005
+
+
+@dataclass
+class Outcome:
+    config: Config
+    statistics: dict[str, Any]
+    probe: FrameProbe
+    channel: np.ndarray  # as the last precoder knew it
+    sent: list[set[bytes]]  # these four have an item for each user
+    delivered: list[list[bytes]]
+    quality: list[list[dict[str, Any]]]
+    symbols: list[np.ndarray]
+    targets: list[Target]
+    radar: dict[str, Any]  # the last range-Doppler message's metadata
+    range_doppler: np.ndarray
+
+
+def run_loopback(
+    config: Config,
+    folder: Path,
+    snapshots: np.ndarray | None,
+    frames: int,
+    snr_db: float,
+    coding: dict[str, Any],
+    seed: int,
+    on_frame: Callable[[], object],
+) -> Outcome:
+    """Without `snapshots` the channel fades throughout; with them it jumps from one to the next."""
+    rng = np.random.default_rng(seed)
+    capacity = DataCodec(Layout(config), 0, **coding).capacity
+    count = max(1, (frames - FEEDBACK_DELAY_FRAMES - 1) * capacity // (_PACKET_BYTES + OVERHEAD_BYTES))
+    packets = [{rng.bytes(_PACKET_BYTES): None for _ in range(count)} for _ in range(config.users)]
+    doppler_hz = _DOPPLER_CYCLES_PER_FRAME * config.sample_rate_hz / config.frame_samples
+    air = mimo_channel(
+        config,
+        snr_db=snr_db,
+        seed=seed,
+        delay_samples=rng.uniform(0, config.symbol_samples, config.users),
+        carrier_offset_hz=rng.uniform(-1, 1, config.users) * config.subcarrier_spacing_hz,
+        clock_offset_ppm=rng.uniform(-10, 10, config.users),
+        channel=snapshots,
+        snapshot_frames=SNAPSHOT_FRAMES,
+        doppler_hz=doppler_hz if snapshots is None else 0,
+        taps=min(4, config.cyclic_prefix // 2 + 1),
+    )
+    targets = _targets(config)
+    echoes = target_simulator(
+        config,
+        targets,
+        receive_antennas=_RECEIVE_ANTENNAS,
+        transmit_power_dbm=_power_dbm(config, targets),
+        seed=seed,
+    )
+    radar = radar_receiver(config, _RECEIVE_ANTENNAS, lossless=True, every=max(1, frames // 3), zoom=4)
+    probe = FrameProbe(config)
+    users = [user_receiver(config, user) for user in range(config.users)]
+
+    with SidecarProcess(config, folder) as sidecar:
+        source = transmitter(
+            config,
+            csi=sidecar.csi,
+            precoders=sidecar.precoders,
+            feedback_delay_frames=FEEDBACK_DELAY_FRAMES,
+            queue_packets=count,
+            **coding,
+        )
+        top = gr.top_block()
+        for sink in (air, echoes, radar, probe):
+            connect_all(top, source, sink, config.antennas)
+        connect_all(top, echoes, radar, _RECEIVE_ANTENNAS, config.antennas)
+        for user, receiver in enumerate(users):
+            top.connect((air, user), receiver)
+            top.msg_connect(receiver, "estimates", source, "estimates")
+            for packet in packets[user]:
+                post_packet(source, user, packet)
+        delivered, quality, symbols = (
+            [Collector(top, receiver, port, convert) for receiver in users]
+            for port, convert in (
+                ("packets", pdus.packet_bytes),
+                ("quality", pmt.to_python),
+                ("symbols", _some_symbols),
+            )
+        )
+        maps = Collector(top, radar, "range_doppler", pdus.read_map)
+        ticks = Collector(top, source, "statistics", lambda _: on_frame())
+        source.finish()
+        run_to_end(top, source, air, echoes, radar, probe, ticks, *users)
+
+    if source.precoder is None:
+        raise ValueError(f"no user found a frame at {snr_db:g} dB SNR, so no precoder was made")
+    return Outcome(
+        config,
+        source.statistics(),
+        probe,
+        source.precoder.channel,
+        [set(each) for each in packets],
+        [each.items for each in delivered],
+        [each.items for each in quality],
+        [np.concatenate([np.empty(0), *each.items]) for each in symbols],
+        targets,
+        *maps.items[-1],
+    )
+
+
+def _some_symbols(message: Any) -> np.ndarray:
+    return np.array([pmt.c32vector_ref(pmt.cdr(message), index) for index in range(64)])
+
+
+def _targets(config: Config) -> list[Target]:
+    """One in each beam, up to four, a few cells apart whatever the config."""
+    reach_m = max(config.max_range_m, 8 * config.range_resolution_m)
+    places = ((0.3, 6), (0.7, -9), (0.5, 14), (0.85, -3))
+    return [
+        Target(round(share * reach_m, 1), round(cells * config.velocity_resolution_mps(), 1), angle_deg)
+        for (share, cells), angle_deg in zip(places, config.target_angles_deg, strict=False)
+    ]
+
+
+def _power_dbm(config: Config, targets: list[Target]) -> float:
+    """1 W an antenna at Table I, and elsewhere whatever gives the farthest target the same SNR."""
+    paper = Config()
+    loss = (max(target.range_m for target in targets) / 280) ** 4 * (
+        paper.wavelength_m / config.wavelength_m
+    ) ** 2
+    gain = config.antennas / config.subcarrier_spacing_hz / (paper.antennas / paper.subcarrier_spacing_hz)
+    return float(np.clip(30 + 10 * np.log10(loss / gain), -100, 100))

@@ -1,0 +1,81 @@
+"""The demo's picture."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .. import pictures
+from ..waveform import metrics, ofdm, watch
+from ..waveform.baselines import zero_forcing
+from .loopback import FEEDBACK_DELAY_FRAMES, Outcome
+
+
+def draw(outcome: Outcome) -> Figure:
+    config = outcome.config
+    figure, (first, second, link, beams, papr, radar) = pictures.new_figure(2, 3)
+    for user, panel in enumerate((first, second)):
+        if user < config.users:
+            pictures.draw_constellation(panel, f"User {user}, equalised", outcome.symbols[user])
+        else:
+            panel.set_axis_off()
+    for user, reports in enumerate(outcome.quality[:8]):
+        link.plot(
+            [each["frame"] for each in reports],
+            [each.get("sinr_db", np.nan) for each in reports],
+            ".-",
+            label=f"user {user}",
+        )
+    link.set(title="Link quality as the channel changes", xlabel="Frame", ylabel="SINR (dB)")
+    link.set_ylim(bottom=min(0, link.get_ylim()[0]), top=link.get_ylim()[1] + 3)
+    link.legend(loc="lower right", fontsize="small")
+
+    sent = np.concatenate(outcome.probe.samples[FEEDBACK_DELAY_FRAMES:-1] or outcome.probe.samples)
+    data = ofdm.random_qpsk(np.random.default_rng(0), (len(sent), config.users, config.active_count))
+    plain = zero_forcing(config, outcome.channel, data)
+    for label, symbols in (("ours", sent), ("zero forcing", plain)):
+        pattern = metrics.beam_pattern(config, symbols, watch.ANGLES_DEG) / config.antennas
+        beams.plot(watch.ANGLES_DEG, metrics.decibels(pattern), label=label)
+    for angle_deg in config.target_angles_deg:
+        beams.axvline(angle_deg, color="grey", linestyle=":")
+    beams.set(
+        title="Beam pattern", xlabel="Angle (°)", ylabel="Gain over an even spread (dB)", xlim=(-90, 90)
+    )
+    beams.legend(loc="lower center", fontsize="small")
+    between = {
+        name: metrics.papr_db(each, watch.INTERPOLATION)
+        for name, each in (("ours", sent), ("zero forcing", plain))
+    }
+    pictures.draw_papr(
+        papr,
+        {
+            "ours, at the samples": metrics.papr_db(sent),
+            **{f"{name}, interpolated": each for name, each in between.items()},
+        },
+    )
+    _draw_radar(figure, radar, outcome)
+    return figure
+
+
+def _draw_radar(figure: Figure, panel: Axes, outcome: Outcome) -> None:
+    axes, found = outcome.radar, outcome.radar["detections"]
+    mesh = panel.pcolormesh(
+        axes["range_m"], axes["velocity_mps"], outcome.range_doppler, vmin=0, shading="nearest"
+    )
+    figure.colorbar(mesh, ax=panel, label="dB over the noise")
+    ranges, velocities = (
+        [getattr(each, key) for each in outcome.targets] for key in ("range_m", "velocity_mps")
+    )
+    panel.plot(ranges, velocities, "o", color="white", markersize=22, fillstyle="none", label="true")
+    panel.plot(
+        [each["range_m"] for each in found],
+        [each["velocity_mps"] for each in found],
+        "r+",
+        markersize=9,
+        label="detected",
+    )
+    reach = min(2.5 * max(map(abs, velocities)), outcome.config.max_velocity_mps)
+    panel.set(
+        title="Range-Doppler map", xlabel="Range (m)", ylabel="Velocity (m/s, receding)", ylim=(-reach, reach)
+    )
+    panel.grid(False)
+    panel.legend(loc="upper right", fontsize="small", facecolor="grey", labelcolor="white", markerscale=0.5)

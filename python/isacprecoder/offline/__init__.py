@@ -1,0 +1,1 @@
+"""Making and reading recordings, without a flowgraph."""
