@@ -12,6 +12,8 @@ _HOMES = {
     "design_reference": "waveform.reference",
     "design_precoder": "waveform.tuning",
     "Precoder": "waveform.precoder",
+    "certify": "waveform.certificate",
+    "paper_admm": "waveform.paper",
     "rician_channel": "simulation.rician",
     "load_channel": "files.channels",
     "Calibration": "waveform.calibration",

@@ -4,13 +4,13 @@ ADMM splits J (over subcarriers) from the limits (over samples). On the power sp
 linear in x, so the reference only shifts the x-update, and small penalties stay stable.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..config import Config
-from . import ofdm
-from .limits import project
+from . import limits, ofdm
 
 RELAXATION = 1.6
 START = 1.4  # the first fit removes part of the reference, so it starts from a larger one
@@ -54,7 +54,11 @@ def solve(config: Config, factors: Factors, penalties: np.ndarray, symbols: np.n
 
 
 def iterate(
-    config: Config, factors: Factors, penalties: np.ndarray, symbols: np.ndarray
+    config: Config,
+    factors: Factors,
+    penalties: np.ndarray,
+    symbols: np.ndarray,
+    project: Callable[[np.ndarray, float], np.ndarray] = limits.project,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The projected samples, and the dual variable scaled by the last penalty."""
     usable = (np.abs(symbols.real) <= MAX_SYMBOL_MAGNITUDE) & (np.abs(symbols.imag) <= MAX_SYMBOL_MAGNITUDE)
