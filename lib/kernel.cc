@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <atomic>
 #include <cstdlib>
+#include <sys/mman.h>
 #ifdef ISAC_X86
 #include <xmmintrin.h>
 #endif
@@ -31,13 +32,20 @@ public:
     {
         if (bytes > capacity) {
             std::free(memory);
-            memory = std::aligned_alloc(64, (bytes + 63) / 64 * 64);
+            const size_t alignment = bytes > huge_page ? huge_page : 64;
+            bytes = (bytes + alignment - 1) / alignment * alignment;
+            memory = std::aligned_alloc(alignment, bytes);
+#ifdef MADV_HUGEPAGE
+            if (memory && alignment == huge_page) // a walk down the antennas touches a page for each
+                madvise(memory, bytes, MADV_HUGEPAGE);
+#endif
             capacity = memory ? bytes : 0;
         }
         return memory;
     }
 
 private:
+    static constexpr size_t huge_page = 2 << 20;
     void* memory = nullptr;
     size_t capacity = 0;
 };
@@ -75,7 +83,7 @@ isac::Plan* isac_plan_create(int size, const int32_t* bins, int active)
 
 void isac_plan_destroy(isac::Plan* plan) { delete plan; }
 
-int isac_solve(const isac::Plan* plan, const isac::Job* job, int build_index, int threads)
+int isac_solve(const isac::Plan* plan, const isac::Job* job, int build_index, int threads, void (*meanwhile)())
 {
     const Build& build = builds[build_index];
     const int groups = (job->symbol_count + build.lanes - 1) / build.lanes;
@@ -87,6 +95,6 @@ int isac_solve(const isac::Plan* plan, const isac::Job* job, int build_index, in
         if (void* memory = scratch.reserve(bytes))
             for (int group; (group = next++) < groups;)
                 build.solve(plan->transform(), *job, group * build.lanes, memory);
-    });
+    }, meanwhile);
     return next < groups;
 }

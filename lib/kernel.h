@@ -12,7 +12,7 @@ int isac_interface_version();
 int isac_best_build();
 isac::Plan* isac_plan_create(int size, const int32_t* bins, int active);
 void isac_plan_destroy(isac::Plan* plan);
-// Returns 0, or 1 if there was no memory.
-int isac_solve(const isac::Plan* plan, const isac::Job* job, int build, int threads);
+// Returns 0, or 1 if there was no memory. `meanwhile`, unless null, runs while the other threads begin.
+int isac_solve(const isac::Plan* plan, const isac::Job* job, int build, int threads, void (*meanwhile)());
 }
 #pragma GCC visibility pop

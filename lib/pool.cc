@@ -13,11 +13,11 @@ namespace {
 class Pool
 {
 public:
-    void run(int helpers, const std::function<void()>& task)
+    void run(int helpers, const std::function<void()>& task, const std::function<void()>& own_task)
     {
         std::unique_lock<std::mutex> turn(owner, std::try_to_lock);
         if (!turn) // another caller has the helpers; working alone beats waiting
-            return task();
+            return own_task();
 
         std::unique_lock<std::mutex> lock(mutex);
         try {
@@ -29,7 +29,7 @@ public:
         seats = helpers;
         lock.unlock();
         invited.notify_all();
-        task();
+        own_task();
         lock.lock();
         seats = 0;
         lock.unlock();
@@ -68,9 +68,14 @@ Pool* pool = (pthread_atfork(nullptr, nullptr, [] { pool = new Pool; }), new Poo
 
 } // namespace
 
-void run_with_helpers(int helpers, const std::function<void()>& task)
+void run_with_helpers(int helpers, const std::function<void()>& task, void (*first)())
 {
-    helpers > 0 ? pool->run(helpers, task) : task();
+    const auto own_task = [&] {
+        if (first)
+            first();
+        task();
+    };
+    helpers > 0 ? pool->run(helpers, task, own_task) : own_task();
 }
 
 } // namespace isac

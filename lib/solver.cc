@@ -9,6 +9,13 @@ namespace {
 
 constexpr float tiny = 1e-30f;
 constexpr int points_per_square = lanes / 2;
+constexpr size_t cache_bytes = 4 << 20;
+
+inline void prefetch(const Complex* values, size_t count)
+{
+    for (size_t byte = 0; byte < count * sizeof(Complex); byte += 64)
+        __builtin_prefetch(reinterpret_cast<const char*>(values) + byte);
+}
 
 // The c² of clip(c·w), by Newton's method from `gain`. The power is then within `tolerance` of 1.
 Real find_gain(const Real* powers, int size, float limit, Real gain, float tolerance)
@@ -56,7 +63,8 @@ public:
           powers(reinterpret_cast<Real*>(work + t.length)),
           gains(powers + t.size),
           // Spectra carry this factor, so that the bare inverse FFT gives relaxation × samples.
-          scale(job.relaxation / __builtin_sqrtf(t.active))
+          scale(job.relaxation / __builtin_sqrtf(t.active)),
+          outgrows_cache(scratch_vectors(t, job) * sizeof(Complex) > cache_bytes)
     {
     }
 
@@ -89,6 +97,7 @@ private:
     Real* const powers; // of the current antenna's target
     Real* const gains;  // (antennas): warm starts
     const float scale;
+    const bool outgrows_cache;
 
     void read_data()
     {
@@ -147,6 +156,9 @@ private:
     void fit_data(float penalty)
     {
         for (int n = 0; n < t.active; n++) {
+            if (outgrows_cache && n + 2 < t.active)
+                for (int antenna = 0; antenna < job.antennas; antenna++)
+                    prefetch(spectra + antenna * pitch + n + 2, 1);
             int user = 0;
             for (; user + 4 <= job.users; user += 4)
                 fit_users<4>(n, user, penalty);
@@ -189,6 +201,8 @@ private:
     {
         const Complex* spectrum = spectra + antenna * pitch;
         Complex* target = targets + size_t(antenna) * t.size;
+        if (outgrows_cache) // the transform reads them in an order that the CPU cannot foresee
+            prefetch(spectrum, t.active), prefetch(target, First ? 0 : t.size);
         fft<true>(
             t,
             work,

@@ -67,14 +67,18 @@ class Block(gr.basic_block):
             self.set_min_output_buffer(port, samples)
 
     def _listen(self, port: str, handler: Callable[[Any], None]) -> None:
+        name = pmt.intern(port)
+
         def guarded(message: Any) -> None:
-            self._guarded(handler, message)
+            while message is not None:  # taking the rest here is much quicker than a call for each
+                self._guarded(handler, message)
+                message = self.delete_head_nowait(name)
 
         guarded.__name__ = f"_on_{port}_message"  # GNU Radio finds a handler by its name
         setattr(self, guarded.__name__, guarded)
         if port != "system":
-            self.message_port_register_in(pmt.intern(port))
-        self.set_msg_handler(pmt.intern(port), guarded)
+            self.message_port_register_in(name)
+        self.set_msg_handler(name, guarded)
 
     def _offer(self, *ports: str) -> None:
         for port in ports:
@@ -88,8 +92,7 @@ class Block(gr.basic_block):
 
     def _handle_queued(self, port: str) -> None:
         """Take now what the scheduler would deliver after this call to work."""
-        while (message := self.delete_head_nowait(pmt.intern(port))) is not None:
-            getattr(self, f"_on_{port}_message")(message)
+        getattr(self, f"_on_{port}_message")(self.delete_head_nowait(pmt.intern(port)))
 
     def _listeners(self, port: str) -> "list[Block]":
         """Those of our blocks that are wired to this output port."""

@@ -24,9 +24,12 @@ class Collector(Block):
         self._handle_queued("in")  # the last ones can arrive together with the word to end
 
 
+def post(block: Any, port: str, message: Any) -> None:
+    block.to_basic_block()._post(pmt.intern(port), message)
+
+
 def post_packet(transmitter: Any, user: int, packet: bytes) -> None:
-    message = pdus.make_pdu({}, np.frombuffer(packet, np.uint8))
-    transmitter.to_basic_block()._post(pmt.intern(f"packets{user}"), message)
+    post(transmitter, f"packets{user}", pdus.make_pdu({}, np.frombuffer(packet, np.uint8)))
 
 
 def connect_all(top: gr.top_block, source: Any, sink: Any, count: int, first_input: int = 0) -> None:

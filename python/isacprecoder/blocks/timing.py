@@ -44,18 +44,18 @@ class Timing:
     def begins_burst(self, frame: int) -> bool:
         return frame % self._burst_frames == 0 if self._period_samples else frame == 0
 
-    def tags(self, frame: int, is_last: bool) -> Iterator[tuple[int, str, Any]]:
-        """(offset in the frame, key, value)."""
+    def tags(self, frame: int, offset: int, is_last: bool) -> Iterator[tuple[int, str, Any]]:
+        """(offset, key, value), for a frame that begins at `offset`."""
         if self._start is None:
             return
         if self.begins_burst(frame):
             time_s = self._start + frame // self._burst_frames * self._period_samples / self._rate
             seconds = math.floor(time_s)
-            yield 0, "tx_sob", pmt.PMT_T
+            yield offset, "tx_sob", pmt.PMT_T
             yield (
-                0,
+                offset,
                 "tx_time",
                 pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(float(time_s - seconds))),
             )
         if is_last or self.begins_burst(frame + 1):
-            yield self._frame_samples - 1, "tx_eob", pmt.PMT_T
+            yield offset + self._frame_samples - 1, "tx_eob", pmt.PMT_T

@@ -1,3 +1,4 @@
+import itertools
 import time
 from collections.abc import Sequence
 from functools import partial
@@ -5,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pmt
+from gnuradio import gr
 
 from .. import checks
 from ..config import Config
@@ -126,6 +128,7 @@ class transmitter(Block):
         precoder = self.precoder
         return {
             "frames": self._framer.frames,
+            "data_frames": self._framer.data_frames,
             "packets_sent": [queue.sent for queue in self._framer.queues],
             "packets_queued": [len(queue) for queue in self._framer.queues],
             "packets_refused": list(self._refused),
@@ -136,7 +139,7 @@ class transmitter(Block):
         }
 
     def _reset(self) -> None:
-        self._framer.frames = 0
+        self._framer.frames = self._framer.data_frames = 0
         self._window.reset()
         self._tagged: State | None = None
         self._pacing: Pacing | None = None
@@ -206,18 +209,13 @@ class transmitter(Block):
         shape = count, config.frame_symbols, config.symbol_samples
         frames = [stream[: count * config.frame_samples].reshape(shape) for stream in outputs]
         levels = self._trims * level_for_peak(config, self._peak_dbfs)
-        if self._framer.write(frames, state.fixed, state.precoder, levels, self._threads):
+        tag = partial(self._tag, state, range(first, first + count))
+        if self._framer.write(frames, state.fixed, state.precoder, levels, self._threads, tag):
             self._data_sent_at = (time.monotonic(), first)
-        for index in range(count):
+        for index in range(count if self._window.width else 0):
             if self._timing.begins_burst(first + index):
                 self._window.reset()
             self._window.apply([antenna[index] for antenna in frames])
-            self._tag(
-                state,
-                first + index,
-                index * config.frame_samples,
-                self._last_frame_sent and index == count - 1,
-            )
         if not pacing:
             self._stale.check()
         self._publish("statistics", lambda: pdus.make_value(self.statistics()))
@@ -237,14 +235,18 @@ class transmitter(Block):
             return True
         return not unsent
 
-    def _tag(self, state: State, frame: int, offset: int, is_last: bool) -> None:
-        tags = [(0, "frame_start", pmt.from_long(frame)), *self._timing.tags(frame, is_last)]
+    def _tag(self, state: State, frames: range) -> None:
+        start, size = self.nitems_written(0), state.scene.config.frame_samples
+        tags = []
         if state.precoder is not None and state is not self._tagged:
             self._tagged = state
             self._updates += 1
-            tags.append((0, "precoder", pmt.from_long(state.sequence)))
-        offset += self.nitems_written(0)
-        for within, key, value in tags:
-            symbol = pmt.intern(key)
-            for antenna in range(len(self._trims)):
-                self.gateway.add_item_tag(antenna, offset + within, symbol, value)
+            tags.append((start, "precoder", pmt.from_long(state.sequence)))
+        for frame, offset in zip(frames, itertools.count(start, size)):
+            tags.append((offset, "frame_start", pmt.from_long(frame)))
+            tags += self._timing.tags(frame, offset, self._last_frame_sent and frame == frames[-1])
+        add_tag, tag, antennas = self.gateway.add_item_tag, gr.tag_t(), range(len(self._trims))
+        for offset, key, value in tags:
+            tag.offset, tag.key, tag.value = offset, pmt.intern(key), value
+            for antenna in antennas:
+                add_tag(antenna, tag)

@@ -1,6 +1,6 @@
 """Building frames, straight into the antennas' buffers."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -54,14 +54,13 @@ class Framer:
             raise ValueError(f"modulation has {len(names)} names for {config.users} users")
         self.codecs = [DataCodec(layout, user, names[user % len(names)], fec) for user in users]
         self.queues = [PacketQueue(user, checks.integer("queue_packets", queue_packets, 1)) for user in users]
-        self.frames = 0
+        self.frames = self.data_frames = 0
         self._headers = [HeaderCodec(layout, user) for user in users]
-        self._cells = np.empty((config.users, 0, layout.body_symbols, config.active_count), np.complex64)
-
-    def has_data(self, precoder: Precoder | None) -> bool:
-        return precoder is not None and any(
-            served and len(queue) for served, queue in zip(precoder.served, self.queues, strict=True)
+        # Each frame's cells lie in this order, so that data is mapped straight into place.
+        self._rows = layout.body_start + np.concatenate(
+            [layout.data_rows, layout.header_rows, layout.pilot_rows]
         )
+        self._cells = np.empty((config.users, 0, layout.body_symbols, config.active_count), np.complex64)
 
     def write(
         self,
@@ -70,25 +69,31 @@ class Framer:
         precoder: Precoder | None,
         levels: np.ndarray,
         threads: int,
+        meanwhile: Callable[[], None] = lambda: None,
     ) -> int:
         """Fill (frames, frame_symbols, symbol_samples) for each antenna. Returns how many carry data."""
         layout, count = self._layout, len(outputs[0])
-        self._reserve(count)
-        busy = 0
-        while precoder is not None and busy < count and self.has_data(precoder):
-            self._fill_cells(busy, precoder.served)
-            busy += 1
+        busy = 0 if precoder is None else self._fill_cells(count, np.flatnonzero(precoder.served).tolist())
         self.frames += count
+        self.data_frames += busy
 
-        for output, head, radar, level in zip(outputs, fixed.head, fixed.radar, levels.tolist(), strict=True):
-            output[:, : layout.body_start] = head * level
+        def write_the_rest() -> None:
+            for output, head in zip(
+                outputs, fixed.head * levels.astype(np.float32)[:, None, None], strict=True
+            ):
+                output[:, : layout.body_start] = head
             if busy < count:
-                output[busy:, layout.body_start :] = radar * level
-        if precoder is not None and busy:
-            rows = np.arange(busy * layout.config.frame_symbols).reshape(busy, -1)[:, layout.body_start :]
+                for output, radar, level in zip(outputs, fixed.radar, levels.tolist(), strict=True):
+                    output[busy:, layout.body_start :] = radar * level
+            meanwhile()
+
+        if precoder is None or not busy:
+            write_the_rest()
+        else:
+            rows = np.arange(busy)[:, None] * layout.config.frame_symbols + self._rows
             cells = [user[:busy].reshape(rows.size, -1) for user in self._cells]
             symbols = [output.reshape(-1, output.shape[-1]) for output in outputs]
-            precode_into(precoder, cells, symbols, levels, threads, rows.ravel())
+            precode_into(precoder, cells, symbols, levels, threads, rows.ravel(), write_the_rest)
         return busy
 
     def _reserve(self, frames: int) -> None:
@@ -96,12 +101,22 @@ class Framer:
         if frames > held:
             self._cells = np.zeros((users, frames, rows, active), np.complex64)
             for user in range(users):
-                self._cells[user][:, self._layout.pilot_rows] = self._layout.pilots(user)
+                self._cells[user][:, -len(self._layout.pilot_rows) :] = self._layout.pilots(user)
 
-    def _fill_cells(self, index: int, served: np.ndarray) -> None:
-        for user, codec in enumerate(self.codecs):
-            if served[user]:
-                payload, continued = self.queues[user].take(codec.capacity)
-                header = Header(codec.modulation, codec.fec, self.frames + index, continued)
-                self._cells[user, index, self._layout.header_rows] = self._headers[user].encode(header)
-                self._cells[user, index, self._layout.data_rows] = codec.encode(payload)
+    def _fill_cells(self, most_frames: int, users: list[int]) -> int:
+        """All frames at once, since a call into NumPy costs more than a frame's worth of its work."""
+        taken: list[list[tuple[bytes, int]]] = []
+        while len(taken) < most_frames and any(self.queues[user] for user in users):
+            taken.append([self.queues[user].take(self.codecs[user].capacity) for user in users])
+        self._reserve(len(taken))
+        for user, frames in zip(users, zip(*taken, strict=True), strict=False):
+            codec, cells = self.codecs[user], self._cells[user, : len(taken)]
+            headers = [
+                Header(codec.modulation, codec.fec, number, continued)
+                for number, (_, continued) in enumerate(frames, self.frames)
+            ]
+            codec.encode([payload for payload, _ in frames], cells.reshape(len(taken), -1))
+            cells[:, len(self._layout.data_rows) : -len(self._layout.pilot_rows)] = self._headers[
+                user
+            ].encode(headers)
+        return len(taken)

@@ -24,12 +24,18 @@ class Constellation:
                 np.arange(256)[:, None] >> np.arange(8 - bits, -1, -bits) & 2**bits - 1
             ]
 
-    def modulate(self, data: np.ndarray) -> np.ndarray:
-        """Bytes to points. 64-QAM takes a multiple of three bytes."""
+    def modulate(self, data: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """Bytes to points, at the start of `out` if it is given. 64-QAM takes a multiple of three bytes."""
+        count = 8 * len(data) // self.bits
+        out = np.empty(count, np.complex64) if out is None else out[:count]
         if 8 % self.bits == 0:
-            return self._byte_points.take(data, axis=0).ravel()
-        a, b, c = data.reshape(-1, 3).T
-        return self.points.take(np.stack([a >> 2, a << 4 | b >> 4, b << 2 | c >> 6, c], axis=1).ravel() & 63)
+            self._byte_points.take(data, axis=0, out=out.reshape(len(data), -1), mode="clip")
+        else:
+            a, b, c = data.reshape(-1, 3).T
+            self.points.take(
+                np.stack([a >> 2, a << 4 | b >> 4, b << 2 | c >> 6, c], axis=1).ravel() & 63, out=out
+            )
+        return out
 
     def nearest(self, symbols: np.ndarray) -> np.ndarray:
         if self.bits == 1:

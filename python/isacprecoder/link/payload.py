@@ -1,7 +1,8 @@
 """One user's header and data, between bytes and the cells of a frame."""
 
 import binascii
-from dataclasses import dataclass
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +15,7 @@ FORMAT_VERSION = 1
 _MODULATIONS = list(BITS_PER_SYMBOL)
 
 
-@dataclass(frozen=True)
-class Header:
+class Header(NamedTuple):
     modulation: str
     fec: bool
     frame: int  # modulo 256
@@ -29,11 +29,10 @@ class HeaderCodec:
         self._mask = known_qpsk(f"header {user}", len(layout.header_rows), layout.config.active_count)
         self._bit_of_cell = np.arange(self._mask.size).reshape(self._mask.shape) % HEADER_BITS
 
-    def encode(self, header: Header) -> np.ndarray:
-        flags = header.version << 4 | header.fec << 2 | _MODULATIONS.index(header.modulation)
-        fields = bytes([flags, header.frame % 256]) + header.continued_bytes.to_bytes(3, "big")
-        signs = constellation("bpsk").modulate(np.frombuffer(fields + self._crc(fields), np.uint8))
-        return self._mask * signs[self._bit_of_cell]
+    def encode(self, headers: Sequence[Header]) -> np.ndarray:
+        """(frames, header symbols, active)."""
+        signs = constellation("bpsk").modulate(np.frombuffer(b"".join(map(self._pack, headers)), np.uint8))
+        return self._mask * signs.reshape(-1, HEADER_BITS).take(self._bit_of_cell, axis=1)
 
     def decode(self, cells: np.ndarray, weights: np.ndarray) -> Header | None:
         votes = np.bincount(self._bit_of_cell.ravel(), ((cells * self._mask.conj()).real * weights).ravel())
@@ -44,6 +43,11 @@ class HeaderCodec:
         return Header(
             _MODULATIONS[flags & 3], bool(flags & 4), raw[1], int.from_bytes(raw[2:5], "big"), flags >> 4
         )
+
+    def _pack(self, header: Header) -> bytes:
+        flags = header.version << 4 | header.fec << 2 | _MODULATIONS.index(header.modulation)
+        fields = bytes([flags, header.frame % 256]) + header.continued_bytes.to_bytes(3, "big")
+        return fields + self._crc(fields)
 
     def _crc(self, fields: bytes) -> bytes:
         return binascii.crc_hqx(self._user + fields, 0xFFFF).to_bytes(2, "big")
@@ -56,19 +60,21 @@ class DataCodec:
         self.modulation = checks.choice("modulation", modulation, _MODULATIONS)
         self.fec = bool(fec)
         self.constellation = constellation(modulation)
-        self._shape = len(layout.data_rows), layout.config.active_count
-        self._cells = layout.data_cells
         bits = layout.data_cells * self.constellation.bits
         self._channel_bytes = bits // 8
         self._code = ConvolutionalCode(8 * self._channel_bytes) if fec else None
         self.capacity = self._code.data_bytes if self._code else self._channel_bytes
         self._scrambler = known_bytes(f"data {user}", -(-bits // 24) * 3)
 
-    def encode(self, payload: bytes) -> np.ndarray:
-        data = np.frombuffer(payload, np.uint8)
-        scrambled = self._scrambler.copy()
-        scrambled[: self._channel_bytes] ^= self._code.encode(data) if self._code else data
-        return self.constellation.modulate(scrambled)[: self._cells].reshape(self._shape)
+    def encode(self, payloads: Sequence[bytes], frames: np.ndarray) -> None:
+        """Into the start of each row of `frames`. Up to 23 cells after the data are overwritten too."""
+        data = np.frombuffer(b"".join(payloads), np.uint8).reshape(len(payloads), -1)
+        scrambled = self._scrambler[None].repeat(len(data), axis=0)
+        scrambled[:, : self._channel_bytes] ^= (
+            np.array(list(map(self._code.encode, data))) if self._code else data
+        )
+        for row, cells in zip(scrambled, frames, strict=True):
+            self.constellation.modulate(row, cells)
 
     def decode(self, cells: np.ndarray, weights: np.ndarray) -> bytes:
         """`weights` is each subcarrier's reliability, with a mean of 1."""

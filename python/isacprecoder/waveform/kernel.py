@@ -3,7 +3,7 @@
 import ctypes
 import functools
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +14,7 @@ from . import admm
 BUILDS = ("portable", "avx2", "avx512")
 _INTERFACE_VERSION = 1
 _POINTERS = ("penalties", "rotation", "rows", "strengths", "reference", "levels", "inputs", "outputs")
+_Callback = ctypes.CFUNCTYPE(None)
 
 
 class _Job(ctypes.Structure):
@@ -36,7 +37,13 @@ def library() -> ctypes.CDLL:
     loaded.isac_plan_create.argtypes = [ctypes.c_int, ctypes.c_void_p, ctypes.c_int]
     loaded.isac_plan_create.restype = ctypes.c_void_p
     loaded.isac_plan_destroy.argtypes = [ctypes.c_void_p]
-    loaded.isac_solve.argtypes = [ctypes.c_void_p, ctypes.POINTER(_Job), ctypes.c_int, ctypes.c_int]
+    loaded.isac_solve.argtypes = [
+        ctypes.c_void_p,
+        ctypes.POINTER(_Job),
+        ctypes.c_int,
+        ctypes.c_int,
+        _Callback,
+    ]
     return loaded
 
 
@@ -71,6 +78,7 @@ def solve_into(
     output_rows: np.ndarray | None,
     build: str,
     threads: int,
+    meanwhile: Callable[[], None] | None,
 ) -> None:
     """See `solvers.solve_into`, which checks the arrays."""
     plan = _plan(config.fft_size, config.active_bins.astype(np.int32).tobytes())
@@ -100,8 +108,19 @@ def solve_into(
         output_stride=outputs[0].strides[0] // 8,
         **{name: _address(array) for name, array in zip(_POINTERS, arrays, strict=True)},
     )
-    if library().isac_solve(plan.handle, job, BUILDS.index(build), threads):
+    errors: list[BaseException] = []
+
+    def guarded() -> None:
+        try:
+            meanwhile()  # type: ignore[misc]
+        except BaseException as error:  # ctypes would print it and go on
+            errors.append(error)
+
+    callback = _Callback(guarded) if meanwhile else _Callback()
+    if library().isac_solve(plan.handle, job, BUILDS.index(build), threads, callback):
         raise MemoryError("no memory for the solver's work space")
+    if errors:
+        raise errors[0]
 
 
 def _address(array: np.ndarray) -> int:

@@ -28,21 +28,19 @@ class EdgeWindow:
     def __init__(self, config: Config, samples: int) -> None:
         self._prefix = config.prefix_samples
         # A user's FFT window begins half way through the prefix.
-        self._width = checks.integer("window_samples", samples, 0, config.prefix_samples // 2)
-        self._rise = (np.sin(np.pi / 2 * (np.arange(self._width) + 0.5) / max(self._width, 1)) ** 2).astype(
+        self.width = checks.integer("window_samples", samples, 0, config.prefix_samples // 2)
+        self._rise = (np.sin(np.pi / 2 * (np.arange(self.width) + 0.5) / max(self.width, 1)) ** 2).astype(
             "f4"
         )
-        self._carry = np.zeros((config.antennas, self._width), np.complex64)
+        self._carry = np.zeros((config.antennas, self.width), np.complex64)
 
     def apply(self, antennas: Sequence[np.ndarray]) -> None:
         """In place, on (n, symbol_samples) for each antenna."""
-        if not self._width:
-            return
         for carry, symbols in zip(self._carry, antennas, strict=True):
-            continuations = symbols[:, self._prefix : self._prefix + self._width]
+            continuations = symbols[:, self._prefix : self._prefix + self.width]
             before = np.concatenate([carry[None], continuations[:-1]])
             carry[:] = continuations[-1]
-            symbols[:, : self._width] = before + self._rise * (symbols[:, : self._width] - before)
+            symbols[:, : self.width] = before + self._rise * (symbols[:, : self.width] - before)
 
     def reset(self) -> None:
         """The next symbol follows silence."""

@@ -1,7 +1,7 @@
 """A precoder: all that the per-symbol solver needs for one channel."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -83,10 +83,11 @@ def precode_into(
     levels: np.ndarray,
     threads: int,
     output_rows: np.ndarray | None = None,
+    meanwhile: Callable[[], None] | None = None,
 ) -> None:
     """`precode` straight between stream buffers; see `solvers.solve_into`."""
     problem = precoder.config, precoder._factors, precoder.penalties
-    solvers.solve_into(*problem, inputs, outputs, levels, output_rows, solvers.choose(), threads)
+    solvers.solve_into(*problem, inputs, outputs, levels, output_rows, solvers.choose(), threads, meanwhile)
 
 
 def checked_channel(config: Config, channel: np.ndarray) -> np.ndarray:

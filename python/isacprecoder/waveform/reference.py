@@ -35,7 +35,7 @@ def design_reference(
 
     "limited" designs inside the power and PAPR limits; "paper" ignores both, as the paper does.
     Sidelobes are lowered out to the prefix's range and ±`max_velocity_mps`.
-    A progress bar shows for large designs unless `progress` says otherwise.
+    On a terminal, large designs show a progress bar unless `progress` says otherwise.
     """
     method = checks.choice("method", method, ("limited", "paper"))
     max_velocity_mps = checks.real("max_velocity_mps", max_velocity_mps, 0)
@@ -74,8 +74,8 @@ def _design(
         peak = max(1.0, config.papr_limit * _PEAK_MARGIN)
         stages = [partial(cost.limited, peak=peak, peak_weight=weight) for weight in _PEAK_WEIGHTS]
 
-    shown = large if progress is None else progress
-    with tqdm(total=steps * len(stages), desc="radar reference", disable=not shown, leave=False) as bar:
+    hidden = (None if large else True) if progress is None else not progress  # None: unless on a terminal
+    with tqdm(total=steps * len(stages), desc="radar reference", disable=hidden, leave=False) as bar:
         for stage in stages:
             spectrum = _minimise(stage, spectrum, steps, bar.update)
     axis = None if method == "paper" else 1

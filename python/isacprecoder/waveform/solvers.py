@@ -3,7 +3,7 @@
 import functools
 import logging
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -73,12 +73,16 @@ def solve_into(
     output_rows: np.ndarray | None,
     solver: str,
     threads: int,
+    meanwhile: Callable[[], None] | None = None,
 ) -> None:
     """Read (n, active) for each user; write rows for each antenna, scaled by its level.
 
     Rows longer than fft_size get a cyclic prefix. Symbol i goes to row `output_rows[i]`, or row i.
+    `meanwhile` is other work for this thread, done while the kernel's other threads begin.
     """
     count = len(inputs[0])
+    if meanwhile and (count == 0 or solver == "numpy"):
+        meanwhile()
     if count == 0:
         return
     rows = np.arange(count) if output_rows is None else output_rows
@@ -86,7 +90,9 @@ def solve_into(
     _check_rows(outputs, config.antennas, rows.max() + 1, (config.fft_size, config.symbol_samples))
     if solver != "numpy":
         rows = np.ascontiguousarray(rows, np.int32)
-        kernel.solve_into(config, factors, penalties, inputs, outputs, levels, rows, solver, threads)
+        kernel.solve_into(
+            config, factors, penalties, inputs, outputs, levels, rows, solver, threads, meanwhile
+        )
         return
     prefix = outputs[0].shape[1] - config.fft_size
     batch = max(1, _NUMPY_BATCH_SAMPLES // (config.antennas * config.fft_size))

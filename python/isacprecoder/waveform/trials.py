@@ -1,13 +1,13 @@
 """ADMM runs on training symbols, by which a precoder is tuned."""
 
 import functools
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..config import Config
 from . import admm, ofdm, solvers
-from .metrics import decibels
 from .precoder import PENALTY_RANGE
 
 
@@ -20,13 +20,26 @@ class Trial:
     affine_error: np.ndarray  # the part of it that differs from symbol to symbol
 
 
-class Trials:
-    """For one channel and set of gains. Each schedule is run once.
+def schedule(config: Config, factors: admm.Factors, stiffness: int, iterations: int) -> np.ndarray:
+    """Rising penalties: a low one finds the optimum fast, and a high one then stops leakage.
 
-    A schedule's penalty rises: a low one finds the optimum fast, and a high one then stops leakage.
     Stiffness 0 suits channels that leave the antennas some freedom. On ill-conditioned ones a low
     penalty parks power out of band, so stiffness 1 and 2 scale it to the data term's curvature.
     """
+    progress = np.arange(iterations) / max(iterations - 1, 1)
+    if stiffness == 0:
+        first = 0.04 + 1.1 * (1 - config.rho)
+        last = 1.5 + 8 * (1 - config.rho)
+        if config.active_count == config.fft_size:  # nothing can leak
+            last /= 2
+        return first * (last / first) ** progress**2
+    curvature = 1 + admm.data_weight(config) * float(factors.strengths[:, -1].mean())
+    first, last = (0.04 * curvature, curvature) if stiffness == 1 else (0.3 * curvature, 50 * curvature)
+    return np.clip(first * (last / first) ** progress, *PENALTY_RANGE)
+
+
+class Trials:
+    """For one channel and set of gains. Each schedule is run once."""
 
     def __init__(self, config: Config, channel: np.ndarray, gains: np.ndarray, reference: np.ndarray) -> None:
         self.gains = gains
@@ -40,25 +53,10 @@ class Trials:
 
     def run(self, stiffness: int, iterations: int) -> Trial:
         if (stiffness, iterations) not in self._done:
-            self._done[stiffness, iterations] = self._measure(self._schedule(stiffness, iterations))
-        return self._done[stiffness, iterations]
-
-    def _schedule(self, stiffness: int, iterations: int) -> np.ndarray:
-        config = self._config
-        progress = np.arange(iterations) / max(iterations - 1, 1)
-        if stiffness == 0:
-            first = 0.04 + 1.1 * (1 - config.rho)
-            last = 1.5 + 8 * (1 - config.rho)
-            if config.active_count == config.fft_size:  # nothing can leak
-                last /= 2
-            progress **= 2
-        else:
-            strength = float(self._factors.strengths[:, -1].mean())
-            curvature = 1 + admm.data_weight(config) * strength
-            first, last = (
-                (0.04 * curvature, curvature) if stiffness == 1 else (0.3 * curvature, 50 * curvature)
+            self._done[stiffness, iterations] = self._measure(
+                schedule(self._config, self._factors, stiffness, iterations)
             )
-        return np.clip(first * (last / first) ** progress, *PENALTY_RANGE)
+        return self._done[stiffness, iterations]
 
     def _measure(self, penalties: np.ndarray) -> Trial:
         config = self._config
@@ -66,23 +64,28 @@ class Trials:
         threads = solvers.thread_count() if config.antennas * config.fft_size * len(penalties) > 20_000 else 1
         sent = solvers.solve(config, self._factors, penalties, self._symbols, solvers.choose(), threads)
         spectrum = ofdm.demodulate(config, sent)
-        error = self._channel @ spectrum.transpose(2, 1, 0) - self._symbols.transpose(2, 1, 0)
-        error_power = ofdm.power(error).mean(axis=(0, 2)) * self.served
-        steady_power = ofdm.power(error.mean(axis=2)).mean(axis=0) * self.served
-        deviation = _mean_power(spectrum - self._factors.reference)
-        leakage = 1 - _mean_power(spectrum) / _mean_power(sent)
+        error = np.subtract(self._channel @ spectrum.T, self._symbols.T, order="C")
+        parts = error.view(np.float32)
+        error_power = np.einsum("num,num->u", parts, parts) * (self.served / error[:, 0].size)
+        steady_power = ofdm.power(error.sum(axis=2)).sum(axis=0) * (
+            self.served / error[:, 0].size / len(sent)
+        )
+        leakage = (
+            1 - _mean_power(spectrum) / _mean_power(sent) if config.active_count < config.fft_size else 0
+        )
+        spectrum -= self._factors.reference
         return Trial(
             penalties,
-            objective=config.rho * error_power.mean() + (1 - config.rho) * deviation,
-            leakage_db=float(decibels(max(leakage, 1e-7))),  # float32 resolves no less
+            objective=config.rho * error_power.sum() / config.users
+            + (1 - config.rho) * _mean_power(spectrum),
+            leakage_db=10 * math.log10(max(leakage, 1e-7)),  # float32 resolves no less
             error=error_power,
             affine_error=(error_power - steady_power) * len(sent) / (len(sent) - 1),
         )
 
 
 def _mean_power(values: np.ndarray) -> float:
-    parts = values.reshape(-1).view(np.float32)
-    return 2 * float(np.square(parts).mean())
+    return float(np.square(values.reshape(-1).view(np.float32)).sum()) / values.size
 
 
 @functools.lru_cache(maxsize=8)

@@ -1,5 +1,6 @@
 """Designing a precoder: user gains first, then the shortest penalty schedule that is good enough."""
 
+import itertools
 import logging
 
 import numpy as np
@@ -14,12 +15,14 @@ from .reference import design_reference
 from .trials import Trial, Trials
 
 _NOMINAL_SHARE = 0.7  # of the zero-forcing gain: half the power for data, half for radar
+_NOISY_SHARE = 0.6  # where the search for a real receiver usually ends
 _LEAST_SHARE = 0.2
 _EVM_GOAL = 10 ** (-21 / 10)
-_AFFINE_EVM_GOAL = 10 ** (-30 / 10)
+_AFFINE_EVM_GOAL = 10 ** (-32 / 10)
 _GAP_GOAL = 0.007  # with room for the long run's own distance from the optimum, under 1%
 _NEGLIGIBLE_OBJECTIVE = 1e-4
 _ITERATION_COUNTS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 20, 24, 32, 40, 48, 64, 96)
+_USUAL_ITERATIONS = 5  # tried first, to save trials
 _log = logging.getLogger(__name__)
 
 
@@ -124,16 +127,18 @@ def _tune_gains(
         noise_share = noise / gains**2
         cost = decibels(np.maximum(distortion, goal) + noise_share).mean()
         cost += max(0, trial.leakage_db - leakage_goal_db)
-        # Distortion grows about as gain⁴, so its sum with the noise is least when it is half the noise.
+        # Noise falls as gain², so its sum with the distortion is least when it is about twice that.
         tolerated = np.maximum(goal, noise_share / 2)
-        down = np.where(distortion > tolerated, 0.96 * (tolerated / distortion) ** 0.25, 1)
-        up = np.maximum(noise_share / 2 / distortion, 1) ** (1 / 6)
-        return trials, cost, np.where(served, np.clip(down * up, 0.75, 1.3), 1)
+        fall = np.where(
+            noise > 0, (tolerated / distortion) ** (1 / 7), 0.96 * (tolerated / distortion) ** (1 / 4)
+        )
+        step = np.where(distortion > tolerated, fall, np.maximum(noise_share / 2 / distortion, 1) ** (1 / 6))
+        return trials, cost, np.where(served, np.clip(step, 0.75, 1.3), 1)
 
-    trials, cost, step = assess(_NOMINAL_SHARE * ceiling)
+    trials, cost, step = assess(np.where(noise > 0, _NOISY_SHARE, _NOMINAL_SHARE) * ceiling)
     for _ in range(5):
         gains = np.clip(trials.gains * step, _LEAST_SHARE * ceiling, ceiling)
-        if np.abs(gains / trials.gains - 1).max() < 0.035:
+        if (np.abs(gains / trials.gains - 1) < np.where(noise > 0, 0.06, 0.035)).all():  # a flat minimum
             break
         next_trials, next_cost, step = assess(gains)
         if next_cost >= cost:
@@ -164,13 +169,21 @@ def _shortest_schedule(trials: Trials, leakage_goal_db: float) -> Trial:
         # On a hard channel a few symbols hold most of the leakage, so training predicts it less well.
         leakage_db = leakage_goal_db - (1.2 if longest == 12 else 5)
         objective = optimum.objective * (1 + _GAP_GOAL) + _NEGLIGIBLE_OBJECTIVE
-        counts = [count for count in _ITERATION_COUNTS if count <= longest // 2]
-        found = None
-        for count in reversed(counts):
-            trial = trials.run(stiffness, count)
-            if trial.leakage_db > leakage_db or trial.objective > objective:
-                break
-            found = trial
-        if found is not None:
+        if found := _shortest_within(trials, stiffness, longest // 2, leakage_db, objective):
             return found
     return optimum
+
+
+def _shortest_within(
+    trials: Trials, stiffness: int, most: int, leakage_db: float, objective: float
+) -> Trial | None:
+    def suffices(count: int) -> bool:
+        trial = trials.run(stiffness, count)
+        return trial.leakage_db <= leakage_db and trial.objective <= objective
+
+    if most > _USUAL_ITERATIONS >= most / 2 and suffices(_USUAL_ITERATIONS):
+        most = _USUAL_ITERATIONS
+    counts = list(
+        itertools.takewhile(suffices, (count for count in _ITERATION_COUNTS[::-1] if count <= most))
+    )
+    return trials.run(stiffness, counts[-1]) if counts else None

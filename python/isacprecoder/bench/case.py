@@ -1,0 +1,38 @@
+"""One thing to time."""
+
+import statistics
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from tqdm import tqdm
+
+
+@dataclass
+class Case:
+    name: str
+    measure: Callable[[float], float]  # runs for about that many seconds, and returns symbols a second
+    gap: float | None = None
+    leakage_db: float | None = None
+    rates: list[float] = field(default_factory=list)
+
+    @property
+    def rate(self) -> float:
+        return statistics.median(self.rates)
+
+
+def run_in_turn(cases: Sequence[Case], rounds: int, seconds: float) -> None:
+    """Round by round, so that a slow spell of the machine falls on all cases alike."""
+    for case in tqdm([*cases] * rounds, desc="timing", disable=None, leave=False):
+        case.rates.append(case.measure(seconds))
+
+
+def repeating(action: Callable[[], object], symbols: int) -> Callable[[float], float]:
+    def measure(seconds: float) -> float:
+        started, calls = time.perf_counter(), 0
+        while not calls or time.perf_counter() - started < seconds:
+            action()
+            calls += 1
+        return calls * symbols / (time.perf_counter() - started)
+
+    return measure
