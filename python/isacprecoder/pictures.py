@@ -1,5 +1,7 @@
 """What our pictures share. Figures are made without pyplot, so they need no display."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -39,3 +41,11 @@ def draw_papr(panel: Axes, curves: dict[str, np.ndarray]) -> None:
         title="PAPR of each symbol", xlabel="PAPR (dB)", ylabel="Share of symbols above", ylim=(1e-3, 1.5)
     )
     panel.legend(loc="lower right", fontsize="small")
+
+
+def legend_below(figure: Figure, entries: int) -> dict[str, Any]:
+    """Settings for a figure's legend under its panels, where it hides no curve; and room for it."""
+    columns = entries if entries <= 5 else -(-entries // 2)
+    room = (0.2 + 0.22 * -(-entries // columns)) / figure.get_figheight()
+    figure.get_layout_engine().set(rect=(0, room, 1, 1 - room))  # type: ignore[union-attr, call-arg]
+    return {"loc": "lower center", "ncol": columns, "frameon": False}

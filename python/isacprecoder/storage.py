@@ -2,15 +2,20 @@
 
 import codecs
 import json
+import logging
 import os
 import secrets
-from collections.abc import Iterator
+import zipfile
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 PathLike = str | os.PathLike[str]
 MAX_TEXT_BYTES = 1 << 20
+_log = logging.getLogger(__name__)
 
 _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -59,6 +64,26 @@ def write_json(path: PathLike, content: dict[str, Any], format_version: int) -> 
     write_text(
         path, json.dumps({"format_version": format_version, **content}, indent=2, allow_nan=False) + "\n"
     )
+
+
+def save_arrays(path: Path, arrays: Mapping[str, Any], format_version: int) -> None:
+    with atomic_path(path) as scratch:
+        np.savez(scratch, format_version=format_version, **arrays)
+
+
+def load_arrays(path: Path, format_version: int) -> dict[str, np.ndarray] | None:
+    """For results that can be computed again: None if the file is missing, damaged or of another version."""
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as entry:
+            arrays = dict(entry)  # the zip's own CRC catches changed bytes
+        if arrays.pop("format_version") == format_version:
+            return arrays
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    except (OSError, ValueError, KeyError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile):
+        pass
+    _log.warning("%s is damaged; computing it again", path)
+    return None
 
 
 def check_format_version(what: object, found: Any, newest: int) -> None:

@@ -9,6 +9,7 @@ from .base import Block
 from .user_receiver import user_receiver
 
 _WAIT_S = 0.2  # then back to the scheduler, which may want to stop
+_WARN_S = 5.0
 _GIVE_UP_S = 60.0
 
 
@@ -45,6 +46,9 @@ class Pacing:
         return True
 
     def _stalled(self, cause: str) -> bool:
-        if time.monotonic() - self._moved_at > _GIVE_UP_S:
+        waited_s = time.monotonic() - self._moved_at
+        if waited_s > _WARN_S:
+            self._transmitter._faults.note("waiting", f"waiting: {cause}", every_s=10)
+        if waited_s > _GIVE_UP_S:
             raise TimeoutError(f"after {_GIVE_UP_S:g} s, {cause}")
         return False

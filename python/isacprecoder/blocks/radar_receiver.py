@@ -1,3 +1,4 @@
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -40,10 +41,8 @@ class radar_receiver(gr.hier_block2):
         receive_antennas = checks.integer("receive_antennas", receive_antennas, 1, MAX_ANTENNAS)
         symbols = config.frame_symbols if symbols is None else checks.integer("symbols", symbols, 1, 1 << 16)
         every = checks.integer("every", every, 1)
-        settings["calibration"] = calibration = as_calibration(calibration, config)
-        if loop_delay_ns is None:
-            loop_delay_ns = calibration.loop_delay_ns if calibration else 0.0
-        delay = checks.real("loop_delay_ns", loop_delay_ns, -1e10, 1e10) * config.sample_rate_hz / 1e9
+        self._config, self._settings, self._loop_delay_ns = config, settings, loop_delay_ns
+        self._take_calibration(calibration)
         # A bad setting shows now rather than in mid-stream.
         impulses = np.zeros((symbols, antennas, config.fft_size), np.complex64)
         impulses[..., 0] = 1
@@ -56,7 +55,7 @@ class radar_receiver(gr.hier_block2):
         self._echo = EchoTap(
             config,
             receive_antennas,
-            lambda: Aligner(config, receive_antennas, symbols, delay, every),
+            lambda: Aligner(config, receive_antennas, symbols, self._delay, every),
             lossless,
             settings,
         )
@@ -68,6 +67,17 @@ class radar_receiver(gr.hier_block2):
         for name in _PORTS:
             self.message_port_register_hier_out(name)
             self.msg_connect(self._echo, name, self, name)
+
+    def set_calibration(self, calibration: Calibration | PathLike | None) -> None:
+        self._take_calibration(calibration)
+        self._echo.aligner.delay = Fraction(self._delay)
+
+    def _take_calibration(self, given: Calibration | PathLike | None) -> None:
+        self._settings["calibration"] = calibration = as_calibration(given, self._config)
+        delay_ns = self._loop_delay_ns
+        if delay_ns is None:
+            delay_ns = calibration.loop_delay_ns if calibration else 0.0
+        self._delay = checks.real("loop_delay_ns", delay_ns, -1e10, 1e10) * self._config.sample_rate_hz / 1e9
 
     @property
     def error(self) -> Exception | None:

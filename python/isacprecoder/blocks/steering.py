@@ -4,6 +4,8 @@ import dataclasses
 import threading
 from collections.abc import Callable
 
+import numpy as np
+
 from ..config import Config, check_same_numerology
 from ..link.framer import FixedSymbols
 from ..reporting import FaultLog
@@ -13,7 +15,7 @@ from ..sidecar.messages import Scene, Update
 from ..sidecar.ordering import StaleWatch
 from ..sidecar.source import PrecoderSource
 from ..storage import PathLike
-from ..waveform.calibration import Calibration
+from ..waveform.calibration import Calibration, calibrated
 from ..waveform.precoder import Precoder
 from ..waveform.reference import design_reference
 from ..waveform.tuning import tune
@@ -25,6 +27,7 @@ class State:
 
     scene: Scene
     fixed: FixedSymbols
+    trims: np.ndarray
     precoder: Precoder | None = None
     sequence: int = -1
 
@@ -70,17 +73,23 @@ class Steering:
             old = self.state
             config = edit(old.scene.config)
             check_same_numerology(old.scene.config, config)
-            if config == old.scene.config:
-                return
-            new = self._state_for(config)
-            if (precoder := self.state.precoder) is not None:
-                new = dataclasses.replace(new, precoder=tune(config, precoder.channel, new.scene.reference))
-            with self._swap_lock:
-                self.state = new
-            self.source.submit([new.scene])
+            if config != old.scene.config:
+                self._move_to(config)
+
+    def calibrate(self, calibration: Calibration | None) -> None:
+        with self._change_lock:
+            self._calibration = calibration
+            self._move_to(self.state.scene.config)
+
+    def _move_to(self, config: Config) -> None:
+        new = self._state_for(config)
+        if (precoder := self.state.precoder) is not None:
+            channel = precoder.channel * (new.trims / self.state.trims)
+            new = dataclasses.replace(new, precoder=tune(config, channel, new.scene.reference))
+        with self._swap_lock:
+            self.state = new
+        self.source.submit([new.scene])
 
     def _state_for(self, config: Config) -> State:
-        reference = design_reference(config)
-        if self._calibration is not None:
-            reference = self._calibration.predistort(config, reference)
-        return State(Scene(config, reference), FixedSymbols(config, reference))
+        reference, trims = calibrated(config, design_reference(config), self._calibration)
+        return State(Scene(config, reference), FixedSymbols(config, reference), trims)

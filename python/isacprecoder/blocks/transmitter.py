@@ -68,7 +68,6 @@ class transmitter(Block):
             feedback_delay_frames = checks.integer("feedback_delay_frames", feedback_delay_frames, 2, 1000)
         self._feedback_delay = feedback_delay_frames
         calibration = as_calibration(calibration, config)
-        self._trims = calibration.trims if calibration else np.ones(config.antennas)
         self._stale = StaleWatch(self._faults, checks.real("stale_after_s", stale_after_s, 0))
         self._steering = Steering(
             config, calibration, (csi, precoders), keys, self._stale, self._faults, self._fail
@@ -111,6 +110,9 @@ class transmitter(Block):
 
     def set_target_angles_deg(self, angles_deg: float | Sequence[float]) -> None:
         self._steering.change(lambda config: config.replace(target_angles_deg=angles_deg))
+
+    def set_calibration(self, calibration: Calibration | PathLike | None) -> None:
+        self._steering.calibrate(as_calibration(calibration, self.config))
 
     def set_peak_dbfs(self, peak_dbfs: float | None) -> None:
         level_for_peak(self.config, peak_dbfs)
@@ -208,7 +210,7 @@ class transmitter(Block):
 
         shape = count, config.frame_symbols, config.symbol_samples
         frames = [stream[: count * config.frame_samples].reshape(shape) for stream in outputs]
-        levels = self._trims * level_for_peak(config, self._peak_dbfs)
+        levels = state.trims * level_for_peak(config, self._peak_dbfs)
         tag = partial(self._tag, state, range(first, first + count))
         if self._framer.write(frames, state.fixed, state.precoder, levels, self._threads, tag):
             self._data_sent_at = (time.monotonic(), first)
@@ -245,7 +247,7 @@ class transmitter(Block):
         for frame, offset in zip(frames, itertools.count(start, size)):
             tags.append((offset, "frame_start", pmt.from_long(frame)))
             tags += self._timing.tags(frame, offset, self._last_frame_sent and frame == frames[-1])
-        add_tag, tag, antennas = self.gateway.add_item_tag, gr.tag_t(), range(len(self._trims))
+        add_tag, tag, antennas = self.gateway.add_item_tag, gr.tag_t(), range(len(state.trims))
         for offset, key, value in tags:
             tag.offset, tag.key, tag.value = offset, pmt.intern(key), value
             for antenna in antennas:

@@ -13,6 +13,7 @@ from ..link.framer import Framer
 from ..link.packets import MAX_PACKET_BYTES
 from ..offline import synthesis
 from ..simulation.rician import rician_channel
+from ..waveform.calibration import calibrated
 from ..waveform.output import level_for_peak
 from ..waveform.reference import design_reference
 from ..waveform.tuning import design_precoder
@@ -52,20 +53,18 @@ def run(arguments: argparse.Namespace) -> None:
     config = options.config(arguments)
     channel, packets = _channel(config, arguments), _packets(config, arguments)
     calibration = as_calibration(arguments.calibration, config)
-    trims = calibration.trims if calibration else np.ones(config.antennas)
-    levels = trims * level_for_peak(config, arguments.peak_dbfs)
+    level = level_for_peak(config, arguments.peak_dbfs)
     framer = Framer(config, arguments.modulation, arguments.fec, max(1, *map(len, packets)))
     least_frames = checks.integer("--frames", arguments.frames, 1)
     folder = options.out_folder(arguments)
 
-    reference = design_reference(config)
-    reference = calibration.predistort(config, reference) if calibration else reference
+    reference, trims = calibrated(config, design_reference(config), calibration)
     precoder = None if channel is None else design_precoder(config, channel, reference)
     for queue, waiting in zip(framer.queues, packets, strict=True):
         for packet in waiting:
             queue.put(packet)
     stems = [folder / f"antenna{antenna:02}" for antenna in range(config.antennas)]
-    frames = synthesis.frames(config, reference, precoder, framer, levels, least_frames)
+    frames = synthesis.frames(config, reference, precoder, framer, level * trims, least_frames)
     recordings.write_recordings(stems, config, frames, arguments.datatype)
     if channel is not None and not arguments.channel:
         with storage.atomic_path(folder / "channel.npy") as scratch:

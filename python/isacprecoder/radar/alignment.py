@@ -62,7 +62,7 @@ class Aligner:
         self.sent, self.echo = Tape(config.antennas, least), Tape(receive_antennas, least)
         self.skipped = 0
         self._config = config
-        self._delay = Fraction(delay_samples)
+        self.delay = Fraction(delay_samples)
         self._hop = every * self.length
         self._start = 0
         self._frame_due: int | None = None
@@ -121,7 +121,7 @@ class Aligner:
         clocks = [(at, time) for at, time in self.sent.jumps if at <= self._start and time is not None]
         heard = [(at, time) for at, time in self.echo.jumps if time is not None]
         if not (clocks and heard):
-            return self._start + self._delay
-        tick = clocks[-1][1] * rate + self._start - clocks[-1][0] + self._delay
+            return self._start + self.delay
+        tick = clocks[-1][1] * rate + self._start - clocks[-1][0] + self.delay
         at, time = next((jump for jump in reversed(heard) if jump[1] * rate <= tick), heard[0])
         return at + tick - time * rate

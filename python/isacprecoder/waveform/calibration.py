@@ -35,11 +35,6 @@ class Calibration:
             self, "loop_delay_ns", checks.real("loop_delay_ns", self.loop_delay_ns, -1e10, 1e10)
         )
 
-    @property
-    def trims(self) -> np.ndarray:
-        """(antennas,): scales of at most 1 that bring every chain down to the weakest."""
-        return 10 ** ((min(self.gain_db) - np.array(self.gain_db)) / 20)
-
     def response(self, config: Config) -> np.ndarray:
         """(antennas, active): from samples to the air."""
         if len(self.gain_db) != config.antennas:
@@ -48,12 +43,17 @@ class Calibration:
         phases = np.radians(self.phase_deg)[:, None] - 2e-9 * np.pi * np.outer(self.delay_ns, frequencies_hz)
         return 10 ** (np.array(self.gain_db)[:, None] / 20) * np.exp(1j * phases)
 
-    def predistort(self, config: Config, reference: np.ndarray) -> np.ndarray:
-        """The reference that leaves the antennas as `reference`.
 
-        A fractional delay after the solver would regrow peaks, so phase and delay go in before it.
-        The users' channel estimates already include the hardware.
-        """
-        result = reference.astype(complex)
-        result[:, config.active_subcarriers] *= np.exp(-1j * np.angle(self.response(config)))
-        return result
+def calibrated(
+    config: Config, reference: np.ndarray, calibration: Calibration | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The reference that leaves the antennas as `reference`, and scales that bring all chains down to the weakest.
+
+    A fractional delay after the solver would regrow peaks, so phase and delay go in before it.
+    The users' channel estimates already include the hardware.
+    """
+    if calibration is None:
+        return reference, np.ones(config.antennas)
+    result = reference.astype(complex)
+    result[:, config.active_subcarriers] *= np.exp(-1j * np.angle(calibration.response(config)))
+    return result, 10 ** ((min(calibration.gain_db) - np.array(calibration.gain_db)) / 20)

@@ -95,7 +95,15 @@ def islr_db(config: Config, sent: np.ndarray, angle_deg: float | None = None) ->
     Sidelobes are the lags from one Nyquist sample out to the prefix's length.
     """
     angles = config.target_angles_deg if angle_deg is None else (angle_deg,)
-    cuts = np.stack([ambiguity(config, sent, angle) for angle in angles])
-    cut = cuts.reshape(-1, cuts.shape[-1]).mean(axis=0)
+    return float(decibels(sidelobe_ratio(config, mean_cut(config, sent, angles))))
+
+
+def mean_cut(config: Config, sent: np.ndarray, angles_deg: tuple[float, ...]) -> np.ndarray:
+    """The ambiguity function at zero Doppler, averaged over symbols and angles."""
+    cuts = np.stack([ambiguity(config, sent, angle) for angle in angles_deg])
+    return cuts.reshape(-1, cuts.shape[-1]).mean(axis=0)
+
+
+def sidelobe_ratio(config: Config, cut: np.ndarray) -> float:
     main = np.abs(np.arange(len(cut)) - config.prefix_samples) < config.oversampling
-    return float(decibels(cut[~main].sum() / cut[main].sum()))
+    return cut[~main].sum() / cut[main].sum()

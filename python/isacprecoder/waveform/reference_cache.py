@@ -4,7 +4,6 @@ import hashlib
 import json
 import logging
 import os
-import zipfile
 from pathlib import Path
 from typing import Any
 
@@ -23,23 +22,12 @@ def path_for(inputs: dict[str, Any]) -> Path:
 
 
 def load(path: Path, shape: tuple[int, int]) -> np.ndarray | None:
-    """None if the entry is missing or damaged. The zip's own CRC catches changed bytes."""
-    try:
-        with path.open("rb") as file, np.load(file, allow_pickle=False) as entry:
-            version, reference = entry["format_version"], entry["reference"]
-        if version == FORMAT_VERSION and reference.shape == shape and np.isfinite(reference).all():
-            return reference
-    except (FileNotFoundError, NotADirectoryError):
-        return None
-    except (OSError, ValueError, KeyError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile):
-        pass
-    _log.warning("the cached reference %s is damaged; designing it again", path)
-    return None
+    reference = (storage.load_arrays(path, FORMAT_VERSION) or {}).get("reference", np.empty(0))
+    return reference if reference.shape == shape and np.isfinite(reference).all() else None
 
 
 def save(path: Path, reference: np.ndarray) -> None:
     try:
-        with storage.atomic_path(path) as scratch:
-            np.savez(scratch, format_version=FORMAT_VERSION, reference=reference)
+        storage.save_arrays(path, {"reference": reference}, FORMAT_VERSION)
     except OSError as error:
         _log.warning("the reference is not cached: %s", error)

@@ -20,7 +20,7 @@ class Trial:
     affine_error: np.ndarray  # the part of it that differs from symbol to symbol
 
 
-def schedule(config: Config, factors: admm.Factors, stiffness: int, iterations: int) -> np.ndarray:
+def _schedule(config: Config, factors: admm.Factors, stiffness: int, iterations: int) -> np.ndarray:
     """Rising penalties: a low one finds the optimum fast, and a high one then stops leakage.
 
     Stiffness 0 suits channels that leave the antennas some freedom. On ill-conditioned ones a low
@@ -54,7 +54,7 @@ class Trials:
     def run(self, stiffness: int, iterations: int) -> Trial:
         if (stiffness, iterations) not in self._done:
             self._done[stiffness, iterations] = self._measure(
-                schedule(self._config, self._factors, stiffness, iterations)
+                _schedule(self._config, self._factors, stiffness, iterations)
             )
         return self._done[stiffness, iterations]
 

@@ -92,6 +92,11 @@ def tune(
     )
 
 
+def nominal_gains(config: Config, channel: np.ndarray) -> np.ndarray:
+    """Where tuning starts, for a channel of about unit variance."""
+    return _NOMINAL_SHARE * _zero_forcing_gains(config, channel)
+
+
 def _user_scales(channel: np.ndarray) -> np.ndarray:
     """Each user's RMS channel, computed without overflow; 1 where it is zero."""
     peaks = np.abs(channel).max(axis=(0, 2))

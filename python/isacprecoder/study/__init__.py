@@ -1,0 +1,1 @@
+"""The paper's experiments, and comparisons that it lacks. Needs no GNU Radio."""
