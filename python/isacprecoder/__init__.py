@@ -26,6 +26,8 @@ _HOMES = {
     "Target": "simulation.targets",
     "radar_receiver": "blocks.radar_receiver",
     "target_simulator": "blocks.target_simulator",
+    "waveform_display": "displays.waveform_display",
+    "radar_display": "displays.radar_display",
     "ofdm_precoder": "blocks.ofdm_precoder",
     "sidecar_client": "blocks.sidecar_client",
     "transmitter": "blocks.transmitter",

@@ -26,8 +26,11 @@ def run(arguments: argparse.Namespace) -> None:
         if name not in _examples():
             raise ValueError(f"{flowgraph} is neither a file nor one of {', '.join(_examples())}")
         flowgraph = Path(f"{name}.grc")
-        if not flowgraph.exists():  # an earlier copy may hold the user's changes
-            shutil.copyfile(data_folder("examples") / flowgraph, flowgraph)
+        example = data_folder("examples") / flowgraph
+        configs = [path for path in example.parent.glob("*.toml") if path.name in example.read_text()]
+        for source in (example, *configs):
+            if not Path(source.name).exists():  # an earlier copy may hold the user's changes
+                shutil.copyfile(source, source.name)
     if sys.platform == "linux" and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
         raise OSError("there is no display for Companion; `isacprecoder demo` runs without one")
     paths = filter(None, (str(data_folder("grc")), os.environ.get("GRC_BLOCKS_PATH")))

@@ -1,0 +1,151 @@
+id: isacprecoder_config
+label: ISAC Config
+category: '[ISAC Precoder]'
+flags: [show_id, python]
+
+parameters:
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: "8"
+  hide: ${ 'all' if file else 'none' }
+- id: users
+  label: Users
+  dtype: int
+  default: "2"
+  hide: ${ 'all' if file else 'none' }
+- id: subcarriers
+  label: Subcarriers
+  dtype: int
+  default: "40"
+  hide: ${ 'all' if file else 'none' }
+- id: cyclic_prefix
+  label: Cyclic Prefix
+  dtype: int
+  default: "32"
+  hide: ${ 'all' if file else 'part' }
+- id: oversampling
+  label: Oversampling
+  dtype: int
+  default: "2"
+  hide: ${ 'all' if file else 'part' }
+- id: null_subcarriers
+  label: Null Subcarriers
+  dtype: raw
+  default: "()"
+  hide: ${ 'all' if file else 'part' }
+- id: subcarrier_spacing_hz
+  label: Spacing (Hz)
+  dtype: real
+  default: "300e3"
+  hide: ${ 'all' if file else 'none' }
+- id: carrier_hz
+  label: Carrier (Hz)
+  dtype: real
+  default: "28e9"
+  hide: ${ 'all' if file else 'none' }
+- id: target_angles_deg
+  label: Target Angles (deg)
+  dtype: raw
+  default: "(-30, 30)"
+  hide: ${ 'all' if file else 'none' }
+- id: rho
+  label: Rho
+  dtype: real
+  default: "0.9"
+  hide: ${ 'all' if file else 'none' }
+- id: papr_db
+  label: PAPR Limit (dB)
+  dtype: real
+  default: "3.0"
+  hide: ${ 'all' if file else 'none' }
+- id: element_spacing_wavelengths
+  label: Element Spacing (wavelengths)
+  dtype: real
+  default: "0.5"
+  hide: ${ 'all' if file else 'part' }
+- id: frame_symbols
+  label: Frame (symbols)
+  dtype: int
+  default: "256"
+  hide: ${ 'all' if file else 'part' }
+- id: file
+  label: Or from TOML File
+  dtype: file_open
+  default: ""
+  hide: ${ 'none' if file else 'part' }
+
+value: >-
+  ${ isacprecoder.Config.from_toml(file) if file else isacprecoder.Config(
+  antennas=antennas, users=users, subcarriers=subcarriers, cyclic_prefix=cyclic_prefix,
+  oversampling=oversampling, null_subcarriers=null_subcarriers, subcarrier_spacing_hz=subcarrier_spacing_hz,
+  carrier_hz=carrier_hz, target_angles_deg=target_angles_deg, rho=rho, papr_db=papr_db,
+  element_spacing_wavelengths=element_spacing_wavelengths, frame_symbols=frame_symbols) }
+
+asserts:
+- ${ 1 <= users <= antennas <= 64 }
+- ${ 0 <= cyclic_prefix <= subcarriers <= 4096 }
+- ${ 1 <= oversampling <= 8 }
+- ${ 0 <= rho <= 1 }
+- ${ papr_db >= 0 }
+
+# The keys are quoted because Companion rewrites every bare name that is also a variable's.
+templates:
+  imports: from gnuradio import isacprecoder
+  var_make: |-
+    % if file():
+    self.${id} = ${id} = isacprecoder.Config.from_toml(${file})
+    % else:
+    self.${id} = ${id} = isacprecoder.Config(**{
+        'antennas': ${antennas},
+        'users': ${users},
+        'subcarriers': ${subcarriers},
+        'cyclic_prefix': ${cyclic_prefix},
+        'oversampling': ${oversampling},
+        'null_subcarriers': ${null_subcarriers},
+        'subcarrier_spacing_hz': ${subcarrier_spacing_hz},
+        'carrier_hz': ${carrier_hz},
+        'target_angles_deg': ${target_angles_deg},
+        'rho': ${rho},
+        'papr_db': ${papr_db},
+        'element_spacing_wavelengths': ${element_spacing_wavelengths},
+        'frame_symbols': ${frame_symbols},
+    })
+    % endif
+  callbacks:
+  - |-
+    % if not file():
+    self.set_${id}(isacprecoder.Config(**{
+        'antennas': ${antennas},
+        'users': ${users},
+        'subcarriers': ${subcarriers},
+        'cyclic_prefix': ${cyclic_prefix},
+        'oversampling': ${oversampling},
+        'null_subcarriers': ${null_subcarriers},
+        'subcarrier_spacing_hz': ${subcarrier_spacing_hz},
+        'carrier_hz': ${carrier_hz},
+        'target_angles_deg': ${target_angles_deg},
+        'rho': ${rho},
+        'papr_db': ${papr_db},
+        'element_spacing_wavelengths': ${element_spacing_wavelengths},
+        'frame_symbols': ${frame_symbols},
+    }))
+    % endif
+
+documentation: |-
+  What the transmitter, receivers and sidecar must agree on. Name it config, and the other blocks find it. The defaults are Table I of "Joint Design of ISAC Waveform under PAPR Constraints".
+
+  Other blocks can use its values, such as config.sample_rate_hz, config.carrier_hz and config.range_resolution_m.
+
+  Parameters:
+  Cyclic Prefix: samples, before oversampling.
+  Oversampling: 1 to 8. The sample rate is oversampling x subcarriers x spacing.
+  Null Subcarriers: indices in FFT order; negative ones count down from DC.
+  Target Angles: where the radar's beams point, from broadside.
+  Rho: 0 is all radar, 1 all data.
+  PAPR Limit: for every symbol on every antenna, at the samples.
+  Or from TOML File: takes every setting from the file that the sidecar reads.
+
+  Rho, the PAPR limit and the target angles can change while the flowgraph runs.
+
+file_format: 1

@@ -1,0 +1,144 @@
+id: isacprecoder_mimo_channel
+label: ISAC MIMO Channel
+category: '[ISAC Precoder]/Simulation'
+flags: [python]
+
+parameters:
+- id: config
+  label: Config
+  dtype: raw
+  default: "config"
+- id: snr_db
+  label: SNR (dB)
+  dtype: raw
+  default: "25.0"
+- id: doppler_hz
+  label: Doppler (Hz)
+  dtype: real
+  default: "0.0"
+- id: taps
+  label: Taps
+  dtype: int
+  default: "4"
+  hide: part
+- id: k_factor
+  label: Rician K
+  dtype: real
+  default: "1.0"
+  hide: part
+- id: user_angles_deg
+  label: User Angles (deg)
+  dtype: raw
+  default: "None"
+  hide: part
+- id: channel
+  label: Or Replay File
+  dtype: file_open
+  default: ""
+  hide: part
+- id: snapshot_frames
+  label: Snapshot (frames)
+  dtype: int
+  default: "16"
+  hide: part
+- id: input_dbfs
+  label: Input Power (dBFS)
+  dtype: real
+  default: "0.0"
+  hide: part
+- id: seed
+  label: Seed
+  dtype: int
+  default: "0"
+  hide: part
+- id: delay_samples
+  label: Delay (samples)
+  dtype: raw
+  default: "0"
+  hide: part
+  category: Impairments
+- id: carrier_offset_hz
+  label: Carrier Offset (Hz)
+  dtype: raw
+  default: "0"
+  hide: part
+  category: Impairments
+- id: clock_offset_ppm
+  label: Clock Offset (ppm)
+  dtype: raw
+  default: "0"
+  hide: part
+  category: Impairments
+- id: amplifier_backoff_db
+  label: Amplifier Back-off (dB)
+  dtype: raw
+  default: "None"
+  hide: part
+  category: Impairments
+- id: amplifier_smoothness
+  label: Amplifier Smoothness
+  dtype: real
+  default: "2.0"
+  hide: part
+  category: Impairments
+
+inputs:
+- label: ant
+  domain: stream
+  dtype: complex
+  multiplicity: ${ config.antennas }
+
+outputs:
+- label: user
+  domain: stream
+  dtype: complex
+  multiplicity: ${ config.users }
+
+asserts:
+- ${ doppler_hz >= 0 }
+- ${ taps >= 1 }
+- ${ k_factor >= 0 }
+- ${ not (channel and doppler_hz) }
+
+templates:
+  imports: from gnuradio import isacprecoder
+  make: |-
+    isacprecoder.mimo_channel(
+        ${config},
+        channel=${channel} or None,
+        snr_db=${snr_db},
+        doppler_hz=${doppler_hz},
+        taps=${taps},
+        k_factor=${k_factor},
+        user_angles_deg=${user_angles_deg},
+        snapshot_frames=${snapshot_frames},
+        input_dbfs=${input_dbfs},
+        seed=${seed},
+        delay_samples=${delay_samples},
+        carrier_offset_hz=${carrier_offset_hz},
+        clock_offset_ppm=${clock_offset_ppm},
+        amplifier_backoff_db=${amplifier_backoff_db},
+        amplifier_smoothness=${amplifier_smoothness},
+    )
+  callbacks:
+  - set_snr_db(${snr_db})
+
+documentation: |-
+  The simulated air between the antennas and the users.
+
+  Input:
+  ant: the transmitter's streams.
+
+  Output:
+  user: what each user receives.
+
+  Parameters (SNR, delay and offsets take one value, or a list with one a user):
+  SNR: of uncorrelated antennas, over the noise on the active subcarriers. None is no noise.
+  Doppler: the greatest shift; 0 is a still channel.
+  Taps: one Nyquist sample apart.
+  User Angles: None puts the users in the target directions.
+  Or Replay File: .npy, .npz or .mat snapshots instead of fading, each held for Snapshot frames.
+  Input Power: each antenna's mean power; the transmitter's Peak less the PAPR limit, if Peak is set.
+  Amplifier Back-off: of a Rapp amplifier, from saturation to mean power. None is linear.
+
+file_format: 1

@@ -1,0 +1,80 @@
+id: isacprecoder_ofdm_precoder
+label: ISAC OFDM Precoder
+category: '[ISAC Precoder]/Parts'
+flags: [python]
+
+parameters:
+- id: config
+  label: Config
+  dtype: raw
+  default: "config"
+- id: channel
+  label: First Channel
+  dtype: raw
+  default: "None"
+  hide: part
+- id: peak_dbfs
+  label: Peak (dBFS)
+  dtype: raw
+  default: "None"
+  hide: part
+- id: frame_symbols
+  label: Change Every (symbols)
+  dtype: int
+  default: "1"
+  hide: part
+- id: threads
+  label: Threads
+  dtype: int
+  default: "0"
+  hide: part
+
+inputs:
+- label: user
+  domain: stream
+  dtype: complex
+  multiplicity: ${ config.users }
+- id: precoder
+  domain: message
+  optional: true
+
+outputs:
+- label: ant
+  domain: stream
+  dtype: complex
+  multiplicity: ${ config.antennas }
+
+asserts:
+- ${ peak_dbfs is None or peak_dbfs <= 0 }
+- ${ frame_symbols >= 1 }
+
+templates:
+  imports: from gnuradio import isacprecoder
+  make: |-
+    <% first = 'isacprecoder.rician_channel(%s)' % config if channel() is None else channel %>\
+    isacprecoder.ofdm_precoder(
+        isacprecoder.design_precoder(${config}, ${first}),
+        peak_dbfs=${peak_dbfs},
+        frame_symbols=${frame_symbols},
+        threads=${threads},
+    )
+  callbacks:
+  - set_peak_dbfs(${peak_dbfs})
+
+documentation: |-
+  The precoder alone, for your own framing. For speed, set Min Output Buffer to 262144 on the blocks that feed it.
+
+  Input:
+  user: symbols of unit mean energy, one for each active subcarrier in FFT order.
+  precoder: from an ISAC Sidecar Client.
+
+  Output:
+  ant: one CP-OFDM stream an antenna, tagged precoder where a new one takes effect.
+
+  Parameters:
+  First Channel: an array (subcarriers, users, antennas), used until a precoder arrives. None is a Rician draw.
+  Peak: the highest sample. None gives unit mean power.
+  Change Every: a new precoder waits for a multiple of this many OFDM symbols.
+  Threads: 0 is one a core.
+
+file_format: 1

@@ -1,0 +1,152 @@
+id: isacprecoder_radar_receiver
+label: ISAC Radar Receiver
+category: '[ISAC Precoder]'
+flags: [python]
+
+parameters:
+- id: config
+  label: Config
+  dtype: raw
+  default: "config"
+- id: receive_antennas
+  label: Receive Antennas
+  dtype: int
+  default: "1"
+- id: lossless
+  label: Lossless
+  dtype: bool
+  default: "False"
+  options: ["True", "False"]
+  option_labels: ["Yes", "No"]
+- id: symbols
+  label: Interval (symbols)
+  dtype: raw
+  default: "None"
+  hide: part
+- id: every
+  label: One Interval In
+  dtype: int
+  default: "1"
+  hide: part
+- id: calibration
+  label: Calibration File
+  dtype: file_open
+  default: ""
+  hide: part
+- id: loop_delay_ns
+  label: Loop Delay (ns)
+  dtype: raw
+  default: "None"
+  hide: part
+- id: false_alarm_rate
+  label: False-Alarm Rate
+  dtype: real
+  default: "1e-8"
+  hide: part
+  category: Detection
+- id: cfar
+  label: CFAR
+  dtype: enum
+  default: "os"
+  options: ["os", "ca"]
+  option_labels: ["Ordered statistic", "Cell-averaging"]
+  hide: part
+  category: Detection
+- id: window
+  label: Window
+  dtype: enum
+  default: "hann"
+  options: ["hann", "hamming", "blackman", "rectangular"]
+  option_labels: ["Hann", "Hamming", "Blackman", "Rectangular"]
+  hide: part
+  category: Detection
+- id: remove_static
+  label: Remove Static
+  dtype: bool
+  default: "False"
+  options: ["True", "False"]
+  option_labels: ["Yes", "No"]
+  hide: part
+  category: Detection
+- id: max_targets
+  label: Most Targets
+  dtype: int
+  default: "16"
+  hide: part
+  category: Detection
+- id: zoom
+  label: Map Points a Cell
+  dtype: int
+  default: "2"
+  hide: part
+  category: Detection
+
+inputs:
+- label: ant
+  domain: stream
+  dtype: complex
+  multiplicity: ${ config.antennas }
+- label: echo
+  domain: stream
+  dtype: complex
+  multiplicity: ${ receive_antennas }
+
+outputs:
+- id: detections
+  domain: message
+  optional: true
+- id: range_doppler
+  domain: message
+  optional: true
+- id: range_angle
+  domain: message
+  optional: true
+
+asserts:
+- ${ 1 <= receive_antennas <= 64 }
+- ${ 0 < false_alarm_rate <= 0.1 }
+- ${ every >= 1 }
+- ${ max_targets >= 1 }
+- ${ 1 <= zoom <= 16 }
+
+templates:
+  imports: from gnuradio import isacprecoder
+  make: |-
+    isacprecoder.radar_receiver(
+        ${config},
+        ${receive_antennas},
+        lossless=${lossless},
+        symbols=${symbols},
+        every=${every},
+        calibration=${calibration},
+        loop_delay_ns=${loop_delay_ns},
+        false_alarm_rate=${false_alarm_rate},
+        remove_static=${remove_static},
+        max_targets=${max_targets},
+        zoom=${zoom},
+        cfar='${cfar}',
+        window='${window}',
+    )
+  callbacks:
+  - set_calibration(${calibration})
+
+documentation: |-
+  Finds range, velocity and angle from what was sent and its echo.
+
+  Input:
+  ant: the transmitter's streams.
+  echo: the received streams. With a USRP, tx_time and rx_time tags align the two.
+
+  Output:
+  detections: a dict for each interval, with range_m, velocity_mps and angle_deg of each target.
+  range_doppler, range_angle: maps in dB over the noise, for an ISAC Radar Display.
+
+  Parameters:
+  Lossless: No for radios: it skips and counts intervals rather than hold anything up. Yes for simulations and files.
+  Interval: None is one frame. Longer ones resolve velocity more finely.
+  One Interval In: handles only every Nth, to save time.
+  Loop Delay: of a target at zero range. None takes the calibration's.
+  False-Alarm Rate: for one cell of range, velocity and direction.
+  Remove Static: takes out clutter and transmit leakage, and still targets too.
+
+file_format: 1

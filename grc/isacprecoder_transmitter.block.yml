@@ -1,0 +1,183 @@
+id: isacprecoder_transmitter
+label: ISAC Transmitter
+category: '[ISAC Precoder]'
+flags: [python]
+
+parameters:
+- id: config
+  label: Config
+  dtype: raw
+  default: "config"
+- id: modulation
+  label: Modulation
+  dtype: raw
+  default: "'qpsk'"
+  options: ["'bpsk'", "'qpsk'", "'16qam'", "'64qam'"]
+  option_labels: ["BPSK", "QPSK", "16-QAM", "64-QAM"]
+- id: fec
+  label: Error Correction
+  dtype: bool
+  default: "False"
+  options: ["True", "False"]
+  option_labels: ["Yes", "No"]
+- id: feedback_delay_frames
+  label: Feedback Delay (frames)
+  dtype: raw
+  default: "None"
+  hide: ${ 'part' if feedback_delay_frames is None else 'none' }
+- id: queue_packets
+  label: Queue (packets)
+  dtype: int
+  default: "1024"
+  hide: part
+- id: frames
+  label: End After (frames)
+  dtype: raw
+  default: "None"
+  hide: part
+- id: threads
+  label: Threads
+  dtype: int
+  default: "0"
+  hide: part
+- id: csi
+  label: Estimates Endpoint
+  dtype: string
+  default: ""
+  hide: part
+  category: Sidecar
+- id: precoders
+  label: Precoders Endpoint
+  dtype: string
+  default: ""
+  hide: part
+  category: Sidecar
+- id: keys
+  label: Keys Folder
+  dtype: string
+  default: ""
+  hide: part
+  category: Sidecar
+- id: stale_after_s
+  label: Stale After (s)
+  dtype: real
+  default: "2.0"
+  hide: part
+  category: Sidecar
+- id: peak_dbfs
+  label: Peak (dBFS)
+  dtype: raw
+  default: "None"
+  hide: ${ 'part' if peak_dbfs is None else 'none' }
+  category: Radio
+- id: window_samples
+  label: Edge Window (samples)
+  dtype: int
+  default: "0"
+  hide: part
+  category: Radio
+- id: calibration
+  label: Calibration File
+  dtype: file_open
+  default: ""
+  hide: part
+  category: Radio
+- id: start_time_s
+  label: Start Time (s)
+  dtype: raw
+  default: "None"
+  hide: part
+  category: Radio
+- id: burst_period_s
+  label: Burst Period (s)
+  dtype: raw
+  default: "None"
+  hide: part
+  category: Radio
+- id: burst_frames
+  label: Burst (frames)
+  dtype: int
+  default: "1"
+  hide: part
+  category: Radio
+
+inputs:
+- id: packets
+  domain: message
+  multiplicity: ${ config.users }
+  optional: true
+- id: estimates
+  domain: message
+  optional: true
+- id: precoder
+  domain: message
+  optional: true
+
+outputs:
+- label: ant
+  domain: stream
+  dtype: complex
+  multiplicity: ${ config.antennas }
+- id: statistics
+  domain: message
+  optional: true
+
+asserts:
+- ${ feedback_delay_frames is None or feedback_delay_frames >= 2 }
+- ${ peak_dbfs is None or peak_dbfs <= 0 }
+- ${ bool(csi) == bool(precoders) }
+- ${ 0 <= window_samples <= config.prefix_samples // 2 }
+- ${ burst_period_s is None or start_time_s is not None }
+- ${ queue_packets >= 1 }
+
+templates:
+  imports: from gnuradio import isacprecoder
+  make: |-
+    isacprecoder.transmitter(
+        ${config},
+        modulation=${modulation},
+        fec=${fec},
+        feedback_delay_frames=${feedback_delay_frames},
+        queue_packets=${queue_packets},
+        frames=${frames},
+        threads=${threads},
+        csi=${csi},
+        precoders=${precoders},
+        keys=${keys},
+        stale_after_s=${stale_after_s},
+        peak_dbfs=${peak_dbfs},
+        window_samples=${window_samples},
+        calibration=${calibration},
+        start_time_s=${start_time_s},
+        burst_period_s=${burst_period_s},
+        burst_frames=${burst_frames},
+    )
+  callbacks:
+  - set_config(${config})
+  - set_peak_dbfs(${peak_dbfs})
+  - set_calibration(${calibration})
+
+documentation: |-
+  Sends each user's packets and lights up the radar's targets, within the PAPR limit. Until a user reports its channel, that user's packets wait.
+
+  Input:
+  packets: PDUs of 1 to 65,535 bytes, one port a user.
+  estimates: from each ISAC User Receiver in this flowgraph.
+  precoder: optional precoders from elsewhere.
+
+  Output:
+  ant: one CP-OFDM stream an antenna, tagged frame_start and precoder.
+  statistics: a dict of counts.
+
+  Parameters:
+  Modulation: one name, or a list with one a user.
+  Error Correction: a rate-1/2 convolutional code.
+  Feedback Delay: None with radios. In a simulation, 2 or more makes the result the same on any machine.
+  Threads: 0 is one a core.
+  Endpoints: empty for the embedded sidecar, or those of `isacprecoder sidecar`.
+  Peak: the highest sample; set it for a radio. None gives unit mean power.
+  Edge Window: samples of fade between symbols, up to half the prefix.
+  Start Time: the radio's time of the first sample; adds tx_sob, tx_time and tx_eob tags.
+  Burst Period: None is continuous.
+
+file_format: 1

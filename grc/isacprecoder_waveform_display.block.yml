@@ -1,0 +1,36 @@
+id: isacprecoder_waveform_display
+label: ISAC Waveform Display
+category: '[ISAC Precoder]/Displays'
+flags: [python, need_qt_gui]
+
+parameters:
+- id: config
+  label: Config
+  dtype: raw
+  default: "config"
+- id: gui_hint
+  label: GUI Hint
+  dtype: gui_hint
+  hide: part
+
+inputs:
+- label: ant
+  domain: stream
+  dtype: complex
+  multiplicity: ${ config.antennas }
+
+templates:
+  imports: from gnuradio import isacprecoder
+  make: |-
+    isacprecoder.waveform_display(${config})
+    <% win = 'self._%s_win' % id %>\
+    ${win} = self.${id}.widget()
+    ${gui_hint() % win}
+
+documentation: |-
+  Shows the beam pattern, in dB over an even spread, and the PAPR distribution of the last second or so. It never holds up the transmitter.
+
+  Input:
+  ant: the transmitter's streams.
+
+file_format: 1

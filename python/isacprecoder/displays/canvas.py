@@ -1,0 +1,29 @@
+"""The widget that our displays draw on. Blocks only store data; Qt's own thread draws it."""
+
+from collections.abc import Callable
+
+from PyQt5 import QtCore, QtWidgets  # before pyqtgraph, so that it takes GNU Radio's Qt
+
+import pyqtgraph  # isort: skip
+
+REFRESH_S = 0.2
+
+
+def new_canvas(redraw: Callable[[], None]) -> pyqtgraph.GraphicsLayoutWidget:
+    if QtWidgets.QApplication.instance() is None:
+        raise ValueError("a display needs a QApplication: in Companion, set Generate Options to QT GUI")
+    pyqtgraph.setConfigOptions(background="w", foreground="k", antialias=True, imageAxisOrder="row-major")
+    canvas = pyqtgraph.GraphicsLayoutWidget()
+    canvas.setMinimumSize(320, 240)
+    timer = QtCore.QTimer(canvas)
+    timer.timeout.connect(redraw)
+    timer.start(int(1e3 * REFRESH_S))
+    return canvas
+
+
+def new_plot(
+    canvas: pyqtgraph.GraphicsLayoutWidget, title: str, x_label: str, y_label: str
+) -> pyqtgraph.PlotItem:
+    plot = canvas.addPlot(title=title, labels={"bottom": x_label, "left": y_label})
+    plot.showGrid(x=True, y=True, alpha=0.15)
+    return plot
