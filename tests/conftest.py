@@ -11,8 +11,12 @@ if "PYTEST_XDIST_WORKER" not in os.environ:
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 os.environ["MPLBACKEND"] = "agg"
 
+import numpy as np  # noqa: E402
+import zmq  # noqa: E402
+from gnuradio.isacprecoder.sidecar.process import SidecarProcess  # noqa: E402
 from hypothesis import settings  # noqa: E402
 
+pytest.register_assert_rewrite("support")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
@@ -26,15 +30,43 @@ def wifi_path():
 
 
 @pytest.fixture
-def start_sidecar():
-    from support.sidecars import Sidecar
-
+def start_sidecar(tmp_path):
     started = []
 
-    def start(*arguments, **endpoints):
-        started.append(Sidecar(*arguments, **endpoints))
+    def start(config, *flags, like=None):
+        """On free loopback ports, or on those of an earlier one."""
+        endpoints = {"csi": like.csi, "precoders": like.precoders} if like else {}
+        started.append(SidecarProcess(config, tmp_path / f"sidecar{len(started)}", *flags, **endpoints))
         return started[-1]
 
     yield start
     for sidecar in started:
         sidecar.kill()
+
+
+@pytest.fixture
+def open_socket():
+    context, opened = zmq.Context(), []
+
+    def connect(kind, endpoint=None, **options):
+        """With no endpoint it binds a free loopback port."""
+        opened.append(socket := context.socket(kind))
+        subscription = {"subscribe": b""} if kind == zmq.SUB else {}
+        for name, value in {
+            "linger": 0,
+            "rcvtimeo": 30_000,
+            "sndtimeo": 30_000,
+            **subscription,
+            **options,
+        }.items():
+            setattr(socket, name, value)
+        socket.connect(endpoint) if endpoint else socket.bind("tcp://127.0.0.1:*")
+        return socket
+
+    yield connect
+    context.destroy()
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(7)

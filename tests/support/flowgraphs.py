@@ -5,6 +5,7 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr
 from gnuradio import isacprecoder as isac
+from gnuradio.isacprecoder.blocks.running import Collector, connect_all, post
 
 
 def wait_until(condition, timeout_s=30):
@@ -35,10 +36,6 @@ def stop(top):
     wait_for_end(top, 20)
 
 
-def post(block, port, message):
-    block.to_basic_block()._post(pmt.intern(port), message)
-
-
 def packet_pdu(packet):
     return pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(len(packet), list(packet)))
 
@@ -48,11 +45,24 @@ def estimate_pdu(channel, **metadata):
     return pmt.cons(pmt.to_pmt(metadata), vector)
 
 
-def collect(top, block, port):
-    """A function that gives the messages so far."""
-    store = blocks.message_debug()
-    top.msg_connect(block, port, store, "store")
-    return lambda: [store.get_message(index) for index in range(store.num_messages())]
+def collect(top, block, port, convert=pmt.to_python):
+    """A list that grows as messages come."""
+    collector = Collector(top, block, port, convert)
+    vars(top).setdefault("collectors", []).append(collector)  # GNU Radio does not keep a Python block alive
+    return collector.items
+
+
+def payload(message):
+    return bytes(pmt.u8vector_elements(pmt.cdr(message)))
+
+
+def play(top, streams, block, first_input=0, repeat=False, tags=()):
+    for port, stream in enumerate(streams):
+        top.connect(blocks.vector_source_c(stream, repeat, 1, list(tags)), (block, first_input + port))
+
+
+def discard(top, block, count):
+    connect_all(top, block, blocks.null_sink(gr.sizeof_gr_complex), count)
 
 
 def record(top, block, count):
@@ -85,13 +95,12 @@ class Loop:
         self.transmitter = isac.transmitter(config, **settings)
         self.air = isac.mimo_channel(config, **(air or {}))
         self.receivers = [receiver(config, user) for user in range(config.users)]
-        for antenna in range(config.antennas):
-            self.top.connect((self.transmitter, antenna), (self.air, antenna))
+        connect_all(self.top, self.transmitter, self.air, config.antennas)
         for user, block in enumerate(self.receivers):
             self.top.connect((self.air, user), block)
             if reporting is None or user in reporting:
                 self.top.msg_connect(block, "estimates", self.transmitter, "estimates")
-        self._packets = [collect(self.top, block, "packets") for block in self.receivers]
+        self.delivered = [collect(self.top, block, "packets", payload) for block in self.receivers]
         self._quality = [collect(self.top, block, "quality") for block in self.receivers]
         for user, queue in enumerate(packets):
             for packet in queue:
@@ -105,9 +114,5 @@ class Loop:
         )
         return self
 
-    def delivered(self, user):
-        return [bytes(pmt.u8vector_elements(pmt.cdr(message))) for message in self._packets[user]()]
-
-    def quality(self, user, key=None):
-        reports = [pmt.to_python(message) for message in self._quality[user]()]
-        return reports if key is None else [report[key] for report in reports if key in report]
+    def quality(self, user, key):
+        return [report[key] for report in self._quality[user] if key in report]
