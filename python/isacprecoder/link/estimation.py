@@ -37,9 +37,12 @@ def measure_sounding(layout: Layout, spectra: np.ndarray) -> Sounding:
     return Sounding(channel, float(power(first - second).mean()) / 2, phase / length, slope / length)
 
 
-def preamble_coherence(layout: Layout, spectra: np.ndarray, sounding: Sounding) -> float:
-    """From 0 to 1: how much of the received preamble is what the measured channel would give."""
+def is_genuine(layout: Layout, spectra: np.ndarray, sounding: Sounding) -> bool:
+    """Chance can imitate a preamble, but not one that the sounding's channel explains across the band."""
+    profile = power(sounding.channel).sum(axis=0)
+    if profile.mean() <= 0.5 * sounding.noise_variance or profile.mean() ** 2 < 0.2 * (profile**2).mean():
+        return False
     expected = layout.preamble_beams @ sounding.channel * layout.preamble
     received = np.stack([spectra[0] + spectra[1], spectra[2] - spectra[3]])
     match = np.abs((received * expected.conj()).sum(axis=1)).sum()
-    return float(match**2 / (power(received).sum() * power(expected).sum() + 1e-30))
+    return bool(match**2 > 0.25 * power(received).sum() * power(expected).sum())

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..waveform.ofdm import finite_samples, power
-from .estimation import Sounding, measure_sounding, preamble_coherence
+from .estimation import Sounding, is_genuine, measure_sounding
 from .frame import PREAMBLE_SYMBOLS, Layout
 from .sync import Lock, Synchroniser
 
@@ -94,12 +94,7 @@ class FrameFinder:
         spectra *= 1 / scale
         np.clip(spectra.view(np.float32), -1e4, 1e4, out=spectra.view(np.float32))  # no product overflows
         sounding = measure_sounding(self._layout, spectra)
-        signal = power(sounding.channel).sum(axis=0).mean()
-        # Chance can imitate a preamble, but not one that the sounding's channel explains.
-        if (
-            signal < 0.5 * sounding.noise_variance
-            or preamble_coherence(self._layout, spectra, sounding) < 0.25
-        ):
+        if not is_genuine(self._layout, spectra, sounding):
             return None
         start = self._origin + lock.start
         index = self._index + max(0, round((start - self._due) / config.frame_samples))
