@@ -114,5 +114,5 @@ class Loop:
         )
         return self
 
-    def quality(self, user, key):
-        return [report[key] for report in self._quality[user] if key in report]
+    def quality(self, user, key, having=None):
+        return [report[key] for report in self._quality[user] if (having or key) in report]

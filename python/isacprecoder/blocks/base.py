@@ -124,7 +124,7 @@ class Block(gr.basic_block):
             self._log.error(
                 "%s ends the flowgraph: %s", self.name(), error, exc_info=None if expected else error
             )
-            threading.Thread(target=_stop_flowgraph, args=(self.identifier(),), daemon=True).start()
+            threading.Thread(target=_stop_flowgraph, args=(self.alias(),), daemon=True).start()
 
 
 def buffer_samples(config: Config) -> int:
@@ -139,10 +139,10 @@ def checked_config(config: Any) -> Config:
     return config
 
 
-def _stop_flowgraph(identifier: str) -> None:
+def _stop_flowgraph(alias: str) -> None:
     """A block cannot reach its top block, and ending only its streams would leave message sources running."""
     for candidate in gc.get_objects():
         if issubclass(type(candidate), gr.top_block) and "_impl" in vars(candidate):
             edges = (candidate.edge_list() + candidate.msg_edge_list()).replace("->", "\n")
-            if identifier in {end.rpartition(":")[0] for end in edges.splitlines()}:
+            if alias in {end.rpartition(":")[0] for end in edges.splitlines()}:
                 candidate.stop()

@@ -48,6 +48,8 @@ class radar_receiver(gr.hier_block2):
         impulses[..., 0] = 1
         radar_maps(config, impulses, 0 * impulses[:, :1], delay_ns=0, **settings)
 
+        # Filters ring ahead of each symbol, and strong leakage would ring into the symbol before it.
+        guard = min(8, config.prefix_samples // 8) if settings.get("remove_static") else 0
         ports = antennas + receive_antennas
         super().__init__(
             "radar_receiver", gr.io_signature(ports, ports, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0)
@@ -55,7 +57,7 @@ class radar_receiver(gr.hier_block2):
         self._echo = EchoTap(
             config,
             receive_antennas,
-            lambda: Aligner(config, receive_antennas, symbols, self._delay, every),
+            lambda: Aligner(config, receive_antennas, symbols, self._delay, every, guard),
             lossless,
             settings,
         )

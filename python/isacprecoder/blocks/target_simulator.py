@@ -33,6 +33,10 @@ class target_simulator(Block):
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [0 if self._waiting.size else 1] * ninputs
 
+    def _started(self) -> None:
+        self._scene.restart()  # or what it still holds would look like extra range
+        self._waiting = self._waiting[:, :0]
+
     def _take_targets(self, message: Any) -> None:
         try:
             self.set_targets(pmt.to_python(message) or ())

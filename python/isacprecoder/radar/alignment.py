@@ -1,5 +1,6 @@
 """Pairing each interval of the transmitted streams with its echo, as both arrive in pieces."""
 
+import math
 from collections import deque
 from dataclasses import dataclass
 from fractions import Fraction
@@ -40,7 +41,7 @@ class Tape:
         return pieces
 
     def jump_within(self, start: int, count: int) -> int | None:
-        return next((at for at, _ in self.jumps if start < at < start + count), None)
+        return next((at for at, _ in self.jumps if max(start, 0) < at < start + count), None)
 
 
 @dataclass(frozen=True)
@@ -52,14 +53,26 @@ class Pair:
 
 
 class Aligner:
-    """By the radio's time where both sides carry it, and else by counting samples from the start."""
+    """By the radio's time where both sides carry it, and else by counting samples from the start.
+
+    Each echo is cut `guard` samples early, and that is added to its pair's delay.
+    """
 
     def __init__(
-        self, config: Config, receive_antennas: int, symbols: int, delay_samples: float, every: int
+        self,
+        config: Config,
+        receive_antennas: int,
+        symbols: int,
+        delay_samples: float,
+        every: int = 1,
+        guard: int = 0,
     ) -> None:
         self.length = symbols * config.symbol_samples
         least = 4 * self.length + int(abs(delay_samples))
         self.sent, self.echo = Tape(config.antennas, least), Tape(receive_antennas, least)
+        self.echo.begin = self.echo.end = -guard
+        self.echo.append(np.zeros((receive_antennas, guard), np.complex64))
+        self._guard = guard
         self.skipped = 0
         self._config = config
         self.delay = Fraction(delay_samples)
@@ -91,11 +104,11 @@ class Aligner:
             start, echo_start = ready[-1]
         else:
             (self._start, self.skipped), (start, echo_start) = after_first, ready[0]
-        whole = int(echo_start)
+        whole = math.floor(echo_start)
         sent, echo = self.sent.pieces(start, self.length), self.echo.pieces(whole, self.length)
         self.sent.drop_before(start + self.length)
         self.echo.drop_before(whole + self.length)
-        return Pair(start, sent, echo, float(echo_start - whole))
+        return Pair(start, sent, echo, float(echo_start - whole) + self._guard)
 
     def _next(self) -> tuple[int, Fraction] | None:
         while self._start + self.length <= self.sent.end:
@@ -104,13 +117,13 @@ class Aligner:
                 continue
             start, echo_start = self._start, self._echo_start()
             held = start >= self.sent.begin
-            if held and int(echo_start) + self.length > self.echo.end:
+            if held and math.floor(echo_start) + self.length > self.echo.end:
                 break
             self._start += self._hop
             if (
                 held
                 and echo_start >= self.echo.begin
-                and not self.echo.jump_within(int(echo_start), self.length)
+                and not self.echo.jump_within(math.floor(echo_start), self.length)
             ):
                 return start, echo_start
             self.skipped += 1
@@ -121,7 +134,7 @@ class Aligner:
         clocks = [(at, time) for at, time in self.sent.jumps if at <= self._start and time is not None]
         heard = [(at, time) for at, time in self.echo.jumps if time is not None]
         if not (clocks and heard):
-            return self._start + self.delay
+            return self._start + self.delay - self._guard
         tick = clocks[-1][1] * rate + self._start - clocks[-1][0] + self.delay
         at, time = next((jump for jump in reversed(heard) if jump[1] * rate <= tick), heard[0])
-        return at + tick - time * rate
+        return at + tick - time * rate - self._guard

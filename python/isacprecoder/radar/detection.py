@@ -98,5 +98,5 @@ def _describe(config: Config, echo: Echo, noise: float, gain_db: float, offset_m
         angle_deg=float(np.degrees(np.arcsin(np.clip(step / phase_step(config, 90), -1, 1)))),
         snr_db=float(decibels(echo.strength / noise)),
         gain_db=float(decibels(abs(echo.amplitude) ** 2)) + gain_db,
-        past_prefix=range_m > config.max_range_m,
+        past_prefix=range_m - offset_m > config.max_range_m,
     )

@@ -90,7 +90,7 @@ def encode_update(update: Update) -> bytes:
         "evm_db": precoder.evm_db,
         "leakage_db": float(precoder.leakage_db),
         "leakage_goal_db": float(precoder.leakage_goal_db),
-        "estimate_digests": np.array(update.estimate_digests, np.int64),
+        "estimate_digests": np.array(update.estimate_digests, float),  # pmt.to_python has no int64 vectors
     }
     if update.session is not None:
         metadata["session"] = update.session

@@ -87,9 +87,12 @@ class Reflections:
         if leakage_db is not None:
             phases = 2 * np.pi * self._rng.random((self.receive_antennas, config.antennas))
             self._coupling = phasors(phases) * 10 ** (checks.real("leakage_db", leakage_db, -300, 0) / 20)
-        self._held = np.zeros((config.antennas, 0), np.complex64)
-        self._taken = self._made = 0
+        self.restart()
         self.set_targets(targets)
+
+    def restart(self) -> None:
+        self._held = np.zeros((self._config.antennas, 0), np.complex64)
+        self._taken = self._made = 0
 
     def set_targets(self, targets: Iterable[Any]) -> None:
         self._targets = as_targets(targets)
