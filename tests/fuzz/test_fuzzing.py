@@ -1,0 +1,22 @@
+from pathlib import Path
+
+import pytest
+
+from support import fuzzing
+
+
+@pytest.mark.parametrize(
+    "path", sorted(Path(__file__).with_name("findings").glob("*")), ids=lambda path: path.name
+)
+def test_what_the_fuzzer_found_stays_mended(path):
+    getattr(fuzzing, f"check_{path.name.partition('-')[0]}")(path.read_bytes())
+
+
+@pytest.mark.parametrize(("target", "rounds"), [("wire", 3000), ("receiver", 300)])
+def test_seeded_mutations(rng, target, rounds):
+    seeds = getattr(fuzzing, f"{target}_seeds")()
+    for index in range(rounds):
+        data = bytearray(seeds[index % len(seeds)] + rng.bytes(16 * (target == "receiver")))
+        for at in rng.integers(len(data), size=rng.integers(4)):
+            data[at] = rng.integers(256)
+        getattr(fuzzing, f"check_{target}")(bytes(data))

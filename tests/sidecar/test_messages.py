@@ -1,0 +1,68 @@
+import numpy as np
+import pmt
+import pytest
+from gnuradio import isacprecoder as isac
+from gnuradio.isacprecoder.reporting import Refusal
+from gnuradio.isacprecoder.sidecar import messages, ordering, pmt_codec, security
+from hypothesis import given
+from hypothesis import strategies as st
+
+from support import wire
+from support.scenes import SMALL, precoder_for
+
+VALUES = st.booleans() | st.integers(-(2**62), 2**62) | st.floats(allow_nan=False) | st.text(max_size=20)
+
+
+@given(
+    st.dictionaries(st.text(min_size=1, max_size=8), VALUES, max_size=6),
+    st.sampled_from(["u1", "i4", "f4", "f8", "c8"]),
+)
+def test_our_codec_and_gnu_radios_read_each_other(metadata, kind):
+    data = np.arange(5).astype(kind)
+    theirs = pmt.deserialize_str(pmt_codec.encode(metadata, data))
+    assert (pmt.to_python(pmt.car(theirs)) or {}) == metadata
+    assert np.array_equal(pmt.to_python(pmt.cdr(theirs)), data)
+    found, values = pmt_codec.decode(pmt.serialize_str(theirs), 10_000)
+    assert found == metadata and np.array_equal(values, data)
+
+
+def test_an_estimate_may_be_complex_or_interleaved_and_for_one_user_or_all():
+    channel = isac.rician_channel(SMALL).astype(np.complex64)
+    for values, metadata in ((channel, {}), (channel[:, 1].copy(), {"user": 1})):
+        frame = wire.estimate(values, sequence=3, **metadata)
+        for variant in (frame, wire.edited(frame, values.ravel().view(np.float32))):
+            estimate = messages.decode_estimate(SMALL, variant)
+            assert np.array_equal(estimate.channel, values) and estimate.user == metadata.get("user")
+
+
+def test_a_precoder_crosses_the_wire_whole(rng):
+    symbols, sent = np.ones((2, 2, 40)), precoder_for(SMALL)
+    arrived = messages.decode_update(SMALL, wire.update(SMALL, 1)).precoder
+    assert np.abs(arrived.precode(symbols) - sent.precode(symbols)).max() < 1e-3
+
+
+def test_every_truncation_is_refused():
+    frame = wire.update(SMALL, 1)
+    for length in range(0, len(frame), 7):
+        with pytest.raises(Refusal):
+            messages.decode_update(SMALL, frame[:length])
+
+
+def test_a_sender_without_sessions_may_start_again_after_a_second(monkeypatch):
+    clock = iter([0, 0.1, 0.2, 1.5])
+    monkeypatch.setattr(ordering.time, "monotonic", lambda: next(clock, 2))
+    order = ordering.Order()
+    order.admit(None, 900)
+    for sequence in (900, 0):
+        with pytest.raises(Refusal):
+            order.admit(None, sequence)
+    order.admit(None, 1)
+
+
+def test_only_loopback_counts_as_local():
+    assert all(
+        map(security.is_local, ["tcp://127.0.0.1:1", "tcp://[::1]:1", "tcp://localhost:1", "ipc:///tmp/a"])
+    )
+    assert not any(
+        map(security.is_local, ["tcp://*:1", "tcp://0.0.0.0:1", "tcp://eth0:1", "tcp://127.0.0.1.example:1"])
+    )

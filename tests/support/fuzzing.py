@@ -1,0 +1,95 @@
+"""What the fuzzer feeds, and what must hold for any bytes at all."""
+
+import contextlib
+import functools
+import struct
+import warnings
+
+import numpy as np
+from gnuradio import isacprecoder as isac
+from gnuradio.isacprecoder.link.packets import Reassembler
+from gnuradio.isacprecoder.link.receiver import Receiver
+from gnuradio.isacprecoder.sidecar import messages
+from gnuradio.isacprecoder.sidecar.designer import Designer
+
+from support import oracles
+from support.frames import send
+from support.scenes import precoder_for
+
+WIRE = isac.Config(antennas=2, users=2, subcarriers=3, cyclic_prefix=1)
+LINK = isac.Config(antennas=2, users=1, subcarriers=16, cyclic_prefix=8, oversampling=1, frame_symbols=56)
+PACKETS = [b"one", bytes(range(60)), b"three"]
+EDIT = struct.Struct("<BHBf")
+
+
+def wire_seeds():
+    precoder = precoder_for(WIRE)
+    return [
+        messages.encode_estimate(messages.Estimate(precoder.channel[:, 1], 1, 0.1, 5, 9)),
+        messages.encode_estimate(messages.Estimate(precoder.channel)),
+        messages.encode_scene(messages.Scene(WIRE.replace(rho=0.5), precoder.reference)),
+        messages.encode_update(messages.Update(precoder, 1, 2, (3, 4))),
+    ]
+
+
+def check_wire(frame):
+    """A message is refused with ValueError, or else what it makes obeys the limits."""
+    precoders = []
+    with contextlib.suppress(ValueError):
+        precoders.append(messages.decode_update(WIRE, frame).precoder)
+    with contextlib.suppress(ValueError):
+        request = messages.decode_request(WIRE, frame)
+        designer = Designer(messages.Scene(WIRE, precoder_for(WIRE).reference))
+        designer.take(messages.Estimate(precoder_for(WIRE).channel))
+        designer.take(request)
+        precoders.append(designer.design().precoder)
+    for precoder in precoders:
+        oracles.assert_within_limits(precoder.precode(np.ones((1, 2, 3))), precoder.config.papr_db)
+
+
+@functools.cache
+def _clean_samples(mode):
+    precoder = isac.design_precoder(LINK, np.ones((16, 1, 2)))
+    return send(precoder, PACKETS, ("bpsk", "qpsk", "16qam", "64qam")[mode % 4], mode >= 4).sum(axis=0)
+
+
+def receiver_seeds():
+    return [bytes([mode]) + EDIT.pack(mode, 300, 9, 0.5) for mode in range(8)]
+
+
+def check_receiver(data):
+    """The bytes are edits to real frames. Nothing raises, no estimate is NaN, and no packet is forged."""
+    if not data:
+        return
+    samples = _clean_samples(data[0] % 8).copy()
+    for kind, at, length, value in EDIT.iter_unpack(data[1 : 1 + (len(data) - 1) // EDIT.size * EDIT.size]):
+        at %= len(samples)
+        span = slice(at, at + length ** (1 + kind // 128))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            match kind % 6:
+                case 0:
+                    samples[span] = value
+                case 1:
+                    samples[span] *= value
+                case 2:
+                    samples[span] += value * 1j
+                case 3:
+                    samples = np.delete(samples, slice(at + 1, span.stop))
+                case 4:
+                    samples = np.insert(samples, at, samples[span])[:8000]
+                case 5:
+                    samples[at:] *= np.exp(1j * value * np.arange(len(samples) - at))
+    receiver = Receiver(LINK, 0)
+    for piece in np.array_split(samples, 1 + data[0] // 8):
+        for report in receiver.push(piece):
+            assert set(report.packets) <= set(PACKETS)
+            assert np.isfinite(
+                [value for value in report.quality.values() if not isinstance(value, str)]
+            ).all()
+            assert all(
+                np.isfinite(each).all() for each in (report.channel, report.symbols) if each is not None
+            )
+    reassembler = Reassembler(0)
+    for frame, at in enumerate(range(0, len(data), 20)):
+        reassembler.push(data[at + 1 : at + 20], frame, data[at])
