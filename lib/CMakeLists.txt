@@ -5,7 +5,7 @@ set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 add_compile_options(-Wall -Wextra -fno-math-errno -ffp-contract=fast)
 
-add_library(isac_kernel MODULE kernel.cc plan.cc pool.cc)
+add_library(isac_kernel SHARED kernel.cc plan.cc pool.cc)
 target_link_libraries(isac_kernel PRIVATE Threads::Threads)
 
 # The solver is compiled once for each instruction set; kernel.cc chooses at run time.
@@ -23,4 +23,5 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$")
   target_compile_definitions(isac_kernel PRIVATE ISAC_X86)
 endif()
 
+set_target_properties(isac_kernel PROPERTIES SUFFIX .so) # the name that kernel.py loads, on any system
 install(TARGETS isac_kernel DESTINATION "${PACKAGE_DIR}/waveform")

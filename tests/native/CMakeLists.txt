@@ -1,0 +1,10 @@
+cmake_minimum_required(VERSION 3.18)
+project(sanitized LANGUAGES CXX)
+
+find_package(Threads REQUIRED)
+set(PACKAGE_DIR unused)
+add_subdirectory(../../lib lib)
+add_executable(driver driver.cc)
+target_compile_features(driver PRIVATE cxx_std_17)
+target_include_directories(driver PRIVATE ../../lib)
+target_link_libraries(driver PRIVATE isac_kernel Threads::Threads)
