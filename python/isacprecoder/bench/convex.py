@@ -38,6 +38,6 @@ def convex_solver(precoder: Precoder) -> Callable[[np.ndarray], np.ndarray]:
     def solve(symbols: np.ndarray) -> np.ndarray:
         data.value = symbols.astype(complex)
         problem.solve(solver=cvxpy.CLARABEL)
-        return ofdm.modulate(config, spectrum.value)
+        return ofdm.modulate(config, np.asarray(spectrum.value))
 
     return solve

@@ -24,14 +24,14 @@ _MEMORY_SYMBOLS = 10_000_000
 
 
 def scaling_lines(rounds: int, seconds: float) -> Iterator[str]:
-    yield f"antennas  users  subcarriers  reference (s)  ps per iteration and A·N·log2 N ({_ITERATIONS} iterations, 1 thread)"
+    yield "antennas  users  subcarriers  reference (s)  ps per iteration and A·N·log2 N, on one thread"
     for antennas, users, subcarriers in _SIZES:
         config = Config(antennas=antennas, users=users, subcarriers=subcarriers)
         started = time.perf_counter()
         reference = design_reference(config, cache=False)
         reference_s = time.perf_counter() - started
         precoder = design_precoder(config, rician_channel(config), reference)
-        penalties = np.geomspace(*precoder.penalties[[0, -1]], _ITERATIONS)
+        penalties = np.geomspace(precoder.penalties[0], precoder.penalties[-1], _ITERATIONS)
         precoder = dataclasses.replace(precoder, penalties=penalties)
         count = max(32, (1 << 20) // (antennas * config.fft_size) // 16 * 16)
         symbols = ofdm.random_qpsk(np.random.default_rng(0), (count, users, subcarriers))

@@ -30,6 +30,7 @@ def run(arguments: argparse.Namespace) -> None:
         print("No frame was found: is --config the transmitter's, and is the capture over a frame long?")
     elif report["evm_db"] is None:
         print(
-            f"No frame held data for user {arguments.user}: is it their capture, and was the precoder for this channel?"
+            f"No frame held data for user {arguments.user}: "
+            "is it their capture, and was the precoder for this channel?"
         )
     print(f"Wrote analysis.png, report.json and packets.bin in {folder}")

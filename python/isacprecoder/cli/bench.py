@@ -40,8 +40,9 @@ def run(arguments: argparse.Namespace) -> None:
     for config in configs:
         precoder = design_precoder(config, rician_channel(config))
         print(
-            f"\n{config.antennas} antennas, {config.users} users, {config.subcarriers} subcarriers, oversampling "
-            f"{config.oversampling}: {precoder.iterations} iterations; real time is {config.symbol_rate_hz:,.0f} symbols/s",
+            f"\n{config.antennas} antennas, {config.users} users, {config.subcarriers} subcarriers, "
+            f"oversampling {config.oversampling}: {precoder.iterations} iterations; "
+            f"real time is {config.symbol_rate_hz:,.0f} symbols/s",
             flush=True,
         )
         cases = [*solver_cases(precoder), *flowgraphs.flowgraph_cases(precoder)]
@@ -81,14 +82,14 @@ def _verdicts(config: Config, cases: list[Case], latency_s: float) -> Iterator[s
         if name in rates:
             yield f"  {rates[name] / rates[base]:5.2f} = {name} / {base}"
     symbols = latency_s * rates[flowgraphs.PRECODER]
-    yield f"  The sidecar answers in {1e3 * latency_s:.1f} ms, the time ofdm_precoder takes for {symbols:,.0f} symbols."
+    yield f"  The sidecar answers in {1e3 * latency_s:.1f} ms, while {symbols:,.0f} symbols are precoded."
     sending, receiving = (
         _HEADROOM * rates[name] * config.symbol_samples / 1e6
         for name in (flowgraphs.TRANSMITTER, flowgraphs.RECEIVER)
     )
     yield (
-        f"  With {1 - _HEADROOM:.0%} to spare, this machine can send {sending:.3g} MS/s an antenna or receive "
-        f"{receiving:.3g} MS/s; this config needs {config.sample_rate_hz / 1e6:.3g}."
+        f"  With {1 - _HEADROOM:.0%} to spare, this machine can send {sending:.3g} MS/s an antenna "
+        f"or receive {receiving:.3g} MS/s; this config needs {config.sample_rate_hz / 1e6:.3g}."
     )
 
 

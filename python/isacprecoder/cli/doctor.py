@@ -14,20 +14,40 @@ from ..locations import data_folder
 Finding = tuple[str, str, str, str]  # verdict, subject, what was found, how to mend it
 
 _VENV = "make the environment from that Python with `-m venv --system-site-packages`"
-_CHECKS = (
-    ("Python", "assert sys.version_info >= (3, 10), sys.version; print(sys.version.split()[0], sys.executable)",
-     "use Python 3.10 or later"),
-    ("GNU Radio", "from gnuradio import gr; assert gr.version().lstrip('v').startswith('3.10'), gr.version(); print(gr.version())",
-     f"install GNU Radio 3.10 from apt or conda, find the Python that imports it, and {_VENV}"),
-    ("pmt", "import pmt; pmt.serialize_str(pmt.PMT_T); print(pmt.__file__)",
-     "`pip uninstall pmt`: the package of that name on PyPI is not GNU Radio's"),
-    ("NumPy", "import numpy; from gnuradio import blocks; blocks.vector_source_c(numpy.ones(1, 'c8')); print(numpy.__version__)",
-     "`pip uninstall numpy`, so that the NumPy that GNU Radio was built for is used"),
-    ("Libraries", "import h5py, joblib, matplotlib, scipy.fft, sigmf, threadpoolctl, tqdm, zmq; print('all found')",
-     "`pip install` the missing one, pinning NumPy to the version that GNU Radio has"),
-    ("Kernel", "from gnuradio.isacprecoder.waveform import kernel; kernel.library(); print(*kernel.available_builds())",
-     "install g++ and cmake, then install this module again; until then the slow NumPy solver runs"),
-)  # fmt: skip
+_CHECKS = (  # subject, a program that prints what it found, how to mend it
+    (
+        "Python",
+        "assert sys.version_info >= (3, 10), sys.version; print(sys.version.split()[0], sys.executable)",
+        "use Python 3.10 or later",
+    ),
+    (
+        "GNU Radio",
+        "from gnuradio import gr; v = gr.version(); assert v.lstrip('v').startswith('3.10'), v; print(v)",
+        f"install GNU Radio 3.10 from apt or conda, find the Python that imports it, and {_VENV}",
+    ),
+    (
+        "pmt",
+        "import pmt; pmt.serialize_str(pmt.PMT_T); print(pmt.__file__)",
+        "`pip uninstall pmt`: the package of that name on PyPI is not GNU Radio's",
+    ),
+    (
+        "NumPy",
+        "import numpy; from gnuradio import blocks; "
+        "blocks.vector_source_c(numpy.ones(1, 'c8')); print(numpy.__version__)",
+        "`pip uninstall numpy`, so that the NumPy that GNU Radio was built for is used",
+    ),
+    (
+        "Libraries",
+        "import h5py, joblib, matplotlib, scipy.fft, sigmf, threadpoolctl, tqdm, zmq; print('all found')",
+        "`pip install` the missing one, pinning NumPy to the version that GNU Radio has",
+    ),
+    (
+        "Kernel",
+        "from gnuradio.isacprecoder.waveform import kernel; "
+        "kernel.library(); print(*kernel.available_builds())",
+        "install g++ and cmake, then install this module again; until then the slow NumPy solver runs",
+    ),
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -68,7 +88,10 @@ def _companion_findings() -> Iterator[Finding]:
         return
     python = shlex.split(Path(companion).read_text(errors="replace").partition("\n")[0].removeprefix("#!"))
     ours = "start it with `isacprecoder companion`, or"
-    code = "from gnuradio import gr; print(gr.prefs().get_string('grc', 'global_blocks_path', ''), gr.prefs().get_string('grc', 'local_blocks_path', ''), sep=os.pathsep)"  # noqa: E501
+    code = (
+        "from gnuradio import gr; keys = 'global_blocks_path', 'local_blocks_path'; "
+        "print(*(gr.prefs().get_string('grc', key, '') for key in keys), sep=os.pathsep)"
+    )
     folders = f"{os.environ.get('GRC_BLOCKS_PATH', '')}{os.pathsep}{_try(python, code)[1]}".split(os.pathsep)
     folders += ["~/.grc_gnuradio", "~/.local/state/gnuradio"]
     homes = [

@@ -26,9 +26,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_config(parser)
     source = parser.add_mutually_exclusive_group()
     source.add_argument(
-        "--channel", type=Path, nargs="+", metavar="FILE",
-        help="precode for this channel: one file, or one a user (default: a Rician draw, saved as channel.npy)",
-    )  # fmt: skip
+        "--channel",
+        type=Path,
+        nargs="+",
+        metavar="FILE",
+        help="one file, or one a user (default: a Rician draw, saved as channel.npy)",
+    )
     source.add_argument(
         "--sounding", action="store_true", help="no data: for measuring a channel or calibrating"
     )
@@ -70,7 +73,8 @@ def run(arguments: argparse.Namespace) -> None:
         with storage.atomic_path(folder / "channel.npy") as scratch:
             np.save(scratch, channel)
     print(
-        f"Wrote {framer.frames} frames at {config.sample_rate_hz:.10g} S/s to {config.antennas} recordings in {folder}"
+        f"Wrote {framer.frames} frames at {config.sample_rate_hz:.10g} S/s "
+        f"to {config.antennas} recordings in {folder}"
     )
     print("Packets for each user:", *(queue.sent for queue in framer.queues))
 

@@ -55,7 +55,8 @@ def summary(report: dict[str, Any]) -> str:
     lines = [
         f"{config['antennas']} antennas, {config['users']} users, {config['subcarriers']} subcarriers: "
         f"{report['frames']} frames, {report['precoder_updates']} precoders from the sidecar",
-        f"Packets   {report['packets_delivered']} of {report['packets_sent']} delivered, {report['packets_wrong']} wrong",
+        f"Packets   {report['packets_delivered']} of {report['packets_sent']} delivered, "
+        f"{report['packets_wrong']} wrong",
         f"PAPR      {report['papr_db_max']:.2f} dB at most, against a limit of {config['papr_db']:g} dB; "
         f"{report['papr_db_interpolated_99']:.1f} dB between samples (99th percentile)",
         f"Leakage   {report['leakage_db_max']:.1f} dB in the worst frame",
@@ -67,11 +68,12 @@ def summary(report: dict[str, Any]) -> str:
         )
     for label, key in (("Target", "targets"), ("Detected", "detections")):
         lines += [
-            f"{label:10}{each['range_m']:.1f} m, {each['velocity_mps']:+.1f} m/s, {each['angle_deg']:+.1f} deg"
+            f"{label:10}{each['range_m']:.1f} m, {each['velocity_mps']:+.1f} m/s, "
+            f"{each['angle_deg']:+.1f} deg"
             for each in sorted(report[key], key=lambda each: each["range_m"])
         ]
     if len(report.get("snapshot_leakage_db", ())) > 1:
         lines.append(
-            f"The channel jumps every {SNAPSHOT_FRAMES} frames, and packets are lost until feedback catches up."
+            f"The channel jumps every {SNAPSHOT_FRAMES} frames, losing packets until feedback catches up."
         )
     return "\n".join(lines) + "\n"

@@ -12,7 +12,7 @@ _LOOKS_KEPT = 8
 
 
 class waveform_display(Block):
-    """Shows the beam pattern and PAPR distribution of the antenna streams. It samples them, and never waits."""
+    """The beam pattern and PAPR distribution of the antenna streams. It samples them, and never waits."""
 
     def __init__(self, config: Config) -> None:
         super().__init__("waveform_display", checked_config(config).antennas)

@@ -87,7 +87,8 @@ class Recording:
         )
         if not math.isclose(rate, config.sample_rate_hz, rel_tol=2e-4):
             raise ValueError(
-                f"{self._path} has {rate:.10g} samples a second, but the config has {config.sample_rate_hz:.10g}: "
+                f"{self._path} has {rate:.10g} samples a second, "
+                f"but the config has {config.sample_rate_hz:.10g}: "
                 "give the transmitter's --config, or resample the capture"
             )
 

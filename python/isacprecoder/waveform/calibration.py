@@ -47,7 +47,7 @@ class Calibration:
 def calibrated(
     config: Config, reference: np.ndarray, calibration: Calibration | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The reference that leaves the antennas as `reference`, and scales that bring all chains down to the weakest.
+    """The reference that leaves the antennas as `reference`, and scales that level the chains.
 
     A fractional delay after the solver would regrow peaks, so phase and delay go in before it.
     The users' channel estimates already include the hardware.

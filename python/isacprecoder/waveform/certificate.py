@@ -62,7 +62,7 @@ def _project_inside(samples: np.ndarray, papr_limit: float) -> np.ndarray:
 def _dual_bound(
     precoder: Precoder, channel: np.ndarray, symbols: np.ndarray, samples: np.ndarray, dual: np.ndarray
 ) -> np.ndarray:
-    """The data term is at least its tangent at `samples`. That leaves a linear cost, least at a projection."""
+    """The data term is at least its tangent at `samples`. The linear cost left is least at a projection."""
     config, weight = precoder.config, admm.data_weight(precoder.config)
     reference = precoder.reference[:, config.active_subcarriers]
     error = metrics.received(config, channel, samples) - symbols

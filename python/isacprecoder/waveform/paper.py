@@ -41,8 +41,9 @@ def paper_admm(
     iterations: int = 100,
     start: str = "radar",
 ) -> np.ndarray:
-    """(n, users, active) -> (n, antennas, fft_size). `penalty` is η, for J summed over antennas and subcarriers.
+    """(n, users, active) -> (n, antennas, fft_size).
 
+    `penalty` is η, for J summed over antennas and subcarriers.
     Unlike `Precoder.precode`, it meets the limits only at convergence, and does not hold leakage down.
     """
     scaled_channel = checked_channel(config, channel) / checked_gains(config, gains)[:, None]
