@@ -57,10 +57,10 @@ class Framer:
         self.frames = self.data_frames = 0
         self._headers = [HeaderCodec(layout, user) for user in users]
         # Each frame's cells lie in this order, so that data is mapped straight into place.
-        self._rows = layout.body_start + np.concatenate(
-            [layout.data_rows, layout.header_rows, layout.pilot_rows]
-        )
-        self._cells = np.empty((config.users, 0, layout.body_symbols, config.active_count), np.complex64)
+        self._rows = layout.body_start + np.concatenate([layout.data_rows, layout.header_rows])
+        self._cells = np.empty((config.users, 0, len(self._rows), config.active_count), np.complex64)
+        self._pilots = np.stack([layout.pilots(user) for user in users], axis=1)
+        self._sent_pilots: tuple[Precoder, np.ndarray] | None = None
 
     def write(
         self,
@@ -76,12 +76,15 @@ class Framer:
         busy = 0 if precoder is None else self._fill_cells(count, np.flatnonzero(precoder.served).tolist())
         self.frames += count
         self.data_frames += busy
+        scales = levels.astype(np.float32)[:, None, None]
 
         def write_the_rest() -> None:
-            for output, head in zip(
-                outputs, fixed.head * levels.astype(np.float32)[:, None, None], strict=True
-            ):
+            for output, head in zip(outputs, fixed.head * scales, strict=True):
                 output[:, : layout.body_start] = head
+            if precoder is not None and busy:
+                pilot_rows = layout.body_start + layout.pilot_rows
+                for output, pilots in zip(outputs, self._precoded_pilots(precoder) * scales, strict=True):
+                    output[:busy, pilot_rows] = pilots
             if busy < count:
                 for output, radar, level in zip(outputs, fixed.radar, levels.tolist(), strict=True):
                     output[busy:, layout.body_start :] = radar * level
@@ -96,12 +99,17 @@ class Framer:
             precode_into(precoder, cells, symbols, levels, threads, rows.ravel(), write_the_rest)
         return busy
 
+    def _precoded_pilots(self, precoder: Precoder) -> np.ndarray:
+        """(antennas, pilots, symbol_samples). Every frame has the same, so they are solved once."""
+        if self._sent_pilots is None or self._sent_pilots[0] is not precoder:
+            sent = precoder.precode(self._pilots, threads=1).transpose(1, 0, 2)
+            self._sent_pilots = precoder, ofdm.add_prefix(precoder.config, sent)
+        return self._sent_pilots[1]
+
     def _reserve(self, frames: int) -> None:
         users, held, rows, active = self._cells.shape
         if frames > held:
             self._cells = np.zeros((users, frames, rows, active), np.complex64)
-            for user in range(users):
-                self._cells[user][:, -len(self._layout.pilot_rows) :] = self._layout.pilots(user)
 
     def _fill_cells(self, most_frames: int, users: list[int]) -> int:
         """All frames at once, since a call into NumPy costs more than a frame's worth of its work."""
@@ -116,7 +124,5 @@ class Framer:
                 for number, (_, continued) in enumerate(frames, self.frames)
             ]
             codec.encode([payload for payload, _ in frames], cells.reshape(len(taken), -1))
-            cells[:, len(self._layout.data_rows) : -len(self._layout.pilot_rows)] = self._headers[
-                user
-            ].encode(headers)
+            cells[:, len(self._layout.data_rows) :] = self._headers[user].encode(headers)
         return len(taken)
