@@ -10,6 +10,8 @@ from .estimation import Sounding, is_genuine, measure_sounding
 from .frame import PREAMBLE_SYMBOLS, Layout
 from .sync import Lock, Synchroniser
 
+_LARGEST_PART = 1e4  # of a frame scaled to unit power, so that no product overflows
+
 
 @dataclass(frozen=True)
 class Frame:
@@ -92,7 +94,9 @@ class FrameFinder:
         if scale < 1e-20:
             return None
         spectra *= 1 / scale
-        np.clip(spectra.view(np.float32), -1e4, 1e4, out=spectra.view(np.float32))  # no product overflows
+        parts = spectra.view(np.float32)
+        if max(parts.max(), -parts.min()) > _LARGEST_PART:  # looking is much quicker than clipping
+            parts.clip(-_LARGEST_PART, _LARGEST_PART, out=parts)
         sounding = measure_sounding(self._layout, spectra)
         if not is_genuine(self._layout, spectra, sounding):
             return None

@@ -38,8 +38,9 @@ class Constellation:
         return out
 
     def nearest(self, symbols: np.ndarray) -> np.ndarray:
-        if self.bits == 1:
-            return np.copysign(np.float32(1), symbols.real).astype(np.complex64)
+        if self._axis_bits == 1:
+            levels = np.copysign(self._half_step, self._axes(symbols))
+            return levels.astype(np.complex64) if self.bits == 1 else levels.view(np.complex64)
         return ((2 * self._ranks(symbols) - self._top) * self._half_step).view(np.complex64)
 
     def hard_bits(self, symbols: np.ndarray) -> np.ndarray:
