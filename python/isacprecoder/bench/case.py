@@ -1,5 +1,6 @@
 """One thing to time."""
 
+import gc
 import statistics
 import time
 from collections.abc import Callable, Sequence
@@ -24,6 +25,7 @@ class Case:
 def run_in_turn(cases: Sequence[Case], rounds: int, seconds: float) -> None:
     """Round by round, so that a slow spell of the machine falls on all cases alike."""
     for case in tqdm([*cases] * rounds, desc="timing", disable=None, leave=False):
+        gc.collect()  # or one case would pay to free another's flowgraph
         case.rates.append(case.measure(seconds))
 
 

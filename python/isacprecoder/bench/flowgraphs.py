@@ -9,7 +9,7 @@ import numpy as np
 import pmt
 from gnuradio import blocks, digital, fft, gr
 
-from ..blocks.base import BUFFER_SAMPLES
+from ..blocks.base import BUFFER_SAMPLES, buffer_samples
 from ..blocks.ofdm_precoder import ofdm_precoder
 from ..blocks.radar_receiver import radar_receiver
 from ..blocks.running import connect_all, post, post_packet, run_to_end
@@ -104,19 +104,28 @@ def _precoder(precoder: Precoder, large_buffers: bool, seconds: float) -> float:
 
 
 class _Transmitter:
-    """Timed from start to end, so that taking in the packets counts and every frame but the last is full."""
+    """Timed from start to end, so that taking in the packets counts and every frame but the last is full.
+
+    A short run's time is taken off a long one's, which leaves out start-up as the other cases do.
+    """
 
     def __init__(self, precoder: Precoder) -> None:
         self._precoder = precoder
-        self._rate = 0.0
+        self._frames_per_s = 0.0
 
     def __call__(self, seconds: float) -> float:
-        self._rate = self._run(
-            max(8, round(seconds * (self._rate or self._run(8)) / self._precoder.config.frame_symbols))
-        )
-        return self._rate
+        config = self._precoder.config
+        warm_up = buffer_samples(config) // config.frame_samples
+        short_frames, short_s = self._run(warm_up)
+        more = max(4 * warm_up, round(seconds * (self._frames_per_s or short_frames / short_s)))
+        frames, elapsed_s = self._run(warm_up + more)
+        if elapsed_s > 2 * short_s:  # else the short run was held up, and says nothing of start-up
+            frames, elapsed_s = frames - short_frames, elapsed_s - short_s
+        self._frames_per_s = frames / elapsed_s
+        return self._frames_per_s * config.frame_symbols
 
-    def _run(self, frames: int) -> float:
+    def _run(self, frames: int) -> tuple[int, float]:
+        """The frames sent with data, and the seconds taken."""
         config = self._precoder.config
         packets = 1 + frames * Framer(config, "qpsk", False, 1).codecs[0].capacity // len(_PACKET)
         top, block = gr.top_block(), transmitter(config, queue_packets=packets, stale_after_s=0)
@@ -127,7 +136,7 @@ class _Transmitter:
         block.finish()
         started = time.perf_counter()
         run_to_end(top, block)
-        return block.statistics()["data_frames"] * config.frame_symbols / (time.perf_counter() - started)
+        return block.statistics()["data_frames"], time.perf_counter() - started
 
 
 def _data_frames(precoder: Precoder) -> np.ndarray:

@@ -1,6 +1,7 @@
 """How time grows with the problem, and whether memory grows with time."""
 
 import dataclasses
+import gc
 import math
 import resource
 import time
@@ -50,6 +51,7 @@ def resident_mb(process: int | str = "self") -> float:
 
 
 def memory_line(precoder: Precoder) -> str:
+    gc.collect()  # or the earlier cases' flowgraphs would be freed in mid-measurement
     top, block = precoder_flowgraph(precoder, True)
     sizes_mb = []
     top.start()
