@@ -51,6 +51,7 @@ def test_numpy_values_give_the_same_fingerprint():
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
+        (" \n", "is empty"),
         ("antenas = 4", "did you mean 'antennas'"),
         ("antennas = 4.5", "whole number"),
         ("antennas = 65", "between 1 and 64"),

@@ -88,7 +88,8 @@ class Config:
     @classmethod
     def from_toml(cls, path: storage.PathLike) -> "Config":
         """Read a TOML file with the same keys as the fields; those left out keep their defaults."""
-        text = storage.read_text(path)
+        if not (text := storage.read_text(path)).strip():  # more likely a failed save than a wish for Table I
+            raise ValueError(f"{path} is empty")
         try:
             settings = tomllib.loads(text)
             storage.check_format_version("the file", settings.pop("format_version", 1), FORMAT_VERSION)

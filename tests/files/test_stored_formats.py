@@ -1,6 +1,7 @@
 """Files in tests/files/v1 were written by the first release. They never change, and must always open."""
 
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -43,6 +44,13 @@ def test_a_recording_and_its_frames():
     recording = Recording(V1 / "capture.sigmf-meta")
     assert recording.config == CONFIG
     assert packets_in(receive(CONFIG, np.concatenate(list(recording.chunks())))) == [b"format one"]
+
+
+def test_metadata_may_spell_whole_numbers_with_a_point(tmp_path):
+    shutil.copy(V1 / "capture.sigmf-data", tmp_path)
+    metadata = json.loads((V1 / "capture.sigmf-meta").read_text(), parse_int=float)
+    (path := tmp_path / "capture.sigmf-meta").write_text(json.dumps(metadata))
+    assert np.array_equal(next(Recording(path).chunks()), next(Recording(V1 / path.name).chunks()))
 
 
 @pytest.mark.parametrize(

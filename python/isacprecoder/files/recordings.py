@@ -19,6 +19,10 @@ FORMAT_VERSION = 1
 DATATYPES = ("cf32", "ci16")
 _CHUNK_SAMPLES = 1 << 18
 _MAX_METADATA_BYTES = 64 << 20
+_COUNTS = [
+    f"core:{name}"
+    for name in ("num_channels", "offset", "sample_start", "sample_count", "header_bytes", "trailing_bytes")
+]
 
 
 def write_recordings(
@@ -71,23 +75,22 @@ class Recording:
                 raise ValueError(f"it holds real samples ({field('core:datatype')}), not complex ones")
             self._streams = checks.integer("core:num_channels", field("core:num_channels", 1), 1)
             self._stream = checks.integer("stream", stream, 0, self._streams - 1)
+            rate = field("core:sample_rate")
+            self._rate_hz = None if rate is None else checks.positive("core:sample_rate", rate)
             if (settings := field("isacprecoder:config")) is not None:
                 storage.check_format_version("it", field("isacprecoder:format_version"), FORMAT_VERSION)
                 self.config = Config.from_dict(settings)
         except (json.JSONDecodeError, RecursionError) as error:
             raise ValueError(f"{path}: its metadata is not valid JSON: {error}") from None
         except (ValueError, SigMFError) as error:
-            raise ValueError(f"{path}: {error}") from None
+            raise ValueError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
         except (KeyError, TypeError, AttributeError, EOFError, tarfile.TarError) as error:
             raise ValueError(f"{path} is not a valid SigMF recording ({error!r})") from None
 
     def check_rate(self, config: Config) -> None:
-        rate = checks.positive(
-            "core:sample_rate", self._file.get_global_field("core:sample_rate", config.sample_rate_hz)
-        )
-        if not math.isclose(rate, config.sample_rate_hz, rel_tol=2e-4):
+        if self._rate_hz and not math.isclose(self._rate_hz, config.sample_rate_hz, rel_tol=2e-4):
             raise ValueError(
-                f"{self._path} has {rate:.10g} samples a second, "
+                f"{self._path} has {self._rate_hz:.10g} samples a second, "
                 f"but the config has {config.sample_rate_hz:.10g}: "
                 "give the transmitter's --config, or resample the capture"
             )
@@ -99,13 +102,18 @@ class Recording:
             yield samples.reshape(-1, self._streams)[:, self._stream]
 
 
+def _with_whole_counts(fields: dict[str, Any]) -> dict[str, Any]:
+    """Some writers save 1 as 1.0, which the sigmf library cannot count with."""
+    return {**fields, **{key: checks.integer(key, fields[key]) for key in _COUNTS if key in fields}}
+
+
 def _open(path: Path, datatype: str | None) -> SigMFFile:
     if path.name.endswith((".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")) and path.is_file():
         return sigmffile.fromfile(str(path))
     stem = str(path).removesuffix(".sigmf-meta").removesuffix(".sigmf-data")
     meta, data = Path(f"{stem}.sigmf-meta"), Path(f"{stem}.sigmf-data")
     if meta.is_file():
-        metadata = json.loads(storage.read_text(meta, _MAX_METADATA_BYTES))
+        metadata = json.loads(storage.read_text(meta, _MAX_METADATA_BYTES), object_hook=_with_whole_counts)
         found = metadata["global"]["core:datatype"]
         if datatype and not found.startswith(datatype):
             raise ValueError(f"its metadata says {found}, not {datatype}")
