@@ -1,4 +1,4 @@
-"""Usage: run.py wire|receiver CORPUS_FOLDER [libFuzzer flags]. A finding belongs in findings/."""
+"""Usage: run.py wire|receiver CORPUS_FOLDER [libFuzzer flags]. Keep each finding as a test."""
 
 import sys
 from pathlib import Path

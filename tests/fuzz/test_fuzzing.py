@@ -1,15 +1,6 @@
-from pathlib import Path
-
 import pytest
 
 from support import fuzzing
-
-
-@pytest.mark.parametrize(
-    "path", sorted(Path(__file__).with_name("findings").glob("*")), ids=lambda path: path.name
-)
-def test_what_the_fuzzer_found_stays_mended(path):
-    getattr(fuzzing, f"check_{path.name.partition('-')[0]}")(path.read_bytes())
 
 
 @pytest.mark.parametrize(("target", "rounds"), [("wire", 3000), ("receiver", 300)])

@@ -69,7 +69,8 @@ def test_sidelobes_rise_with_rho_at_the_nyquist_rate(curves):
     assert rising(curves("fig05", NYQUIST)) and rising(curves("fig04", NYQUIST).mean(axis=1))
 
 
-def test_oversampling_gives_the_higher_rate(curves):
+def test_oversampling_gives_the_better_link(curves):
+    assert (curves("fig07", OVERSAMPLED) < curves("fig07", NYQUIST))[:2, 1:-1].all()
     assert (curves("fig08", OVERSAMPLED) > curves("fig08", NYQUIST))[:, 1:-1].all()
 
 
@@ -81,6 +82,8 @@ def test_a_looser_limit_helps_the_radar_and_leaves_the_data_alone(curves):
         *patterns, _, ideal = curves("fig11", rate)
         assert rising([-np.mean((pattern - ideal) ** 2) for pattern in patterns])
         assert rising(curves("fig14", rate)[:2].sum(axis=0))
+        assert curves("fig12", rate)[-1].mean() < curves("fig12", rate)[0].mean()
+        assert np.ptp(errors := curves("fig15", rate)[0]) < 0.12 * errors[0]
         assert (np.ptp(rates := curves("fig16", rate), axis=1) < 0.03 * rates[:, 0]).all()
     assert np.ptp(curves("fig16", OVERSAMPLED)[-1]) > np.ptp(curves("fig16", NYQUIST)[-1])
 
