@@ -26,7 +26,7 @@ class mimo_channel(Block):
         if isinstance(channel, str | os.PathLike):
             channel = load_channel(channel, config=config)
         self._air = Air(config, channel=channel, **settings)
-        self._waiting = [np.empty(0, np.complex64)] * config.users
+        self._waiting: list[np.ndarray] = [np.empty(0, np.complex64)] * config.users
         self.set_tag_propagation_policy(gr.TPP_DONT)  # tags do not cross the air
         self._reserve_output(buffer_samples(config))
 

@@ -21,7 +21,7 @@ class target_simulator(Block):
         scene = Reflections(checked_config(config), targets, **settings)
         super().__init__("target_simulator", config.antennas, scene.receive_antennas)
         self._scene = scene
-        self._waiting = np.empty((scene.receive_antennas, 0), np.complex64)
+        self._waiting: np.ndarray = np.empty((scene.receive_antennas, 0), np.complex64)
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self._reserve_output(4 * config.frame_samples)
         self._listen("targets", self._take_targets)

@@ -49,7 +49,7 @@ class waveform_display(Block):
                 np.stack([stream[end - symbols * width : end] for stream in inputs])
             )
             sent = ofdm.from_streams(self._config, streams)
-            self._looks.append(sent[sent.any(axis=2).all(axis=1)])
+            self._looks.append(sent[np.all(sent.any(axis=2), axis=1)])
         self.consume_each(count)
         return 0
 

@@ -32,7 +32,7 @@ class FrameFinder:
         self._sync = Synchroniser(layout)
         self._margin = 2 * config.symbol_samples  # kept before the cursor, and needed past a preamble
         self._hop = min(32, config.frame_symbols // 4) * config.symbol_samples
-        self._chunks = [np.zeros(self._margin, np.complex64)]
+        self._chunks: list[np.ndarray] = [np.zeros(self._margin, np.complex64)]
         self._origin = -self._margin  # stream position of the first sample held
         self._end = 0
         self._cursor = 0

@@ -73,7 +73,7 @@ class Framer:
     ) -> int:
         """Fill (frames, frame_symbols, symbol_samples) for each antenna. Returns how many carry data."""
         layout, count = self._layout, len(outputs[0])
-        busy = 0 if precoder is None else self._fill_cells(count, np.flatnonzero(precoder.served).tolist())
+        busy = 0 if precoder is None else self._fill_cells(count, precoder.served)
         self.frames += count
         self.data_frames += busy
         scales = levels.astype(np.float32)[:, None, None]
@@ -111,8 +111,9 @@ class Framer:
         if frames > held:
             self._cells = np.zeros((users, frames, rows, active), np.complex64)
 
-    def _fill_cells(self, most_frames: int, users: list[int]) -> int:
+    def _fill_cells(self, most_frames: int, served: np.ndarray) -> int:
         """All frames at once, since a call into NumPy costs more than a frame's worth of its work."""
+        users = [user for user, is_served in enumerate(served) if is_served]
         taken: list[list[tuple[bytes, int]]] = []
         while len(taken) < most_frames and any(self.queues[user] for user in users):
             taken.append([self.queues[user].take(self.codecs[user].capacity) for user in users])

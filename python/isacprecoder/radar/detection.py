@@ -54,8 +54,8 @@ def radar_maps(
     if not sent.any():
         raise ValueError("sent is all zero")
     if echo.any():  # a blanked symbol is missing from both, so that it raises no sidelobes
-        sent *= echo.any(axis=(0, 2))[:, None]
-        echo *= sent.any(axis=(0, 2))[:, None]
+        sent *= echo.any(axis=(0, 2), keepdims=True)
+        echo *= sent.any(axis=(0, 2), keepdims=True)
     if calibration is not None:
         sent *= calibration.response(config)[:, None]
     interval = Interval(config, sent, window, remove_static)

@@ -54,9 +54,9 @@ class Resampler:
             for at in range(0, count, _PIECE_SAMPLES):
                 piece = slice(at, min(at + _PIECE_SAMPLES, count))
                 weights, rows = _table().take(phases[piece], axis=0), first[piece] + 1 - HALF_WIDTH
-                if rows[-1] - rows[0] == len(rows) - 1:  # no sample slips here, so a view will do
-                    rows = slice(rows[0], rows[-1] + 1)
-                result.real[piece], result.imag[piece] = np.einsum("pnk,nk->pn", parts[:, rows], weights)
+                slips = rows[-1] - rows[0] != len(rows) - 1  # if no sample does, a view will do
+                windows = parts[:, rows] if slips else parts[:, rows[0] : rows[-1] + 1]
+                result.real[piece], result.imag[piece] = np.einsum("pnk,nk->pn", windows, weights)
         spent = min(first[count] + 1 - HALF_WIDTH, len(held))
         self._held = held[spent:]
         self._dropped += spent

@@ -45,7 +45,7 @@ def total_power_design(config: Config, factors: admm.Factors, symbols: np.ndarra
     along = along + admm.data_weight(config) * np.sqrt(strengths) * data
     curvatures = admm.data_weight(config) * strengths
     along_power, outside_power = power(along), power(outside).sum(axis=(0, 1))
-    low = np.full(len(symbols), 0 if config.users < config.antennas else -curvatures.min())
+    low: np.ndarray = np.full(len(symbols), 0 if config.users < config.antennas else -curvatures.min())
     high = np.sqrt((along_power.sum(axis=(0, 1)) + outside_power) / wanted)
     for _ in range(60):
         shift = (low + high) / 2
