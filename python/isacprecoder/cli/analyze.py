@@ -4,17 +4,17 @@ import numpy as np
 
 from .. import pictures, storage
 from ..offline.analysis import FORMAT_VERSION, Analysis
-from . import options
+from . import captures, options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    options.add_capture(parser)
+    captures.add_capture(parser)
     parser.add_argument("--user", type=int, default=0, help="whose packets to recover (default: 0)")
     options.add_out(parser, "analysis")
 
 
 def run(arguments: argparse.Namespace) -> None:
-    recording, config = options.capture(arguments)
+    recording, config = captures.open_capture(arguments)
     folder = options.out_folder(arguments)
     with storage.atomic_path(folder / "packets.bin") as scratch, scratch.open("wb") as packets:
         analysis = Analysis(config, arguments.user, recording.chunks(), packets.write)

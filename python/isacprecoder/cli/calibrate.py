@@ -3,11 +3,11 @@ from pathlib import Path
 
 from ..files.calibration import save_calibration
 from ..link.calibrating import measure_calibration
-from . import options
+from . import captures
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    options.add_capture(parser)
+    captures.add_capture(parser)
     parser.add_argument(
         "--angle-deg", type=float, default=0.0, help="of the receiver; 0 for cables (default)"
     )
@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    recording, config = options.capture(arguments)
+    recording, config = captures.open_capture(arguments)
     found = measure_calibration(
         config, recording.chunks(), angle_deg=arguments.angle_deg, path_m=arguments.path_m
     )

@@ -39,7 +39,7 @@ _CHECKS = (  # subject, a program that prints what it found, how to mend it
     (
         "Libraries",
         "import h5py, joblib, matplotlib, scipy.fft, sigmf, threadpoolctl, tqdm, zmq; print('all found')",
-        "`pip install` the missing one, pinning NumPy to the version that GNU Radio has",
+        "install the missing one from apt, as python3-NAME, or with pip, pinning NumPy to its version",
     ),
     (
         "Kernel",

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 from ..config import Config
-from ..files import recordings
 from ..link.modulation import BITS_PER_SYMBOL
 
 
@@ -51,19 +50,3 @@ def channel_layout(arguments: argparse.Namespace) -> dict[str, Any]:
     if any(layout.values()) and not arguments.channel:
         raise ValueError("--variable, --axes and --centred describe a --channel file, and none is given")
     return layout
-
-
-def add_capture(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("capture", type=Path, help="a SigMF recording, or bare samples with --datatype")
-    parser.add_argument("--datatype", choices=recordings.DATATYPES, help="of a file with no SigMF metadata")
-    parser.add_argument(
-        "--stream", type=int, default=0, help="which of its interleaved channels (default: 0)"
-    )
-    add_config(parser, "the one in the recording, or else Table I")
-
-
-def capture(arguments: argparse.Namespace) -> tuple[recordings.Recording, Config]:
-    recording = recordings.Recording(arguments.capture, arguments.datatype, arguments.stream)
-    chosen = config(arguments, recording.config)
-    recording.check_rate(chosen)
-    return recording, chosen
