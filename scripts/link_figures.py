@@ -14,6 +14,7 @@ from gnuradio.isacprecoder import pictures
 from gnuradio.isacprecoder.blocks import pdus
 from gnuradio.isacprecoder.blocks.running import Collector, connect_all, post_packet, run_to_end
 from gnuradio.isacprecoder.simulation.amplifier import rapp
+from gnuradio.isacprecoder.study import measures
 from gnuradio.isacprecoder.waveform import baselines, metrics, ofdm
 from scipy import signal
 
@@ -46,7 +47,7 @@ def amplifier_figure(channels: int, folder: Path) -> None:
         rng = np.random.default_rng(seed)
         channel = isac.rician_channel(CONFIG, rng)
         symbols = ofdm.random_qpsk(rng, (256, CONFIG.users, CONFIG.active_count))
-        noise = CONFIG.antennas / 10 ** (SNR_DB / 10)
+        noise = measures.noise_variance(CONFIG, SNR_DB)
         designs = {
             f"ours, oversampling {rate}": isac.design_precoder(
                 CONFIG.replace(oversampling=rate), channel, noise_variance=noise

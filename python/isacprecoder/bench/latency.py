@@ -13,6 +13,7 @@ from ..link.frame import sounding_symbols
 from ..sidecar import messages, sockets
 from ..sidecar.process import SidecarProcess
 from ..simulation.rician import complex_noise, rician_channel
+from ..study import measures
 
 SNR_DB = 25
 
@@ -20,7 +21,7 @@ SNR_DB = 25
 def sidecar_latency_s(config: Config, seconds: float) -> float:
     """The median over new Rician channels, each estimated with noise as a receiver would."""
     rng = np.random.default_rng(0)
-    noise_variance = config.antennas / 10 ** (SNR_DB / 10)
+    noise_variance = float(measures.noise_variance(config, SNR_DB))
     delays: list[float] = []
     with (
         tempfile.TemporaryDirectory() as folder,

@@ -49,6 +49,9 @@ class Block(gr.basic_block):
         self._ended = True
         return True
 
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [1] * ninputs
+
     def general_work(self, inputs: Buffers, outputs: Buffers) -> int:
         produced = None if self.error else self._guarded(self._work, inputs, outputs)
         return WORK_DONE if produced is None else produced

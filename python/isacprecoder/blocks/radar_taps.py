@@ -45,9 +45,6 @@ class EchoTap(Block):
     def statistics(self) -> dict[str, int]:
         return {"intervals": self._handled, "skipped": self.aligner.skipped}
 
-    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [1] * ninputs
-
     def join(self) -> None:
         """Stream positions begin again with each start, whichever tap starts first."""
         with self.changed:
@@ -144,9 +141,6 @@ class SentTap(Block):
     def __init__(self, streams: int, echo: EchoTap) -> None:
         super().__init__("radar_receiver", streams)
         self._echo = echo
-
-    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [1] * ninputs
 
     def _started(self) -> None:
         self._echo.join()

@@ -23,9 +23,6 @@ class user_receiver(Block):
         self._user = int(user)
         self._offer("packets", "symbols", "quality", "estimates")
 
-    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [1]
-
     def _wait_for_frame(self, frame: int, timeout_s: float) -> bool:
         """Whether all messages about that frame period are out, for a transmitter that paces itself."""
         with self._progress:

@@ -17,9 +17,6 @@ class FrameProbe(Block):
         self._frame = np.empty((config.antennas, config.frame_samples), np.complex64)
         self._filled = 0
 
-    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [1] * ninputs
-
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
         count = min(*map(len, inputs), self._config.frame_samples - self._filled)
         self._frame[:, self._filled : self._filled + count] = [stream[:count] for stream in inputs]

@@ -36,9 +36,6 @@ class waveform_display(Block):
     def widget(self) -> pyqtgraph.GraphicsLayoutWidget:
         return self._canvas
 
-    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [1] * ninputs
-
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
         count, width = min(map(len, inputs)), self._config.symbol_samples
         end = count - (self.nitems_read(0) + count) % width

@@ -14,7 +14,7 @@ from ..waveform.metrics import decibels
 from ..waveform.ofdm import power
 from .estimation import phase_line
 from .finder import Frame, FrameFinder
-from .frame import Layout
+from .frame import Layout, sounding_symbols
 
 _MOST_FRAMES = 256
 _LEAST_COHERENCE = 0.8
@@ -48,7 +48,7 @@ def measure_calibration(
     # Against antenna 0, all that the antennas share drops out: the path, the receiver, each frame's phase.
     relative = (channels * channels[:, :1].conj()).mean(axis=0)
     phases, delays, coherences = np.transpose([_phase_and_delay(config, row) for row in relative])
-    strengths = power(channels).mean(axis=(0, 2)) - noise.mean() / (Layout(config).cover_length * 2)
+    strengths = power(channels).mean(axis=(0, 2)) - noise.mean() / sounding_symbols(config)
     if len(poor := np.flatnonzero((coherences < _LEAST_COHERENCE) | (strengths < 1e-3 * strengths.max()))):
         raise ValueError(
             f"antenna {poor[0]} is not heard along one clear path: check its cable and level, and for echoes"

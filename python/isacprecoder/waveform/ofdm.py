@@ -27,11 +27,6 @@ def add_prefix(config: Config, samples: np.ndarray) -> np.ndarray:
     return np.concatenate([samples[..., config.fft_size - config.prefix_samples :], samples], axis=-1)
 
 
-def to_streams(config: Config, symbols: np.ndarray) -> np.ndarray:
-    """(n, antennas, fft_size) -> (antennas, n·symbol_samples), with prefixes."""
-    return add_prefix(config, symbols).transpose(1, 0, 2).reshape(symbols.shape[1], -1)
-
-
 def from_streams(config: Config, streams: np.ndarray) -> np.ndarray:
     """(antennas, samples) -> (n, antennas, fft_size): the whole symbols, without prefixes."""
     count = streams.shape[1] // config.symbol_samples
