@@ -112,3 +112,16 @@ def test_a_client_does_not_keep_a_finite_flowgraph_alive(rng, open_socket):
     discard(top, block, 4)
     run(top, 20)
     assert block.error is None and client.error is None
+
+
+def test_set_precoder_takes_another_scene_but_not_another_numerology(rng):
+    new, symbols = precoder_for(SMALL.replace(papr_db=1), 1), oracles.qpsk(rng, SMALL, 5)
+    top, block = gr.top_block(), isac.ofdm_precoder(precoder_for(SMALL))
+    block.set_precoder(new)
+    with pytest.raises(ValueError, match="cannot change oversampling"):
+        block.set_precoder(precoder_for(SMALL.replace(oversampling=1)))
+    play(top, streams_of(symbols), block)
+    sinks = record(top, block, SMALL.antennas)
+    run(top)
+    assert np.abs(oracles.symbols_of(SMALL, recorded(sinks)) - new.precode(symbols)).max() < 1e-5
+    assert [(tag.offset, pmt.to_long(tag.value)) for tag in sinks[0].tags()] == [(0, -1)]
