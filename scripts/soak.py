@@ -3,10 +3,10 @@
 import argparse
 import contextlib
 import logging
+import multiprocessing
 import os
 import sys
 import tempfile
-import threading
 import time
 from pathlib import Path
 
@@ -28,12 +28,20 @@ NUMBER_SCALE = 2.0**-20  # each estimate carries its number in one entry
 MEMORY_SLACK_MB = 10
 
 
+def broken_symbols(stream: np.ndarray) -> int:
+    symbols = stream.reshape(-1, CONFIG.symbol_samples)
+    powers = np.abs(symbols[:, CONFIG.prefix_samples :]) ** 2
+    sound = (np.abs(powers.mean(axis=1) - 1) < 1e-3) & (powers.max(axis=1) < CONFIG.papr_limit * 10**0.001)
+    sound &= (symbols[:, : CONFIG.prefix_samples] == symbols[:, CONFIG.fft_size :]).all(axis=1)
+    return int((~sound).sum())
+
+
 class Checker(gr.sync_block):
     """Looks at every sample, as the radio would get it."""
 
     def __init__(self) -> None:
         super().__init__("checker", [np.complex64] * CONFIG.antennas, None)
-        self.set_output_multiple(CONFIG.symbol_samples)
+        self.set_output_multiple(CONFIG.frame_samples)  # small calls would cost more than the transmitter
         self.symbols = self.broken = self.frames = self.misplaced = 0
         self.longest_pause_s = 0.0
         self._called_at: float | None = None
@@ -41,14 +49,8 @@ class Checker(gr.sync_block):
     def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         now = time.monotonic()
         self.longest_pause_s, self._called_at = max(self.longest_pause_s, now - (self._called_at or now)), now
-        symbols = np.reshape(inputs, (CONFIG.antennas, -1, CONFIG.symbol_samples))
-        powers = np.abs(symbols[..., CONFIG.prefix_samples :]) ** 2
-        sound = (np.abs(powers.mean(axis=2) - 1) < 1e-3) & (
-            powers.max(axis=2) < CONFIG.papr_limit * 10**0.001
-        )
-        sound &= (symbols[..., : CONFIG.prefix_samples] == symbols[..., CONFIG.fft_size :]).all(axis=2)
-        self.symbols += symbols.shape[1]
-        self.broken += int((~sound).sum())
+        self.symbols += len(inputs[0]) // CONFIG.symbol_samples
+        self.broken += sum(map(broken_symbols, inputs))
         for tag in self.get_tags_in_window(0, 0, len(inputs[0]), pmt.intern("frame_start")):
             self.misplaced += (tag.offset, pmt.to_long(tag.value)) != (
                 self.frames * CONFIG.frame_samples,
@@ -58,27 +60,31 @@ class Checker(gr.sync_block):
         return len(inputs[0])
 
 
-class Flood(threading.Thread):
+class Flood(multiprocessing.Process):
+    """In its own process, so that its backlog for a dead sidecar is not counted as the flowgraph's memory."""
+
     def __init__(self, endpoint: str) -> None:
         super().__init__(daemon=True)
-        self.offered = self.sent = 0
-        self.stopping = threading.Event()
+        self.offered, self.sent = multiprocessing.RawValue("q"), multiprocessing.RawValue("q")
         self._endpoint = endpoint
 
     def run(self) -> None:
         rng, began = np.random.default_rng(0), time.monotonic()
         channels = [isac.rician_channel(CONFIG, seed) for seed in range(50)]
+        parent = multiprocessing.parent_process()
         with zmq.Context() as context, context.socket(zmq.PUSH) as push:
             push.linger = 0
             push.connect(self._endpoint)
-            while not self.stopping.wait(max(0, began + self.offered / ESTIMATES_PER_S - time.monotonic())):
-                channel = channels[self.offered // 100 % len(channels)]
-                channel[0, 0, 0] = self.offered * NUMBER_SCALE
-                frame = encode_estimate(Estimate(channel, sequence=self.offered, session=1))
+            while parent and parent.is_alive():
+                number = self.offered.value
+                time.sleep(max(0, began + number / ESTIMATES_PER_S - time.monotonic()))
+                channel = channels[number // 100 % len(channels)]
+                channel[0, 0, 0] = number * NUMBER_SCALE
+                frame = encode_estimate(Estimate(channel, sequence=number, session=1))
                 with contextlib.suppress(zmq.Again):  # the sidecar is down, and the queue to it is full
-                    push.send(spoilt(rng, channel, frame) if self.offered % 10 == 9 else frame, zmq.NOBLOCK)
-                    self.sent += 1
-                self.offered += 1
+                    push.send(spoilt(rng, channel, frame) if number % 10 == 9 else frame, zmq.NOBLOCK)
+                    self.sent.value += 1
+                self.offered.value += 1
 
 
 def spoilt(rng: np.random.Generator, channel: np.ndarray, frame: bytes) -> bytes:
@@ -112,12 +118,9 @@ def recovery_s(transmitter: isac.transmitter, newest: int) -> float:
 def soak(seconds: float, kills: int, folder: Path) -> bool:
     sidecar = SidecarProcess(CONFIG, folder)
     endpoints = {"csi": sidecar.csi, "precoders": sidecar.precoders}
-    top, transmitter, checker, flood = (
-        gr.top_block(),
-        isac.transmitter(CONFIG, **endpoints),
-        Checker(),
-        Flood(sidecar.csi),
-    )
+    flood = Flood(sidecar.csi)
+    flood.start()  # it forks, so before there are threads
+    top, transmitter, checker = gr.top_block(), isac.transmitter(CONFIG, **endpoints), Checker()
     packets = blocks.message_strobe(pdus.make_pdu({}, np.arange(1000).astype(np.uint8)), 10)
     for user in range(CONFIG.users):
         top.msg_connect(packets, "strobe", transmitter, f"packets{user}")
@@ -125,27 +128,27 @@ def soak(seconds: float, kills: int, folder: Path) -> bool:
     for antenna in range(1, CONFIG.antennas):
         top.connect((transmitter, antenna), (checker, antenna))
     top.start()
-    flood.start()
     began, recoveries, ours_mb, sidecar_growth_mb = time.monotonic(), [], [], []
     try:
         for life in range(kills + 1):
             if life:
                 sidecar.kill()
                 sidecar = SidecarProcess(CONFIG, folder, **endpoints)
-            recoveries.append(recovery_s(transmitter, flood.offered))
+            recoveries.append(recovery_s(transmitter, flood.offered.value))
             settled_mb = resident_mb(sidecar.process.pid)
             time.sleep(max(0, began + seconds * (life + 1) / (kills + 1) - time.monotonic()))
             ours_mb.append(resident_mb())
             sidecar_growth_mb.append(resident_mb(sidecar.process.pid) - settled_mb)
         expected = (time.monotonic() - began) * CONFIG.symbol_rate_hz
     finally:
-        flood.stopping.set()
+        flood.terminate()
         top.stop()
         top.wait()
         sidecar.close()
 
     statistics = transmitter.statistics()
-    print(f"{seconds:g} s, {kills} kills, {flood.sent:,} of {flood.offered:,} estimates sent, a tenth bad")
+    sent, offered = flood.sent.value, flood.offered.value
+    print(f"{seconds:g} s, {kills} kills, {sent:,} of {offered:,} estimates sent, a tenth bad")
     print(
         f"{statistics['precoder_updates']:,} precoders used, {sum(statistics['packets_sent']):,} packets sent"
     )
