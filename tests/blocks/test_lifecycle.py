@@ -21,6 +21,7 @@ from support.flowgraphs import (
 from support.scenes import SMALL
 
 
+@pytest.mark.alone
 @pytest.mark.parametrize("external", [False, True])
 def test_stop_is_prompt_and_start_works_again(start_sidecar, external):
     sidecar = start_sidecar(SMALL) if external else None
@@ -64,6 +65,7 @@ def test_an_error_in_a_block_ends_the_flowgraph_with_its_message(monkeypatch, ca
     assert "the fuse blew" in [str(block.error) for block in suspects]
 
 
+@pytest.mark.alone
 def test_ctrl_c_ends_a_flowgraph_within_two_seconds():
     program = """
 from gnuradio import blocks, gr, isacprecoder as isac

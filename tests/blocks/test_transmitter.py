@@ -186,6 +186,7 @@ def test_a_stale_precoder_is_reported(caplog):
     assert "no new precoder" in caplog.text
 
 
+@pytest.mark.alone
 def test_stop_is_prompt_even_while_it_waits_for_a_sidecar(open_socket):
     nobody = [open_socket(kind).last_endpoint.decode() for kind in (zmq.PULL, zmq.PUB)]
     top, block = (

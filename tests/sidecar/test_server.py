@@ -93,6 +93,7 @@ def test_a_user_and_a_transmitter_may_restart(start_sidecar):
         stop(top)
 
 
+@pytest.mark.alone
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_port_in_use_is_named_and_a_signal_frees_it(start_sidecar, number):
     sidecar = start_sidecar(SMALL)
@@ -137,5 +138,6 @@ def test_without_the_key_a_client_can_neither_feed_nor_read(tmp_path, start_side
     assert block.precoder.served.tolist() == [True, False]
 
 
+@pytest.mark.alone
 def test_a_short_soak():
     assert "PASSED" in succeed(sys.executable, ROOT / "scripts" / "soak.py", "--seconds", 15, "--kills", 2)
