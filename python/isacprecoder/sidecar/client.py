@@ -98,6 +98,13 @@ class RemoteSidecar(PrecoderSource):
                     if waited or isinstance(request, Scene):
                         self._send(request)
 
+    def _tend(self) -> None:
+        with self._changed:
+            if self._push is not None:
+                sockets.release_closed_connections(self._push)
+        self._resend()
+        self._tick()
+
     def _run(self, stopping: threading.Event) -> None:
         with zmq.Context() as context:
             try:
@@ -112,8 +119,7 @@ class RemoteSidecar(PrecoderSource):
                     if self._precoders:
                         self._listen(context, stopping)
                     elif not stopping.wait(_POLL_MS / 1e3):
-                        self._resend()
-                        self._tick()
+                        self._tend()
             finally:
                 with self._changed:
                     if self._push is not None:
@@ -131,8 +137,7 @@ class RemoteSidecar(PrecoderSource):
                     heard_at = time.monotonic()
                 if time.monotonic() - tended_at > _POLL_MS / 1e3:
                     tended_at = time.monotonic()
-                    self._resend()
-                    self._tick()
+                    self._tend()
 
     def _receive(self, sub: zmq.Socket) -> None:
         try:

@@ -63,6 +63,7 @@ def _run(designer: Designer, pull: zmq.Socket, pub: zmq.Socket, events: zmq.Sock
             limit = sockets.disconnect_limit(designer.scene.config)
             text = f"a sender is gone: it closed, had no valid key, or sent over {limit} bytes"
             faults.note("disconnected", text, logging.INFO)
+        sockets.release_closed_connections(pub)
         _drain(designer, pull, faults)
         started = time.monotonic()
         try:

@@ -63,6 +63,11 @@ def receive(socket: zmq.Socket) -> bytes | None:
     return frames[0]
 
 
+def release_closed_connections(socket: zmq.Socket) -> None:
+    """ZeroMQ frees their buffers only when the socket is used, and asking for its events is a use."""
+    socket.get(zmq.EVENTS)
+
+
 def _refuse_live_ipc(endpoint: str) -> None:
     """ZeroMQ would take over another process's ipc path without a word."""
     if endpoint.startswith("ipc://"):
