@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import tarfile
 from pathlib import Path
 
 import numpy as np
@@ -50,7 +51,11 @@ def test_metadata_may_spell_whole_numbers_with_a_point(tmp_path):
     shutil.copy(V1 / "capture.sigmf-data", tmp_path)
     metadata = json.loads((V1 / "capture.sigmf-meta").read_text(), parse_int=float)
     (path := tmp_path / "capture.sigmf-meta").write_text(json.dumps(metadata))
-    assert np.array_equal(next(Recording(path).chunks()), next(Recording(V1 / path.name).chunks()))
+    with tarfile.open(packed := tmp_path / "packed.sigmf", "w") as archive:
+        for part in tmp_path.glob("capture.*"):
+            archive.add(part, f"capture/{part.name}")
+    for saved in (path, packed):
+        assert np.array_equal(next(Recording(saved).chunks()), next(Recording(V1 / path.name).chunks()))
 
 
 @pytest.mark.parametrize(

@@ -74,6 +74,7 @@ class Recording:
             if not field("core:datatype").startswith("c"):
                 raise ValueError(f"it holds real samples ({field('core:datatype')}), not complex ones")
             self._streams = checks.integer("core:num_channels", field("core:num_channels", 1), 1)
+            self._file.set_global_field("core:num_channels", self._streams)  # an archive may have 1.0
             self._stream = checks.integer("stream", stream, 0, self._streams - 1)
             rate = field("core:sample_rate")
             self._rate_hz = None if rate is None else checks.positive("core:sample_rate", rate)
@@ -96,7 +97,7 @@ class Recording:
             )
 
     def chunks(self) -> Iterator[np.ndarray]:
-        total = self._file.sample_count
+        total = int(self._file.sample_count)
         for start in range(0, total, _CHUNK_SAMPLES):
             samples = self._file.read_samples(start, min(_CHUNK_SAMPLES, total - start))
             yield samples.reshape(-1, self._streams)[:, self._stream]
