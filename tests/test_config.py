@@ -62,7 +62,9 @@ def test_numpy_values_give_the_same_fingerprint():
         ("rho = '0.5'", "must be a number"),
         ("rho = 0,5", "not valid TOML.*line 1"),
         ("[isac]\nrho = 0.5", "top level"),
-        ("format_version = 2", "upgrade"),
+        ("format_version = 3", "upgrade"),
+        ("frame_format = 3", "between 1 and 2"),
+        ("true_peak = 'false'", "true or false"),
         ("target_angles_deg = []", "1 to 64 angles"),
     ],
 )
@@ -76,3 +78,12 @@ def test_a_written_config_reads_back(tmp_path):
     config = isac.Config(null_subcarriers=(0, -3), carrier_hz=1e22, papr_db=1 / 3)
     config.to_toml(tmp_path / "config.toml")
     assert isac.Config.from_toml(tmp_path / "config.toml") == config
+
+
+def test_new_keys_are_written_only_where_they_are_set(tmp_path):
+    isac.Config().to_toml(path := tmp_path / "config.toml")
+    assert "format_version = 1" in path.read_text() and "true_peak" not in path.read_text()
+    config = isac.Config(frame_format=2, true_peak=True, receive_spacing_wavelengths=4)
+    config.to_toml(path)
+    assert "format_version = 2" in path.read_text() and isac.Config.from_toml(path) == config
+    assert (config.receive_spacing, isac.Config().receive_spacing) == (4, 0.5)

@@ -40,6 +40,13 @@ def integer(name: str, value: Any, low: float = 0, high: float = math.inf) -> in
     return int(value)
 
 
+def boolean(name: str, value: Any) -> bool:
+    """True or false. Text does not pass, since "false" would count as true."""
+    if not isinstance(value, numbers.Real | np.bool_) or value not in (0, 1):
+        raise ValueError(f"{name} must be true or false, not {value!r:.60}")
+    return bool(value)
+
+
 def as_list(value: Any) -> list[Any]:
     """The items of a sequence, or a lone value as one item."""
     if isinstance(value, np.ndarray):

@@ -19,19 +19,36 @@ else:
     import tomli as tomllib
 
 SPEED_OF_LIGHT_MPS = 299_792_458.0
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_ANTENNAS = 64
 MAX_SUBCARRIERS = 4096
 MAX_TARGETS = 64
+_VERSION_2_KEYS = ("frame_format", "true_peak", "receive_spacing_wavelengths")
 SCENE_KEYS = ("rho", "papr_db", "target_angles_deg")  # what may change while a transmitter runs
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Config:
-    """Everything that both ends of a link agree on. The defaults are the paper's Table I.
+    """Everything that both ends of a link agree on. The defaults are the paper's own settings, its Table I.
 
-    Subcarriers are numbered in NumPy FFT order; `null_subcarriers` also takes negative numbers.
-    `cyclic_prefix` counts samples before oversampling. `rho` weighs data (1) against radar (0).
+    Attributes:
+        antennas: Transmit antennas, in a line.
+        users: Users served at once, each with one antenna.
+        subcarriers: OFDM subcarriers, numbered in NumPy FFT order.
+        cyclic_prefix: Its length in samples, before oversampling.
+        oversampling: The sample rate over the Nyquist rate.
+        null_subcarriers: Those left empty. Negative numbers count down from the carrier.
+        subcarrier_spacing_hz: From one subcarrier to the next.
+        carrier_hz: The centre frequency.
+        target_angles_deg: Where the radar's beams point, from broadside.
+        rho: Weighs data (1) against radar (0).
+        papr_db: The limit on peak over mean power, per antenna and OFDM symbol.
+        element_spacing_wavelengths: From one transmit antenna to the next.
+        frame_symbols: OFDM symbols in a frame.
+        frame_format: 1 or 2. Format 2 has the stronger beams, the cleaner spectrum and the adaptive link.
+        true_peak: Whether the PAPR limit also holds the peaks between samples down.
+        receive_spacing_wavelengths: From one of the radar's antennas to the next; None for the
+            transmit spacing.
     """
 
     antennas: int = 8
@@ -47,6 +64,9 @@ class Config:
     papr_db: float = 3.0
     element_spacing_wavelengths: float = 0.5
     frame_symbols: int = 256
+    frame_format: int = 1
+    true_peak: bool = False
+    receive_spacing_wavelengths: float | None = None
 
     def __post_init__(self) -> None:
         def clean(name: str, check: Any, *limits: float) -> None:
@@ -65,6 +85,10 @@ class Config:
         clean("papr_db", checks.real, 0, 60)
         clean("element_spacing_wavelengths", checks.real, 0.05, 10)
         clean("frame_symbols", checks.integer, 1, 4096)
+        clean("frame_format", checks.integer, 1, 2)
+        clean("true_peak", checks.boolean)
+        if self.receive_spacing_wavelengths is not None:
+            clean("receive_spacing_wavelengths", checks.real, 0.05, 1000)
         for small, large in (("users", "antennas"), ("cyclic_prefix", "subcarriers")):
             if getattr(self, small) > getattr(self, large):
                 raise ValueError(
@@ -100,13 +124,21 @@ class Config:
             raise ValueError(f"{path}: {error}") from None
 
     def to_dict(self) -> dict[str, Any]:
-        return dataclasses.asdict(self)
+        """Keys newer than version 1 appear only where they are set, so older releases read the rest."""
+        return {
+            field.name: getattr(self, field.name)
+            for field in dataclasses.fields(self)
+            if field.name not in _VERSION_2_KEYS or getattr(self, field.name) != field.default
+        }
 
     def to_toml(self, path: storage.PathLike) -> None:
-        settings = {"format_version": FORMAT_VERSION, **self.to_dict()}
+        """Write the file that `from_toml` reads, in the oldest version that can hold this config."""
+        settings = self.to_dict()
+        settings = {"format_version": 1 if settings.keys().isdisjoint(_VERSION_2_KEYS) else 2, **settings}
         storage.write_text(path, "".join(f"{key} = {json.dumps(value)}\n" for key, value in settings.items()))
 
     def replace(self, **changes: Any) -> "Config":
+        """A copy with these fields changed."""
         return self.from_dict({**self.to_dict(), **changes})
 
     @cached_property
@@ -174,6 +206,11 @@ class Config:
         return SPEED_OF_LIGHT_MPS / self.carrier_hz
 
     @property
+    def receive_spacing(self) -> float:
+        """Of the radar's antennas in wavelengths, whether it was given or not."""
+        return self.receive_spacing_wavelengths or self.element_spacing_wavelengths
+
+    @property
     def papr_limit(self) -> float:
         """The PAPR limit as a power ratio."""
         return 10 ** (self.papr_db / 10)
@@ -203,7 +240,7 @@ class Config:
 
 
 def check_same_numerology(running: Config, new: Config) -> None:
-    fixed = (key for key in running.to_dict() if key not in SCENE_KEYS)
+    fixed = (field.name for field in dataclasses.fields(Config) if field.name not in SCENE_KEYS)
     if changed := [key for key in fixed if getattr(running, key) != getattr(new, key)]:
         raise ValueError(f"a running block cannot change {', '.join(changed)}")
 
