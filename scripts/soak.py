@@ -17,8 +17,8 @@ import pmt
 import zmq
 from gnuradio import blocks, gr
 from gnuradio import isacprecoder as isac
+from gnuradio.isacprecoder import pdus
 from gnuradio.isacprecoder.bench.scaling import resident_mb
-from gnuradio.isacprecoder.blocks import pdus
 from gnuradio.isacprecoder.sidecar.messages import Estimate, encode_estimate
 from gnuradio.isacprecoder.sidecar.process import SidecarProcess
 

@@ -5,7 +5,8 @@ import pmt
 import pytest
 from gnuradio import blocks, gr
 from gnuradio import isacprecoder as isac
-from gnuradio.isacprecoder.blocks import pdus, radar_taps
+from gnuradio.isacprecoder import pdus
+from gnuradio.isacprecoder.blocks import radar_taps
 
 from support import oracles
 from support.flowgraphs import collect, connect_all, play, post, record, recorded, run, stop, wait_until

@@ -12,12 +12,12 @@ from gnuradio import blocks, digital, fft, gr
 from ..blocks.base import BUFFER_SAMPLES, buffer_samples
 from ..blocks.ofdm_precoder import ofdm_precoder
 from ..blocks.radar_receiver import radar_receiver
-from ..blocks.running import connect_all, post, post_packet, run_to_end
 from ..blocks.transmitter import transmitter
 from ..blocks.user_receiver import user_receiver
 from ..config import Config
 from ..link.framer import Framer
 from ..offline import synthesis
+from ..running import connect_all, post, post_packet, run_to_end
 from ..sidecar.messages import Update, encode_update
 from ..simulation.air import Air
 from ..simulation.targets import Reflections, Target

@@ -3,13 +3,12 @@ from typing import Any
 import numpy as np
 import pmt
 
-from .. import checks
+from .. import checks, pdus
 from ..config import check_same_numerology
 from ..sidecar.ordering import UpdateGate
 from ..waveform import solvers
 from ..waveform.output import level_for_peak
 from ..waveform.precoder import Precoder, precode_into
-from . import pdus
 from .base import BUFFER_SAMPLES, Block, Buffers
 
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pmt
 
+from .. import pdus
 from ..config import Config
 from ..radar.alignment import Aligner, Pair
 from ..radar.detection import radar_maps
 from ..waveform import ofdm
-from . import pdus
 from .base import Block, Buffers, buffer_samples
 
 _WAIT_S = 0.2  # then back to the scheduler, which may want to stop

@@ -2,13 +2,12 @@ from typing import Any
 
 import pmt
 
-from .. import checks
+from .. import checks, pdus
 from ..config import Config
 from ..sidecar import messages, sockets
 from ..sidecar.client import RemoteSidecar
 from ..sidecar.ordering import StaleWatch
 from ..storage import PathLike
-from . import pdus
 from .base import Block, checked_config
 
 

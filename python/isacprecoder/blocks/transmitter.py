@@ -7,7 +7,7 @@ from typing import Any
 import pmt
 from gnuradio import gr
 
-from .. import checks
+from .. import checks, pdus
 from ..config import Config
 from ..files.calibration import as_calibration
 from ..link.framer import Framer
@@ -19,7 +19,6 @@ from ..waveform import solvers
 from ..waveform.calibration import Calibration
 from ..waveform.output import EdgeWindow, level_for_peak
 from ..waveform.precoder import Precoder
-from . import pdus
 from .base import WORK_DONE, Block, Buffers, buffer_samples, checked_config
 from .pacing import Pacing
 from .steering import State, Steering

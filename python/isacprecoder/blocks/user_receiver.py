@@ -4,11 +4,11 @@ from functools import partial
 import numpy as np
 import pmt
 
+from .. import pdus
 from ..config import Config
 from ..link.receiver import Receiver, Report
 from ..sidecar.messages import Estimate, encode_estimate
 from ..sidecar.ordering import new_session
-from . import pdus
 from .base import Block, Buffers, checked_config
 
 

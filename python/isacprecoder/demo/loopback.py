@@ -9,10 +9,9 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..blocks import pdus
+from .. import pdus
 from ..blocks.mimo_channel import mimo_channel
 from ..blocks.radar_receiver import radar_receiver
-from ..blocks.running import Collector, connect_all, post_packet, run_to_end
 from ..blocks.target_simulator import target_simulator
 from ..blocks.transmitter import transmitter
 from ..blocks.user_receiver import user_receiver
@@ -20,6 +19,7 @@ from ..config import Config
 from ..link.frame import Layout
 from ..link.packets import OVERHEAD_BYTES
 from ..link.payload import DataCodec
+from ..running import Collector, connect_all, post_packet, run_to_end
 from ..sidecar.process import SidecarProcess
 from ..simulation.targets import Target
 from .probe import FrameProbe

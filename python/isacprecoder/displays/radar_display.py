@@ -2,8 +2,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..blocks import pdus
+from .. import checks, pdus
 from ..blocks.base import Block
 from .canvas import QtCore, new_canvas, new_plot, pyqtgraph
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..sidecar import pmt_codec
+from .sidecar import pmt_codec
 
 
 def make_value(value: Any) -> Any:

@@ -8,7 +8,7 @@ import pmt
 from gnuradio import gr
 
 from . import pdus
-from .base import Block
+from .blocks.base import Block
 
 
 class Collector(Block):
