@@ -19,6 +19,11 @@ def level_for_peak(config: Config, peak_dbfs: float | None) -> float:
     return _ROUNDING_ROOM * peak / math.sqrt(config.papr_limit)
 
 
+def default_window(config: Config) -> int:
+    """The samples over which symbols fade into each other when no window is given. Format 1 has none."""
+    return 0 if config.frame_format == 1 else config.prefix_samples // 4
+
+
 class EdgeWindow:
     """Fades each symbol's continuation into the start of the next one's prefix.
 

@@ -12,6 +12,7 @@ from . import admm, solvers
 
 MAX_ITERATIONS = 10_000
 PENALTY_RANGE = (1e-6, 1e9)
+WEIGHT_RANGE = (1e-3, 1e4)
 _MAX_SCALED_MAGNITUDE = 1e6  # of channel over gain, and of the reference: squares must fit float32
 
 
@@ -27,6 +28,9 @@ class Precoder:
     evm_db: np.ndarray  # (users,): predicted, without noise, for a receiver that divides by its gain
     leakage_db: float  # predicted
     leakage_goal_db: float
+    offsets: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(1))  # (users,)
+    weights: np.ndarray = dataclasses.field(default_factory=lambda: np.ones(1))  # (users,)
+    memory: object = dataclasses.field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         config = self.config
@@ -36,6 +40,8 @@ class Precoder:
             "gains": checked_gains(config, self.gains),
             "penalties": checks.shaped("penalties", self.penalties, iterations=None).astype(float),
             "evm_db": checks.complex_array("evm_db", self.evm_db, users=config.users).real,
+            "offsets": checks.per_user("offsets", self.offsets, config.users, 0, 2),
+            "weights": checks.per_user("weights", self.weights, config.users, *WEIGHT_RANGE),
         }
         for name, array in arrays.items():
             array.flags.writeable = False

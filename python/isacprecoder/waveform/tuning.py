@@ -35,6 +35,7 @@ def design_precoder(
     gains: ArrayLike | None = None,
     iterations: int | None = None,
     leakage_goal_db: float = -40.0,
+    equaliser: str = "plain",
 ) -> Precoder:
     """Tune a precoder to `channel`, (subcarriers, users, antennas), by running ADMM on training data.
 
@@ -42,7 +43,7 @@ def design_precoder(
     `iterations` override the tuning. A leakage goal out of reach is logged, and shown by
     `leakage_goal_met`.
     """
-    precoder = tune(config, channel, reference, noise_variance, gains, iterations, leakage_goal_db)
+    precoder = tune(config, channel, reference, noise_variance, gains, iterations, leakage_goal_db, equaliser)
     if not precoder.leakage_goal_met:
         _log.warning("leakage of %.1f dB misses the goal of %g dB", precoder.leakage_db, leakage_goal_db)
     return precoder
@@ -56,8 +57,11 @@ def tune(
     gains: ArrayLike | None = None,
     iterations: int | None = None,
     leakage_goal_db: float = -40.0,
+    equaliser: str = "plain",
+    previous: Precoder | None = None,
 ) -> Precoder:
     """`design_precoder` for callers that report a missed goal themselves."""
+    checks.choice("equaliser", equaliser, ("plain", "affine"))
     channel = checked_channel(config, channel)
     reference = design_reference(config) if reference is None else checked_reference(config, reference)
     leakage_goal_db = checks.real("leakage_goal_db", leakage_goal_db, -60, 0)
