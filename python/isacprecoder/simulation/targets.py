@@ -1,58 +1,31 @@
 """Point targets by the radar equation, transmit leakage, and the receiver's noise."""
 
-import dataclasses
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from .. import checks
-from ..config import MAX_ANTENNAS, MAX_TARGETS, SPEED_OF_LIGHT_MPS, Config
-from ..waveform.array import steering
+from ..config import MAX_ANTENNAS, SPEED_OF_LIGHT_MPS, Config
+from ..waveform.array import receive_steering, steering
 from ..waveform.ofdm import finite_samples, phasors
+from .motion import MIN_RANGE_M, MovingTarget, Target, as_targets, fluctuation_tones
 from .resampling import HALF_WIDTH, interpolator
 from .rician import complex_noise
 
+__all__ = ["MovingTarget", "Reflections", "Target", "as_targets", "path_amplitude"]
+
 _THERMAL_NOISE_DBM_PER_HZ = -173.98  # at 290 K
-_MAX_RANGE_M = 1e5
+# A moving target's delay and angle hold for a step, and its phase is straight between knots. Both
+# are counted from the stream's start, so that the size of the pieces changes nothing.
+_STEP_SAMPLES = 8192
+_KNOT_SAMPLES = 32
 
 
-@dataclasses.dataclass(frozen=True)
-class Target:
-    """It stays at its range: velocity, positive receding, gives only the Doppler shift."""
-
-    range_m: float
-    velocity_mps: float = 0.0
-    angle_deg: float = 0.0
-    rcs_m2: float = 10.0
-
-    def __post_init__(self) -> None:
-        limits = {
-            "range_m": (0.1, _MAX_RANGE_M),
-            "velocity_mps": (-1e5, 1e5),
-            "angle_deg": (-90, 90),
-            "rcs_m2": (0, 1e12),
-        }
-        for name, (low, high) in limits.items():
-            object.__setattr__(self, name, checks.real(name, getattr(self, name), low, high))
-
-
-def as_targets(given: Iterable[Any]) -> tuple[Target, ...]:
-    """Each a Target, a dict of its fields, or (range_m, velocity_mps, angle_deg, rcs_m2)."""
-    try:
-        targets = tuple(
-            each
-            if isinstance(each, Target)
-            else Target(**each)
-            if isinstance(each, Mapping)
-            else Target(*each)
-            for each in given
-        )
-    except TypeError:
-        raise ValueError("targets must be a list of (range_m, velocity_mps, angle_deg, rcs_m2)") from None
-    checks.integer("the number of targets", len(targets), 0, MAX_TARGETS)
-    return targets
+def path_amplitude(wavelength_m: float, range_m: Any, rcs_m2: float, antenna_gain: float = 1.0) -> Any:
+    """The radar equation, as an amplitude ratio. `antenna_gain` is each end's, as a power ratio."""
+    return antenna_gain * wavelength_m * np.sqrt(rcs_m2 / ((4 * np.pi) ** 3 * range_m**4))
 
 
 class Reflections:
@@ -76,7 +49,8 @@ class Reflections:
         self.receive_antennas = checks.integer("receive_antennas", receive_antennas, 1, MAX_ANTENNAS)
         self._gain = 10 ** (checks.real("antenna_gain_dbi", antenna_gain_dbi, -100, 100) / 10)
         self._loop_delay = checks.real("loop_delay_ns", loop_delay_ns, 0, 1e7) * 1e-9 * config.sample_rate_hz
-        self._rng = np.random.default_rng(checks.integer("seed", seed))
+        self._seed = checks.integer("seed", seed)
+        self._rng = np.random.default_rng(self._seed)
         level_db = checks.real("input_dbfs", input_dbfs, -200, 100)
         level_db -= checks.real("transmit_power_dbm", transmit_power_dbm, -100, 100)
         self._noise_variance = 0.0
@@ -90,24 +64,27 @@ class Reflections:
         self.restart()
         self.set_targets(targets)
 
-    def restart(self) -> None:
+    def restart(self, time_s: float = 0.0) -> None:
+        """Forget what was sent. The next input sample leaves at `time_s` on the targets' paths."""
         self._held = np.zeros((self._config.antennas, 0), np.complex64)
-        self._taken = self._made = 0
+        self._taken = self._made = round(time_s * self._config.sample_rate_hz)
 
     def set_targets(self, targets: Iterable[Any]) -> None:
-        self._targets = as_targets(targets)
+        self._targets = [
+            (target, fluctuation_tones(np.random.default_rng([self._seed, 1, index])))
+            for index, target in enumerate(as_targets(targets))
+        ]
 
     def push(self, streams: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
         """(antennas, n) -> (receive antennas, samples). Interpolation holds back the last few."""
         self._taken += len(streams[0])
         config, targets = self._config, self._targets
         count = max(0, self._taken - HALF_WIDTH - self._made)
-        delays = [
-            self._loop_delay + 2 * each.range_m / SPEED_OF_LIGHT_MPS * config.sample_rate_hz
-            for each in targets
-        ]
-        # A symbol more than is needed now, for a target that moves out.
-        memory = int(max(delays, default=self._loop_delay)) + 2 * HALF_WIDTH + config.symbol_samples
+        farthest_m = max(
+            (each.range_m if isinstance(each, Target) else each.farthest_m for each, _ in targets), default=0
+        )
+        # A symbol more than is needed now, for a target that is set farther out.
+        memory = int(self._delay(farthest_m)) + 2 * HALF_WIDTH + config.symbol_samples
         silence = np.zeros((config.antennas, max(0, memory - self._held.shape[1])), np.complex64)
         samples = np.concatenate([silence, self._held, finite_samples(np.asarray(streams))], axis=1)
         self._held = samples[:, -memory:].copy()
@@ -118,22 +95,77 @@ class Reflections:
             return heard
         if self._coupling is not None:
             heard += [_delayed(row, self._loop_delay, count) for row in self._coupling @ samples]
-        for target, delay in zip(targets, delays, strict=True):
-            echo = _delayed(steering(config, target.angle_deg).astype(np.complex64) @ samples, delay, count)
-            turns_per_sample = -2 * target.velocity_mps / config.wavelength_m / config.sample_rate_hz
-            turns = (
-                turns_per_sample * (self._made + np.arange(count)) - 2 * target.range_m / config.wavelength_m
-            )
-            arrival = self._amplitude(target) * steering(config, target.angle_deg, self.receive_antennas)
-            heard += arrival.astype(np.complex64)[:, None] * (
-                echo * phasors(2 * np.pi * (turns - np.rint(turns)))
-            )
+        for target, tones in targets:
+            if isinstance(target, Target):
+                self._add_still(heard, samples, target)
+            else:
+                self._add_moving(heard, samples, target, tones)
         self._made += count
         return heard
 
-    def _amplitude(self, target: Target) -> float:
-        spreading = (4 * np.pi) ** 3 * target.range_m**4
-        return self._gain * self._config.wavelength_m * math.sqrt(target.rcs_m2 / spreading)
+    def _add_still(self, heard: np.ndarray, samples: np.ndarray, target: Target) -> None:
+        config = self._config
+        turns_per_sample = -2 * target.velocity_mps / config.wavelength_m / config.sample_rate_hz
+        turns = turns_per_sample * (self._made + np.arange(heard.shape[1]))
+        turns -= 2 * target.range_m / config.wavelength_m
+        gains = phasors(2 * np.pi * (turns - np.rint(turns)))
+        self._add(heard, samples, target.range_m, target.angle_deg, target.rcs_m2, gains)
+
+    def _add_moving(
+        self, heard: np.ndarray, samples: np.ndarray, target: MovingTarget, tones: np.ndarray
+    ) -> None:
+        rate_hz, first, end = self._config.sample_rate_hz, self._made, self._made + heard.shape[1]
+        gains = self._gains(target, tones, first, end)
+        for step in range(first - first % _STEP_SAMPLES, end, _STEP_SAMPLES):
+            piece = slice(max(step, first) - first, min(step + _STEP_SAMPLES, end) - first)
+            place = complex(target.places(np.array((step + _STEP_SAMPLES / 2) / rate_hz)))
+            self._add(
+                heard[:, piece],
+                samples[:, : samples.shape[1] - (end - first - piece.stop)],
+                max(abs(place), MIN_RANGE_M),
+                math.degrees(math.atan2(place.imag, place.real)),
+                target.rcs_m2,
+                gains[piece],
+            )
+
+    def _gains(self, target: MovingTarget, tones: np.ndarray, first: int, end: int) -> np.ndarray:
+        """For each output sample: the path's phase, times the target's own modulation."""
+        config = self._config
+        knots = np.arange(first // _KNOT_SAMPLES, (end - 1) // _KNOT_SAMPLES + 2)
+        time_s = knots * (_KNOT_SAMPLES / config.sample_rate_hz)
+        phase = -4 * np.pi / config.wavelength_m * np.abs(target.places(time_s))
+        modulation = target.modulation(time_s, config.wavelength_m, tones).astype(np.complex64)
+        gains = phasors(_ramps(np.float32(phase[:-1] % (2 * np.pi)), np.float32(np.diff(phase))))
+        if (modulation != 1).any():
+            gains *= _ramps(modulation[:-1], np.diff(modulation))
+        return gains[first % _KNOT_SAMPLES :][: end - first]
+
+    def _add(
+        self,
+        heard: np.ndarray,
+        samples: np.ndarray,
+        range_m: float,
+        angle_deg: float,
+        rcs_m2: float,
+        gains: np.ndarray,
+    ) -> None:
+        """Add one point's echo. `heard` ends HALF_WIDTH before `samples` does."""
+        config, count, delay = self._config, heard.shape[1], self._delay(range_m)
+        needed = samples[:, -(count + int(delay) + 2 * HALF_WIDTH) :]
+        echo = _delayed(steering(config, angle_deg).astype(np.complex64) @ needed, delay, count)
+        amplitude = path_amplitude(config.wavelength_m, range_m, rcs_m2, self._gain)
+        arrival = amplitude * receive_steering(config, angle_deg, self.receive_antennas)
+        heard += arrival.astype(np.complex64)[:, None] * (echo * gains)
+
+    def _delay(self, range_m: float) -> float:
+        """In samples."""
+        return self._loop_delay + 2 * range_m / SPEED_OF_LIGHT_MPS * self._config.sample_rate_hz
+
+
+def _ramps(starts: Any, rises: Any) -> np.ndarray:
+    """Straight lines from knot to knot, a value for each sample."""
+    fractions = np.arange(_KNOT_SAMPLES, dtype=np.float32) / _KNOT_SAMPLES
+    return (starts[:, None] + rises[:, None] * fractions).ravel()
 
 
 def _delayed(samples: np.ndarray, delay: float, count: int) -> np.ndarray:

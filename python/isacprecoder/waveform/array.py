@@ -21,6 +21,12 @@ def steering(config: Config, angles_deg: ArrayLike, elements: int | None = None)
     return phase_vectors(phase_step(config, angles_deg), elements or config.antennas)
 
 
+def receive_steering(config: Config, angles_deg: ArrayLike, elements: int) -> np.ndarray:
+    """(..., elements): what the radar's antennas hear of a unit wave from each angle."""
+    spacings = config.receive_spacing / config.element_spacing_wavelengths
+    return phase_vectors(spacings * phase_step(config, angles_deg), elements)
+
+
 def ideal_pattern(config: Config, phase_steps: np.ndarray) -> np.ndarray:
     """Flat beams, one array resolution wide, that share the array's whole power among the targets."""
     targets = phase_step(config, config.target_angles_deg)
