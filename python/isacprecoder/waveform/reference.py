@@ -20,6 +20,16 @@ _PAPER_PATTERN_WEIGHT = 181.0  # its plain sum over a one-degree grid, as a weig
 _PEAK_WEIGHTS = (0.1, 3.0, 100.0)
 _PEAK_MARGIN = 0.997  # a penalty leaves a little excess, so it aims just under the limit
 _LARGE_DESIGN = 4096  # unknowns past which a design takes seconds
+_KEYS_THAT_MATTER = (
+    "antennas",
+    "subcarriers",
+    "cyclic_prefix",
+    "oversampling",
+    "null_subcarriers",
+    "target_angles_deg",
+    "papr_db",
+    "element_spacing_wavelengths",
+)
 
 
 def design_reference(
@@ -31,11 +41,18 @@ def design_reference(
     cache: bool = True,
     progress: bool | None = None,
 ) -> np.ndarray:
-    """(antennas, subcarriers), zero on null subcarriers and of unit mean power on the others.
+    """Design the radar's waveform: a beam on each of `config.target_angles_deg`, with low range sidelobes.
 
-    "limited" designs inside the power and PAPR limits; "paper" ignores both, as the paper does.
-    Sidelobes are lowered out to the prefix's range and ±`max_velocity_mps`.
-    On a terminal, large designs show a progress bar unless `progress` says otherwise.
+    Args:
+        config: The numerology, the array, the beams' angles and the PAPR limit.
+        method: "limited" designs inside the power and PAPR limits; "paper" ignores both, as the paper does.
+        max_velocity_mps: Sidelobes are lowered out to the prefix's range, and to plus or minus this speed.
+        seed: Of the starting point.
+        cache: Whether to keep the result on disk, and use what is kept there.
+        progress: Whether to show a progress bar. None shows one for large designs, on a terminal.
+
+    Returns:
+        (antennas, subcarriers), zero on null subcarriers and of unit mean power on the others.
     """
     method = checks.choice("method", method, ("limited", "paper"))
     max_velocity_mps = checks.real("max_velocity_mps", max_velocity_mps, 0)
@@ -43,8 +60,7 @@ def design_reference(
     doppler_hz = 2 * max_velocity_mps / config.wavelength_m
     dopplers_hz = np.linspace(0, doppler_hz, 3 if doppler_hz else 1)  # |χ| is symmetric about the origin
 
-    unused = ("users", "rho", "frame_symbols", "carrier_hz", "subcarrier_spacing_hz")
-    inputs = {key: value for key, value in config.to_dict().items() if key not in unused}
+    inputs = {key: getattr(config, key) for key in _KEYS_THAT_MATTER}
     inputs.update(method=method, seed=seed, doppler=doppler_hz / config.sample_rate_hz)
     path = reference_cache.path_for({**inputs, "revision": _DESIGN_REVISION})
     shape = (config.antennas, config.subcarriers)
