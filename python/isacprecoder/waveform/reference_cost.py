@@ -1,5 +1,8 @@
 """The cost that the radar reference minimises, with its analytic gradient."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from scipy import fft
 
@@ -13,15 +16,24 @@ Term = tuple[float, np.ndarray]
 
 
 class ReferenceCost:
-    """Sidelobes in a delay-Doppler zone, plus beam-pattern error, plus any excess over a peak limit."""
+    """Sidelobes in a delay-Doppler zone, plus beam-pattern error, plus any excess over a peak limit.
 
-    def __init__(self, config: Config, dopplers_hz: np.ndarray, pattern_weight: float) -> None:
+    `pattern` gives the power wanted at each phase step; by default, flat beams on the config's targets.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        dopplers_hz: np.ndarray,
+        pattern_weight: float,
+        pattern: Callable[[np.ndarray], np.ndarray] | None = None,
+    ) -> None:
         self._config = config
         self._pattern_weight = pattern_weight
         self._toward_targets = steering(config, config.target_angles_deg)
 
         steps = np.linspace(-np.pi, np.pi, max(180, 16 * config.antennas), endpoint=False)
-        self._ideal = ideal_pattern(config, steps)
+        self._ideal = (pattern or partial(ideal_pattern, config))(steps)
         self._height = self._ideal.max()
         # The pattern is a Fourier series whose terms are the sums along the covariance's diagonals.
         index = np.arange(config.antennas)
