@@ -4,7 +4,8 @@ project(gr-isacprecoder LANGUAGES CXX)
 if(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
 endif()
-option(ENABLE_KERNEL "Build the C++ solver; without it the NumPy solver runs" ON)
+option(ENABLE_KERNEL "Build the C++ kernels; without them their NumPy twins run" ON)
+option(ENABLE_VIRTUAL_RADIO "Build the SoapySDR driver of the virtual radio, if SoapySDR is found" ON)
 
 if(SKBUILD)
   set(GR_PYTHON_DIR .)
@@ -46,4 +47,9 @@ install(DIRECTORY python/isacprecoder/ grc examples DESTINATION "${PACKAGE_DIR}"
 
 if(ENABLE_KERNEL)
   add_subdirectory(lib)
+endif()
+
+# The virtual radio's driver. A build without SoapySDR's development files only lacks it.
+if(ENABLE_VIRTUAL_RADIO AND EXISTS "${PROJECT_SOURCE_DIR}/soapy")
+  add_subdirectory(soapy)
 endif()

@@ -2,26 +2,29 @@ find_package(Threads REQUIRED)
 set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 add_compile_options(-Wall -Wextra -fno-math-errno -ffp-contract=fast)
+include_directories(.)
 
-add_library(isac_kernel SHARED kernel.cc plan.cc pool.cc)
-target_link_libraries(isac_kernel PRIVATE Threads::Threads)
+set(scalar_sources base/exports.cc base/plan.cc base/pool.cc)
+add_library(isac_base OBJECT ${scalar_sources})
+file(GLOB vector_sources CONFIGURE_DEPENDS RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" */*.cc)
+list(REMOVE_ITEM vector_sources ${scalar_sources})
 
-# The solver is compiled once for each instruction set; kernel.cc chooses at run time.
-function(add_solver name lanes)
-  add_library(solver_${name} OBJECT solver.cc)
-  target_compile_definitions(solver_${name} PRIVATE ISAC_SOLVER=solve_${name} ISAC_LANES=${lanes})
-  target_compile_options(solver_${name} PRIVATE ${ARGN})
-  target_link_libraries(isac_kernel PRIVATE solver_${name})
+# A library for each instruction set, so that no inline function is linked in from the wrong one.
+# native/builds.py loads the best that the CPU can run.
+function(add_build name lanes)
+  add_library(${name} MODULE ${vector_sources})
+  target_compile_definitions(${name} PRIVATE ISAC_LANES=${lanes})
+  target_compile_options(${name} PRIVATE ${ARGN})
+  target_link_libraries(${name} PRIVATE isac_base Threads::Threads)
+  set_target_properties(${name} PROPERTIES SUFFIX .so) # on any system
+  install(TARGETS ${name} DESTINATION "${PACKAGE_DIR}/waveform")
 endfunction()
 
-add_solver(portable 4)
+add_build(isac_kernel 4)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$")
-  add_solver(avx2 8 -mavx2 -mfma)
-  add_solver(avx512 16 -mavx512f -mavx512dq -mfma)
-  target_compile_definitions(isac_kernel PRIVATE ISAC_X86)
+  add_build(isac_kernel_avx2 8 -mavx2 -mfma)
+  add_build(isac_kernel_avx512 16 -mavx512f -mavx512dq -mavx512bw -mavx512vl -mfma)
 endif()
-
-set_target_properties(isac_kernel PROPERTIES SUFFIX .so) # the name that kernel.py loads, on any system
-install(TARGETS isac_kernel DESTINATION "${PACKAGE_DIR}/waveform")

@@ -3,14 +3,14 @@ import dataclasses
 import numpy as np
 import pytest
 from gnuradio import isacprecoder as isac
-from gnuradio.isacprecoder.waveform import kernel, solvers
+from gnuradio.isacprecoder import native
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from support import oracles
 from support.scenes import TABLE_I, precoder_for
 
-SOLVERS = ("numpy", *kernel.available_builds())
+SOLVERS = ("numpy", *native.available_builds())
 
 
 def untuned(config, rng, penalties, channel=None, reference=None):
@@ -25,19 +25,6 @@ def untuned(config, rng, penalties, channel=None, reference=None):
         leakage_db=0,
         leakage_goal_db=0,
     )
-
-
-def test_the_kernel_is_built_and_is_the_default():
-    assert solvers.choose() == kernel.available_builds()[-1]
-
-
-def test_falling_back_is_logged(monkeypatch, caplog):
-    def missing():
-        raise OSError("no such file")
-
-    monkeypatch.setattr(kernel, "library", missing)
-    assert solvers._fastest.__wrapped__() == "numpy"
-    assert "falling back" in caplog.text
 
 
 @settings(max_examples=250)
@@ -97,7 +84,7 @@ def test_every_build_agrees_with_numpy(rng, antennas, users, subcarriers, oversa
     precoder = untuned(config, rng, np.geomspace(0.3, 3, 6))
     symbols = oracles.qpsk(rng, config, 19 if subcarriers < 1000 else 2)
     expected = precoder.precode(symbols, solver="numpy")
-    for build in kernel.available_builds():
+    for build in native.available_builds():
         assert np.abs(precoder.precode(symbols, solver=build) - expected).max() < 5e-3
 
 

@@ -24,10 +24,11 @@ class Factors:
     In that basis the x-update is a division a user, whatever the penalty.
     """
 
-    rotation: np.ndarray  # (active, users, users), unitary
+    rotation: np.ndarray  # (active, users, users): takes the symbols to that basis
     rows: np.ndarray  # (active, users, antennas)
     strengths: np.ndarray  # (active, users): each row's squared norm
     reference: np.ndarray  # (antennas, active)
+    offset: np.ndarray  # (active, users): added to the rotated symbols
 
 
 def factorise(config: Config, scaled_channel: np.ndarray, reference: np.ndarray) -> Factors:
@@ -40,6 +41,7 @@ def factorise(config: Config, scaled_channel: np.ndarray, reference: np.ndarray)
         np.ascontiguousarray(rows, np.complex64),
         np.ascontiguousarray(ofdm.power(rows).sum(axis=-1), np.float32),
         np.ascontiguousarray(reference[:, config.active_subcarriers], np.complex64),
+        np.zeros(rows.shape[:2], np.complex64),
     )
 
 
@@ -63,6 +65,7 @@ def iterate(
     """The projected samples, and the dual variable scaled by the last penalty."""
     usable = (np.abs(symbols.real) <= MAX_SYMBOL_MAGNITUDE) & (np.abs(symbols.imag) <= MAX_SYMBOL_MAGNITUDE)
     data = factors.rotation @ np.where(usable, symbols, 0).astype(np.complex64).transpose(2, 1, 0)
+    data += factors.offset[..., None]
     weight = data_weight(config)
 
     def fit_data(centre: np.ndarray, penalty: float) -> np.ndarray:

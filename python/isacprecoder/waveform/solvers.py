@@ -1,43 +1,16 @@
 """One way to call either solver: the C++ kernel where it is built, else NumPy."""
 
-import functools
-import logging
-import os
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .. import checks
 from ..config import Config
+from ..native import choose, thread_count
 from . import admm, kernel
 
+__all__ = ["choose", "solve", "solve_into", "symbols_per_call", "thread_count"]
+
 _NUMPY_BATCH_SAMPLES = 1 << 16  # keeps the NumPy solver's arrays in cache
-_log = logging.getLogger(__name__)
-
-
-def choose(solver: str = "auto") -> str:
-    """The name of the solver that will run. ISACPRECODER_SOLVER overrides "auto"."""
-    if solver == "auto":
-        solver = os.environ.get("ISACPRECODER_SOLVER") or "auto"
-    if solver == "auto":
-        return _fastest()
-    return checks.choice("solver", solver, ("auto", "numpy", *kernel.available_builds()))
-
-
-@functools.cache
-def _fastest() -> str:
-    try:
-        kernel.library()
-    except OSError as error:
-        _log.warning("falling back to the much slower NumPy solver: the C++ kernel did not load (%s)", error)
-        return "numpy"
-    return kernel.available_builds()[-1]
-
-
-def thread_count(threads: int = 0) -> int:
-    """0 means one for each core that this process may use, up to 8."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return checks.integer("threads", threads, 0, 256) or min(cores, 8)
 
 
 def symbols_per_call(config: Config, iterations: int) -> int:

@@ -1,11 +1,14 @@
-// FFTs of one signal a lane. They work in place and leave the spectrum in digit-reversed order,
-// which costs nothing: the caller's load and store, fused into the outer passes, reorder it.
+// Unscaled FFTs of one signal per lane. They work in place, on t.length vectors, and keep the spectrum
+// in digit-reversed order: active bin n lies at t.positions[n], and position i holds t.slots[i].
 #pragma once
 
 #include "simd.h"
 
 namespace isac {
-namespace {
+
+// The first t.size vectors of `work` are the input and then the output.
+void forward_fft(const Transform& t, Complex* work);
+void inverse_fft(const Transform& t, Complex* work);
 
 template <int R>
 ISAC_INLINE inline void butterfly(Complex (&a)[R])
@@ -119,7 +122,8 @@ void run_stages(const Transform& t, Complex* work, Load load, Store store)
     pass<Inverse, !Inverse>(t.stages[Inverse ? 0 : last], t.length, in_place, store);
 }
 
-// Unscaled. `work` holds t.length vectors. Each index is loaded once and stored once.
+// With load(i) and store(i, value) fused into the outer passes, each called once for each index.
+// Every use compiles all the radices anew, which takes about a second: keep it for the hottest loops.
 template <bool Inverse, class Load, class Store>
 void fft(const Transform& t, Complex* work, Load load, Store store)
 {
@@ -140,5 +144,4 @@ void fft(const Transform& t, Complex* work, Load load, Store store)
         store(i, Inverse ? swapped(work[i] * t.chirp[i]) : work[i] * t.chirp[i]);
 }
 
-} // namespace
 } // namespace isac

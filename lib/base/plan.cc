@@ -43,23 +43,28 @@ Plan::Plan(int size, const int32_t* bins, int active)
     std::vector<int32_t> slot_of_bin(size, active);
     for (int n = 0; n < active; n++)
         slot_of_bin[bins[n]] = n;
-    for (int position = 0; position < size; position++)
-        slots.push_back(slot_of_bin[length == size ? frequency_at(position) : position]);
+    owned.positions.resize(active);
+    for (int position = 0; position < size; position++) {
+        const int slot = owned.slots.emplace_back(slot_of_bin[length == size ? frequency_at(position) : position]);
+        if (slot < active)
+            owned.positions[slot] = position;
+    }
 
-    const Scalar* chirp_if_any = chirp.empty() ? nullptr : chirp.data();
-    view = { size, length, active, int(stages.size()), stages.data(), slots.data(), chirp_if_any, filter.data() };
+    Transform& view = *this;
+    view = { size, length, active, int(owned.stages.size()), owned.stages.data(), owned.slots.data(),
+             owned.positions.data(), length == size ? nullptr : owned.chirp.data(), owned.filter.data() };
 }
 
 void Plan::make_stages(const std::vector<int>& radices, int length)
 {
-    twiddles.reserve(radices.size());
+    owned.twiddles.reserve(radices.size());
     for (int radix : radices) {
         const int span = length / radix;
-        auto& table = twiddles.emplace_back();
+        auto& table = owned.twiddles.emplace_back();
         for (int offset = 0; offset < span; offset++)
             for (int i = 1; i < radix; i++)
                 table.push_back(rounded(root_of_unity(offset * i, length)));
-        stages.push_back({ radix, span, table.data() });
+        owned.stages.push_back({ radix, span, table.data() });
         length = span;
     }
 }
@@ -67,7 +72,7 @@ void Plan::make_stages(const std::vector<int>& radices, int length)
 int Plan::frequency_at(int position) const
 {
     int frequency = 0, weight = 1;
-    for (const Stage& stage : stages) {
+    for (const Stage& stage : owned.stages) {
         frequency += position / stage.span * weight;
         position %= stage.span;
         weight *= stage.radix;
@@ -81,10 +86,10 @@ void Plan::make_chirp(int size, int length)
     std::vector<Exact> response(length);
     for (int64_t i = 0; i < size; i++) {
         const Exact value = root_of_unity(i * i, 2 * size);
-        chirp.push_back(rounded(value));
+        owned.chirp.push_back(rounded(value));
         response[i] = response[(length - i) % length] = std::conj(value) / double(length);
     }
-    for (const Stage& stage : stages) {
+    for (const Stage& stage : owned.stages) {
         const int block = stage.radix * stage.span;
         std::vector<Exact> next(length);
         for (int at = 0; at < length; at++) {
@@ -95,7 +100,7 @@ void Plan::make_chirp(int size, int length)
         response.swap(next);
     }
     for (Exact value : response)
-        filter.push_back(rounded(value));
+        owned.filter.push_back(rounded(value));
 }
 
 } // namespace isac

@@ -1,14 +1,38 @@
 // ADMM on one OFDM symbol a SIMD lane. waveform/admm.py is the specification.
 // No lane depends on another, so results do not depend on how symbols are batched.
-#include "fft.h"
-
-#include <cstring>
+#include "base/fft.h"
+#include "base/kernel.h"
+#include "base/layout.h"
 
 namespace isac {
 namespace {
 
+ISAC_JOB(Job,
+    const Transform* transform;
+    int32_t antennas, users, iterations, symbol_count, prefix, threads;
+    float rho, papr_limit, relaxation, start, max_magnitude;
+    const float* penalties;              // (iterations)
+    const Scalar* rotation;              // (active, users, users)
+    const Scalar* offset;                // (active, users)
+    const Scalar* rows;                  // (active, users, antennas)
+    const float* strengths;              // (active, users)
+    const Scalar* reference;             // (antennas, active)
+    const float* levels;                 // (antennas): output scale
+    const Scalar* const* inputs;         // a pointer per user
+    Scalar* const* outputs;              // a pointer per antenna
+    const int32_t* output_rows;          // where each symbol goes; null for one after another
+    int64_t input_stride, output_stride; // from one symbol to the next, in complex numbers
+    Callback meanwhile;
+);
+
+// Vectors of complex numbers that one thread needs.
+size_t scratch_vectors(const Transform& t, const Job& job)
+{
+    return size_t(job.antennas) * (t.size + t.active + 2) + size_t(job.users) * (t.active + 1) + t.size +
+           t.length;
+}
+
 constexpr float tiny = 1e-30f;
-constexpr int points_per_square = lanes / 2;
 constexpr size_t cache_bytes = 4 << 20;
 
 inline void prefetch(const Complex* values, size_t count)
@@ -112,7 +136,7 @@ private:
             }
             const Scalar* rotation = job.rotation + size_t(n) * job.users * job.users;
             for (int row = 0; row < job.users; row++) {
-                Complex sum{};
+                Complex sum = splat(job.offset[size_t(n) * job.users + row]) * scale;
                 for (int user = 0; user < job.users; user++)
                     sum = add_product(sum, plain[user], *rotation++);
                 data[row * pitch + n] = sum;
@@ -122,24 +146,10 @@ private:
 
     void read_user(const Scalar* input, Complex* row) const
     {
-        int n = 0;
-        for (; n + points_per_square <= t.active; n += points_per_square) {
-            Real square[lanes];
-            ISAC_UNROLL
-            for (int lane = 0; lane < lanes; lane++) // spare lanes repeat the first symbol
-                std::memcpy(&square[lane], input + (lane < count ? lane : 0) * job.input_stride + n, sizeof(Real));
-            transpose(square);
-            ISAC_UNROLL
-            for (int i = 0; i < points_per_square; i++)
-                row[n + i] = { square[2 * i], square[2 * i + 1] };
-        }
-        for (; n < t.active; n++) {
-            row[n] = Complex{};
-            for (int lane = 0; lane < count; lane++) {
-                row[n].re[lane] = input[lane * job.input_stride + n].re;
-                row[n].im[lane] = input[lane * job.input_stride + n].im;
-            }
-        }
+        const Scalar* symbols[lanes];
+        for (int lane = 0; lane < lanes; lane++) // spare lanes repeat the first symbol
+            symbols[lane] = input + (lane < count ? lane : 0) * job.input_stride;
+        read_rows(symbols, t.active, [row](int n, Complex value) ISAC_INLINE { row[n] = value; });
     }
 
     void start(int antenna)
@@ -232,7 +242,7 @@ private:
             t,
             work,
             [=, powers = powers](ptrdiff_t i) ISAC_INLINE {
-                const Real clip = min(gain, inverse_sqrt(powers[i]));
+                const Real clip = min(gain, lanes == 16 ? rough_inverse_sqrt(powers[i]) : inverse_sqrt(powers[i]));
                 const Complex sample = target[i];
                 target[i] = sample * (clip * sent_in_target + carry);
                 return sample * (clip * sent_in_centre - carry);
@@ -266,10 +276,7 @@ private:
         const Real gain = sqrt(find_gain(powers, size, job.papr_limit, gains[antenna], 1e-4f)) * level;
         const float peak = __builtin_sqrtf(job.papr_limit) * level;
         write(antenna, [=](int i) ISAC_INLINE {
-            Real inverse = inverse_sqrt(powers[i]);
-            if (lanes == 16) // one Newton step brings the estimate to full precision
-                inverse *= 1.5f - 0.5f * powers[i] * inverse * inverse;
-            return target[i] * min(gain, peak * inverse);
+            return target[i] * min(gain, peak * inverse_sqrt(powers[i]));
         });
     }
 
@@ -283,34 +290,23 @@ private:
             const int64_t row = job.output_rows ? job.output_rows[index] : index;
             symbols[lane] = job.outputs[antenna] + row * job.output_stride + prefix;
         }
-        int i = 0;
-        for (; i + points_per_square <= size; i += points_per_square) {
-            Real square[lanes];
-            ISAC_UNROLL
-            for (int k = 0; k < points_per_square; k++) {
-                const Complex value = sample(i + k);
-                square[2 * k] = value.re, square[2 * k + 1] = value.im;
-            }
-            transpose(square);
-            ISAC_UNROLL
-            for (int lane = lanes - 1; lane >= 0; lane--) // downward: the first symbol overwrites spare lanes
-                std::memcpy(symbols[lane] + i, &square[lane], sizeof(Real));
-        }
-        for (; i < size; i++) {
-            const Complex value = sample(i);
-            for (int lane = 0; lane < count; lane++)
-                symbols[lane][i] = { value.re[lane], value.im[lane] };
-        }
+        write_rows(symbols, size, sample);
         for (int lane = 0; lane < count; lane++)
             std::memcpy(symbols[lane] - prefix, symbols[lane] + size - prefix, prefix * sizeof(Scalar));
     }
 };
 
+int precode(const Job& job)
+{
+    const Transform& t = *job.transform;
+    const auto solve = [&](int group, void* scratch) { Group(t, job, group * lanes, scratch).solve(); };
+    const int groups = (job.symbol_count + lanes - 1) / lanes;
+    parallel_for(groups, job.threads, scratch_vectors(t, job) * sizeof(Complex), solve, job.meanwhile);
+    return 0;
+}
+
 } // namespace
 
-void ISAC_SOLVER(const Transform& transform, const Job& job, int first, void* scratch)
-{
-    Group(transform, job, first, scratch).solve();
-}
+ISAC_EXPORT(precode, Job)
 
 } // namespace isac

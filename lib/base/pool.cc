@@ -1,22 +1,51 @@
 #include "pool.h"
 
+#include <algorithm>
 #include <atomic>
 #include <condition_variable>
+#include <cstdlib>
 #include <mutex>
 #include <pthread.h>
+#include <sys/mman.h>
 #include <system_error>
 #include <thread>
 
 namespace isac {
 namespace {
 
+class Scratch
+{
+public:
+    ~Scratch() { std::free(memory); }
+    void* reserve(size_t bytes)
+    {
+        if (bytes > capacity) {
+            std::free(memory);
+            const size_t alignment = bytes > huge_page ? huge_page : 64;
+            bytes = (bytes + alignment - 1) / alignment * alignment;
+            memory = std::aligned_alloc(alignment, bytes);
+#ifdef MADV_HUGEPAGE
+            if (memory && alignment == huge_page) // a walk down the antennas touches a page for each
+                madvise(memory, bytes, MADV_HUGEPAGE);
+#endif
+            capacity = memory ? bytes : 0;
+        }
+        return memory;
+    }
+
+private:
+    static constexpr size_t huge_page = 2 << 20;
+    void* memory = nullptr;
+    size_t capacity = 0;
+};
+
+// A helper may come late or never, so a task must draw its work from a shared counter.
 class Pool
 {
 public:
     void run(int helpers, const std::function<void()>& task, const std::function<void()>& own_task)
     {
-        std::unique_lock<std::mutex> turn(owner, std::try_to_lock);
-        if (!turn) // another caller has the helpers; working alone beats waiting
+        if (taken.exchange(true)) // another call has the helpers; working alone beats waiting
             return own_task();
 
         std::unique_lock<std::mutex> lock(mutex);
@@ -38,6 +67,7 @@ public:
             std::this_thread::yield();
         lock.lock();
         finished.wait(lock, [&] { return busy == 0; });
+        taken = false;
     }
 
 private:
@@ -56,7 +86,8 @@ private:
         }
     }
 
-    std::mutex owner, mutex;
+    std::atomic<bool> taken{ false };
+    std::mutex mutex;
     std::condition_variable invited, finished;
     const std::function<void()>* current = nullptr;
     int threads = 0, seats = 0;
@@ -68,14 +99,28 @@ Pool* pool = (pthread_atfork(nullptr, nullptr, [] { pool = new Pool; }), new Poo
 
 } // namespace
 
-void run_with_helpers(int helpers, const std::function<void()>& task, void (*first)())
+void parallel_for(
+    int count, int threads, size_t scratch_bytes, const std::function<void(int, void*)>& task, Callback meanwhile)
 {
-    const auto own_task = [&] {
-        if (first)
-            first();
-        task();
+    std::atomic<int> next{ 0 };
+    const auto draw_tasks = [&] {
+        thread_local Scratch scratch;
+        [[maybe_unused]] const FlushDenormals flush;
+        if (void* memory = scratch.reserve(std::max<size_t>(scratch_bytes, 1)))
+            for (int index; (index = next++) < count;)
+                task(index, memory);
     };
-    helpers > 0 ? pool->run(helpers, task, own_task) : own_task();
+    const auto own_task = [&] {
+        if (meanwhile) {
+            [[maybe_unused]] const FlushDenormals keep(false);
+            meanwhile();
+        }
+        draw_tasks();
+    };
+    const int helpers = std::min(threads, count) - 1;
+    helpers > 0 ? pool->run(helpers, draw_tasks, own_task) : own_task();
+    if (next < count)
+        throw std::bad_alloc();
 }
 
 } // namespace isac

@@ -1,0 +1,122 @@
+// Between NumPy's arrays of complex64 and vectors.
+#pragma once
+
+#include "simd.h"
+
+namespace isac {
+
+// Lane i of the result is lane pick(i) of a, or of b from `lanes` on.
+template <int (*pick)(int), int... I>
+ISAC_INLINE inline Real shuffle(Real a, Real b, std::integer_sequence<int, I...>)
+{
+#ifdef __clang__
+    return __builtin_shufflevector(a, b, pick(I)...);
+#else
+    return __builtin_shuffle(a, b, Mask{ pick(I)... });
+#endif
+}
+template <int (*pick)(int)>
+ISAC_INLINE inline Real shuffle(Real a, Real b)
+{
+    return shuffle<pick>(a, b, std::make_integer_sequence<int, lanes>());
+}
+
+template <int First>
+constexpr int every_second(int i) { return First + 2 * i; }
+template <int First>
+constexpr int in_turn(int i) { return First + i / 2 + i % 2 * lanes; }
+
+// `lanes` neighbouring numbers, one to a lane.
+inline Complex load_complex(const Scalar* from)
+{
+    const Real low = load<Real>(from), high = load<Real>(from + lanes / 2);
+    return { shuffle<every_second<0>>(low, high), shuffle<every_second<1>>(low, high) };
+}
+inline void store_complex(Scalar* to, Complex value)
+{
+    store(to, shuffle<in_turn<0>>(value.re, value.im));
+    store(to + lanes / 2, shuffle<in_turn<lanes / 2>>(value.re, value.im));
+}
+
+// Shuffles that stay within each four lanes are the cheap ones, so rows move in pieces of that size.
+typedef float Quad __attribute__((vector_size(16)));
+
+template <int First>
+constexpr int quads_in_turn(int i) { return i / 4 * 4 + First + i % 4 / 2 + i % 2 * lanes; }
+template <int First>
+constexpr int pairs_in_turn(int i) { return i / 4 * 4 + First + i % 2 + i % 4 / 2 * lanes; }
+
+// Transposes each 4 × 4 square.
+ISAC_INLINE inline void transpose_quads(Real (&a)[4])
+{
+    const Real b[4] = { shuffle<quads_in_turn<0>>(a[0], a[1]), shuffle<quads_in_turn<0>>(a[2], a[3]),
+                        shuffle<quads_in_turn<2>>(a[0], a[1]), shuffle<quads_in_turn<2>>(a[2], a[3]) };
+    a[0] = shuffle<pairs_in_turn<0>>(b[0], b[1]), a[1] = shuffle<pairs_in_turn<2>>(b[0], b[1]);
+    a[2] = shuffle<pairs_in_turn<0>>(b[2], b[3]), a[3] = shuffle<pairs_in_turn<2>>(b[2], b[3]);
+}
+
+// Lane 4·q + k of the result is part k of the four floats at place(q).
+template <class Place>
+ISAC_INLINE inline Real load_quads(Place place)
+{
+#if defined(__AVX512F__)
+    const __m256 low = _mm256_set_m128(load<Quad>(place(1)), load<Quad>(place(0)));
+    const __m256 high = _mm256_set_m128(load<Quad>(place(3)), load<Quad>(place(2)));
+    return _mm512_insertf32x8(_mm512_castps256_ps512(low), high, 1);
+#elif defined(__AVX2__) && ISAC_LANES == 8
+    return _mm256_set_m128(load<Quad>(place(1)), load<Quad>(place(0)));
+#else
+    Quad quads[lanes / 4];
+    for (int q = 0; q < lanes / 4; q++)
+        quads[q] = load<Quad>(place(q));
+    return load<Real>(quads);
+#endif
+}
+
+// Calls take(i, value) for each i below `length`, in order, with rows[lane][i] in each lane of value.
+template <class Take>
+ISAC_INLINE inline void read_rows(const Scalar* const (&rows)[lanes], int length, Take take)
+{
+    int i = 0;
+    for (; i + 2 <= length; i += 2) {
+        Real parts[4];
+        ISAC_UNROLL
+        for (int k = 0; k < 4; k++)
+            parts[k] = load_quads([&](int q) ISAC_INLINE { return rows[4 * q + k] + i; });
+        transpose_quads(parts);
+        take(i, Complex{ parts[0], parts[1] });
+        take(i + 1, Complex{ parts[2], parts[3] });
+    }
+    if (i < length) {
+        float re[lanes], im[lanes];
+        for (int lane = 0; lane < lanes; lane++)
+            re[lane] = rows[lane][i].re, im[lane] = rows[lane][i].im;
+        take(i, Complex{ load<Real>(re), load<Real>(im) });
+    }
+}
+
+// Sets rows[lane][i] to that lane of give(i), for each i below `length`, in order.
+// Point a spare lane at a row that nobody reads, or let it repeat another lane's row and values.
+template <class Give>
+ISAC_INLINE inline void write_rows(Scalar* const (&rows)[lanes], int length, Give give)
+{
+    int i = 0;
+    for (; i + 2 <= length; i += 2) {
+        const Complex first = give(i), second = give(i + 1);
+        Real parts[4] = { first.re, first.im, second.re, second.im };
+        transpose_quads(parts);
+        ISAC_UNROLL
+        for (int lane = 0; lane < lanes; lane++) {
+            const Real part = parts[lane % 4];
+            const int at = lane / 4 * 4;
+            store(rows[lane] + i, Quad{ part[at], part[at + 1], part[at + 2], part[at + 3] });
+        }
+    }
+    if (i < length) {
+        const Complex last = give(i);
+        for (int lane = 0; lane < lanes; lane++)
+            rows[lane][i] = { last.re[lane], last.im[lane] };
+    }
+}
+
+} // namespace isac

@@ -1,0 +1,7 @@
+"""What all C++ kernels share. Each has a NumPy twin, which runs when `choose()` says "numpy"."""
+
+from .builds import available_builds, choose, thread_count
+from .jobs import Job
+from .plans import fft_plan
+
+__all__ = ["Job", "available_builds", "choose", "fft_plan", "thread_count"]

@@ -1,0 +1,66 @@
+"""The kernels' library, built once for each instruction set, and the choice of one."""
+
+import ctypes
+import functools
+import logging
+import os
+from pathlib import Path
+
+from .. import checks
+
+_BUILDS = ("portable", "avx2", "avx512")
+_log = logging.getLogger(__name__)
+
+
+def folder() -> Path:
+    """Where the libraries are. In a checkout, the portable one is a link into the build."""
+    return (Path(__file__).parents[1] / "waveform" / "libisac_kernel.so").resolve().parent
+
+
+def library_name(build: str) -> str:
+    return "isac_kernel" if build == "portable" else f"isac_kernel_{build}"
+
+
+@functools.cache
+def library(build: str = "portable") -> ctypes.CDLL:
+    """Raises OSError if the kernels are not built. Calls into it release the GIL."""
+    return ctypes.CDLL(str(folder() / f"lib{library_name(build)}.so"))
+
+
+@functools.cache
+def available_builds() -> tuple[str, ...]:
+    """Those this CPU can run, slowest first; none if the library does not load."""
+    try:
+        return _loaded_builds()
+    except OSError:
+        return ()
+
+
+def choose(solver: str = "auto") -> str:
+    """The build that will run, or "numpy". ISACPRECODER_SOLVER overrides "auto"."""
+    if solver == "auto":
+        solver = os.environ.get("ISACPRECODER_SOLVER") or "auto"
+    if solver == "auto":
+        return _fastest()
+    return checks.choice("solver", solver, ("auto", "numpy", *available_builds()))
+
+
+def thread_count(threads: int = 0) -> int:
+    """0 means one for each core that this process may use, up to 8."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return checks.integer("threads", threads, 0, 256) or min(cores, 8)
+
+
+def _loaded_builds() -> tuple[str, ...]:
+    builds = _BUILDS[: library().isac_best_build() + 1]
+    library(builds[-1])
+    return builds
+
+
+@functools.cache
+def _fastest() -> str:
+    try:
+        return _loaded_builds()[-1]
+    except OSError as error:
+        _log.warning("falling back to the much slower NumPy code: the C++ kernels did not load (%s)", error)
+        return "numpy"
