@@ -90,6 +90,9 @@ inputs:
   domain: stream
   dtype: complex
   multiplicity: ${ receive_antennas }
+- id: calibration
+  domain: message
+  optional: true
 
 outputs:
 - id: detections

@@ -2,11 +2,12 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
+import pmt
 from gnuradio import gr
 
 from .. import checks
 from ..config import MAX_ANTENNAS, Config
-from ..files.calibration import as_calibration
+from ..files.calibration import as_calibration, calibration_from_fields
 from ..radar.alignment import Aligner
 from ..radar.detection import radar_maps
 from ..storage import PathLike
@@ -46,7 +47,9 @@ class radar_receiver(gr.hier_block2):
         # A bad setting shows now rather than in mid-stream.
         impulses = np.zeros((symbols, antennas, config.fft_size), np.complex64)
         impulses[..., 0] = 1
-        radar_maps(config, impulses, 0 * impulses[:, :1], delay_ns=0, **settings)
+        radar_maps(
+            config, impulses, np.zeros((symbols, receive_antennas, config.fft_size)), delay_ns=0, **settings
+        )
 
         # Filters ring ahead of each symbol, and strong leakage would ring into the symbol before it.
         guard = min(8, config.prefix_samples // 8) if settings.get("remove_static") else 0
@@ -69,6 +72,15 @@ class radar_receiver(gr.hier_block2):
         for name in _PORTS:
             self.message_port_register_hier_out(name)
             self.msg_connect(self._echo, name, self, name)
+        self._echo._listen("calibration", self._take_message)
+        self.message_port_register_hier_in("calibration")
+        self.msg_connect(self, "calibration", self._echo, "calibration")
+
+    def _take_message(self, message: Any) -> None:
+        try:
+            self.set_calibration(calibration_from_fields(pmt.to_python(message)))
+        except ValueError as error:
+            self._echo._faults.refuse("a calibration", error)
 
     def set_calibration(self, calibration: Calibration | PathLike | None) -> None:
         self._take_calibration(calibration)

@@ -120,6 +120,7 @@ class EchoTap(Block):
                 sent,
                 echo,
                 delay_ns=1e9 * pair.delay_samples / config.sample_rate_hz,
+                time_s=pair.time_s,
                 **self._settings,
             )
         except ValueError as error:
@@ -127,7 +128,7 @@ class EchoTap(Block):
             return
         self._handled += 1
         found = [dataclasses.asdict(detection) for detection in maps.detections]
-        about = {"start": pair.start, **self.statistics(), "detections": found}
+        about = {"start": pair.start, "time_s": pair.time_s, **self.statistics(), "detections": found}
         self._publish("detections", lambda: pdus.make_value(about))
         for port, axis, draw in (
             ("range_doppler", "velocity_mps", maps.range_doppler),

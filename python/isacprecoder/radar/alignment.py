@@ -50,6 +50,7 @@ class Pair:
     sent: list[np.ndarray]  # pieces of (antennas, samples)
     echo: list[np.ndarray]
     delay_samples: float  # what whole samples could not take out
+    time_s: float  # of its middle
 
 
 class Aligner:
@@ -106,9 +107,11 @@ class Aligner:
             (self._start, self.skipped), (start, echo_start) = after_first, ready[0]
         whole = math.floor(echo_start)
         sent, echo = self.sent.pieces(start, self.length), self.echo.pieces(whole, self.length)
+        at, time = next((j for j in reversed(self.sent.jumps) if j[0] <= start and j[1] is not None), (0, 0))
+        time_s = float(time or 0) + (start - at + self.length / 2) / self._config.sample_rate_hz
         self.sent.drop_before(start + self.length)
         self.echo.drop_before(whole + self.length)
-        return Pair(start, sent, echo, float(echo_start - whole) + self._guard)
+        return Pair(start, sent, echo, float(echo_start - whole) + self._guard, time_s)
 
     def _next(self) -> tuple[int, Fraction] | None:
         while self._start + self.length <= self.sent.end:

@@ -35,6 +35,7 @@ def radar_maps(
     calibration: Calibration | None = None,
     delay_ns: float = 0.0,
     zoom: int = 2,
+    time_s: float = 0.0,
 ) -> RadarMaps:
     """Maps and detections from (n, antennas, fft_size) and (n, receive antennas, fft_size), without prefixes.
 
@@ -58,6 +59,7 @@ def radar_maps(
         echo *= sent.any(axis=(0, 2), keepdims=True)
     if calibration is not None:
         sent *= calibration.response(config)[:, None]
+        echo /= calibration.receive_response(config, len(echo))[:, None]
     interval = Interval(config, sent, window, remove_static)
     search = Search(
         interval,
@@ -71,7 +73,7 @@ def radar_maps(
         if each.position.delay < config.fft_size:
             products += _ideal_products(interval, each, len(echo))
     gain_db = 20 * (math.log10(echo_scale) - math.log10(sent_scale))
-    detections = [_describe(config, each, search.noise, gain_db, offset_m) for each in echoes]
+    detections = [_describe(config, each, search.noise, gain_db, offset_m, time_s) for each in echoes]
     maps = RadarMaps(interval, products, search.noise, detections, zoom)
     maps.range_m -= offset_m
     return maps
@@ -89,7 +91,9 @@ def _ideal_products(interval: Interval, echo: Echo, receive_antennas: int) -> np
     return elements.astype(np.complex64)[:, None, None] * plane
 
 
-def _describe(config: Config, echo: Echo, noise: float, gain_db: float, offset_m: float) -> Detection:
+def _describe(
+    config: Config, echo: Echo, noise: float, gain_db: float, offset_m: float, time_s: float
+) -> Detection:
     step, turn = np.angle(np.exp(1j * np.array([echo.position.step, echo.position.turn])))
     range_m = float(echo.position.delay / config.fft_size * config.unambiguous_range_m)
     return Detection(
@@ -99,4 +103,5 @@ def _describe(config: Config, echo: Echo, noise: float, gain_db: float, offset_m
         snr_db=float(decibels(echo.strength / noise)),
         gain_db=float(decibels(abs(echo.amplitude) ** 2)) + gain_db,
         past_prefix=range_m - offset_m > config.max_range_m,
+        time_s=time_s,
     )

@@ -23,6 +23,7 @@ class Detection:
     snr_db: float  # in the map
     gain_db: float  # of the path from one transmit to one receive antenna
     past_prefix: bool  # farther than Config.max_range_m, where part of each echo is lost
+    time_s: float = 0.0  # of the middle of its interval
 
 
 def look_steps(config: Config, receive_antennas: int) -> np.ndarray:
