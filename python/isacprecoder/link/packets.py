@@ -4,13 +4,18 @@ import zlib
 from collections import deque
 
 MAX_PACKET_BYTES = 65_535
-_LENGTH_BYTES, _CRC_BYTES = 2, 4
-OVERHEAD_BYTES = _LENGTH_BYTES + _CRC_BYTES
+_LENGTH_BYTES, CRC_BYTES = 2, 4
+OVERHEAD_BYTES = _LENGTH_BYTES + CRC_BYTES
 
 
-def _crc(user: int, body: bytes) -> bytes:
+def crc(user: int, body: bytes) -> bytes:
     """It covers the user's index, so that no packet passes at the wrong user."""
-    return zlib.crc32(body, zlib.crc32(bytes([user]))).to_bytes(_CRC_BYTES, "big")
+    return zlib.crc32(body, zlib.crc32(bytes([user]))).to_bytes(CRC_BYTES, "big")
+
+
+def check_size(packet: bytes) -> None:
+    if not 1 <= len(packet) <= MAX_PACKET_BYTES:
+        raise ValueError(f"a packet must hold 1 to {MAX_PACKET_BYTES} bytes, not {len(packet)}")
 
 
 def _record_bytes(start: bytes) -> int:
@@ -30,12 +35,11 @@ class PacketQueue:
 
     def put(self, packet: bytes) -> bool:
         """False if the queue is full."""
-        if not 1 <= len(packet) <= MAX_PACKET_BYTES:
-            raise ValueError(f"a packet must hold 1 to {MAX_PACKET_BYTES} bytes, not {len(packet)}")
+        check_size(packet)
         if len(self._records) >= self._limit:
             return False
         body = len(packet).to_bytes(_LENGTH_BYTES, "big") + packet
-        self._records.append(body + _crc(self._user, body))
+        self._records.append(body + crc(self._user, body))
         return True
 
     def take(self, count: int) -> tuple[bytes, int]:
@@ -53,8 +57,9 @@ class PacketQueue:
 
 
 class Reassembler:
-    def __init__(self, user: int) -> None:
+    def __init__(self, user: int, frame_numbers: int = 256) -> None:
         self.failed = 0
+        self._frame_numbers = frame_numbers
         self._user = user
         self._unfinished = b""
         self._next_frame = 0
@@ -71,7 +76,7 @@ class Reassembler:
                 records.append(begun)
         elif any(begun):  # a lone zero is padding
             self.failed += 1
-        self._next_frame = (frame + 1) % 256
+        self._next_frame = (frame + 1) % self._frame_numbers
 
         at = continued_bytes
         while at < len(payload) and (length := payload[at : at + _LENGTH_BYTES]) != b"\0\0":
@@ -81,6 +86,6 @@ class Reassembler:
             else:
                 records.append(payload[at:end])
             at = end
-        good = [each for each in records if each[-_CRC_BYTES:] == _crc(self._user, each[:-_CRC_BYTES])]
+        good = [each for each in records if each[-CRC_BYTES:] == crc(self._user, each[:-CRC_BYTES])]
         self.failed += len(records) - len(good)
-        return [each[_LENGTH_BYTES:-_CRC_BYTES] for each in good]
+        return [each[_LENGTH_BYTES:-CRC_BYTES] for each in good]

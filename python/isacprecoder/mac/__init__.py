@@ -1,0 +1,1 @@
+"""Getting packets through: each user's choice of mode, and retransmission. Time is counted in frames."""

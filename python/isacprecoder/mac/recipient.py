@@ -1,0 +1,62 @@
+"""One user's side of its receiver: each frame's payload in, packets and a receipt out."""
+
+import numpy as np
+
+from ..link.packets import Reassembler
+from . import fragments, receipts
+from .modes import Load, effective_sinr_db
+from .reordering import Reorderer
+
+
+class Recipient:
+    def __init__(self, user: int, frame_format: int) -> None:
+        self._user = user
+        self._reports = frame_format > 1
+        self._stream = Reassembler(user, receipts.FRAME_NUMBERS if self._reports else 256)
+        self._reorderer = Reorderer()
+        self._frame = self._run = self._history = 0
+        self._feedback = b""
+
+    @property
+    def failed(self) -> int:
+        """Packets known to be lost."""
+        return self._stream.failed + self._reorderer.failed
+
+    def push(self, load: Load, frame: int, sinr: np.ndarray, sound: bool = True) -> list[bytes]:
+        """The packets that a frame completes.
+
+        Args:
+            load: What the frame's header said, and its payload.
+            frame: The header's frame number.
+            sinr: (active,) power ratios, after the equaliser.
+            sound: False if the decoder knows that the payload has errors.
+        """
+        packets: list[bytes] = []
+        if not load.retransmit:
+            failed_before = self._stream.failed
+            packets = self._stream.push(load.payload, frame, load.continued_bytes)
+            whole = sound and self._stream.failed == failed_before
+        elif bundle := fragments.unpack(load.payload, self._user):
+            if (bundle.session, bundle.run) != (self._reorderer.session, self._run):
+                self._run, self._history = bundle.run, 0
+            packets, whole = self._reorderer.push(bundle), True
+        else:
+            whole = False
+        if self._reports:
+            self._write_receipt(frame, whole, sinr)
+        return packets
+
+    def feedback(self) -> bytes:
+        """For the transmitter's `Sender`. It is empty before the first frame, and in format 1."""
+        return self._feedback
+
+    def _write_receipt(self, frame: int, whole: bool, sinr: np.ndarray) -> None:
+        step = (frame - self._frame) % receipts.FRAME_NUMBERS
+        earlier = self._history << step if 0 < step < receipts.HISTORY_FRAMES else 0
+        self._frame, self._history = frame, (earlier | whole) & (1 << receipts.HISTORY_FRAMES) - 1
+        sinr_db = effective_sinr_db(np.fmin(np.fmax(sinr, 0), 1e9))  # these two also remove NaN
+        next_packet = self._reorderer.next_packet % fragments.PACKET_NUMBERS
+        receipt = receipts.Receipt(
+            frame, self._reorderer.session, self._run, next_packet, tuple(sinr_db.tolist()), self._history
+        )
+        self._feedback = receipts.encode(receipt)

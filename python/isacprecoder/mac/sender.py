@@ -1,0 +1,119 @@
+"""One user's side of the transmitter: packets and receipts in, each frame's payload and mode out."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+from .. import checks
+from ..link.packets import PacketQueue, check_size
+from . import fragments, receipts
+from .modes import Load, Mode, allowed_modes
+from .rate import RateControl
+from .window import Window
+
+
+class Sender:
+    """`capacity` gives a frame's payload in bytes for a mode, or raises ValueError if it has no room."""
+
+    def __init__(
+        self,
+        user: int,
+        modulation: str,
+        fec: Any,
+        queue_packets: int,
+        retransmit: bool,
+        capacity: Callable[[Mode], int],
+        frame_format: int,
+    ) -> None:
+        self._limit = checks.integer("queue_packets", queue_packets, 1)
+        if checks.boolean("retransmit", retransmit) and frame_format == 1:
+            raise ValueError("retransmit needs a config with frame_format=2")
+        self._capacities = _fitting(allowed_modes(modulation, fec, frame_format), capacity, retransmit)
+        self._rate = RateControl(self._capacities, retransmit)
+        self._stream = PacketQueue(user, self._limit)
+        self._waiting: deque[bytes] = deque()
+        self._window = Window(user, self._waiting)
+        self._retransmit = bool(retransmit)
+        self._frame = 0
+
+    @property
+    def mode(self) -> Mode:
+        return self._rate.mode
+
+    @property
+    def sent(self) -> int:
+        return self._stream.sent + self._window.sent
+
+    @property
+    def queued(self) -> int:
+        """Packets not yet sent."""
+        return len(self._stream) + len(self._waiting)
+
+    @property
+    def pending(self) -> int:
+        """Packets not yet sent, or not yet acknowledged."""
+        return self.queued + len(self._window)
+
+    @property
+    def wants_frame(self) -> bool:
+        return bool(self._stream) or self._window.wants_frame
+
+    def put(self, packet: bytes) -> bool:
+        """False if the queue is full."""
+        if not self._retransmit:
+            return self._stream.put(packet)
+        check_size(packet)
+        if fits := len(self._waiting) < self._limit:
+            self._waiting.append(packet)
+        return fits
+
+    def advance(self, frame: int) -> None:
+        """Time passes even in frames that carry nothing for this user."""
+        self._frame = frame
+        self._window.expire(frame)
+        self._rate.advance(frame)
+
+    def take(self, frame: int) -> Load:
+        self._frame = frame
+        mode = self._rate.take(frame)
+        if self._retransmit:
+            return Load(mode, True, 0, self._window.take(frame, self._capacities[mode]))
+        payload, continued_bytes = self._stream.take(self._capacities[mode])
+        return Load(mode, False, continued_bytes, payload)
+
+    def take_feedback(self, data: bytes) -> None:
+        if data:
+            receipt = receipts.decode(data).unwrapped(self._frame)
+            self._window.acknowledge(receipt)
+            if len(self._capacities) > 1:
+                self._rate.learn(receipt, self._frame)
+
+    def restart(self) -> None:
+        """Frames may count from 0 again."""
+        self._window.restart(self._frame)
+        self._rate.restart()
+        self._frame = 0
+
+    def statistics(self) -> dict[str, Any]:
+        return {
+            "packets_sent": self.sent,
+            "packets_resent": self._window.resent,
+            "packets_given_up": self._window.given_up,
+            **self.mode._asdict(),
+        }
+
+
+def _fitting(modes: list[Mode], capacity: Callable[[Mode], int], retransmit: bool) -> dict[Mode, int]:
+    """The capacity of each mode that a frame has room for."""
+    least = 1 + retransmit * (fragments.FRAME_OVERHEAD_BYTES + fragments.FRAGMENT_OVERHEAD_BYTES)
+    capacities, reason = {}, ""
+    for mode in modes:
+        try:
+            if (size := capacity(mode)) >= least:
+                capacities[mode] = size
+            reason = f"a frame holds {size} bytes and needs {least}: raise frame_symbols"
+        except ValueError as error:
+            reason = str(error)
+    if not capacities:
+        raise ValueError(reason)
+    return capacities

@@ -1,0 +1,114 @@
+"""The transmitter's half of retransmission: packets are kept until a receipt says they were delivered."""
+
+import heapq
+import secrets
+from collections import deque
+from typing import NamedTuple
+
+from . import fragments
+from .fragments import Fragment
+from .receipts import HISTORY_FRAMES, Receipt
+
+LIFETIME_FRAMES = HISTORY_FRAMES
+
+
+class _Kept(NamedTuple):
+    size: int
+    deadline: int
+
+
+class Window:
+    """It needs no timer to find losses: frames go out while anything is unacknowledged, even if they
+    are empty, and the first header that a user hears shows it every frame that it missed.
+    """
+
+    def __init__(self, user: int, waiting: deque[bytes]) -> None:
+        self.sent = self.resent = self.given_up = 0
+        self._user = user
+        self._waiting = waiting
+        self._session, self._run = 1 + secrets.randbelow(2**32 - 1), 0
+        self._oldest = 0  # the number of the first packet in `_kept`
+        self._kept: deque[_Kept] = deque()
+        self._kept_bytes = 0
+        self._due: list[Fragment] = []  # a heap, so the oldest goes first
+        self._flights: dict[int, list[Fragment]] = {}  # by frame
+        self._tell_until: int | None = None  # while a user may be waiting for a packet that was given up
+
+    def __len__(self) -> int:
+        return len(self._kept)
+
+    @property
+    def wants_frame(self) -> bool:
+        return bool(self._kept or self._waiting) or self._tell_until is not None
+
+    def take(self, frame: int, size: int) -> bytes:
+        flight: list[Fragment] = []
+        room = size - fragments.FRAME_OVERHEAD_BYTES
+        while (room := room - fragments.FRAGMENT_OVERHEAD_BYTES) > 0:
+            if not self._due and not self._admit(frame, size):
+                break
+            fragment = heapq.heappop(self._due)
+            if len(fragment.data) > room:
+                fragment, rest = fragment.split(room)
+                heapq.heappush(self._due, rest)
+            flight.append(fragment)
+            room -= len(fragment.data)
+        if flight:
+            self._flights[frame] = flight
+        bundle = fragments.Bundle(self._session, self._run, self._oldest, flight)
+        return fragments.pack(bundle, self._user, size)
+
+    def acknowledge(self, receipt: Receipt) -> None:
+        """Only delivery frees a packet. A frame that arrived may be missed later, if its user restarts."""
+        delivered = fragments.distance(self._oldest, receipt.next_packet)
+        if receipt.session == self._session and 0 <= delivered <= len(self._kept):
+            self._release(delivered)
+            self._tell_until = None
+        if (receipt.session, receipt.run) != (self._session, self._run):
+            receipt = receipt._replace(history=0)  # it is of other frames that had the same numbers
+        for frame in list(filter(receipt.missed, self._flights)):
+            self._resend(frame)
+
+    def expire(self, frame: int) -> None:
+        while self._kept and self._kept[0].deadline <= frame:
+            self._release(1)
+            self.given_up += 1
+            self._tell_until = frame + LIFETIME_FRAMES
+        if self._tell_until is not None and self._tell_until <= frame:
+            self._tell_until = None
+
+    def restart(self, frames_before: int) -> None:
+        """Frames count from 0 again, after this many."""
+        self._run = (self._run + 1) % 256
+        self._kept = deque(_Kept(size, deadline - frames_before) for size, deadline in self._kept)
+        if self._tell_until is not None:
+            self._tell_until -= frames_before
+        for frame in list(self._flights):
+            self._resend(frame)
+
+    def _admit(self, frame: int, frame_bytes: int) -> bool:
+        if not self._waiting or len(self._kept) >= fragments.WINDOW_PACKETS:
+            return False
+        if self._kept_bytes + len(self._waiting[0]) > fragments.WINDOW_BYTES:
+            return False
+        packet = self._waiting.popleft()
+        self._due.append(Fragment(self._oldest + len(self._kept), 0, packet, True))
+        room = frame_bytes - fragments.FRAME_OVERHEAD_BYTES - fragments.FRAGMENT_OVERHEAD_BYTES
+        self._kept.append(_Kept(len(packet), frame + len(packet) // room + LIFETIME_FRAMES))
+        self._kept_bytes += len(packet)
+        self.sent += 1
+        return True
+
+    def _release(self, count: int) -> None:
+        self._oldest += count
+        self._kept_bytes -= sum(self._kept.popleft().size for _ in range(count))
+        while self._due and self._due[0].number < self._oldest:
+            heapq.heappop(self._due)
+        while self._flights and self._flights[first := next(iter(self._flights))][-1].number < self._oldest:
+            del self._flights[first]
+
+    def _resend(self, frame: int) -> None:
+        for fragment in self._flights.pop(frame):
+            if fragment.number >= self._oldest:
+                heapq.heappush(self._due, fragment)
+                self.resent += 1
