@@ -2,17 +2,24 @@
 
 import dataclasses
 from collections.abc import Mapping
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from .. import checks
 from ..config import MAX_TARGETS, Config
 from . import ofdm
 from .array import phase_step, phase_vectors
-from .reference import _minimise
+from .reference import minimise, peak_aim
 from .reference_cost import ReferenceCost
+
+_STEPS = 20
+_PATTERN_WEIGHT = 16.0  # sidelobes fall with a beam's power, so a light weight would cost gain
+_PEAK_WEIGHT = 3.0
+# Where sidelobes are lowered when there is no beam.
+_SEARCH_ANGLES_DEG = np.degrees(np.arcsin(np.arange(-15, 16, 2) / 16))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -67,12 +74,34 @@ class Beams:
 
 
 def follow(config: Config, beams: Beams, start: np.ndarray) -> np.ndarray:
-    """The reference for `beams`, from the last one."""
-    aimed = config.replace(target_angles_deg=beams.angles_deg or config.target_angles_deg)
-    cost = ReferenceCost(aimed, np.zeros(1), 2.0, partial(beams.pattern, config))
-    limited = partial(cost.limited, peak=max(1.0, 0.997 * config.papr_limit), peak_weight=3.0)
-    spectrum = np.ascontiguousarray(start[:, config.active_subcarriers], complex)
-    spectrum = _minimise(limited, spectrum, 40, lambda: None)
-    reference = np.zeros(start.shape, complex)
-    reference[:, config.active_subcarriers] = spectrum / np.sqrt(ofdm.power(spectrum).mean(1, keepdims=True))
+    """Move a radar reference to new beams, in a fixed and small number of steps.
+
+    Args:
+        config: The numerology, the array and the PAPR limit. Its `target_angles_deg` are not used.
+        beams: Where the power should go.
+        start: (antennas, subcarriers): the last reference, from this function or `design_reference`.
+
+    Returns:
+        (antennas, subcarriers), zero on null subcarriers and of unit mean power on the others.
+    """
+    start = checks.complex_array("start", start, antennas=config.antennas, subcarriers=config.subcarriers)
+    spectrum = np.ascontiguousarray(start[:, config.active_subcarriers])
+    if not ofdm.power(spectrum).any(axis=1).all():
+        raise ValueError("start must have some power on every antenna")
+    aimed = config.replace(target_angles_deg=beams.angles_deg or _SEARCH_ANGLES_DEG)
+    cost = ReferenceCost(aimed, np.zeros(1), _PATTERN_WEIGHT, partial(beams.pattern, config))
+    limited = partial(cost.limited, peak=peak_aim(config), peak_weight=_PEAK_WEIGHT)
+    reference = np.zeros_like(start)
+    with _thread_pools().limit(limits=1):  # threads would change the rounding
+        reference[:, config.active_subcarriers] = _unit_rows(minimise(limited, _unit_rows(spectrum), _STEPS))
     return reference
+
+
+def _unit_rows(spectrum: np.ndarray) -> np.ndarray:
+    return spectrum / np.sqrt(ofdm.power(spectrum).mean(axis=1, keepdims=True))
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    """Finding the libraries takes longer than a step."""
+    return ThreadpoolController()

@@ -18,7 +18,6 @@ _DESIGN_REVISION = 1  # raise it when the design changes, to retire cached refer
 _PATTERN_WEIGHT = 2.0
 _PAPER_PATTERN_WEIGHT = 181.0  # its plain sum over a one-degree grid, as a weight on our mean
 _PEAK_WEIGHTS = (0.1, 3.0, 100.0)
-_PEAK_MARGIN = 0.997  # a penalty leaves a little excess, so it aims just under the limit
 _LARGE_DESIGN = 4096  # unknowns past which a design takes seconds
 _KEYS_THAT_MATTER = (
     "antennas",
@@ -87,15 +86,20 @@ def _design(
         steps *= len(_PEAK_WEIGHTS)
     else:
         cost = ReferenceCost(config, dopplers_hz, _PATTERN_WEIGHT)
-        peak = max(1.0, config.papr_limit * _PEAK_MARGIN)
+        peak = peak_aim(config)
         stages = [partial(cost.limited, peak=peak, peak_weight=weight) for weight in _PEAK_WEIGHTS]
 
     hidden = (None if large else True) if progress is None else not progress  # None: unless on a terminal
     with tqdm(total=steps * len(stages), desc="radar reference", disable=hidden, leave=False) as bar:
         for stage in stages:
-            spectrum = _minimise(stage, spectrum, steps, bar.update)
+            spectrum = minimise(stage, spectrum, steps, bar.update)
     axis = None if method == "paper" else 1
     return spectrum / np.sqrt(ofdm.power(spectrum).mean(axis=axis, keepdims=True))
+
+
+def peak_aim(config: Config) -> float:
+    """A penalty leaves a little excess, so it aims just under the limit."""
+    return max(1.0, config.papr_limit * 0.997)
 
 
 def _starting_point(config: Config, rng: np.random.Generator) -> np.ndarray:
@@ -105,9 +109,14 @@ def _starting_point(config: Config, rng: np.random.Generator) -> np.ndarray:
     return beams @ phases[config.antennas :] + 0.1 * phases[: config.antennas]
 
 
-def _minimise(
-    cost: Callable[[np.ndarray], Term], start: np.ndarray, steps: int, tick: Callable[[], object]
+def minimise(
+    cost: Callable[[np.ndarray], Term],
+    start: np.ndarray,
+    steps: int,
+    tick: Callable[[], object] = lambda: None,
 ) -> np.ndarray:
+    """At most `steps` of L-BFGS from `start`, which is (antennas, active)."""
+
     def real_cost(vector: np.ndarray) -> tuple[float, np.ndarray]:
         value, slope = cost(vector.view(complex).reshape(start.shape))
         return value * start.size, slope.ravel().view(float) * (2 * start.size)

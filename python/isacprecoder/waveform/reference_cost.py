@@ -8,7 +8,7 @@ from scipy import fft
 
 from ..config import Config
 from . import ofdm
-from .array import ideal_pattern, steering
+from .array import ideal_pattern, phase_step, steering
 from .ofdm import power
 
 # Each term returns its value and its derivative by the conjugate of its argument.
@@ -35,6 +35,9 @@ class ReferenceCost:
         steps = np.linspace(-np.pi, np.pi, max(180, 16 * config.antennas), endpoint=False)
         self._ideal = (pattern or partial(ideal_pattern, config))(steps)
         self._height = self._ideal.max()
+        if pattern:  # or the sidelobes of a weak beam would hardly count
+            levels = pattern(phase_step(config, config.target_angles_deg)) / self._height
+            self._toward_targets *= np.maximum(levels, 0.01)[:, None] ** -0.25
         # The pattern is a Fourier series whose terms are the sums along the covariance's diagonals.
         index = np.arange(config.antennas)
         self._diagonal = index[:, None] - index + config.antennas - 1
