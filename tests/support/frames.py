@@ -10,9 +10,9 @@ def send(precoder, packets, modulation="qpsk", fec=False):
     """(antennas, samples), with the same packets for every user."""
     config = precoder.config
     framer = Framer(config, modulation, fec, len(packets) + 1)
-    for queue in framer.queues:
+    for user in range(config.users):
         for packet in packets:
-            queue.put(packet)
+            framer.put(user, packet)
     return np.hstack(
         list(synthesis.frames(config, precoder.reference, precoder, framer, np.ones(config.antennas), 0))
     )

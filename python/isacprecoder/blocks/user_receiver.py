@@ -49,7 +49,10 @@ class user_receiver(Block):
         frame = report.quality["frame"]
         origin = {"user": self._user, "frame": frame}
         if report.channel is not None:
-            estimate = Estimate(report.channel, self._user, report.noise_variance, frame, self._session)
+            link = (report.frame, report.precoder_age, report.link) if hasattr(Estimate, "link") else ()
+            estimate = Estimate(
+                report.channel, self._user, report.noise_variance, frame, self._session, *link
+            )
             self._publish("estimates", lambda: pmt.deserialize_str(encode_estimate(estimate)))
         if report.symbols is not None:
             self._publish("symbols", partial(pdus.make_pdu, origin, report.symbols))

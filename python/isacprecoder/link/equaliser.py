@@ -30,6 +30,7 @@ class Equaliser:
         # Measured on pilots alone, because decisions flatter a poor link.
         self.sinr = float(strength.mean() / (noise.mean() + _TINY))
         self.weights = strength / (strength.mean() + _TINY)
+        self.sinrs = self.sinr * self.weights
 
     def equalised(self, rows: np.ndarray) -> np.ndarray:
         return self._equalise(self._body[rows])

@@ -2,7 +2,6 @@
 
 import ctypes
 import math
-from typing import Any
 
 import numpy as np
 from gnuradio import fec
@@ -12,40 +11,46 @@ _POLYNOMIALS = [109, 79]
 _TAIL_BITS = 2 * (_CONSTRAINT_LENGTH - 1)
 _SOFT_SCALE = 32
 
-# The coders' Python bindings take their buffers as capsules.
+# The decoder's Python binding takes its buffers as capsules.
 _new_capsule = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_char_p, ctypes.c_void_p)(
     ("PyCapsule_New", ctypes.pythonapi)
 )
 
 
-class ConvolutionalCode:
-    """For as many whole bytes as fit in `channel_bits` once coded."""
+def data_bytes(channel_bits: int) -> int:
+    """The whole bytes that fit in `channel_bits` once coded."""
+    return (channel_bits - _TAIL_BITS) // 16
 
+
+class ConvolutionalCode:
     def __init__(self, channel_bits: int) -> None:
-        self.data_bytes = (channel_bits - _TAIL_BITS) // 16
-        self._channel_bits = channel_bits
-        code = 8 * self.data_bytes, _CONSTRAINT_LENGTH, 2, _POLYNOMIALS
-        self._encoder = fec.cc_encoder.make(*code, 0, fec.CC_TERMINATED, False)
-        self._decoder = fec.cc_decoder.make(*code, 0, -1, fec.CC_TERMINATED, False)
+        self.data_bytes = data_bytes(channel_bits)
+        self._decoder = fec.cc_decoder.make(
+            8 * self.data_bytes, _CONSTRAINT_LENGTH, 2, _POLYNOMIALS, 0, -1, fec.CC_TERMINATED, False
+        )
         # Neighbouring coded bits land far apart, so a faded subcarrier makes no burst of errors.
         step = channel_bits * 382 // 1000
         while math.gcd(step, channel_bits) != 1:
             step += 1
         self._positions = np.arange(16 * self.data_bytes + _TAIL_BITS) * step % channel_bits
+        self._sources = np.full(channel_bits, -1)  # the last coded bit of `encode` is a spare zero
+        self._sources[self._positions] = np.arange(len(self._positions))
 
     def encode(self, data: np.ndarray) -> np.ndarray:
-        """Bytes to bytes."""
-        bits = np.zeros(self._channel_bits, np.uint8)
-        bits[self._positions] = _run(self._encoder, np.unpackbits(data), len(self._positions))
-        return np.packbits(bits)
+        """(frames, data_bytes) -> (frames, bytes of the channel)."""
+        bits = np.unpackbits(data, axis=1)
+        count = bits.shape[1]
+        streams = np.zeros((2, len(data), count + _CONSTRAINT_LENGTH), np.uint8)
+        for stream, polynomial in zip(streams, _POLYNOMIALS, strict=True):
+            for delay in range(_CONSTRAINT_LENGTH):
+                if polynomial >> delay & 1:
+                    stream[:, delay : delay + count] ^= bits
+        coded = np.stack(list(streams), axis=2).reshape(len(data), -1)
+        return np.packbits(coded.take(self._sources, axis=1), axis=1)
 
     def decode(self, soft_bits: np.ndarray) -> bytes:
         """From values near ±1, positive for a one."""
         levels = (128 + _SOFT_SCALE * soft_bits[self._positions]).clip(0, 255).astype(np.uint8)
-        return np.packbits(_run(self._decoder, levels, 8 * self.data_bytes)).tobytes()
-
-
-def _run(coder: Any, values: np.ndarray, count: int) -> np.ndarray:
-    result = np.zeros(count, np.uint8)
-    coder.generic_work(*(_new_capsule(array.ctypes.data, None, None) for array in (values, result)))
-    return result
+        bits = np.zeros(8 * self.data_bytes, np.uint8)
+        self._decoder.generic_work(*(_new_capsule(array.ctypes.data, None, None) for array in (levels, bits)))
+        return np.packbits(bits).tobytes()

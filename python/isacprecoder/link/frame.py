@@ -2,17 +2,25 @@
 
 import hashlib
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..config import Config
 
 PREAMBLE_SYMBOLS = 4
-HEADER_BITS = 56
-_HEADER_REPEATS = 4
 _LEAST_ACTIVE = 12
-_LEAST_PILOT_PAIRS = 8
-_SYMBOLS_PER_PILOT_PAIR = 32
+_LEAST_DATA_CELLS = 64
+_ROTATION_PERIOD = 127
+
+
+class _Shape(NamedTuple):
+    header_cells: int
+    least_pairs: int
+    symbols_per_pair: int
+
+
+_SHAPES = {1: _Shape(224, 8, 32), 2: _Shape(280, 5, 48)}
 
 
 def sounding_symbols(config: Config) -> int:
@@ -44,18 +52,25 @@ class Layout:
         self.cover_length = sounding_symbols(config) // 2
         self.body_start = PREAMBLE_SYMBOLS + sounding_symbols(config)
         self.body_symbols = config.frame_symbols - self.body_start
-        header_symbols = -(-HEADER_BITS * _HEADER_REPEATS // active)
-        least = self.body_start + 2 * _LEAST_PILOT_PAIRS + header_symbols + -(-64 // active)
+        shape = _SHAPES[config.frame_format]
+        header_symbols = -(-shape.header_cells // active)
+        least = self.body_start + 2 * shape.least_pairs + header_symbols + -(-_LEAST_DATA_CELLS // active)
         if config.frame_symbols < least:
             raise ValueError(
                 f"frame_symbols ({config.frame_symbols}) must be at least {least} for this config"
             )
 
-        pairs = max(_LEAST_PILOT_PAIRS, self.body_symbols // _SYMBOLS_PER_PILOT_PAIR)
-        self.pair_rows = np.arange(pairs) * (self.body_symbols - 2) // (pairs - 1)
+        pairs = max(shape.least_pairs, self.body_symbols // shape.symbols_per_pair)
+        if config.frame_format == 1:
+            eighths = 8 * np.arange(pairs)
+        else:  # uneven gaps tell a drift of phase from one that turns once more between pairs
+            eighths = 8 * np.arange(pairs | 1) - np.arange(pairs | 1) % 2
+        self.pair_rows = eighths * (self.body_symbols - 2) // eighths[-1]
         self.pilot_rows = (self.pair_rows[:, None] + np.arange(2)).ravel()
         others = np.setdiff1d(np.arange(self.body_symbols), self.pilot_rows)
-        self.header_rows, self.data_rows = others[:header_symbols], others[header_symbols:]
+        if config.frame_format > 1:  # beside the pilots, where the phase is known best
+            others = others[np.argsort(np.abs(others[:, None] - self.pilot_rows).min(axis=1), kind="stable")]
+        self.header_rows, self.data_rows = np.sort(others[:header_symbols]), np.sort(others[header_symbols:])
         self.data_cells = len(self.data_rows) * active
 
     @cached_property
@@ -84,6 +99,23 @@ class Layout:
     def preamble_beams(self) -> np.ndarray:
         """(2, antennas). A and B leave through different beams, so that one fade cannot hide both."""
         return self.wide_beam * np.array([[1], [-1]]) ** np.arange(self.config.antennas)
+
+    @cached_property
+    def rotation(self) -> np.ndarray:
+        """(frame_symbols,): the quarter turns that format 2 gives each symbol, on all antennas.
+
+        They spread the lines that a repeated reference would make. A maximal-length sequence has a flat
+        spectrum even within one frame, where random turns would leave peaks.
+        """
+        rotation = np.ones(self.config.frame_symbols, np.complex64)
+        if self.config.frame_format > 1:
+            signs = [-1] * 7
+            while len(signs) < _ROTATION_PERIOD:
+                signs.append(signs[-7] * signs[-4])
+            symbols = np.arange(PREAMBLE_SYMBOLS, len(rotation))
+            first, second = np.take(signs, [symbols, symbols + 64], mode="wrap")
+            rotation[symbols] = (first + 1j * second) * (1 - 1j) / 2
+        return rotation
 
     def pilots(self, user: int) -> np.ndarray:
         """(2·pairs, active). A pair is p then -p: its difference gives `a`, and its sum `b`."""

@@ -1,16 +1,21 @@
 """Building frames, straight into the antennas' buffers."""
 
+import functools
+import itertools
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from .. import checks
 from ..config import Config
+from ..mac.modes import Load
+from ..mac.sender import Sender
 from ..waveform import admm, ofdm, solvers
 from ..waveform.precoder import Precoder, precode_into
 from .frame import Layout
-from .packets import PacketQueue
-from .payload import DataCodec, Header, HeaderCodec
+from .header import Header, HeaderCodec
+from .payload import DataCodecs, payload_bytes
 
 _FITTING_PENALTIES = np.geomspace(1, 300, 120)
 
@@ -36,6 +41,7 @@ class FixedSymbols:
         sounding = layout.cover[:, :, None] * chirp
         head = np.concatenate([preamble, sounding, sounding]).transpose(1, 0, 2)
         self.head = ofdm.add_prefix(config, head).astype(np.complex64)  # (antennas, symbols, samples)
+        self.head *= layout.rotation[: layout.body_start, None]
         self.radar = ofdm.add_prefix(
             config, nearest_sendable(config, reference[:, config.active_subcarriers])
         )
@@ -45,22 +51,67 @@ class Framer:
     """Queues each user's packets and writes frames. `modulation` is one name, or one for each user."""
 
     def __init__(
-        self, config: Config, modulation: str | Sequence[str], fec: bool, queue_packets: int
+        self,
+        config: Config,
+        modulation: str | Sequence[str],
+        fec: bool | str,
+        queue_packets: int,
+        retransmit: bool = False,
     ) -> None:
         self._layout = layout = Layout(config)
         users = range(config.users)
         names = checks.as_list(modulation)
         if len(names) not in (1, config.users):
             raise ValueError(f"modulation has {len(names)} names for {config.users} users")
-        self.codecs = [DataCodec(layout, user, names[user % len(names)], fec) for user in users]
-        self.queues = [PacketQueue(user, checks.integer("queue_packets", queue_packets, 1)) for user in users]
+        capacity = functools.partial(payload_bytes, layout)
+        self._senders = [
+            Sender(user, name, fec, queue_packets, retransmit, capacity, config.frame_format)
+            for user, name in zip(users, itertools.cycle(names))
+        ]
         self.frames = self.data_frames = 0
         self._headers = [HeaderCodec(layout, user) for user in users]
+        self._codecs = [DataCodecs(layout, user) for user in users]
         # Each frame's cells lie in this order, so that data is mapped straight into place.
         self._rows = layout.body_start + np.concatenate([layout.data_rows, layout.header_rows])
         self._cells = np.empty((config.users, 0, len(self._rows), config.active_count), np.complex64)
         self._pilots = np.stack([layout.pilots(user) for user in users], axis=1)
         self._sent_pilots: tuple[Precoder, np.ndarray] | None = None
+
+    def put(self, user: int, packet: bytes) -> bool:
+        """False if that user's queue is full."""
+        return self._senders[user].put(packet)
+
+    def take_feedback(self, user: int, data: bytes) -> None:
+        """The `link` bytes of that user's report. Raises ValueError if they are malformed."""
+        self._senders[user].take_feedback(data)
+
+    def pending(self, user: int) -> int:
+        """Packets not yet sent, or not yet acknowledged."""
+        return self._senders[user].pending
+
+    def capacity(self, user: int) -> int:
+        """Bytes in that user's payload, in the mode of its last frame."""
+        return payload_bytes(self._layout, self._senders[user].mode)
+
+    def statistics(self) -> dict[str, Any]:
+        """The counts of frames, and for each other key a list with one value per user."""
+        users = [{**sender.statistics(), "packets_queued": sender.queued} for sender in self._senders]
+        lists = {key: [user[key] for user in users] for key in users[0]}
+        return {"frames": self.frames, "data_frames": self.data_frames, **lists}
+
+    def restart(self) -> None:
+        """Count frames from 0 again. No packet is lost."""
+        self.frames = self.data_frames = 0
+        for sender in self._senders:
+            sender.restart()
+
+    @property
+    def queues(self) -> list[Any]:
+        return [sender._stream for sender in self._senders]
+
+    @property
+    def codecs(self) -> list[Any]:
+        return [codecs[sender.mode] for codecs, sender in zip(self._codecs, self._senders, strict=True)]
 
     def write(
         self,
@@ -70,10 +121,16 @@ class Framer:
         levels: np.ndarray,
         threads: int,
         meanwhile: Callable[[], None] = lambda: None,
+        ages: Sequence[int | None] | None = None,
     ) -> int:
-        """Fill (frames, frame_symbols, symbol_samples) for each antenna. Returns how many carry data."""
+        """Fill (frames, frame_symbols, symbol_samples) for each antenna. Returns how many carry data.
+
+        `ages` holds each user's precoder age in the first of these frames, or None; it grows in the rest.
+        """
         layout, count = self._layout, len(outputs[0])
-        busy = 0 if precoder is None else self._fill_cells(count, precoder.served)
+        for sender in self._senders:
+            sender.advance(self.frames)
+        busy = 0 if precoder is None else self._fill_cells(count, precoder.served, ages)
         self.frames += count
         self.data_frames += busy
         scales = levels.astype(np.float32)[:, None, None]
@@ -86,8 +143,9 @@ class Framer:
                 for output, pilots in zip(outputs, self._precoded_pilots(precoder) * scales, strict=True):
                     output[:busy, pilot_rows] = pilots
             if busy < count:
+                rotation = layout.rotation[layout.body_start :, None]
                 for output, radar, level in zip(outputs, fixed.radar, levels.tolist(), strict=True):
-                    output[busy:, layout.body_start :] = radar * level
+                    np.multiply(rotation, radar * level, out=output[busy:, layout.body_start :])
             meanwhile()
 
         if precoder is None or not busy:
@@ -97,12 +155,19 @@ class Framer:
             cells = [user[:busy].reshape(rows.size, -1) for user in self._cells]
             symbols = [output.reshape(-1, output.shape[-1]) for output in outputs]
             precode_into(precoder, cells, symbols, levels, threads, rows.ravel(), write_the_rest)
+            if layout.config.frame_format > 1:
+                turns = np.ones_like(layout.rotation)
+                turns[self._rows] = layout.rotation[self._rows]
+                for output in outputs:
+                    output[:busy] *= turns[:, None]
         return busy
 
     def _precoded_pilots(self, precoder: Precoder) -> np.ndarray:
         """(antennas, pilots, symbol_samples). Every frame has the same, so they are solved once."""
         if self._sent_pilots is None or self._sent_pilots[0] is not precoder:
+            layout = self._layout
             sent = precoder.precode(self._pilots, threads=1).transpose(1, 0, 2)
+            sent *= layout.rotation[layout.body_start + layout.pilot_rows, None]
             self._sent_pilots = precoder, ofdm.add_prefix(precoder.config, sent)
         return self._sent_pilots[1]
 
@@ -111,19 +176,28 @@ class Framer:
         if frames > held:
             self._cells = np.zeros((users, frames, rows, active), np.complex64)
 
-    def _fill_cells(self, most_frames: int, served: np.ndarray) -> int:
+    def _fill_cells(self, most_frames: int, served: np.ndarray, ages: Sequence[int | None] | None) -> int:
         """All frames at once, since a call into NumPy costs more than a frame's worth of its work."""
-        users = [user for user, is_served in enumerate(served) if is_served]
-        taken: list[list[tuple[bytes, int]]] = []
-        while len(taken) < most_frames and any(self.queues[user] for user in users):
-            taken.append([self.queues[user].take(self.codecs[user].capacity) for user in users])
+        users = np.flatnonzero(served).tolist()
+        senders = [self._senders[user] for user in users]
+        taken: list[list[Load]] = []
+        while len(taken) < most_frames and any(sender.wants_frame for sender in senders):
+            taken.append([sender.take(self.frames + len(taken)) for sender in senders])
         self._reserve(len(taken))
-        for user, frames in zip(users, zip(*taken, strict=True), strict=False):
-            codec, cells = self.codecs[user], self._cells[user, : len(taken)]
-            headers = [
-                Header(codec.modulation, codec.fec, number, continued)
-                for number, (_, continued) in enumerate(frames, self.frames)
-            ]
-            codec.encode([payload for payload, _ in frames], cells.reshape(len(taken), -1))
-            cells[:, len(self._layout.data_rows) :] = self._headers[user].encode(headers)
+        for user, loads in zip(users, zip(*taken, strict=True), strict=False):
+            self._encode(user, loads, None if ages is None else ages[user])
         return len(taken)
+
+    def _encode(self, user: int, loads: Sequence[Load], age: int | None) -> None:
+        cells = self._cells[user, : len(loads)]
+        at = 0
+        for mode, alike in itertools.groupby(loads, lambda load: load.mode):
+            payloads = [load.payload for load in alike]
+            frames = cells[at : at + len(payloads)].reshape(len(payloads), -1)
+            self._codecs[user][mode].encode(payloads, self.frames + at, frames)
+            at += len(payloads)
+        headers = [
+            Header(mode, self.frames + index, continued, retransmit, None if age is None else age + index)
+            for index, (mode, retransmit, continued, _) in enumerate(loads)
+        ]
+        cells[:, len(self._layout.data_rows) :] = self._headers[user].encode(headers)

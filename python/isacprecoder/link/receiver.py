@@ -8,13 +8,15 @@ import numpy as np
 
 from .. import checks
 from ..config import Config
+from ..mac.modes import Load
+from ..mac.recipient import Recipient
 from ..waveform.metrics import decibels
 from ..waveform.ofdm import power
 from .equaliser import Equaliser
 from .finder import Frame, FrameFinder
 from .frame import Layout
-from .packets import Reassembler
-from .payload import FORMAT_VERSION, DataCodec, HeaderCodec
+from .header import FRAME_NUMBERS, HeaderCodec
+from .payload import DataCodecs
 
 
 @dataclass
@@ -25,24 +27,37 @@ class Report:
     symbols: np.ndarray | None = None  # (data symbols, active), equalised
     packets: list[bytes] = field(default_factory=list)
     newer_format: bool = False
+    frame: int | None = None  # the transmitter's number for it, modulo 2**16; None before any header
+    precoder_age: int | None = None  # from the newest header
+    link: bytes = b""  # for the transmitter's `Sender`
 
 
 class Receiver:
     def __init__(self, config: Config, user: int, equaliser: str = "affine") -> None:
         self._user = user = checks.integer("user", user, 0, config.users - 1)
         self._affine = checks.choice("equaliser", equaliser, ("affine", "plain")) == "affine"
+        if not self._affine and config.frame_format > 1:
+            raise ValueError(
+                'equaliser "plain" cannot read frame_format 2, whose transmitter leaves the radar '
+                'reference for the user to remove: use "affine"'
+            )
         self._layout = Layout(config)
         self._finder = FrameFinder(self._layout)
         self._pilots = self._layout.pilots(user)
         self._headers = HeaderCodec(self._layout, user)
-        self._codecs: dict[tuple[str, bool], DataCodec] = {}
-        self._reassembler = Reassembler(user)
+        self._codecs = DataCodecs(self._layout, user)
+        self._recipient = Recipient(user, config.frame_format)
+        self._lead: int | None = None  # of the transmitter's frame numbers over ours
+        self._precoder_age: int | None = None
 
     def push(self, samples: np.ndarray) -> Iterator[Report]:
         for frame in self._finder.push(samples):
             if isinstance(frame, Frame):
                 report = self._measure(frame)
                 self._decode(frame, report)
+                if self._lead is not None:
+                    report.frame = (frame.index + self._lead) % FRAME_NUMBERS
+                report.precoder_age, report.link = self._precoder_age, self._recipient.feedback()
                 yield report
             else:
                 yield Report({"user": self._user, "frame": frame, "found": False, "has_data": False})
@@ -71,25 +86,32 @@ class Receiver:
         # Without pilots for us, the fit finds only noise, and 1 header in 65,536 would pass its CRC.
         if equaliser.sinr < 0.25:
             return
-        header = self._headers.decode(equaliser.equalised(layout.header_rows), equaliser.weights)
-        if header is None or header.version != FORMAT_VERSION:
-            report.newer_format = header is not None
+        try:
+            header = self._headers.decode(equaliser.equalised(layout.header_rows), equaliser.weights)
+            codec = None if header is None else self._codecs[header.mode]
+        except ValueError:
+            report.newer_format = True
             return
-        mode = header.modulation, header.fec
-        if mode not in self._codecs:
-            self._codecs[mode] = DataCodec(layout, self._user, *mode)
-        codec = self._codecs[mode]
+        if header is None or codec is None:
+            return
+        if layout.config.frame_format > 1:
+            self._lead, self._precoder_age = header.frame - frame.index, header.precoder_age
         report.symbols = equaliser.refine(codec.constellation)
-        failed_before = self._reassembler.failed
-        payload = codec.decode(report.symbols, equaliser.weights)
-        report.packets = self._reassembler.push(payload, header.frame, header.continued_bytes)
+        failed_before = self._recipient.failed
+        payload, sound = codec.decode(report.symbols, equaliser.sinrs, header.frame)
+        load = Load(header.mode, header.retransmit, header.continued_bytes, payload)
+        report.packets = self._recipient.push(load, header.frame, equaliser.sinrs, sound)
         error = power(report.symbols - codec.constellation.nearest(report.symbols)).mean()
         report.quality.update(
             has_data=True,
-            modulation=header.modulation,
-            fec=header.fec,
+            modulation=header.mode.modulation,
+            fec=header.mode.code != "none",
+            code=header.mode.code,
+            rate_bps=8 * codec.capacity * layout.config.sample_rate_hz / layout.config.frame_samples,
             sinr_db=float(decibels(equaliser.sinr)),
             evm_db=float(decibels(error)),
             packets=len(report.packets),
-            packets_failed=self._reassembler.failed - failed_before,
+            packets_failed=self._recipient.failed - failed_before,
         )
+        if header.precoder_age is not None:
+            report.quality["precoder_age_frames"] = header.precoder_age

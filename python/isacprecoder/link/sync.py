@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from ..waveform import ofdm
 from ..waveform.ofdm import phasors
+from ..waveform.output import default_window
 from .frame import PREAMBLE_SYMBOLS, Layout
 
 MAX_OFFSET_SUBCARRIERS = 3.0
@@ -22,8 +23,10 @@ class Synchroniser:
     def __init__(self, layout: Layout) -> None:
         self._config = config = layout.config
         self._known = layout.preamble.conj()
-        # The FFT window starts mid-prefix, which leaves room for echoes both before and after the mean.
-        self.early = config.prefix_samples // 2
+        self._unturn = layout.rotation.conj()
+        # The FFT window starts in the middle of the prefix's unfaded part, which leaves room for echoes
+        # both before and after the mean.
+        self.early = (config.prefix_samples - default_window(config)) // 2
         self._to_frame_time = phasors(2 * np.pi * self.early / config.fft_size * config.active_frequencies)
         order = np.argsort(config.active_frequencies)
         gaps = np.diff(config.active_frequencies[order])
@@ -81,14 +84,14 @@ class Synchroniser:
         return neighbours / np.maximum(ofdm.power(responses).mean(axis=(-2, -1)), 1e-30)
 
     def spectra(self, samples: np.ndarray, lock: Lock) -> np.ndarray:
-        """(frame_symbols, active), with the carrier offset removed."""
+        """(frame_symbols, active), with the carrier offset and the rotation removed."""
         config = self._config
         first = lock.start + config.prefix_samples - self.early
         span = samples[first : first + config.frame_samples - config.prefix_samples]
         windows = np.lib.stride_tricks.sliding_window_view(span, config.fft_size)[:: config.symbol_samples]
         spectra = ofdm.demodulate(config, windows * phasors(lock.offset_subcarriers * self._ramp))
         turns = lock.offset_subcarriers * config.symbol_samples / config.fft_size * np.arange(len(spectra))
-        spectra *= phasors(-2 * np.pi * (turns % 1))[:, None]
+        spectra *= (phasors(-2 * np.pi * (turns % 1)) * self._unturn)[:, None]
         spectra *= self._to_frame_time
         return spectra
 

@@ -1,0 +1,92 @@
+"""One user's header, between its fields and the cells of a frame. See docs/frame.md."""
+
+import binascii
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..mac.modes import CODES, MODULATIONS, Mode
+from .fec import ConvolutionalCode
+from .frame import Layout, known_qpsk
+
+FRAME_NUMBERS = 2**16
+MAX_AGE = 254
+_NO_AGE = 255
+_CRC_BYTES = 2
+_CHANNEL_BITS = {1: 56, 2: 140}  # in each format, before they repeat
+
+
+class Header(NamedTuple):
+    mode: Mode
+    frame: int  # sent modulo 2**8 in format 1, and 2**16 in format 2
+    continued_bytes: int  # those that finish a packet from an earlier frame
+    retransmit: bool = False
+    precoder_age: int | None = None  # in frames
+
+
+class NewerFormat(ValueError):
+    """A sound header that this release cannot read."""
+
+
+class HeaderCodec:
+    def __init__(self, layout: Layout, user: int) -> None:
+        self._user = bytes([user])
+        self._bits = _CHANNEL_BITS[layout.config.frame_format]
+        short = layout.config.frame_format == 1
+        self._pack, self._unpack = (_pack_short, _unpack_short) if short else (_pack_long, _unpack_long)
+        self._code = None if short else ConvolutionalCode(self._bits)
+        self._mask = known_qpsk(f"header {user}", len(layout.header_rows), layout.config.active_count)
+        self._bit_of_cell = np.arange(self._mask.size).reshape(self._mask.shape) % self._bits
+
+    def encode(self, headers: Sequence[Header]) -> np.ndarray:
+        """(frames, header symbols, active)."""
+        raw = b"".join(fields + self._crc(fields) for fields in map(self._pack, headers))
+        words = np.frombuffer(raw, np.uint8).reshape(len(headers), -1)
+        bits = np.unpackbits(self._code.encode(words) if self._code else words, axis=1)
+        return np.where(bits.take(self._bit_of_cell, axis=1), self._mask, -self._mask)
+
+    def decode(self, cells: np.ndarray, weights: np.ndarray) -> Header | None:
+        """From equalised (header symbols, active), and each subcarrier's reliability. None if it fails."""
+        votes = np.bincount(self._bit_of_cell.ravel(), ((cells * self._mask.conj()).real * weights).ravel())
+        if self._code:
+            raw = self._code.decode(votes / (np.abs(votes).mean() + 1e-30))
+        else:
+            raw = np.packbits(votes > 0).tobytes()
+        fields = raw[:-_CRC_BYTES]
+        return self._unpack(fields) if raw[-_CRC_BYTES:] == self._crc(fields) else None
+
+    def _crc(self, fields: bytes) -> bytes:
+        return binascii.crc_hqx(self._user + fields, 0xFFFF).to_bytes(_CRC_BYTES, "big")
+
+
+def _pack_short(header: Header) -> bytes:
+    flags = 1 << 4 | CODES.index(header.mode.code) << 2 | MODULATIONS.index(header.mode.modulation)
+    return bytes([flags, header.frame % 2**8]) + header.continued_bytes.to_bytes(3, "big")
+
+
+def _unpack_short(fields: bytes) -> Header:
+    flags = fields[0]
+    if flags >> 4 != 1:
+        raise NewerFormat
+    mode = Mode(MODULATIONS[flags & 3], CODES[flags >> 2 & 1])
+    return Header(mode, fields[1], int.from_bytes(fields[2:], "big"))
+
+
+def _pack_long(header: Header) -> bytes:
+    mode, age = header.mode, header.precoder_age
+    flags = MODULATIONS.index(mode.modulation) << 4 | CODES.index(mode.code) << 1 | header.retransmit
+    return (
+        (flags << 17 | header.continued_bytes).to_bytes(3, "big")
+        + (header.frame % FRAME_NUMBERS).to_bytes(2, "big")
+        + bytes([_NO_AGE if age is None else min(max(age, 0), MAX_AGE)])
+    )
+
+
+def _unpack_long(fields: bytes) -> Header:
+    flags, continued_bytes = divmod(int.from_bytes(fields[:3], "big"), 1 << 17)
+    modulation, code = flags >> 4, flags >> 1 & 7
+    if modulation >= len(MODULATIONS) or code >= len(CODES):
+        raise NewerFormat
+    mode, frame = Mode(MODULATIONS[modulation], CODES[code]), int.from_bytes(fields[3:5], "big")
+    return Header(mode, frame, continued_bytes, bool(flags & 1), None if fields[5] == _NO_AGE else fields[5])
