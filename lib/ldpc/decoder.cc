@@ -1,0 +1,168 @@
+// The twin of link/ldpc_numpy.py's decode: layered offset min-sum in 8 bits.
+//
+// The lanes hold the checks of one layer, up to 81, and not one codeword each. A frame has too few
+// codewords to fill a wide vector, and this way each stops as soon as it is right.
+#include "base/kernel.h"
+#include "columns.h"
+
+namespace isac {
+namespace {
+using namespace ldpc;
+
+ISAC_JOB(Job,
+    int32_t codewords, rows, size, iterations, offset, input_limit, message_limit;
+    const int32_t* matrix;       // (rows, 24)
+    const int32_t* data_edges;   // (codewords + 1), as in encoder.cc
+    const int32_t* parity_edges;
+    const int8_t* soft_bits;     // positive for a one
+    uint8_t* data;
+);
+
+constexpr int max_links = 88;
+
+// A block of the matrix that is not zero.
+struct Link {
+    int column;
+    int shift;
+};
+
+template <int vectors>
+class Decoder
+{
+public:
+    explicit Decoder(const Job& job) : job(job), size(job.size)
+    {
+        int count = 0;
+        for (int row = 0; row < job.rows; row++) {
+            for (int column = 0; column < columns; column++)
+                if (const int shift = job.matrix[row * columns + column]; shift >= 0)
+                    links[count++] = { column, shift };
+            row_edges[row + 1] = count;
+        }
+        for (int lane = 0; lane < byte_lanes; lane++)
+            last_lanes[lane] = (vectors - 1) * byte_lanes + lane < size ? -1 : 0;
+    }
+
+    // Whether every check holds.
+    bool decode(const int8_t* soft_bits, int data_bytes, int parity_bytes, uint8_t* data)
+    {
+        const int data_bits = (columns - job.rows) * size;
+        int8_t bits[padded_length] = {}; // punctured parity stays unknown
+        take(soft_bits, 8 * data_bytes, bits);
+        std::fill(bits + 8 * data_bytes, bits + data_bits, 127); // shortened data is known to be zero
+        take(soft_bits + 8 * data_bytes, std::min(8 * parity_bytes, job.rows * size), bits + data_bits);
+        for (int column = 0; column < columns; column++)
+            beliefs[column].set(bits + column * size, size);
+        std::fill_n(rotations, columns, 0);
+        std::memset(messages, 0, sizeof messages);
+
+        bool sound = checks_hold();
+        for (int iteration = 0; iteration < job.iterations && !sound; iteration++) {
+            for (int row = 0; row < job.rows; row++)
+                update(row_edges[row], row_edges[row + 1]);
+            sound = checks_hold();
+        }
+        for (int column = 0; column < columns - job.rows; column++)
+            std::copy_n(rotated({ column, 0 }), size, bits + column * size);
+        pack_bits(bits, data_bytes, data);
+        return sound;
+    }
+
+private:
+    void take(const int8_t* from, int count, int8_t* to) const
+    {
+        const int8_t limit = int8_t(job.input_limit);
+        int at = 0;
+        for (; at + byte_lanes <= count; at += byte_lanes)
+            store(to + at, negated(min(max(load<Bytes>(from + at), splat_bytes(-limit)), splat_bytes(limit))));
+        for (; at < count; at++)
+            to[at] = -std::clamp<int8_t>(from[at], -limit, limit);
+    }
+
+    // A column stays in the rotation of the last layer that wrote it.
+    const int8_t* rotated(Link link) const
+    {
+        const int shift = link.shift - rotations[link.column];
+        return beliefs[link.column].bytes + (shift < 0 ? shift + size : shift);
+    }
+
+    bool checks_hold() const
+    {
+        for (int row = 0; row < job.rows; row++) {
+            Bytes parity[vectors] = {};
+            for (int link = row_edges[row]; link < row_edges[row + 1]; link++) {
+                const int8_t* belief = rotated(links[link]);
+                ISAC_UNROLL for (int v = 0; v < vectors; v++) parity[v] ^= load<Bytes>(belief + v * byte_lanes);
+            }
+            parity[vectors - 1] &= last_lanes;
+            for (int v = 0; v < vectors; v++)
+                if (sign_bits(parity[v]))
+                    return false;
+        }
+        return true;
+    }
+
+    void update(int first, int end)
+    {
+        const Bytes offset = splat_bytes(int8_t(job.offset)), floor = splat_bytes(-127);
+        Bytes heard[columns][vectors], least[vectors], second[vectors], parity[vectors] = {};
+        for (int v = 0; v < vectors; v++)
+            least[v] = second[v] = splat_bytes(int8_t(job.message_limit + job.offset));
+        for (int link = first; link < end; link++) {
+            const int8_t* belief = rotated(links[link]);
+            ISAC_UNROLL for (int v = 0; v < vectors; v++) {
+                const Bytes value = max(subtract_saturated(load<Bytes>(belief + v * byte_lanes), messages[link][v]), floor);
+                heard[link - first][v] = value;
+                parity[v] ^= value;
+                second[v] = min(second[v], max(least[v], abs(value)));
+                least[v] = min(least[v], abs(value));
+            }
+        }
+        for (int link = first; link < end; link++) {
+            Bytes belief[vectors];
+            ISAC_UNROLL for (int v = 0; v < vectors; v++) {
+                const Bytes value = heard[link - first][v];
+                const Bytes others = abs(value) == least[v] ? second[v] : least[v];
+                messages[link][v] = negated_where(subtract_to_zero(others, offset), parity[v] ^ value);
+                belief[v] = add_saturated(value, messages[link][v]);
+            }
+            int8_t* column = beliefs[links[link].column].bytes;
+            for (int copy : { 0, size })
+                ISAC_UNROLL for (int v = 0; v < vectors; v++) store(column + copy + v * byte_lanes, belief[v]);
+            rotations[links[link].column] = links[link].shift;
+        }
+    }
+
+    const Job& job;
+    const int size;
+    Link links[max_links];
+    int row_edges[max_rows + 1] = {};
+    int rotations[columns];
+    Bytes last_lanes; // those of the last vector that hold a check
+    Column beliefs[columns];
+    Bytes messages[max_links][vectors];
+};
+
+template <int size>
+int count_failures(const Job& job)
+{
+    Decoder<(size + byte_lanes - 1) / byte_lanes> decoder(job);
+    int failures = 0;
+    for (int word = 0; word < job.codewords; word++) {
+        const int32_t *data = job.data_edges + word, *parity = job.parity_edges + word;
+        const int8_t* soft_bits = job.soft_bits + 8 * (data[0] + parity[0]);
+        failures += !decoder.decode(soft_bits, data[1] - data[0], parity[1] - parity[0], job.data + data[0]);
+    }
+    return failures;
+}
+
+int ldpc_decode(const Job& job)
+{
+    return job.size == 27 ? count_failures<27>(job) : job.size == 54 ? count_failures<54>(job) : count_failures<81>(job);
+}
+
+} // namespace
+
+ISAC_EXPORT(ldpc_decode, Job)
+
+} // namespace isac

@@ -1,0 +1,63 @@
+"""Whole LDPC codewords in NumPy: the specification of lib/ldpc, and what runs without it."""
+
+import numpy as np
+
+from .ldpc_matrices import COLUMNS
+
+STEPS_PER_NAT = 4  # soft bits are log-likelihood ratios times this
+ITERATIONS = 25
+OFFSET = 2  # min-sum overrates each message by about half a nat
+INPUT_LIMIT = 63
+MESSAGE_LIMIT = 31  # well under a belief's 127, so that a saturated belief survives losing a message
+
+
+def _layers(matrix: np.ndarray, size: int) -> list[np.ndarray]:
+    """For each row, (links, size): the bits that each of its checks covers."""
+    return [
+        np.flatnonzero(row >= 0)[:, None] * size + (row[row >= 0, None] + np.arange(size)) % size
+        for row in matrix
+    ]
+
+
+def encode(matrix: np.ndarray, data: np.ndarray) -> np.ndarray:
+    """(codewords, data bits) -> (codewords, length), as zeros and ones."""
+    size = data.shape[1] // (COLUMNS - len(matrix))
+    words = np.pad(data, ((0, 0), (0, len(matrix) * size)))
+    parity = words.reshape(len(words), COLUMNS, size)[:, -len(matrix) :]
+    layers = _layers(matrix, size)
+    # In the sum of all rows, every parity column cancels but the first. Each row then gives the next.
+    parity[:, 0] = np.bitwise_xor.reduce(words[:, np.concatenate(layers)], axis=1)
+    for column, layer in enumerate(layers[:-1], 1):
+        parity[:, column] = np.bitwise_xor.reduce(words[:, layer], axis=1)
+    return words
+
+
+def decode(matrix: np.ndarray, beliefs: np.ndarray) -> tuple[np.ndarray, int]:
+    """Layered offset min-sum. (codewords, length) int8, negative for a one -> bits, and how many failed."""
+    beliefs = beliefs.astype(np.int16)
+    layers = _layers(matrix, beliefs.shape[1] // COLUMNS)
+    messages = [np.zeros((len(beliefs), *layer.shape), np.int16) for layer in layers]
+    unsound = _failing(layers, beliefs)
+    for _ in range(ITERATIONS):
+        if not unsound.any():
+            break
+        working = beliefs[unsound]
+        for layer, sent in zip(layers, messages, strict=True):
+            heard = (working[:, layer] - sent[unsound]).clip(-127, 127)
+            sent[unsound] = replies = _replies(heard)
+            working[:, layer] = (heard + replies).clip(-128, 127)
+        beliefs[unsound] = working
+        unsound = _failing(layers, beliefs)
+    return beliefs < 0, int(unsound.sum())
+
+
+def _replies(heard: np.ndarray) -> np.ndarray:
+    """(codewords, links, size): what each check makes of each bit, from its other bits."""
+    strengths, ones = np.abs(heard), heard < 0
+    least, second = np.split(np.sort(strengths, axis=1)[:, :2], 2, axis=1)
+    others = (np.where(strengths == least, second, least) - OFFSET).clip(0, MESSAGE_LIMIT)
+    return np.where(np.logical_xor.reduce(ones, axis=1, keepdims=True) ^ ones, -others, others)
+
+
+def _failing(layers: list[np.ndarray], beliefs: np.ndarray) -> np.ndarray:
+    return np.any([np.logical_xor.reduce(beliefs[:, layer] < 0, axis=1) for layer in layers], axis=(0, 2))
