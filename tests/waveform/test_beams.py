@@ -119,7 +119,8 @@ def test_the_cache_keeps_the_entries_that_were_used_last(tmp_path, monkeypatch):
 def test_the_cache_key_is_the_first_releases_and_ignores_the_link(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     isac.design_reference(TINY)
-    isac.design_reference(TINY.replace(frame_format=2, true_peak=True, receive_spacing_wavelengths=4))
+    isac.design_reference(TINY.replace(true_peak=True, receive_spacing_wavelengths=4))
     assert [path.name for path in tmp_path.rglob("*.npz")] == [
         "reference-14b95806715d6ec9c8e844e6ae68126e.npz"
     ]
+    assert not np.allclose(isac.design_reference(TINY.replace(frame_format=2)), isac.design_reference(TINY))

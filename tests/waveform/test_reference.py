@@ -59,9 +59,9 @@ def test_a_doppler_zone_lowers_the_sidelobes_there():
     assert levels[1] < levels[0] / 2
 
 
-@pytest.mark.parametrize("limited", [False, True])
-def test_the_gradient_matches_finite_differences(rng, limited):
-    cost = ReferenceCost(TINY, np.array([0, 4e4]), 2.0)
+@pytest.mark.parametrize("limited, frame_format", [(False, 1), (True, 1), (True, 2)])
+def test_the_gradient_matches_finite_differences(rng, limited, frame_format):
+    cost = ReferenceCost(TINY.replace(frame_format=frame_format), np.array([0, 4e4]), 2.0)
     function = partial(cost.limited, peak=1.5, peak_weight=3) if limited else cost.free
     point, direction = oracles.noise(rng, (2, 3, 11))
     slope = (function(point + 1e-6 * direction)[0] - function(point - 1e-6 * direction)[0]) / 2e-6

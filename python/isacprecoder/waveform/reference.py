@@ -12,7 +12,7 @@ from .. import checks
 from ..config import Config
 from . import ofdm, reference_cache
 from .array import steering
-from .reference_cost import ReferenceCost, Term
+from .reference_cost import ReferenceCost, Term, ripple_weight
 
 _DESIGN_REVISION = 1  # raise it when the design changes, to retire cached references
 _PATTERN_WEIGHT = 2.0
@@ -61,6 +61,8 @@ def design_reference(
 
     inputs = {key: getattr(config, key) for key in _KEYS_THAT_MATTER}
     inputs.update(method=method, seed=seed, doppler=doppler_hz / config.sample_rate_hz)
+    if ripple_weight(config):
+        inputs.update(flat=True)
     path = reference_cache.path_for({**inputs, "revision": _DESIGN_REVISION})
     shape = (config.antennas, config.subcarriers)
     if cache and (cached := reference_cache.load(path, shape)) is not None:

@@ -10,9 +10,16 @@ from ..config import Config
 from . import ofdm
 from .array import ideal_pattern, phase_step, steering
 from .ofdm import power
+from .output import default_window
 
 # Each term returns its value and its derivative by the conjugate of its argument.
 Term = tuple[float, np.ndarray]
+
+
+def ripple_weight(config: Config) -> float:
+    """Format 2 also flattens each antenna's spectrum, unless a long prefix would ripple it anyway."""
+    weight = 8 * (1 - config.cyclic_prefix / config.subcarriers) ** 3
+    return weight if config.frame_format > 1 and weight > 0.1 else 0.0
 
 
 class ReferenceCost:
@@ -49,6 +56,15 @@ class ReferenceCost:
         lag = np.minimum(np.arange(self._size), self._size - np.arange(self._size))
         self._zone = (lag >= config.oversampling) & (lag <= config.prefix_samples)
 
+        self._ripple_weight = ripple_weight(config)
+        length, window = config.symbol_samples, default_window(config)
+        rise = np.sin(np.pi / 2 * (np.arange(window) + 0.5) / max(window, 1)) ** 2
+        # With and without the window, or the design would tune itself to one of them.
+        tapers = np.array([np.r_[np.ones(length), 0 * rise], np.r_[rise, np.ones(length - window), 1 - rise]])
+        energies = (tapers**2).sum(axis=1, keepdims=True) * config.fft_size / config.active_count
+        self._tapers = (tapers / np.sqrt(energies))[:, None]
+        self._pulse = (np.arange(length + window) - config.prefix_samples) % config.fft_size
+
     def free(self, spectrum: np.ndarray) -> Term:
         """With no limits, as in the paper. `spectrum` is (antennas, active)."""
         sidelobes, sidelobe_slope = self._sidelobes(spectrum)
@@ -65,12 +81,28 @@ class ReferenceCost:
         excess = np.maximum(power(samples) - peak, 0)
         value += peak_weight * np.mean(excess**2)
         slope += self._to_spectrum(samples * (excess * (2 * peak_weight / excess.size)))
+        if self._ripple_weight:
+            ripple, ripple_slope = self._ripple(samples)
+            value += self._ripple_weight * ripple
+            slope += self._ripple_weight * ripple_slope
         radial = (unit.conj() * slope).real.mean(axis=1, keepdims=True)
         return value, (slope - radial * unit) / rms
 
     def _to_spectrum(self, slope: np.ndarray) -> np.ndarray:
         """The adjoint of `ofdm.modulate`."""
         return ofdm.demodulate(self._config, slope) * (self._config.fft_size / self._config.active_count)
+
+    def _ripple(self, samples: np.ndarray) -> Term:
+        """Power density, as an analyser sees it, over a lone subcarrier's peak. The slope is by spectrum."""
+        config, length = self._config, len(self._pulse)
+        density = fft.fft(
+            samples[:, self._pulse] * self._tapers, fft.next_fast_len(2 * config.symbol_samples)
+        )
+        excess = np.maximum(power(density) - config.symbol_samples / config.fft_size, 0)
+        slope = (fft.ifft(density * excess, norm="forward")[..., :length] * self._tapers).sum(axis=0)
+        periods = np.zeros((len(samples), 3 * config.fft_size), complex)  # prefix, body and window
+        periods[:, config.fft_size - config.prefix_samples :][:, :length] = slope * (2 / excess.size)
+        return float(np.mean(excess**2)), self._to_spectrum(periods.reshape(len(samples), 3, -1).sum(axis=1))
 
     def _pattern(self, spectrum: np.ndarray) -> Term:
         covariance = spectrum @ spectrum.conj().T / spectrum.shape[1]
