@@ -1,0 +1,125 @@
+"""What soapy/device.cc and `AirProcess` may ask, as lines of words, and the answers."""
+
+import json
+import logging
+from typing import Any
+
+from .. import checks
+from .profiles import RX
+from .radio import Radio
+from .streams import RING_SAMPLES
+from .world import World
+
+_PROTOCOL = "1"
+_CHAIN_SETTINGS = ("antenna", "gain", "bandwidth", "RF", "BB")
+_log = logging.getLogger(__name__)
+
+
+class Caller:
+    """One connection. It may hold one radio, which is closed with it."""
+
+    def __init__(self, world: World) -> None:
+        self._world = world
+        self._name = ""
+        self.files: list[int] = []  # to go with the reply
+
+    def answer(self, line: bytes) -> bytes:
+        verb, *words = line.decode(errors="replace").split("\t")
+        try:
+            reply = ["ok", *(getattr(self, f"_do_{verb}")(*words) or ())]
+        except ValueError as error:
+            _log.warning("refused %s: %s", self._name or verb, error)
+            reply = ["error", " ".join(str(error).split())]
+        except (AttributeError, LookupError, TypeError, OverflowError):
+            reply = ["error", f"`isacprecoder air` does not understand {[verb, *words]!r:.200}"]
+        return ("\t".join(map(str, reply)) + "\n").encode()
+
+    def close(self) -> None:
+        if self._name:
+            self._world.close(self._name)
+            _log.info("%s closed", self._name)
+
+    @property
+    def _radio(self) -> Radio:
+        return self._world.radios[self._name]
+
+    def _do_status(self) -> list[str]:
+        return [json.dumps(self._world.status())]
+
+    def _do_provoke(self, fault: str, name: str, duration_s: str) -> None:
+        self._world.provoke(fault, name, float(duration_s))
+
+    def _do_open(self, protocol: str, name: str, profile: str, master_clock: str, kind: str) -> list[str]:
+        if protocol != _PROTOCOL:
+            raise ValueError("the driver and `isacprecoder air` come from different releases")
+        if self._name:
+            raise ValueError(f"this connection already has {self._name} open")
+        radio = self._world.open(name, profile, through_uhd=kind == "soapy")
+        self._name = name
+        if master_clock:
+            radio.set_master_clock(float(master_clock))
+        _log.info("%s opened, as a %s", name, radio.profile.name)
+        return [radio.profile.name.removesuffix(" pair")]
+
+    def _do_options(self, key: str, way: str = "0") -> Any:
+        profile = self._radio.profile
+        if key == "antenna":
+            return profile.sides[int(way)].antennas
+        if key in self._radio.sources:
+            return profile.sources
+        if key == "master_clock" and profile.master_clocks_hz:
+            return [each for clock_hz in sorted(profile.master_clocks_hz) for each in (clock_hz, clock_hz)]
+        return self._radio.limits(key, int(way))
+
+    def _do_get(self, key: str, way: str = "0", channel: str = "0") -> list[Any]:
+        radio = self._radio
+        if key in _CHAIN_SETTINGS:
+            return [radio.setting(key, int(way), int(channel))]
+        values = {
+            "channels": radio.profile.channels,
+            "full_duplex": int(radio.profile.full_duplex),
+            "has_time": int(radio.profile.has_time),
+            "rate": radio.rates_hz[int(way)],
+            "master_clock": radio.master_clock_hz,
+            "time": radio.clock.now_ns * radio.profile.has_time,
+            "timePPS": radio.clock.last_pulse_ns * radio.profile.has_time,
+            "timeCMD": radio.command_time_ns,
+            **radio.sources,
+        }
+        return [values[key]]
+
+    def _do_set(self, key: str, value: str, way: str = "0", channel: str = "0") -> None:
+        radio = self._radio
+        if key in _CHAIN_SETTINGS:
+            radio.change(key, value if key == "antenna" else float(value), _way(way), int(channel))
+        elif key in radio.sources:
+            radio.set_source(key, value)
+        elif key == "rate":
+            radio.set_rate(float(value), _way(way))
+        elif key == "master_clock":
+            radio.set_master_clock(float(value))
+        elif key == "time":
+            radio.set_time(int(value))
+        elif key == "timePPS":
+            radio.clock.next_pulse_ns = int(value)
+        elif key == "timeCMD":
+            radio.command_time_ns = int(value)
+        else:
+            raise KeyError(key)
+
+    def _do_stream(self, way: str, first: str, *others: str) -> list[int]:
+        self.files = self._radio.open_stream(_way(way), [int(each) for each in (first, *others)]).files
+        return [RING_SAMPLES]
+
+    def _do_close(self, way: str) -> None:
+        self._radio.close_stream(_way(way))
+
+    def _do_start(self, flags: str, time_ns: str, count: str) -> None:
+        self._radio.streams[RX].start(int(flags), int(time_ns), int(count))
+
+    def _do_stop(self) -> None:
+        self._radio.streams[RX].running = False
+
+
+def _way(word: str) -> int:
+    return checks.integer("the direction", int(word), 0, 1)
