@@ -81,6 +81,42 @@ parameters:
   default: "2.0"
   hide: part
   category: Impairments
+- id: dc_db
+  label: DC Spike (dB)
+  dtype: raw
+  default: "None"
+  hide: part
+  category: Cheap Radio
+- id: tone_db
+  label: Tone (dB)
+  dtype: raw
+  default: "None"
+  hide: part
+  category: Cheap Radio
+- id: tone_hz
+  label: Tone Frequency (Hz)
+  dtype: raw
+  default: "0"
+  hide: part
+  category: Cheap Radio
+- id: linewidth_hz
+  label: Linewidth (Hz)
+  dtype: raw
+  default: "0"
+  hide: part
+  category: Cheap Radio
+- id: drop_samples
+  label: Dropped Samples
+  dtype: raw
+  default: "0"
+  hide: part
+  category: Cheap Radio
+- id: drop_period_samples
+  label: Drop Period (samples)
+  dtype: raw
+  default: "1000000"
+  hide: part
+  category: Cheap Radio
 
 inputs:
 - label: ant
@@ -119,6 +155,12 @@ templates:
         clock_offset_ppm=${clock_offset_ppm},
         amplifier_backoff_db=${amplifier_backoff_db},
         amplifier_smoothness=${amplifier_smoothness},
+        dc_db=${dc_db},
+        tone_db=${tone_db},
+        tone_hz=${tone_hz},
+        linewidth_hz=${linewidth_hz},
+        drop_samples=${drop_samples},
+        drop_period_samples=${drop_period_samples},
     )
   callbacks:
   - set_snr_db(${snr_db})
@@ -132,7 +174,7 @@ documentation: |-
   Output:
   user: what each user receives.
 
-  Parameters (SNR, delay and offsets take one value, or a list with one a user):
+  Parameters (SNR, delay, offsets and the cheap radio's take one value, or a list with one per user):
   SNR: of uncorrelated antennas, over the noise on the active subcarriers. None is no noise.
   Doppler: the greatest shift; 0 is a still channel.
   Taps: one Nyquist sample apart.
@@ -140,5 +182,8 @@ documentation: |-
   Or Replay File: .npy, .npz or .mat snapshots instead of fading, each held for Snapshot frames.
   Input Power: each antenna's mean power; the transmitter's Peak less the PAPR limit, if Peak is set.
   Amplifier Back-off: of a Rapp amplifier, from saturation to mean power. None is linear.
+  DC Spike, Tone: their power against what uncorrelated antennas deliver. None leaves them out.
+  Linewidth: the full 3 dB width of the user's phase noise.
+  Dropped Samples: how many the user loses in each Drop Period.
 
 file_format: 1

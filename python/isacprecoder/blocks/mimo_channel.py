@@ -13,10 +13,39 @@ from .base import WORK_CALLED_PRODUCE, Block, Buffers, buffer_samples, checked_c
 
 
 class mimo_channel(Block):
-    """The simulated air: one stream an antenna in, one a user out.
+    """The simulated air, from the antennas to the users.
 
-    `channel` replays an array or a file instead of Rician fading. The other settings are those of
-    `simulation.air.Air`, listed in docs/blocks.md.
+    Its inputs are one stream per antenna, and its outputs one stream per user. The SNR, the delay, the
+    offsets and the cheap radio's faults each take one value, or a list with one per user.
+
+    Args:
+        config: The transmitter's.
+        channel: Snapshots to replay instead of Rician fading: an array (subcarriers, users, antennas) or
+            (snapshots, subcarriers, users, antennas), or the path of a channel file.
+        **settings: Any of those below.
+
+    Keyword Args:
+        snr_db (float | None): What uncorrelated antennas deliver, over the noise on the active
+            subcarriers; 25 by default, and None for no noise.
+        taps (int): Rician taps of equal power, one Nyquist sample apart; 4 by default.
+        k_factor (float): The direct path's power over the scattering's; 1 by default.
+        doppler_hz (float): The greatest Doppler shift, in Clarke's model.
+        user_angles_deg (list[float] | None): Of the direct paths; by default the targets' angles.
+        snapshot_frames (int): How long each replayed snapshot is held; 16 by default.
+        delay_samples (float): From the antennas to the user.
+        carrier_offset_hz (float): Of the signal, from the user's centre frequency.
+        clock_offset_ppm (float): Of the user's sample clock.
+        amplifier_backoff_db (float | None): Of a Rapp amplifier on each antenna, from saturation to mean
+            power; None for a linear one.
+        amplifier_smoothness (float): Rapp's exponent; 2 by default.
+        input_dbfs (float): Each antenna's mean power, which the levels here assume.
+        seed (int): Of the fading, the noise and the faults.
+        dc_db (float | None): A constant, against the power that uncorrelated antennas deliver.
+        tone_db (float | None): An interfering tone, against the same.
+        tone_hz (float): Its frequency, from the user's centre frequency.
+        linewidth_hz (float): The full 3 dB width of the user's Wiener phase noise.
+        drop_samples (int): How many samples the user loses in each `drop_period_samples`.
+        drop_period_samples (int): From one loss to the next; a million by default.
     """
 
     def __init__(
@@ -31,6 +60,11 @@ class mimo_channel(Block):
         self._reserve_output(buffer_samples(config))
 
     def set_snr_db(self, snr_db: ArrayLike | None) -> None:
+        """Change the SNR, at any time.
+
+        Args:
+            snr_db: One value, one per user, or None for no noise.
+        """
         self._air.set_snr_db(snr_db)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:

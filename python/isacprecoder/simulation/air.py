@@ -1,15 +1,17 @@
-"""From the antennas to each user: amplifier, fading, delay, clock and carrier offset, then noise."""
+"""From the antennas to each user: amplifier, fading, delay, offsets, noise, and a cheap radio."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
 from ..config import Config
-from ..waveform.ofdm import finite_samples, phasors
+from ..waveform.ofdm import finite_samples
 from .amplifier import rapp
 from .fading import Replay, RicianFading
+from .impairments import Impairments, oscillation
 from .resampling import Resampler
 from .rician import RicianTaps, complex_noise
 
@@ -17,7 +19,10 @@ _PIECE_SAMPLES = 2048  # small enough that BLAS stays on one thread
 
 
 class Air:
-    """Up to rounding, the output does not depend on how the input is chunked. See docs/blocks.md."""
+    """Up to rounding, the output does not depend on how the input is chunked.
+
+    `mimo_channel` describes the arguments.
+    """
 
     def __init__(
         self,
@@ -37,6 +42,12 @@ class Air:
         amplifier_smoothness: float = 2.0,
         input_dbfs: float = 0.0,
         seed: int = 0,
+        dc_db: ArrayLike | None = None,
+        tone_db: ArrayLike | None = None,
+        tone_hz: ArrayLike = 0.0,
+        linewidth_hz: ArrayLike = 0.0,
+        drop_samples: ArrayLike = 0,
+        drop_period_samples: ArrayLike = 1_000_000,
     ) -> None:
         self._config = config
         users = config.users
@@ -63,6 +74,22 @@ class Air:
         self._turns = checks.per_user("carrier_offset_hz", carrier_offset_hz, users) / config.sample_rate_hz
         self._noise_sources = [np.random.default_rng([seed, 1 + user]) for user in range(users)]
         self.set_snr_db(snr_db)
+        faults = _for_each_user(
+            users,
+            dc_db=dc_db,
+            tone_db=tone_db,
+            tone_hz=tone_hz,
+            linewidth_hz=linewidth_hz,
+            drop_samples=drop_samples,
+            drop_period_samples=drop_period_samples,
+        )
+        powers = self._input_power * self._fading.mean_gain
+        self._radios = [
+            Impairments(
+                config.sample_rate_hz, signal_power=powers[user], seed=[seed, user, 1], **faults[user]
+            )
+            for user in range(users)
+        ]
 
         self._history = np.zeros(
             (config.antennas, (self._fading.tap_count - 1) * config.oversampling), np.complex64
@@ -84,24 +111,19 @@ class Air:
 
     def push(self, streams: Sequence[np.ndarray] | np.ndarray) -> list[np.ndarray]:
         """(antennas, n) -> samples for each user; delays and clock offsets make the counts differ."""
-        samples = finite_samples(np.asarray(streams))
-        if self._saturation is not None:
-            samples = rapp(samples, self._saturation, self._smoothness)
         results = []
-        for user, faded in enumerate(self._fade(samples)):
+        for user, faded in enumerate(self._fade(streams)):
             received = self._resamplers[user].push(faded)
             if self._turns[user]:
-                turns = self._turns[user] * (self._made[user] + np.arange(len(received)))
-                received = received * phasors(2 * np.pi * (turns - np.rint(turns)))
-            noise = complex_noise(self._noise_sources[user], received.shape, self._noise_variances[user])
-            results.append(received + noise)
+                received *= oscillation(self._turns[user], self._made[user], len(received))
+            if variance := self._noise_variances[user]:
+                received += complex_noise(self._noise_sources[user], received.shape, variance)
+            results.append(self._radios[user].push(received))
             self._made[user] += len(received)
         return results
 
-    def _fade(self, samples: np.ndarray) -> np.ndarray:
-        count, memory = samples.shape[1], self._history.shape[1]
-        samples = np.concatenate([self._history, samples], axis=1)
-        self._history = samples[:, count:].copy()
+    def _fade(self, streams: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
+        count = len(streams[0])
         faded = np.empty((self._config.users, count), np.complex64)
         at = 0
         while at < count:
@@ -111,19 +133,33 @@ class Air:
                 continue
             _, length, taps, change = self._stretch
             size = min(count - at, length - into, _PIECE_SAMPLES)
-            piece = samples[:, at : at + size + memory]
+            piece = finite_samples([stream[at : at + size] for stream in streams])
+            if self._saturation is not None:
+                piece = rapp(piece, self._saturation, self._smoothness)
+            piece = np.concatenate([self._history, piece], axis=1)
+            self._history = piece[:, size:]
             faded[:, at : at + size] = self._filter(taps, piece, size)
             if change is not None:
-                faded[:, at : at + size] += self._filter(change, piece, size) * (
-                    (into + np.arange(size)) / length
-                )
+                share = np.arange(size, dtype=np.float32) * (1 / length) + into / length
+                faded[:, at : at + size] += self._filter(change, piece, size) * share
             at += size
             self._taken += size
         return faded
 
     def _filter(self, taps: np.ndarray, piece: np.ndarray, size: int) -> np.ndarray:
+        count, users, antennas = taps.shape
         spacing = self._config.oversampling
-        mixed = taps[::-1].astype(np.complex64) @ piece
-        return np.sum(
-            [tap[:, index * spacing : index * spacing + size] for index, tap in enumerate(mixed)], axis=0
-        )
+        mixed = (taps[::-1].astype(np.complex64).reshape(-1, antennas) @ piece).reshape(count, users, -1)
+        total = mixed[0, :, :size]
+        for index in range(1, count):
+            total += mixed[index, :, index * spacing : index * spacing + size]
+        return total
+
+
+def _for_each_user(users: int, **settings: Any) -> list[dict[str, Any]]:
+    """Each setting is one value for all users, or one for each."""
+    lists = {name: checks.as_list(value) for name, value in settings.items()}
+    for name, values in lists.items():
+        if len(values) not in (1, users):
+            raise ValueError(f"{name} has {len(values)} values for {users} users")
+    return [{name: values[user % len(values)] for name, values in lists.items()} for user in range(users)]
