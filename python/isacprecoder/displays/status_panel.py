@@ -1,0 +1,58 @@
+"""The Qt side of `link_status` and `radio_calibrator`."""
+
+import html
+from collections.abc import Callable
+
+from PyQt5 import QtCore, QtWidgets
+
+from ..radio import advice
+from ..radio.advice import Line
+
+_REFRESH_MS = 250
+_COLOURS = {advice.GOOD: "#1a7f37", advice.WARNING: "#b35900", advice.BAD: "#cf222e"}
+
+
+def new_button(label: str, press: Callable[[], None]) -> QtWidgets.QPushButton:
+    _check_application()
+    button = QtWidgets.QPushButton(label)
+    button.clicked.connect(lambda: press())
+    return button
+
+
+def new_panel(look: Callable[[], tuple[dict[str, Line], list[str]]]) -> QtWidgets.QWidget:
+    """The rows over the history. Qt's own thread calls `look` for both."""
+    _check_application()
+    panel, rows, history = QtWidgets.QWidget(), QtWidgets.QLabel(), QtWidgets.QPlainTextEdit()
+    rows.setTextFormat(QtCore.Qt.TextFormat.RichText)
+    rows.setWordWrap(True)
+    history.setReadOnly(True)
+    layout = QtWidgets.QVBoxLayout(panel)
+    layout.addWidget(rows)
+    layout.addWidget(history, 1)
+    panel.setMinimumSize(560, 320)
+
+    def redraw() -> None:
+        lines, news = look()
+        table = "".join(_row(topic, line) for topic, line in lines.items())
+        rows.setText(f"<table cellpadding=3>{table}</table>" if lines else "Waiting for the radio")
+        if (text := "\n".join(reversed(news))) != history.toPlainText():  # else a selection would be lost
+            history.setPlainText(text)
+
+    timer = QtCore.QTimer(panel)
+    timer.timeout.connect(redraw)
+    timer.start(_REFRESH_MS)
+    return panel
+
+
+def _row(topic: str, line: Line) -> str:
+    colour = _COLOURS[line.level]
+    what_to_do = f"<br><i style='color:{colour}'>{html.escape(line.advice)}.</i>" if line.advice else ""
+    return (
+        f"<tr><td><b>{html.escape(topic)}</b></td><td style='color:{colour}'><b>{line.level}</b></td>"
+        f"<td>{html.escape(line.text)}{what_to_do}</td></tr>"
+    )
+
+
+def _check_application() -> None:
+    if QtWidgets.QApplication.instance() is None:
+        raise ValueError("a widget needs a QApplication: in Companion, set Generate Options to QT GUI")

@@ -1,0 +1,62 @@
+"""The settings that suit a radio, worked out from what it says that it can do."""
+
+import math
+from collections.abc import Sequence
+
+from .. import checks
+from ..config import Config
+
+TRANSMIT_BACKOFF_DB = 15.0  # most radios give 10 to 20 dBm at the top of their range
+_B2XX_MOST_CLOCK_HZ = 61.44e6  # shared among its channels
+_LIME_HIGH_BAND_HZ = 1.5e9
+_RATE_TOLERANCE = 1e-6  # well under the error of a radio's crystal
+
+
+def gain_db(wanted_db: float | None, lowest_db: float, highest_db: float, transmit: bool) -> float:
+    """A gain means nothing without its range: a B210's transmit gain of 0 is 90 dB of attenuation."""
+    if wanted_db is not None:
+        name = f"this radio's {'transmit' if transmit else 'receive'} gain in dB"
+        return checks.real(name, wanted_db, lowest_db, highest_db)
+    return max(lowest_db, highest_db - TRANSMIT_BACKOFF_DB) if transmit else (lowest_db + highest_db) / 2
+
+
+def antenna(wanted: str, offered: Sequence[str], carrier_hz: float, transmit: bool) -> str | None:
+    """The port to select, or None to keep the driver's own choice."""
+    if wanted:
+        return checks.choice(f"the {'transmit' if transmit else 'receive'} antenna", wanted, offered)
+    high = carrier_hz >= _LIME_HIGH_BAND_HZ
+    usual = ("TX/RX", "BAND2" if high else "BAND1") if transmit else ("RX2", "LNAH" if high else "LNAW")
+    return next((name for name in usual if name in offered), None)
+
+
+def b2xx_channels(transmit: int, receive: int) -> tuple[int, int]:
+    """Its transceiver runs one or two chains each way, and cannot run three in all."""
+    return (2, 2) if {transmit, receive} == {1, 2} else (transmit, receive)
+
+
+def b2xx_clock_hz(rate_hz: float, channels: int) -> float:
+    """The highest clock that divides to the rate by a power of two, where its filters are flattest.
+
+    Left alone, it picks another clock when the streams open, which moves its time and its phases.
+    """
+    return rate_hz * 2 ** min(8, max(0, math.floor(math.log2(_B2XX_MOST_CLOCK_HZ / channels / rate_hz))))
+
+
+def check_rate(config: Config, given_hz: float) -> None:
+    """Drivers take the nearest rate that they can make, with a warning at most."""
+    if abs(given_hz / config.sample_rate_hz - 1) > _RATE_TOLERANCE:
+        raise ValueError(
+            f"the radio gives {given_hz / 1e6:.7g} MS/s, not the config's "
+            f"{config.sample_rate_hz / 1e6:.7g}: set subcarrier_spacing_hz to "
+            f"{given_hz / config.fft_size:.10g} at both ends and in the sidecar, "
+            "or put another master_clock_rate in the address"
+        )
+
+
+def check_carrier(carrier_hz: float, lowest_hz: float, highest_hz: float) -> None:
+    """Drivers tune to the end of their range instead, and would transmit there."""
+    if not lowest_hz <= carrier_hz <= highest_hz:
+        raise ValueError(
+            f"the radio tunes from {lowest_hz / 1e6:g} to {highest_hz / 1e6:g} MHz, "
+            f"not to {carrier_hz / 1e6:g}: set carrier_hz"
+        )

@@ -1,0 +1,82 @@
+"""Keeping a calibration true: when to measure, where to look, and what to tell of the result."""
+
+from ..config import Config
+from ..waveform.calibration import Calibration
+from .chains import Measurement, differs, measure_chains
+from .events import Event
+from .recorder import Recording
+
+_LEAST_REACH_S = 0.04
+_SLIP_MS = 0.02  # more than a retune moves the loop delay
+_TRIES = 4  # a frame can fall into a fault, and each try searches twice as far as the last
+
+
+class Upkeep:
+    """Turns recordings into calibrations.
+
+    Attributes:
+        calibration: The one in force, or None.
+        busy: Whether it wants another recording at once.
+    """
+
+    def __init__(self, config: Config, angle_deg: float, path_m: float) -> None:
+        self._config = config
+        self._path = angle_deg, path_m
+        self._lag: float | None = None
+        self._failures = 0
+        self._told = ""
+        self.calibration: Calibration | None = None
+        self.busy = False
+
+    def ask(self) -> None:
+        """Someone waits for an answer, so the next result counts as new."""
+        self._failures, self._told, self.busy = 0, "", True
+
+    def plan(self) -> tuple[float | None, int]:
+        """The arguments of `Recorder.arm`."""
+        return self._lag, round(_LEAST_REACH_S * 2**self._failures * self._config.sample_rate_hz)
+
+    def take(self, recording: Recording) -> list[Event]:
+        """What to tell of it. A failure leaves the last calibration in force."""
+        try:
+            found = measure_chains(self._config, recording, *self._path)
+        except ValueError as error:
+            return self._failed(str(error))
+        self._lag, self._failures, self.busy = found.lag, 0, False
+        old, kind = self.calibration, "calibrated" if found.paths_alike else "delays-only"
+        if old and self._told == kind and not differs(self._config, old, found.calibration):
+            return [Event("checked", "")]
+        self.calibration, self._told = found.calibration, kind
+        moved_ms = 1e-6 * (found.calibration.loop_delay_ns - old.loop_delay_ns) if old else 0.0
+        events = [Event(kind, _describe(found))]
+        if not recording.timed and abs(moved_ms) > _SLIP_MS:  # the stock SoapySDR sink reports no underflow
+            cause = "an underflow" if moved_ms > 0 else "an overflow"
+            events.insert(
+                0, Event("slipped", f"slipped: the echo moved {moved_ms:+.2f} ms, as after {cause}")
+            )
+        return events
+
+    def _failed(self, cause: str) -> list[Event]:
+        searched, self._lag = self._lag is None, None
+        self._failures = (self._failures + searched) % _TRIES
+        self.busy = not searched or self._failures > 0
+        told = "".join(letter for letter in cause if not letter.isdigit())
+        if self.busy or told == self._told:
+            return []
+        self._told = told
+        return [Event("not-calibrated", cause)]
+
+
+def _describe(found: Measurement) -> str:
+    calibration = found.calibration
+    text = f"loop delay {calibration.loop_delay_ns:,.0f} ns, reference {found.snr_db:.0f} dB over the noise"
+    for side, phases, delays in (
+        ("transmit", calibration.phase_deg, calibration.delay_ns),
+        ("receive", calibration.receive_phase_deg, calibration.receive_delay_ns),
+    ):
+        chains = [
+            f"{phase:+.0f} deg {delay:+.0f} ns" if found.paths_alike else f"{delay:+.0f} ns"
+            for phase, delay in zip(phases[1:], delays[1:], strict=True)
+        ]
+        text += f"; {side} {', '.join(chains)}" if chains else ""
+    return text
