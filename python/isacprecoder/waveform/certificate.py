@@ -18,7 +18,12 @@ _PENALTIES = (0.02, 0.3, 4.0)  # the best depends on the channel, and every one 
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
-    """Each is (n,). No symbol that meets the limits and leaks nothing has J under `lower_bound`."""
+    """Made by `certify`.
+
+    Attributes:
+        objective: (n,): J of each symbol that was sent.
+        lower_bound: (n,): no symbol that meets the limits and leaks nothing has a lower J.
+    """
 
     objective: np.ndarray
     lower_bound: np.ndarray
@@ -32,7 +37,17 @@ class Certificate:
 def certify(
     precoder: Precoder, symbols: np.ndarray, sent: np.ndarray | None = None, *, iterations: int = 150
 ) -> Certificate:
-    """For `sent`, by default `precoder.precode(symbols)`. The bound holds at any count of iterations."""
+    """Bound how far symbols are from the optimum of the precoder's own J, with its offsets and weights.
+
+    Args:
+        precoder: The design to judge.
+        symbols: The data, (n, users, active).
+        sent: (n, antennas, fft_size); `precoder.precode(symbols)` by default.
+        iterations: Of each ADMM run that looks for duals. The bound holds at any count, and more tighten it.
+
+    Returns:
+        Each symbol's J and its lower bound.
+    """
     config = precoder.config
     symbols = checks.complex_array("symbols", symbols, n=None, users=config.users, active=config.active_count)
     if sent is None:
@@ -42,6 +57,12 @@ def certify(
     )
     iterations = checks.integer("iterations", iterations, 1)
     channel = precoder.channel / precoder.gains[:, None]
+    # Offsets and weights make it the plain problem of other data over another channel.
+    roots = np.sqrt(precoder.weights)[:, None]
+    symbols = roots * (
+        symbols + metrics.offset_symbols(config, channel, precoder.reference, precoder.offsets)
+    )
+    channel = roots * channel
     factors = admm.factorise(config, channel, precoder.reference)
     bounds = [np.zeros(len(symbols))]
     for penalty in _PENALTIES:

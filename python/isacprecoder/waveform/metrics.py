@@ -1,4 +1,8 @@
-"""Figures of merit. `sent` is always (..., antennas, fft_size), without the cyclic prefix."""
+"""Figures of merit.
+
+`sent` is OFDM symbols without their cyclic prefixes, (..., antennas, fft_size). `streams` is what goes to
+the radio, (..., samples), and its measures are those of a spectrum analyser.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -6,43 +10,80 @@ from scipy import fft
 
 from ..config import Config
 from . import ofdm
+from .analyser import adjacent_channel_db, decibels, interpolate, spectrum_db, true_peak_db
 from .array import steering
 from .ofdm import power
 
-__all__ = ["ambiguity", "beam_pattern", "evm_db", "islr_db", "leakage_db", "objective", "papr_db", "received"]
-
-
-def decibels(ratio: ArrayLike) -> np.ndarray:
-    """Of a power ratio, floored at -300 so that reports stay finite."""
-    return 10 * np.log10(np.maximum(ratio, 1e-30))
+__all__ = [
+    "adjacent_channel_db",
+    "ambiguity",
+    "beam_pattern",
+    "evm_db",
+    "islr_db",
+    "leakage_db",
+    "objective",
+    "papr_db",
+    "received",
+    "spectrum_db",
+    "true_peak_db",
+]
 
 
 def papr_db(sent: np.ndarray, interpolation: int = 1) -> np.ndarray:
-    """(..., antennas). With `interpolation` above 1, the peaks between samples count too."""
-    if interpolation > 1:
-        size = sent.shape[-1]
-        padded = np.zeros((*sent.shape[:-1], size * interpolation), complex)
-        padded[..., np.rint(fft.fftfreq(size) * size).astype(int)] = fft.fft(sent)
-        sent = fft.ifft(padded)
-    powers = power(sent)
+    """Each symbol's peak power over its mean.
+
+    Args:
+        sent: (..., antennas, fft_size).
+        interpolation: Points looked at per sample. Above 1, the peaks between samples count too.
+
+    Returns:
+        (..., antennas), in dB.
+    """
+    powers = power(interpolate(sent, interpolation))
     return decibels(powers.max(axis=-1) / powers.mean(axis=-1))
 
 
 def leakage_db(config: Config, sent: np.ndarray) -> float:
-    """Power outside the active subcarriers over all power, across everything in `sent`."""
+    """Power outside the active subcarriers over all power, in each symbol's own FFT.
+
+    It leaves out what the edges between symbols spread; `adjacent_channel_db` counts both.
+
+    Args:
+        config: The numerology.
+        sent: (..., antennas, fft_size).
+
+    Returns:
+        One figure for everything in `sent`, in dB.
+    """
     spectrum = power(fft.fft(sent)).reshape(-1, config.fft_size).sum(axis=0, dtype=float)
     return float(decibels(np.delete(spectrum, config.active_bins).sum() / spectrum.sum()))
 
 
 def received(config: Config, channel: np.ndarray, sent: np.ndarray) -> np.ndarray:
-    """(..., users, active): what the users get without noise, over (subcarriers, users, antennas)."""
+    """What the users get on each active subcarrier, without noise.
+
+    Args:
+        config: The numerology.
+        channel: (subcarriers, users, antennas).
+        sent: (..., antennas, fft_size).
+
+    Returns:
+        (..., users, active).
+    """
     return np.einsum("nul,...ln->...un", channel[config.active_subcarriers], ofdm.demodulate(config, sent))
 
 
 def evm_db(got: np.ndarray, symbols: np.ndarray, equaliser: str = "gain") -> np.ndarray:
-    """(users,), from two (n, users, active) arrays, after fitting got = a·symbols + b.
+    """Each user's error vector magnitude, after fitting got = a·symbols + b.
 
-    "gain" fits one `a` a user, "plain" one a subcarrier, and "affine" adds `b` on each subcarrier.
+    Args:
+        got: What the users received, (n, users, active).
+        symbols: The data, of the same shape.
+        equaliser: "gain" fits one `a` per user, "plain" one per subcarrier, and "affine" also a `b` per
+            subcarrier.
+
+    Returns:
+        (users,), in dB.
     """
     if equaliser not in ("gain", "plain", "affine"):
         raise ValueError(f"equaliser ({equaliser!r}) must be one of gain, plain, affine")
@@ -55,17 +96,68 @@ def evm_db(got: np.ndarray, symbols: np.ndarray, equaliser: str = "gain") -> np.
     return decibels(power(got - fitted).sum(axis=(0, 2)) / np.maximum(power(fitted).sum(axis=(0, 2)), 1e-300))
 
 
-def objective(
-    config: Config, scaled_channel: np.ndarray, reference: np.ndarray, symbols: np.ndarray, sent: np.ndarray
+def affine_fit(got: np.ndarray, symbols: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Mean |a|² and the power of the error, each (users,), after fitting got = a·symbols + b.
+
+    Both are (n, users, active). The error is corrected for the two values fitted on each subcarrier.
+    """
+    got, symbols = got - got.mean(axis=0), symbols - symbols.mean(axis=0)
+    slopes = (got * symbols.conj()).sum(axis=0) / power(symbols).sum(axis=0)
+    errors = power(got - slopes * symbols).sum(axis=0) / (len(got) - 2)
+    return power(slopes).mean(axis=-1, dtype=float), errors.mean(axis=-1, dtype=float)
+
+
+def offset_symbols(
+    config: Config, scaled_channel: np.ndarray, reference: np.ndarray, offsets: ArrayLike
 ) -> np.ndarray:
-    """J of each symbol. `scaled_channel` is the channel with each user's row divided by its gain."""
-    data_term = power(received(config, scaled_channel, sent) - symbols).mean(axis=(-2, -1))
+    """(users, active): the part of the reference that each user is meant to receive beside its data."""
+    active = config.active_subcarriers
+    return np.reshape(offsets, (-1, 1)) * np.einsum(
+        "nul,ln->un", scaled_channel[active], reference[:, active]
+    )
+
+
+def objective(
+    config: Config,
+    scaled_channel: np.ndarray,
+    reference: np.ndarray,
+    symbols: np.ndarray,
+    sent: np.ndarray,
+    offsets: ArrayLike = 0.0,
+    weights: ArrayLike = 1.0,
+) -> np.ndarray:
+    """J, which the solver minimises.
+
+    Args:
+        config: The numerology and `rho`.
+        scaled_channel: (subcarriers, users, antennas), with each user's row divided by its gain.
+        reference: The radar reference, (antennas, subcarriers).
+        symbols: The data, (..., users, active).
+        sent: (..., antennas, fft_size).
+        offsets: An affine precoder's `offsets`, (users,).
+        weights: An affine precoder's `weights`, (users,).
+
+    Returns:
+        (...,): J of each symbol.
+    """
+    wanted = symbols + offset_symbols(config, scaled_channel, reference, offsets)
+    errors = power(received(config, scaled_channel, sent) - wanted)
+    data_term = (np.reshape(weights, (-1, 1)) * errors).mean(axis=(-2, -1))
     deviation = ofdm.demodulate(config, sent) - reference[:, config.active_subcarriers]
     return config.rho * data_term + (1 - config.rho) * power(deviation).mean(axis=(-2, -1))
 
 
 def beam_pattern(config: Config, sent: np.ndarray, angles_deg: ArrayLike) -> np.ndarray:
-    """Mean power toward each angle. Unit-power antennas that spread it evenly give `antennas`."""
+    """Mean power toward each angle.
+
+    Args:
+        config: The array.
+        sent: (..., antennas, fft_size).
+        angles_deg: From broadside, of any shape.
+
+    Returns:
+        A power ratio for each angle. Unit-power antennas that spread it evenly give `antennas`.
+    """
     signals = np.moveaxis(sent, -2, 0).reshape(config.antennas, -1).astype(complex)
     covariance = signals @ signals.conj().T / signals.shape[1]
     vectors = steering(config, angles_deg)
@@ -73,9 +165,16 @@ def beam_pattern(config: Config, sent: np.ndarray, angles_deg: ArrayLike) -> np.
 
 
 def ambiguity(config: Config, sent: np.ndarray, angle_deg: float, doppler_hz: ArrayLike = 0.0) -> np.ndarray:
-    """(..., [dopplers,] lags): |χ|² of each symbol with its prefix, 1 at the origin.
+    """The ambiguity function |χ|² of each symbol with its prefix, toward one angle.
 
-    Lags run from -prefix_samples to +prefix_samples.
+    Args:
+        config: The numerology and the array.
+        sent: (..., antennas, fft_size).
+        angle_deg: From broadside.
+        doppler_hz: One shift, or (dopplers,).
+
+    Returns:
+        (..., [dopplers,] lags), 1 at the origin. Lags run from -prefix_samples to +prefix_samples.
     """
     signal = ofdm.add_prefix(config, steering(config, angle_deg) @ sent)
     doppler_hz = np.asarray(doppler_hz, float)
@@ -90,9 +189,17 @@ def ambiguity(config: Config, sent: np.ndarray, angle_deg: float, doppler_hz: Ar
 
 
 def islr_db(config: Config, sent: np.ndarray, angle_deg: float | None = None) -> float:
-    """Sidelobe over main-lobe energy at zero Doppler, averaged over symbols and, by default, targets.
+    """Sidelobe over main-lobe energy at zero Doppler, averaged over symbols.
 
     Sidelobes are the lags from one Nyquist sample out to the prefix's length.
+
+    Args:
+        config: The numerology and the array.
+        sent: (..., antennas, fft_size).
+        angle_deg: From broadside; by default, the mean over the config's targets.
+
+    Returns:
+        The integrated sidelobe ratio, in dB.
     """
     angles = config.target_angles_deg if angle_deg is None else (angle_deg,)
     return float(decibels(sidelobe_ratio(config, mean_cut(config, sent, angles))))

@@ -3,12 +3,13 @@
 import dataclasses
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from .. import checks
 from ..config import Config
-from . import admm, solvers
+from . import admm, metrics, solvers
 
 MAX_ITERATIONS = 10_000
 PENALTY_RANGE = (1e-6, 1e9)
@@ -18,19 +19,35 @@ _MAX_SCALED_MAGNITUDE = 1e6  # of channel over gain, and of the reference: squar
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
 class Precoder:
-    """Made by `design_precoder`. Immutable, and safe to share between threads."""
+    """Made by `design_precoder`. Immutable, and safe to share between threads.
+
+    User u receives about gains[u] × its symbols, plus offsets[u] × what the reference alone would give it.
+
+    Attributes:
+        config: The numerology, `rho` and the PAPR limit.
+        channel: (subcarriers, users, antennas).
+        reference: The radar reference, (antennas, subcarriers).
+        gains: (users,), in the units of the channel.
+        penalties: (iterations,): ADMM's penalty in each.
+        evm_db: (users,), predicted without noise, after the equaliser that it was designed for.
+        leakage_db: Predicted power outside the active subcarriers, over all power.
+        leakage_goal_db: What the design aimed to stay under.
+        offsets: (users,), from 0 to 1. Zero in a plain design.
+        weights: (users,): the weight of each user's error in J, on top of `rho`. One in a plain design.
+        memory: What an affine design found, for the next one to start from. The solver does not read it.
+    """
 
     config: Config
-    channel: np.ndarray  # (subcarriers, users, antennas)
-    reference: np.ndarray  # (antennas, subcarriers)
-    gains: np.ndarray  # (users,): user u receives about gains[u] × its symbols
-    penalties: np.ndarray  # (iterations,): ADMM's penalty in each
-    evm_db: np.ndarray  # (users,): predicted, without noise, for a receiver that divides by its gain
-    leakage_db: float  # predicted
+    channel: np.ndarray
+    reference: np.ndarray
+    gains: np.ndarray
+    penalties: np.ndarray
+    evm_db: np.ndarray
+    leakage_db: float
     leakage_goal_db: float
-    offsets: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(1))  # (users,)
-    weights: np.ndarray = dataclasses.field(default_factory=lambda: np.ones(1))  # (users,)
-    memory: object = dataclasses.field(default=None, repr=False)
+    offsets: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(1))
+    weights: np.ndarray = dataclasses.field(default_factory=lambda: np.ones(1))
+    memory: Any = dataclasses.field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         config = self.config
@@ -40,7 +57,7 @@ class Precoder:
             "gains": checked_gains(config, self.gains),
             "penalties": checks.shaped("penalties", self.penalties, iterations=None).astype(float),
             "evm_db": checks.complex_array("evm_db", self.evm_db, users=config.users).real,
-            "offsets": checks.per_user("offsets", self.offsets, config.users, 0, 2),
+            "offsets": checks.per_user("offsets", self.offsets, config.users, 0, 1),
             "weights": checks.per_user("weights", self.weights, config.users, *WEIGHT_RANGE),
         }
         for name, array in arrays.items():
@@ -68,9 +85,16 @@ class Precoder:
         return self.channel[self.config.active_subcarriers].any(axis=(0, 2))
 
     def precode(self, symbols: np.ndarray, *, solver: str = "auto", threads: int = 0) -> np.ndarray:
-        """(n, users, active) -> (n, antennas, fft_size), without the cyclic prefix.
+        """Solve for each OFDM symbol.
 
-        Symbols should have unit mean energy. One that is NaN, infinite or over 1e6 is sent as zero.
+        Args:
+            symbols: (n, users, active), of unit mean energy. One that is NaN, infinite or over 1e6 is
+                sent as zero.
+            solver: "auto" for the fastest, or "numpy", "portable", "avx2" or "avx512".
+            threads: How many the kernel may use; 0 for one per core, up to 8.
+
+        Returns:
+            (n, antennas, fft_size), without the cyclic prefix, at unit mean power per antenna.
         """
         config = self.config
         symbols = checks.shaped("symbols", symbols, n=None, users=config.users, active=config.active_count)
@@ -79,7 +103,28 @@ class Precoder:
 
     @cached_property
     def _factors(self) -> admm.Factors:
-        return admm.factorise(self.config, self.channel / self.gains[:, None], self.reference)
+        scaled_channel = self.channel / self.gains[:, None]
+        return weighted_factors(self.config, scaled_channel, self.reference, self.offsets, self.weights)
+
+
+def weighted_factors(
+    config: Config,
+    scaled_channel: np.ndarray,
+    reference: np.ndarray,
+    offsets: np.ndarray,
+    weights: np.ndarray,
+) -> admm.Factors:
+    """The solver's factors for J with offsets and weights, each (users,).
+
+    A user's weight scales its row of the channel, and its symbols on their way through the rotation.
+    """
+    roots = np.sqrt(weights)
+    factors = admm.factorise(config, scaled_channel * roots[:, None], reference)
+    rotation = factors.rotation * roots.astype(np.float32)
+    offset = np.einsum(
+        "nvu,un->nv", rotation, metrics.offset_symbols(config, scaled_channel, reference, offsets)
+    )
+    return dataclasses.replace(factors, rotation=rotation, offset=np.ascontiguousarray(offset, np.complex64))
 
 
 def precode_into(

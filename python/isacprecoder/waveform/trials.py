@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..config import Config
-from . import admm, ofdm, solvers
+from . import admm, metrics, ofdm, solvers
 from .precoder import PENALTY_RANGE
 
 
@@ -18,6 +18,15 @@ class Trial:
     leakage_db: float
     error: np.ndarray  # (users,): mean |received / gain - symbol|²
     affine_error: np.ndarray  # the part of it that differs from symbol to symbol
+
+
+@dataclass(frozen=True)
+class AffineTrial:
+    """What receivers that fit y = a·d + b on each subcarrier get, without noise."""
+
+    strength: np.ndarray  # (users,): mean |a / gain|²
+    distortion: np.ndarray  # (users,): what the fit leaves, over mean |a|²
+    leakage_db: float
 
 
 def _schedule(config: Config, factors: admm.Factors, stiffness: int, iterations: int) -> np.ndarray:
@@ -44,11 +53,11 @@ class Trials:
     def __init__(self, config: Config, channel: np.ndarray, gains: np.ndarray, reference: np.ndarray) -> None:
         self.gains = gains
         self._config = config
-        scaled = channel / gains[:, None]
+        self._scaled = scaled = channel / gains[:, None]
         self._channel = scaled[config.active_subcarriers].astype(np.complex64)
         self.served = self._channel.any(axis=(0, 2))
         self._factors = admm.factorise(config, scaled, reference)
-        self._symbols = _training_symbols(config.antennas, config.users, config.active_count)
+        self._symbols = _training_for(config)
         self._done: dict[tuple[int, int], Trial] = {}
 
     def run(self, stiffness: int, iterations: int) -> Trial:
@@ -58,30 +67,52 @@ class Trials:
             )
         return self._done[stiffness, iterations]
 
+    def as_affine(self, trial: Trial) -> AffineTrial:
+        """What affine receivers make of the same schedule."""
+        return affine_trial(self._config, self._scaled, self._factors, trial.penalties)
+
     def _measure(self, penalties: np.ndarray) -> Trial:
         config = self._config
-        # Waking a second thread costs more than it saves on a small problem.
-        threads = solvers.thread_count() if config.antennas * config.fft_size * len(penalties) > 20_000 else 1
-        sent = solvers.solve(config, self._factors, penalties, self._symbols, solvers.choose(), threads)
-        spectrum = ofdm.demodulate(config, sent)
+        spectrum, leakage_db = send_training(config, self._factors, penalties)
+        count = len(spectrum)
         error = np.subtract(self._channel @ spectrum.T, self._symbols.T, order="C")
         parts = error.view(np.float32)
         error_power = np.einsum("num,num->u", parts, parts) * (self.served / error[:, 0].size)
-        steady_power = ofdm.power(error.sum(axis=2)).sum(axis=0) * (
-            self.served / error[:, 0].size / len(sent)
-        )
-        leakage = (
-            1 - _mean_power(spectrum) / _mean_power(sent) if config.active_count < config.fft_size else 0
-        )
+        steady_power = ofdm.power(error.sum(axis=2)).sum(axis=0) * (self.served / error[:, 0].size / count)
         spectrum -= self._factors.reference
         return Trial(
             penalties,
             objective=config.rho * error_power.sum() / config.users
             + (1 - config.rho) * _mean_power(spectrum),
-            leakage_db=10 * math.log10(max(leakage, 1e-7)),  # float32 resolves no less
+            leakage_db=leakage_db,
             error=error_power,
-            affine_error=(error_power - steady_power) * len(sent) / (len(sent) - 1),
+            affine_error=(error_power - steady_power) * count / (count - 1),
         )
+
+
+def send_training(config: Config, factors: admm.Factors, penalties: np.ndarray) -> tuple[np.ndarray, float]:
+    """The training symbols as sent, (n, antennas, active), and their leakage in dB."""
+    # Waking a second thread costs more than it saves on a small problem.
+    threads = solvers.thread_count() if config.antennas * config.fft_size * len(penalties) > 20_000 else 1
+    sent = solvers.solve(config, factors, penalties, _training_for(config), solvers.choose(), threads)
+    spectrum = ofdm.demodulate(config, sent)
+    leakage = 1 - _mean_power(spectrum) / _mean_power(sent) if config.active_count < config.fft_size else 0
+    return spectrum, 10 * math.log10(max(leakage, 1e-7))  # float32 resolves no less
+
+
+def affine_trial(
+    config: Config, scaled_channel: np.ndarray, factors: admm.Factors, penalties: np.ndarray
+) -> AffineTrial:
+    """`scaled_channel` is (subcarriers, users, antennas), with each user's row over its gain."""
+    spectrum, leakage_db = send_training(config, factors, penalties)
+    got = scaled_channel[config.active_subcarriers].astype(np.complex64) @ spectrum.T
+    strength, error = metrics.affine_fit(got.T, _training_for(config))
+    strength = np.maximum(strength, 1e-9)
+    return AffineTrial(strength, np.maximum(error / strength, 1e-9), leakage_db)
+
+
+def _training_for(config: Config) -> np.ndarray:
+    return _training_symbols(config.antennas, config.users, config.active_count)
 
 
 def _mean_power(values: np.ndarray) -> float:

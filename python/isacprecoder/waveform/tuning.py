@@ -1,28 +1,19 @@
-"""Designing a precoder: user gains first, then the shortest penalty schedule that is good enough."""
+"""Designing a precoder for one channel: the checks and scaling that both designs share."""
 
-import itertools
 import logging
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
 from ..config import Config
-from . import ofdm
+from . import affine_design, ofdm, plain_design
 from .metrics import decibels
 from .precoder import MAX_ITERATIONS, Precoder, checked_channel, checked_gains, checked_reference
 from .reference import design_reference
-from .trials import Trial, Trials
 
-_NOMINAL_SHARE = 0.7  # of the zero-forcing gain: half the power for data, half for radar
-_NOISY_SHARE = 0.6  # where the search for a real receiver usually ends
-_LEAST_SHARE = 0.2
-_EVM_GOAL = 10 ** (-21 / 10)
-_AFFINE_EVM_GOAL = 10 ** (-32 / 10)
-_GAP_GOAL = 0.007  # with room for the long run's own distance from the optimum, under 1%
-_NEGLIGIBLE_OBJECTIVE = 1e-4
-_ITERATION_COUNTS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 20, 24, 32, 40, 48, 64, 96)
-_USUAL_ITERATIONS = 5  # tried first, to save trials
+_GUARDED_LEAKAGE_GOAL_DB = -50.0
 _log = logging.getLogger(__name__)
 
 
@@ -34,18 +25,33 @@ def design_precoder(
     noise_variance: ArrayLike | None = None,
     gains: ArrayLike | None = None,
     iterations: int | None = None,
-    leakage_goal_db: float = -40.0,
+    leakage_goal_db: float | None = None,
     equaliser: str = "plain",
 ) -> Precoder:
-    """Tune a precoder to `channel`, (subcarriers, users, antennas), by running ADMM on training data.
+    """Tune a precoder to a channel, by running ADMM on training data.
 
-    `noise_variance` is each user's noise on one subcarrier, in the units of |channel|². `gains` and
-    `iterations` override the tuning. A leakage goal out of reach is logged, and shown by
-    `leakage_goal_met`.
+    Args:
+        config: The numerology, `rho` and the PAPR limit.
+        channel: (subcarriers, users, antennas). A user whose channel is all zero is left unserved.
+        reference: The radar reference, (antennas, subcarriers); `design_reference(config)` by default.
+        noise_variance: Each user's noise on one subcarrier, in the units of |channel|²: one number, or
+            (users,). Where it is None or 0, the affine design assumes an SNR of 25 dB.
+        gains: Each user's gain in the units of the channel, in place of the tuned ones: one number, or
+            (users,).
+        iterations: ADMM iterations for each symbol, in place of the fewest that are good enough.
+        leakage_goal_db: The most power allowed outside the active subcarriers, over all power: -60 to 0.
+            By default -40, or -50 in an affine design for a config with a guard band. A goal out of
+            reach is logged, and shown by `leakage_goal_met`.
+        equaliser: What the users' receivers fit on each subcarrier. "plain" is y = a·d. "affine" is
+            y = a·d + b, which lets the reference through to the users and so leaves the radar more power.
+
+    Returns:
+        The precoder.
     """
     precoder = tune(config, channel, reference, noise_variance, gains, iterations, leakage_goal_db, equaliser)
     if not precoder.leakage_goal_met:
-        _log.warning("leakage of %.1f dB misses the goal of %g dB", precoder.leakage_db, leakage_goal_db)
+        found, goal = precoder.leakage_db, precoder.leakage_goal_db
+        _log.warning("leakage of %.1f dB misses the goal of %g dB", found, goal)
     return precoder
 
 
@@ -56,15 +62,23 @@ def tune(
     noise_variance: ArrayLike | None = None,
     gains: ArrayLike | None = None,
     iterations: int | None = None,
-    leakage_goal_db: float = -40.0,
+    leakage_goal_db: float | None = None,
     equaliser: str = "plain",
     previous: Precoder | None = None,
 ) -> Precoder:
-    """`design_precoder` for callers that report a missed goal themselves."""
+    """`design_precoder` for callers that report a missed goal themselves.
+
+    The affine design starts from `previous`, an earlier result of this function, as far as that still
+    suits the channel and settings. The plain design depends on the other arguments alone.
+    """
     checks.choice("equaliser", equaliser, ("plain", "affine"))
     channel = checked_channel(config, channel)
     reference = design_reference(config) if reference is None else checked_reference(config, reference)
+    if leakage_goal_db is None:
+        leakage_goal_db = _default_leakage_goal_db(config, equaliser)
     leakage_goal_db = checks.real("leakage_goal_db", leakage_goal_db, -60, 0)
+    if iterations is not None:
+        iterations = checks.integer("iterations", iterations, 1, MAX_ITERATIONS)
     noise = checks.per_user(
         "noise_variance", 0 if noise_variance is None else noise_variance, config.users, 0
     )
@@ -72,33 +86,32 @@ def tune(
     # Tuning sees each user's channel at unit variance, so path loss changes only that user's gain.
     scales = _user_scales(channel[config.active_subcarriers])
     unit = (channel / scales[:, None]).astype(np.complex64).astype(complex)
-    if gains is None:
-        with np.errstate(over="ignore"):
-            relative_noise = np.minimum(noise / scales / scales, 1e12)
-        trials = _tune_gains(config, unit, reference, relative_noise, leakage_goal_db)
-    else:
-        trials = Trials(config, unit, checked_gains(config, gains) / scales, reference)
+    with np.errstate(over="ignore"):
+        noise = np.minimum(noise / scales / scales, 1e12)
+    unit_gains = None if gains is None else checked_gains(config, gains) / scales
+    problem = config, unit, reference, noise, unit_gains, iterations, leakage_goal_db
 
-    if iterations is None:
-        best = _shortest_schedule(trials, leakage_goal_db)
+    tuned: dict[str, Any]
+    if equaliser == "affine":
+        tuned = affine_design.design(*problem, previous.memory if previous else None)
     else:
-        iterations = checks.integer("iterations", iterations, 1, MAX_ITERATIONS)
-        best = _best([trials.run(stiffness, iterations) for stiffness in range(3)], leakage_goal_db)
+        trials, best = plain_design.design(*problem)
+        tuned = {
+            "gains": trials.gains,
+            "penalties": best.penalties,
+            "evm_db": np.where(trials.served, decibels(best.error), 0),
+            "leakage_db": best.leakage_db,
+        }
+    tuned["gains"] = tuned["gains"] * scales
     return Precoder(
-        config=config,
-        channel=channel,
-        reference=reference,
-        gains=trials.gains * scales,
-        penalties=best.penalties,
-        evm_db=np.where(trials.served, decibels(best.error), 0),
-        leakage_db=best.leakage_db,
-        leakage_goal_db=leakage_goal_db,
+        config=config, channel=channel, reference=reference, leakage_goal_db=leakage_goal_db, **tuned
     )
 
 
-def nominal_gains(config: Config, channel: np.ndarray) -> np.ndarray:
-    """Where tuning starts, for a channel of about unit variance."""
-    return _NOMINAL_SHARE * _zero_forcing_gains(config, channel)
+def _default_leakage_goal_db(config: Config, equaliser: str) -> float:
+    """With no guard band, the symbols' own edges put far more into the next channel than leakage does."""
+    guarded = config.subcarriers // 2 in config.null_subcarriers
+    return _GUARDED_LEAKAGE_GOAL_DB if guarded and equaliser == "affine" else plain_design.LEAKAGE_GOAL_DB
 
 
 def _user_scales(channel: np.ndarray) -> np.ndarray:
@@ -106,93 +119,3 @@ def _user_scales(channel: np.ndarray) -> np.ndarray:
     peaks = np.abs(channel).max(axis=(0, 2))
     rms = peaks * np.sqrt(ofdm.power(channel / np.where(peaks > 0, peaks, 1)[:, None]).mean(axis=(0, 2)))
     return np.where(rms > 0, rms, 1)
-
-
-def _zero_forcing_gains(config: Config, unit: np.ndarray) -> np.ndarray:
-    """The gains at which zero forcing spends all the power, in equal parts on the users present."""
-    active = unit[config.active_subcarriers]
-    served = active.any(axis=(0, 2))
-    gram = active @ active.conj().transpose(0, 2, 1)
-    # The floor keeps a deep fade, or two users in one place, from pulling every gain to zero.
-    costs = np.einsum("nuu->u", np.linalg.inv(gram + 0.01 * config.antennas * np.eye(config.users))).real
-    return np.where(served, np.sqrt(config.antennas / max(served.sum(), 1) * len(active) / costs), 1)
-
-
-def _tune_gains(
-    config: Config, unit: np.ndarray, reference: np.ndarray, noise: np.ndarray, leakage_goal_db: float
-) -> Trials:
-    """Back off while distortion is over its goal and over the noise; rise while noise dominates."""
-    ceiling = _zero_forcing_gains(config, unit)
-    served = unit[config.active_subcarriers].any(axis=(0, 2))
-    # Below 0.9, rho asks for distortion on purpose, and backing off would undo that choice.
-    allowance = max(1.0, 9 * (1 - config.rho) / max(config.rho, 1e-6)) ** 2
-    # A user who reports noise is a real receiver, with an affine equaliser.
-    goal = np.where(noise > 0, _AFFINE_EVM_GOAL, _EVM_GOAL) * allowance
-
-    def assess(gains: np.ndarray) -> tuple[Trials, float, np.ndarray]:
-        trials = Trials(config, unit, np.where(served, gains, 1), reference)
-        trial = _converged(trials, leakage_goal_db)
-        distortion = np.maximum(np.where(noise > 0, trial.affine_error, trial.error), 1e-9)
-        noise_share = noise / gains**2
-        cost = decibels(np.maximum(distortion, goal) + noise_share).mean()
-        cost += max(0, trial.leakage_db - leakage_goal_db)
-        # Noise falls as gain², so its sum with the distortion is least when it is about twice that.
-        tolerated = np.maximum(goal, noise_share / 2)
-        fall = np.where(
-            noise > 0, (tolerated / distortion) ** (1 / 7), 0.96 * (tolerated / distortion) ** (1 / 4)
-        )
-        step = np.where(distortion > tolerated, fall, np.maximum(noise_share / 2 / distortion, 1) ** (1 / 6))
-        return trials, cost, np.where(served, np.clip(step, 0.75, 1.3), 1)
-
-    trials, cost, step = assess(np.where(noise > 0, _NOISY_SHARE, _NOMINAL_SHARE) * ceiling)
-    for _ in range(5):
-        gains = np.clip(trials.gains * step, _LEAST_SHARE * ceiling, ceiling)
-        if (np.abs(gains / trials.gains - 1) < np.where(noise > 0, 0.06, 0.035)).all():  # a flat minimum
-            break
-        next_trials, next_cost, step = assess(gains)
-        if next_cost >= cost:
-            break
-        settled = next_cost > cost - 0.2
-        trials, cost = next_trials, next_cost
-        if settled:
-            break
-    return trials
-
-
-def _best(candidates: list[Trial], leakage_goal_db: float) -> Trial:
-    return min(candidates, key=lambda trial: (max(trial.leakage_db, leakage_goal_db - 5), trial.objective))
-
-
-def _converged(trials: Trials, leakage_goal_db: float) -> Trial:
-    quick = trials.run(0, 12)
-    if quick.leakage_db < leakage_goal_db - 8:
-        return quick
-    return _best([trials.run(stiffness, 48) for stiffness in range(3)], leakage_goal_db)
-
-
-def _shortest_schedule(trials: Trials, leakage_goal_db: float) -> Trial:
-    """A long run stands for the optimum, and is trusted once one half as long comes close to it."""
-    for longest, stiffnesses in ((12, (0,)), (48, (0, 1, 2)), (96, (0, 1, 2))):
-        optimum = _best([trials.run(stiffness, longest) for stiffness in stiffnesses], leakage_goal_db)
-        stiffness = next(each for each in stiffnesses if trials.run(each, longest) is optimum)
-        # On a hard channel a few symbols hold most of the leakage, so training predicts it less well.
-        leakage_db = leakage_goal_db - (1.2 if longest == 12 else 5)
-        objective = optimum.objective * (1 + _GAP_GOAL) + _NEGLIGIBLE_OBJECTIVE
-        if found := _shortest_within(trials, stiffness, longest // 2, leakage_db, objective):
-            return found
-    return optimum
-
-
-def _shortest_within(
-    trials: Trials, stiffness: int, most: int, leakage_db: float, objective: float
-) -> Trial | None:
-    def suffices(count: int) -> bool:
-        trial = trials.run(stiffness, count)
-        return trial.leakage_db <= leakage_db and trial.objective <= objective
-
-    if most > _USUAL_ITERATIONS >= most / 2 and suffices(_USUAL_ITERATIONS):
-        most = _USUAL_ITERATIONS
-    counts = list(
-        itertools.takewhile(suffices, (count for count in _ITERATION_COUNTS[::-1] if count <= most))
-    )
-    return trials.run(stiffness, counts[-1]) if counts else None

@@ -1,0 +1,179 @@
+"""The design for receivers that fit y = a·d + b, to whom the reference costs nothing.
+
+Each user has a *budget*: the noise and distortion that it may get, over its signal. At the default rho
+that is what the plain design would give it. Data gets the least power that keeps the budget, and the
+reference gets the rest. Gains are held as *shares* of the zero-forcing gains, which change little from
+one channel to the next, so a design that starts from the last one seldom has to run the solver.
+
+Channels here have unit variance for each user, and gains and noise are in those units.
+"""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..config import Config
+from . import plain_design
+from .affine_search import Search, Setting
+from .metrics import decibels
+from .ofdm import power
+from .trials import AffineTrial
+
+_DEFAULT_RHO = Config.rho
+_ASSUMED_SNR = 10 ** (25 / 10)  # of an even spread of power, for a user who reports no noise
+# Under this share the radar gains little more, while phase noise and Doppler, which scale with the
+# reference that a user receives, grow against its data.
+_LEAST_SHARE = 0.35
+_ALL_DATA_SHARE = 0.9  # about the most that the PAPR limit leaves
+_LEAST_BUDGET = 1e-5
+_EXPECTED_STRENGTH, _EXPECTED_DISTORTION = 0.97, 0.12  # before any trial; the second is of the budget
+_TRUSTED_CORRECTION = 1.1  # how far a share may move from the one that was tried
+_SIMILAR = 0.95  # a channel or reference less like the last one tried gets a new trial
+_NOISE_CHANGE = 2.0  # the plain design is measured again after this factor in a user's SNR
+_SEARCHES_PER_YARDSTICK = 8  # and after this many new trials
+
+
+@dataclass(frozen=True, eq=False)
+class _Yardstick:
+    """What affine receivers get from the plain design at the default rho. Each is (users,)."""
+
+    noise: np.ndarray  # over the zero-forcing gain², when it was measured
+    signal: np.ndarray  # over the same
+    distortion: np.ndarray  # over the signal
+
+
+@dataclass(frozen=True, eq=False)
+class Memory:
+    """The last trial, and all that it depended on."""
+
+    conditions: tuple[Any, ...]
+    channel: np.ndarray  # (active, users, antennas)
+    reference: np.ndarray  # (active, 1, antennas)
+    yardstick: _Yardstick
+    searches: int  # since the yardstick was measured
+    setting: Setting
+    trial: AffineTrial
+    backed_off: bool  # the budget was out of reach, and smaller shares came nearer to it
+
+
+def design(
+    config: Config,
+    unit: np.ndarray,
+    reference: np.ndarray,
+    noise: np.ndarray,
+    gains: np.ndarray | None,
+    iterations: int | None,
+    leakage_goal_db: float,
+    memory: Memory | None,
+) -> dict[str, Any]:
+    """The tuned fields of a `Precoder`."""
+    noise = np.where(noise > 0, noise, config.antennas / _ASSUMED_SNR)
+    search = Search(config, unit, reference, noise, leakage_goal_db, iterations)
+    noise = search.noise
+    if gains is None:
+        memory = _recall_or_search(search, memory)
+        setting, trial = _corrected(config, noise, memory), memory.trial
+    else:
+        shares = gains / search.ceiling
+        budget = np.maximum(noise / shares**2 / (1 - _EXPECTED_DISTORTION), _LEAST_BUDGET)
+        start = Setting(shares, _weights(budget), iterations or Setting.iterations)
+        # With the gains fixed, a lower rho can only ask for distortion.
+        budget = budget * plain_design.distortion_allowance(config)
+        memory, (setting, trial) = None, search.run(start, budget, may_back_off=False)
+    return {
+        "gains": search.gains(setting.shares) if gains is None else gains,
+        "offsets": search.offsets(setting),
+        "weights": setting.weights,
+        "penalties": search.penalties(setting),
+        "evm_db": np.where(search.served, decibels(trial.distortion), 0),
+        "leakage_db": trial.leakage_db,
+        "memory": memory,
+    }
+
+
+def _recall_or_search(search: Search, memory: Memory | None) -> Memory:
+    """The memory itself while it still holds; else a new one, for which as little as possible is redone."""
+    config, noise = search.config, search.noise
+    channel = search.unit[config.active_subcarriers]
+    reference = search.reference.T[config.active_subcarriers, None]
+    settings = [value for key, value in config.to_dict().items() if key != "target_angles_deg"]
+    conditions = *settings, search.leakage_goal_db, search.fixed_iterations, *search.served.tolist()
+    if memory and memory.conditions != conditions:
+        memory = None
+    iterations = search.fixed_iterations or (memory.setting if memory else Setting).iterations
+
+    if memory and np.abs(np.log(noise / memory.yardstick.noise)).max() < np.log(_NOISE_CHANGE):
+        if _alike(channel, memory.channel) and _alike(reference, memory.reference):
+            return memory
+    else:
+        memory = None
+    if memory and memory.searches < _SEARCHES_PER_YARDSTICK:
+        yardstick, searches = memory.yardstick, memory.searches + 1
+        start = _corrected(config, noise, memory)
+    else:
+        yardstick, searches, memory = _measure_plain(search), 0, None
+        budget = _budget(config, noise, yardstick)
+        shares = _shares(config, noise, budget, _EXPECTED_STRENGTH, _EXPECTED_DISTORTION * budget)
+        # Below the default, rho lowers the shares. It should not raise the distortion as well.
+        weights = _weights(budget, plain_design.distortion_allowance(config) ** 0.5)
+        start = Setting(shares, weights, iterations)
+
+    setting, trial = search.run(start, _budget(config, noise, yardstick), may_back_off=True)
+    backed_off = bool((setting.shares < start.shares).any() or (memory and memory.backed_off))
+    return Memory(conditions, channel, reference, yardstick, searches, setting, trial, backed_off)
+
+
+def _alike(new: np.ndarray, old: np.ndarray) -> bool:
+    """For (active, rows, antennas), whatever the phase of each row on each subcarrier."""
+    overlap = np.abs(np.einsum("nul,nul->nu", new, old.conj())).sum(axis=0)
+    return bool((2 * overlap >= _SIMILAR * (power(new) + power(old)).sum(axis=(0, 2))).all())
+
+
+def _measure_plain(search: Search) -> _Yardstick:
+    config, noise = search.config.replace(rho=_DEFAULT_RHO), search.noise
+    trials, rough = plain_design.rough_design(
+        config, search.unit, search.reference, noise * search.ceiling**2
+    )
+    trial = trials.as_affine(rough)
+    return _Yardstick(noise, trial.strength * (trials.gains / search.ceiling) ** 2, trial.distortion)
+
+
+def _budget(config: Config, noise: np.ndarray, yardstick: _Yardstick) -> np.ndarray:
+    """SINR goes as rho² up to the default, and from there evenly in dB to what all the power could give."""
+    usual = np.clip(yardstick.distortion + noise / yardstick.signal, _LEAST_BUDGET, 1e15)
+    if config.rho <= _DEFAULT_RHO:
+        return usual / _data_amplitude(config) ** 2
+    least = np.clip(noise / _ALL_DATA_SHARE**2, _LEAST_BUDGET, usual)
+    return usual * (least / usual) ** ((config.rho - _DEFAULT_RHO) / (1 - _DEFAULT_RHO))
+
+
+def _data_amplitude(config: Config) -> float:
+    """Relative to the default rho's. Gains must stay above zero even where no data is sent."""
+    return min(max(config.rho / _DEFAULT_RHO, 0.01), 1)
+
+
+def _shares(
+    config: Config, noise: np.ndarray, budget: np.ndarray, strength: Any, distortion: np.ndarray
+) -> np.ndarray:
+    """Those at which noise fills what distortion leaves of the budget."""
+    shares = np.sqrt(noise / strength / np.maximum(budget - distortion, budget / 2))
+    return np.clip(shares, _LEAST_SHARE * _data_amplitude(config), 1)
+
+
+def _weights(budget: np.ndarray, factor: float = 1.0) -> np.ndarray:
+    """Distortion matters more at a higher SINR: 2 at 13 dB, 5 at 23 dB and 12 at 33 dB were found best."""
+    return np.minimum(np.clip(5 * (200 * budget) ** -0.4, 1.5, 30) * factor, 1000)
+
+
+def _corrected(config: Config, noise: np.ndarray, memory: Memory) -> Setting:
+    """The setting that was tried, with shares that meet the budget at the present noise."""
+    tried, trial = memory.setting.shares, memory.trial
+    if memory.backed_off:
+        return memory.setting
+    shares = _shares(
+        config, noise, _budget(config, noise, memory.yardstick), trial.strength, trial.distortion
+    )
+    shares = np.clip(shares, tried / _TRUSTED_CORRECTION, tried * _TRUSTED_CORRECTION)
+    return dataclasses.replace(memory.setting, shares=shares)

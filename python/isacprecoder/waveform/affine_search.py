@@ -1,0 +1,145 @@
+"""The affine design's search: the cheapest setting whose trial keeps the leakage goal and users' budgets."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..config import Config
+from .metrics import decibels
+from .ofdm import power
+from .plain_design import zero_forcing_gains
+from .precoder import weighted_factors
+from .trials import AffineTrial, affine_trial
+
+_ITERATION_COUNTS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 16, 20, 24, 32, 48, 64, 96)
+_LEAKAGE_STEP_DB = 3.0  # about what the next count gains
+_DISTORTION_ALLOWED = 0.2  # of the budget: making up for more costs the radar over 0.2 dB
+_WORTHWHILE_DB = 0.15
+_MOST_MOVES = 12
+_LONG_RUN = 16  # iterations past which distortion comes from the limits, and not from stopping early
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    shares: np.ndarray  # (users,): of the zero-forcing gains
+    weights: np.ndarray  # (users,)
+    iterations: int = 5
+    offset_scale: float = 1.0  # a smaller offset leaves the solver more room to hide distortion
+
+
+class Search:
+    """For one channel, of unit variance for each user."""
+
+    def __init__(
+        self,
+        config: Config,
+        unit: np.ndarray,
+        reference: np.ndarray,
+        noise: np.ndarray,
+        leakage_goal_db: float,
+        fixed_iterations: int | None,
+    ) -> None:
+        self.config, self.unit, self.reference = config, unit, reference
+        self.leakage_goal_db, self.fixed_iterations = leakage_goal_db, fixed_iterations
+        self.served = unit[config.active_subcarriers].any(axis=(0, 2))
+        self.ceiling = zero_forcing_gains(config, unit)
+        self.noise = np.maximum(noise / self.ceiling**2, 1e-7)  # over the signal at a share of 1
+        self._trials: dict[tuple[bytes, bytes, int, float], AffineTrial] = {}
+
+    def gains(self, shares: np.ndarray) -> np.ndarray:
+        return np.where(self.served, shares * self.ceiling, 1)
+
+    def offsets(self, setting: Setting) -> np.ndarray:
+        """The amplitude that the data leaves to the reference, less what limiting their sum's peaks takes."""
+        data = min(self._mean(setting.shares**2), 1)
+        size = max(
+            math.sqrt(power(self.reference).sum() / self.reference[:, 0].size / self.config.active_count), 1
+        )
+        return self.served * (setting.offset_scale * math.sqrt(1 - data) * (1 - 0.3 * math.sqrt(data)) / size)
+
+    def penalties(self, setting: Setting) -> np.ndarray:
+        """A low one finds the optimum and a high one stops leakage. A longer run can afford to end higher."""
+        rho, count = self.config.rho, setting.iterations
+        first = 0.04 * rho * max(self._mean(setting.weights), 1) + 2.3 * (1 - rho)
+        return first * min(20 * (count / 5) ** 1.7, 5000) ** ((np.arange(count) / max(count - 1, 1)) ** 2)
+
+    def run(self, setting: Setting, budget: np.ndarray, may_back_off: bool) -> tuple[Setting, AffineTrial]:
+        """From `setting`. Where the budget is out of reach, it ends as near as is worth the iterations."""
+        setting = self._stop_leakage(setting)
+        for _ in range(_MOST_MOVES):
+            moves = self._moves(setting, may_back_off) if self._too_distorted(setting, budget) else ()
+            better = next((move for move in moves if self._is_worth(move, setting)), None)
+            if better is None:
+                break
+            setting = better
+        while self._excess_leakage_db(setting) < -_LEAKAGE_STEP_DB / 2:
+            shorter = self._lengthened(setting, -1)
+            if shorter is setting or self._excess_leakage_db(shorter) > 0:
+                break
+            if self._too_distorted(shorter, budget) and self._is_worth(setting, shorter):
+                break
+            setting = shorter
+        return setting, self._try(setting)
+
+    def _moves(self, setting: Setting, may_back_off: bool) -> Iterator[Setting]:
+        """Ways to lower distortion, the most promising first."""
+        moves = [
+            replace(self._lengthened(setting, 1), offset_scale=0.96 * setting.offset_scale),
+            replace(self._lengthened(setting, 2), offset_scale=0.85 * setting.offset_scale),
+        ]
+        if may_back_off:
+            mostly_distortion = self._mean(self._try(setting).distortion / self._errors(setting)) > 0.5
+            converged = setting.iterations >= _LONG_RUN
+            moves.insert(
+                0 if mostly_distortion and converged else 2, replace(setting, shares=0.9 * setting.shares)
+            )
+        return map(self._stop_leakage, moves)
+
+    def _stop_leakage(self, setting: Setting) -> Setting:
+        while (excess_db := self._excess_leakage_db(setting)) > 0:
+            longer = self._lengthened(setting, min(math.ceil(excess_db / _LEAKAGE_STEP_DB), 4))
+            if longer is setting:
+                break
+            setting = longer
+        return setting
+
+    def _is_worth(self, new: Setting, old: Setting) -> bool:
+        gain_db = self._mean(decibels(self._errors(old) / self._errors(new)))
+        return gain_db > _WORTHWHILE_DB * max(1, (new.iterations - old.iterations) / 2)
+
+    def _errors(self, setting: Setting) -> np.ndarray:
+        """Each user's noise and distortion, over its signal."""
+        trial = self._try(setting)
+        return self.noise / (trial.strength * setting.shares**2) + trial.distortion
+
+    def _too_distorted(self, setting: Setting, budget: np.ndarray) -> bool:
+        """What noise alone takes is for the shares to mend."""
+        distorted = self._try(setting).distortion > _DISTORTION_ALLOWED * budget
+        return bool((self.served & distorted & (self._errors(setting) > budget)).any())
+
+    def _excess_leakage_db(self, setting: Setting) -> float:
+        """Where many iterations are needed, a few symbols hold most of the leakage, so trials may miss it."""
+        return self._try(setting).leakage_db + min(0.15 * setting.iterations, 4) - self.leakage_goal_db
+
+    def _lengthened(self, setting: Setting, steps: int) -> Setting:
+        """The same object if its count is fixed, or can go no further."""
+        if self.fixed_iterations:
+            return setting
+        index = _ITERATION_COUNTS.index(setting.iterations) + steps
+        count = _ITERATION_COUNTS[min(max(index, 0), len(_ITERATION_COUNTS) - 1)]
+        return setting if count == setting.iterations else replace(setting, iterations=count)
+
+    def _try(self, setting: Setting) -> AffineTrial:
+        """Each setting is run once."""
+        key = setting.shares.tobytes(), setting.weights.tobytes(), setting.iterations, setting.offset_scale
+        if key not in self._trials:
+            config, scaled = self.config, self.unit / self.gains(setting.shares)[:, None]
+            factors = weighted_factors(config, scaled, self.reference, self.offsets(setting), setting.weights)
+            self._trials[key] = affine_trial(config, scaled, factors, self.penalties(setting))
+        return self._trials[key]
+
+    def _mean(self, values: np.ndarray) -> float:
+        """Over the users who are served."""
+        return float(values[self.served].sum()) / max(np.count_nonzero(self.served), 1)
