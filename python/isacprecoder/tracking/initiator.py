@@ -43,7 +43,8 @@ class Record:
 
 
 class Initiator:
-    """
+    """Any detection may begin a track. Its score confirms it, and silence ends it.
+
     Args:
         max_speed_mps: See `Tracker`.
         coast_s: See `Tracker`.

@@ -1,4 +1,4 @@
-"""Motion: straight lines in the plane, in the radar's own coordinates, under three levels of manoeuvre."""
+"""Motion: straight lines in the plane, in the radar's own coordinates, with several levels of manoeuvre."""
 
 import math
 
@@ -7,8 +7,9 @@ import numpy as np
 from .. import checks
 from .states import ANGLE, CROSS_VELOCITY, RANGE, VELOCITY, States
 
-_MANOEUVRES = np.array([0.01, 0.1, 1.0])  # each model's acceleration, over the greatest
-MODEL_SHARES = np.array([0.7, 0.2, 0.1])  # of the time that targets spend in each
+# In the first model, range need not follow Doppler: a fan's does not, nor a still simulated target's.
+_MANOEUVRES = np.array([0.01, 0.01, 0.1, 1.0])  # each model's acceleration, over the greatest
+MODEL_SHARES = np.array([0.02, 0.68, 0.2, 0.1])  # of the time that targets spend in each
 _DWELL_S = 5.0  # in one model, on average
 _NEAREST_M = 0.5  # keeps a track through the array itself finite
 
@@ -43,8 +44,7 @@ class Predictor:
         # Crossing at u raises the radial velocity by u²/r each second, which the slopes miss near u = 0.
         unknown = covariances[..., CROSS_VELOCITY, CROSS_VELOCITY] * step_s / range_m
         noise[..., VELOCITY, VELOCITY] = speed + 2 * unknown**2
-        # Range need not follow Doppler: not for a rotor, nor for a simulated target that keeps its range.
-        noise[:, -1, RANGE, RANGE] += (means[:, -1, VELOCITY] * step_s) ** 2
+        noise[:, 0, RANGE, RANGE] += (2 * step_s * means[:, 0, VELOCITY]) ** 2
         return noise
 
 

@@ -1,7 +1,7 @@
 """How exact a detection is, and the Kalman update that it gives."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,9 +14,9 @@ from .states import ANGLE, MEASURED, VELOCITY, Measurements, States
 _ERROR_CELLS = 0.7
 _FLOOR_CELLS = 0.1
 _FIELDS = {"range_m": None, "velocity_mps": None, "angle_deg": None, "snr_db": 20.0, "gain_db": 0.0}
-_LIMITS = np.array([1e9, 1e9, 90, 1000, 1000])
+_LIMITS = (1e9, 1e9, 90.0, 1e3, 1e3)
 _NEAR_SIGMAS = 6.0
-_DIAGONAL = np.arange(MEASURED)
+_DIAGONAL, _IDENTITY = np.arange(MEASURED), np.eye(MEASURED)
 
 
 class Hypotheses(NamedTuple):
@@ -29,7 +29,8 @@ class Hypotheses(NamedTuple):
 
 
 class Updater:
-    """
+    """Turns detections into measurements, and measurements into corrected states.
+
     Args:
         config: The radar's.
         resolution: The radar's cell: range in metres, velocity in metres per second, and sine of angle.
@@ -58,17 +59,16 @@ class Updater:
         return Measurements(values, variances, snr_db, table[:, -1])
 
     def hypothesise(self, states: States, measured: Measurements) -> Hypotheses:
-        """Only the pairs that are near under some model are worked out."""
-        errors = measured.values[:, None] - states.means[:, None, :, :MEASURED]  # (tracks, detections, ...)
-        errors[..., VELOCITY] -= self._fold_mps * np.rint(errors[..., VELOCITY] / self._fold_mps)
-        variances = states.covariances[:, None, :, _DIAGONAL, _DIAGONAL] + measured.variances[:, None]
-        tracks, detections = np.nonzero((errors**2 / variances).max(axis=3).min(axis=2) < _NEAR_SIGMAS**2)
+        """Only the pairs that are near under the widest model are worked out."""
+        widest = states.covariances[..., _DIAGONAL, _DIAGONAL].max(axis=1)
+        apart = self._folded(measured.values - states.estimates()[:, None, :MEASURED])
+        near = apart**2 < _NEAR_SIGMAS**2 * (widest[:, None] + measured.variances)
+        tracks, detections = np.nonzero(near.all(axis=2))
 
         means, covariances, weights = states.take(tracks)
-        error = errors[tracks, detections][..., None]
+        error = self._folded(measured.values[detections, None] - means[..., :MEASURED])[..., None]
         seen = covariances[..., :MEASURED, :]
-        spread = seen[..., :MEASURED].copy()
-        spread[..., _DIAGONAL, _DIAGONAL] = variances[tracks, detections]
+        spread = seen[..., :MEASURED] + measured.variances[detections, None, None] * _IDENTITY
         inverse = np.linalg.inv(spread)
         gains = seen.swapaxes(-1, -2) @ inverse
         covariances = covariances - gains @ seen
@@ -82,6 +82,11 @@ class Updater:
         )
         return Hypotheses(tracks, detections, totals, updated)
 
+    def _folded(self, errors: np.ndarray) -> np.ndarray:
+        """In place: velocities a whole fold apart look the same to the radar."""
+        errors[..., VELOCITY] -= self._fold_mps * np.rint(errors[..., VELOCITY] / self._fold_mps)
+        return errors
+
 
 def _triple(name: str, given: Any) -> np.ndarray:
     values = [checks.real(name, each, 1e-6, 1e9) for each in checks.as_list(given)]
@@ -92,13 +97,12 @@ def _triple(name: str, given: Any) -> np.ndarray:
 
 def _table(detections: Iterable[Any]) -> np.ndarray:
     try:
-        fields = [each if isinstance(each, Mapping) else vars(each) for each in detections]
+        fields = [each if isinstance(each, dict) else vars(each) for each in detections]
     except TypeError:
         raise ValueError("detections must be a list of Detection, or of dicts with its fields") from None
     rows = [[each.get(name, default) for name, default in _FIELDS.items()] for each in fields]
-    plain = all(isinstance(value, float) for row in rows for value in row)
-    if not (plain and (np.abs(np.reshape(rows, (-1, len(_FIELDS)))) <= _LIMITS).all()):
-        for row in rows:  # slower, but it names the fault
-            for name, value, limit in zip(_FIELDS, row, _LIMITS, strict=True):
+    for row in rows:
+        for name, value, limit in zip(_FIELDS, row, _LIMITS, strict=True):
+            if not (isinstance(value, float) and -limit <= value <= limit):  # much quicker than the check
                 checks.real(f"a detection's {name}", value, -limit, limit)
     return np.array(rows, float).reshape(-1, len(_FIELDS))
