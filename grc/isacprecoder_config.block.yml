@@ -69,6 +69,24 @@ parameters:
   dtype: int
   default: "256"
   hide: ${ 'all' if file else 'part' }
+- id: frame_format
+  label: Frame Format
+  dtype: int
+  default: "1"
+  options: ["1", "2"]
+  hide: ${ 'all' if file else 'none' }
+- id: true_peak
+  label: Limit Between Samples
+  dtype: bool
+  default: "False"
+  options: ["True", "False"]
+  option_labels: ["Yes", "No"]
+  hide: ${ 'all' if file else 'part' }
+- id: receive_spacing_wavelengths
+  label: Receive Spacing (wavelengths)
+  dtype: raw
+  default: "None"
+  hide: ${ 'all' if file else 'part' }
 - id: file
   label: Or from TOML File
   dtype: file_open
@@ -80,7 +98,8 @@ value: >-
   antennas=antennas, users=users, subcarriers=subcarriers, cyclic_prefix=cyclic_prefix,
   oversampling=oversampling, null_subcarriers=null_subcarriers, subcarrier_spacing_hz=subcarrier_spacing_hz,
   carrier_hz=carrier_hz, target_angles_deg=target_angles_deg, rho=rho, papr_db=papr_db,
-  element_spacing_wavelengths=element_spacing_wavelengths, frame_symbols=frame_symbols) }
+  element_spacing_wavelengths=element_spacing_wavelengths, frame_symbols=frame_symbols,
+  frame_format=frame_format, true_peak=true_peak, receive_spacing_wavelengths=receive_spacing_wavelengths) }
 
 asserts:
 - ${ 1 <= users <= antennas <= 64 }
@@ -110,6 +129,9 @@ templates:
         'papr_db': ${papr_db},
         'element_spacing_wavelengths': ${element_spacing_wavelengths},
         'frame_symbols': ${frame_symbols},
+        'frame_format': ${frame_format},
+        'true_peak': ${true_peak},
+        'receive_spacing_wavelengths': ${receive_spacing_wavelengths},
     })
     % endif
   callbacks:
@@ -129,6 +151,9 @@ templates:
         'papr_db': ${papr_db},
         'element_spacing_wavelengths': ${element_spacing_wavelengths},
         'frame_symbols': ${frame_symbols},
+        'frame_format': ${frame_format},
+        'true_peak': ${true_peak},
+        'receive_spacing_wavelengths': ${receive_spacing_wavelengths},
     }))
     % endif
 
@@ -144,6 +169,9 @@ documentation: |-
   Target Angles: where the radar's beams point, from broadside.
   Rho: 0 is all radar, 1 all data.
   PAPR Limit: for every symbol on every antenna, at the samples.
+  Frame Format: 2 has the stronger beams, the cleaner spectrum and the adaptive link. 1 is for receivers written to it.
+  Limit Between Samples: hold the true peak down too, at some cost in speed.
+  Receive Spacing: of the radar's antennas. None is the transmit spacing.
   Or from TOML File: takes every setting from the file that the sidecar reads.
 
   Rho, the PAPR limit and the target angles can change while the flowgraph runs.

@@ -12,14 +12,21 @@ parameters:
   label: Modulation
   dtype: raw
   default: "'qpsk'"
-  options: ["'bpsk'", "'qpsk'", "'16qam'", "'64qam'"]
-  option_labels: ["BPSK", "QPSK", "16-QAM", "64-QAM"]
+  options: ["'bpsk'", "'qpsk'", "'16qam'", "'64qam'", "'256qam'", "'auto'"]
+  option_labels: ["BPSK", "QPSK", "16-QAM", "64-QAM", "256-QAM", "Automatic"]
 - id: fec
   label: Error Correction
+  dtype: raw
+  default: "False"
+  options: ["False", "True", "'ldpc'", "'ldpc-2/3'", "'ldpc-3/4'", "'ldpc-5/6'"]
+  option_labels: ["None", "Convolutional", "LDPC", "LDPC 2/3", "LDPC 3/4", "LDPC 5/6"]
+- id: retransmit
+  label: Retransmit
   dtype: bool
   default: "False"
   options: ["True", "False"]
   option_labels: ["Yes", "No"]
+  hide: ${ 'none' if retransmit else 'part' }
 - id: feedback_delay_frames
   label: Feedback Delay (frames)
   dtype: raw
@@ -72,8 +79,14 @@ parameters:
   category: Radio
 - id: window_samples
   label: Edge Window (samples)
-  dtype: int
-  default: "0"
+  dtype: raw
+  default: "None"
+  hide: part
+  category: Radio
+- id: buffer_s
+  label: Buffer (s)
+  dtype: raw
+  default: "None"
   hide: part
   category: Radio
 - id: calibration
@@ -112,6 +125,12 @@ inputs:
 - id: precoder
   domain: message
   optional: true
+- id: beams
+  domain: message
+  optional: true
+- id: calibration
+  domain: message
+  optional: true
 
 outputs:
 - label: ant
@@ -126,7 +145,7 @@ asserts:
 - ${ feedback_delay_frames is None or feedback_delay_frames >= 2 }
 - ${ peak_dbfs is None or peak_dbfs <= 0 }
 - ${ bool(csi) == bool(precoders) }
-- ${ 0 <= window_samples <= config.prefix_samples // 2 }
+- ${ window_samples is None or 0 <= window_samples <= config.prefix_samples // 2 }
 - ${ burst_period_s is None or start_time_s is not None }
 - ${ queue_packets >= 1 }
 
@@ -151,6 +170,8 @@ templates:
         start_time_s=${start_time_s},
         burst_period_s=${burst_period_s},
         burst_frames=${burst_frames},
+        retransmit=${retransmit},
+        buffer_s=${buffer_s},
     )
   callbacks:
   - set_config(${config})
@@ -161,22 +182,26 @@ documentation: |-
   Sends each user's packets and lights up the radar's targets, within the PAPR limit. Until a user reports its channel, that user's packets wait.
 
   Input:
-  packets: PDUs of 1 to 65,535 bytes, one port a user.
+  packets: PDUs of 1 to 65,535 bytes, one port per user.
   estimates: from each ISAC User Receiver in this flowgraph.
   precoder: optional precoders from elsewhere.
+  beams: from ISAC Target Tracker; they replace the config's target angles.
+  calibration: from ISAC Radio Calibrator.
 
   Output:
-  ant: one CP-OFDM stream an antenna, tagged frame_start and precoder.
+  ant: one CP-OFDM stream per antenna, tagged frame_start and precoder.
   statistics: a dict of counts.
 
   Parameters:
-  Modulation: one name, or a list with one a user.
-  Error Correction: a rate-1/2 convolutional code.
+  Modulation: one name, or a list with one per user. 256-QAM and Automatic need frame format 2.
+  Error Correction: LDPC needs frame format 2; its rate is 1/2 unless named or automatic.
+  Retransmit: deliver each packet once and in order. Needs frame format 2.
   Feedback Delay: None with radios. In a simulation, 2 or more makes the result the same on any machine.
-  Threads: 0 is one a core.
+  Threads: 0 is one per core.
   Endpoints: empty for the embedded sidecar, or those of `isacprecoder sidecar`.
   Peak: the highest sample; set it for a radio. None gives unit mean power.
-  Edge Window: samples of fade between symbols, up to half the prefix.
+  Edge Window: samples of fade between symbols, up to half the prefix. None is 0 in frame format 1, and a fitting one in format 2.
+  Buffer: the signal held ahead of the radio. None is 5 ms in frame format 2 and 20 ms in format 1; raise it if a busy host underflows.
   Start Time: the radio's time of the first sample; adds tx_sob, tx_time and tx_eob tags.
   Burst Period: None is continuous.
 

@@ -7,6 +7,8 @@ GNU Radio.
 import importlib
 from typing import Any
 
+from .virtual.module import offer_module as _offer_module
+
 _HOMES = {
     "Config": "config",
     "design_reference": "waveform.reference",
@@ -33,6 +35,14 @@ _HOMES = {
     "transmitter": "blocks.transmitter",
     "user_receiver": "blocks.user_receiver",
     "mimo_channel": "blocks.mimo_channel",
+    "Tracker": "tracking.tracker",
+    "Track": "tracking.tracker",
+    "MovingTarget": "simulation.motion",
+    "plan_display": "displays.plan_display",
+    "target_tracker": "blocks.target_tracker",
+    "radio_device": "blocks.radio_device",
+    "radio_calibrator": "blocks.radio_calibrator",
+    "link_status": "blocks.link_status",
 }
 __all__ = [*_HOMES, "metrics"]  # noqa: F822
 
@@ -47,3 +57,6 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return __all__
+
+
+_offer_module()  # so that SoapySDR finds the virtual radio in any flowgraph that imports us

@@ -18,6 +18,14 @@ def make_pdu(metadata: dict[str, Any], data: np.ndarray) -> Any:
     return pmt.deserialize_str(pmt_codec.encode(metadata, data))
 
 
+def read_value(message: Any) -> Any:
+    """`pmt.to_python`, which has many ways to fail, with one."""
+    try:
+        return pmt.to_python(message)
+    except (RuntimeError, TypeError, KeyError, ValueError) as error:
+        raise ValueError(f"the message has no form in Python ({error})") from None
+
+
 def serialise(message: Any) -> bytes:
     """Empty for a message that has no serial form, which every decoder then refuses."""
     try:

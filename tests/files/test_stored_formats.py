@@ -61,7 +61,7 @@ def test_metadata_may_spell_whole_numbers_with_a_point(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"format_version": 2}, "upgrade"),
+        ({"format_version": 99}, "upgrade"),
         ({"gain": 1}, "unknown key"),
         ({"delay_ns": [0]}, "has 1 values"),
         ({"phase_deg": None}, "number"),

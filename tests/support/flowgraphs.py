@@ -47,9 +47,7 @@ def estimate_pdu(channel, **metadata):
 
 def collect(top, block, port, convert=pmt.to_python):
     """A list that grows as messages come."""
-    collector = Collector(top, block, port, convert)
-    vars(top).setdefault("collectors", []).append(collector)  # GNU Radio does not keep a Python block alive
-    return collector.items
+    return Collector(top, block, port, convert).items
 
 
 def payload(message):

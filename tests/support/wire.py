@@ -52,7 +52,7 @@ def bad_estimates(config):
         ("unknown-user", estimate(row, user=-1)),
         ("invalid", estimate(row, user="first")),
         ("invalid", estimate(row, user=0, noise_variance=-1.0)),
-        ("newer-format", estimate(row, user=0, format_version=2)),
+        ("newer-format", estimate(row, user=0, format_version=99)),
     ]
 
 
@@ -69,5 +69,5 @@ def bad_updates(config):
         ("invalid", edited(good, penalties=np.array([np.nan]))),
         ("invalid", edited(good, penalties=np.ones(10_001, np.float32))),
         ("other-config", update(config.replace(papr_db=9), 1000)),
-        ("newer-format", edited(good, format_version=2)),
+        ("newer-format", edited(good, format_version=99)),
     ]

@@ -1,10 +1,10 @@
 """What all our blocks share: an error ends the flowgraph with its message, instead of hanging it."""
 
-import gc
 import logging
 import threading
-import weakref
 from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,9 @@ import pmt
 from gnuradio import gr
 
 from ..config import Config
+from ..flowgraph import wiring
+from ..flowgraph.buffers import complex_arrays
+from ..flowgraph.inbox import Inbox
 from ..reporting import FaultLog
 
 WORK_DONE = -1
@@ -19,11 +22,13 @@ WORK_CALLED_PRODUCE = -2
 BUFFER_SAMPLES = 1 << 18  # each call into Python has a fixed cost, so calls must be long
 Buffers = Sequence[np.ndarray]
 
-_blocks: "weakref.WeakSet[Block]" = weakref.WeakSet()
-
 
 class Block(gr.basic_block):
-    """Subclasses write `_work`, `_started` and `_stopped`, and use `_listen` for message ports."""
+    """Subclasses write `_work`, `_started` and `_stopped`, and use `_listen` for message ports.
+
+    Attributes:
+        error: The exception that ended the flowgraph, if one did.
+    """
 
     def __init__(self, name: str, inputs: int = 0, outputs: int = 0) -> None:
         super().__init__(name, [np.complex64] * inputs, [np.complex64] * outputs)
@@ -32,15 +37,22 @@ class Block(gr.basic_block):
         self._faults = FaultLog(self._log)
         self._ended = False
         self._output_count = outputs
-        _blocks.add(self)
+        self._has_streams = bool(inputs or outputs)
+        self._inboxes: dict[str, Inbox] = {}
+        self._output_ports: dict[str, Any] = {}
+        self._has_worked = False
 
     @property
     def faults(self) -> dict[str, int]:
         """How often each kind of fault or refusal has happened."""
         return dict(self._faults.counts)
 
+    def to_basic_block(self) -> Any:
+        wiring.join_connecting_flowgraph(self)
+        return super().to_basic_block()
+
     def start(self) -> bool:
-        self.error, self._ended = None, False
+        self.error, self._ended, self._has_worked = None, False, False
         self._guarded(self._started)
         return True
 
@@ -52,7 +64,18 @@ class Block(gr.basic_block):
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [1] * ninputs
 
+    def handle_general_work(
+        self, room: int, lengths: list[int], inputs: list[Any], outputs: list[Any]
+    ) -> int:
+        return self.general_work(complex_arrays(inputs, lengths), complex_arrays(outputs, repeat(room)))
+
     def general_work(self, inputs: Buffers, outputs: Buffers) -> int:
+        for inbox in self._inboxes.values():
+            if not self._has_worked:  # what was posted before the start counts from the first sample
+                inbox.catch_up()
+            elif inbox.waiting:
+                inbox.take_turn()
+        self._has_worked = True
         produced = None if self.error else self._guarded(self._work, inputs, outputs)
         return WORK_DONE if produced is None else produced
 
@@ -69,49 +92,60 @@ class Block(gr.basic_block):
         for port in range(self._output_count):  # for all ports at once, GNU Radio would log a line
             self.set_min_output_buffer(port, samples)
 
-    def _listen(self, port: str, handler: Callable[[Any], None]) -> None:
-        name = pmt.intern(port)
+    def _listen(
+        self,
+        port: str,
+        handler: Callable[[Any], None],
+        room: Callable[[], float] | None = None,
+        refuse: Callable[[int], None] | None = None,
+    ) -> None:
+        """See `Inbox` for `room` and `refuse`."""
 
-        def guarded(message: Any) -> None:
-            while message is not None:  # taking the rest here is much quicker than a call for each
-                self._guarded(handler, message)
-                message = self.delete_head_nowait(name)
+        def note_flood(count: int) -> None:
+            self._faults.note("flooded", f"dropping messages: they reach {port} too fast", count=count)
 
-        guarded.__name__ = f"_on_{port}_message"  # GNU Radio finds a handler by its name
-        setattr(self, guarded.__name__, guarded)
+        inbox = Inbox(self.gateway, port, partial(self._guarded, handler), refuse or note_flood, room)
+        self._inboxes[port] = inbox
+
+        def deliver(message: Any) -> None:
+            inbox.deliver(message)
+            if inbox.waiting and not self._has_streams:  # no call to work will come for the rest
+                inbox.catch_up()
+
+        deliver.__name__ = f"_on_{port}_message"  # GNU Radio finds a handler by its name
+        setattr(self, deliver.__name__, deliver)
         if port != "system":
-            self.message_port_register_in(name)
-        self.set_msg_handler(name, guarded)
+            self.message_port_register_in(pmt.intern(port))
+        self.set_msg_handler(pmt.intern(port), deliver)
+
+    def _listen_for(self, what: str, port: str, handler: Callable[[Any], None]) -> None:
+        """A ValueError from `handler` refuses the message, and the flowgraph goes on."""
+
+        def refusing(message: Any) -> None:
+            try:
+                handler(message)
+            except ValueError as error:
+                self._faults.refuse(what, error)
+
+        self._listen(port, refusing)
 
     def _offer(self, *ports: str) -> None:
         for port in ports:
-            self.message_port_register_out(pmt.intern(port))
+            self._output_ports[port] = pmt.intern(port)
+            self.message_port_register_out(self._output_ports[port])
+
+    def _has_listener(self, port: str) -> bool:
+        return not pmt.is_null(self.gateway.message_subscribers(self._output_ports[port]))
 
     def _publish(self, port: str, make: Callable[[], Any]) -> None:
         """`make` runs only if someone listens."""
-        name = pmt.intern(port)
-        if not pmt.is_null(self.message_subscribers(name)):
-            self.message_port_pub(name, make())
+        if self._has_listener(port):
+            self.gateway.message_port_pub(self._output_ports[port], make())
 
-    def _handle_queued(self, port: str) -> None:
+    def _handle_queued(self, *ports: str) -> None:
         """Take now what the scheduler would deliver after this call to work."""
-        getattr(self, f"_on_{port}_message")(self.delete_head_nowait(pmt.intern(port)))
-
-    def _listeners(self, port: str) -> "list[Block]":
-        """Those of our blocks that are wired to this output port."""
-        subscribers = self.message_subscribers(pmt.intern(port))
-        names = {str(pmt.car(pmt.nth(index, subscribers))) for index in range(pmt.length(subscribers))}
-        return [block for block in list(_blocks) if names & {block.alias(), block.symbol_name()}]
-
-    def _senders(self, port: str) -> "list[Block]":
-        """Those of our blocks whose output port of this name is wired to us."""
-        return [block for block in list(_blocks) if self in block._listeners(port)]
-
-    def _end_with_listeners(self, port: str) -> None:
-        """GNU Radio never ends a block without streams whose listeners have ended, so we do."""
-        listeners = self._listeners(port)
-        if listeners and all(block._ended for block in listeners):
-            self.to_basic_block()._post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))
+        for port in ports:
+            self._inboxes[port].catch_up()
 
     def _guarded(self, action: Callable[..., Any], *arguments: Any) -> Any:
         try:
@@ -127,7 +161,14 @@ class Block(gr.basic_block):
             self._log.error(
                 "%s ends the flowgraph: %s", self.name(), error, exc_info=None if expected else error
             )
-            threading.Thread(target=_stop_flowgraph, args=(self.alias(),), daemon=True).start()
+            # Ending only our streams would leave message sources running.
+            if (top := wiring.top_block_of(self)) is not None:
+                threading.Thread(target=top.stop, daemon=True).start()
+
+
+def has_ended(block: Block) -> bool:
+    """True from before the block's listeners are told so."""
+    return block._ended or block.gateway.finished() or block.gateway.detail().done()
 
 
 def buffer_samples(config: Config) -> int:
@@ -140,12 +181,3 @@ def checked_config(config: Any) -> Config:
     if not isinstance(config, Config):
         raise ValueError(f"config must be an isacprecoder.Config, not {type(config).__name__}")
     return config
-
-
-def _stop_flowgraph(alias: str) -> None:
-    """A block cannot reach its top block, and ending only its streams would leave message sources running."""
-    for candidate in gc.get_objects():
-        if issubclass(type(candidate), gr.top_block) and "_impl" in vars(candidate):
-            edges = (candidate.edge_list() + candidate.msg_edge_list()).replace("->", "\n")
-            if alias in {end.rpartition(":")[0] for end in edges.splitlines()}:
-                candidate.stop()

@@ -2,9 +2,11 @@ from typing import Any
 
 import numpy as np
 import pmt
+from gnuradio import gr
 
 from .. import checks, pdus
 from ..config import check_same_numerology
+from ..flowgraph import tags
 from ..sidecar.ordering import UpdateGate
 from ..waveform import solvers
 from ..waveform.output import level_for_peak
@@ -13,11 +15,21 @@ from .base import BUFFER_SAMPLES, Block, Buffers
 
 
 class ofdm_precoder(Block):
-    """One symbol stream a user in, one CP-OFDM stream an antenna out.
+    """The precoder alone, for your own framing: a symbol stream per user in, CP-OFDM per antenna out.
 
-    Each OFDM symbol takes one input for every active subcarrier, in FFT order. A precoder that
-    arrives on the `precoder` port takes effect at the next multiple of `frame_symbols` symbols, where
-    every output gets a `precoder` tag with its sequence number.
+    Each OFDM symbol takes one input for every active subcarrier, in FFT order. Tags move to the
+    matching place in their symbol; `tx_sob` and `tx_time` go to its first sample, and `tx_eob` to its last.
+
+    Ports:
+        - Streams in: one per user, of unit mean energy.
+        - `precoder` in: from `sidecar_client`, in the wire's format.
+        - Streams out: one per antenna, tagged `precoder` with its sequence number where a new one begins.
+
+    Args:
+        precoder: The first one, from `design_precoder`.
+        peak_dbfs: The highest sample. `None` gives unit mean power, which a radio would clip.
+        frame_symbols: A new precoder takes effect at the next multiple of this many OFDM symbols.
+        threads: For the solver. 0 is one per core, up to 8.
     """
 
     def __init__(
@@ -37,6 +49,7 @@ class ofdm_precoder(Block):
         self.set_peak_dbfs(peak_dbfs)
         self.set_output_multiple(config.symbol_samples)
         self.set_relative_rate(config.symbol_samples, config.active_count)
+        self.set_tag_propagation_policy(gr.TPP_DONT)
         self._reserve_output(max(BUFFER_SAMPLES, 32 * config.symbol_samples))
         self._listen("precoder", self._take_precoder)
 
@@ -46,6 +59,7 @@ class ofdm_precoder(Block):
         self._newest = (precoder, -1)
 
     def set_peak_dbfs(self, peak_dbfs: float | None) -> None:
+        """The highest sample, or None for unit mean power."""
         level_for_peak(self._precoder.config, peak_dbfs)
         self._peak_dbfs = peak_dbfs
 
@@ -78,5 +92,6 @@ class ofdm_precoder(Block):
             np.full(len(outputs), level_for_peak(self._precoder.config, self._peak_dbfs)),
             self._threads,
         )
+        tags.stretch(self.gateway, len(inputs), len(outputs), count, active, width)
         self.consume_each(count * active)
         return count * width

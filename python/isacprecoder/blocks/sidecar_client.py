@@ -4,18 +4,29 @@ import pmt
 
 from .. import checks, pdus
 from ..config import Config
+from ..flowgraph import wiring
 from ..sidecar import messages, sockets
 from ..sidecar.client import RemoteSidecar
 from ..sidecar.ordering import StaleWatch
 from ..storage import PathLike
-from .base import Block, checked_config
+from .base import Block, checked_config, has_ended
 
 
 class sidecar_client(Block):
     """Brings each new, valid precoder from the sidecar to the `precoder` port.
 
-    With a `csi` endpoint, it also forwards what arrives on its `estimates` port; a user that only
-    reports leaves `precoders` empty. `keys` is a folder made by `isacprecoder keys`.
+    With a `csi` endpoint, it also forwards its `estimates` port to the sidecar.
+
+    Ports:
+        - `estimates` in: from `user_receiver`.
+        - `precoder` out: for `ofdm_precoder`, in the wire's format.
+
+    Args:
+        config: The same as the sidecar's.
+        precoders: The sidecar's endpoint for precoders. A user that only reports leaves it empty.
+        csi: Its endpoint for estimates.
+        keys: A folder made by `isacprecoder keys`, for a sidecar that asks for them.
+        stale_after_s: Warn after this long without a new precoder. 0 never warns.
     """
 
     def __init__(
@@ -37,23 +48,35 @@ class sidecar_client(Block):
         self._sidecar = RemoteSidecar(
             config, csi, precoders, keys, self._faults, self._deliver, self._fail, self._tick
         )
-        self._listen("estimates", self._forward)
+        self._wires: list[wiring.Wire] = []
+        self._ended_sources = 0
+        self._listen_for("an estimate", "estimates", self._forward)
+        self._listen("system", self._note_end)
         self._offer("precoder")
 
     def _started(self) -> None:
+        self._wires, self._ended_sources = wiring.message_wires(self), 0
         self._stale.refresh()
         self._sidecar.start()
 
     def _stopped(self) -> None:
+        self._handle_queued("estimates")
         self._sidecar.stop()
 
     def _forward(self, message: Any) -> None:
-        try:
-            if not self._forwards:
-                raise ValueError("this client has no csi endpoint")
-            self._sidecar.submit([messages.decode_estimate(self._config, pdus.serialise(message))])
-        except ValueError as error:
-            self._faults.refuse("an estimate", error)
+        if not self._forwards:
+            raise ValueError("this client has no csi endpoint")
+        self._sidecar.submit([messages.decode_estimate(self._config, pdus.serialise(message))])
+
+    def _note_end(self, message: Any) -> None:
+        """GNU Radio's own handler would end us with the first source, while others still report."""
+        self._ended_sources += 1
+        if self._ended_sources >= sum(wire.sink is self for wire in self._wires) or self._is_unheard():
+            self.system_handler(message)
+
+    def _is_unheard(self) -> bool:
+        listeners = [wire.sink for wire in self._wires if wire.source is self and wire.sink is not None]
+        return bool(listeners) and all(map(has_ended, listeners))
 
     def _deliver(self, update: messages.Update) -> None:
         self._stale.refresh()
@@ -61,4 +84,5 @@ class sidecar_client(Block):
 
     def _tick(self) -> None:
         self._stale.check()
-        self._end_with_listeners("precoder")
+        if self._is_unheard():  # GNU Radio never ends a block without streams for that
+            self.gateway._post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))

@@ -1,38 +1,71 @@
-import itertools
-import time
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-import pmt
-from gnuradio import gr
-
-from .. import checks, pdus
+from .. import pdus
 from ..config import Config
-from ..files.calibration import as_calibration
+from ..files.calibration import as_calibration, calibration_from_fields
+from ..flowgraph import tags, wiring
 from ..link.framer import Framer
-from ..reporting import Refusal
 from ..sidecar.messages import decode_estimate
-from ..sidecar.ordering import StaleWatch, UpdateGate
 from ..storage import PathLike
-from ..waveform import solvers
+from ..transmit.chain import Chain
+from ..transmit.ending import PacketSources
+from ..transmit.holding import Holding
+from ..transmit.station import Neighbours, Station
+from ..transmit.timing import RadioTime, Timing
+from ..waveform.beams import Beams
 from ..waveform.calibration import Calibration
-from ..waveform.output import EdgeWindow, level_for_peak
 from ..waveform.precoder import Precoder
-from .base import WORK_DONE, Block, Buffers, buffer_samples, checked_config
-from .pacing import Pacing
-from .steering import State, Steering
-from .timing import Timing
-
-_DRAIN_PATIENCE_S = 5.0
-_DRAIN_PATIENCE_FRAMES = 64
+from .base import Block, Buffers, checked_config, has_ended
+from .user_receiver import user_receiver
 
 
 class transmitter(Block):
-    """Packets for each user in, one stream an antenna out. docs/blocks.md lists the ports and settings.
+    """Packets for each user in, one CP-OFDM stream per antenna out.
 
-    The sidecar is embedded unless `csi` and `precoders` name another process's endpoints.
-    `feedback_delay_frames` is for simulation only: the block then waits for its receivers.
+    Without data, frames still carry the sounding and the radar's beams. A user's packets wait until that
+    user has reported its channel, and hold up no others. Every frame begun after a setter returns obeys
+    it. The stream ends once all packet sources have ended, or `finish()` is called, and nothing is left
+    to send.
+
+    Ports:
+        - `packets0`, `packets1`, … in: PDUs of 1 to 65,535 bytes. `packets` is another name for `packets0`.
+        - `estimates` in: from each `user_receiver` in the same flowgraph.
+        - `beams` in: from `target_tracker`, a dict of `angles_deg`, `shares` and `search_share`. They
+          replace the config's target angles until those are set to others.
+        - `calibration` in: a dict of a `Calibration`'s fields, as from `radio_calibrator`.
+        - `precoder` in: optional, in the wire's format.
+        - Streams out: tagged `frame_start` with the frame's number, and `precoder` with its sequence number
+          where a new one takes effect.
+        - `statistics` out: as `statistics()`.
+
+    Args:
+        config: The numerology, shared with every receiver.
+        modulation: `"bpsk"`, `"qpsk"`, `"16qam"` or `"64qam"`, or a list with one per user. Frame format 2
+            adds `"256qam"`, and `"auto"`, which follows each user's reports and losses.
+        fec: `False`, or `True` for the rate-1/2 convolutional code. Frame format 2 adds `"ldpc"`, at rate
+            1/2 or as `"auto"` chooses, and `"ldpc-2/3"`, `"ldpc-3/4"` and `"ldpc-5/6"`.
+        csi: An external sidecar's endpoint for estimates. Empty for the embedded sidecar.
+        precoders: Its endpoint for precoders.
+        keys: A folder made by `isacprecoder keys`, for a sidecar that asks for them.
+        feedback_delay_frames: For simulation only, and at least 2. Frame k then waits for the precoder
+            made from frame k − delay, which gives the same result on any machine.
+        queue_packets: Packets held per user. More are refused and counted.
+        peak_dbfs: The highest sample. `None` gives unit mean power, which a radio would clip.
+        window_samples: The fade between symbols, up to half the prefix. It narrows the spectrum and raises
+            no peak. `None` gives 0 in frame format 1, and a fitting one in format 2.
+        calibration: A `Calibration` or its file.
+        start_time_s: The radio's time of the first sample, or a function that gives it when that sample
+            is made. It adds `tx_sob`, `tx_time` and `tx_eob` tags.
+        burst_period_s: From one burst's start to the next. `None` sends continuously.
+        burst_frames: Frames in a burst.
+        frames: End after this many.
+        stale_after_s: Warn after this long without a new precoder. 0 never warns.
+        threads: For the solver. 0 is one per core, up to 8.
+        retransmit: Deliver each packet once and in order, sending it again if need be. Frame format 2 only.
+        buffer_s: The signal held ahead of the radio. More rides out a busy host, and delays the feedback.
+            `None` gives 5 ms in frame format 2, and 20 ms in format 1 or with `feedback_delay_frames`.
     """
 
     def __init__(
@@ -40,213 +73,146 @@ class transmitter(Block):
         config: Config,
         *,
         modulation: str | Sequence[str] = "qpsk",
-        fec: bool = False,
+        fec: bool | str = False,
         csi: str = "",
         precoders: str = "",
         keys: PathLike | None = None,
         feedback_delay_frames: int | None = None,
         queue_packets: int = 1024,
         peak_dbfs: float | None = None,
-        window_samples: int = 0,
+        window_samples: int | None = None,
         calibration: Calibration | PathLike | None = None,
-        start_time_s: float | None = None,
+        start_time_s: RadioTime | None = None,
         burst_period_s: float | None = None,
         burst_frames: int = 1,
         frames: int | None = None,
         stale_after_s: float = 2.0,
         threads: int = 0,
+        retransmit: bool = False,
+        buffer_s: float | None = None,
     ) -> None:
         super().__init__("transmitter", 0, checked_config(config).antennas)
-        self._framer = Framer(config, modulation, fec, queue_packets)
-        self._timing = Timing(config, start_time_s, burst_period_s, burst_frames)
-        self._window = EdgeWindow(config, window_samples)
-        self._threads = solvers.thread_count(threads)
-        self._frame_limit = None if frames is None else checks.integer("frames", frames, 1)
-        if feedback_delay_frames is not None:
-            feedback_delay_frames = checks.integer("feedback_delay_frames", feedback_delay_frames, 2, 1000)
-        self._feedback_delay = feedback_delay_frames
-        calibration = as_calibration(calibration, config)
-        self._stale = StaleWatch(self._faults, checks.real("stale_after_s", stale_after_s, 0))
-        self._steering = Steering(
-            config, calibration, (csi, precoders), keys, self._stale, self._faults, self._fail
+        framer = Framer(config, modulation, fec, queue_packets, retransmit)
+        timing = Timing(config, start_time_s, burst_period_s, burst_frames)
+        self._holding = Holding(config, buffer_s, feedback_delay_frames is not None)
+        self._station = station = Station(
+            config,
+            Chain(config, framer, timing, peak_dbfs, window_samples, threads),
+            self._faults,
+            self._fail,
+            calibration=as_calibration(calibration, config),
+            csi=csi,
+            precoders=precoders,
+            keys=keys,
+            feedback_delay_frames=feedback_delay_frames,
+            frames=frames,
+            stale_after_s=stale_after_s,
         )
-        self._gate = UpdateGate(self._faults)
-        self.set_peak_dbfs(peak_dbfs)
-        self._refused = [0] * config.users
-        self._updates = 0
-        self._finishing = False
-        self._reset()
-
-        self.set_output_multiple(config.frame_samples)
-        self._reserve_output(buffer_samples(config))
-        for user in range(config.users):
-            self._listen(f"packets{user}", partial(self._take_packet, user))
-        self._listen("packets", partial(self._take_packet, 0))  # Companion's name for a lone port
-        self._listen("estimates", self._take_estimate)
-        self._listen("precoder", self._take_precoder)
-        self._listen("system", self._source_ended)
+        self.set_output_multiple(self._holding.step_samples)
+        self._reserve_output(self._holding.buffer_samples)
+        # `packets` is Companion's name for a lone port.
+        self._packet_ports = {"packets": 0, **{f"packets{user}": user for user in range(config.users)}}
+        for port, user in self._packet_ports.items():
+            room = partial(lambda user: 0 if user in station.full_queues else queue_packets, user)
+            refuse = partial(station.refuse_packets, user)
+            self._listen(port, partial(self._take_packet, user), room, refuse)
+        self._listen_for("an estimate", "estimates", self._take_estimate)
+        self._listen_for("beams", "beams", self._take_beams)
+        self._listen_for("a calibration", "calibration", self._take_calibration)
+        self._listen("precoder", lambda message: station.take_precoder(pdus.serialise(message)))
+        # GNU Radio's own handler would end us at the first source's end, with packets still queued.
+        self._listen("system", lambda _: station.neighbours.sources.note_end())
         self._offer("statistics")
 
     @property
     def config(self) -> Config:
-        return self._steering.state.scene.config
+        """As the setters have left it."""
+        return self._station.settings.state.scene.config
 
     @property
     def precoder(self) -> Precoder | None:
         """The newest; None before the first estimate."""
-        return self._steering.state.precoder
+        return self._station.settings.state.precoder
 
     def set_config(self, config: Config) -> None:
-        """Only rho, papr_db and target_angles_deg may differ. Frames begun after it returns obey them."""
-        self._steering.change(lambda _: checked_config(config))
+        """Only rho, papr_db and target_angles_deg may differ from the running config."""
+        self._station.change(lambda _: checked_config(config))
 
     def set_rho(self, rho: float) -> None:
-        self._steering.change(lambda config: config.replace(rho=rho))
+        """The weight of data (1) against radar (0)."""
+        self._station.change(lambda config: config.replace(rho=rho))
 
     def set_papr_db(self, papr_db: float) -> None:
-        self._steering.change(lambda config: config.replace(papr_db=papr_db))
+        """The limit on peak over mean power, per antenna."""
+        self._station.change(lambda config: config.replace(papr_db=papr_db))
 
     def set_target_angles_deg(self, angles_deg: float | Sequence[float]) -> None:
-        self._steering.change(lambda config: config.replace(target_angles_deg=angles_deg))
+        """Where the beams point, from broadside. New angles take about a second to design."""
+        self._station.change(lambda config: config.replace(target_angles_deg=angles_deg))
 
     def set_calibration(self, calibration: Calibration | PathLike | None) -> None:
-        self._steering.calibrate(as_calibration(calibration, self.config))
+        """A `Calibration`, its file, or None for ideal chains."""
+        self._station.calibrate(as_calibration(calibration, self.config))
 
     def set_peak_dbfs(self, peak_dbfs: float | None) -> None:
-        level_for_peak(self.config, peak_dbfs)
-        self._peak_dbfs = peak_dbfs
+        """The highest sample, or None for unit mean power."""
+        self._station.chain.set_peak_dbfs(peak_dbfs)
 
-    def set_start_time_s(self, start_time_s: float | None) -> None:
+    def set_start_time_s(self, start_time_s: RadioTime | None) -> None:
         """For the next start of the flowgraph."""
-        self._timing.set_start(start_time_s)
+        self._station.chain.timing.set_start(start_time_s)
+
+    def restart_at(self, time_s: RadioTime) -> None:
+        """End the burst with the next frame, and begin again at this radio time, as after an underflow."""
+        self._station.chain.timing.restart_at(time_s)
 
     def finish(self) -> None:
         """End the stream once the queued packets are sent."""
-        self._finishing = True
+        self._station.finish()
 
     def statistics(self) -> dict[str, Any]:
-        precoder = self.precoder
-        return {
-            "frames": self._framer.frames,
-            "data_frames": self._framer.data_frames,
-            "packets_sent": [queue.sent for queue in self._framer.queues],
-            "packets_queued": [len(queue) for queue in self._framer.queues],
-            "packets_refused": list(self._refused),
-            "precoder_updates": self._updates,
-            "precoder_age_s": self._stale.age_s,
-            "iterations": precoder.iterations if precoder else 0,
-            "faults": self.faults,
-        }
-
-    def _reset(self) -> None:
-        self._framer.frames = self._framer.data_frames = 0
-        self._window.reset()
-        self._tagged: State | None = None
-        self._pacing: Pacing | None = None
-        self._fed_users: set[int] = set()
-        self._ended_sources = 0
-        self._last_frame_sent = False
-        self._data_sent_at = (time.monotonic(), 0)
+        """Counts of frames, packets, precoders and faults. docs/blocks.md lists the keys."""
+        return self._station.statistics()
 
     def _started(self) -> None:
-        self._reset()
-        self._stale.refresh()
-        self._steering.source.start()
+        wires = [wire for wire in wiring.message_wires(self) if wire.sink is self]
+        users = [self._packet_ports[wire.sink_port] for wire in wires if wire.sink_port in self._packet_ports]
+        others = [wire.source for wire in wires if wire.sink_port not in self._packet_ports]
+        reporters = [wire.source for wire in wires if wire.sink_port == "estimates"]
+        self._holding.restart()
+        self._station.start(
+            Neighbours(
+                PacketSources(users, others.count(None), lambda: sum(map(has_ended, filter(None, others)))),
+                [each._wait_for_frame for each in reporters if isinstance(each, user_receiver)],
+                partial(self._handle_queued, "estimates"),
+                partial(self._handle_queued, *self._packet_ports),
+            )
+        )
 
     def _stopped(self) -> None:
-        self._finishing = False
-        self._steering.source.stop()
+        self._station.stop()
 
     def _take_packet(self, user: int, message: Any) -> None:
-        self._fed_users.add(user)
         try:
-            if not self._framer.queues[user].put(pdus.packet_bytes(message)):
-                raise Refusal("queue-full", "its queue is full")
+            self._station.take_packet(user, pdus.packet_bytes(message))
         except ValueError as error:
-            self._refused[user] += 1
-            self._faults.refuse(f"a packet for user {user}", error)
+            self._station.refuse_packets(user, 1, error)
 
     def _take_estimate(self, message: Any) -> None:
-        try:
-            estimate = decode_estimate(self.config, pdus.serialise(message))
-        except ValueError as error:
-            self._faults.refuse("an estimate", error)
-            return
-        if pacing := self._paced():
-            pacing.hold(estimate)
-        else:
-            self._steering.source.submit([estimate])
+        self._station.take_estimate(decode_estimate(self.config, pdus.serialise(message)))
 
-    def _take_precoder(self, message: Any) -> None:
-        if update := self._gate.admit(self.config, pdus.serialise(message)):
-            self._steering.adopt(update)
+    def _take_beams(self, message: Any) -> None:
+        self._station.settings.point(Beams.from_dict(pdus.read_value(message)))
 
-    def _source_ended(self, message: Any) -> None:
-        """GNU Radio's own handler would end us at the first source's end, with packets still queued."""
-        self._ended_sources += 1
-
-    def _paced(self) -> Pacing | None:
-        if self._pacing is None and self._feedback_delay is not None:
-            self._pacing = Pacing(self, self._steering.source, self._feedback_delay)
-        return self._pacing
+    def _take_calibration(self, message: Any) -> None:
+        calibration = calibration_from_fields(pdus.read_value(message))
+        self._station.settings.calibrate(as_calibration(calibration, self.config))
 
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
-        if self._last_frame_sent:
-            return WORK_DONE
-        first = self._framer.frames
-        pacing = self._paced()
-        if pacing and not pacing.ready_for(first):
-            return 0
-        state = self._steering.state
-        config = state.scene.config
-        affordable = solvers.symbols_per_call(config, state.precoder.iterations if state.precoder else 1)
-        count = min(len(outputs[0]) // config.frame_samples, max(1, affordable // config.frame_symbols))
-        # One frame without data follows the last packet, so that a delayed receiver gets all of it.
-        drained = self._drained()
-        count = 1 if pacing or drained else min(count, (self._frame_limit or first + count) - first)
-        self._last_frame_sent = drained or first + count == self._frame_limit
+        return self._holding.fill(outputs, self._write_frames)
 
-        shape = count, config.frame_symbols, config.symbol_samples
-        frames = [stream[: count * config.frame_samples].reshape(shape) for stream in outputs]
-        levels = state.trims * level_for_peak(config, self._peak_dbfs)
-        tag = partial(self._tag, state, range(first, first + count))
-        if self._framer.write(frames, state.fixed, state.precoder, levels, self._threads, tag):
-            self._data_sent_at = (time.monotonic(), first)
-        for index in range(count if self._window.width else 0):
-            if self._timing.begins_burst(first + index):
-                self._window.reset()
-            self._window.apply([antenna[index] for antenna in frames])
-        if not pacing:
-            self._stale.check()
-        self._publish("statistics", lambda: pdus.make_value(self.statistics()))
-        return count * config.frame_samples
-
-    def _drained(self) -> bool:
-        if self._ended_sources:  # their last packets may have come after the scheduler looked
-            for user in ("", *range(self.config.users)):
-                self._handle_queued(f"packets{user}")
-        if not (self._finishing or 0 < len(self._fed_users) <= self._ended_sources):
-            return False
-        unsent = sum(map(len, self._framer.queues))
-        at_s, at_frame = self._data_sent_at
-        overdue = self._framer.frames - at_frame > _DRAIN_PATIENCE_FRAMES + (self._feedback_delay or 0)
-        if unsent and overdue and (self._pacing or time.monotonic() - at_s > _DRAIN_PATIENCE_S):
-            self._faults.note("unsent", f"ending with {unsent} packets unsent: their users have not reported")
-            return True
-        return not unsent
-
-    def _tag(self, state: State, frames: range) -> None:
-        start, size = self.nitems_written(0), state.scene.config.frame_samples
-        tags = []
-        if state.precoder is not None and state is not self._tagged:
-            self._tagged = state
-            self._updates += 1
-            tags.append((start, "precoder", pmt.from_long(state.sequence)))
-        for frame, offset in zip(frames, itertools.count(start, size)):
-            tags.append((offset, "frame_start", pmt.from_long(frame)))
-            tags += self._timing.tags(frame, offset, self._last_frame_sent and frame == frames[-1])
-        add_tag, tag, antennas = self.gateway.add_item_tag, gr.tag_t(), range(len(state.trims))
-        for offset, key, value in tags:
-            tag.offset, tag.key, tag.value = offset, pmt.intern(key), value
-            for antenna in antennas:
-                add_tag(antenna, tag)
+    def _write_frames(self, outputs: Buffers) -> int:
+        count = self._station.write(outputs, partial(tags.add_to_outputs, self.gateway, len(outputs)))
+        if count > 0:
+            self._publish("statistics", lambda: pdus.make_value(self.statistics()))
+        return count

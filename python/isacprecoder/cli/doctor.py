@@ -43,8 +43,8 @@ _CHECKS = (  # subject, a program that prints what it found, how to mend it
     ),
     (
         "Kernel",
-        "from gnuradio.isacprecoder.waveform import kernel; "
-        "kernel.library(); print(*kernel.available_builds())",
+        "from gnuradio.isacprecoder.native import builds; "
+        "builds.library(); print(*builds.available_builds())",
         "install g++ and cmake, then install this module again; until then the slow NumPy solver runs",
     ),
 )

@@ -16,7 +16,6 @@ from ..simulation.rician import rician_channel
 from ..waveform.calibration import calibrated
 from ..waveform.output import level_for_peak
 from ..waveform.reference import design_reference
-from ..waveform.tuning import design_precoder
 from . import options
 
 _MAX_PAYLOAD_BYTES = 1 << 28
@@ -62,10 +61,10 @@ def run(arguments: argparse.Namespace) -> None:
     folder = options.out_folder(arguments)
 
     reference, trims = calibrated(config, design_reference(config), calibration)
-    precoder = None if channel is None else design_precoder(config, channel, reference)
-    for queue, waiting in zip(framer.queues, packets, strict=True):
+    precoder = None if channel is None else synthesis.precoder_for(config, reference, channel)
+    for user, waiting in enumerate(packets):
         for packet in waiting:
-            queue.put(packet)
+            framer.put(user, packet)
     stems = [folder / f"antenna{antenna:02}" for antenna in range(config.antennas)]
     frames = synthesis.frames(config, reference, precoder, framer, level * trims, least_frames)
     recordings.write_recordings(stems, config, frames, arguments.datatype)
@@ -76,7 +75,7 @@ def run(arguments: argparse.Namespace) -> None:
         f"Wrote {framer.frames} frames at {config.sample_rate_hz:.10g} S/s "
         f"to {config.antennas} recordings in {folder}"
     )
-    print("Packets for each user:", *(queue.sent for queue in framer.queues))
+    print("Packets for each user:", *framer.statistics()["packets_sent"])
 
 
 def _channel(config: Config, arguments: argparse.Namespace) -> np.ndarray | None:

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 _COMMANDS = {
     "demo": "run the whole loop in simulation, and write a report and a picture",
     "companion": "open an example in GNU Radio Companion",
+    "air": "serve virtual radios that the stock Soapy and USRP blocks open",
     "sidecar": "turn channel estimates into precoders, over ZeroMQ",
     "keys": "make the keys that let other hosts reach a sidecar",
     "generate": "write antenna streams as SigMF recordings",

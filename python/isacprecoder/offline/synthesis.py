@@ -1,13 +1,30 @@
 """Frames for a channel that does not change."""
 
+import logging
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ..config import Config
 from ..link.framer import FixedSymbols, Framer
-from ..waveform import solvers
+from ..sidecar.designer import Designer
+from ..sidecar.messages import Estimate, Scene, Update
+from ..transmit.chain import Chain
+from ..transmit.state import State
 from ..waveform.precoder import Precoder
+
+_log = logging.getLogger(__name__)
+
+
+def precoder_for(config: Config, reference: np.ndarray, channel: np.ndarray) -> Precoder:
+    """The one that a transmitter would use if it were told this channel."""
+    designer = Designer(Scene(config, reference))
+    designer.take(Estimate(channel))
+    update = designer.design()
+    assert update is not None
+    if not update.precoder.leakage_goal_met:
+        _log.warning("leakage of %.1f dB misses its goal", update.precoder.leakage_db)
+    return update.precoder
 
 
 def frames(
@@ -19,12 +36,13 @@ def frames(
     least_frames: int,
 ) -> Iterator[np.ndarray]:
     """(antennas, frame_samples) each, until the framer's queues are empty and one idle frame has followed."""
-    fixed = FixedSymbols(config, reference)
-    busy = 1
+    update = None if precoder is None else Update(precoder, 0)
+    state = State(Scene(config, reference, levels), FixedSymbols(config, reference), update)
+    chain, busy = Chain(config, framer), 1
     while busy or framer.frames < least_frames:
-        frame = np.empty((config.antennas, 1, config.frame_symbols, config.symbol_samples), np.complex64)
-        busy = framer.write(list(frame), fixed, precoder, levels, solvers.thread_count())
-        yield frame.reshape(config.antennas, -1)
+        frame = np.empty((config.antennas, config.frame_samples), np.complex64)
+        busy = chain.write(state, list(frame), 1)
+        yield frame
 
 
 def numbered_packets(user: int, count: int, size: int) -> Sequence[bytes]:

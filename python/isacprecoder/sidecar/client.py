@@ -1,6 +1,7 @@
 """The flowgraph's end of the wire."""
 
 import contextlib
+import dataclasses
 import math
 import threading
 import time
@@ -12,13 +13,15 @@ from ..config import Config
 from ..reporting import FaultLog
 from ..storage import PathLike
 from . import messages, security, sockets
+from .ledger import Ledger
 from .messages import Estimate, Scene, Update
 from .ordering import UpdateGate
 from .source import PrecoderSource
 
 _POLL_MS = 50
 _RESEND_AFTER_S = 0.4
-_RECONNECT_AFTER_S = 2.0
+_REOPEN_AFTER_S = 2.0  # ZeroMQ never reconnects a socket that was refused, or met a protocol error
+_SETTLE_S = 0.5
 
 
 class RemoteSidecar(PrecoderSource):
@@ -39,105 +42,114 @@ class RemoteSidecar(PrecoderSource):
         tick: Callable[[], None] = lambda: None,
     ) -> None:
         super().__init__(faults, deliver, fail)
-        self._config = config
-        self._csi, self._precoders = csi, precoders
+        self._csi, self._precoders, self._keys = csi, precoders, keys
         self._options: Mapping[int, bytes | int] = security.client_options(keys) if keys else {}
         self._tick = tick
         self._gate = UpdateGate(faults)
-        self._scene: Scene | None = None
-        self._estimates: dict[int, Estimate] = {}  # each user's newest
-        self._latest: Update | None = None
-        self._push: zmq.Socket | None = None  # used under the lock
-        self._sent_at = -math.inf
+        self._ledger = Ledger(config)  # this and all below are used under the lock
+        self._push: zmq.Socket | None = None
+        self._connected = False
+        self._connected_at = self._sent_at = -math.inf
         for endpoint in filter(None, (csi, precoders)):
             if endpoint.partition("://")[0] not in ("tcp", "ipc") or "*" in endpoint:
                 raise ValueError(f"{endpoint!r} is not an endpoint to connect to, like {sockets.DEFAULT_CSI}")
 
+    @property
+    def connected(self) -> bool:
+        return self._connected
+
     def submit(self, requests: Sequence[Estimate | Scene]) -> None:
         with self._changed:
+            self._check_connection()
             for request in requests:
-                if isinstance(request, Scene):
-                    self._scene, self._config = request, request.config
-                else:
-                    users = range(self._config.users) if request.user is None else (request.user,)
-                    self._estimates.update(dict.fromkeys(users, request))
-                self._send(request)
+                self._ledger.record(request)
+            self._send(requests)
+
+    def settle(self) -> None:
+        if self._connected:
+            self.wait_until_answered(_SETTLE_S)
 
     def _answered(self) -> bool:
-        return not self._estimates or not self._unanswered()
+        return self._ledger.is_answered()
 
-    def _unanswered(self) -> list[Estimate | Scene]:
-        latest = self._latest
-        digests = dict(enumerate(latest.estimate_digests)) if latest else {}
-        requests: list[Estimate | Scene] = []
-        if self._scene and not (latest and self._scene.matches(latest.precoder)):
-            requests.append(self._scene)
-        requests += {
-            estimate for user, estimate in self._estimates.items() if digests.get(user) != estimate.digest
-        }
-        return requests
+    def _send(self, requests: Sequence[Estimate | Scene]) -> None:
+        if self._push is None or not self._connected:
+            return
+        with contextlib.suppress(zmq.Again):  # the sidecar is away or behind; _tend catches up
+            for count, request in enumerate(requests, 1):
+                if isinstance(request, Scene):
+                    self._push.send(messages.encode_scene(request), zmq.NOBLOCK)
+                    continue
+                estimate = dataclasses.replace(request, more=True) if count < len(requests) else request
+                self._push.send(messages.encode_estimate(estimate), zmq.NOBLOCK)
+                self._sent_at = time.monotonic()
 
-    def _send(self, request: Estimate | Scene) -> None:
-        if self._push is not None:
-            frame = (
-                messages.encode_scene(request)
-                if isinstance(request, Scene)
-                else messages.encode_estimate(request)
-            )
-            with contextlib.suppress(zmq.Again):  # the sidecar is away; _resend catches up
-                self._push.send(frame, zmq.NOBLOCK)
-                if isinstance(request, Estimate):
-                    self._sent_at = time.monotonic()
+    def _check_connection(self) -> None:
+        """A new connection may be to a new sidecar. Asking also frees closed connections' buffers."""
+        was_connected = self._connected
+        self._connected = self._push is not None and sockets.has_peer(self._push)
+        if self._connected:
+            self._connected_at = time.monotonic()
+            if not was_connected:
+                self._send([*self._ledger.unanswered_scene(), *self._ledger.unanswered_estimates()])
 
-    def _resend(self) -> None:
+    def _tend(self, context: zmq.Context) -> None:
         with self._changed:
-            waited = time.monotonic() - self._sent_at > _RESEND_AFTER_S
-            # With no precoders to listen to, nothing is ever seen to be answered.
-            if self._precoders or self._sent_at == -math.inf:
-                for request in self._unanswered():
-                    if waited or isinstance(request, Scene):
-                        self._send(request)
-
-    def _tend(self) -> None:
-        with self._changed:
-            if self._push is not None:
-                sockets.release_closed_connections(self._push)
-        self._resend()
+            self._check_connection()
+            if self._csi and time.monotonic() - self._connected_at > _REOPEN_AFTER_S:
+                self._open_push(context)
+            if self._precoders:  # without them, nothing is ever seen to be answered
+                self._send(self._ledger.unanswered_scene())
+                if time.monotonic() - self._sent_at > _RESEND_AFTER_S:
+                    self._send(self._ledger.unanswered_estimates())
         self._tick()
+
+    def _open_push(self, context: zmq.Context) -> None:
+        self._close_push(0)
+        # IMMEDIATE: old estimates must not pile up while the sidecar is away.
+        self._push = self._open(context, zmq.PUSH, self._csi, {zmq.IMMEDIATE: 1})
+        self._connected_at = time.monotonic()
+
+    def _close_push(self, linger_ms: int) -> None:
+        if self._push is not None:
+            self._push.close(linger=linger_ms)
+        self._push, self._connected, self._connected_at = None, False, -math.inf
+
+    def _open(
+        self, context: zmq.Context, kind: int, endpoint: str, options: dict[int, bytes | int]
+    ) -> zmq.Socket:
+        if self._keys:
+            with contextlib.suppress(ValueError, OSError):  # they may have been corrected, or be half copied
+                self._options = security.client_options(self._keys)
+        return sockets.open_socket(
+            context, kind, endpoint, self._ledger.config, {**self._options, **options}, False
+        )
 
     def _run(self, stopping: threading.Event) -> None:
         with zmq.Context() as context:
             try:
-                if self._csi:
-                    # IMMEDIATE: old estimates must not pile up while the sidecar is away.
-                    options = {**self._options, zmq.IMMEDIATE: 1}
-                    with self._changed:
-                        self._push = sockets.open_socket(
-                            context, zmq.PUSH, self._csi, self._config, options, False
-                        )
                 while not stopping.is_set():
+                    self._tend(context)
                     if self._precoders:
                         self._listen(context, stopping)
-                    elif not stopping.wait(_POLL_MS / 1e3):
-                        self._tend()
+                    else:
+                        stopping.wait(_POLL_MS / 1e3)
             finally:
                 with self._changed:
-                    if self._push is not None:
-                        self._push.close(linger=200)  # lets a finite flowgraph's last estimate leave
-                    self._push = None
+                    self._check_connection()
+                    self._close_push(200)  # lets a finite flowgraph's last estimate leave
 
     def _listen(self, context: zmq.Context, stopping: threading.Event) -> None:
-        """Returns after a silence: ZeroMQ never reconnects a socket that met a protocol error."""
-        options = {**self._options, zmq.SUBSCRIBE: b""}
-        with sockets.open_socket(context, zmq.SUB, self._precoders, self._config, options, False) as sub:
+        """Returns after a silence, so that the socket is opened again."""
+        with self._open(context, zmq.SUB, self._precoders, {zmq.SUBSCRIBE: b""}) as sub:
             heard_at, tended_at = time.monotonic(), 0.0
-            while not stopping.is_set() and time.monotonic() - heard_at < _RECONNECT_AFTER_S:
+            while not stopping.is_set() and time.monotonic() - heard_at < _REOPEN_AFTER_S:
                 if sub.poll(_POLL_MS):
                     self._receive(sub)
                     heard_at = time.monotonic()
                 if time.monotonic() - tended_at > _POLL_MS / 1e3:
                     tended_at = time.monotonic()
-                    self._tend()
+                    self._tend(context)
 
     def _receive(self, sub: zmq.Socket) -> None:
         try:
@@ -146,11 +158,11 @@ class RemoteSidecar(PrecoderSource):
             self._faults.refuse("a precoder", error)
             return
         foreign = self._faults.counts["other-config"]
-        update = None if frame is None else self._gate.admit(self._config, frame)
-        if update and (self._scene is None or not self._csi or self._scene.matches(update.precoder)):
+        update = None if frame is None else self._gate.admit(self._ledger.config, frame)
+        if update:
             self._deliver(update)
         # A restarted sidecar has its own settings again, and must be told ours.
         if update or self._faults.counts["other-config"] > foreign:
             with self._changed:
-                self._latest = update
+                self._ledger.hear(update)
                 self._changed.notify_all()

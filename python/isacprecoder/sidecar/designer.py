@@ -1,24 +1,30 @@
-"""Merging the users' estimates into one channel, and designing its precoder."""
+"""The one maker of precoders: reports and settings in, precoders out. It has no thread, socket or clock."""
 
 from collections import defaultdict
 
 import numpy as np
 
-from ..link.frame import sounding_symbols
-from ..link.smoothing import smooth_over_delay
+from ..config import Config
+from ..waveform.beams import Beams, follow
+from ..waveform.precoder import Precoder
 from ..waveform.tuning import tune
+from .attendance import Attendance
+from .history import History
 from .messages import Estimate, Scene, Update
 from .ordering import Order, new_session
 
 
 class Designer:
-    """A precoder depends only on the scene and each user's newest estimate, never on their timing."""
+    """The same requests, with `design` called after the same ones, give the same precoders."""
 
     def __init__(self, scene: Scene) -> None:
         self.scene = scene
-        self._newest: dict[int, Estimate] = {}
-        self._smoothed: dict[int, np.ndarray] = {}
+        config = scene.config
+        self._histories = [History(config, user) for user in range(config.users)]
+        self._attendance = Attendance(config.users)
         self._orders: defaultdict[int | None, Order] = defaultdict(Order)
+        self._followed: tuple[Config, Beams, np.ndarray] | None = None  # the reference is uncalibrated
+        self._last: tuple[Precoder, np.ndarray] | None = None  # with the noise that it was tuned for
         self._session = new_session()
         self._sequence = 0
         self._changed = False
@@ -26,32 +32,87 @@ class Designer:
     def take(self, request: Estimate | Scene) -> None:
         """Raises Refusal for an estimate that is not its sender's newest."""
         if isinstance(request, Scene):
-            self._changed |= not request.matches(self.scene)
-            self.scene = request
-            return
-        self._orders[request.user].admit(request.session, request.sequence)
-        for user in range(self.scene.config.users) if request.user is None else (request.user,):
-            self._newest[user] = request
-            self._smoothed.pop(user, None)
-        self._changed = True
+            self._take_scene(request)
+        else:
+            self._take_estimate(request)
 
     def design(self) -> Update | None:
-        """None if nothing has changed. A user who has never reported is left unserved."""
-        if not (self._changed and self._newest):
+        """None if nothing has changed. A user who has never reported, or has stopped, is left unserved."""
+        reports = [history.newest for history in self._histories]
+        if not (self._changed and (any(reports) or self.scene.beams)):
             return None
         self._changed = False
         config = self.scene.config
         channel = np.zeros((config.subcarriers, config.users, config.antennas), np.complex64)
         noise = np.zeros(config.users)
-        digests = [-1] * config.users
-        for user, estimate in self._newest.items():
-            if user not in self._smoothed:
-                rows = estimate.channel[:, user] if estimate.user is None else estimate.channel
-                error_variance = estimate.noise_variance / sounding_symbols(config)
-                rows = rows[config.active_subcarriers].astype(complex)
-                self._smoothed[user] = smooth_over_delay(config, rows, error_variance)
-            channel[config.active_subcarriers, user] = self._smoothed[user]
-            noise[user], digests[user] = estimate.noise_variance, estimate.digest
-        precoder = tune(config, channel, self.scene.reference, noise)
+        for user, report in enumerate(reports):
+            if report and not self._attendance.has_left(user):
+                channel[config.active_subcarriers, user] = self._histories[user].channel(self.scene.trims)
+                noise[user] = report.noise_variance
+        self._last = self._precoder(channel, self._reference(), noise), noise
         self._sequence += 1
-        return Update(precoder, self._sequence, self._session, tuple(digests))
+        return Update(
+            self._last[0],
+            self._sequence,
+            self._session,
+            tuple(report.digest if report else -1 for report in reports),
+            self.scene.serial,
+            noise,
+            tuple(-1 if not report or report.frame is None else report.frame for report in reports),
+            tuple(report.link if report else b"" for report in reports),
+        )
+
+    def _take_scene(self, scene: Scene) -> None:
+        self._changed |= scene.serial != self.scene.serial or not scene.matches(self.scene)
+        self.scene = scene
+        if scene.beams is None:
+            self._followed = None
+        for history in self._histories:
+            history.learn_trims(scene.trims)
+
+    def _take_estimate(self, estimate: Estimate) -> None:
+        users = estimate.users(self.scene.config)
+        held = (self._histories[user].newest for user in users)
+        if estimate.resent_after and all(each and each.digest == estimate.digest for each in held):
+            return
+        self._orders[estimate.user].admit(estimate.session, estimate.sequence)
+        self._attendance.note(users, estimate.resent_after or 0)
+        for user in users:
+            self._histories[user].add(estimate, self.scene.trims)
+        self._changed = True
+
+    def _reference(self) -> np.ndarray:
+        scene = self.scene
+        if scene.beams is None:
+            return scene.reference
+        phases = 1 if scene.phases is None else scene.phases
+        if self._followed is None or self._followed[:2] != (scene.config, scene.beams):
+            start = self._followed[2] if self._followed else scene.reference * np.conj(phases)
+            self._followed = scene.config, scene.beams, follow(scene.config, scene.beams, start)
+        return (self._followed[2] * phases).astype(np.complex64)  # as the wire will round it
+
+    def _precoder(self, channel: np.ndarray, reference: np.ndarray, noise: np.ndarray) -> Precoder:
+        config, last = self.scene.config, None
+        if self._last is not None:
+            last, last_noise = self._last
+            pairs = ((channel, last.channel), (noise, last_noise), (reference, last.reference))
+            if all(np.array_equal(*pair) for pair in pairs) and config == last.config:
+                return last
+        if not channel.any():
+            return _radar_only(config, channel, reference)
+        equaliser = "plain" if config.frame_format == 1 else "affine"
+        return tune(config, channel, reference, noise, equaliser=equaliser, previous=last)
+
+
+def _radar_only(config: Config, no_channel: np.ndarray, reference: np.ndarray) -> Precoder:
+    """It serves nobody, and only brings the transmitter its reference."""
+    return Precoder(
+        config=config,
+        channel=no_channel,
+        reference=reference,
+        gains=np.ones(config.users),
+        penalties=np.geomspace(1, 100, 12),
+        evm_db=np.zeros(config.users),
+        leakage_db=0,
+        leakage_goal_db=0,
+    )

@@ -1,13 +1,16 @@
-"""The sidecar's work, on a thread inside the flowgraph's process."""
+"""The designer, on a thread inside the flowgraph's process."""
 
+import itertools
 import threading
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
 
 from ..reporting import FaultLog
 from .designer import Designer
 from .messages import Estimate, Scene, Update
 from .source import PrecoderSource
+
+_WAITING_PER_USER = 128  # all that the prediction can use
 
 
 class EmbeddedSidecar(PrecoderSource):
@@ -21,19 +24,28 @@ class EmbeddedSidecar(PrecoderSource):
         super().__init__(faults, deliver, fail)
         self._designer = Designer(scene)
         self._designer_lock = threading.Lock()  # a thread from before a restart may still be designing
-        self._estimates: deque[Estimate] = deque(maxlen=4 * scene.config.users + 16)
         self._scene = scene
+        self._estimates: defaultdict[int | None, deque[tuple[int, Estimate]]] = defaultdict(
+            lambda: deque(maxlen=_WAITING_PER_USER)
+        )
         self._submitted = self._done = 0
+
+    @property
+    def connected(self) -> bool:
+        return True
 
     def submit(self, requests: Sequence[Estimate | Scene]) -> None:
         with self._changed:
             for request in requests:
+                self._submitted += 1
                 if isinstance(request, Scene):
                     self._scene = request
                 else:
-                    self._estimates.append(request)
-            self._submitted += len(requests)
+                    self._estimates[request.user].append((self._submitted, request))
             self._changed.notify_all()
+
+    def settle(self) -> None:
+        self._answer_waiting()  # on the caller's thread, so that it works in a stopped flowgraph too
 
     def _answered(self) -> bool:
         return self._done == self._submitted
@@ -42,15 +54,19 @@ class EmbeddedSidecar(PrecoderSource):
         while True:
             with self._changed:
                 self._changed.wait_for(lambda: stopping.is_set() or not self._answered())
-                if stopping.is_set():
-                    return
-                requests: list[Estimate | Scene] = [self._scene, *self._estimates]
-                submitted = self._submitted
-                self._estimates.clear()
-            with self._designer_lock:
-                self._answer(requests)
+            if stopping.is_set():
+                return
+            self._answer_waiting()
+
+    def _answer_waiting(self) -> None:
+        with self._designer_lock:
             with self._changed:
-                self._done = max(self._done, submitted)
+                scene, submitted = self._scene, self._submitted
+                estimates = sorted(itertools.chain(*self._estimates.values()))
+                self._estimates.clear()
+            self._answer([scene, *(estimate for _, estimate in estimates)])
+            with self._changed:
+                self._done = submitted
                 self._changed.notify_all()
 
     def _answer(self, requests: list[Estimate | Scene]) -> None:

@@ -3,6 +3,7 @@
 import math
 import zlib
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,39 +11,59 @@ import numpy as np
 from .. import checks
 from ..config import SCENE_KEYS, Config
 from ..reporting import Refusal
+from ..waveform.beams import Beams
 from ..waveform.precoder import MAX_ITERATIONS, Precoder, checked_reference
-from . import pmt_codec
+from . import fields, pmt_codec
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # written only in a precoder that a reader of version 1 would take for another
+FRAME_NUMBERS = 1 << 16
+MAX_LINK_BYTES = 256
 _METADATA_BYTES = 1 << 16
-_MAX_COUNTER = 2**63 - 1024  # the largest double that fits an int64
+_TRIM_RANGE = (1e-7, 1.0)
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
+    """A user's report. docs/sidecar.md explains each field."""
+
     channel: np.ndarray  # (subcarriers, antennas), or (subcarriers, users, antennas) with no user
     user: int | None = None
     noise_variance: float = 0.0
     sequence: int | None = None
     session: int | None = None  # random; changes when the sender restarts
+    frame: int | None = None
+    precoder_age: int | None = None
+    link: bytes = b""
+    trims: np.ndarray | None = None  # (antennas,): the levels that were sounded, if not the scene's
+    resent_after: int | None = None  # set in a second copy: how many reports the user has made
+    more: bool = False  # another follows at once, and one precoder will do for both
 
-    @property
+    @cached_property
     def digest(self) -> int:
         """Lets a sender see that a precoder was made from this estimate."""
         return zlib.crc32(np.ascontiguousarray(self.channel, "<c8").tobytes())
 
+    def users(self, config: Config) -> range:
+        return range(config.users) if self.user is None else range(self.user, self.user + 1)
+
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """A transmitter's current settings and reference, which the sidecar adopts."""
+    """All of a transmitter's settings that bear on its precoder."""
 
     config: Config
-    reference: np.ndarray
+    reference: np.ndarray  # for the config's target angles, calibrated
+    trims: np.ndarray | None = None  # (antennas,): the calibration's levels
+    phases: np.ndarray | None = None  # (antennas, subcarriers): what calibration multiplies a reference by
+    beams: Beams | None = None  # in place of the config's target angles
+    serial: int | None = None  # rises with each change, and comes back in the precoders made for it
 
     def __post_init__(self) -> None:  # as the wire rounds it, so that both ends compare equal
         object.__setattr__(
             self, "reference", checked_reference(self.config, self.reference).astype(np.complex64)
         )
+        if self.phases is not None:
+            object.__setattr__(self, "phases", self.phases.astype(np.complex64))
 
     def matches(self, other: "Scene | Precoder") -> bool:
         return self.config == other.config and np.array_equal(self.reference, other.reference)
@@ -50,10 +71,16 @@ class Scene:
 
 @dataclass(frozen=True, eq=False)
 class Update:
+    """A precoder, and what it was made from. Each tuple has an item per user, or none at all."""
+
     precoder: Precoder
     sequence: int
     session: int | None = None
-    estimate_digests: tuple[int, ...] = ()  # one a user; -1 for none
+    estimate_digests: tuple[int, ...] = ()  # -1 for none
+    scene_serial: int | None = None  # None from a sidecar that no transmitter has told its scene
+    noise_variances: np.ndarray | None = None
+    sounded_frames: tuple[int, ...] = ()  # -1 for unknown
+    links: tuple[bytes, ...] = ()
 
 
 def size_limit(config: Config) -> int:
@@ -64,37 +91,51 @@ def size_limit(config: Config) -> int:
 
 
 def encode_estimate(estimate: Estimate) -> bytes:
-    fields = {key: getattr(estimate, key) for key in ("user", "noise_variance", "sequence", "session")}
-    metadata = {key: value for key, value in fields.items() if value is not None}
-    return pmt_codec.encode({"format_version": FORMAT_VERSION, **metadata}, _interleaved(estimate.channel))
+    keys = ("user", "noise_variance", "sequence", "session", "frame", "precoder_age", "trims", "resent_after")
+    metadata = {key: getattr(estimate, key) for key in keys}
+    metadata["link"] = np.frombuffer(estimate.link, np.uint8) if estimate.link else None
+    return _close(1, {**metadata, "more": estimate.more or None}, estimate.channel)
 
 
 def encode_scene(scene: Scene) -> bytes:
     metadata = {
-        "format_version": FORMAT_VERSION,
         "scene": scene.config.fingerprint,
         **{key: np.array(getattr(scene.config, key), float, ndmin=1) for key in SCENE_KEYS},
+        "trims": scene.trims,
+        "phases": None if scene.phases is None else fields.interleaved(scene.phases),
+        "serial": scene.serial,
     }
-    return pmt_codec.encode(metadata, _interleaved(scene.reference))
+    if scene.beams is not None:
+        metadata["beam_angles_deg"] = np.array(scene.beams.angles_deg, float)
+        metadata["beam_shares"] = np.array(scene.beams.shares, float)
+        metadata["search_share"] = scene.beams.search_share
+    return _close(1, metadata, scene.reference)
 
 
 def encode_update(update: Update) -> bytes:
     precoder = update.precoder
     metadata = {
-        "format_version": FORMAT_VERSION,
         "sequence": update.sequence,
         "fingerprint": precoder.config.fingerprint,
-        "reference": _interleaved(precoder.reference),
+        "reference": fields.interleaved(precoder.reference),
         "gains": precoder.gains,
         "penalties": precoder.penalties,
         "evm_db": precoder.evm_db,
         "leakage_db": float(precoder.leakage_db),
         "leakage_goal_db": float(precoder.leakage_goal_db),
         "estimate_digests": np.array(update.estimate_digests, float),  # pmt.to_python has no int64 vectors
+        "session": update.session,
+        "scene_serial": update.scene_serial,
+        "noise_variances": update.noise_variances,
     }
-    if update.session is not None:
-        metadata["session"] = update.session
-    return pmt_codec.encode(metadata, _interleaved(precoder.channel))
+    if max(update.sounded_frames, default=-1) >= 0:
+        metadata["sounded_frames"] = np.array(update.sounded_frames, float)
+    if any(update.links):
+        metadata["links"] = [np.frombuffer(link, np.uint8) for link in update.links]
+    plain = not precoder.offsets.any() and (precoder.weights == 1).all() and precoder.served.any()
+    if not plain:
+        metadata.update(offsets=precoder.offsets, weights=precoder.weights)
+    return _close(1 if plain else 2, metadata, precoder.channel)
 
 
 def decode_request(config: Config, frame: bytes) -> Estimate | Scene:
@@ -109,29 +150,41 @@ def decode_estimate(config: Config, frame: bytes) -> Estimate:
 
 def decode_update(config: Config, frame: bytes) -> Update:
     metadata, data = _open(config, frame)
-    numbers = ("gains", "penalties", "evm_db", "leakage_db", "leakage_goal_db")
-    for key in ("format_version", "sequence", "fingerprint", "reference", *numbers):
+    vectors, numbers = ("gains", "penalties", "evm_db"), ("leakage_db", "leakage_goal_db")
+    for key in ("format_version", "sequence", "fingerprint", "reference", *vectors, *numbers):
         if metadata.get(key) is None:
             raise Refusal("malformed", f"not a precoder: it has no {key}")
-    _check_fingerprint(config, metadata["fingerprint"])
-    for key in ("gains", "penalties", "evm_db"):
-        if not isinstance(metadata[key], np.ndarray) or metadata[key].dtype.kind != "f":
-            raise Refusal("malformed", f"{key} must be a vector of floats")
+    fields.check_fingerprint(config, metadata["fingerprint"])
+    subcarriers, users, antennas = config.subcarriers, config.users, config.antennas
+    settings = {
+        key: fields.floats(metadata, key) for key in (*vectors, "offsets", "weights") if key in metadata
+    }
     precoder = Precoder(
         config=config,
-        channel=_complex("channel", data, (config.subcarriers, config.users, config.antennas)),
-        reference=_complex("reference", metadata["reference"], (config.antennas, config.subcarriers)),
+        channel=fields.complex_values("channel", data, (subcarriers, users, antennas)),
+        reference=fields.complex_values("reference", metadata["reference"], (antennas, subcarriers)),
+        **settings,
         **{key: metadata[key] for key in numbers},
     )
-    if not precoder.served.any():
+    serial = fields.optional_counter(metadata, "scene_serial")
+    if serial is None and not precoder.served.any():  # only a transmitter's beams need no user
         raise Refusal("all-zero", "the channel is all zero")
-    digests = checks.as_list(metadata.get("estimate_digests", ()))[: config.users]
+    links = checks.as_list(metadata.get("links", ()))[:users]
     return Update(
         precoder,
-        checks.integer("sequence", metadata["sequence"], 0, _MAX_COUNTER),
-        _optional_counter(metadata, "session"),
-        tuple(checks.integer("estimate_digests", digest, -1) for digest in digests),
+        checks.integer("sequence", metadata["sequence"], 0, fields.MAX_COUNTER),
+        fields.optional_counter(metadata, "session"),
+        fields.counters(metadata, "estimate_digests", users),
+        serial,
+        fields.optional_floats(metadata, "noise_variances", users, 0, np.finfo(float).max),
+        fields.counters(metadata, "sounded_frames", users),
+        tuple(fields.short_bytes("a link report", link, MAX_LINK_BYTES) for link in links),
     )
+
+
+def _close(version: int, metadata: dict[str, Any], data: np.ndarray) -> bytes:
+    present = {key: value for key, value in metadata.items() if value is not None}
+    return pmt_codec.encode({"format_version": version, **present}, fields.interleaved(data))
 
 
 def _open(config: Config, frame: bytes) -> pmt_codec.Pdu:
@@ -150,12 +203,22 @@ def _estimate(config: Config, metadata: dict[str, Any], data: np.ndarray) -> Est
         if not 0 <= user < config.users:
             raise Refusal("unknown-user", f"user {user} is not one of 0 to {config.users - 1}")
         shape = (config.subcarriers, config.antennas)
-    channel = _complex("channel", data, shape)
+    channel = fields.complex_values("channel", data, shape)
     if not channel[config.active_subcarriers].any():
         raise Refusal("all-zero", "the channel is all zero")
-    noise_variance = checks.real("noise_variance", metadata.get("noise_variance", 0), 0)
-    counters = (_optional_counter(metadata, key) for key in ("sequence", "session"))
-    return Estimate(channel, user, noise_variance, *counters)
+    return Estimate(
+        channel,
+        user,
+        checks.real("noise_variance", metadata.get("noise_variance", 0), 0),
+        fields.optional_counter(metadata, "sequence"),
+        fields.optional_counter(metadata, "session"),
+        fields.optional_counter(metadata, "frame", FRAME_NUMBERS - 1),
+        fields.optional_counter(metadata, "precoder_age", FRAME_NUMBERS - 1),
+        fields.short_bytes("link", metadata["link"], MAX_LINK_BYTES) if "link" in metadata else b"",
+        fields.optional_floats(metadata, "trims", config.antennas, *_TRIM_RANGE),
+        fields.optional_counter(metadata, "resent_after"),
+        metadata.get("more") is True,
+    )
 
 
 def _scene(config: Config, metadata: dict[str, Any], data: np.ndarray) -> Scene:
@@ -163,38 +226,19 @@ def _scene(config: Config, metadata: dict[str, Any], data: np.ndarray) -> Scene:
     config = config.replace(
         **{key: value[0] if len(value) == 1 else value for key, value in settings.items()}
     )
-    _check_fingerprint(config, metadata["scene"])
-    return Scene(config, _complex("reference", data, (config.antennas, config.subcarriers)))
-
-
-def _check_fingerprint(config: Config, found: Any) -> None:
-    if not isinstance(found, str) or found != config.fingerprint:
-        name = repr(found[:32]) if isinstance(found, str) else "unreadable"
-        raise Refusal(
-            "other-config", f"it is for another config (fingerprint {name}, ours {config.fingerprint!r})"
-        )
-
-
-def _optional_counter(metadata: dict[str, Any], key: str) -> int | None:
-    return checks.integer(key, metadata[key], 0, _MAX_COUNTER) if key in metadata else None
-
-
-def _interleaved(values: np.ndarray) -> np.ndarray:
-    """Floats, because GNU Radio before 3.10.5 swaps I and Q in complex vectors."""
-    return np.ascontiguousarray(values, np.complex64).view(np.float32)
-
-
-def _complex(name: str, vector: Any, shape: tuple[int, ...]) -> np.ndarray:
-    if not isinstance(vector, np.ndarray) or vector.dtype.kind not in "fc":
-        raise Refusal("wrong-shape", f"the {name} must be a complex or interleaved float vector")
-    is_complex = vector.dtype.kind == "c"
-    expected = math.prod(shape) * (1 if is_complex else 2)
-    if vector.size != expected:
-        raise Refusal(
-            "wrong-shape", f"the {name} has {vector.size} values, but shape {shape} takes {expected}"
-        )
-    with np.errstate(over="ignore", invalid="ignore"):
-        values = vector.astype(np.complex64 if is_complex else np.float32).view(np.complex64)
-    if not np.isfinite(values).all():
-        raise Refusal("non-finite", f"the {name} holds NaN or infinity")
-    return values.reshape(shape)
+    fields.check_fingerprint(config, metadata["scene"])
+    shape, phases, beams = (config.antennas, config.subcarriers), None, None
+    if "phases" in metadata:
+        phases = fields.complex_values("phases", metadata["phases"], shape)
+        checks.real("the phases' distance from the unit circle", np.abs(np.abs(phases) - 1).max(), 0, 1e-3)
+    if "beam_angles_deg" in metadata:
+        shares, search_share = metadata.get("beam_shares", ()), metadata.get("search_share", 0)
+        beams = Beams(metadata["beam_angles_deg"], shares, search_share)
+    return Scene(
+        config,
+        fields.complex_values("reference", data, shape),
+        fields.optional_floats(metadata, "trims", config.antennas, *_TRIM_RANGE),
+        phases,
+        beams,
+        fields.optional_counter(metadata, "serial"),
+    )

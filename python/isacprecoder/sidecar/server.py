@@ -1,7 +1,9 @@
 """The sidecar: estimates in on a PULL socket, precoders out on a PUB socket."""
 
 import logging
+import math
 import time
+from collections import deque
 from collections.abc import Mapping
 from contextlib import ExitStack
 
@@ -17,6 +19,8 @@ from .designer import Designer
 
 REPEAT_EVERY_S = 0.2
 _DRAIN_FOR_S = 0.05  # a flood must not keep the designer from running
+_WAIT_FOR_MORE_MS = 500
+_LOG_LINES_A_SECOND = 10
 _log = logging.getLogger(__name__)
 
 
@@ -57,6 +61,7 @@ def _run(designer: Designer, pull: zmq.Socket, pub: zmq.Socket, events: zmq.Sock
     poller.register(pull, zmq.POLLIN)
     poller.register(events, zmq.POLLIN)
     latest, published_at = None, 0.0
+    logged_at: deque[float] = deque([-math.inf] * _LOG_LINES_A_SECOND, _LOG_LINES_A_SECOND)
     while True:
         if events in dict(poller.poll(int(250 * REPEAT_EVERY_S))):
             recv_monitor_message(events)
@@ -76,17 +81,22 @@ def _run(designer: Designer, pull: zmq.Socket, pub: zmq.Socket, events: zmq.Sock
         if latest and (update or started - published_at >= REPEAT_EVERY_S):
             pub.send(latest)
             published_at = time.monotonic()
-        if update:
+        if update and published_at - logged_at[0] >= 1:
+            logged_at.append(published_at)
             _log_update(update, published_at - started)
 
 
 def _drain(designer: Designer, pull: zmq.Socket, faults: FaultLog) -> None:
-    deadline = time.monotonic() + _DRAIN_FOR_S
+    deadline, left_of_batch = time.monotonic() + _DRAIN_FOR_S, designer.scene.config.users
     while time.monotonic() < deadline:
         try:
             if (frame := sockets.receive(pull)) is None:
                 return
-            designer.take(messages.decode_request(designer.scene.config, frame))
+            designer.take(request := messages.decode_request(designer.scene.config, frame))
+            if isinstance(request, messages.Estimate) and request.more and left_of_batch:
+                left_of_batch -= 1
+                pull.poll(_WAIT_FOR_MORE_MS)
+                deadline = time.monotonic() + _DRAIN_FOR_S
         except ValueError as error:
             faults.refuse("a message", error)
 
@@ -94,7 +104,7 @@ def _drain(designer: Designer, pull: zmq.Socket, faults: FaultLog) -> None:
 def _log_update(update: messages.Update, elapsed_s: float) -> None:
     precoder = update.precoder
     users = (
-        f"gain {gain:.3g}, EVM {evm_db:.1f} dB" if served else "no estimate"
+        f"gain {gain:.3g}, EVM {evm_db:.1f} dB" if served else "not reporting"
         for gain, evm_db, served in zip(precoder.gains, precoder.evm_db, precoder.served, strict=True)
     )
     _log.log(

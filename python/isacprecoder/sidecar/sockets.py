@@ -68,6 +68,11 @@ def release_closed_connections(socket: zmq.Socket) -> None:
     socket.get(zmq.EVENTS)
 
 
+def has_peer(push: zmq.Socket) -> bool:
+    """For an IMMEDIATE socket: whether a peer has accepted it, and has room for a message."""
+    return bool(int(push.get(zmq.EVENTS)) & zmq.POLLOUT)
+
+
 def _refuse_live_ipc(endpoint: str) -> None:
     """ZeroMQ would take over another process's ipc path without a word."""
     if endpoint.startswith("ipc://"):

@@ -38,6 +38,15 @@ class PrecoderSource(abc.ABC):
         with self._changed:
             return self._changed.wait_for(self._answered, timeout_s)
 
+    @property
+    @abc.abstractmethod
+    def connected(self) -> bool:
+        """Whether a request would reach the designer now."""
+
+    @abc.abstractmethod
+    def settle(self) -> None:
+        """Give the designer its chance to answer all that was submitted, if it is there."""
+
     @abc.abstractmethod
     def submit(self, requests: Sequence[Estimate | Scene]) -> None: ...
 

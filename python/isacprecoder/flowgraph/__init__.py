@@ -1,0 +1,1 @@
+"""What blocks need of GNU Radio beyond its own classes: wiring, message queues and buffers."""

@@ -1,0 +1,80 @@
+"""Which flowgraph a block is in, and who its neighbours are there.
+
+GNU Radio neither tells a block its flowgraph nor keeps a Python block alive. But `connect` and
+`msg_connect` ask each block for `to_basic_block()`, and the block can see from there who is asking.
+"""
+
+import inspect
+import weakref
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from gnuradio import gr
+
+_CALLERS_SEARCHED = 6  # a subclass's own to_basic_block and a comprehension may lie between
+
+
+class Wire(NamedTuple):
+    """A message connection. An end is None unless it is one of our blocks."""
+
+    source: Any
+    source_port: str
+    sink: Any
+    sink_port: str
+
+
+def join_connecting_flowgraph(block: Any) -> None:
+    """If a flowgraph is connecting `block`, it holds the block from now on."""
+    parent = _connecting_flowgraph()
+    if parent is None or parent is block:
+        return
+    vars(parent).setdefault("_isac_members", {})[id(block)] = block
+    vars(block)["_isac_parent"] = weakref.ref(parent)
+    if not isinstance(parent, gr.top_block) and "to_basic_block" not in vars(parent):
+        to_basic_block = parent.to_basic_block
+
+        def joining() -> Any:  # a hierarchical block that holds ours must be held in its turn
+            join_connecting_flowgraph(parent)
+            return to_basic_block()
+
+        parent.to_basic_block = joining
+
+
+def top_block_of(block: Any) -> Any:
+    """None for a block that was connected past GNU Radio's Python classes."""
+    while block is not None and not isinstance(block, gr.top_block):
+        parent = vars(block).get("_isac_parent")
+        block = parent() if parent else None
+    return block
+
+
+def message_wires(block: Any) -> list[Wire]:
+    """Those that begin or end at `block`, through any hierarchy, once its flowgraph has started."""
+    if (top := top_block_of(block)) is None:
+        return []
+    ours = {name: each for each in _leaves(top) for name in (each.alias(), each.symbol_name())}
+    wires = []
+    for line in top.msg_edge_list().splitlines():
+        (source, _, source_port), (sink, _, sink_port) = (end.rpartition(":") for end in line.split("->", 1))
+        wires.append(Wire(ours.get(source), source_port, ours.get(sink), sink_port))
+    return [wire for wire in wires if block is wire.source or block is wire.sink]
+
+
+def _leaves(flowgraph: Any) -> Iterator[Any]:
+    for member in list(vars(flowgraph).get("_isac_members", {}).values()):
+        if isinstance(member, gr.hier_block2):
+            yield from _leaves(member)
+        else:
+            yield member
+
+
+def _connecting_flowgraph() -> Any:
+    frame = inspect.currentframe()
+    for _ in range(_CALLERS_SEARCHED):
+        if frame is None:
+            break
+        inside_gnu_radio = frame.f_globals.get("__name__") == gr.hier_block2.__module__
+        if inside_gnu_radio and isinstance(caller := frame.f_locals.get("self"), gr.hier_block2):
+            return caller
+        frame = frame.f_back
+    return None

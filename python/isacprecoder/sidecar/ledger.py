@@ -1,0 +1,62 @@
+"""What a client has told its sidecar, and which of that a new or forgetful sidecar must be told again."""
+
+import dataclasses
+from collections import Counter
+
+from ..config import Config
+from .messages import Estimate, Scene, Update
+
+
+class Ledger:
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self._scene: Scene | None = None
+        self._estimates: dict[int, Estimate] = {}  # each user's newest
+        self._counts: Counter[int] = Counter()
+        self._latest: Update | None = None
+
+    def record(self, request: Estimate | Scene) -> None:
+        if isinstance(request, Scene):
+            self._scene, self.config = request, request.config
+            return
+        for user in request.users(self.config):
+            self._estimates.pop(user, None)  # so that they stay in the order in which they came
+            self._estimates[user] = request
+            self._counts[user] += 1
+
+    def hear(self, update: Update | None) -> None:
+        """None says that the sidecar has other settings than ours, and so has forgotten them."""
+        self._latest = update
+        for user, estimate in list(self._estimates.items()):
+            if update and self._is_used(user, estimate) and not update.precoder.served[user]:
+                del self._estimates[user]  # that user has left, and must not come back with a new sidecar
+
+    def is_answered(self) -> bool:
+        expects_precoder = self._estimates or (self._scene and self._scene.beams)
+        if not expects_precoder:
+            return True
+        scene, latest = self._scene, self._latest
+        # A sidecar of the first release returns no serial, and shows the scene only in its precoder.
+        obeyed = not self.unanswered_scene() or bool(
+            scene and latest and latest.scene_serial is None and scene.matches(latest.precoder)
+        )
+        return obeyed and all(self._is_used(*item) for item in self._estimates.items())
+
+    def unanswered_scene(self) -> list[Scene]:
+        scene, latest = self._scene, self._latest
+        if scene is None or (latest and latest.scene_serial == scene.serial):
+            return []
+        return [scene]
+
+    def unanswered_estimates(self) -> list[Estimate]:
+        counts = {
+            estimate: self._counts[user]
+            for user, estimate in self._estimates.items()
+            if not self._is_used(user, estimate)
+        }
+        return [dataclasses.replace(each, resent_after=count) for each, count in counts.items()]
+
+    def _is_used(self, user: int, estimate: Estimate) -> bool:
+        return self._latest is not None and self._latest.estimate_digests[user : user + 1] == (
+            estimate.digest,
+        )

@@ -1,0 +1,89 @@
+"""From packets to samples, whole frames at a time: queues, framer, precoder, level, window and tags."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from .. import native
+from ..config import Config
+from ..link.framer import Framer
+from ..sidecar.messages import FRAME_NUMBERS, Update
+from ..waveform.output import EdgeWindow, default_window, level_for_peak
+from .state import State
+from .timing import Tag, Timing
+
+_OLDEST_FRAMES = 1024  # an older report is from before a restart, or describes a fixed channel
+
+
+class Chain:
+    def __init__(
+        self,
+        config: Config,
+        framer: Framer,
+        timing: Timing | None = None,
+        peak_dbfs: float | None = None,
+        window_samples: int | None = None,
+        threads: int = 0,
+    ) -> None:
+        self.framer = framer
+        self.timing = timing or Timing(config)
+        self.precoder_updates = 0
+        self._config = config
+        self._window = EdgeWindow(
+            config, default_window(config) if window_samples is None else window_samples
+        )
+        self._threads = native.thread_count(threads)
+        self._tagged: Update | None = None
+        self.set_peak_dbfs(peak_dbfs)
+
+    def set_peak_dbfs(self, peak_dbfs: float | None) -> None:
+        level_for_peak(self._config, peak_dbfs)
+        self._peak_dbfs = peak_dbfs
+
+    def restart(self) -> None:
+        """Frames count from 0 again. Queued packets stay."""
+        self.framer.restart()
+        self.timing.rewind()
+        self._tagged = None
+
+    def write(
+        self,
+        state: State,
+        outputs: Sequence[np.ndarray],
+        count: int,
+        is_last: bool = False,
+        take_tags: Callable[[list[Tag]], None] = lambda tags: None,
+    ) -> int:
+        """`count` frames at the start of each antenna's array. Returns how many of them carry data."""
+        config, precoder = state.scene.config, state.precoder
+        tags, after_silence = [], []
+        if precoder is not None and state.update is not None and state.update is not self._tagged:
+            self._tagged = state.update
+            self.precoder_updates += 1
+            tags.append(Tag(0, "precoder", state.update.sequence))
+        for index in range(count):
+            offset = index * config.frame_samples
+            follows_silence, timed = self.timing.next_frame(offset, is_last and index == count - 1)
+            tags += [Tag(offset, "frame_start", self.framer.frames + index), *timed]
+            after_silence.append(follows_silence)
+
+        shape = count, config.frame_symbols, config.symbol_samples
+        frames = [stream[: count * config.frame_samples].reshape(shape) for stream in outputs]
+        levels = state.trims * level_for_peak(config, self._peak_dbfs)
+        busy = self.framer.write(
+            frames, state.fixed, precoder, levels, self._threads, partial(take_tags, tags), self.ages(state)
+        )
+        for index in range(count if self._window.width else 0):
+            if after_silence[index]:
+                self._window.reset()
+            self._window.apply([antenna[index] for antenna in frames])
+        return busy
+
+    def ages(self, state: State) -> list[int | None]:
+        """Per user: frames from the sounding behind the precoder to the next frame, if that is known."""
+        ages: list[int | None] = [None] * self._config.users
+        for user, sounded in enumerate(state.update.sounded_frames if state.update else ()):
+            if sounded >= 0 and (age := (self.framer.frames - sounded) % FRAME_NUMBERS) < _OLDEST_FRAMES:
+                ages[user] = age
+        return ages

@@ -1,0 +1,70 @@
+"""Feedback counted in frames, so that a simulation gives the same answer on any machine."""
+
+import dataclasses
+import time
+from collections import defaultdict, deque
+from collections.abc import Callable, Sequence
+
+from ..reporting import FaultLog
+from ..sidecar.messages import Estimate
+from ..sidecar.source import PrecoderSource
+
+_WAIT_S = 0.2  # then back to the scheduler, which may want to stop
+_WARN_S = 5.0
+_GIVE_UP_S = 60.0
+
+WaitForFrame = Callable[[int, float], bool]  # of a frame and a timeout: whether its reports are out
+
+
+class Pacing:
+    """Frame k waits for the precoder made from the estimates of frame k - delay, and sees no later one.
+
+    `collect` brings in, through `hold`, the estimates that the receivers have sent.
+    """
+
+    def __init__(
+        self,
+        delay_frames: int,
+        receivers: Sequence[WaitForFrame],
+        collect: Callable[[], None],
+        sidecar: PrecoderSource,
+        faults: FaultLog,
+    ) -> None:
+        self._delay = delay_frames
+        self._receivers = receivers
+        self._collect = collect
+        self._sidecar = sidecar
+        self._faults = faults
+        self._held: defaultdict[int, deque[Estimate]] = defaultdict(lambda: deque(maxlen=delay_frames + 1024))
+        self._moved_at = time.monotonic()
+
+    def hold(self, estimate: Estimate) -> None:
+        if estimate.precoder_age is None and estimate.sequence is not None:  # before a header has told it
+            estimate = dataclasses.replace(estimate, precoder_age=self._delay)
+        self._held[-1 if estimate.user is None else estimate.user].append(estimate)
+
+    def ready_for(self, frame: int) -> bool:
+        due = frame - self._delay
+        if not all(wait_for_frame(due, _WAIT_S) for wait_for_frame in self._receivers):
+            return self._stalled(
+                f"a user_receiver has not got to frame {due}: its delay needs more feedback_delay_frames"
+            )
+        self._collect()
+        released = []
+        for _, held in sorted(self._held.items()):
+            for estimate in [each for each in held if (each.sequence or 0) <= due]:
+                held.remove(estimate)
+                released.append(estimate)
+        self._sidecar.submit(released)
+        if not self._sidecar.wait_until_answered(_WAIT_S):
+            return self._stalled("the sidecar has not answered: is it running, with this config?")
+        self._moved_at = time.monotonic()
+        return True
+
+    def _stalled(self, cause: str) -> bool:
+        waited_s = time.monotonic() - self._moved_at
+        if waited_s > _WARN_S:
+            self._faults.note("waiting", f"waiting: {cause}", every_s=10)
+        if waited_s > _GIVE_UP_S:
+            raise TimeoutError(f"after {_GIVE_UP_S:g} s, {cause}")
+        return False

@@ -1,0 +1,94 @@
+"""The owner of a transmitter's state. Each change goes to the designer, whose answers come back here."""
+
+import dataclasses
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..config import Config, check_same_numerology
+from ..link.framer import FixedSymbols
+from ..sidecar.messages import Estimate, Scene, Update
+from ..sidecar.ordering import new_session
+from ..waveform.beams import Beams
+from ..waveform.calibration import Calibration
+from .state import State, carried_over, first_state
+
+
+class Settings:
+    """Any thread may call any method. `tell` passes requests to the designer, without blocking."""
+
+    def __init__(
+        self, config: Config, calibration: Calibration | None, tell: Callable[[list[Estimate | Scene]], None]
+    ) -> None:
+        self._calibration = calibration
+        self._tell = tell
+        self._swap_lock = threading.Lock()
+        self._change_lock = threading.Lock()  # held for the second that a new reference takes
+        self._serial = self._oldest_valid = new_session()
+        self._came_ready_made = False
+        self.state = _with_scene(first_state(config, calibration), serial=self._serial)
+
+    def change(self, edit: Callable[[Config], Config]) -> None:
+        with self._change_lock:
+            old = self.state.scene.config
+            check_same_numerology(old, config := edit(old))
+            if config != old:
+                self._move_to(config, self._calibration)
+
+    def calibrate(self, calibration: Calibration | None) -> None:
+        with self._change_lock:
+            if calibration != self._calibration:
+                self._move_to(self.state.scene.config, calibration)
+
+    def point(self, beams: Beams) -> None:
+        """Precoders for the last beams stay valid, or fast beams would keep every channel update out."""
+        with self._swap_lock:
+            if beams != self.state.scene.beams:
+                self._serial += 1
+                self.state = _with_scene(self.state, beams=beams, serial=self._serial)
+                self._tell([self.state.scene])
+
+    def adopt(self, update: Update, ready_made: bool = False) -> bool:
+        """False if a change has overtaken it. `ready_made` is for one that our designer did not make."""
+        with self._swap_lock:
+            old, precoder = self.state, update.precoder
+            if precoder.config != old.scene.config or not (ready_made or self._is_current(update)):
+                return False
+            fixed, lit = old.fixed, old.update.precoder.reference if old.update else old.scene.reference
+            if old.scene.beams is not None and not np.array_equal(precoder.reference, lit):
+                fixed = FixedSymbols(precoder.config, precoder.reference)
+            self.state, self._came_ready_made = State(old.scene, fixed, update), ready_made
+            return True
+
+    def _is_current(self, update: Update) -> bool:
+        scene = self.state.scene
+        if update.scene_serial is None:  # its sidecar has just restarted, or is of the first release
+            return scene.beams is None and scene.matches(update.precoder)
+        return self._oldest_valid <= update.scene_serial <= self._serial
+
+    def _move_to(self, config: Config, calibration: Calibration | None) -> None:
+        new = first_state(config, calibration)
+        with self._swap_lock:
+            old, serial = self.state, self._serial + 1
+            same_targets = config.target_angles_deg == old.scene.config.target_angles_deg
+            new = _with_scene(new, beams=old.scene.beams if same_targets else None, serial=serial)
+            self.state, self._calibration = carried_over(old, new), calibration
+            self._serial = self._oldest_valid = serial
+            self._tell([new.scene, *(_reports_behind(old) if self._came_ready_made else ())])
+            self._came_ready_made = False
+
+
+def _with_scene(state: State, **changes: Any) -> State:
+    return dataclasses.replace(state, scene=dataclasses.replace(state.scene, **changes))
+
+
+def _reports_behind(state: State) -> list[Estimate]:
+    """What the designer needs to make a precoder that came from elsewhere again, for new settings."""
+    assert state.update is not None
+    precoder, noise = state.update.precoder, state.update.noise_variances
+    return [
+        Estimate(precoder.channel[:, user], user, 0.0 if noise is None else noise[user], trims=state.trims)
+        for user in np.flatnonzero(precoder.served).tolist()
+    ]

@@ -1,0 +1,55 @@
+"""All that a frame is made from, besides its packets."""
+
+import dataclasses
+
+import numpy as np
+
+from ..config import Config
+from ..link.framer import FixedSymbols
+from ..sidecar.messages import Scene, Update
+from ..waveform.calibration import Calibration, calibrated
+from ..waveform.precoder import Precoder
+from ..waveform.reference import design_reference
+
+
+@dataclasses.dataclass(frozen=True)
+class State:
+    """Replaced whole, so that no frame mixes two PAPR limits."""
+
+    scene: Scene
+    fixed: FixedSymbols
+    update: Update | None = None
+
+    @property
+    def precoder(self) -> Precoder | None:
+        """None until it serves a user."""
+        return self.update.precoder if self.update and self.update.precoder.served.any() else None
+
+    @property
+    def trims(self) -> np.ndarray:
+        return np.ones(self.scene.config.antennas) if self.scene.trims is None else self.scene.trims
+
+
+def first_state(config: Config, calibration: Calibration | None) -> State:
+    """With the config's own beams, and no precoder."""
+    reference, trims = calibrated(config, design_reference(config), calibration)
+    phases = calibrated(config, np.ones(reference.shape), calibration)[0] if calibration else None
+    return State(Scene(config, reference, trims, phases), FixedSymbols(config, reference))
+
+
+def carried_over(old: State, new: State) -> State:
+    """`new`, with the old precoder bent to its settings until the designer has answered them.
+
+    The limit, the beams and the calibration then hold at once, even if the sidecar is away.
+    """
+    if old.update is None:
+        return new
+    scene, fixed, precoder = new.scene, new.fixed, old.update.precoder
+    reference = scene.reference
+    if scene.beams is not None:
+        before, after = (1 if each.phases is None else each.phases for each in (old.scene, scene))
+        reference = precoder.reference * after / before
+        fixed = FixedSymbols(scene.config, reference)
+    channel = precoder.channel * (new.trims / old.trims)
+    precoder = dataclasses.replace(precoder, config=scene.config, reference=reference, channel=channel)
+    return State(scene, fixed, dataclasses.replace(old.update, precoder=precoder, sequence=-1))
