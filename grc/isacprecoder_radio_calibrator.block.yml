@@ -42,16 +42,37 @@ parameters:
   label: GUI Hint
   dtype: gui_hint
   hide: ${ 'part' if button else 'all' }
+- id: one_wire
+  label: Antenna Ports
+  dtype: bool
+  default: "False"
+  options: ["False", "True"]
+  option_labels: ["One per antenna", "One wire"]
+  hide: part
 
 inputs:
 - label: ant
   domain: stream
   dtype: complex
   multiplicity: ${ config.antennas }
+  hide: ${ one_wire }
+- id: ant_array
+  label: ant
+  domain: isac_array
+  dtype: complex
+  vlen: ${ config.antennas }
+  hide: ${ not one_wire }
 - label: echo
   domain: stream
   dtype: complex
   multiplicity: ${ receive_antennas }
+  hide: ${ one_wire }
+- id: echo_array
+  label: echo
+  domain: isac_array
+  dtype: complex
+  vlen: ${ receive_antennas }
+  hide: ${ not one_wire }
 - id: calibrate
   domain: message
   optional: true

@@ -60,18 +60,39 @@ parameters:
   options: ["internal", "external", "gpsdo"]
   option_labels: ["Internal", "External 10 MHz and PPS", "GPSDO"]
   hide: ${ 'part' if reference == 'internal' else 'none' }
+- id: one_wire
+  label: Antenna Ports
+  dtype: bool
+  default: "False"
+  options: ["False", "True"]
+  option_labels: ["One per antenna", "One wire"]
+  hide: part
 
 inputs:
 - label: ant
   domain: stream
   dtype: complex
-  multiplicity: ${ config.antennas if transmitter else 0 }
+  multiplicity: ${ config.antennas }
+  hide: ${ one_wire or not transmitter }
+- id: ant_array
+  label: ant
+  domain: isac_array
+  dtype: complex
+  vlen: ${ config.antennas }
+  hide: ${ not (one_wire and transmitter) }
 
 outputs:
 - label: rx
   domain: stream
   dtype: complex
-  multiplicity: ${ receive_antennas }
+  multiplicity: ${ max(1, receive_antennas) }
+  hide: ${ one_wire or not receive_antennas }
+- id: rx_array
+  label: rx
+  domain: isac_array
+  dtype: complex
+  vlen: ${ max(1, receive_antennas) }
+  hide: ${ not (one_wire and receive_antennas) }
 - id: events
   domain: message
   optional: true

@@ -1,0 +1,18 @@
+# One wire for all the antennas. It stands for as many stream connections, so it costs nothing to run.
+# Companion's own bus ports lose their wires on any block that also has a message port.
+id: isac_array
+label: Antenna array
+color: "#1f5fbf"
+
+multiple_connections_per_input: false
+multiple_connections_per_output: true
+
+templates:
+- type: [isac_array, isac_array]
+  connect: |-
+    <%
+      def end(port, ports):
+          first = sum(each.vlen for each in ports[:ports.index(port)] if each.domain == 'isac_array')
+          return '(self.%s, %sport)' % (port.parent_block.name, '%d + ' % first if first else '')
+    %>\
+    for port in range(${ source.vlen }): self.connect(${ end(source, source.parent_block.sources) }, ${ end(sink, sink.parent_block.sinks) })
