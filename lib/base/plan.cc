@@ -23,6 +23,8 @@ std::vector<int> factorise(int size)
             radices.push_back(radix);
     if (size > 1)
         return {};
+    if (const size_t count = radices.size(); count > 2 && radices[count - 2] == 8 && radices[count - 1] == 2)
+        radices.pop_back(), radices.back() = 16;
     if (radices.size() < 2)
         radices.resize(2, 1);
     return radices;

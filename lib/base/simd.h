@@ -39,6 +39,12 @@ inline void store(void* to, Vector value)
     std::memcpy(to, &value, sizeof value);
 }
 
+inline void prefetch(const void* from, size_t bytes)
+{
+    for (size_t byte = 0; byte < bytes; byte += 64)
+        __builtin_prefetch(static_cast<const char*>(from) + byte);
+}
+
 inline Real splat(float value) { return value - Real{}; }
 inline Complex splat(Scalar value) { return { splat(value.re), splat(value.im) }; }
 inline Real abs(Real a) { return (Real)((Mask)a & 0x7fffffff); }

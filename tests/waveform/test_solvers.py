@@ -39,9 +39,10 @@ def untuned(config, rng, penalties, channel=None, reference=None):
     data=st.sampled_from([0, 1e-30, 1, 1e5, np.nan]),
     channel=st.sampled_from(["zero", "rank one", "huge", "random"]),
     reference=st.sampled_from(["zero", "impulse", "random"]),
+    true_peak=st.booleans(),
 )
 def test_the_limits_hold_for_anything(
-    seed, antennas, subcarriers, oversampling, rho, papr_db, iterations, data, channel, reference
+    seed, antennas, subcarriers, oversampling, rho, papr_db, iterations, data, channel, reference, true_peak
 ):
     rng = np.random.default_rng(seed)
     config = isac.Config(
@@ -53,6 +54,7 @@ def test_the_limits_hold_for_anything(
         null_subcarriers=rng.permutation(subcarriers)[: rng.integers(subcarriers)],
         rho=rho,
         papr_db=papr_db,
+        true_peak=true_peak,
     )
     shape = subcarriers, config.users, antennas
     channels = {"zero": np.zeros(shape), "rank one": np.ones(shape), "huge": 1e5 * oracles.noise(rng, shape)}
@@ -70,6 +72,10 @@ def test_the_limits_hold_for_anything(
         (8, 2, 40, 1),
         (8, 2, 40, 2),
         (1, 1, 1, 1),
+        (2, 1, 64, 2),
+        (3, 2, 11, 8),
+        (3, 2, 21, 8),
+        (4, 3, 16, 2),
         (3, 3, 63, 3),
         (5, 2, 97, 5),
         (64, 7, 30, 7),
@@ -77,9 +83,15 @@ def test_the_limits_hold_for_anything(
         (9, 4, 4096, 8),
     ],
 )
-def test_every_build_agrees_with_numpy(rng, antennas, users, subcarriers, oversampling):
+@pytest.mark.parametrize("true_peak", [False, True])
+def test_every_build_agrees_with_numpy(rng, antennas, users, subcarriers, oversampling, true_peak):
     config = isac.Config(
-        antennas=antennas, users=users, subcarriers=subcarriers, cyclic_prefix=0, oversampling=oversampling
+        antennas=antennas,
+        users=users,
+        subcarriers=subcarriers,
+        cyclic_prefix=0,
+        oversampling=oversampling,
+        true_peak=true_peak,
     )
     precoder = untuned(config, rng, np.geomspace(0.3, 3, 6))
     symbols = oracles.qpsk(rng, config, 19 if subcarriers < 1000 else 2)

@@ -6,11 +6,12 @@ linear in x, so the reference only shifts the x-update, and small penalties stay
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..config import Config
-from . import limits, ofdm
+from . import between, limits, ofdm
 
 RELAXATION = 1.6
 START = 1.4  # the first fit removes part of the reference, so it starts from a larger one
@@ -29,6 +30,14 @@ class Factors:
     strengths: np.ndarray  # (active, users): each row's squared norm
     reference: np.ndarray  # (antennas, active)
     offset: np.ndarray  # (active, users): added to the rotated symbols
+
+
+class Iterate(NamedTuple):
+    """Where the iterations end. The duals are divided by the last penalty."""
+
+    sent: np.ndarray  # (n, antennas, fft_size), projected
+    dual: np.ndarray  # likewise, of the limits on samples
+    between_dual: np.ndarray  # (phases, n, antennas, fft_size); zero without true_peak
 
 
 def factorise(config: Config, scaled_channel: np.ndarray, reference: np.ndarray) -> Factors:
@@ -52,17 +61,29 @@ def data_weight(config: Config) -> float:
 
 def solve(config: Config, factors: Factors, penalties: np.ndarray, symbols: np.ndarray) -> np.ndarray:
     """(n, users, active) -> (n, antennas, fft_size), after one iteration for each penalty."""
-    return iterate(config, factors, penalties, symbols)[0]
+    sent = run(config, factors, penalties, symbols).sent
+    if not config.true_peak:
+        return sent
+    # However few the iterations, what they left between samples is pushed down once more.
+    over = between.excess(
+        between.interpolate(config.oversampling, sent), between.LAST_SLACK * config.papr_limit
+    )
+    trimmed = sent - between.step(config.oversampling) * between.spread(config.oversampling, over)
+    return limits.project(trimmed, config.papr_limit)
 
 
-def iterate(
+def iterate(*problem: Any) -> tuple[np.ndarray, np.ndarray]:
+    return run(*problem)[:2]
+
+
+def run(
     config: Config,
     factors: Factors,
     penalties: np.ndarray,
     symbols: np.ndarray,
     project: Callable[[np.ndarray, float], np.ndarray] = limits.project,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The projected samples, and the dual variable scaled by the last penalty."""
+) -> Iterate:
+    """The iterations. The limit between samples has its own dual, which takes one step in each."""
     usable = (np.abs(symbols.real) <= MAX_SYMBOL_MAGNITUDE) & (np.abs(symbols.imag) <= MAX_SYMBOL_MAGNITUDE)
     data = factors.rotation @ np.where(usable, symbols, 0).astype(np.complex64).transpose(2, 1, 0)
     data += factors.offset[..., None]
@@ -80,10 +101,18 @@ def iterate(
     start = fit_data(START * factors.reference[None], previous)
     sent = project(start, config.papr_limit)
     dual = start - sent
+    oversampling, step = config.oversampling, between.step(config.oversampling)
+    held = np.zeros((len(between.interpolator(oversampling)), *sent.shape), sent.dtype)
     for penalty in map(float, penalties[1:]):
-        dual *= previous / penalty
-        centre = ofdm.demodulate(config, sent - dual) + (1 - config.rho) / penalty * factors.reference
+        carry = previous / penalty
+        dual *= carry
+        reflected = sent - dual
+        if config.true_peak:
+            over = between.excess(held + between.interpolate(oversampling, sent), config.papr_limit)
+            reflected -= step * between.spread(oversampling, (1 + carry) * over - held)
+            held = carry * over
+        centre = ofdm.demodulate(config, reflected) + (1 - config.rho) / penalty * factors.reference
         target = RELAXATION * fit_data(centre, penalty) + (1 - RELAXATION) * sent + dual
         sent = project(target, config.papr_limit)
         dual, previous = target - sent, penalty
-    return sent, dual
+    return Iterate(sent, dual, step * held if config.true_peak else held)

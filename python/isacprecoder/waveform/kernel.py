@@ -7,9 +7,9 @@ import numpy as np
 from .. import native
 from ..config import Config
 from ..native.builds import available_builds, library
-from . import admm
+from . import admm, between
 
-__all__ = ["available_builds", "library", "solve_into"]
+__all__ = ["available_builds", "blend_edges", "library", "solve_into"]
 
 
 def solve_into(
@@ -23,12 +23,15 @@ def solve_into(
     build: str,
     threads: int,
     meanwhile: Callable[[], None] | None,
+    phasors: np.ndarray | None,
 ) -> None:
     """See `solvers.solve_into`, which checks the arrays."""
+    phases, taps = (interpolator := between.interpolator(config.oversampling)).shape
     native.Job("precode", build).run(
         transform=native.fft_plan(config.fft_size, config.active_bins),
         antennas=config.antennas,
         users=config.users,
+        oversampling=config.oversampling,
         iterations=len(penalties),
         symbol_count=len(inputs[0]),
         prefix=outputs[0].shape[1] - config.fft_size,
@@ -44,6 +47,12 @@ def solve_into(
         rows=factors.rows,
         strengths=factors.strengths,
         reference=factors.reference,
+        phases=phases if config.true_peak else 0,
+        taps=taps,
+        between_step=between.step(config.oversampling),
+        between_last_limit=between.LAST_SLACK * config.papr_limit,
+        interpolator=interpolator,
+        phasors=phasors,
         levels=np.ascontiguousarray(levels, np.float32),
         inputs=inputs,
         outputs=outputs,
@@ -51,4 +60,24 @@ def solve_into(
         input_stride=inputs[0].strides[0] // 8,
         output_stride=outputs[0].strides[0] // 8,
         meanwhile=meanwhile,
+    )
+
+
+def blend_edges(
+    build: str, antennas: Sequence[np.ndarray], prefix: int, rise: np.ndarray, carries: np.ndarray
+) -> None:
+    """`EdgeWindow.apply`, in place on (n, symbol_samples) for each antenna and on `carries`."""
+    (count, samples), strides, width = antennas[0].shape, antennas[0].strides, len(rise)
+    alike = all((each.shape, each.strides) == ((count, samples), strides) for each in antennas)
+    if not (alike and carries.shape == (len(antennas), width) and width <= min(prefix, samples - prefix)):
+        raise ValueError(f"the window needs {len(carries)} like arrays of whole symbols")
+    native.Job("blend_edges", build).run(
+        antennas=len(antennas),
+        symbol_count=count,
+        prefix=prefix,
+        width=width,
+        stride=strides[0] // 8,
+        rise=rise,
+        carries=carries,
+        streams=antennas,
     )

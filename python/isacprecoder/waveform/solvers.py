@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from .. import checks
 from ..config import Config
 from ..native import choose, thread_count
 from . import admm, kernel
@@ -47,10 +48,12 @@ def solve_into(
     solver: str,
     threads: int,
     meanwhile: Callable[[], None] | None = None,
+    phasors: np.ndarray | None = None,
 ) -> None:
     """Read (n, active) for each user; write rows for each antenna, scaled by its level.
 
     Rows longer than fft_size get a cyclic prefix. Symbol i goes to row `output_rows[i]`, or row i.
+    It is multiplied by `phasors[i]`, if those are given.
     `meanwhile` is other work for this thread, done while the kernel's other threads begin.
     """
     count = len(inputs[0])
@@ -61,10 +64,12 @@ def solve_into(
     rows = np.arange(count) if output_rows is None else output_rows
     _check_rows(inputs, config.users, count, (config.active_count,))
     _check_rows(outputs, config.antennas, rows.max() + 1, (config.fft_size, config.symbol_samples))
+    if phasors is not None:
+        phasors = np.ascontiguousarray(checks.shaped("phasors", phasors, symbols=count), np.complex64)
     if solver != "numpy":
         rows = np.ascontiguousarray(rows, np.int32)
         kernel.solve_into(
-            config, factors, penalties, inputs, outputs, levels, rows, solver, threads, meanwhile
+            config, factors, penalties, inputs, outputs, levels, rows, solver, threads, meanwhile, phasors
         )
         return
     prefix = outputs[0].shape[1] - config.fft_size
@@ -72,6 +77,8 @@ def solve_into(
     for first in range(0, count, batch):
         part = slice(first, first + batch)
         sent = admm.solve(config, factors, penalties, np.stack([user[part] for user in inputs], axis=1))
+        if phasors is not None:
+            sent *= phasors[part, None, None]
         for antenna, output in enumerate(outputs):
             samples = sent[:, antenna] * np.float32(levels[antenna])
             output[rows[part], prefix:] = samples

@@ -1,0 +1,37 @@
+// What the solver is given. waveform/admm.py is the specification, and explains the fields.
+#pragma once
+
+#include "base/kernel.h"
+#include "base/simd.h"
+
+namespace isac::precoder {
+
+ISAC_JOB(Job,
+    const Transform* transform;
+    int32_t antennas, users, oversampling, iterations, symbol_count, prefix, threads;
+    float rho, papr_limit, relaxation, start, max_magnitude;
+    const float* penalties;  // (iterations)
+    const Scalar* rotation;  // (active, users, users)
+    const Scalar* offset;    // (active, users)
+    const Scalar* rows;      // (active, users, antennas)
+    const float* strengths;  // (active, users)
+    const Scalar* reference; // (antennas, active)
+
+    int32_t phases, taps; // no phases without true_peak
+    float between_step, between_last_limit;
+    const float* interpolator; // (phases, taps)
+
+    const float* levels;                 // (antennas)
+    const Scalar* phasors;               // (symbol_count), or null
+    const Scalar* const* inputs;         // a pointer per user
+    Scalar* const* outputs;              // a pointer per antenna
+    const int32_t* output_rows;          // where each symbol goes; null for one after another
+    int64_t input_stride, output_stride; // from one symbol to the next, in complex numbers
+    Callback meanwhile;
+);
+
+constexpr float tiny = 1e-30f; // keeps a power above zero
+
+inline Real floored_power(Complex a) { return a.re * a.re + (a.im * a.im + tiny); }
+
+} // namespace isac::precoder

@@ -1,0 +1,129 @@
+// Between one antenna's subcarriers and its samples, with the solver's work fused into the outer passes.
+#pragma once
+
+#include "base/fft.h"
+#include "base/passes.h"
+#include "job.h"
+
+#include <vector>
+
+namespace isac::precoder {
+
+// Samples are kept in the order in which the outermost pass meets them, so that it walks memory in a line.
+class Modem
+{
+public:
+    explicit Modem(const Job& job)
+        : t(*job.transform),
+          fused(!t.chirp && t.stages[0].radix == outer),
+          half_empty(fused && job.oversampling > 1),
+          places(t.size)
+    {
+        const int span = t.stages[0].span;
+        for (int time = 0; time < t.size; time++)
+            places[time] = fused ? time % span * outer + time / span : time;
+    }
+
+    // (size): where each time's sample is kept.
+    const int32_t* place_of_time() const { return places.data(); }
+
+    // Calls store(place, sample) for each sample. spectrum[active] must be zero.
+    template <class Store>
+    void modulate(const Complex* spectrum, Complex* work, Store store) const
+    {
+        if (!fused) {
+            for (int i = 0; i < t.size; i++)
+                work[i] = spectrum[t.slots[i]];
+            inverse_fft(t, work);
+            for (int i = 0; i < t.size; i++)
+                store(i, work[i]);
+            return;
+        }
+        innermost_pass<true>(
+            work,
+            [spectrum](int n, const Complex*) ISAC_INLINE { return spectrum[n]; },
+            [](int, Complex* place, Complex value) ISAC_INLINE { *place = value; });
+        inverse_stages(t, 1, t.stage_count - 1, work);
+        const ptrdiff_t span = t.stages[0].span;
+        const Scalar* twiddles = t.stages[0].twiddles;
+        for (ptrdiff_t at = 0; at < span; at++)
+            twiddled_butterfly<outer, true, false>(
+                twiddles + at * (outer - 1),
+                [=](int i) ISAC_INLINE { return work[at + i * span]; },
+                [=](int i, Complex sample) ISAC_INLINE { store(at * outer + i, sample); });
+    }
+
+    // spectrum = the transform of load(place), plus shift × reference.
+    template <class Load>
+    void demodulate(Load load, Complex* work, const Scalar* reference, float shift, Complex* spectrum) const
+    {
+        if (!fused) {
+            for (int i = 0; i < t.size; i++)
+                work[i] = load(i);
+            return demodulate(work, reference, shift, spectrum);
+        }
+        const ptrdiff_t span = t.stages[0].span;
+        const Scalar* twiddles = t.stages[0].twiddles;
+        for (ptrdiff_t at = 0; at < span; at++)
+            twiddled_butterfly<outer, false, false>(
+                twiddles + at * (outer - 1),
+                [=](int i) ISAC_INLINE { return load(at * outer + i); },
+                [=](int i, Complex value) ISAC_INLINE { work[at + i * span] = value; });
+        finish(1, work, reference, shift, spectrum);
+    }
+
+    // The same, of samples that are in `work` in order of time.
+    void demodulate(Complex* work, const Scalar* reference, float shift, Complex* spectrum) const
+    {
+        if (fused)
+            return finish(0, work, reference, shift, spectrum);
+        forward_fft(t, work);
+        for (int n = 0; n < t.active; n++)
+            spectrum[n] = work[t.positions[n]] + splat(reference[n]) * shift;
+    }
+
+private:
+    static constexpr int outer = 8;
+    const Transform& t;
+    const bool fused, half_empty;
+    std::vector<int32_t> places;
+
+    __attribute__((noinline)) void
+    finish(int first_stage, Complex* work, const Scalar* reference, float shift, Complex* spectrum) const
+    {
+        forward_stages(t, first_stage, t.stage_count - 1, work);
+        innermost_pass<false>(
+            work,
+            [](int, const Complex* place) ISAC_INLINE { return *place; },
+            [=, active = t.active](int n, Complex*, Complex bin) ISAC_INLINE {
+                if (n != active)
+                    spectrum[n] = bin + splat(reference[n]) * shift;
+            });
+    }
+
+    // With oversampling, the middle legs of each butterfly lie out of band, and their work folds away.
+    template <bool Inverse, class Load, class Store>
+    void innermost_pass(Complex* work, Load load, Store store) const
+    {
+        const auto run = [=, size = t.size, slots = t.slots](auto radix, auto pruned) {
+            constexpr int R = radix;
+            constexpr auto empty = [](int i) { return decltype(pruned)::value && 4 * i >= R && 4 * (i + 1) <= 3 * R; };
+            for (ptrdiff_t at = 0; at < size; at += R)
+                twiddled_butterfly<R, Inverse, true>(
+                    nullptr,
+                    [=](int i) ISAC_INLINE { return Inverse && empty(i) ? Complex{} : load(slots[at + i], work + at + i); },
+                    [=](int i, Complex value) ISAC_INLINE {
+                        if (Inverse || !empty(i))
+                            store(slots[at + i], work + at + i, value);
+                    });
+        };
+        with_radix<true>(t.stages[t.stage_count - 1].radix, [&](auto radix) {
+            if constexpr (radix % 2 == 0 && radix > 2)
+                if (half_empty)
+                    return run(radix, std::true_type());
+            run(radix, std::false_type());
+        });
+    }
+};
+
+} // namespace isac::precoder
