@@ -80,6 +80,11 @@ parameters:
   default: "2"
   hide: part
   category: Detection
+- id: bus_structure_sink
+  label: Input Buses
+  dtype: raw
+  default: "[]"
+  hide: part
 
 inputs:
 - label: ant
