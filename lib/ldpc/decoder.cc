@@ -10,7 +10,7 @@ namespace {
 using namespace ldpc;
 
 ISAC_JOB(Job,
-    int32_t codewords, rows, size, iterations, offset, input_limit, message_limit;
+    int32_t codewords, rows, size, iterations, input_limit, message_limit;
     const int32_t* matrix;       // (rows, 24)
     const int32_t* data_edges;   // (codewords + 1), as in encoder.cc
     const int32_t* parity_edges;
@@ -26,11 +26,16 @@ struct Link {
     int shift;
 };
 
-template <int vectors>
+// Min-sum overrates a message: by half a nat, or less if it is weak.
+Bytes corrected(Bytes strength) { return strength + (strength > 1) + (strength > 4); }
+
+template <int size>
 class Decoder
 {
+    static constexpr int vectors = (size + byte_lanes - 1) / byte_lanes;
+
 public:
-    explicit Decoder(const Job& job) : job(job), size(job.size)
+    explicit Decoder(const Job& job) : job(job)
     {
         int count = 0;
         for (int row = 0; row < job.rows; row++) {
@@ -104,10 +109,10 @@ private:
 
     void update(int first, int end)
     {
-        const Bytes offset = splat_bytes(int8_t(job.offset)), floor = splat_bytes(-127);
+        const Bytes floor = splat_bytes(-127);
         Bytes heard[columns][vectors], least[vectors], second[vectors], parity[vectors] = {};
-        for (int v = 0; v < vectors; v++)
-            least[v] = second[v] = splat_bytes(int8_t(job.message_limit + job.offset));
+        ISAC_UNROLL for (int v = 0; v < vectors; v++)
+            least[v] = second[v] = splat_bytes(int8_t(job.message_limit));
         for (int link = first; link < end; link++) {
             const int8_t* belief = rotated(links[link]);
             ISAC_UNROLL for (int v = 0; v < vectors; v++) {
@@ -118,23 +123,27 @@ private:
                 least[v] = min(least[v], abs(value));
             }
         }
+        Bytes to_least[vectors], to_rest[vectors];
+        ISAC_UNROLL for (int v = 0; v < vectors; v++) {
+            to_least[v] = corrected(second[v]);
+            to_rest[v] = corrected(least[v]);
+        }
         for (int link = first; link < end; link++) {
             Bytes belief[vectors];
             ISAC_UNROLL for (int v = 0; v < vectors; v++) {
                 const Bytes value = heard[link - first][v];
-                const Bytes others = abs(value) == least[v] ? second[v] : least[v];
-                messages[link][v] = negated_where(subtract_to_zero(others, offset), parity[v] ^ value);
-                belief[v] = add_saturated(value, messages[link][v]);
+                const Bytes others = abs(value) == least[v] ? to_least[v] : to_rest[v];
+                belief[v] = add_saturated(value, negated_where(others, parity[v] ^ value));
+                messages[link][v] = belief[v] - value; // so that no more is taken back than saturation let in
             }
             int8_t* column = beliefs[links[link].column].bytes;
-            for (int copy : { 0, size })
-                ISAC_UNROLL for (int v = 0; v < vectors; v++) store(column + copy + v * byte_lanes, belief[v]);
+            ISAC_UNROLL for (int v = 0; v < vectors; v++) store(column + v * byte_lanes, belief[v]);
+            ISAC_UNROLL for (int v = 0; v < vectors; v++) store(column + size + v * byte_lanes, belief[v]);
             rotations[links[link].column] = links[link].shift;
         }
     }
 
     const Job& job;
-    const int size;
     Link links[max_links];
     int row_edges[max_rows + 1] = {};
     int rotations[columns];
@@ -146,7 +155,7 @@ private:
 template <int size>
 int count_failures(const Job& job)
 {
-    Decoder<(size + byte_lanes - 1) / byte_lanes> decoder(job);
+    Decoder<size> decoder(job);
     int failures = 0;
     for (int word = 0; word < job.codewords; word++) {
         const int32_t *data = job.data_edges + word, *parity = job.parity_edges + word;

@@ -73,7 +73,6 @@ class LdpcCode:
                 "ldpc_decode",
                 build,
                 iterations=ldpc_numpy.ITERATIONS,
-                offset=ldpc_numpy.OFFSET,
                 input_limit=ldpc_numpy.INPUT_LIMIT,
                 message_limit=ldpc_numpy.MESSAGE_LIMIT,
                 **shape,

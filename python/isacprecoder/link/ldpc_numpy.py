@@ -6,9 +6,8 @@ from .ldpc_matrices import COLUMNS
 
 STEPS_PER_NAT = 4  # soft bits are log-likelihood ratios times this
 ITERATIONS = 25
-OFFSET = 2  # min-sum overrates each message by about half a nat
-INPUT_LIMIT = 63
-MESSAGE_LIMIT = 31  # well under a belief's 127, so that a saturated belief survives losing a message
+# Both are well under a belief's 127, so that a wrong input can be outvoted and saturation does no harm.
+INPUT_LIMIT = MESSAGE_LIMIT = 47
 
 
 def _layers(matrix: np.ndarray, size: int) -> list[np.ndarray]:
@@ -44,8 +43,8 @@ def decode(matrix: np.ndarray, beliefs: np.ndarray) -> tuple[np.ndarray, int]:
         working = beliefs[unsound]
         for layer, sent in zip(layers, messages, strict=True):
             heard = (working[:, layer] - sent[unsound]).clip(-127, 127)
-            sent[unsound] = replies = _replies(heard)
-            working[:, layer] = (heard + replies).clip(-128, 127)
+            working[:, layer] = updated = (heard + _replies(heard)).clip(-128, 127)
+            sent[unsound] = updated - heard  # so that no more is taken back than saturation let in
         beliefs[unsound] = working
         unsound = _failing(layers, beliefs)
     return beliefs < 0, int(unsound.sum())
@@ -55,7 +54,8 @@ def _replies(heard: np.ndarray) -> np.ndarray:
     """(codewords, links, size): what each check makes of each bit, from its other bits."""
     strengths, ones = np.abs(heard), heard < 0
     least, second = np.split(np.sort(strengths, axis=1)[:, :2], 2, axis=1)
-    others = (np.where(strengths == least, second, least) - OFFSET).clip(0, MESSAGE_LIMIT)
+    others = np.where(strengths == least, second, least).clip(0, MESSAGE_LIMIT)
+    others = others - (others > 1) - (others > 4)  # min-sum overrates: by half a nat, or less if weak
     return np.where(np.logical_xor.reduce(ones, axis=1, keepdims=True) ^ ones, -others, others)
 
 
