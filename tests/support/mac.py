@@ -1,0 +1,70 @@
+"""A sender and a recipient joined frame by frame, with no signal between them."""
+
+from fractions import Fraction
+
+import numpy as np
+from gnuradio.isacprecoder.link.modulation import BITS_PER_SYMBOL
+from gnuradio.isacprecoder.mac.recipient import Recipient
+from gnuradio.isacprecoder.mac.sender import Sender
+
+
+def bits_per_cell(mode):
+    rate = {"none": "1", "convolutional": "1/2"}.get(mode.code, mode.code[-3:])
+    return BITS_PER_SYMBOL[mode.modulation] * Fraction(rate)
+
+
+class Pair:
+    """A frame is damaged if `sinr_db`, less `hidden_db`, is under its mode's need."""
+
+    def __init__(self, modulation="auto", retransmit=True, cells=800, delay=8, queue_packets=100_000):
+        def capacity(mode):
+            return int(cells * bits_per_cell(mode) / 8)
+
+        self.new_sender = lambda: Sender(0, modulation, "ldpc", queue_packets, retransmit, capacity, 2)
+        self.sender, self.recipient = self.new_sender(), Recipient(0, 2)
+        self.frame, self.delay, self.sinr_db, self.hidden_db = 0, delay, 20.0, 0.0
+        self.delivered, self.modes, self.damaged = [], [], []
+        self.reports = []  # (frames until it arrives, receipt)
+
+    def step(self, heard=True, damaged=False, report_delays=None):
+        """One frame. Its receipt arrives once for each of `report_delays`."""
+        for _, receipt in (each for each in self.reports if each[0] <= 0):
+            self.sender.take_feedback(receipt)
+        self.reports = [(wait - 1, receipt) for wait, receipt in self.reports if wait > 0]
+        self.sender.advance(self.frame)
+        if self.sender.wants_frame:
+            load = self.sender.take(self.frame)
+            damaged = damaged or self.sinr_db - self.hidden_db < load.mode.needed_sinr_db
+            self.modes.append(load.mode)
+            self.damaged.append(damaged)
+            if damaged:
+                load = load._replace(payload=load.payload[:-1] + bytes([load.payload[-1] ^ 1]))
+            if heard:
+                sinr = np.full(4, 10 ** (self.sinr_db / 10))
+                self.delivered += self.recipient.push(load, self.frame % 2**16, sinr, not damaged)
+        delays = [self.delay - 1] if report_delays is None else report_delays
+        self.reports += [(wait, self.recipient.feedback()) for wait in delays]
+        self.frame += 1
+
+    def run(self, frames, **how):
+        for _ in range(frames):
+            self.step(**how)
+
+    def put(self, packets):
+        assert all([self.sender.put(packet) for packet in packets])
+        return packets
+
+    def drain(self):
+        for _ in range(20_000):
+            if not self.sender.wants_frame:
+                return
+            self.step()
+        raise AssertionError("the sender never finished")
+
+
+def numbered(first, sizes):
+    """Packets that differ all along their length, and begin with their number."""
+    return [
+        (number.to_bytes(4, "big") + np.random.default_rng(number).bytes(size))[: max(size, 4)]
+        for number, size in enumerate(sizes, first)
+    ]
