@@ -93,4 +93,4 @@ def test_auto_keeps_to_the_code_that_was_asked_for():
 def test_effective_sinr_is_the_flat_value_or_lies_between_the_least_and_the_mean():
     assert effective_sinr_db(np.full(40, 1e5)) == pytest.approx([50] * 5)
     uneven = effective_sinr_db(np.array([10.0, 100.0]))
-    assert 10 < uneven[0] and (np.diff(uneven) > 0).all() and uneven[-1] < 10 * np.log10(55)
+    assert uneven[0] > 10 and (np.diff(uneven) > 0).all() and uneven[-1] < 10 * np.log10(55)

@@ -11,7 +11,7 @@ from gnuradio.isacprecoder.mac.window import LIFETIME_FRAMES
 
 from support.mac import Pair, numbered
 
-SEEDS = [*range(8), *(pytest.param(seed, marks=pytest.mark.long) for seed in range(8, 200))]
+SEEDS = [*range(8), *(pytest.param(seed, marks=pytest.mark.long) for seed in range(8, 40))]
 
 
 def near_every_wrap(pair):

@@ -51,7 +51,7 @@ class Pair:
             self.step(**how)
 
     def put(self, packets):
-        assert all([self.sender.put(packet) for packet in packets])
+        assert all(map(self.sender.put, packets))
         return packets
 
     def drain(self):

@@ -8,7 +8,7 @@ from .. import checks
 
 MODULATIONS = ("bpsk", "qpsk", "16qam", "64qam", "256qam")
 CODES = ("none", "convolutional", "ldpc-1/2", "ldpc-2/3", "ldpc-3/4", "ldpc-5/6")
-_LDPC_CODES = CODES[2:]
+LDPC_CODES = CODES[2:]
 
 # For each modulation, the SINR in dB at which half of Table I's frames survive white noise.
 _NEEDED_DB = {
@@ -47,12 +47,12 @@ def allowed_modes(modulation: str, fec: Any, frame_format: int) -> list[Mode]:
     if not isinstance(fec, str):
         codes: tuple[str, ...] = (CODES[bool(fec)],)
     elif checks.choice("fec", fec, ("ldpc", *CODES)) == "ldpc":
-        codes = _LDPC_CODES if automatic else _LDPC_CODES[:1]
+        codes = LDPC_CODES if automatic else LDPC_CODES[:1]
     else:
         codes = (fec,)
     if frame_format == 1 and modulation in ("256qam", "auto"):
         raise ValueError(f"modulation {modulation!r} needs a config with frame_format=2")
-    if frame_format == 1 and codes[0] in _LDPC_CODES:
+    if frame_format == 1 and codes[0] in LDPC_CODES:
         raise ValueError(f"fec {fec!r} needs a config with frame_format=2")
     return [Mode(name, code) for name in (MODULATIONS if automatic else [modulation]) for code in codes]
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..link.packets import Reassembler
 from . import fragments, receipts
-from .modes import Load, effective_sinr_db
+from .modes import LDPC_CODES, Load, effective_sinr_db
 from .reordering import Reorderer
 
 
@@ -35,7 +35,8 @@ class Recipient:
         if not load.retransmit:
             failed_before = self._stream.failed
             packets = self._stream.push(load.payload, frame, load.continued_bytes)
-            whole = sound and self._stream.failed == failed_before
+            # A packet may fail here for an earlier frame's fault, so parity is the better witness.
+            whole = sound if load.mode.code in LDPC_CODES else self._stream.failed == failed_before
         elif bundle := fragments.unpack(load.payload, self._user):
             if (bundle.session, bundle.run) != (self._reorderer.session, self._run):
                 self._run, self._history = bundle.run, 0
