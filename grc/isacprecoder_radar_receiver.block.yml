@@ -80,10 +80,12 @@ parameters:
   default: "2"
   hide: part
   category: Detection
-- id: bus_structure_sink
-  label: Input Buses
-  dtype: raw
-  default: "[]"
+- id: one_wire
+  label: Antenna Ports
+  dtype: bool
+  default: "False"
+  options: ["False", "True"]
+  option_labels: ["One per antenna", "One wire"]
   hide: part
 
 inputs:
@@ -91,10 +93,24 @@ inputs:
   domain: stream
   dtype: complex
   multiplicity: ${ config.antennas }
+  hide: ${ one_wire }
+- id: ant_array
+  label: ant
+  domain: isac_array
+  dtype: complex
+  vlen: ${ config.antennas }
+  hide: ${ not one_wire }
 - label: echo
   domain: stream
   dtype: complex
   multiplicity: ${ receive_antennas }
+  hide: ${ one_wire }
+- id: echo_array
+  label: echo
+  domain: isac_array
+  dtype: complex
+  vlen: ${ receive_antennas }
+  hide: ${ not one_wire }
 - id: calibration
   domain: message
   optional: true
