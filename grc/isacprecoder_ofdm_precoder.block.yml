@@ -28,6 +28,13 @@ parameters:
   dtype: int
   default: "0"
   hide: part
+- id: one_wire
+  label: Antenna Ports
+  dtype: bool
+  default: "False"
+  options: ["False", "True"]
+  option_labels: ["One per antenna", "One wire"]
+  hide: part
 
 inputs:
 - label: user
@@ -43,6 +50,13 @@ outputs:
   domain: stream
   dtype: complex
   multiplicity: ${ config.antennas }
+  hide: ${ one_wire }
+- id: ant_array
+  label: ant
+  domain: isac_array
+  dtype: complex
+  vlen: ${ config.antennas }
+  hide: ${ not one_wire }
 
 asserts:
 - ${ peak_dbfs is None or peak_dbfs <= 0 }

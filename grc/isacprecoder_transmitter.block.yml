@@ -113,6 +113,13 @@ parameters:
   default: "1"
   hide: part
   category: Radio
+- id: one_wire
+  label: Antenna Ports
+  dtype: bool
+  default: "False"
+  options: ["False", "True"]
+  option_labels: ["One per antenna", "One wire"]
+  hide: part
 
 inputs:
 - id: packets
@@ -137,6 +144,13 @@ outputs:
   domain: stream
   dtype: complex
   multiplicity: ${ config.antennas }
+  hide: ${ one_wire }
+- id: ant_array
+  label: ant
+  domain: isac_array
+  dtype: complex
+  vlen: ${ config.antennas }
+  hide: ${ not one_wire }
 - id: statistics
   domain: message
   optional: true
