@@ -1,5 +1,6 @@
 """One user's side of the transmitter: packets and receipts in, each frame's payload and mode out."""
 
+import math
 from collections import deque
 from collections.abc import Callable
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 from .. import checks
 from ..link.packets import PacketQueue, check_size
 from . import fragments, receipts
-from .modes import Load, Mode, allowed_modes
+from .modes import MODULATIONS, Load, Mode, allowed_modes
 from .rate import RateControl
 from .window import Window
 
@@ -35,6 +36,7 @@ class Sender:
         self._window = Window(user, self._waiting)
         self._retransmit = bool(retransmit)
         self._frame = 0
+        self._sinr_db = math.nan
 
     @property
     def mode(self) -> Mode:
@@ -87,6 +89,7 @@ class Sender:
             self._window.acknowledge(receipt)
             if len(self._capacities) > 1:
                 self._rate.learn(receipt, self._frame)
+            self._sinr_db = receipt.sinr_db[MODULATIONS.index(self.mode.modulation)]
 
     def restart(self) -> None:
         """Frames may count from 0 again."""
@@ -99,6 +102,8 @@ class Sender:
             "packets_sent": self.sent,
             "packets_resent": self._window.resent,
             "packets_given_up": self._window.given_up,
+            "packets_pending": self.pending,
+            "sinr_db": self._sinr_db,
             **self.mode._asdict(),
         }
 
