@@ -60,6 +60,7 @@ public:
 
     std::string getDriverKey() const override { return "isac_air"; }
     std::string getHardwareKey() const override { return hardware_; }
+    Kwargs getHardwareInfo() const override { return {{"serial", "virtual"}}; } // UHD needs one
     size_t getNumChannels(int) const override { return value("get", "channels"); }
     bool getFullDuplex(int, size_t) const override { return value("get", "full_duplex"); }
 

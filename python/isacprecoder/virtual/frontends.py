@@ -1,42 +1,58 @@
-"""Between a radio's samples and its antennas: gain, clipping, mixers, rates and noise."""
+"""What a radio does to its samples that is no fixed filter: clipping, mixing, resampling and noise."""
 
 import functools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
+from ..simulation.impairments import Impairments, oscillation
 from ..simulation.resampling import HALF_WIDTH, Resampler
 from ..simulation.rician import complex_noise
-from ..waveform.ofdm import finite_samples, phasors
+from ..waveform.ofdm import finite_samples
 from .profiles import RX, TX
-from .radio import Radio
+from .radio import Path, Radio
 
 _THERMAL_NOISE_MW_PER_HZ = 4.004e-18  # at 290 K
 _NOISE_SAMPLES = 1 << 21
 
 
-def transmit(radio: Radio, first: int, block: np.ndarray) -> np.ndarray:
-    """(channels, samples) -> √mW, about the first channel's carrier."""
-    rate_hz, paths = radio.rates_hz[TX], radio.paths(TX)
+def transmit(radio: Radio, paths: Sequence[Path], first: int, block: np.ndarray) -> np.ndarray:
+    """(channels, samples), clipped, and moved to the first channel's carrier."""
     if not _within_full_scale(block):
         radio.mishaps.counts["transmit_clipping"] += 1
         block = _clipped(finite_samples(block))
-    offsets_hz = np.array([path.carrier_hz - paths[0].carrier_hz for path in paths])
-    block *= (radio.gains(TX) * (np.abs(offsets_hz) < rate_hz / 2))[:, None]
-    _shift(block, offsets_hz / rate_hz, first)
+    turns = np.array([path.carrier_hz - paths[0].carrier_hz for path in paths]) / radio.rates.hz[TX]
+    block[np.abs(turns) >= 0.5] = 0
+    _shift(block, turns, first)
     return block
 
 
 class Receiver:
-    """One receive stream's state."""
+    """One receive stream's state, at one sample rate."""
 
     def __init__(self, radio: Radio, rng: np.random.Generator) -> None:
-        self._radio, self._rng = radio, rng
+        self._radio, self._rng, self._rate_hz = radio, rng, radio.rates.hz[RX]
         self._ratio = 1.0
+        station, seed = radio.station, int(rng.integers(2**32))
+        in_band = abs(station.tone_hz) <= self._rate_hz / 2
+        self._impairments = [
+            Impairments(
+                self._rate_hz,
+                dc_db=station.dc_dbfs,
+                tone_db=station.tone_dbfs if in_band else None,
+                tone_hz=station.tone_hz * in_band,
+                linewidth_hz=station.linewidth_hz,
+                drop_samples=station.drop_samples,
+                drop_period_samples=station.drop_period_samples,
+                seed=seed,  # one oscillator serves every channel
+            )
+            for _ in radio.streams[RX].channels
+        ]
 
     def resample(self, signal: np.ndarray, rate_hz: float, count: int) -> np.ndarray:
         """(channels, samples) at `rate_hz` -> (channels, count) at the radio's own rate."""
-        ratio = self._radio.rates_hz[RX] * self._radio.clock.speed / rate_hz
+        ratio = self._rate_hz * self._radio.clock.speed / rate_hz
         if ratio != self._ratio:
             self._ratio = ratio
             self._resamplers = [Resampler(0, 1e6 * (ratio - 1)) for _ in signal]
@@ -48,45 +64,41 @@ class Receiver:
         self._held = held[:, count:]
         return np.pad(held[:, :count], [(0, 0), (0, max(0, count - held.shape[1]))])
 
-    def digitise(self, signal: np.ndarray, offsets_hz: np.ndarray, first: int) -> np.ndarray:
-        """`signal` (channels, samples) is in √mW, and is overwritten."""
-        radio, profile, rate_hz = self._radio, self._radio.profile, self._radio.rates_hz[RX]
-        gains = radio.gains(RX)
-        signal *= gains[:, None]
-        _shift(signal, offsets_hz / rate_hz, first)
-        thermal = _THERMAL_NOISE_MW_PER_HZ * 10 ** (profile.noise_figure_db / 10) * gains.astype(float) ** 2
-        levels = np.sqrt(rate_hz * (thermal + 10 ** (profile.converter_noise_dbfs_per_hz / 10)))
-        for row, level in zip(signal, levels, strict=True):
-            # Drawing new noise would take longer than all the rest.
-            start, turn = self._rng.integers(_NOISE_SAMPLES - len(row)), self._rng.random()
-            row += _noise()[start : start + len(row)] * np.complex64(level * np.exp(2j * np.pi * turn))
+    def digitise(
+        self, paths: Sequence[Path], signal: np.ndarray, offsets_hz: np.ndarray, first: int
+    ) -> np.ndarray:
+        """`signal` is (channels, samples), and is overwritten. Its carrier seems to lie at `offsets_hz`."""
+        profile = self._radio.profile
+        _shift(signal, offsets_hz / self._rate_hz, first)
+        thermal = _THERMAL_NOISE_MW_PER_HZ * 10 ** (profile.noise_figure_db / 10)
+        for row, path in zip(signal, paths, strict=True):
+            density = thermal * path.gain**2 + 10 ** (profile.converter_noise_dbfs_per_hz / 10)
+            # A random stretch of stored noise: drawing new would take as long as all the rest.
+            parts, start = row.view(np.float32), self._rng.integers(2 * (_NOISE_SAMPLES - len(row)))
+            parts += _noise()[start : start + len(parts)] * np.float32(math.sqrt(density * self._rate_hz))
+        signal = np.array([each.push(row) for each, row in zip(self._impairments, signal, strict=True)])
         if not _within_full_scale(signal):
-            radio.mishaps.counts["receive_clipping"] += 1
+            self._radio.mishaps.counts["receive_clipping"] += 1
             signal = _clipped(signal)
         return signal
 
 
 @functools.cache
 def _noise() -> np.ndarray:
-    return complex_noise(np.random.default_rng(0), (_NOISE_SAMPLES,))
+    return complex_noise(np.random.default_rng(0), (_NOISE_SAMPLES,)).view(np.float32)
 
 
 def _within_full_scale(block: np.ndarray) -> bool:
     """False for NaN too."""
-    return all(parts.min() >= -1 and parts.max() <= 1 for parts in (row.view(np.float32) for row in block))
+    parts = block.view(np.float32)
+    return parts.min(initial=0) >= -1 and parts.max(initial=0) <= 1
 
 
 def _clipped(block: np.ndarray) -> np.ndarray:
-    return np.ascontiguousarray(block).view(np.float32).clip(-1, 1).view(np.complex64)
+    return block.view(np.float32).clip(-1, 1).view(np.complex64)
 
 
 def _shift(block: np.ndarray, turns_per_sample: np.ndarray, first: int) -> None:
     for row, turns in zip(block, turns_per_sample, strict=True):
         if turns:
-            row *= _tone(turns, len(row))
-            row *= np.complex64(np.exp(2j * np.pi * (turns * first % 1)))
-
-
-@functools.lru_cache(64)
-def _tone(turns_per_sample: float, count: int) -> np.ndarray:
-    return phasors(2 * np.pi * (turns_per_sample * np.arange(count) % 1))
+            row *= oscillation(turns, first, len(row))

@@ -1,12 +1,12 @@
 """What each kind of radio can do. docs/virtual-radio.md says where each rule comes from."""
 
 import dataclasses
-import math
 from typing import NamedTuple
 
 TX, RX = 0, 1  # SoapySDR's numbers
 WAYS = ("transmit", "receive")
 UNCONNECTED_PORTS = ("NONE", "CAL", "LOCAL", "LB1", "LB2")
+MAX_CHANNELS = 8
 Span = tuple[float, float]
 
 
@@ -25,6 +25,7 @@ class Profile:
     sides: tuple[Side, Side]  # by TX and RX
     frequency_hz: Span
     rate_hz: Span
+    listed_rates_hz: tuple[float, ...] = ()  # if the driver offers only these
     noise_figure_db: float = 7.0
     converter_noise_dbfs_per_hz: float = -145.0
     master_clocks_hz: tuple[float, ...] = ()  # if there are any, rates are whole fractions of one of them
@@ -41,13 +42,6 @@ class Profile:
     # Estimates, since no driver states them.
     clock_change_s: float = 0.0
     tuning_s: float = 0.0
-
-    def automatic_master_clock(self, rate_hz: float, channels: int) -> float:
-        """The rate, doubled as often as the converters allow."""
-        highest = self.rate_hz[1] / max(channels, 1)
-        if rate_hz > highest:
-            raise ValueError(f"a {self.name} makes at most {highest / 1e6:g} MS/s on {channels} channels")
-        return rate_hz * 2 ** min(math.floor(math.log2(highest / rate_hz)), 7)
 
 
 _X310 = Profile(
@@ -97,6 +91,7 @@ PROFILES = {
         sides=(Side(("TX/RX",), (0, 61), -51), Side(("TX/RX",), (0, 116), 10)),
         frequency_hz=(0, 7.25e9),
         rate_hz=(1e6, 20e6),
+        listed_rates_hz=tuple(1e6 * whole for whole in range(1, 21)),
         noise_figure_db=11,
         converter_noise_dbfs_per_hz=-117,
         full_duplex=False,
@@ -121,7 +116,7 @@ PROFILES = {
             Side(("BAND1", "BAND2", "NONE"), (-12, 64), -54),
             Side(("LNAL", "LNAH", "LNAW", "LB1", "LB2", "NONE"), (-12, 61), 10),
         ),
-        frequency_hz=(0, 3.8e9),
+        frequency_hz=(30e6, 3.8e9),
         rate_hz=(1e5, 65e6),
         channels_per_oscillator=2,
         sources=(),
@@ -129,7 +124,7 @@ PROFILES = {
     ),
     "ideal": Profile(
         name="ideal radio",
-        channels=8,
+        channels=MAX_CHANNELS,
         sides=(Side(("TX/RX", "TX"), (-100, 100), 0), Side(("RX2", "TX/RX", "RX"), (-100, 100), 0)),
         frequency_hz=(0, 300e9),
         rate_hz=(1e4, 200e6),

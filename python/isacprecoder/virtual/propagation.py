@@ -15,6 +15,7 @@ from ..simulation.motion import MIN_RANGE_M, MovingTarget, Target, fluctuation_t
 from ..simulation.rician import RicianTaps
 from ..simulation.targets import path_amplitude
 from ..waveform.ofdm import phasors
+from .profiles import MAX_CHANNELS
 from .radio import Path
 from .scene import Base, Scene, User
 
@@ -35,7 +36,7 @@ class Emission:
         self._history = np.zeros((antennas, self.overlap), np.complex64)
 
     def take(self, first: int, block: np.ndarray) -> None:
-        """`block` is (antennas, samples) in √mW, from sample `first` on."""
+        """`block` is (antennas, samples), from sample `first` on."""
         antennas, self.count = block.shape
         segments = -(-self.count // self._hop)
         padding = np.zeros((antennas, segments * self._hop - self.count), np.complex64)
@@ -56,9 +57,9 @@ class Emission:
         return phasors(-2 * np.pi * (turns - np.rint(turns)))
 
     def chains(self, paths: Sequence[Path]) -> np.ndarray:
-        """(chains, size): the response of each one's phase and skew."""
-        _, _, phases, delays = np.array(paths).T
-        return phasors(phases)[:, None] * self.delays(delays)
+        """(chains, size): the response of each one's gain, phase and skew."""
+        _, _, gains, phases, delays = np.array(paths).T
+        return (gains.astype(np.float32) * phasors(phases))[:, None] * self.delays(delays)
 
     def filters(self, offsets_hz: np.ndarray, rate_hz: float) -> np.ndarray:
         """(chains, size): of receivers at `rate_hz`, to which the carrier seems to lie at these offsets."""
@@ -70,10 +71,10 @@ class Emission:
 
 
 def reach_s(scene: Scene) -> float:
-    """The longest delay in the scene, without the chains' own."""
+    """The longest delay in the scene, without the base's own chains."""
     ranges_m = [each.range_m if isinstance(each, Target) else each.farthest_m for each in scene.targets]
     echoes = 2 * max(ranges_m, default=0) / SPEED_OF_LIGHT_MPS + scene.base.loop_delay_ns[1] * 1e-9
-    return max([echoes, *(_tap_delays_s(user)[-1] for user in scene.users)])
+    return max([echoes, *(_tap_delays_s(user)[-1] + user.skew_ns * 1e-9 for user in scene.users)])
 
 
 def _tap_delays_s(user: User) -> np.ndarray:
@@ -88,92 +89,83 @@ def _mix(response: np.ndarray, spectra: np.ndarray) -> np.ndarray:
     return mixed
 
 
-def _antennas(paths: Sequence[Path]) -> list[int]:
-    return [path.antenna for path in paths]
+class Ends:
+    """The chains at each end of a link. Responses are (chains, size)."""
+
+    def __init__(
+        self, emission: Emission, sent: Sequence[Path], heard: Sequence[Path], filters: np.ndarray
+    ) -> None:
+        self.emission = emission
+        self.wavelength_m = SPEED_OF_LIGHT_MPS / max(sent[0].carrier_hz, 1e6)
+        self.antennas = [[path.antenna for path in paths] for paths in (sent, heard)]
+        self.sent, self.heard = emission.chains(sent), emission.chains(heard) * filters
 
 
 class UserLink:
     """Free-space loss and Rician taps. Each of the user's channels has its own draw of them."""
 
-    def __init__(
-        self,
-        scene: Scene,
-        user: User,
-        emission: Emission,
-        sent: Sequence[Path],
-        heard: Sequence[Path],
-        seed: int,
-    ) -> None:
-        self._emission, self._doppler_hz, self._antennas = emission, user.doppler_hz, _antennas(sent)
-        array = Config(users=1, element_spacing_wavelengths=scene.base.element_spacing_wavelengths)
+    def __init__(self, base: Base, user: User, ends: Ends, seed: list[int]) -> None:
+        self._emission, self._doppler_hz, self._antennas = ends.emission, user.doppler_hz, ends.antennas[0]
+        spacing = base.element_spacing_wavelengths
         self._fading = [
             RicianTaps(
-                array,
-                np.random.default_rng([scene.seed, seed, path.antenna]),
+                Config(antennas=MAX_CHANNELS, users=1, element_spacing_wavelengths=spacing),
+                np.random.default_rng([*seed, antenna]),
                 taps=user.taps,
                 k_factor=user.k_factor,
                 user_angles_deg=user.angle_deg,
             )
-            for path in heard
+            for antenna in ends.antennas[1]
         ]
         shares = 10 ** (-user.tap_decay_db * np.arange(user.taps) / 10)
-        gain_db = scene.base.antenna_gain_dbi + user.antenna_gain_dbi - user.extra_loss_db
-        amplitude = 10 ** (gain_db / 20) * _wavelength_m(sent) / (4 * np.pi * user.range_m)
+        gain_db = base.antenna_gain_dbi + user.antenna_gain_dbi - user.extra_loss_db
+        amplitude = 10 ** (gain_db / 20) * ends.wavelength_m / (4 * np.pi * user.range_m)
         weights = (amplitude * np.sqrt(shares / shares.mean())).astype(np.float32)
-        self._taps = weights[:, None] * emission.delays(_tap_delays_s(user))
-        self._sent = emission.chains(sent)[:, None]
+        self._taps = weights[:, None] * ends.emission.delays(_tap_delays_s(user))
+        self._chains = (ends.heard[:, None] * ends.sent)[:, :, None]
         self._still = None if user.doppler_hz else self._response(np.zeros(1))
 
     def spectra(self) -> np.ndarray:
-        """(channels, segments, size), before the receiver's chains."""
+        """(channels, segments, size), as the receiver's chains give them."""
         emission = self._emission
         middles_s = emission.starts_s + emission.size / emission.rate_hz / 2
         return _mix(self._response(middles_s) if self._still is None else self._still, emission.spectra)
 
     def _response(self, times_s: np.ndarray) -> np.ndarray:
         taps = np.array([[each.at(self._doppler_hz * at)[:, 0] for at in times_s] for each in self._fading])
-        return taps[..., self._antennas].transpose(0, 3, 1, 2).astype(np.complex64) @ self._taps * self._sent
-
-
-def _wavelength_m(sent: Sequence[Path]) -> float:
-    return SPEED_OF_LIGHT_MPS / max(sent[0].carrier_hz, 1e6)
+        return (
+            taps[..., self._antennas].transpose(0, 3, 1, 2).astype(np.complex64) @ self._taps * self._chains
+        )
 
 
 class Echoes:
-    """Leakage and targets, as `simulation.targets.Reflections` has them."""
+    """Leakage and targets, as `simulation.targets.Reflections` has them, and the coupler."""
 
-    def __init__(
-        self,
-        scene: Scene,
-        emission: Emission,
-        sent: Sequence[Path],
-        heard: Sequence[Path],
-        loop_delay_s: float,
-    ) -> None:
-        base: Base = scene.base
-        self._emission, self._wavelength_m = emission, _wavelength_m(sent)
+    def __init__(self, scene: Scene, ends: Ends, loop_delay_s: float) -> None:
+        base, (senders, hearers) = scene.base, ends.antennas
+        self._emission, self._wavelength_m = ends.emission, ends.wavelength_m
         self._antenna_gain = 10 ** (base.antenna_gain_dbi / 10)
-        spacings = base.element_spacing_wavelengths, base.receive_spacing_wavelengths
-        self._places = [
-            (spacing or spacings[0]) * np.array(_antennas(paths))
-            for spacing, paths in zip(spacings, (sent, heard), strict=True)
-        ]
-        self._sent = emission.chains(sent) * emission.delays(loop_delay_s)
+        spacing = base.element_spacing_wavelengths
+        self._places = (
+            spacing * np.array(senders),
+            (base.receive_spacing_wavelengths or spacing) * np.array(hearers),
+        )
+        self._sent, self._heard = ends.sent * ends.emission.delays(loop_delay_s), ends.heard
         rng = np.random.default_rng([scene.seed, 0])
-        leakage = 10 ** (base.leakage_db / 20) * phasors(2 * np.pi * rng.random((8, 8)))
+        leakage = 10 ** (base.leakage_db / 20) * phasors(2 * np.pi * rng.random((MAX_CHANNELS, MAX_CHANNELS)))
         leakage += 10 ** (base.coupler_db / 20)
-        still = leakage[np.ix_(_antennas(heard), _antennas(sent))][..., None] * self._sent
+        still = leakage[np.ix_(hearers, senders)][..., None] * self._sent * self._heard[:, None]
         self._moving = []
         for target in scene.targets:
             if isinstance(target, MovingTarget) or target.velocity_mps:
                 self._moving.append((target, fluctuation_tones(rng)))
             else:
                 out, back = self._legs(target.range_m, math.radians(target.angle_deg))
-                still += back[:, None, None] * out * self._gain(target.range_m, target.range_m, target.rcs_m2)
+                still += back[:, None] * out * self._gain(target.range_m, target.range_m, target.rcs_m2)
         self._still = still[:, :, None].astype(np.complex64)
 
     def spectra(self) -> np.ndarray:
-        """(channels, segments, size), before the receiver's chains."""
+        """(channels, segments, size), as the receiver's chains give them."""
         emission = self._emission
         total = _mix(self._still, emission.spectra)
         knots = np.arange(_KNOT_SAMPLES / 2, emission.size, _KNOT_SAMPLES)
@@ -191,13 +183,14 @@ class Echoes:
             out, back = self._legs(range_m, angle)
             echo = fft.ifft(_mix(out[None, :, None], emission.spectra)[0], overwrite_x=True)
             echo *= np.repeat(gains.astype(np.complex64), _KNOT_SAMPLES).reshape(echo.shape)
-            total += back[:, None, None] * fft.fft(echo, overwrite_x=True)
+            total += back[:, None] * fft.fft(echo, overwrite_x=True)
         return total
 
     def _legs(self, range_m: float, angle_rad: float) -> tuple[np.ndarray, np.ndarray]:
-        """(antennas, size) toward a point, with the whole delay, and (channels,) back from it."""
+        """(antennas, size) toward a point, with the whole delay, and (channels, size) back from it."""
         out, back = (phasors(2 * np.pi * math.sin(angle_rad) * places) for places in self._places)
-        return out[:, None] * self._sent * self._emission.delays(2 * range_m / SPEED_OF_LIGHT_MPS), back
+        delay = self._emission.delays(2 * range_m / SPEED_OF_LIGHT_MPS)
+        return out[:, None] * self._sent * delay, back[:, None] * self._heard
 
     def _gain(
         self, range_m: np.ndarray | float, phase_range_m: np.ndarray | float, rcs_m2: float

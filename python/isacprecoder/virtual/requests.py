@@ -67,8 +67,9 @@ class Caller:
             return profile.sides[int(way)].antennas
         if key in self._radio.sources:
             return profile.sources
-        if key == "master_clock" and profile.master_clocks_hz:
-            return [each for clock_hz in sorted(profile.master_clocks_hz) for each in (clock_hz, clock_hz)]
+        listed = {"master_clock": profile.master_clocks_hz, "rate": profile.listed_rates_hz}
+        if key in listed:  # as ranges, each of two numbers
+            return sorted(2 * listed[key]) or profile.rate_hz
         return self._radio.limits(key, int(way))
 
     def _do_get(self, key: str, way: str = "0", channel: str = "0") -> list[Any]:
@@ -79,8 +80,8 @@ class Caller:
             "channels": radio.profile.channels,
             "full_duplex": int(radio.profile.full_duplex),
             "has_time": int(radio.profile.has_time),
-            "rate": radio.rates_hz[int(way)],
-            "master_clock": radio.master_clock_hz,
+            "rate": radio.rates.hz[int(way)],
+            "master_clock": radio.rates.master_hz,
             "time": radio.clock.now_ns * radio.profile.has_time,
             "timePPS": radio.clock.last_pulse_ns * radio.profile.has_time,
             "timeCMD": radio.command_time_ns,

@@ -27,6 +27,12 @@ class Station:
     gain_spread_db: float = _number(1.0, 0, 40)
     transmit_buffer_ms: float = _number(20.0, 4, 1000)
     receive_buffer_ms: float = _number(100.0, 4, 1000)
+    dc_dbfs: float | None = _number(None, -200, 0)
+    tone_dbfs: float | None = _number(None, -200, 20)
+    tone_hz: float = _number(0.0, -1e9, 1e9)
+    linewidth_hz: float = _number(0.0, 0, 1e4)
+    drop_samples: int = _number(0, 0, 1e12, checks.integer)
+    drop_period_samples: int = _number(1_000_000, 1, 1e12, checks.integer)
 
     def __post_init__(self) -> None:
         checks.choice("profile", self.profile, PROFILES)
@@ -34,6 +40,8 @@ class Station:
             if field.metadata and (value := getattr(self, field.name)) is not None:
                 check, *limits = field.metadata["check"]
                 object.__setattr__(self, field.name, check(field.name, value, *limits))
+        if self.drop_samples >= self.drop_period_samples:
+            raise ValueError("drop_samples must be fewer than drop_period_samples")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -63,9 +63,15 @@ def serve(world: World, listener: socket.socket, slow: float) -> None:
     reporter = _Reporter(world, slow)
     with selectors.DefaultSelector() as selector:
         selector.register(listener, selectors.EVENT_READ)
-        due = next_pulse = time.monotonic()
+        due = time.monotonic()
+        last_second = int(due)
         while True:
-            for key, _ in selector.select(max(due - time.monotonic(), 0)):
+            ready = selector.select(max(due - time.monotonic(), 0))
+            # Pulses come by the wall clock, and before any answer, since UHD waits only a second for one.
+            if (second := int(time.monotonic())) != last_second:
+                last_second = second
+                world.pulse()
+            for key, _ in ready:
                 if key.fileobj is listener:
                     connection = listener.accept()[0]
                     connection.setblocking(False)
@@ -75,10 +81,7 @@ def serve(world: World, listener: socket.socket, slow: float) -> None:
                     key.data.close()
             if (now := time.monotonic()) < due:
                 continue
-            # Pulses come by the wall clock, since that is how long UHD waits for one.
-            pulse = now >= next_pulse
-            next_pulse = max(next_pulse + 0.9 * pulse, now)
-            world.tick(pulse)
+            world.tick()
             due = max(due + period_s, now - _CATCH_UP_TICKS * period_s)
             reporter.check(now)
 
@@ -137,7 +140,7 @@ class _Reporter:
                 if new := count - self._counts[name][fault]:
                     _log.warning("%s: %d %s", name, new, _ADVICE[fault])
             self._counts[name] = dict(mishaps.counts)
-        faults = {(name, fault) for name, radio in world.radios.items() for fault in radio.board_faults}
+        faults = {(name, fault) for name, radio in world.radios.items() for fault in radio.board_faults()}
         for name, fault in sorted(faults - self._said):
             _log.warning("%s: its boards %s", name, fault)
         self._said = faults

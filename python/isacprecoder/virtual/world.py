@@ -1,6 +1,7 @@
 """The scene with its open radios, moved on one tick at a time. It has no socket and no real clock."""
 
 import dataclasses
+import math
 from typing import Any
 
 import numpy as np
@@ -8,21 +9,20 @@ import numpy as np
 from .. import checks
 from . import frontends, propagation
 from .profiles import PROFILES, RX, TX, WAYS
-from .radio import Radio
+from .radio import Path, Radio
 from .scene import Scene, User
 from .streams import FAULTS, Mishaps
 
 TICK_NS = 2_000_000
 
 
-@dataclasses.dataclass
-class _Listener:
-    stream: Any
-    receiver: frontends.Receiver
-    made_for: Any = None  # the settings that the three below hold for
-    link: Any = None
-    chains: Any = None
-    offsets_hz: Any = None
+class _Kept(dict[Any, tuple[Any, Any]]):
+    """Things that are made again only when the settings that they were made for change."""
+
+    def made(self, name: Any, settings: Any, make: Any) -> Any:
+        if name not in self or self[name][0] != settings:
+            self[name] = settings, make()
+        return self[name][1]
 
 
 class World:
@@ -34,9 +34,7 @@ class World:
         self._openings = dict.fromkeys(scene.stations, 0)
         self._rng = np.random.default_rng(scene.seed)
         self._reach_s = propagation.reach_s(scene)
-        self._emission: Any = None
-        self._emission_for: Any = None
-        self._listeners: dict[str, _Listener] = {}
+        self._kept = {name: _Kept() for name in scene.stations}
 
     def open(self, name: str, profile: str = "", through_uhd: bool = False) -> Radio:
         station = self.scene.stations[checks.choice("radio", name, self.scene.stations)]
@@ -44,42 +42,52 @@ class World:
         if name in self.radios:
             raise ValueError(f"{name} is busy: another program, or a block with another address, has it open")
         self._openings[name] += 1
-        rng = np.random.default_rng([self.scene.seed, self._number(name), self._openings[name], 1])
-        self.radios[name] = Radio(name, station, kind, self.time_ns, rng, self.mishaps[name], through_uhd)
+        seed = self._seed(name)
+        self.radios[name] = Radio(
+            name,
+            station,
+            kind,
+            air_ns=self.time_ns,
+            seed=seed,
+            rng=np.random.default_rng([self._openings[name], *seed]),
+            mishaps=self.mishaps[name],
+            through_uhd=through_uhd,
+        )
         return self.radios[name]
 
     def close(self, name: str) -> None:
         radio = self.radios.pop(name)
-        self._listeners.pop(name, None)
+        self._kept[name].clear()
         for way in (TX, RX):
             radio.close_stream(way)
 
     def provoke(self, fault: str, name: str, duration_s: float) -> None:
         """It happens at the radio's next chance, even if that is not yet open."""
         mishaps = self.mishaps[checks.choice("radio", name, self.mishaps)]
-        mishaps.wanted_s[checks.choice("fault", fault, FAULTS)] = checks.real(
-            "duration", duration_s, 1e-6, 60
-        )
+        fault = checks.choice("fault", fault, FAULTS)
+        mishaps.wanted_s[fault] = checks.real("duration_s", duration_s, 1e-6, 60)
 
-    def tick(self, pulse: bool = False) -> None:
-        """`pulse` says that the tick ends with a pulse per second."""
-        before = {name: self._samples(radio) for name, radio in self.radios.items()}
-        self.time_ns += TICK_NS
-        spans = {}
-        for name, radio in self.radios.items():
-            radio.clock.advance(self.time_ns)
-            spans[name] = [
-                (old, new - old) for old, new in zip(before[name], self._samples(radio), strict=True)
-            ]
-            if TX in radio.streams:
-                block = radio.streams[TX].play(radio.rates_hz[TX], *spans[name][TX])
-                if name == "base":
-                    self._emit(radio, spans[name][TX][0], block)
-        for name, radio in self.radios.items():
-            if RX in radio.streams and radio.streams[RX].running:
-                self._hear(radio, *spans[name][RX])
+    def pulse(self) -> None:
+        """A pulse per second reaches every radio."""
         for radio in self.radios.values():
-            radio.settle(pulse)
+            radio.pulse()
+
+    def tick(self) -> None:
+        self.time_ns += TICK_NS
+        emission = None
+        for name in filter(self.radios.__contains__, self.scene.stations):  # the base comes first
+            radio = self.radios[name]
+            firsts = [radio.clock.sample(rate_hz) for rate_hz in radio.rates.hz]
+            radio.clock.advance(self.time_ns)
+            counts = [radio.clock.sample(radio.rates.hz[way]) - firsts[way] for way in (TX, RX)]
+            if TX in radio.streams:
+                block = radio.streams[TX].play(radio.rates.hz[TX], firsts[TX], counts[TX])
+                if name == "base":
+                    emission = self._emit(radio, firsts[TX], block)
+            if RX in radio.streams and radio.streams[RX].running:
+                self._hear(radio, emission, firsts[RX], counts[RX])
+        for radio in self.radios.values():
+            radio.run_due_commands()
 
     def status(self) -> dict[str, Any]:
         """The truth, for tests and for the curious."""
@@ -93,58 +101,49 @@ class World:
             },
         }
 
-    def _number(self, name: str) -> int:
-        return list(self.mishaps).index(name)
+    def _seed(self, name: str) -> list[int]:
+        return [self.scene.seed, 1 + list(self.mishaps).index(name)]
 
-    @staticmethod
-    def _samples(radio: Radio) -> list[int]:
-        return [radio.clock.sample(rate_hz) for rate_hz in radio.rates_hz]
+    def _emit(self, base: Radio, first: int, block: np.ndarray) -> propagation.Emission:
+        rate_hz = base.rates.hz[TX]
+        reach_s = self._reach_s + 2 * max(path.delay_s for way in base.streams for path in base.paths(way))
+        emission = self._kept["base"].made(
+            "emission",
+            (base.streams[TX], rate_hz, reach_s),
+            lambda: propagation.Emission(rate_hz, len(block), reach_s),
+        )
+        emission.take(first, frontends.transmit(base, base.paths(TX), first, block))
+        return emission
 
-    def _emit(self, base: Radio, first: int, block: np.ndarray) -> None:
-        lag_s = max(path.delay_s for way in base.streams for path in base.paths(way))
-        settings = base.streams[TX], base.rates_hz[TX], lag_s
-        if settings != self._emission_for:
-            skew_s = max(station.skew_ns for station in self.scene.stations.values()) * 1e-9
-            self._emission = propagation.Emission(
-                base.rates_hz[TX], len(block), self._reach_s + 2 * lag_s + skew_s
-            )
-            self._emission_for = settings
-        self._emission.take(first, frontends.transmit(base, first, block))
-
-    def _hear(self, radio: Radio, first: int, count: int) -> None:
-        stream, base = radio.streams[RX], self.radios.get("base")
-        listener = self._listeners.get(radio.name)
-        if listener is None or listener.stream is not stream:
-            listener = self._listeners[radio.name] = _Listener(stream, frontends.Receiver(radio, self._rng))
-        if base and TX in base.streams:
-            self._connect(listener, radio, base)
-            spectra = listener.link.spectra()
-            spectra *= listener.chains
-            signal = listener.receiver.resample(self._emission.samples(spectra), base.rates_hz[TX], count)
-            offsets_hz = listener.offsets_hz
+    def _hear(self, radio: Radio, emission: propagation.Emission | None, first: int, count: int) -> None:
+        stream, rate_hz, heard = radio.streams[RX], radio.rates.hz[RX], radio.paths(RX)
+        kept = self._kept[radio.name]
+        receiver = kept.made("receiver", (stream, rate_hz), lambda: frontends.Receiver(radio, self._rng))
+        if emission is None:
+            signal, offsets_hz = np.zeros((len(heard), count), np.complex64), np.zeros(len(heard))
         else:
-            signal = np.zeros((len(stream.channels), count), np.complex64)
-            offsets_hz = np.zeros(len(signal))
+            sent = self.radios["base"].paths(TX)
+            link, offsets_hz = kept.made(
+                "link",
+                (emission, sent, heard, rate_hz, radio.loop_delay_s),
+                lambda: self._link(radio, emission, sent, heard),
+            )
+            signal = receiver.resample(emission.samples(link.spectra()), emission.rate_hz, count)
         first -= propagation.LAG_SAMPLES
-        stream.deliver(radio.rates_hz[RX], first, listener.receiver.digitise(signal, offsets_hz, first))
+        stream.deliver(rate_hz, first, receiver.digitise(heard, signal, offsets_hz, first))
 
-    def _connect(self, listener: _Listener, radio: Radio, base: Radio) -> None:
-        emission, sent, heard = self._emission, base.paths(TX), radio.paths(RX)
-        settings = emission, sent, heard, radio.rates_hz[RX], radio.loop_delay_s
-        if settings == listener.made_for:
-            return
-        listener.made_for = settings
-        listener.offsets_hz = np.array([sent[0].carrier_hz - path.carrier_hz for path in heard])
-        if isinstance(user := radio.station, User):
-            listener.offsets_hz += user.carrier_offset_hz
-            listener.link = propagation.UserLink(
-                self.scene, user, emission, sent, heard, self._number(radio.name)
-            )
-        else:
-            listener.link = propagation.Echoes(self.scene, emission, sent, heard, radio.loop_delay_s)
-        listener.chains = (
-            emission.chains(heard) * emission.filters(listener.offsets_hz, radio.rates_hz[RX])
-        )[:, None]
+    def _link(
+        self, radio: Radio, emission: propagation.Emission, sent: tuple[Path, ...], heard: tuple[Path, ...]
+    ) -> tuple[propagation.UserLink | propagation.Echoes, np.ndarray]:
+        """And how far from each channel's carrier the transmitter's seems to lie."""
+        user = radio.station if isinstance(radio.station, User) else None
+        offsets_hz = np.array([sent[0].carrier_hz - path.carrier_hz for path in heard])
+        offsets_hz += user.carrier_offset_hz if user else 0
+        filters = emission.filters(offsets_hz, radio.rates.hz[RX])
+        ends = propagation.Ends(emission, sent, heard, filters)
+        if user:
+            return propagation.UserLink(self.scene.base, user, ends, self._seed(radio.name)), offsets_hz
+        return propagation.Echoes(self.scene, ends, radio.loop_delay_s), offsets_hz
 
 
 def _describe(radio: Radio | None) -> dict[str, Any]:
@@ -152,14 +151,14 @@ def _describe(radio: Radio | None) -> dict[str, Any]:
         return {}
     streams = {
         WAYS[way]: {
-            "rate_hz": radio.rates_hz[way],
+            "rate_hz": radio.rates.hz[way],
             "samples": stream.samples,
             "carrier_hz": [path.carrier_hz for path in radio.paths(way)],
-            "gain_db": (20 * np.log10(np.maximum(radio.gains(way), 1e-30))).tolist(),
-            "phase_deg": [float(np.degrees(path.phase_rad)) for path in radio.paths(way)],
+            "gain_db": [20 * math.log10(max(path.gain, 1e-30)) for path in radio.paths(way)],
+            "phase_deg": [math.degrees(path.phase_rad) for path in radio.paths(way)],
             "delay_ns": [path.delay_s * 1e9 for path in radio.paths(way)],
         }
         for way, stream in radio.streams.items()
     }
-    clock = {"time_s": radio.clock.now_ns / 1e9, "master_clock_hz": radio.master_clock_hz}
+    clock = {"time_s": radio.clock.now_ns / 1e9, "master_clock_hz": radio.rates.master_hz}
     return {"profile": radio.profile.name, **clock, "loop_delay_ns": radio.loop_delay_s * 1e9, **streams}
