@@ -1,5 +1,6 @@
 """What our pictures share. Figures are made without pyplot, so they need no display."""
 
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from . import storage
+from .config import Config
+from .tracking import plan
 from .waveform.watch import PAPR_LEVELS_DB, share_above
 
 
@@ -41,6 +44,41 @@ def draw_papr(panel: Axes, curves: dict[str, np.ndarray]) -> None:
         title="PAPR of each symbol", xlabel="PAPR (dB)", ylabel="Share of symbols above", ylim=(1e-3, 1.5)
     )
     panel.legend(loc="lower right", fontsize="small")
+
+
+def draw_plan(
+    panel: Axes,
+    config: Config,
+    reach_m: float,
+    pattern: np.ndarray,
+    trails: Iterable[plan.Trail],
+    bearings_deg: Mapping[int, float],
+) -> None:
+    """The scene from above. `pattern` is the power at each of `plan.ANGLES_DEG`; bearings are by user."""
+    grey: dict[str, Any] = {"color": "#d0d0d0", "linewidth": 0.7, "zorder": 0}
+    for ring_m in plan.rings_m(reach_m):
+        panel.plot(*plan.to_plane(ring_m, plan.ANGLES_DEG), **grey)
+    for angle_deg in plan.RING_ANGLES_DEG:
+        panel.plot(*plan.to_plane([0, reach_m], angle_deg), **grey)
+    outline = plan.lobes(config, pattern, reach_m)
+    panel.fill(*outline, facecolor=plan.BEAM_COLOUR + "30", edgecolor=plan.BEAM_COLOUR, label="beams")
+
+    def name(text: str, x: np.ndarray, y: np.ndarray, colour: str) -> None:
+        offset, side = ((-8, -3), "right") if x[-1] < x[0] else ((8, -3), "left")  # ahead, clear of its line
+        panel.annotate(text, (x[-1], y[-1]), offset, textcoords="offset points", ha=side, color=colour)
+
+    for user, angle_deg in bearings_deg.items():
+        x, y = plan.to_plane([0, 0.9 * reach_m], angle_deg)
+        panel.plot(x, y, "--", color=plan.USER_COLOUR, linewidth=1)
+        name(f"user {user}", x, y, plan.USER_COLOUR)
+    for trail in trails:
+        fill = "none" if trail.coasting else "full"
+        panel.plot(trail.x, trail.y, "o-", color=trail.colour, markevery=[len(trail.x) - 1], fillstyle=fill)
+        name(trail.label, trail.x, trail.y, trail.colour)
+    panel.set(
+        xlabel="Across (m)", ylabel="Broadside (m)", xlim=(-reach_m, reach_m), ylim=(0, reach_m), aspect=1
+    )
+    panel.grid(False)
 
 
 def legend_below(figure: Figure, entries: int) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Transmitter, air, users and radar in one flowgraph, steered by a sidecar in another process."""
+"""Transmitter, air, users, radar and tracker in one flowgraph, with a sidecar in another process."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,15 +13,18 @@ from .. import pdus
 from ..blocks.mimo_channel import mimo_channel
 from ..blocks.radar_receiver import radar_receiver
 from ..blocks.target_simulator import target_simulator
+from ..blocks.target_tracker import target_tracker
 from ..blocks.transmitter import transmitter
 from ..blocks.user_receiver import user_receiver
 from ..config import Config
 from ..link.frame import Layout
 from ..link.packets import OVERHEAD_BYTES
-from ..link.payload import DataCodec
+from ..link.payload import payload_bytes
+from ..mac.modes import allowed_modes
 from ..running import Collector, connect_all, post_packet, run_to_end
 from ..sidecar.process import SidecarProcess
-from ..simulation.targets import Target
+from ..simulation.motion import MovingTarget, Target
+from . import scene
 from .probe import FrameProbe
 
 SNAPSHOT_FRAMES = 8
@@ -29,6 +32,9 @@ FEEDBACK_DELAY_FRAMES = 2
 _PACKET_BYTES = 100
 _RECEIVE_ANTENNAS = 4
 _DOPPLER_CYCLES_PER_FRAME = 0.005
+_SINR_LOSS_DB = 4.0
+_MOST_INTERVALS = 64
+_LEAD_FRAMES = 12  # about what the buffers hold between transmitter and radar
 
 
 @dataclass
@@ -41,9 +47,11 @@ class Outcome:
     delivered: list[list[bytes]]
     quality: list[list[dict[str, Any]]]
     symbols: list[np.ndarray]
-    targets: list[Target]
+    targets: list[Target]  # as they were in the radar's last interval
     radar: dict[str, Any]  # the last range-Doppler message's metadata
     range_doppler: np.ndarray
+    paths: list[MovingTarget]
+    tracks: list[dict[str, Any]]  # the tracker's message for each interval
 
 
 def run_loopback(
@@ -58,8 +66,7 @@ def run_loopback(
 ) -> Outcome:
     """Without `snapshots` the channel fades throughout; with them it jumps from one to the next."""
     rng = np.random.default_rng(seed)
-    capacity = DataCodec(Layout(config), 0, **coding).capacity
-    count = max(1, (frames - FEEDBACK_DELAY_FRAMES - 1) * capacity // (_PACKET_BYTES + OVERHEAD_BYTES))
+    count = _packet_count(config, frames, snr_db, coding)
     packets = [{rng.bytes(_PACKET_BYTES): None for _ in range(count)} for _ in range(config.users)]
     doppler_hz = _DOPPLER_CYCLES_PER_FRAME * config.sample_rate_hz / config.frame_samples
     air = mimo_channel(
@@ -74,15 +81,21 @@ def run_loopback(
         doppler_hz=doppler_hz if snapshots is None else 0,
         taps=min(4, config.cyclic_prefix // 2 + 1),
     )
-    targets = _targets(config)
+    targets = scene.moving_targets(config, frames)
     echoes = target_simulator(
         config,
         targets,
         receive_antennas=_RECEIVE_ANTENNAS,
-        transmit_power_dbm=_power_dbm(config, targets),
+        transmit_power_dbm=scene.power_dbm(config),
         seed=seed,
     )
-    radar = radar_receiver(config, _RECEIVE_ANTENNAS, lossless=True, every=max(1, frames // 3), zoom=4)
+    radar = radar_receiver(
+        config, _RECEIVE_ANTENNAS, lossless=True, every=-(-frames // _MOST_INTERVALS), zoom=4
+    )
+    frame_s = config.frame_samples / config.sample_rate_hz
+    tracker = target_tracker(
+        config, max_speed_mps=max(each.speed_mps for each in targets), lead_s=_LEAD_FRAMES * frame_s
+    )
     probe = FrameProbe(config)
     users = [user_receiver(config, user) for user in range(config.users)]
 
@@ -99,6 +112,8 @@ def run_loopback(
         for sink in (air, echoes, radar, probe):
             connect_all(top, source, sink, config.antennas)
         connect_all(top, echoes, radar, _RECEIVE_ANTENNAS, config.antennas)
+        top.msg_connect(radar, "detections", tracker, "detections")
+        top.msg_connect(tracker, "beams", source, "beams")
         for user, receiver in enumerate(users):
             top.connect((air, user), receiver)
             top.msg_connect(receiver, "estimates", source, "estimates")
@@ -113,12 +128,14 @@ def run_loopback(
             )
         )
         maps = Collector(top, radar, "range_doppler", pdus.read_map)
+        tracks = Collector(top, tracker, "tracks", pmt.to_python)
         ticks = Collector(top, source, "statistics", lambda _: on_frame())
         source.finish()
-        run_to_end(top, source, air, echoes, radar, probe, ticks, *users)
+        run_to_end(top, source, air, echoes, radar, tracker, probe, ticks, *users)
 
     if source.precoder is None:
         raise ValueError(f"no user found a frame at {snr_db:g} dB SNR, so no precoder was made")
+    about, range_doppler = maps.items[-1]
     return Outcome(
         config,
         source.statistics(),
@@ -128,8 +145,11 @@ def run_loopback(
         [each.items for each in delivered],
         [each.items for each in quality],
         [np.concatenate([np.empty(0), *each.items]) for each in symbols],
+        [there for each in targets if (there := each.at(about["time_s"]))],
+        about,
+        range_doppler,
         targets,
-        *maps.items[-1],
+        tracks.items,
     )
 
 
@@ -137,21 +157,9 @@ def _some_symbols(message: Any) -> np.ndarray:
     return np.array([pmt.c32vector_ref(pmt.cdr(message), index) for index in range(64)])
 
 
-def _targets(config: Config) -> list[Target]:
-    """One in each beam, up to four, a few cells apart whatever the config."""
-    reach_m = max(config.max_range_m, 8 * config.range_resolution_m)
-    places = ((0.3, 6), (0.7, -9), (0.5, 14), (0.85, -3))
-    return [
-        Target(round(share * reach_m, 1), round(cells * config.velocity_resolution_mps(), 1), angle_deg)
-        for (share, cells), angle_deg in zip(places, config.target_angles_deg, strict=False)
-    ]
-
-
-def _power_dbm(config: Config, targets: list[Target]) -> float:
-    """1 W an antenna at Table I, and elsewhere whatever gives the farthest target the same SNR."""
-    paper = Config()
-    loss = (max(target.range_m for target in targets) / 280) ** 4 * (
-        paper.wavelength_m / config.wavelength_m
-    ) ** 2
-    gain = config.antennas / config.subcarrier_spacing_hz / (paper.antennas / paper.subcarrier_spacing_hz)
-    return float(np.clip(30 + 10 * np.log10(loss / gain), -100, 100))
+def _packet_count(config: Config, frames: int, snr_db: float, coding: dict[str, Any]) -> int:
+    """Enough for about `frames`. Where the link picks its own rate, that is a guess."""
+    modes = allowed_modes(coding["modulation"], coding["fec"], config.frame_format)
+    likely = [mode for mode in modes if mode.needed_sinr_db < snr_db - _SINR_LOSS_DB] or modes[:1]
+    capacity = max(payload_bytes(Layout(config), mode) for mode in likely)
+    return max(1, (frames - FEEDBACK_DELAY_FRAMES - 1) * capacity // (_PACKET_BYTES + OVERHEAD_BYTES))

@@ -5,14 +5,21 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .. import pictures
+from ..tracking import plan
 from ..waveform import metrics, ofdm, watch
 from ..waveform.baselines import zero_forcing
+from . import scene
 from .loopback import FEEDBACK_DELAY_FRAMES, Outcome
+
+_LATEST_FRAMES = 4
 
 
 def draw(outcome: Outcome) -> Figure:
     config = outcome.config
-    figure, (first, second, link, beams, papr, radar) = pictures.new_figure(2, 3)
+    figure, (left, right, radar, beams, first, second, link, papr) = pictures.new_figure(2, 4)
+    wide = figure.add_subplot(left.get_gridspec()[0, :2])  # type: ignore[index]
+    left.remove()
+    right.remove()
     for user, panel in enumerate((first, second)):
         if user < config.users:
             pictures.draw_constellation(panel, f"User {user}, equalised", outcome.symbols[user])
@@ -32,13 +39,17 @@ def draw(outcome: Outcome) -> Figure:
     sent = np.concatenate(outcome.probe.samples[FEEDBACK_DELAY_FRAMES:-1] or outcome.probe.samples)
     data = ofdm.random_qpsk(np.random.default_rng(0), (len(sent), config.users, config.active_count))
     plain = zero_forcing(config, outcome.channel, data)
-    for label, symbols in (("ours", sent), ("zero forcing", plain)):
+    latest = np.concatenate(outcome.probe.samples[-_LATEST_FRAMES:])
+    for label, symbols in (("ours", latest), ("zero forcing", plain)):
         pattern = metrics.beam_pattern(config, symbols, watch.ANGLES_DEG) / config.antennas
         beams.plot(watch.ANGLES_DEG, metrics.decibels(pattern), label=label)
-    for angle_deg in config.target_angles_deg:
-        beams.axvline(angle_deg, color="grey", linestyle=":")
+    for target in outcome.targets:
+        beams.axvline(target.angle_deg, color="grey", linestyle=":")
     beams.set(
-        title="Beam pattern", xlabel="Angle (°)", ylabel="Gain over an even spread (dB)", xlim=(-90, 90)
+        title="Beam pattern at the end",
+        xlabel="Angle (°)",
+        ylabel="Gain over an even spread (dB)",
+        xlim=(-90, 90),
     )
     beams.legend(loc="lower center", fontsize="small")
     between = {
@@ -53,7 +64,25 @@ def draw(outcome: Outcome) -> Figure:
         },
     )
     _draw_radar(figure, radar, outcome)
+    _draw_plan(wide, outcome, latest)
     return figure
+
+
+def _draw_plan(panel: Axes, outcome: Outcome, sent: np.ndarray) -> None:
+    config, trails = outcome.config, plan.Trails(outcome.radar["time_s"])
+    for message in outcome.tracks:
+        trails.add(message["time_s"], message["tracks"] or ())
+    for index, target in enumerate(outcome.paths):
+        places = target.places(np.array([0, outcome.radar["time_s"]]))
+        panel.plot(
+            places.imag, places.real, "k:", linewidth=1, zorder=3, label=None if index else "true paths"
+        )
+    channels = enumerate(outcome.channel.swapaxes(0, 1)[:8])
+    bearings = {user: plan.bearing_deg(config, channel) for user, channel in channels if channel.any()}
+    pattern = metrics.beam_pattern(config, sent, plan.ANGLES_DEG)
+    pictures.draw_plan(panel, config, scene.reach_m(config), pattern, trails.trails(), bearings)
+    panel.set_title("Tracks, the beams that follow them, and the users' bearings")
+    panel.legend(loc="upper right", fontsize="small")
 
 
 def _draw_radar(figure: Figure, panel: Axes, outcome: Outcome) -> None:

@@ -42,10 +42,10 @@ def bearing_deg(config: Config, channel: np.ndarray) -> float:
 
 
 def rings_m(reach_m: float) -> np.ndarray:
-    """Two to five round ranges, up to `reach_m`."""
+    """Two to five round ranges, up to about `reach_m`."""
     decade = 10 ** np.floor(np.log10(reach_m / 2))
     step = next(decade * each for each in (1, 2, 5) if reach_m / (decade * each) <= 5)
-    return step * np.arange(1, int(reach_m / step + 1e-9) + 1)
+    return step * np.arange(1, int(1.01 * reach_m / step) + 1)
 
 
 @dataclasses.dataclass(frozen=True)
