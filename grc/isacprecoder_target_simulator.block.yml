@@ -51,12 +51,26 @@ parameters:
   dtype: int
   default: "0"
   hide: part
+- id: one_wire
+  label: Antenna Ports
+  dtype: bool
+  default: "False"
+  options: ["False", "True"]
+  option_labels: ["One per antenna", "One wire"]
+  hide: part
 
 inputs:
 - label: ant
   domain: stream
   dtype: complex
   multiplicity: ${ config.antennas }
+  hide: ${ one_wire }
+- id: ant_array
+  label: ant
+  domain: isac_array
+  dtype: complex
+  vlen: ${ config.antennas }
+  hide: ${ not one_wire }
 - id: targets
   domain: message
   optional: true
@@ -66,6 +80,13 @@ outputs:
   domain: stream
   dtype: complex
   multiplicity: ${ receive_antennas }
+  hide: ${ one_wire }
+- id: echo_array
+  label: echo
+  domain: isac_array
+  dtype: complex
+  vlen: ${ receive_antennas }
+  hide: ${ not one_wire }
 
 asserts:
 - ${ 1 <= receive_antennas <= 64 }
@@ -91,7 +112,7 @@ templates:
   - set_targets(${targets})
 
 documentation: |-
-  Echoes of point targets, by the radar equation. A target stays at its range; its velocity gives the Doppler shift.
+  Echoes of still and moving targets, by the radar equation.
 
   Input:
   ant: the transmitter's streams.
@@ -101,11 +122,12 @@ documentation: |-
   echo: what each receive antenna hears.
 
   Parameters:
-  Targets: a list of (range in m, velocity in m/s receding, angle in degrees, cross-section in square metres).
+  Targets: a list of (range in m, velocity in m/s receding, angle in degrees, cross-section in square metres). Such a target stays at its range; its velocity gives the Doppler shift. One that moves is a dict, such as dict(path=[(-50, 80), (50, 80)], speed_mps=20), with points (across, broadside) in m. Its other keys are rcs_m2, start_s, end_s, repeat, fluctuation_hz, rotor and limbs.
   Transmit Power: of each antenna, when the input has Input Power.
   Antenna Gain: of each element, both ways.
   Noise Figure: None is no noise.
   Leakage: from each transmit to each receive antenna, such as -60. None is no leakage.
   Loop Delay: added to every path, as cables and converters do.
+  Antenna Ports: One wire carries the whole array, whatever the number of antennas.
 
 file_format: 1

@@ -2,19 +2,33 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-import pmt
 from gnuradio import gr
 
+from .. import pdus
 from ..config import Config
 from ..simulation.targets import Reflections
 from .base import Block, Buffers, checked_config
 
 
 class target_simulator(Block):
-    """The transmitted streams in, what each of the radar's antennas hears out.
+    """What the radar's antennas hear of targets, by the radar equation.
 
-    `targets` is a list of (range_m, velocity_mps, angle_deg, rcs_m2); a new list may come on the
-    `targets` port. The other settings are those of `simulation.targets.Reflections`.
+    Ports: the transmitted streams in, one per antenna; one stream out per receive antenna; and `targets`
+    in, for a new list of targets.
+
+    Args:
+        config: The transmitter's. It also gives the receive antennas' spacing.
+        targets: Each a `Target`, a `MovingTarget`, a dict of either one's fields, or
+            (range_m, velocity_mps, angle_deg, rcs_m2).
+        **settings: Any of these:
+
+            - `receive_antennas` (1): how many the radar has, in a line.
+            - `transmit_power_dbm` (30) and `input_dbfs` (0): each antenna's power at that input level.
+            - `antenna_gain_dbi` (5): of each element.
+            - `noise_figure_db` (7): None for no noise.
+            - `leakage_db` (None): from each transmit antenna to each receive antenna.
+            - `loop_delay_ns` (0): added to every path.
+            - `seed` (0): of the noise, the leakage's phases and the targets' fluctuation.
     """
 
     def __init__(self, config: Config, targets: Iterable[Any], **settings: Any) -> None:
@@ -24,10 +38,11 @@ class target_simulator(Block):
         self._waiting: np.ndarray = np.empty((scene.receive_antennas, 0), np.complex64)
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self._reserve_output(4 * config.frame_samples)
-        self._listen("targets", self._take_targets)
+        self._listen_for("a list of targets", "targets", self._take_targets)
         self._listen("system", lambda _: None)  # the end of a source of targets is not ours
 
     def set_targets(self, targets: Iterable[Any]) -> None:
+        """Replace the `targets`. Paths still count their time from the start of the stream."""
         self._scene.set_targets(targets)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
@@ -38,10 +53,7 @@ class target_simulator(Block):
         self._waiting = self._waiting[:, :0]
 
     def _take_targets(self, message: Any) -> None:
-        try:
-            self.set_targets(pmt.to_python(message) or ())
-        except ValueError as error:
-            self._faults.refuse("a list of targets", error)
+        self.set_targets(pdus.read_value(message) or ())
 
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
         if not self._waiting.size:

@@ -47,7 +47,7 @@ class target_tracker(Block):
         self._tracks: list[Track] = []
         self._spectra: dict[int, MicroDoppler] = {}
         super().__init__("target_tracker")
-        self._listen("detections", self._take_detections)
+        self._listen_for("detections", "detections", self._take_detections)
         self._offer("tracks", "beams", "micro_doppler")
 
     def tracks(self) -> list[Track]:
@@ -70,17 +70,13 @@ class target_tracker(Block):
         self._tracks, self._spectra = [], {}
 
     def _take_detections(self, message: Any) -> None:
-        try:
-            time_s, detections, signals, resolution = _read(message)
-            if resolution:
-                self._tracker.updater.set_resolution(resolution)
-            if (last_s := self._tracker.time_s) is not None and time_s < last_s:
-                self._faults.note("time", "the radar's time went back, so the tracks begin again")
-                self._tracker.reset()
-            self._tracks = tracks = self._tracker.update(time_s, detections)
-        except ValueError as error:
-            self._faults.refuse("a message of detections", error)
-            return
+        time_s, detections, signals, resolution = _read(pdus.read_value(message))
+        if resolution:
+            self._tracker.updater.set_resolution(resolution)
+        if (last_s := self._tracker.time_s) is not None and time_s < last_s:
+            self._faults.note("time", "the radar's time went back, so the tracks begin again")
+            self._tracker.reset()
+        self._tracks = tracks = self._tracker.update(time_s, detections)
         if beams := self._aimer.update(tracks):
             self._publish("beams", lambda: pmt.to_pmt(beams.to_dict()))
         self._publish(
@@ -101,15 +97,14 @@ class target_tracker(Block):
             self._publish("micro_doppler", lambda: _as_pdu(track.id, spectra.spectrogram()))
 
 
-def _read(message: Any) -> tuple[float, list[dict[str, Any]], list[np.ndarray], list[float] | None]:
+def _read(about: Any) -> tuple[float, list[dict[str, Any]], list[np.ndarray], list[float] | None]:
     try:
-        about = pmt.to_python(message)
         detections, cell = list(about["detections"] or ()), about.get("resolution")
         signals = [np.array(each.get("slow_time", ()), np.float32).view(np.complex64) for each in detections]
         resolution = cell and [cell[key] for key in ("range_m", "velocity_mps", "sine")]
         time_s = about["time_s"]
-    except (ValueError, TypeError, KeyError, IndexError, AttributeError, RuntimeError):
-        raise ValueError("it must be a dict with time_s and detections, as radar_receiver sends") from None
+    except (ValueError, TypeError, KeyError, IndexError, AttributeError):
+        raise ValueError("they must be a dict with time_s and detections, as radar_receiver sends") from None
     return checks.real("time_s", time_s), detections, signals, resolution
 
 

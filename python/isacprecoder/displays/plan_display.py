@@ -1,8 +1,8 @@
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-import pmt
 
 from .. import checks, pdus
 from ..blocks.base import Block, checked_config
@@ -14,7 +14,6 @@ from .canvas import QtCore, new_canvas, new_plot, pyqtgraph
 
 _SPAN_DB = 45.0
 _SPECTROGRAM_BYTES = 1 << 20
-_NOT_OURS = (ValueError, TypeError, KeyError, IndexError, RuntimeError)
 
 
 class plan_display(Block):
@@ -55,46 +54,35 @@ class plan_display(Block):
         self._lobes = self._plot.plot(pen=plan.BEAM_COLOUR, fillLevel=0, brush=plan.BEAM_COLOUR + "30")
         self._drawn: list[Any] = []
         self._spectrum: tuple[pyqtgraph.PlotItem, pyqtgraph.ImageItem] | None = None
-        self._listen("tracks", self._take_tracks)
-        self._listen("beams", self._take_beams)
-        self._listen("estimates", self._take_estimate)
-        self._listen("micro_doppler", self._take_spectrogram)
+        self._listen_for("tracks", "tracks", self._take_tracks)
+        self._listen_for("beams", "beams", self._take_beams)
+        self._listen_for("an estimate", "estimates", self._take_estimate)
+        self._listen_for("a spectrogram", "micro_doppler", self._take_spectrogram)
 
     def widget(self) -> pyqtgraph.GraphicsLayoutWidget:
         """For a Qt layout."""
         return self._canvas
 
     def _take_tracks(self, message: Any) -> None:
-        try:
-            about = pmt.to_python(message)
+        about = pdus.read_value(message)
+        with _from_the_tracker():
             self._trails.add(about["time_s"], about["tracks"] or ())
-        except _NOT_OURS:
-            self._faults.note("invalid", "refused a message that is not one of target_tracker's tracks")
 
     def _take_beams(self, message: Any) -> None:
-        try:
-            self._beams = Beams.from_dict(pmt.to_python(message))
-        except ValueError as error:
-            self._faults.refuse("beams", error)
+        self._beams = Beams.from_dict(pdus.read_value(message))
 
     def _take_estimate(self, message: Any) -> None:
-        try:
-            estimate = messages.decode_estimate(self._config, pdus.serialise(message))
-        except ValueError as error:
-            self._faults.refuse("an estimate", error)
-            return
+        estimate = messages.decode_estimate(self._config, pdus.serialise(message))
         if estimate.user is None:
             self._channels = dict(enumerate(estimate.channel.swapaxes(0, 1)))
         else:
             self._channels = {**self._channels, estimate.user: estimate.channel}
 
     def _take_spectrogram(self, message: Any) -> None:
-        try:
-            about, values = pmt_codec.decode(pdus.serialise(message), _SPECTROGRAM_BYTES)
+        about, values = pmt_codec.decode(pdus.serialise(message), _SPECTROGRAM_BYTES)
+        with _from_the_tracker():
             gain_db = values.astype(float).reshape(len(about["time_s"]), len(about["offset_mps"]))
             self._spectrograms[about["id"]] = np.ptp(about["time_s"]), about["offset_mps"], gain_db
-        except _NOT_OURS:
-            self._faults.note("invalid", "refused a message that is not one of target_tracker's spectrograms")
 
     def _draw_grid(self) -> None:
         reach_m, grey = self._reach_m, pyqtgraph.mkPen("#d0d0d0")
@@ -127,7 +115,9 @@ class plan_display(Block):
 
     def _draw(self, x: np.ndarray, y: np.ndarray, text: str, colour: str, **pen: Any) -> None:
         self._add(pyqtgraph.PlotCurveItem(x, y, pen=pyqtgraph.mkPen(colour, **pen)))
-        self._add(label := pyqtgraph.TextItem(text, color=colour, anchor=(0.5, 1.2)))
+        self._add(
+            label := pyqtgraph.TextItem(text, color=colour, anchor=(1.1 if x[-1] < x[0] else -0.1, 0.5))
+        )
         label.setPos(x[-1], y[-1])
 
     def _add(self, item: Any) -> None:
@@ -149,3 +139,11 @@ class plan_display(Block):
         plot.setTitle(f"Micro-Doppler of track {name}")
         image.setImage(gain_db.T, levels=(gain_db.max() - _SPAN_DB, gain_db.max()))
         image.setRect(QtCore.QRectF(-1e3 * span_s, offsets_mps[0], 1e3 * span_s, np.ptp(offsets_mps)))
+
+
+@contextmanager
+def _from_the_tracker() -> Iterator[None]:
+    try:
+        yield
+    except (TypeError, KeyError, IndexError, OverflowError):
+        raise ValueError("it is not what target_tracker's port of that name sends") from None

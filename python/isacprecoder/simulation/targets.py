@@ -29,7 +29,7 @@ def path_amplitude(wavelength_m: float, range_m: Any, rcs_m2: float, antenna_gai
 
 
 class Reflections:
-    """Output sample n is what the radar hears while input sample n leaves. Settings are in docs/blocks.md."""
+    """Output n is what the radar hears while input sample n leaves. Settings are target_simulator's."""
 
     def __init__(
         self,
