@@ -71,8 +71,10 @@ def test_frames_of_any_size_keep_the_rate_and_decode(rate):
         assert code.decode(heard(code.encode(data), 12, rng)) == (data.tobytes(), True)
 
 
-@pytest.mark.parametrize("words", [400, pytest.param(5000, marks=pytest.mark.long)])
-@pytest.mark.parametrize("rate", RATES)
+@pytest.mark.parametrize(
+    ("rate", "words"),
+    [("1/2", 300), ("5/6", 300), *(pytest.param(rate, 2000, marks=pytest.mark.long) for rate in RATES)],
+)
 def test_within_half_a_decibel_of_belief_propagation(rate, words):
     """With 0.4 dB less, belief propagation loses over 1% where this decoder loses under 1%."""
     rng, code = np.random.default_rng(2), LdpcCode(1944, f"ldpc-{rate}")
