@@ -25,11 +25,11 @@ from ..running import Collector, connect_all, post_packet, run_to_end
 from ..sidecar.process import SidecarProcess
 from ..simulation.motion import MovingTarget, Target
 from . import scene
-from .probe import FrameProbe
+from .probe import FrameProbe, some_symbols
 
 SNAPSHOT_FRAMES = 8
 FEEDBACK_DELAY_FRAMES = 2
-_PACKET_BYTES = 100
+PACKET_BYTES = 100
 _RECEIVE_ANTENNAS = 4
 _DOPPLER_CYCLES_PER_FRAME = 0.005
 _SINR_LOSS_DB = 4.0
@@ -66,8 +66,8 @@ def run_loopback(
 ) -> Outcome:
     """Without `snapshots` the channel fades throughout; with them it jumps from one to the next."""
     rng = np.random.default_rng(seed)
-    count = _packet_count(config, frames, snr_db, coding)
-    packets = [{rng.bytes(_PACKET_BYTES): None for _ in range(count)} for _ in range(config.users)]
+    count = packet_count(config, frames, snr_db, coding)
+    packets = [{rng.bytes(PACKET_BYTES): None for _ in range(count)} for _ in range(config.users)]
     doppler_hz = _DOPPLER_CYCLES_PER_FRAME * config.sample_rate_hz / config.frame_samples
     air = mimo_channel(
         config,
@@ -124,7 +124,7 @@ def run_loopback(
             for port, convert in (
                 ("packets", pdus.packet_bytes),
                 ("quality", pmt.to_python),
-                ("symbols", _some_symbols),
+                ("symbols", some_symbols),
             )
         )
         maps = Collector(top, radar, "range_doppler", pdus.read_map)
@@ -153,13 +153,9 @@ def run_loopback(
     )
 
 
-def _some_symbols(message: Any) -> np.ndarray:
-    return np.array([pmt.c32vector_ref(pmt.cdr(message), index) for index in range(64)])
-
-
-def _packet_count(config: Config, frames: int, snr_db: float, coding: dict[str, Any]) -> int:
+def packet_count(config: Config, frames: int, snr_db: float, coding: dict[str, Any]) -> int:
     """Enough for about `frames`. Where the link picks its own rate, that is a guess."""
     modes = allowed_modes(coding["modulation"], coding["fec"], config.frame_format)
     likely = [mode for mode in modes if mode.needed_sinr_db < snr_db - _SINR_LOSS_DB] or modes[:1]
     capacity = max(payload_bytes(Layout(config), mode) for mode in likely)
-    return max(1, (frames - FEEDBACK_DELAY_FRAMES - 1) * capacity // (_PACKET_BYTES + OVERHEAD_BYTES))
+    return max(1, (frames - FEEDBACK_DELAY_FRAMES - 1) * capacity // (PACKET_BYTES + OVERHEAD_BYTES))

@@ -69,11 +69,12 @@ def draw(outcome: Outcome) -> Figure:
 
 
 def _draw_plan(panel: Axes, outcome: Outcome, sent: np.ndarray) -> None:
-    config, trails = outcome.config, plan.Trails(outcome.radar["time_s"])
+    times_s = [message["time_s"] for message in outcome.tracks] or [0]
+    config, trails = outcome.config, plan.Trails(np.ptp(times_s))
     for message in outcome.tracks:
         trails.add(message["time_s"], message["tracks"] or ())
     for index, target in enumerate(outcome.paths):
-        places = target.places(np.array([0, outcome.radar["time_s"]]))
+        places = target.places(np.linspace(times_s[0], times_s[-1]))
         panel.plot(
             places.imag, places.real, "k:", linewidth=1, zorder=3, label=None if index else "true paths"
         )

@@ -1,4 +1,9 @@
+"""What the demo keeps of the streams and messages that pass."""
+
+from typing import Any
+
 import numpy as np
+import pmt
 
 from ..blocks.base import Block, Buffers
 from ..config import Config
@@ -28,3 +33,8 @@ class FrameProbe(Block):
             self.samples.append(sent[-2 - watch.symbols_worth_keeping(self._config) : -2].copy())
         self.consume_each(count)
         return 0
+
+
+def some_symbols(message: Any) -> np.ndarray:
+    """The first few of a `symbols` message, which are enough for a constellation."""
+    return np.array([pmt.c32vector_ref(pmt.cdr(message), index) for index in range(64)])
