@@ -53,10 +53,28 @@ def received(precoder, sent):
 
 def objective(precoder, symbols, sent):
     rho, reference = precoder.config.rho, scaled_parts(precoder)[1]
-    data = np.mean(np.abs(received(precoder, sent) - symbols) ** 2, axis=(1, 2))
+    errors = np.abs(received(precoder, sent) - precoder.wanted(symbols)) ** 2
+    data = np.mean(precoder.weights[:, None] * errors, axis=(1, 2))
     return rho * data + (1 - rho) * np.mean(
         np.abs(spectra(precoder.config, sent) - reference) ** 2, axis=(1, 2)
     )
+
+
+def affine_sinr_db(config, channel, symbols, sent, noise_variance):
+    """(users,), for receivers that fit y = a·d + b on each subcarrier by least squares."""
+    got = np.einsum("nul,mln->unm", channel[active_indices(config)], spectra(config, sent))
+    basis = np.stack([symbols.transpose(1, 2, 0), np.ones(got.shape)], axis=-1)
+    fit = np.linalg.pinv(basis) @ got[..., None]
+    error = np.sum(np.abs(got - (basis @ fit)[..., 0]) ** 2, axis=-1) / (len(symbols) - 2)
+    return 10 * np.log10(np.mean(np.abs(fit[..., 0, 0]) ** 2, axis=1) / (error.mean(axis=1) + noise_variance))
+
+
+def weaker_target_db(config, sent):
+    """Over an even spread at unit power."""
+    powers = [
+        np.mean(np.abs(steer(config.antennas, angle) @ sent) ** 2) for angle in config.target_angles_deg
+    ]
+    return 10 * np.log10(min(powers) / config.antennas)
 
 
 def dense_channel(channel):
@@ -89,16 +107,24 @@ def algorithm_1(precoder, data, penalty, iterations, over_subcarriers):
     return s.reshape(-1, config.antennas).T
 
 
-def convex_bound(precoder, data):
-    """CVXPY's optimum of one symbol, with mean power relaxed to at most 1."""
+def convex_bound(precoder, data, between=None):
+    """CVXPY's optimum of one symbol, with mean power relaxed to at most 1.
+
+    `between` is a matrix from samples to further points that the peak limit holds for.
+    """
     import cvxpy
 
     config, (channel, reference) = precoder.config, scaled_parts(precoder)
     x = cvxpy.Variable(reference.size, complex=True)
     grid = cvxpy.reshape(x, reference.shape, order="F")
     distance = 1 + np.mean(np.abs(reference) ** 2) - 2 * cvxpy.real(reference.T.ravel().conj() @ x) / x.size
-    error = cvxpy.sum_squares(dense_channel(channel) @ x - data.T.ravel()) / data.size
-    limits = [cvxpy.abs(grid @ synthesis(config).T) <= 10 ** (config.papr_db / 20)]
+    roots = np.sqrt(precoder.weights)[:, None]
+    wanted = (roots * precoder.wanted(data)).T.ravel()
+    error = cvxpy.sum_squares(dense_channel(roots * channel) @ x - wanted) / data.size
+    points = (
+        synthesis(config) if between is None else np.vstack([synthesis(config), between @ synthesis(config)])
+    )
+    limits = [cvxpy.abs(grid @ points.T) <= 10 ** (config.papr_db / 20)]
     limits += [cvxpy.norm(grid[row]) <= np.sqrt(reference.shape[1]) for row in range(config.antennas)]
     return cvxpy.Problem(cvxpy.Minimize(config.rho * error + (1 - config.rho) * distance), limits).solve(
         "CLARABEL"

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import native
 from ..config import Config
 from ..waveform import admm, baselines, metrics, solvers, watch
 from ..waveform.ofdm import power
@@ -74,7 +75,7 @@ def solve_long(
     config: Config, scaled_channel: np.ndarray, reference: np.ndarray, symbols: np.ndarray
 ) -> np.ndarray:
     factors = admm.factorise(config, scaled_channel, reference)
-    return solvers.solve(config, factors, _LONG_SCHEDULE, symbols, solvers.choose(), 1)
+    return solvers.solve(config, factors, _LONG_SCHEDULE, symbols, native.choose(), 1)
 
 
 def comparison(setup: Setup, trial: int) -> Result:

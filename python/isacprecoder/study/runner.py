@@ -13,8 +13,7 @@ from scipy import stats
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from .. import storage
-from ..waveform import solvers
+from .. import native, storage
 from .experiments import EXPERIMENTS, Result
 from .setup import Setup
 
@@ -41,7 +40,7 @@ def run_trials(
     scheduler: str | None = None,
 ) -> dict[str, dict[str, Average]]:
     """Batches and the order of their sum are fixed, so the number of workers changes nothing."""
-    inputs = [setup.configs[1].fingerprint, setup.seed, setup.method, solvers.choose(), _REVISION]
+    inputs = [setup.configs[1].fingerprint, setup.seed, setup.method, native.choose(), _REVISION]
     folder = folder / hashlib.sha256(json.dumps(inputs).encode()).hexdigest()[:16]
     batches = [range(first, min(first + _BATCH_TRIALS, trials)) for first in range(0, trials, _BATCH_TRIALS)]
     paths = {

@@ -16,7 +16,7 @@ import numpy as np
 
 from ..config import Config
 from . import plain_design
-from .affine_search import Search, Setting
+from .affine_search import OFFSET_STEP, Search, Setting
 from .metrics import decibels
 from .ofdm import power
 from .trials import AffineTrial
@@ -30,7 +30,7 @@ _ALL_DATA_SHARE = 0.9  # about the most that the PAPR limit leaves
 _LEAST_BUDGET = 1e-5
 _EXPECTED_STRENGTH, _EXPECTED_DISTORTION = 0.97, 0.12  # before any trial; the second is of the budget
 _TRUSTED_CORRECTION = 1.1  # how far a share may move from the one that was tried
-_SIMILAR = 0.95  # a channel or reference less like the last one tried gets a new trial
+_MOST_ROUNDS = 4  # of trying shares and correcting them
 _NOISE_CHANGE = 2.0  # the plain design is measured again after this factor in a user's SNR
 _SEARCHES_PER_YARDSTICK = 8  # and after this many new trials
 
@@ -105,13 +105,17 @@ def _recall_or_search(search: Search, memory: Memory | None) -> Memory:
     iterations = search.fixed_iterations or (memory.setting if memory else Setting).iterations
 
     if memory and np.abs(np.log(noise / memory.yardstick.noise)).max() < np.log(_NOISE_CHANGE):
-        if _alike(channel, memory.channel) and _alike(reference, memory.reference):
+        # Where many iterations are needed, leakage also depends more on the details.
+        least = 1 - min(max(2.5 / iterations**2, 0.02), 0.1)
+        if _alike(channel, memory.channel, least) and _alike(reference, memory.reference, least):
             return memory
     else:
         memory = None
     if memory and memory.searches < _SEARCHES_PER_YARDSTICK:
         yardstick, searches = memory.yardstick, memory.searches + 1
         start = _corrected(config, noise, memory)
+        # A search only ever lowers the offset, so each one first tries a step back up.
+        start = dataclasses.replace(start, offset_scale=min(start.offset_scale / OFFSET_STEP, 1))
     else:
         yardstick, searches, memory = _measure_plain(search), 0, None
         budget = _budget(config, noise, yardstick)
@@ -120,19 +124,28 @@ def _recall_or_search(search: Search, memory: Memory | None) -> Memory:
         weights = _weights(budget, plain_design.distortion_allowance(config) ** 0.5)
         start = Setting(shares, weights, iterations)
 
-    setting, trial = search.run(start, _budget(config, noise, yardstick), may_back_off=True)
-    backed_off = bool((setting.shares < start.shares).any() or (memory and memory.backed_off))
-    return Memory(conditions, channel, reference, yardstick, searches, setting, trial, backed_off)
+    backed_off = bool(memory and memory.backed_off)
+    for _ in range(_MOST_ROUNDS):
+        setting, trial = search.run(start, _budget(config, noise, yardstick), may_back_off=True)
+        backed_off |= bool((setting.shares < start.shares).any())
+        memory = Memory(conditions, channel, reference, yardstick, searches, setting, trial, backed_off)
+        start = _corrected(config, noise, memory)
+        if (np.abs(np.log(start.shares / setting.shares)) < 0.99 * np.log(_TRUSTED_CORRECTION))[
+            search.served
+        ].all():
+            break
+    assert memory is not None
+    return memory
 
 
-def _alike(new: np.ndarray, old: np.ndarray) -> bool:
-    """For (active, rows, antennas), whatever the phase of each row on each subcarrier."""
+def _alike(new: np.ndarray, old: np.ndarray, least: float) -> bool:
+    """Whether two (active, rows, antennas) correlate so well, whatever the phase of each row."""
     overlap = np.abs(np.einsum("nul,nul->nu", new, old.conj())).sum(axis=0)
-    return bool((2 * overlap >= _SIMILAR * (power(new) + power(old)).sum(axis=(0, 2))).all())
+    return bool((2 * overlap >= least * (power(new) + power(old)).sum(axis=(0, 2))).all())
 
 
 def _measure_plain(search: Search) -> _Yardstick:
-    config, noise = search.config.replace(rho=_DEFAULT_RHO), search.noise
+    config, noise = search.config.replace(rho=_DEFAULT_RHO, true_peak=False), search.noise
     trials, rough = plain_design.rough_design(
         config, search.unit, search.reference, noise * search.ceiling**2
     )

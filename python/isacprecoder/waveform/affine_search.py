@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -10,15 +11,15 @@ from ..config import Config
 from .metrics import decibels
 from .ofdm import power
 from .plain_design import zero_forcing_gains
-from .precoder import weighted_factors
+from .problem import pose
 from .trials import AffineTrial, affine_trial
 
+OFFSET_STEP = 0.88
 _ITERATION_COUNTS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 16, 20, 24, 32, 48, 64, 96)
 _LEAKAGE_STEP_DB = 3.0  # about what the next count gains
 _DISTORTION_ALLOWED = 0.2  # of the budget: making up for more costs the radar over 0.2 dB
 _WORTHWHILE_DB = 0.15
 _MOST_MOVES = 12
-_LONG_RUN = 16  # iterations past which distortion comes from the limits, and not from stopping early
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,12 +53,14 @@ class Search:
         return np.where(self.served, shares * self.ceiling, 1)
 
     def offsets(self, setting: Setting) -> np.ndarray:
-        """The amplitude that the data leaves to the reference, less what limiting their sum's peaks takes."""
+        """The amplitude that the data leaves to the reference, less some room for limiting their sum's peaks.
+
+        A short run needs more room. With too much, the spare power piles up where the users cannot hear it.
+        """
         data = min(self._mean(setting.shares**2), 1)
-        size = max(
-            math.sqrt(power(self.reference).sum() / self.reference[:, 0].size / self.config.active_count), 1
-        )
-        return self.served * (setting.offset_scale * math.sqrt(1 - data) * (1 - 0.3 * math.sqrt(data)) / size)
+        room = 0.3 * math.sqrt(data) * min(5 / setting.iterations, 1)
+        size = math.sqrt(power(self.reference[:, self.config.active_subcarriers]).mean())
+        return self.served * (setting.offset_scale * math.sqrt(1 - data) * (1 - room) / max(size, 1))
 
     def penalties(self, setting: Setting) -> np.ndarray:
         """A low one finds the optimum and a high one stops leakage. A longer run can afford to end higher."""
@@ -69,32 +72,29 @@ class Search:
         """From `setting`. Where the budget is out of reach, it ends as near as is worth the iterations."""
         setting = self._stop_leakage(setting)
         for _ in range(_MOST_MOVES):
-            moves = self._moves(setting, may_back_off) if self._too_distorted(setting, budget) else ()
-            better = next((move for move in moves if self._is_worth(move, setting)), None)
-            if better is None:
+            if not self._too_distorted(setting, budget):
                 break
-            setting = better
-        while self._excess_leakage_db(setting) < -_LEAKAGE_STEP_DB / 2:
+            best = max(self._moves(setting, may_back_off), key=partial(self._merit_db, old=setting))
+            if self._merit_db(best, setting) < _WORTHWHILE_DB:
+                break
+            setting = best
+        while self._excess_leakage_db(setting) < -_LEAKAGE_STEP_DB:
             shorter = self._lengthened(setting, -1)
             if shorter is setting or self._excess_leakage_db(shorter) > 0:
                 break
-            if self._too_distorted(shorter, budget) and self._is_worth(setting, shorter):
+            if self._too_distorted(shorter, budget) and self._merit_db(setting, shorter) > _WORTHWHILE_DB:
                 break
             setting = shorter
         return setting, self._try(setting)
 
     def _moves(self, setting: Setting, may_back_off: bool) -> Iterator[Setting]:
-        """Ways to lower distortion, the most promising first."""
+        """The ways to lower distortion."""
         moves = [
-            replace(self._lengthened(setting, 1), offset_scale=0.96 * setting.offset_scale),
-            replace(self._lengthened(setting, 2), offset_scale=0.85 * setting.offset_scale),
+            self._lengthened(setting, 1),
+            replace(setting, offset_scale=OFFSET_STEP * setting.offset_scale),
         ]
         if may_back_off:
-            mostly_distortion = self._mean(self._try(setting).distortion / self._errors(setting)) > 0.5
-            converged = setting.iterations >= _LONG_RUN
-            moves.insert(
-                0 if mostly_distortion and converged else 2, replace(setting, shares=0.9 * setting.shares)
-            )
+            moves.append(replace(setting, shares=0.9 * setting.shares))
         return map(self._stop_leakage, moves)
 
     def _stop_leakage(self, setting: Setting) -> Setting:
@@ -105,9 +105,10 @@ class Search:
             setting = longer
         return setting
 
-    def _is_worth(self, new: Setting, old: Setting) -> bool:
+    def _merit_db(self, new: Setting, old: Setting) -> float:
+        """The gain in SINR, for every two iterations that it adds."""
         gain_db = self._mean(decibels(self._errors(old) / self._errors(new)))
-        return gain_db > _WORTHWHILE_DB * max(1, (new.iterations - old.iterations) / 2)
+        return gain_db / max(1, (new.iterations - old.iterations) / 2)
 
     def _errors(self, setting: Setting) -> np.ndarray:
         """Each user's noise and distortion, over its signal."""
@@ -121,7 +122,9 @@ class Search:
 
     def _excess_leakage_db(self, setting: Setting) -> float:
         """Where many iterations are needed, a few symbols hold most of the leakage, so trials may miss it."""
-        return self._try(setting).leakage_db + min(0.15 * setting.iterations, 4) - self.leakage_goal_db
+        return (
+            self._try(setting).leakage_db + min(0.3 + 0.02 * setting.iterations**2, 10) - self.leakage_goal_db
+        )
 
     def _lengthened(self, setting: Setting, steps: int) -> Setting:
         """The same object if its count is fixed, or can go no further."""
@@ -136,7 +139,7 @@ class Search:
         key = setting.shares.tobytes(), setting.weights.tobytes(), setting.iterations, setting.offset_scale
         if key not in self._trials:
             config, scaled = self.config, self.unit / self.gains(setting.shares)[:, None]
-            factors = weighted_factors(config, scaled, self.reference, self.offsets(setting), setting.weights)
+            factors = pose(config, scaled, self.reference, self.offsets(setting), setting.weights).factors
             self._trials[key] = affine_trial(config, scaled, factors, self.penalties(setting))
         return self._trials[key]
 

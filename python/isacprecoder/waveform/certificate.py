@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import checks
-from . import admm, metrics, ofdm
+from . import admm, between, metrics, ofdm
 from .limits import project
 from .ofdm import power
 from .precoder import Precoder
@@ -59,16 +59,15 @@ def certify(
     channel = precoder.channel / precoder.gains[:, None]
     # Offsets and weights make it the plain problem of other data over another channel.
     roots = np.sqrt(precoder.weights)[:, None]
-    symbols = roots * (
-        symbols + metrics.offset_symbols(config, channel, precoder.reference, precoder.offsets)
-    )
+    symbols = roots * precoder.wanted(symbols)
     channel = roots * channel
     factors = admm.factorise(config, channel, precoder.reference)
     bounds = [np.zeros(len(symbols))]
     for penalty in _PENALTIES:
-        samples, dual = admm.iterate(config, factors, np.full(iterations, penalty), symbols, _project_inside)
+        found = admm.run(config, factors, np.full(iterations, penalty), symbols, _project_inside)
+        samples, dual, between_dual = (each.astype(complex) for each in found)
         bounds.append(
-            _dual_bound(precoder, channel, symbols, samples.astype(complex), penalty * dual.astype(complex))
+            _dual_bound(precoder, channel, symbols, samples, penalty * dual, penalty * between_dual)
         )
     return Certificate(
         metrics.objective(config, channel, precoder.reference, symbols, sent), np.max(bounds, axis=0)
@@ -81,7 +80,12 @@ def _project_inside(samples: np.ndarray, papr_limit: float) -> np.ndarray:
 
 
 def _dual_bound(
-    precoder: Precoder, channel: np.ndarray, symbols: np.ndarray, samples: np.ndarray, dual: np.ndarray
+    precoder: Precoder,
+    channel: np.ndarray,
+    symbols: np.ndarray,
+    samples: np.ndarray,
+    dual: np.ndarray,
+    between_dual: np.ndarray,
 ) -> np.ndarray:
     """The data term is at least its tangent at `samples`. The linear cost left is least at a projection."""
     config, weight = precoder.config, admm.data_weight(precoder.config)
@@ -91,7 +95,9 @@ def _dual_bound(
     pull = (1 - config.rho) * reference - weight * np.einsum(
         "nul,mun->mln", channel[config.active_subcarriers].conj(), error
     )
+    pull -= ofdm.demodulate(config, between.spread(config.oversampling, between_dual))
     # Out of band any pull is allowed, since a feasible symbol has nothing there.
     pull = ofdm.modulate(config, pull - ofdm.demodulate(config, dual)) + dual
     linear = -2 * (pull.conj() * project(pull, config.papr_limit)).real.mean(axis=(1, 2))
+    linear -= 2 * np.sqrt(config.papr_limit) * np.abs(between_dual).sum(axis=0).mean(axis=(1, 2))
     return tangent / reference.size + linear + (1 - config.rho) * (1 + power(reference).mean())

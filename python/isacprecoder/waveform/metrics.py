@@ -97,24 +97,15 @@ def evm_db(got: np.ndarray, symbols: np.ndarray, equaliser: str = "gain") -> np.
 
 
 def affine_fit(got: np.ndarray, symbols: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Mean |a|² and the power of the error, each (users,), after fitting got = a·symbols + b.
+    """Fit got = a·symbols + b. Returns the geometric mean of |a|² and the error's power, each (users,).
 
     Both are (n, users, active). The error is corrected for the two values fitted on each subcarrier.
     """
     got, symbols = got - got.mean(axis=0), symbols - symbols.mean(axis=0)
     slopes = (got * symbols.conj()).sum(axis=0) / power(symbols).sum(axis=0)
     errors = power(got - slopes * symbols).sum(axis=0) / (len(got) - 2)
-    return power(slopes).mean(axis=-1, dtype=float), errors.mean(axis=-1, dtype=float)
-
-
-def offset_symbols(
-    config: Config, scaled_channel: np.ndarray, reference: np.ndarray, offsets: ArrayLike
-) -> np.ndarray:
-    """(users, active): the part of the reference that each user is meant to receive beside its data."""
-    active = config.active_subcarriers
-    return np.reshape(offsets, (-1, 1)) * np.einsum(
-        "nul,ln->un", scaled_channel[active], reference[:, active]
-    )
+    strengths = np.log(np.maximum(power(slopes), 1e-9))
+    return np.exp(strengths.mean(axis=-1, dtype=float)), errors.mean(axis=-1, dtype=float)
 
 
 def objective(
@@ -123,7 +114,6 @@ def objective(
     reference: np.ndarray,
     symbols: np.ndarray,
     sent: np.ndarray,
-    offsets: ArrayLike = 0.0,
     weights: ArrayLike = 1.0,
 ) -> np.ndarray:
     """J, which the solver minimises.
@@ -132,16 +122,14 @@ def objective(
         config: The numerology and `rho`.
         scaled_channel: (subcarriers, users, antennas), with each user's row divided by its gain.
         reference: The radar reference, (antennas, subcarriers).
-        symbols: The data, (..., users, active).
+        symbols: The data, (..., users, active). For an affine precoder, its `wanted(data)`.
         sent: (..., antennas, fft_size).
-        offsets: An affine precoder's `offsets`, (users,).
         weights: An affine precoder's `weights`, (users,).
 
     Returns:
         (...,): J of each symbol.
     """
-    wanted = symbols + offset_symbols(config, scaled_channel, reference, offsets)
-    errors = power(received(config, scaled_channel, sent) - wanted)
+    errors = power(received(config, scaled_channel, sent) - symbols)
     data_term = (np.reshape(weights, (-1, 1)) * errors).mean(axis=(-2, -1))
     deviation = ofdm.demodulate(config, sent) - reference[:, config.active_subcarriers]
     return config.rho * data_term + (1 - config.rho) * power(deviation).mean(axis=(-2, -1))

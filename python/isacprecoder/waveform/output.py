@@ -5,10 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .. import checks
+from .. import checks, native
 from ..config import Config
+from . import kernel
 
 _ROUNDING_ROOM = 0.9999
+# Enough for the skirts to fall within a tenth of the channel. More would only take from the part of the
+# prefix that is left for echoes.
+_WINDOW_NYQUIST_SAMPLES = 8
+_STRAIGHTENING = 0.3  # takes 2 dB off the near skirts, and raises far ones that are much lower
 
 
 def level_for_peak(config: Config, peak_dbfs: float | None) -> float:
@@ -20,8 +25,20 @@ def level_for_peak(config: Config, peak_dbfs: float | None) -> float:
 
 
 def default_window(config: Config) -> int:
-    """The samples over which symbols fade into each other when no window is given. Format 1 has none."""
-    return 0 if config.frame_format == 1 else config.prefix_samples // 4
+    """The samples over which symbols fade into each other when no window is given.
+
+    Format 1 has none, unless `true_peak` needs it: a hard edge rings when the radio interpolates it.
+    """
+    if config.frame_format == 1 and not config.true_peak:
+        return 0
+    return min(_WINDOW_NYQUIST_SAMPLES * config.oversampling, config.prefix_samples // 2)
+
+
+def window_rise(config: Config, samples: int) -> np.ndarray:
+    """(samples,): the new symbol's weight. A raised cosine, which format 2 straightens a little."""
+    progress = (np.arange(samples) + 0.5) / max(samples, 1)
+    rise = np.sin(np.pi / 2 * progress) ** 2
+    return rise if config.frame_format == 1 else rise + _STRAIGHTENING * (progress - rise)
 
 
 class EdgeWindow:
@@ -32,15 +49,16 @@ class EdgeWindow:
 
     def __init__(self, config: Config, samples: int) -> None:
         self._prefix = config.prefix_samples
-        # A user's FFT window begins half way through the prefix.
+        # In format 1, a user's FFT window begins half way through the prefix.
         self.width = checks.integer("window_samples", samples, 0, config.prefix_samples // 2)
-        self._rise = (np.sin(np.pi / 2 * (np.arange(self.width) + 0.5) / max(self.width, 1)) ** 2).astype(
-            "f4"
-        )
+        self._rise = window_rise(config, self.width).astype(np.float32)
         self._carry = np.zeros((config.antennas, self.width), np.complex64)
 
     def apply(self, antennas: Sequence[np.ndarray]) -> None:
         """In place, on (n, symbol_samples) for each antenna."""
+        if self.width and (build := native.choose()) != "numpy":
+            kernel.blend_edges(build, antennas, self._prefix, self._rise, self._carry)
+            return
         for carry, symbols in zip(self._carry, antennas, strict=True):
             continuations = symbols[:, self._prefix : self._prefix + self.width]
             before = np.concatenate([carry[None], continuations[:-1]])

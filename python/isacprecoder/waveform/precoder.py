@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
+from .. import checks, native
 from ..config import Config
-from . import admm, metrics, solvers
+from . import admm, solvers
+from .problem import Problem, pose
 
 MAX_ITERATIONS = 10_000
 PENALTY_RANGE = (1e-6, 1e9)
@@ -98,33 +99,28 @@ class Precoder:
         """
         config = self.config
         symbols = checks.shaped("symbols", symbols, n=None, users=config.users, active=config.active_count)
-        solver, threads = solvers.choose(solver), solvers.thread_count(threads)
+        solver, threads = native.choose(solver), native.thread_count(threads)
         return solvers.solve(config, self._factors, self.penalties, symbols, solver, threads)
 
+    def wanted(self, symbols: np.ndarray) -> np.ndarray:
+        """What the solver aims to give the users, over their gains. For a plain design, the symbols.
+
+        Args:
+            symbols: (..., users, active).
+
+        Returns:
+            The same shape.
+        """
+        return self._problem.taper * symbols + self._problem.offset
+
     @cached_property
-    def _factors(self) -> admm.Factors:
+    def _problem(self) -> Problem:
         scaled_channel = self.channel / self.gains[:, None]
-        return weighted_factors(self.config, scaled_channel, self.reference, self.offsets, self.weights)
+        return pose(self.config, scaled_channel, self.reference, self.offsets, self.weights)
 
-
-def weighted_factors(
-    config: Config,
-    scaled_channel: np.ndarray,
-    reference: np.ndarray,
-    offsets: np.ndarray,
-    weights: np.ndarray,
-) -> admm.Factors:
-    """The solver's factors for J with offsets and weights, each (users,).
-
-    A user's weight scales its row of the channel, and its symbols on their way through the rotation.
-    """
-    roots = np.sqrt(weights)
-    factors = admm.factorise(config, scaled_channel * roots[:, None], reference)
-    rotation = factors.rotation * roots.astype(np.float32)
-    offset = np.einsum(
-        "nvu,un->nv", rotation, metrics.offset_symbols(config, scaled_channel, reference, offsets)
-    )
-    return dataclasses.replace(factors, rotation=rotation, offset=np.ascontiguousarray(offset, np.complex64))
+    @property
+    def _factors(self) -> admm.Factors:
+        return self._problem.factors
 
 
 def precode_into(
@@ -135,10 +131,13 @@ def precode_into(
     threads: int,
     output_rows: np.ndarray | None = None,
     meanwhile: Callable[[], None] | None = None,
+    phasors: np.ndarray | None = None,
 ) -> None:
     """`precode` straight between stream buffers; see `solvers.solve_into`."""
     problem = precoder.config, precoder._factors, precoder.penalties
-    solvers.solve_into(*problem, inputs, outputs, levels, output_rows, solvers.choose(), threads, meanwhile)
+    solvers.solve_into(
+        *problem, inputs, outputs, levels, output_rows, native.choose(), threads, meanwhile, phasors
+    )
 
 
 def checked_channel(config: Config, channel: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import native
 from ..config import Config
 from . import admm, metrics, ofdm, solvers
 from .precoder import PENALTY_RANGE
@@ -93,8 +94,8 @@ class Trials:
 def send_training(config: Config, factors: admm.Factors, penalties: np.ndarray) -> tuple[np.ndarray, float]:
     """The training symbols as sent, (n, antennas, active), and their leakage in dB."""
     # Waking a second thread costs more than it saves on a small problem.
-    threads = solvers.thread_count() if config.antennas * config.fft_size * len(penalties) > 20_000 else 1
-    sent = solvers.solve(config, factors, penalties, _training_for(config), solvers.choose(), threads)
+    threads = native.thread_count() if config.antennas * config.fft_size * len(penalties) > 20_000 else 1
+    sent = solvers.solve(config, factors, penalties, _training_for(config), native.choose(), threads)
     spectrum = ofdm.demodulate(config, sent)
     leakage = 1 - _mean_power(spectrum) / _mean_power(sent) if config.active_count < config.fft_size else 0
     return spectrum, 10 * math.log10(max(leakage, 1e-7))  # float32 resolves no less
@@ -107,7 +108,6 @@ def affine_trial(
     spectrum, leakage_db = send_training(config, factors, penalties)
     got = scaled_channel[config.active_subcarriers].astype(np.complex64) @ spectrum.T
     strength, error = metrics.affine_fit(got.T, _training_for(config))
-    strength = np.maximum(strength, 1e-9)
     return AffineTrial(strength, np.maximum(error / strength, 1e-9), leakage_db)
 
 
