@@ -1,6 +1,7 @@
 """Removing noise from a channel estimate by keeping only the delays that hold signal."""
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -13,12 +14,23 @@ _MAX_WIDTH = 256  # bounds the size of a basis
 
 
 def smooth_over_delay(config: Config, estimate: np.ndarray, error_variance: float) -> np.ndarray:
-    """(active, antennas), projected on the delay window of least expected error (Mallows's Cp).
+    """(active, antennas), projected on its `delay_window`. A channel that fits none comes back unchanged."""
+    window = delay_window(config, estimate, error_variance)
+    return estimate if window is None else window.project(estimate)
 
-    A channel that fits no window comes back unchanged.
-    """
+
+class DelayWindow(NamedTuple):
+    shift: np.ndarray  # (active, 1): moves the window from delay 0 to its place
+    basis: np.ndarray  # (active, dimensions)
+
+    def project(self, estimate: np.ndarray) -> np.ndarray:
+        return self.shift * (self.basis @ (self.basis.T @ (estimate * self.shift.conj())))
+
+
+def delay_window(config: Config, estimate: np.ndarray, error_variance: float) -> DelayWindow | None:
+    """The one of least expected error (Mallows's Cp), or None if that is to keep all delays."""
     if error_variance <= 0:
-        return estimate
+        return None
     size = _STEPS_PER_SAMPLE * config.subcarriers
     frequencies = config.active_frequencies
     padded = np.zeros((estimate.shape[1], size), complex)
@@ -26,17 +38,16 @@ def smooth_over_delay(config: Config, estimate: np.ndarray, error_variance: floa
     running = np.cumsum(np.tile(power(fft.ifft(padded)).sum(axis=0), 2))
 
     cost_per_dimension = 2 * error_variance * estimate.shape[1]
-    best, least_risk = estimate, cost_per_dimension * len(estimate)
+    best, least_risk = None, cost_per_dimension * len(estimate)
     width = 1
     while width <= min(config.subcarriers // 2, _MAX_WIDTH) and cost_per_dimension * width < least_risk:
         steps = _STEPS_PER_SAMPLE * width
         centre = np.argmax(running[steps : steps + size] - running[:size]) + (steps + 1) / 2
         shift = np.exp(-2j * np.pi * centre / size * frequencies)[:, None]
-        basis = _basis(config.subcarriers, frequencies.tobytes(), width)
-        fitted = shift * (basis @ (basis.T @ (estimate * shift.conj())))
-        risk = power(estimate - fitted).sum() + cost_per_dimension * basis.shape[1]
+        window = DelayWindow(shift, _basis(config.subcarriers, frequencies.tobytes(), width))
+        risk = power(estimate - window.project(estimate)).sum() + cost_per_dimension * window.basis.shape[1]
         if risk < least_risk:
-            best, least_risk = fitted, risk
+            best, least_risk = window, risk
         width *= 2
     return best
 

@@ -1,24 +1,45 @@
-"""What the designer knows of one user."""
+"""What the designer knows of one user, and the channel that it expects when a precoder reaches the air."""
+
+from collections import deque
 
 import numpy as np
 
 from ..config import Config
+from ..link.alignment import ReportAligner
 from ..link.frame import sounding_symbols
-from ..link.smoothing import smooth_over_delay
+from ..link.prediction import Predictor
+from ..link.smoothing import DelayWindow, delay_window, smooth_over_delay
 from .messages import Estimate
+
+_MID_FRAME = 0.5  # the sounding opens a frame, and the data fills the rest
+_MOST_LOST_REPORTS = 4
+_REPORTS_PER_WINDOW = 32
 
 
 class History:
+    """In frame format 1, and for reports without sequence numbers, the newest report alone counts."""
+
     def __init__(self, config: Config, user: int) -> None:
         self.newest: Estimate | None = None
         self._config, self._user = config, user
         self._trims: np.ndarray | None = None  # those that the newest report was sounded with
-        self._smoothed: np.ndarray | None = None
+        self._expected: np.ndarray | None = None
+        self._aligner = ReportAligner(config)
+        self._predictor = Predictor()
+        self._ages: deque[int] = deque(maxlen=16)
+        self._gaps: deque[int] = deque(maxlen=4)
+        self._stride = 1  # frames from one report to the next
+        self._window: DelayWindow | None = None
+        self._window_uses = 0
 
     def add(self, estimate: Estimate, trims: np.ndarray | None) -> None:
         """`trims` are those in force, if a transmitter has told of any."""
-        self.newest, self._smoothed = estimate, None
-        self._trims = trims if estimate.trims is None else estimate.trims
+        trims = trims if estimate.trims is None else estimate.trims
+        if self._config.frame_format == 1 or estimate.sequence is None:
+            self._predictor.forget()
+        else:
+            self._remember(estimate, self._steps_to(estimate, trims))
+        self.newest, self._trims, self._expected = estimate, trims, None
 
     def learn_trims(self, trims: np.ndarray | None) -> None:
         if self._trims is None:
@@ -26,13 +47,63 @@ class History:
 
     def channel(self, trims: np.ndarray | None) -> np.ndarray:
         """(active, antennas), as it will be with `trims`."""
+        if self._expected is None:
+            self._expected = self._expect()
+        if trims is None or self._trims is None:
+            return self._expected
+        return self._expected * (trims / self._trims)
+
+    def _expect(self) -> np.ndarray:
         assert self.newest is not None
-        if self._smoothed is None:
-            config, estimate = self._config, self.newest
-            rows = estimate.channel[:, self._user] if estimate.user is None else estimate.channel
-            error_variance = estimate.noise_variance / sounding_symbols(config)
-            rows = rows[config.active_subcarriers].astype(complex)
-            self._smoothed = smooth_over_delay(config, rows, error_variance)
-        return (
-            self._smoothed if trims is None or self._trims is None else self._smoothed * (trims / self._trims)
-        )
+        if (expected := self._predictor.last) is None:
+            return smooth_over_delay(self._config, *self._measured(self.newest))
+        if self._ages:
+            expected = self._predictor.predict(
+                (sum(self._ages) / len(self._ages) + _MID_FRAME) / self._stride
+            )
+        return expected.reshape(-1, self._config.antennas)
+
+    def _measured(self, estimate: Estimate) -> tuple[np.ndarray, float]:
+        """(active, antennas), and the variance of its error."""
+        rows = estimate.channel[:, self._user] if estimate.user is None else estimate.channel
+        error_variance = estimate.noise_variance / sounding_symbols(self._config)
+        return rows[self._config.active_subcarriers].astype(complex), error_variance
+
+    def _steps_to(self, estimate: Estimate, trims: np.ndarray | None) -> int:
+        """From the newest report, in even steps; 0 if this one does not continue it."""
+        before, gap = self.newest, 0
+        if before and before.session == estimate.session and np.array_equal(trims, self._trims):  # type: ignore[arg-type]
+            gap = 0 if before.sequence is None else max(0, (estimate.sequence or 0) - before.sequence)
+        self._gaps.append(gap)
+        steps, rest = divmod(gap, self._stride)
+        if gap and gap != self._stride and self._gaps.count(gap) == self._gaps.maxlen:
+            self._stride, steps = gap, 0
+        return 0 if rest or steps > 1 + _MOST_LOST_REPORTS else steps
+
+    def _remember(self, estimate: Estimate, steps: int) -> None:
+        if estimate.precoder_age is not None:
+            self._ages.append(estimate.precoder_age)
+        rows, error_variance = self._measured(estimate)
+        if steps > 1:
+            self._predictor.bridge(steps - 1)
+        if steps and (last := self._predictor.last) is not None:
+            rows = self._aligner.align(rows, last.reshape(rows.shape), steps)
+        else:
+            self._aligner.restart()
+            self._predictor.forget()
+        self._predictor.add(self._smoothed(rows, error_variance).ravel())
+
+    def _smoothed(self, rows: np.ndarray, error_variance: float) -> np.ndarray:
+        """Aligned reports keep their delays, so one search for those serves many."""
+        if self._window_uses and self._predictor.last is not None:
+            self._window_uses -= 1
+            if self._window is None:
+                return rows
+            smoothed = self._window.project(rows)
+            removed = rows - smoothed
+            noise = error_variance * rows.shape[1] * (len(rows) - self._window.basis.shape[1])
+            if np.vdot(removed, removed).real < 1.5 * noise:
+                return smoothed
+        self._window = delay_window(self._config, rows, error_variance)
+        self._window_uses = _REPORTS_PER_WINDOW
+        return rows if self._window is None else self._window.project(rows)

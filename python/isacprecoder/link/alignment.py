@@ -1,0 +1,56 @@
+"""Removing the common phase and timing that differ from one channel report to the next."""
+
+import numpy as np
+
+from ..config import Config
+
+_SLOWEST_LEARNING = 1 / 64
+_STEADY_CLOCK_SAMPLES = 0.15  # an arbitrary timing would stray by 0.29
+
+
+class ReportAligner:
+    """A receiver's timing moves by whole samples and by its clock's steady drift.
+
+    What a fit finds beyond those is the channel's own change. Leaving that in predicts 2 dB better.
+    """
+
+    def __init__(self, config: Config) -> None:
+        frequencies = config.active_frequencies
+        self._frequencies, self._size = frequencies, 4 * config.subcarriers
+        self._powers = np.array([frequencies**0, frequencies, frequencies**2], complex)
+        self._radians_per_sample = 2 * np.pi / config.fft_size
+        self.restart()
+
+    def restart(self) -> None:
+        self._timing = self._drift = self._stray_power = 0.0  # in samples
+        self._count = 0
+
+    def align(self, channel: np.ndarray, before: np.ndarray, steps: int) -> np.ndarray:
+        """(active, antennas), from `steps` reports after the one that was last aligned, or began."""
+        products = np.einsum("na,na->n", channel, before.conj())
+        fitted = self._best_slope(products) / self._radians_per_sample
+        stray = (fitted - self._timing - steps * self._drift + 0.5) % 1 - 0.5
+        self._count += 1
+        learning = max(1 / self._count, _SLOWEST_LEARNING)
+        self._drift += learning * stray / steps
+        if self._count > 1:
+            self._stray_power += 0.25 * (stray**2 - self._stray_power)
+        steady = max(self._stray_power, stray**2) < _STEADY_CLOCK_SAMPLES**2
+        self._timing = fitted - (1 - learning) * stray if steady else fitted
+        turns = np.exp(-1j * self._timing * self._radians_per_sample * self._frequencies)
+        total = complex(products @ turns)
+        return channel * (turns * (total.conjugate() / abs(total) if total else 1))[:, None]
+
+    def _best_slope(self, products: np.ndarray) -> float:
+        """Of the phase across subcarriers, in radians."""
+        padded = np.zeros(self._size, complex)
+        padded[self._frequencies] = products
+        slope = 2 * np.pi * int(np.abs(np.fft.fft(padded)).argmax()) / self._size
+        for _ in range(2):  # Newton's steps to the peak of |total|²
+            total, first, second = (
+                self._powers @ (products * np.exp(-1j * slope * self._frequencies))
+            ).tolist()
+            curvature = (second * total.conjugate()).real - abs(first) ** 2
+            if curvature > 0:
+                slope += (first * total.conjugate()).imag / curvature
+        return slope

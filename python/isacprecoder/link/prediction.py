@@ -1,0 +1,107 @@
+"""A channel some frames from now, from its past: one autoregression for all antennas and subcarriers."""
+
+import functools
+import math
+from collections import deque
+
+import numpy as np
+
+_ORDER = 16
+_REMEMBERED = 120
+_LEAST_REPORTS = 3
+_JUMP = 6.0  # a step this many times the recent ones is a new channel
+_LOADING = 1e-7  # keeps the fit solvable for a channel without noise
+
+
+class Predictor:
+    """Takes evenly spaced, aligned channels. It gives the last one instead while that has done better."""
+
+    def __init__(self) -> None:
+        self.mismatch = 0.0  # lately, between what it gave and what came: 0 for none, 1 for all
+        self._advantage = 0.0  # of the prediction, as a mean log ratio of errors
+        self.forget()
+
+    def forget(self) -> None:
+        self._count = 0
+        self._recent = np.empty((0, 0), complex)  # newest first
+        self._lag_sums: deque[np.ndarray] = deque([np.zeros(_ORDER + 1, complex)], _REMEMBERED + 1)
+        self._steps: deque[float] = deque(maxlen=4)
+        self._promised: dict[int, np.ndarray] = {}
+
+    @property
+    def last(self) -> np.ndarray | None:
+        return self._recent[0] if self._count else None
+
+    def add(self, channel: np.ndarray) -> None:
+        """`channel` is flat."""
+        if self._count:
+            change = channel - self._recent[0]
+            step = np.vdot(change, change).real
+            if self._steps and step > _JUMP * max(self._steps):
+                self.forget()
+            else:
+                self._steps.append(step)
+        if (promised := self._promised.pop(self._count, None)) is not None:
+            self._judge(promised, channel)
+        self._append(channel)
+
+    def bridge(self, missing: int) -> None:
+        """Stand in for reports that were lost."""
+        if self._count < _LEAST_REPORTS:
+            self.forget()
+            return
+        weights = self._fit()
+        for _ in range(missing):
+            self._promised.pop(self._count, None)
+            self._append(weights @ self._recent[: len(weights)])
+        self._steps.clear()
+
+    def predict(self, steps: float) -> np.ndarray:
+        """For `steps` reports after the last."""
+        last = self._recent[0]
+        if self._count < _LEAST_REPORTS:
+            return last
+        weights, whole = self._fit(), math.floor(steps)
+        companion = np.eye(len(weights), k=-1, dtype=complex)
+        companion[0] = weights
+        with np.errstate(over="ignore", invalid="ignore"):
+            after, before = np.linalg.matrix_power(companion, whole + 1)[:2] @ self._recent[: len(weights)]
+            if not 1e-4 < np.vdot(after, after).real / np.vdot(last, last).real < 16:  # an unstable fit
+                return last
+        if whole:
+            self._promised[self._count - 1 + whole] = np.array([before, last])
+        return before + (steps - whole) * (after - before) if self._advantage >= 0 else last
+
+    def _append(self, channel: np.ndarray) -> None:
+        earlier = self._recent[:_ORDER] if self._count else np.empty((0, len(channel)))
+        self._recent = np.concatenate([channel[None], earlier])
+        sums = self._lag_sums[-1].copy()
+        sums[: len(self._recent)] += self._recent @ channel.conj()
+        self._lag_sums.append(sums)
+        self._count += 1
+
+    def _fit(self) -> np.ndarray:
+        """Least squares, forward and backward in time. Weight k is for the channel k + 1 steps back."""
+        held = len(self._lag_sums) - 1
+        order = min(_ORDER, 2 * held // 3)
+        ends = np.array(
+            [self._lag_sums[held - back] - self._lag_sums[order - back] for back in range(order + 1)]
+        )
+        nearer, lag, below = _places(order)
+        products = ends[nearer, lag]
+        np.conjugate(products, out=products, where=below)
+        products += products[::-1, ::-1].conj()
+        loading = _LOADING * products[0, 0].real * np.eye(order)
+        return np.linalg.solve(products[1:, 1:] + loading, products[1:, 0])
+
+    def _judge(self, promised: np.ndarray, channel: np.ndarray) -> None:
+        energies = np.einsum("kn,kn->k", promised, promised.conj()).real * np.vdot(channel, channel).real
+        predicted, held = np.maximum(1 - np.abs(promised @ channel.conj()) ** 2 / energies, 1e-9).tolist()
+        self.mismatch += 0.1 * ((predicted if self._advantage >= 0 else held) - self.mismatch)
+        self._advantage += 0.1 * (math.log(held / predicted) - self._advantage)
+
+
+@functools.cache
+def _places(order: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    rows, columns = np.indices((order + 1, order + 1))
+    return np.minimum(rows, columns), np.abs(rows - columns), rows > columns
