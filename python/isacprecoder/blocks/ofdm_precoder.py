@@ -9,7 +9,7 @@ from ..config import check_same_numerology
 from ..flowgraph import tags
 from ..sidecar.ordering import UpdateGate
 from ..waveform import solvers
-from ..waveform.output import level_for_peak
+from ..waveform.output import EdgeWindow, default_window, level_for_peak
 from ..waveform.precoder import Precoder, precode_into
 from .base import BUFFER_SAMPLES, Block, Buffers
 
@@ -19,6 +19,7 @@ class ofdm_precoder(Block):
 
     Each OFDM symbol takes one input for every active subcarrier, in FFT order. Tags move to the
     matching place in their symbol; `tx_sob` and `tx_time` go to its first sample, and `tx_eob` to its last.
+    With `true_peak` in the config, symbols fade into each other in the prefix, since hard edges would ring.
 
     Ports:
         - Streams in: one per user, of unit mean energy.
@@ -46,6 +47,7 @@ class ofdm_precoder(Block):
         self._newest: tuple[Precoder, int] = (precoder, 0)
         self._tagged: tuple[Precoder, int] | None = None
         self._gate = UpdateGate(self._faults)
+        self._window = EdgeWindow(config, default_window(config) if config.true_peak else 0)
         self.set_peak_dbfs(peak_dbfs)
         self.set_output_multiple(config.symbol_samples)
         self.set_relative_rate(config.symbol_samples, config.active_count)
@@ -68,6 +70,7 @@ class ofdm_precoder(Block):
 
     def _started(self) -> None:
         self._tagged = None
+        self._window.reset()
 
     def _take_precoder(self, message: Any) -> None:
         if update := self._gate.admit(self._newest[0].config, pdus.serialise(message)):
@@ -85,13 +88,16 @@ class ofdm_precoder(Block):
                 self._precoder, self._tagged = newest[0], newest
                 for antenna in range(len(outputs)):
                     self.add_item_tag(antenna, offset, pmt.intern("precoder"), pmt.from_long(newest[1]))
+        symbols = [stream[: count * width].reshape(count, width) for stream in outputs]
         precode_into(
             self._precoder,
             [stream[: count * active].reshape(count, active) for stream in inputs],
-            [stream[: count * width].reshape(count, width) for stream in outputs],
+            symbols,
             np.full(len(outputs), level_for_peak(self._precoder.config, self._peak_dbfs)),
             self._threads,
         )
+        if count and self._window.width:
+            self._window.apply(symbols)
         tags.stretch(self.gateway, len(inputs), len(outputs), count, active, width)
         self.consume_each(count * active)
         return count * width
