@@ -56,7 +56,7 @@ def run(arguments: argparse.Namespace) -> None:
     channel, packets = _channel(config, arguments), _packets(config, arguments)
     calibration = as_calibration(arguments.calibration, config)
     level = level_for_peak(config, arguments.peak_dbfs)
-    framer = Framer(config, arguments.modulation, arguments.fec, max(1, *map(len, packets)))
+    framer = Framer(config, queue_packets=max(1, *map(len, packets)), **options.coding(arguments, config))
     least_frames = checks.integer("--frames", arguments.frames, 1)
     folder = options.out_folder(arguments)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..config import Config
-from ..link.modulation import BITS_PER_SYMBOL
+from ..mac.modes import CODES, MODULATIONS
 
 
 def add_config(parser: argparse.ArgumentParser, default: str = "the paper's Table I") -> None:
@@ -32,11 +32,42 @@ def add_seed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=0, help="for all that is random (default: 0)")
 
 
-def add_coding(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--modulation", choices=BITS_PER_SYMBOL, default="qpsk", help="(default: qpsk)")
+def add_coding(parser: argparse.ArgumentParser, adaptive: bool = False) -> None:
+    """`adaptive` is for a command whose users report back."""
     parser.add_argument(
-        "--fec", action=argparse.BooleanOptionalAction, default=True, help="rate-1/2 convolutional code"
+        "--modulation",
+        choices=(*MODULATIONS, "auto") if adaptive else MODULATIONS,
+        help="(default: auto in frame format 2, else qpsk)" if adaptive else "(default: qpsk)",
     )
+    parser.add_argument(
+        "--fec",
+        nargs="?",
+        const=True,
+        choices=("ldpc", *CODES),
+        metavar="CODE",
+        help=f"ldpc, {', '.join(CODES)} (default: ldpc in frame format 2, else convolutional)",
+    )
+    parser.add_argument("--no-fec", dest="fec", action="store_const", const=False, help="no code")
+    parser.set_defaults(adaptive=adaptive, retransmit=None)
+    if adaptive:
+        parser.add_argument(
+            "--retransmit",
+            action=argparse.BooleanOptionalAction,
+            help="send lost packets again (default: in frame format 2)",
+        )
+
+
+def coding(arguments: argparse.Namespace, config: Config) -> dict[str, Any]:
+    """The transmitter's `modulation`, `fec` and `retransmit`: as given, or the best that the format has."""
+    adapts = arguments.adaptive and config.frame_format > 1
+    best = {
+        "modulation": "auto" if adapts else "qpsk",
+        "fec": config.frame_format == 1 or "ldpc",
+        "retransmit": adapts,
+    }
+    return {
+        key: value if (given := getattr(arguments, key)) is None else given for key, value in best.items()
+    }
 
 
 def add_channel_layout(parser: argparse.ArgumentParser) -> None:
