@@ -15,6 +15,7 @@ from ..waveform.calibration import Calibration
 from .base import Block, Buffers, checked_config
 
 _TICK_S = 0.1
+_CALL_SAMPLES = 8192  # more would enlarge the transmitter's buffer, and delay its feedback
 
 
 class radio_calibrator(Block):
@@ -56,7 +57,7 @@ class radio_calibrator(Block):
         self._pressed = threading.Event()
         self._ticker = Ticker(_TICK_S, lambda: self._guarded(self._tick))
         self._reset()
-        self.set_output_multiple(config.frame_samples // 2)
+        self.set_output_multiple(_CALL_SAMPLES)
         self._listen("calibrate", lambda _: self.calibrate())
         self._offer("calibration", "events")
 

@@ -1,5 +1,6 @@
 """What each figure and event means to the person at the radio, and what to do about it."""
 
+import math
 from typing import Any, NamedTuple
 
 GOOD, WARNING, BAD = "ok", "warning", "fault"
@@ -54,7 +55,7 @@ def link(quality: dict[str, Any], packets: int, failed: int) -> Line:
     snr_db = quality["snr_db"]
     text = f"SNR {snr_db:.0f} dB"
     if quality["has_data"]:
-        text += f", SINR {quality['sinr_db']:.0f} dB, {quality['modulation'].upper()}"
+        text += f", SINR {quality['sinr_db']:.0f} dB, {_mode(quality)}"
     text += f", carrier off by {quality['carrier_offset_hz'] / 1e3:+.1f} kHz; {counts}"
     if snr_db < _WEAK_SNR_DB:
         return Line(
@@ -87,8 +88,8 @@ def user(statistics: dict[str, Any], index: int) -> Line:
             return Line(WARNING, f"{text}; {counts}", "Reports come through the sidecar")
         return Line(BAD, f"{text}; {counts}", "Start that user's receiver, and read its own status")
     counts += f", {own['packets_resent']:,} sent again, {own['packets_given_up']:,} given up"
-    text = f"{own['modulation'].upper()} {own['code']}; {counts}"
-    if (sinr_db := own.get("sinr_db", float("nan"))) == sinr_db:
+    text = f"{_mode(own)}; {counts}"
+    if not math.isnan(sinr_db := own["sinr_db"]):  # format 1 reports none
         text = f"SINR {sinr_db:.0f} dB, {text}"
     if sinr_db < _WEAK_SNR_DB:
         return Line(WARNING, f"weak: {text}", "Raise the transmit gain, or read that user's own status")
@@ -97,8 +98,14 @@ def user(statistics: dict[str, Any], index: int) -> Line:
 
 def radar(report: dict[str, Any]) -> Line:
     """From `radar_receiver`'s newest `detections`."""
+    if not report.get("aligned", True):
+        return Line(WARNING, "has lost its alignment", "It comes back with the next calibration")
     found = report["detections"]
     places = [
         "{range_m:.0f} m, {velocity_mps:+.1f} m/s, {angle_deg:+.0f} deg".format(**each) for each in found[:3]
     ]
     return Line(GOOD, "; ".join(places) + (f"; {len(found) - 3} more" if found[3:] else "") or "no targets")
+
+
+def _mode(fields: dict[str, Any]) -> str:
+    return f"{fields['modulation']} {'uncoded' if fields['code'] == 'none' else fields['code']}"
