@@ -9,9 +9,10 @@ from ..waveform import metrics, watch
 from .loopback import SNAPSHOT_FRAMES, Outcome
 
 FORMAT_VERSION = 1
+_LINK_KEYS = ("modulation", "code", "packets_resent", "packets_given_up")
 
 
-def make_report(outcome: Outcome, snapshots: int) -> dict[str, Any]:
+def make_report(outcome: Outcome, snapshots: int, radio: dict[str, Any] | None = None) -> dict[str, Any]:
     config, probe = outcome.config, outcome.probe
     users: list[dict[str, Any]] = []
     for user, (sent, delivered) in enumerate(zip(outcome.sent, outcome.delivered, strict=True)):
@@ -22,6 +23,7 @@ def make_report(outcome: Outcome, snapshots: int) -> dict[str, Any]:
                 "packets_delivered": len(sent & set(delivered)),
                 "packets_wrong": len(set(delivered) - sent),
                 "sinr_db_median": float(np.median(sinr_db)) if sinr_db else None,
+                **{key: outcome.statistics[key][user] for key in _LINK_KEYS},
             }
         )
     leakage_db = np.array(probe.leakage_db)
@@ -41,7 +43,10 @@ def make_report(outcome: Outcome, snapshots: int) -> dict[str, Any]:
         "users": users,
         "targets": [dataclasses.asdict(target) for target in outcome.targets],
         "detections": outcome.radar["detections"],
+        "tracks": list(outcome.tracks[-1]["tracks"] or ()) if outcome.tracks else [],
     }
+    if radio:
+        report["radio"] = radio
     if snapshots:
         shown = np.arange(len(leakage_db)) // SNAPSHOT_FRAMES % snapshots
         report["snapshot_leakage_db"] = [
@@ -62,18 +67,26 @@ def summary(report: dict[str, Any]) -> str:
         f"Leakage   {report['leakage_db_max']:.1f} dB in the worst frame",
     ]
     for index, user in enumerate(report["users"]):
-        sinr_db = user["sinr_db_median"]
+        lines.append(f"User {index:<5}{_link(user)}")
+    if radio := report.get("radio"):
         lines.append(
-            f"User {index:<5}" + ("no data received" if sinr_db is None else f"median SINR {sinr_db:.1f} dB")
+            "Radio     a virtual {profile}, {slow:g} times slow; healed {underflow} underflows, "
+            "{late} late starts and {overflow} overflows".format(**radio)
         )
-    for label, key in (("Target", "targets"), ("Detected", "detections")):
+    for label, key in (("Target", "targets"), ("Detected", "detections"), ("Track {id}", "tracks")):
         lines += [
-            f"{label:10}{each['range_m']:.1f} m, {each['velocity_mps']:+.1f} m/s, "
+            f"{label.format(**each):10}{each['range_m']:.1f} m, {each['velocity_mps']:+.1f} m/s, "
             f"{each['angle_deg']:+.1f} deg"
             for each in sorted(report[key], key=lambda each: each["range_m"])
         ]
     if len(report.get("snapshot_leakage_db", ())) > 1:
-        lines.append(
-            f"The channel jumps every {SNAPSHOT_FRAMES} frames, losing packets until feedback catches up."
-        )
+        lines.append(f"The channel jumps every {SNAPSHOT_FRAMES} frames, faster than feedback can follow.")
     return "\n".join(lines) + "\n"
+
+
+def _link(user: dict[str, Any]) -> str:
+    if user["sinr_db_median"] is None:
+        return "no data received"
+    code = "uncoded" if user["code"] == "none" else user["code"]
+    resent = f", {user['packets_resent']} packets sent again" if user["packets_resent"] else ""
+    return f"median SINR {user['sinr_db_median']:.1f} dB; ended on {user['modulation']}, {code}{resent}"
