@@ -1,11 +1,10 @@
-"""Stand-ins for gr-uhd and gr-soapy, so that the radio examples run as they were generated."""
+"""A sink that holds a stream to the USRP sink's rules for tags."""
 
-import types
 from fractions import Fraction
 
 import numpy as np
 import pmt
-from gnuradio import blocks, gr
+from gnuradio import gr
 
 
 class TagRules(gr.sync_block):
@@ -46,61 +45,3 @@ class TagRules(gr.sync_block):
         if end != offset or time_s < began_s + (end - begin) / self.sample_rate_hz - 1e-12:
             self.broken.append("a burst begins before the last has ended")
         return self.bursts.append([time_s, offset, None])
-
-
-class _Radio(gr.hier_block2):
-    """Passes its streams through, for a test to wire to the simulated air. It remembers its settings."""
-
-    def __init__(self, channels):
-        signature = gr.io_signature(channels, channels, gr.sizeof_gr_complex)
-        super().__init__("radio", signature, signature)
-        self.settings = {}
-
-    def __getattr__(self, name):
-        if not name.startswith("set_"):
-            return super().__getattr__(name)
-        return lambda *values: self.settings.update({name.removeprefix("set_"): values})
-
-
-class UsrpSink(_Radio):
-    def __init__(self, address, stream_args, length_tag=""):
-        assert not length_tag, "a length tag makes the sink ignore tx_sob and tx_eob"
-        super().__init__(len(stream_args["channels"]))
-        self.rules = TagRules(len(stream_args["channels"]))
-        for port in stream_args["channels"]:
-            self.connect((self, port), (self.rules, port))
-            self.connect((self, port), blocks.copy(gr.sizeof_gr_complex), (self, port))
-
-    def set_samp_rate(self, rate):
-        self.rules.sample_rate_hz = rate
-
-    def get_time_now(self):
-        return types.SimpleNamespace(get_real_secs=lambda: 1_700_000_000.25)
-
-
-class Source(_Radio):
-    def __init__(self, *arguments):
-        super().__init__(1)
-        self._clock = _Clock(self.settings)
-        self.connect(self, self._clock, self)
-
-
-class _Clock(gr.sync_block):
-    def __init__(self, settings):
-        super().__init__("clock", [np.complex64], [np.complex64])
-        self._settings = settings
-
-    def work(self, inputs, outputs):
-        if self.nitems_written(0) == 0:
-            seconds = self._settings.get("start_time", (0,))[0]
-            self.add_item_tag(
-                0, 0, pmt.intern("rx_time"), pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(0))
-            )
-        outputs[0][:] = inputs[0]
-        return len(inputs[0])
-
-
-uhd = types.SimpleNamespace(
-    usrp_sink=UsrpSink, usrp_source=Source, stream_args=dict, time_spec=int, ALL_MBOARDS=-1
-)
-soapy = types.SimpleNamespace(source=Source)
