@@ -62,7 +62,7 @@ def design_reference(
     inputs = {key: getattr(config, key) for key in _KEYS_THAT_MATTER}
     inputs.update(method=method, seed=seed, doppler=doppler_hz / config.sample_rate_hz)
     if ripple_weight(config):
-        inputs.update(flat=True)
+        inputs.update(ripple_weight=ripple_weight(config))
     path = reference_cache.path_for({**inputs, "revision": _DESIGN_REVISION})
     shape = (config.antennas, config.subcarriers)
     if cache and (cached := reference_cache.load(path, shape)) is not None:

@@ -10,7 +10,7 @@ from ..config import Config
 from . import ofdm
 from .array import ideal_pattern, phase_step, steering
 from .ofdm import power
-from .output import default_window
+from .output import default_window, window_rise
 
 # Each term returns its value and its derivative by the conjugate of its argument.
 Term = tuple[float, np.ndarray]
@@ -18,8 +18,8 @@ Term = tuple[float, np.ndarray]
 
 def ripple_weight(config: Config) -> float:
     """Format 2 also flattens each antenna's spectrum, unless a long prefix would ripple it anyway."""
-    weight = 8 * (1 - config.cyclic_prefix / config.subcarriers) ** 3
-    return weight if config.frame_format > 1 and weight > 0.1 else 0.0
+    weight = 30 * (1 - config.cyclic_prefix / config.subcarriers) ** 3
+    return weight if config.frame_format > 1 and weight > 0.4 else 0.0
 
 
 class ReferenceCost:
@@ -58,7 +58,7 @@ class ReferenceCost:
 
         self._ripple_weight = ripple_weight(config)
         length, window = config.symbol_samples, default_window(config)
-        rise = np.sin(np.pi / 2 * (np.arange(window) + 0.5) / max(window, 1)) ** 2
+        rise = window_rise(config, window)
         # With and without the window, or the design would tune itself to one of them.
         tapers = np.array([np.r_[np.ones(length), 0 * rise], np.r_[rise, np.ones(length - window), 1 - rise]])
         energies = (tapers**2).sum(axis=1, keepdims=True) * config.fft_size / config.active_count
