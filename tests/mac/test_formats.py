@@ -28,6 +28,6 @@ def test_a_stored_payload_opens_and_gives_the_stored_receipt():
     recipient.push(load._replace(payload=bytes(40)), 260, np.full(40, 100.0))
     receipt = (STORED / "receipt.bin").read_bytes()
     assert recipient.feedback() == receipt
-    assert receipt == bytes.fromhex("01 0104 0a0b0c0d 00 00000001" + "96" * 5 + "00" * 127 + "04")
+    assert receipt == bytes.fromhex("01 0104 0a0b0c0d 00000001" + "96" * 5 + "00" * 127 + "04")
     pair.sender.take_feedback(receipt)
     assert pair.sender.statistics()["sinr_db"] == pytest.approx(20)

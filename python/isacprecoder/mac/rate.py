@@ -29,6 +29,8 @@ class RateControl:
         # A lost frame costs a delay with retransmission, and packets without.
         self._loss_cost, self._loss_goal = (0.5, 0.02) if retransmit else (200.0, 0.002)
         self._least_margin_db = 0.0 if retransmit else 0.5
+        self._heard_at: int | None = None
+        self._chances = np.zeros(len(self._modes))
         self.restart()
 
     @property
@@ -74,4 +76,4 @@ class RateControl:
     def _forget(self) -> None:
         """Use the sturdiest mode until there is news."""
         self._choice = 0
-        self._heard_at: int | None = None
+        self._heard_at = None

@@ -8,14 +8,13 @@ from .modes import MODULATIONS
 FORMAT_VERSION = 1
 FRAME_NUMBERS = 2**16
 HISTORY_FRAMES = 1024
-_FIELDS = struct.Struct(f">BHIBI{len(MODULATIONS)}B")
+_FIELDS = struct.Struct(f">BHII{len(MODULATIONS)}B")
 _LEAST_DB, _STEP_DB = -10, 0.2
 
 
 class Receipt(NamedTuple):
     frame: int  # of the newest header; modulo FRAME_NUMBERS until `unwrapped`
     session: int  # of the newest sound payload with retransmission, or 0
-    run: int
     next_packet: int  # every packet before it has been delivered or given up
     sinr_db: tuple[float, ...]  # for each modulation, in that frame
     history: int  # bit i is set if frame `frame` - i arrived whole
@@ -33,7 +32,7 @@ class Receipt(NamedTuple):
 def encode(receipt: Receipt) -> bytes:
     steps = (min(max(round((each - _LEAST_DB) / _STEP_DB), 0), 255) for each in receipt.sinr_db)
     history = receipt.history.to_bytes(HISTORY_FRAMES // 8, "big")
-    return _FIELDS.pack(FORMAT_VERSION, *receipt[:4], *steps) + history
+    return _FIELDS.pack(FORMAT_VERSION, *receipt[:3], *steps) + history
 
 
 def decode(data: bytes) -> Receipt:
@@ -41,6 +40,6 @@ def decode(data: bytes) -> Receipt:
         raise ValueError(f"a receipt has version {data[0]}, and this release reads only {FORMAT_VERSION}")
     if len(data) != (size := _FIELDS.size + HISTORY_FRAMES // 8):
         raise ValueError(f"a receipt must hold {size} bytes, not {len(data)}")
-    _, frame, session, run, next_packet, *steps = _FIELDS.unpack_from(data)
+    _, frame, session, next_packet, *steps = _FIELDS.unpack_from(data)
     sinr_db = tuple(_LEAST_DB + _STEP_DB * each for each in steps)
-    return Receipt(frame, session, run, next_packet, sinr_db, int.from_bytes(data[_FIELDS.size :], "big"))
+    return Receipt(frame, session, next_packet, sinr_db, int.from_bytes(data[_FIELDS.size :], "big"))

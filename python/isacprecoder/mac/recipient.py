@@ -58,6 +58,6 @@ class Recipient:
         sinr_db = effective_sinr_db(np.fmin(np.fmax(sinr, 0), 1e9))  # these two also remove NaN
         next_packet = self._reorderer.next_packet % fragments.PACKET_NUMBERS
         receipt = receipts.Receipt(
-            frame, self._reorderer.session, self._run, next_packet, tuple(sinr_db.tolist()), self._history
+            frame, self._reorderer.session, next_packet, tuple(sinr_db.tolist()), self._history
         )
         self._feedback = receipts.encode(receipt)

@@ -59,13 +59,11 @@ class Window:
         return fragments.pack(bundle, self._user, size)
 
     def acknowledge(self, receipt: Receipt) -> None:
-        """Only delivery frees a packet. A frame that arrived may be missed later, if its user restarts."""
+        """Only delivery frees a packet, since a restart of either end can make a frame's bit untrue."""
         delivered = fragments.distance(self._oldest, receipt.next_packet)
         if receipt.session == self._session and 0 <= delivered <= len(self._kept):
             self._release(delivered)
             self._tell_until = None
-        if (receipt.session, receipt.run) != (self._session, self._run):
-            receipt = receipt._replace(history=0)  # it is of other frames that had the same numbers
         for frame in list(filter(receipt.missed, self._flights)):
             self._resend(frame)
 
