@@ -60,7 +60,7 @@ public:
 
     std::string getDriverKey() const override { return "isac_air"; }
     std::string getHardwareKey() const override { return hardware_; }
-    Kwargs getHardwareInfo() const override { return {{"serial", "virtual"}}; } // UHD needs one
+    Kwargs getHardwareInfo() const override { return {{"serial", "virtual"}, {"name", ""}}; } // for UHD
     size_t getNumChannels(int) const override { return value("get", "channels"); }
     bool getFullDuplex(int, size_t) const override { return value("get", "full_duplex"); }
 
@@ -160,17 +160,13 @@ public:
     int writeStream(SoapySDR::Stream* stream, const void* const* buffers, size_t count, int& flags, long long ns,
                     long timeout_us) override
     {
-        // UHD's bridge throws on any other error, even while a flowgraph stops. The loss has been logged.
-        const int result = opened(stream).write(buffers, count, flags, ns, timeout_us);
-        return result < 0 ? SOAPY_SDR_TIMEOUT : result;
+        return opened(stream).write(buffers, count, flags, ns, timeout_us);
     }
 
     int readStreamStatus(SoapySDR::Stream* stream, size_t& mask, int& flags, long long& ns, long timeout_us) override
     {
         mask = 1;
-        // The USRP sink would count a lost air as late packets.
-        const int result = opened(stream).status(flags, ns, timeout_us);
-        return result == SOAPY_SDR_STREAM_ERROR ? SOAPY_SDR_TIMEOUT : result;
+        return opened(stream).status(flags, ns, timeout_us);
     }
 
 private:

@@ -8,6 +8,7 @@
 #include <sys/socket.h>
 
 #include <algorithm>
+#include <cerrno>
 #include <chrono>
 #include <cmath>
 #include <cstring>
@@ -19,7 +20,6 @@ namespace {
 
 enum { ring_file, notes_file, events_file, file_count };
 constexpr int32_t rate_note = -100;
-constexpr long acknowledge_us = 1000000;
 
 bool ready(int socket, short event, long timeout_us)
 {
@@ -47,6 +47,11 @@ int Stream::read(void* const* buffers, size_t wanted, int& flags, long long& tim
 {
     flags = 0;
     while (used_ == packet_.count) {
+        const int answered = freed_ ? give({0, freed_, 0}, 0) : 0;
+        if (answered == 0)
+            freed_ = 0;
+        else if (answered != SOAPY_SDR_TIMEOUT)
+            return answered;
         Note note;
         if (const int error = take(files_[notes_file], note, timeout_us))
             return error;
@@ -63,11 +68,10 @@ int Stream::read(void* const* buffers, size_t wanted, int& flags, long long& tim
     time_ns = packet_.time_ns + std::llround(used_ * sample_ns_);
     position_ = (position_ + count) % ring_samples_;
     used_ += count;
+    freed_ += count;
     flags = packet_.code;
     if (used_ < packet_.count)
         flags &= ~SOAPY_SDR_END_BURST;
-    else
-        give(packet_, acknowledge_us);
     return int(count);
 }
 
@@ -113,18 +117,27 @@ int Stream::take(int socket, Note& note, long timeout_us)
 
 int Stream::give(const Note& note, long timeout_us)
 {
-    if (!ready(files_[notes_file], POLLOUT, timeout_us))
-        return SOAPY_SDR_TIMEOUT;
-    return send(files_[notes_file], &note, sizeof note, MSG_NOSIGNAL) == sizeof note ? 0 : lost(timeout_us);
+    while (send(files_[notes_file], &note, sizeof note, MSG_NOSIGNAL | MSG_DONTWAIT) != sizeof note) {
+        if (errno != EAGAIN)
+            return lost(timeout_us);
+        if (!ready(files_[notes_file], POLLOUT, timeout_us))
+            return SOAPY_SDR_TIMEOUT;
+    }
+    return 0;
 }
 
+// Logs the loss, gives a receiver one error, and from then on times out. More would do harm: to stop,
+// the USRP source reads until a timeout, and UHD's bridge throws on any other error from a write.
 int Stream::lost(long timeout_us)
 {
-    if (!told_.exchange(true))
+    if (!told_.exchange(true)) {
         SoapySDR::log(SOAPY_SDR_ERROR, "isac_air: `isacprecoder air` has stopped");
+        if (direction == SOAPY_SDR_RX)
+            return SOAPY_SDR_STREAM_ERROR;
+    }
     // The stock blocks try again at once, and would spin.
     std::this_thread::sleep_for(std::chrono::microseconds(std::min(timeout_us, 100000L)));
-    return SOAPY_SDR_STREAM_ERROR;
+    return SOAPY_SDR_TIMEOUT;
 }
 
 } // namespace isac

@@ -1,6 +1,9 @@
 import argparse
 import contextlib
 import json
+import os
+import signal
+import threading
 from pathlib import Path
 
 from .. import checks
@@ -29,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="PATH",
         help="where radios find it (default: $ISAC_AIR, or one of this user's own)",
     )
+    parser.add_argument("--until-eof", action="store_true", help="end when standard input closes")
     running = parser.add_argument_group("to an air that is already running")
     requests = running.add_mutually_exclusive_group()
     requests.add_argument("--status", action="store_true", help="print its true state, as JSON")
@@ -42,7 +46,15 @@ def run(arguments: argparse.Namespace) -> None:
     elif arguments.provoke:
         process.ask(arguments.socket, "provoke", arguments.provoke, arguments.radio, process.PROVOKED_S)
     else:
+        if arguments.until_eof:
+            threading.Thread(target=_end_with_input, daemon=True).start()
         _serve(arguments.scene, checks.real("--slow", arguments.slow, 1, 200), arguments.socket)
+
+
+def _end_with_input() -> None:
+    while os.read(0, 4096):
+        pass
+    os.kill(os.getpid(), signal.SIGTERM)
 
 
 def _serve(path: Path, slow: float, socket: Path) -> None:

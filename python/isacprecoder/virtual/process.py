@@ -49,8 +49,9 @@ class AirProcess:
         self.socket, self.log = Path(self._folder.name, "socket"), Path(self._folder.name, "air.log")
         flags = [f"--socket={self.socket}", f"--slow={slow}", *([f"--scene={scene}"] if scene else [])]
         with self.log.open("wb") as log:
-            command = [sys.executable, "-m", "gnuradio.isacprecoder", "air", *flags]
-            self.process = subprocess.Popen(command, stdout=log, stderr=log)
+            command = [sys.executable, "-m", "gnuradio.isacprecoder", "air", "--until-eof", *flags]
+            # The pipe closes, and so ends it, even if this process is killed.
+            self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=log, stderr=log)
         try:
             deadline = time.monotonic() + 300
             while b"ready:" not in self.log.read_bytes():
@@ -99,8 +100,8 @@ class AirProcess:
 
     def kill(self) -> None:
         """End it without warning."""
-        self.process.kill()
-        self.process.wait()
+        with self.process:
+            self.process.kill()
 
     def close(self) -> None:
         """End it, and remove its socket and log."""

@@ -48,6 +48,8 @@ class Stream:
         os.ftruncate(memory, 8 * len(channels) * RING_SAMPLES)
         self._ring = np.frombuffer(mmap.mmap(memory, 0), np.complex64).reshape(len(channels), -1)
         (self._notes, their_notes), (self._events, their_events) = socket.socketpair(), socket.socketpair()
+        for end in (self._notes, their_notes):  # room for the notes of a second's buffer
+            end.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 1 << 20)
         self.files = [memory, their_notes.detach(), their_events.detach()]  # for the driver to own
         self._position = 0
         self._unread = b""

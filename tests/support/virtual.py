@@ -1,0 +1,36 @@
+"""Helpers for tests that go through the virtual radio's real driver."""
+
+import functools
+import os
+import subprocess
+import sys
+import time
+
+import pytest
+
+from support.commands import ROOT, succeed
+
+# Buffers of a second, so that a busy machine causes no fault that the test did not ask for.
+ROOMY = "transmit_buffer_ms = 1000\nreceive_buffer_ms = 1000\n"
+
+
+def wait_for(condition, timeout_s=60):
+    deadline = time.monotonic() + timeout_s
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.01)
+    return result
+
+
+@functools.cache
+def can_unshare():
+    return subprocess.run(["unshare", "-rn", "true"], capture_output=True).returncode == 0
+
+
+def run_without_network(script, *arguments):
+    """UHD looks for radios by broadcast, so it runs only where there is no network."""
+    if not can_unshare():
+        pytest.skip("this machine allows no network namespace")
+    paths = filter(None, [str(ROOT / "tests"), os.environ.get("PYTHONPATH")])
+    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(paths)}
+    return succeed("unshare", "-rn", sys.executable, script, *arguments, env=environment)
