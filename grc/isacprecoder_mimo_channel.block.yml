@@ -117,12 +117,26 @@ parameters:
   default: "1000000"
   hide: part
   category: Cheap Radio
+- id: one_wire
+  label: Antenna Ports
+  dtype: bool
+  default: "False"
+  options: ["False", "True"]
+  option_labels: ["One per antenna", "One wire"]
+  hide: part
 
 inputs:
 - label: ant
   domain: stream
   dtype: complex
   multiplicity: ${ config.antennas }
+  hide: ${ one_wire }
+- id: ant_array
+  label: ant
+  domain: isac_array
+  dtype: complex
+  vlen: ${ config.antennas }
+  hide: ${ not one_wire }
 
 outputs:
 - label: user

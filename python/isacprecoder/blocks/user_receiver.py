@@ -1,4 +1,3 @@
-import threading
 from functools import partial
 
 import numpy as np
@@ -6,6 +5,7 @@ import pmt
 
 from .. import pdus
 from ..config import Config
+from ..link.progress import Progress
 from ..link.receiver import Receiver, Report
 from ..sidecar.messages import Estimate, encode_estimate
 from ..sidecar.ordering import new_session
@@ -13,51 +13,66 @@ from .base import Block, Buffers, checked_config
 
 
 class user_receiver(Block):
-    """One user's samples in; `packets`, `symbols`, `quality` and `estimates` out as messages."""
+    """Finds frames in one user's samples, measures the channel, and recovers that user's packets.
+
+    Its one input is the stream, at `config.sample_rate_hz` and at any level. Its outputs are messages:
+    `packets`, `symbols` (each frame's equalised data), `quality` (a dict for each frame period) and
+    `estimates` (reports for the transmitter). It reads the modulation and code from each frame's header.
+
+    Args:
+        config: The transmitter's.
+        user: Whose data to decode, counted from 0.
+        equaliser: "affine" also removes the radar reference. "plain" leaves it in, in format 1 only.
+    """
 
     def __init__(self, config: Config, user: int, *, equaliser: str = "affine") -> None:
         super().__init__("user_receiver", 1)
-        self._new_receiver = partial(Receiver, checked_config(config), user, equaliser)
-        self._progress = threading.Condition()
-        self._restart()
-        self._user = int(user)
-        self._offer("packets", "symbols", "quality", "estimates")
-
-    def _wait_for_frame(self, frame: int, timeout_s: float) -> bool:
-        """Whether all messages about that frame period are out, for a transmitter that paces itself."""
-        with self._progress:
-            return self._progress.wait_for(lambda: self._reported >= frame, timeout_s) or self._ended
-
-    def _restart(self) -> None:
+        self._config = checked_config(config)
+        self._new_receiver = partial(Receiver, config, user, equaliser)
         self._receiver = self._new_receiver()
-        self._session = new_session()
-        self._reported = -1
+        self._user = int(user)
+        self.progress = Progress()
+        self._wait_for_frame = self.progress.wait_for
+        self._offer("packets", "symbols", "quality", "estimates")
+        # GNU Radio makes the buffer before a block twice this long, so that calls into Python can be few.
+        self.set_output_multiple(config.frame_samples)
 
     def _started(self) -> None:
-        self._restart()
+        self.set_output_multiple(1)  # the buffers are made, and no sample should wait for others
+        self._receiver = self._new_receiver()
+        self._session = new_session()
+        self.progress.restart()
+
+    def _stopped(self) -> None:
+        self.progress.end()
 
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
         for report in self._receiver.push(inputs[0]):
             self._announce(report)
-            with self._progress:
-                self._reported = report.quality["frame"]
-                self._progress.notify_all()
+            self.progress.reach(report.quality["frame"])
         self.consume_each(len(inputs[0]))
         return 0
 
     def _announce(self, report: Report) -> None:
-        frame = report.quality["frame"]
-        origin = {"user": self._user, "frame": frame}
+        origin = {"user": self._user, "frame": report.quality["frame"]}
         if report.channel is not None:
-            link = (report.frame, report.precoder_age, report.link) if hasattr(Estimate, "link") else ()
-            estimate = Estimate(
-                report.channel, self._user, report.noise_variance, frame, self._session, *link
-            )
-            self._publish("estimates", lambda: pmt.deserialize_str(encode_estimate(estimate)))
+            self._publish("estimates", partial(self._estimate, report))
         if report.symbols is not None:
             self._publish("symbols", partial(pdus.make_pdu, origin, report.symbols))
-        for packet in report.packets:
-            self._publish("packets", partial(pdus.make_pdu, origin, np.frombuffer(packet, np.uint8)))
+        if report.packets and self._has_listener("packets"):
+            metadata, port = pdus.make_value(origin), self._output_ports["packets"]
+            for packet in report.packets:
+                data = pdus.make_value(np.frombuffer(packet, np.uint8))
+                self.gateway.message_port_pub(port, pmt.cons(metadata, data))
         if report.newer_format:
             self._faults.note("newer-format", "a frame is in a newer format than this release reads")
+        if report.other_format:
+            ours = self._config.frame_format
+            self._faults.note("other-format", f"frames are in format {3 - ours}, but frame_format is {ours}")
         self._publish("quality", partial(pdus.make_value, report.quality))
+
+    def _estimate(self, report: Report) -> object:
+        assert report.channel is not None
+        ours = self._user, report.noise_variance, report.quality["frame"], self._session
+        estimate = Estimate(report.channel, *ours, report.frame, report.precoder_age, report.link)
+        return pmt.deserialize_str(encode_estimate(estimate))

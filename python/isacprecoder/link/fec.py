@@ -2,14 +2,15 @@
 
 import ctypes
 import math
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-from gnuradio import fec
 
 _CONSTRAINT_LENGTH = 7
 _POLYNOMIALS = [109, 79]
 _TAIL_BITS = 2 * (_CONSTRAINT_LENGTH - 1)
-_SOFT_SCALE = 32
+SOFT_SCALE = 32
 
 # The decoder's Python binding takes its buffers as capsules.
 _new_capsule = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_char_p, ctypes.c_void_p)(
@@ -25,9 +26,6 @@ def data_bytes(channel_bits: int) -> int:
 class ConvolutionalCode:
     def __init__(self, channel_bits: int) -> None:
         self.data_bytes = data_bytes(channel_bits)
-        self._decoder = fec.cc_decoder.make(
-            8 * self.data_bytes, _CONSTRAINT_LENGTH, 2, _POLYNOMIALS, 0, -1, fec.CC_TERMINATED, False
-        )
         # Neighbouring coded bits land far apart, so a faded subcarrier makes no burst of errors.
         step = channel_bits * 382 // 1000
         while math.gcd(step, channel_bits) != 1:
@@ -35,6 +33,13 @@ class ConvolutionalCode:
         self._positions = np.arange(16 * self.data_bytes + _TAIL_BITS) * step % channel_bits
         self._sources = np.full(channel_bits, -1)  # the last coded bit of `encode` is a spare zero
         self._sources[self._positions] = np.arange(len(self._positions))
+
+    @cached_property
+    def _decoder(self) -> Any:
+        from gnuradio import fec  # only here, so that transmitting needs no GNU Radio
+
+        code = 8 * self.data_bytes, _CONSTRAINT_LENGTH, 2, _POLYNOMIALS
+        return fec.cc_decoder.make(*code, 0, -1, fec.CC_TERMINATED, False)
 
     def encode(self, data: np.ndarray) -> np.ndarray:
         """(frames, data_bytes) -> (frames, bytes of the channel)."""
@@ -49,8 +54,8 @@ class ConvolutionalCode:
         return np.packbits(coded.take(self._sources, axis=1), axis=1)
 
     def decode(self, soft_bits: np.ndarray) -> bytes:
-        """From values near ±1, positive for a one."""
-        levels = (128 + _SOFT_SCALE * soft_bits[self._positions]).clip(0, 255).astype(np.uint8)
+        """From int8 values near ±SOFT_SCALE, positive for a one."""
+        levels = soft_bits.take(self._positions).view(np.uint8) ^ np.uint8(128)
         bits = np.zeros(8 * self.data_bytes, np.uint8)
         self._decoder.generic_work(*(_new_capsule(array.ctypes.data, None, None) for array in (levels, bits)))
         return np.packbits(bits).tobytes()

@@ -1,16 +1,19 @@
 """Cutting a sample stream into frames. The result does not depend on how the stream is chunked."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..waveform.ofdm import finite_samples, power
+from .backlog import Backlog
 from .estimation import Sounding, is_genuine, measure_sounding
-from .frame import PREAMBLE_SYMBOLS, Layout
+from .frame import PREAMBLE_SYMBOLS, Layout, rotation
 from .sync import Lock, Synchroniser
+from .tones import ToneCanceller
 
 _LARGEST_PART = 1e4  # of a frame scaled to unit power, so that no product overflows
+_FRAMES_PER_TONE_SEARCH = 64  # for a tone that the sounding does not show
 
 
 @dataclass(frozen=True)
@@ -24,84 +27,105 @@ class Frame:
 
 
 class FrameFinder:
-    """Looks first where the next frame is due, and searches only when it is not there."""
+    """Looks first where the next frame is due, and searches only when it is not there.
 
-    def __init__(self, layout: Layout) -> None:
+    Attributes:
+        other_format: Whether the last preamble was followed by the other frame format's sounding.
+    """
+
+    def __init__(self, layout: Layout, build: str = "auto") -> None:
+        self.other_format = False
+        self.tones = ToneCanceller(layout.config.symbol_samples)
         self._layout = layout
         self._config = config = layout.config
-        self._sync = Synchroniser(layout)
+        self._sync = Synchroniser(layout, build)
         self._margin = 2 * config.symbol_samples  # kept before the cursor, and needed past a preamble
         self._hop = min(32, config.frame_symbols // 4) * config.symbol_samples
-        self._chunks: list[np.ndarray] = [np.zeros(self._margin, np.complex64)]
-        self._origin = -self._margin  # stream position of the first sample held
-        self._end = 0
-        self._cursor = 0
+        self._samples = Backlog(6 * config.frame_samples, self._margin)
         self._index, self._due = 0, 0  # the next frame's number, and where it should start
         self._steps = self._walk()
         self._needed = 0
 
     def push(self, samples: np.ndarray) -> Iterator[Frame | int]:
         """Each frame found, or the index of a frame period that passed without one."""
-        self._chunks.append(finite_samples(samples))
-        self._end += len(samples)
-        while self._end >= self._needed:
+        while True:
+            if (missing := self._needed - self._samples.end) > 0:
+                self._samples.append(samples[:missing])
+                if len(samples) < missing:
+                    return
+                samples = samples[missing:]
             if (event := next(self._steps)) is not None:
                 yield event
 
-    def _samples_to(self, end: int) -> np.ndarray:
-        keep_from = self._cursor - self._margin
-        held = self._chunks[0] if len(self._chunks) == 1 else np.concatenate(self._chunks)
-        self._chunks = [held[max(0, keep_from - self._origin) :]]
-        self._origin = max(self._origin, keep_from)
-        return self._chunks[0][: end - self._origin]
+    def _wait(self, end: int) -> Iterator[None]:
+        self._needed = end
+        yield None
 
     def _walk(self) -> Iterator[Frame | int | None]:
-        """Yields None after setting `_needed`, to wait for that much of the stream."""
+        """Yields None to wait for more of the stream."""
         config = self._config
         preamble = PREAMBLE_SYMBOLS * config.symbol_samples
-        in_step = False
+        cursor = 0
         while True:
-            self._needed = self._cursor + (0 if in_step else self._hop) + preamble + self._margin
-            yield None
-            samples = self._samples_to(self._needed)
-            starts = [self._cursor]
-            if not in_step:
-                first = self._cursor - config.symbol_samples
-                peaks = first + self._sync.candidates(samples[first - self._origin :])
-                starts = [int(peak) for peak in peaks if first < peak <= self._cursor + self._hop]
+            self._samples.keep_from = cursor - self._margin
+            first, end = cursor - config.symbol_samples, cursor + self._hop + preamble + self._margin
+            yield from self._wait(end)
+            lead = np.zeros(max(0, -first), np.complex64)  # in which no tone has begun
+            cleaned = np.concatenate([lead, self.tones.search(self._samples[first + len(lead) : end])])
+            peaks = first + self._sync.candidates(cleaned)
             frame = None
-            for start in starts:
-                if lock := self._sync.lock(self._samples_to(self._end), start - self._origin):
-                    self._needed = self._origin + lock.start + config.frame_samples - self._sync.early
-                    yield None
-                    if frame := self._read(self._samples_to(self._needed), lock):
-                        break
-            if frame:
+            for start in peaks[(first < peaks) & (peaks <= cursor + self._hop)].tolist():
+                if frame := (yield from self._frame_at(start)):
+                    break
+            cursor += self._hop
+            while frame:
                 self._index, self._due = frame.index + 1, frame.start + config.frame_samples
-                self._cursor = self._due
+                # If samples were lost, the next frame begins anywhere after this one's preamble.
+                cursor = frame.start + preamble
+                self._samples.keep_from = cursor - self._margin
                 yield frame
-            elif not in_step:
-                self._cursor += self._hop
-                if self._cursor > self._due + config.frame_samples // 2:
-                    self._index, self._due = self._index + 1, self._due + config.frame_samples
-                    yield self._index - 1
-            in_step = frame is not None
+                frame = yield from self._frame_at(self._due)
+            if cursor > self._due + config.frame_samples // 2:
+                self._index, self._due = self._index + 1, self._due + config.frame_samples
+                yield self._index - 1
 
-    def _read(self, samples: np.ndarray, lock: Lock) -> Frame | None:
-        config = self._config
-        spectra = self._sync.spectra(samples, lock)
-        scale = float(np.sqrt(power(spectra[: self._layout.body_start].astype(complex)).mean()))
+    def _frame_at(self, start: int) -> Generator[None, None, Frame | None]:
+        end = start + PREAMBLE_SYMBOLS * self._config.symbol_samples
+        yield from self._wait(end)
+        if not (lock := self._sync.lock(self.tones.remove(self._samples[start:end]), start)):
+            return None
+        span, head = self._sync.span(lock), self._layout.body_start
+        yield from self._wait(span.stop)
+        frame = self._read(self.tones.follow(self._samples[span], head), lock)
+        if frame and (frame.sounding.shows_a_tone or (frame.index + 1) % _FRAMES_PER_TONE_SEARCH == 0):
+            known, cleaned = self.tones.count, self.tones.search(self._samples[span], head)
+            if self.tones.count > known:
+                return self._read(cleaned, lock)
+        return frame
+
+    def _read(self, span: np.ndarray, lock: Lock) -> Frame | None:
+        config, layout = self._config, self._layout
+        spectra = self._sync.spectra(span, lock)
+        head = spectra[: layout.body_start].astype(complex)
+        scale = math.sqrt(np.vdot(head, head).real / head.size)
         if scale < 1e-20:
             return None
-        spectra *= 1 / scale
         parts = spectra.view(np.float32)
-        if max(parts.max(), -parts.min()) > _LARGEST_PART:  # looking is much quicker than clipping
-            parts.clip(-_LARGEST_PART, _LARGEST_PART, out=parts)
-        sounding = measure_sounding(self._layout, spectra)
-        if not is_genuine(self._layout, spectra, sounding):
+        if max(parts.max(), -parts.min()) > (largest := _LARGEST_PART * scale):  # quicker than clipping
+            parts.clip(-largest, largest, out=parts)
+        parts *= 1 / scale
+        sounding = measure_sounding(layout, spectra)
+        self.other_format = sounding.noise_variance > 0.2 and self._is_other_format(spectra, sounding)
+        if self.other_format or not is_genuine(layout, spectra, sounding):
             return None
-        start = self._origin + lock.start
-        index = self._index + max(0, round((start - self._due) / config.frame_samples))
+        index = self._index + max(0, round((lock.start - self._due) / config.frame_samples))
         residual_hz = sounding.phase_rate / (2 * np.pi) * config.symbol_rate_hz
         offset_hz = lock.offset_subcarriers * config.subcarrier_spacing_hz + residual_hz
-        return Frame(index, start, offset_hz, scale, spectra, sounding)
+        return Frame(index, lock.start, offset_hz, scale, spectra, sounding)
+
+    def _is_other_format(self, spectra: np.ndarray, sounding: Sounding) -> bool:
+        layout = self._layout
+        turns = rotation(2, layout.body_start)
+        head = spectra[: len(turns)] * (turns if self._config.frame_format == 2 else turns.conj())[:, None]
+        other = measure_sounding(layout, head)
+        return other.noise_variance < sounding.noise_variance / 2 and is_genuine(layout, head, other)

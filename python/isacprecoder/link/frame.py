@@ -38,6 +38,23 @@ def known_qpsk(label: str, *shape: int) -> np.ndarray:
     return np.exp(0.25j * np.pi * (1 + 2 * quadrants)).astype(np.complex64)
 
 
+def rotation(frame_format: int, symbols: int) -> np.ndarray:
+    """(symbols,): the quarter turns that format 2 gives a frame's first symbols, on all antennas.
+
+    They spread the lines that a repeated reference would make. A maximal-length sequence has a flat
+    spectrum even within one frame, where random turns would leave peaks.
+    """
+    turns = np.ones(symbols, np.complex64)
+    if frame_format > 1:
+        signs = [-1] * 7
+        while len(signs) < _ROTATION_PERIOD:
+            signs.append(signs[-7] * signs[-4])
+        turned = np.arange(PREAMBLE_SYMBOLS, symbols)
+        first, second = np.take(signs, [turned, turned + 64], mode="wrap")
+        turns[turned] = (first + 1j * second) * (1 - 1j) / 2
+    return turns
+
+
 class Layout:
     """Preamble, sounding, then a body of pilot pairs with the header and data between them.
 
@@ -72,6 +89,7 @@ class Layout:
             others = others[np.argsort(np.abs(others[:, None] - self.pilot_rows).min(axis=1), kind="stable")]
         self.header_rows, self.data_rows = np.sort(others[:header_symbols]), np.sort(others[header_symbols:])
         self.data_cells = len(self.data_rows) * active
+        self.rotation = rotation(config.frame_format, config.frame_symbols)
 
     @cached_property
     def preamble(self) -> np.ndarray:
@@ -99,23 +117,6 @@ class Layout:
     def preamble_beams(self) -> np.ndarray:
         """(2, antennas). A and B leave through different beams, so that one fade cannot hide both."""
         return self.wide_beam * np.array([[1], [-1]]) ** np.arange(self.config.antennas)
-
-    @cached_property
-    def rotation(self) -> np.ndarray:
-        """(frame_symbols,): the quarter turns that format 2 gives each symbol, on all antennas.
-
-        They spread the lines that a repeated reference would make. A maximal-length sequence has a flat
-        spectrum even within one frame, where random turns would leave peaks.
-        """
-        rotation = np.ones(self.config.frame_symbols, np.complex64)
-        if self.config.frame_format > 1:
-            signs = [-1] * 7
-            while len(signs) < _ROTATION_PERIOD:
-                signs.append(signs[-7] * signs[-4])
-            symbols = np.arange(PREAMBLE_SYMBOLS, len(rotation))
-            first, second = np.take(signs, [symbols, symbols + 64], mode="wrap")
-            rotation[symbols] = (first + 1j * second) * (1 - 1j) / 2
-        return rotation
 
     def pilots(self, user: int) -> np.ndarray:
         """(2·pairs, active). A pair is p then -p: its difference gives `a`, and its sum `b`."""

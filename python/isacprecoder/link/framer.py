@@ -30,18 +30,25 @@ def nearest_sendable(config: Config, spectra: np.ndarray) -> np.ndarray:
     return solvers.solve(alone, factors, _FITTING_PENALTIES, no_data, solvers.choose(), 1)[0]
 
 
+@functools.lru_cache(maxsize=8)
+def _head(config: Config) -> np.ndarray:
+    """(antennas, symbols, symbol_samples): the preamble and the sounding."""
+    layout = Layout(config)
+    a, b, chirp = nearest_sendable(config, np.vstack([layout.preamble, layout.sounding]))
+    beam, other_beam = layout.preamble_beams[:, :, None]
+    preamble = [beam * a, beam * a, other_beam * b, -other_beam * b]
+    sounding = layout.cover[:, :, None] * chirp
+    head = np.concatenate([preamble, sounding, sounding]).transpose(1, 0, 2)
+    head = ofdm.add_prefix(config, head).astype(np.complex64) * layout.rotation[: layout.body_start, None]
+    head.flags.writeable = False
+    return head
+
+
 class FixedSymbols:
     """The symbols that carry no data, with prefixes, for one PAPR limit and reference."""
 
     def __init__(self, config: Config, reference: np.ndarray) -> None:
-        layout = Layout(config)
-        a, b, chirp = nearest_sendable(config, np.vstack([layout.preamble, layout.sounding]))
-        beam, other_beam = layout.preamble_beams[:, :, None]
-        preamble = [beam * a, beam * a, other_beam * b, -other_beam * b]
-        sounding = layout.cover[:, :, None] * chirp
-        head = np.concatenate([preamble, sounding, sounding]).transpose(1, 0, 2)
-        self.head = ofdm.add_prefix(config, head).astype(np.complex64)  # (antennas, symbols, samples)
-        self.head *= layout.rotation[: layout.body_start, None]
+        self.head = _head(config.replace(rho=0, target_angles_deg=0))  # which it does not depend on
         self.radar = ofdm.add_prefix(
             config, nearest_sendable(config, reference[:, config.active_subcarriers])
         )
@@ -154,12 +161,8 @@ class Framer:
             rows = np.arange(busy)[:, None] * layout.config.frame_symbols + self._rows
             cells = [user[:busy].reshape(rows.size, -1) for user in self._cells]
             symbols = [output.reshape(-1, output.shape[-1]) for output in outputs]
-            precode_into(precoder, cells, symbols, levels, threads, rows.ravel(), write_the_rest)
-            if layout.config.frame_format > 1:
-                turns = np.ones_like(layout.rotation)
-                turns[self._rows] = layout.rotation[self._rows]
-                for output in outputs:
-                    output[:busy] *= turns[:, None]
+            turns = np.tile(layout.rotation[self._rows], busy) if layout.config.frame_format > 1 else None
+            precode_into(precoder, cells, symbols, levels, threads, rows.ravel(), write_the_rest, turns)
         return busy
 
     def _precoded_pilots(self, precoder: Precoder) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..mac.modes import CODES, MODULATIONS, Mode
-from .fec import ConvolutionalCode
+from .fec import SOFT_SCALE, ConvolutionalCode
 from .frame import Layout, known_qpsk
 
 FRAME_NUMBERS = 2**16
@@ -47,10 +47,11 @@ class HeaderCodec:
         return np.where(bits.take(self._bit_of_cell, axis=1), self._mask, -self._mask)
 
     def decode(self, cells: np.ndarray, weights: np.ndarray) -> Header | None:
-        """From equalised (header symbols, active), and each subcarrier's reliability. None if it fails."""
+        """From equalised (header symbols, active), and each cell's reliability. None if it fails."""
         votes = np.bincount(self._bit_of_cell.ravel(), ((cells * self._mask.conj()).real * weights).ravel())
         if self._code:
-            raw = self._code.decode(votes / (np.abs(votes).mean() + 1e-30))
+            scale = SOFT_SCALE * len(votes) / (np.abs(votes).sum() + 1e-30)
+            raw = self._code.decode(np.rint(votes * scale).clip(-127, 127).astype(np.int8))
         else:
             raw = np.packbits(votes > 0).tobytes()
         fields = raw[:-_CRC_BYTES]

@@ -4,6 +4,8 @@ import functools
 
 import numpy as np
 
+from .. import native
+
 BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
 
 
@@ -11,14 +13,14 @@ class Constellation:
     def __init__(self, bits: int) -> None:
         self.bits = bits
         self._axis_bits = max(1, bits // 2)
-        self._top = 2**self._axis_bits - 1
-        rank = np.arange(self._top + 1)
-        self._gray = (rank ^ (rank >> 1)).astype(np.uint8)
+        self.top = 2**self._axis_bits - 1  # the largest level, in half steps
+        rank = np.arange(self.top + 1)
         levels = np.empty(len(rank))
-        levels[self._gray] = 2 * rank - self._top
+        levels[rank ^ (rank >> 1)] = 2 * rank - self.top
         points = levels + 0j if bits == 1 else (levels[:, None] + 1j * levels).ravel()
-        self._half_step = np.float32(1 / np.sqrt(np.mean(np.abs(points) ** 2)))
-        self.points = (points * self._half_step).astype(np.complex64)
+        self.half_step = float(np.float32(1 / np.sqrt(np.mean(np.abs(points) ** 2))))
+        self.grid = {"half_step": self.half_step, "top_i": self.top, "top_q": self.top * (bits > 1)}
+        self.points = (points * self.half_step).astype(np.complex64)
         if 8 % bits == 0:
             self._byte_points = self.points[
                 np.arange(256)[:, None] >> np.arange(8 - bits, -1, -bits) & 2**bits - 1
@@ -38,34 +40,38 @@ class Constellation:
         return out
 
     def nearest(self, symbols: np.ndarray) -> np.ndarray:
-        if self._axis_bits == 1:
-            levels = np.copysign(self._half_step, self._axes(symbols))
-            return levels.astype(np.complex64) if self.bits == 1 else levels.view(np.complex64)
-        return ((2 * self._ranks(symbols) - self._top) * self._half_step).view(np.complex64)
+        axes = np.ascontiguousarray(symbols, np.complex64).view(np.float32)
+        ranks = np.rint((axes * (0.5 / self.half_step) + self.top / 2).clip(0, self.top))
+        points = ((2 * ranks - self.top) * self.half_step).view(np.complex64)
+        return points if self.bits > 1 else points.real.astype(np.complex64)
 
-    def hard_bits(self, symbols: np.ndarray) -> np.ndarray:
-        if self._axis_bits == 1:
-            return (self._axes(symbols) > 0).ravel().view(np.uint8)
-        bits_of_rank = self._gray[:, None] >> np.arange(self._axis_bits - 1, -1, -1, dtype=np.uint8) & 1
-        return bits_of_rank.take(self._ranks(symbols).astype(np.intp).ravel(), axis=0).ravel()
+    def soft_bits(
+        self, symbols: np.ndarray, weights: np.ndarray, row_weights: np.ndarray, build: str = "auto"
+    ) -> np.ndarray:
+        """Each bit's distance from its boundary in half steps, positive for a one, weighted, as int8.
 
-    def soft_bits(self, symbols: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """Distance from each bit's boundary, in half steps, positive for a one, times the weights.
-
-        `symbols` is (n, active) and `weights` (active,).
+        `symbols` is (rows, active) complex64. The weights are float32, (active,) and (rows,).
         """
-        distances = [self._axes(symbols) / self._half_step]
+        rows, active = symbols.shape
+        if (weights.shape, row_weights.shape) != ((active,), (rows,)):
+            raise ValueError("there must be a weight for each row and each subcarrier")
+        if (build := native.choose(build)) != "numpy":
+            soft_bits = np.empty(symbols.size * self.bits, np.int8)
+            arrays = {"symbols": symbols, "weights": weights, "row_weights": row_weights}
+            _demapper(self, build).run(rows=rows, active=active, soft_bits=soft_bits, **arrays)
+            return soft_bits
+        distances = [(symbols.real if self.bits == 1 else symbols.view(np.float32)) / self.half_step]
         for bit in range(self._axis_bits - 1, 0, -1):
             distances.append(2**bit - np.abs(distances[-1]))
-        return (np.stack(distances, axis=-1).reshape(*symbols.shape, self.bits) * weights[:, None]).ravel()
-
-    def _axes(self, symbols: np.ndarray) -> np.ndarray:
+        stacked = np.stack(distances, axis=-1).reshape(rows, active, self.bits)
         return (
-            symbols.real if self.bits == 1 else np.ascontiguousarray(symbols, np.complex64).view(np.float32)
+            np.rint(stacked * np.outer(row_weights, weights)[..., None]).clip(-127, 127).astype("i1").ravel()
         )
 
-    def _ranks(self, symbols: np.ndarray) -> np.ndarray:
-        return np.rint(self._axes(symbols) * float(0.5 / self._half_step) + self._top / 2).clip(0, self._top)
+
+@functools.cache
+def _demapper(constellation: Constellation, build: str) -> native.Job:
+    return native.Job("demap", build, bits=constellation.bits, half_step=constellation.half_step)
 
 
 @functools.cache

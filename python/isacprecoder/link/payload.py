@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..mac.modes import Mode
-from . import fec
-from .fec import ConvolutionalCode
+from . import fec, ldpc, ldpc_numpy
+from .equaliser import Equalised
 from .frame import Layout, known_bytes
 from .modulation import BITS_PER_SYMBOL, constellation
 
+_SPARE_CELLS = 23
 _SCRAMBLER_STARTS = {1: 1, 2: 256}  # in each format. With one, padding would repeat and show as lines.
 
 
@@ -22,52 +23,55 @@ def payload_bytes(layout: Layout, mode: Mode) -> int:
     size = _channel_bytes(layout, mode.modulation)
     if mode.code == "none":
         return size
-    if mode.code == "convolutional":
-        return fec.data_bytes(8 * size)
-    from . import ldpc
-
-    return ldpc.data_bytes(8 * size, mode.code)
+    return fec.data_bytes(8 * size) if mode.code == "convolutional" else ldpc.data_bytes(8 * size, mode.code)
 
 
 class DataCodec:
     """Coding, scrambling and mapping of `capacity` bytes."""
 
-    def __init__(self, layout: Layout, user: int, modulation: str, code: str = "none", fec=None) -> None:
-        code = "convolutional" if fec else code
+    def __init__(self, layout: Layout, user: int, modulation: str, code: str) -> None:
         self.constellation = constellation(modulation)
         self.capacity = payload_bytes(layout, Mode(modulation, code))
         self._channel_bytes = size = _channel_bytes(layout, modulation)
-        self._code = ConvolutionalCode(8 * size) if code == "convolutional" else None
-        if code.startswith("ldpc"):
-            from . import ldpc
-
+        self._code: fec.ConvolutionalCode | ldpc.LdpcCode | None = None
+        if code == "convolutional":
+            self._code = fec.ConvolutionalCode(8 * size)
+        elif code != "none":
             self._code = ldpc.LdpcCode(8 * size, code)
         whole_cells = -(-layout.data_cells * self.constellation.bits // 24) * 3
         starts = _SCRAMBLER_STARTS[layout.config.frame_format]
         sequence = known_bytes(f"data {user}", whole_cells + starts - 1)
         self._scramblers = np.lib.stride_tricks.sliding_window_view(sequence, whole_cells)
+        self._signs = 1 - 2 * np.unpackbits(sequence).view(np.int8)
 
     def encode(self, payloads: Sequence[bytes], first_frame: int, frames: np.ndarray) -> None:
-        """Into the start of each row of `frames`. Up to 23 cells after the data are overwritten too."""
+        """Into the start of each row of `frames`. Some spare cells after the data are overwritten too."""
         data = np.frombuffer(b"".join(payloads), np.uint8).reshape(len(payloads), -1)
         scrambled = self._scramblers[(first_frame + np.arange(len(data))) % len(self._scramblers)]
         scrambled[:, : self._channel_bytes] ^= self._code.encode(data) if self._code else data
         for row, cells in zip(scrambled, frames, strict=True):
             self.constellation.modulate(row, cells)
 
-    def decode(self, cells: np.ndarray, sinrs: np.ndarray, frame: int) -> tuple[bytes, bool]:
-        """The payload, and False if the code knows it to be wrong. `sinrs` has each subcarrier's."""
-        count = self._channel_bytes
-        scrambler = self._scramblers[frame % len(self._scramblers), :count]
+    def cells(self, payload: bytes, frame: int, shape: tuple[int, ...]) -> np.ndarray:
+        """What one payload is sent as, with the `shape` of the data cells."""
+        cells = np.empty((1, np.prod(shape) + _SPARE_CELLS), np.complex64)
+        self.encode([payload], frame, cells)
+        return cells[0, :-_SPARE_CELLS].reshape(shape)
+
+    def decode(self, data: Equalised, frame: int) -> tuple[bytes, bool]:
+        """The payload, and False if the code knows it to be wrong."""
+        symbols, sinrs, row_weights = data
         if self._code is None:
-            return (np.packbits(self.constellation.hard_bits(cells))[:count] ^ scrambler).tobytes(), True
-        if isinstance(self._code, ConvolutionalCode):
-            weights = sinrs / (sinrs.mean() + 1e-30)
-        else:
-            weights = 4 * self.constellation._half_step**2 * sinrs
-        soft_bits = self.constellation.soft_bits(cells, weights.astype(np.float32))[: 8 * count]
-        soft_bits = np.where(np.unpackbits(scrambler), -soft_bits, soft_bits)
-        if isinstance(self._code, ConvolutionalCode):
+            weights, row_weights = np.full_like(sinrs, 1e9), np.ones_like(row_weights)
+        elif isinstance(self._code, fec.ConvolutionalCode):
+            weights = sinrs * (fec.SOFT_SCALE * len(sinrs) / (float(sinrs.sum()) + 1e-20))
+        else:  # log-likelihood ratios
+            weights = sinrs * (4 * self.constellation.half_step**2 * ldpc_numpy.STEPS_PER_NAT)
+        soft_bits = self.constellation.soft_bits(symbols, weights, row_weights)[: 8 * self._channel_bytes]
+        soft_bits *= self._signs[8 * (frame % len(self._scramblers)) :][: len(soft_bits)]
+        if self._code is None:
+            return np.packbits(soft_bits > 0).tobytes(), True
+        if isinstance(self._code, fec.ConvolutionalCode):
             return self._code.decode(soft_bits), True
         return self._code.decode(soft_bits)
 

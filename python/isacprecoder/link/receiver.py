@@ -27,23 +27,24 @@ class Report:
     symbols: np.ndarray | None = None  # (data symbols, active), equalised
     packets: list[bytes] = field(default_factory=list)
     newer_format: bool = False
+    other_format: bool = False
     frame: int | None = None  # the transmitter's number for it, modulo 2**16; None before any header
     precoder_age: int | None = None  # from the newest header
     link: bytes = b""  # for the transmitter's `Sender`
 
 
 class Receiver:
-    def __init__(self, config: Config, user: int, equaliser: str = "affine") -> None:
+    def __init__(self, config: Config, user: int, equaliser: str = "affine", build: str = "auto") -> None:
         self._user = user = checks.integer("user", user, 0, config.users - 1)
-        self._affine = checks.choice("equaliser", equaliser, ("affine", "plain")) == "affine"
-        if not self._affine and config.frame_format > 1:
+        affine = checks.choice("equaliser", equaliser, ("affine", "plain")) == "affine"
+        if not affine and config.frame_format > 1:
             raise ValueError(
                 'equaliser "plain" cannot read frame_format 2, whose transmitter leaves the radar '
                 'reference for the user to remove: use "affine"'
             )
         self._layout = Layout(config)
-        self._finder = FrameFinder(self._layout)
-        self._pilots = self._layout.pilots(user)
+        self._finder = FrameFinder(self._layout, build)
+        self._equaliser = Equaliser(self._layout, user, affine, build)
         self._headers = HeaderCodec(self._layout, user)
         self._codecs = DataCodecs(self._layout, user)
         self._recipient = Recipient(user, config.frame_format)
@@ -60,7 +61,8 @@ class Receiver:
                 report.precoder_age, report.link = self._precoder_age, self._recipient.feedback()
                 yield report
             else:
-                yield Report({"user": self._user, "frame": frame, "found": False, "has_data": False})
+                quality = {"user": self._user, "frame": frame, "found": False, "has_data": False}
+                yield Report(quality, other_format=self._finder.other_format)
 
     def _measure(self, frame: Frame) -> Report:
         config, sounding = self._layout.config, frame.sounding
@@ -75,19 +77,19 @@ class Receiver:
             "start": frame.start,
             "carrier_offset_hz": float(frame.offset_hz),
             "snr_db": float(decibels(signal / max(sounding.noise_variance, 1e-15))),
+            "tones": self._finder.tones.count,
         }
         return Report(quality, channel, sounding.noise_variance * frame.scale**2)
 
     def _decode(self, frame: Frame, report: Report) -> None:
-        layout = self._layout
-        equaliser = Equaliser(
-            layout, self._pilots, frame.spectra[layout.body_start :], frame.sounding, self._affine
-        )
+        layout, equaliser = self._layout, self._equaliser
+        sinr = equaliser.train(frame.spectra[layout.body_start :], frame.sounding)
         # Without pilots for us, the fit finds only noise, and 1 header in 65,536 would pass its CRC.
-        if equaliser.sinr < 0.25:
+        if sinr < 0.25:
             return
         try:
-            header = self._headers.decode(equaliser.equalised(layout.header_rows), equaliser.weights)
+            cells, sinrs, row_weights = equaliser.header()
+            header = self._headers.decode(cells, sinrs * row_weights[:, None])
             codec = None if header is None else self._codecs[header.mode]
         except ValueError:
             report.newer_format = True
@@ -96,20 +98,24 @@ class Receiver:
             return
         if layout.config.frame_format > 1:
             self._lead, self._precoder_age = header.frame - frame.index, header.precoder_age
-        report.symbols = equaliser.refine(codec.constellation)
+        data = equaliser.data(self._headers.encode([header])[0], codec.constellation)
+        payload, sound = codec.decode(data, header.frame)
+        if not sound:
+            cells = codec.cells(payload, header.frame, data.symbols.shape)
+            if better := equaliser.data_again(data, cells):
+                payload, sound = codec.decode(better, header.frame)
         failed_before = self._recipient.failed
-        payload, sound = codec.decode(report.symbols, equaliser.sinrs, header.frame)
         load = Load(header.mode, header.retransmit, header.continued_bytes, payload)
-        report.packets = self._recipient.push(load, header.frame, equaliser.sinrs, sound)
-        error = power(report.symbols - codec.constellation.nearest(report.symbols)).mean()
+        report.symbols = data.symbols
+        report.packets = self._recipient.push(load, header.frame, data.sinrs, sound)
         report.quality.update(
             has_data=True,
             modulation=header.mode.modulation,
             fec=header.mode.code != "none",
             code=header.mode.code,
             rate_bps=8 * codec.capacity * layout.config.sample_rate_hz / layout.config.frame_samples,
-            sinr_db=float(decibels(equaliser.sinr)),
-            evm_db=float(decibels(error)),
+            sinr_db=float(decibels(sinr)),
+            evm_db=float(decibels(equaliser.error_power())),
             packets=len(report.packets),
             packets_failed=self._recipient.failed - failed_before,
         )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from .. import native
 from ..waveform import ofdm
 from ..waveform.ofdm import phasors
 from ..waveform.output import default_window
@@ -20,7 +21,7 @@ class Lock:
 
 
 class Synchroniser:
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, build: str = "auto") -> None:
         self._config = config = layout.config
         self._known = layout.preamble.conj()
         self._unturn = layout.rotation.conj()
@@ -40,6 +41,17 @@ class Synchroniser:
         self._ramp = -2 * np.pi * np.arange(config.fft_size) / config.fft_size
         self._alias_rotations = phasors(self._aliases[:, None, None] * self._ramp)
         self._threshold = min(0.5, 3.5 / np.sqrt(2 * config.symbol_samples))
+        self._demodulator = None
+        if (build := native.choose(build)) != "numpy":
+            self._demodulator = native.Job(
+                "demodulate_frame",
+                build,
+                symbols=config.frame_symbols,
+                symbol_samples=config.symbol_samples,
+                transform=native.fft_plan(config.fft_size, config.active_bins),
+                symbol_factors=self._unturn,
+                cell_factors=self._to_frame_time * (config.active_count**0.5 / config.fft_size),
+            )
 
     def candidates(self, samples: np.ndarray) -> np.ndarray:
         """Where a preamble may start. The sign change keeps a repeated radar symbol from matching."""
@@ -52,11 +64,9 @@ class Synchroniser:
         return np.flatnonzero(peaks & (match > self._threshold / 2 * energy + 1e-9 * energy.max()))
 
     def lock(self, samples: np.ndarray, start: int) -> Lock | None:
-        """Check for a preamble within a fraction of a symbol of `start`."""
+        """Check for a preamble within a fraction of a symbol of these four symbols, which lie at `start`."""
         config = self._config
-        symbols = samples[start : start + PREAMBLE_SYMBOLS * config.symbol_samples].reshape(
-            PREAMBLE_SYMBOLS, -1
-        )
+        symbols = samples.reshape(PREAMBLE_SYMBOLS, -1)
         peak = float(np.abs(symbols).max())
         if peak < 1e-30:
             return None
@@ -83,11 +93,20 @@ class Synchroniser:
         neighbours = (responses[..., self._upper] * responses[..., self._lower].conj()).mean(axis=(-2, -1))
         return neighbours / np.maximum(ofdm.power(responses).mean(axis=(-2, -1)), 1e-30)
 
-    def spectra(self, samples: np.ndarray, lock: Lock) -> np.ndarray:
+    def span(self, lock: Lock) -> slice:
+        """From the start of that frame's first FFT window to the end of its last."""
+        first = lock.start + self._config.prefix_samples - self.early
+        return slice(first, first + self._config.frame_samples - self._config.prefix_samples)
+
+    def spectra(self, span: np.ndarray, lock: Lock) -> np.ndarray:
         """(frame_symbols, active), with the carrier offset and the rotation removed."""
         config = self._config
-        first = lock.start + config.prefix_samples - self.early
-        span = samples[first : first + config.frame_samples - config.prefix_samples]
+        if span.shape != (config.frame_samples - config.prefix_samples,):
+            raise ValueError("the samples do not span one frame")
+        if self._demodulator:
+            spectra = np.empty((config.frame_symbols, config.active_count), np.complex64)
+            self._demodulator.run(offset_subcarriers=lock.offset_subcarriers, samples=span, spectra=spectra)
+            return spectra
         windows = np.lib.stride_tricks.sliding_window_view(span, config.fft_size)[:: config.symbol_samples]
         spectra = ofdm.demodulate(config, windows * phasors(lock.offset_subcarriers * self._ramp))
         turns = lock.offset_subcarriers * config.symbol_samples / config.fft_size * np.arange(len(spectra))

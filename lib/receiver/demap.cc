@@ -1,0 +1,71 @@
+// The twin of `Constellation.soft_bits` in link/modulation.py.
+#include "base/kernel.h"
+#include "cells.h"
+
+namespace isac {
+namespace {
+
+ISAC_JOB(Job,
+    int32_t rows, active, bits;
+    float half_step;
+    const Scalar* symbols;    // (rows, active)
+    const float* weights;     // (active)
+    const float* row_weights; // (rows)
+    int8_t* soft_bits;        // (rows, active, bits)
+);
+
+typedef uint32_t Words __attribute__((vector_size(sizeof(Real))));
+
+// Each lane's soft bits, as the first bytes of its word.
+template <int AxisBits>
+ISAC_INLINE inline Words axis_bits(Real distance, Real weight)
+{
+    Words words = {};
+    ISAC_UNROLL
+    for (int bit = 0; bit < AxisBits; bit++) {
+        const Mask level = truncated(rounded(min(max(distance * weight, splat(-127)), splat(127))));
+        words |= (Words)(level & 255) << 8 * (__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ ? bit : 3 - bit);
+        distance = float(1 << (AxisBits - 1 - bit)) - abs(distance);
+    }
+    return words;
+}
+
+template <int Bits>
+void demap_rows(const Job& job)
+{
+    constexpr int per_axis = (Bits + 1) / 2;
+    const int width = vectors_for(job.active);
+    std::vector<int8_t> bytes(width * lanes * Bits + 2 * sizeof(uint32_t));
+    for (size_t row = 0; row < size_t(job.rows); row++) {
+        for (int v = 0; v < width; v++) {
+            const Complex place = load_part(job.symbols + row * job.active, v, job.active) * (1 / job.half_step);
+            const Real weight = load_part(job.weights, v, job.active) * job.row_weights[row];
+            const Words i = axis_bits<per_axis>(place.re, weight), q = axis_bits<per_axis>(place.im, weight);
+            int8_t* to = bytes.data() + v * lanes * Bits;
+            ISAC_UNROLL
+            for (int lane = 0; lane < lanes; lane++, to += Bits) { // each store covers the last one's excess
+                store(to, uint32_t(i[lane]));
+                if (Bits > 1)
+                    store(to + per_axis, uint32_t(q[lane]));
+            }
+        }
+        std::copy_n(bytes.data(), job.active * Bits, job.soft_bits + row * job.active * Bits);
+    }
+}
+
+int demap(const Job& job)
+{
+    switch (job.bits) {
+    case 1: return demap_rows<1>(job), 0;
+    case 2: return demap_rows<2>(job), 0;
+    case 4: return demap_rows<4>(job), 0;
+    case 6: return demap_rows<6>(job), 0;
+    default: return demap_rows<8>(job), 0;
+    }
+}
+
+} // namespace
+
+ISAC_EXPORT(demap, Job)
+
+} // namespace isac
