@@ -80,6 +80,14 @@ parameters:
   default: "2"
   hide: part
   category: Detection
+- id: micro_doppler
+  label: Micro-Doppler
+  dtype: bool
+  default: "False"
+  options: ["True", "False"]
+  option_labels: ["Yes", "No"]
+  hide: part
+  category: Detection
 - id: one_wire
   label: Antenna Ports
   dtype: bool
@@ -148,6 +156,7 @@ templates:
         remove_static=${remove_static},
         max_targets=${max_targets},
         zoom=${zoom},
+        micro_doppler=${micro_doppler},
         cfar='${cfar}',
         window='${window}',
     )
@@ -160,6 +169,8 @@ documentation: |-
   Input:
   ant: the transmitter's streams.
   echo: the received streams. With a USRP, tx_time and rx_time tags align the two.
+  Without tags it counts samples, and realigns on the leakage when some are dropped.
+  calibration: a dict of a calibration's fields, to use from the next interval on.
 
   Output:
   detections: a dict for each interval, with range_m, velocity_mps and angle_deg of each target.
@@ -171,6 +182,7 @@ documentation: |-
   One Interval In: handles only every Nth, to save time.
   Loop Delay: of a target at zero range. None takes the calibration's.
   False-Alarm Rate: for one cell of range, velocity and direction.
-  Remove Static: takes out clutter and transmit leakage, and still targets too.
+  Remove Static: takes out clutter and transmit leakage, and still targets too. It learns them over about 16 intervals, so slow targets stay.
+  Micro-Doppler: each detection carries its complex gain in every symbol, for an ISAC Target Tracker's spectrograms.
 
 file_format: 1

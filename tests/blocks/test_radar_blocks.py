@@ -6,7 +6,7 @@ import pytest
 from gnuradio import blocks, gr
 from gnuradio import isacprecoder as isac
 from gnuradio.isacprecoder import pdus
-from gnuradio.isacprecoder.blocks import radar_taps
+from gnuradio.isacprecoder.radar.detector import Detector
 
 from support import oracles
 from support.flowgraphs import collect, connect_all, play, post, record, recorded, run, stop, wait_until
@@ -69,9 +69,9 @@ def test_targets_change_while_it_runs_and_maps_come_out():
 
 
 def test_a_stuck_radar_never_stalls_the_transmitter_and_counts_what_it_skips(monkeypatch):
-    top, released, real = gr.top_block(), threading.Event(), radar_taps.radar_maps
+    top, released, real = gr.top_block(), threading.Event(), Detector.detect
     monkeypatch.setattr(
-        radar_taps, "radar_maps", lambda *given, **named: released.wait(60) and real(*given, **named)
+        Detector, "detect", lambda *given, **named: released.wait(60) and real(*given, **named)
     )
     source, _echoes, radar = simulated(top, SMALL)
     reports = collect(top, radar, "detections")

@@ -9,16 +9,16 @@ LENGTH, RATE = SMALL.frame_samples, Fraction(SMALL.sample_rate_hz)
 
 
 def counting(first, count):
-    return np.arange(first, first + count)[None].astype(np.complex64)
+    return np.tile(np.arange(first, first + count, dtype=np.complex64), (4, 1))
 
 
 def firsts(aligner, backlog=None):
     pairs = iter(lambda: aligner.take(backlog), None)
-    return [(int(pair.sent[0][0, 0].real), int(pair.echo[0][0, 0].real)) for pair in pairs]
+    return [(int(pair.sent[0, 0].real), int(pair.echo[0, 0].real)) for pair in pairs]
 
 
 def test_a_stream_that_begins_in_mid_frame_is_cut_at_the_frame_tags():
-    aligner = Aligner(SMALL, 1, 64, 7.25, 1)
+    aligner = Aligner(SMALL, 4, 64, 7.25, 1)
     for frame in range(3):
         aligner.mark_frame(1001 + frame * LENGTH)
     aligner.sent.append(counting(0, 3 * LENGTH))
@@ -28,7 +28,7 @@ def test_a_stream_that_begins_in_mid_frame_is_cut_at_the_frame_tags():
 
 
 def test_bursts_are_found_by_time_and_an_overflow_costs_one_interval():
-    aligner, start = Aligner(SMALL, 1, 64, 0, 1), Fraction(1_700_000_000)
+    aligner, start = Aligner(SMALL, 4, 64, 0, 1), Fraction(1_700_000_000)
     for burst in range(3):
         aligner.sent.jumps.append((burst * LENGTH, start + (500 + 2 * burst * LENGTH) / RATE))
     aligner.sent.append(counting(0, 3 * LENGTH))
@@ -40,7 +40,7 @@ def test_bursts_are_found_by_time_and_an_overflow_costs_one_interval():
 
 
 def test_a_backlog_is_skipped_and_counted():
-    aligner = Aligner(SMALL, 1, 64, 0, 1)
+    aligner = Aligner(SMALL, 4, 64, 0, 1)
     for tape in (aligner.sent, aligner.echo):
         tape.append(counting(0, 6 * LENGTH))
     assert (firsts(aligner, backlog=3), aligner.skipped) == ([(5 * LENGTH, 5 * LENGTH)], 5)

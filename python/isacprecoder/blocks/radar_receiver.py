@@ -1,29 +1,41 @@
-from fractions import Fraction
 from typing import Any
 
-import numpy as np
-import pmt
 from gnuradio import gr
 
 from .. import checks
 from ..config import MAX_ANTENNAS, Config
-from ..files.calibration import as_calibration, calibration_from_fields
-from ..radar.alignment import Aligner
-from ..radar.detection import radar_maps
+from ..files.calibration import as_calibration
+from ..radar.worker import Settings
 from ..storage import PathLike
 from ..waveform.calibration import Calibration
 from .base import checked_config
-from .radar_taps import EchoTap, SentTap
-
-_PORTS = ("detections", "range_doppler", "range_angle")
+from .radar_taps import PORTS, EchoTap, SentTap
 
 
 class radar_receiver(gr.hier_block2):
-    """The transmitted streams, then the received ones, in; detections and maps out as messages.
+    """Finds targets from the transmitted streams and their echo.
 
-    It skips whole intervals rather than hold up a radio. With `lossless`, for simulations and files, it
-    handles them all. `every` N leaves all but one in N aside on purpose.
-    `loop_delay_ns` overrides the calibration's. `settings` go to `radar_maps`.
+    Stream inputs: one per transmit antenna, then one per receive antenna. They are paired by their
+    `tx_time` and `rx_time` tags if both sides have them, and else by counting samples.
+
+    Message input: `calibration` takes a dict of a `Calibration`'s fields, as `set_calibration` does.
+
+    Message outputs: `detections` gives a dict for each interval. `range_doppler` and `range_angle` give maps
+    as PDUs, with that dict and their axes as metadata; each is drawn only if its port is connected.
+
+    Args:
+        config: The transmitter's.
+        receive_antennas: How many the radar has, in a line, `config.receive_spacing` apart.
+        symbols: OFDM symbols in an interval; None for one frame. More resolve velocity more finely.
+        calibration: A `Calibration` or its file: the response of the chains, and the loop delay.
+        loop_delay_ns: From a transmitted sample to its echo at zero range. It overrides the calibration's.
+        lossless: For simulations and files: handle every interval, and hold up the streams if need be.
+            Otherwise the block skips and counts intervals rather than hold up a radio.
+        every: Handle only one interval in this many.
+        micro_doppler: Whether each detection carries `slow_time`, its complex gain in each symbol, as
+            float32 (2 × symbols,) with I and Q in turn.
+        **settings: Those of `radar_maps`: `false_alarm_rate`, `cfar`, `window`, `remove_static`,
+            `max_targets` and `zoom`. Here `remove_static` learns the background over intervals.
     """
 
     def __init__(
@@ -36,70 +48,55 @@ class radar_receiver(gr.hier_block2):
         loop_delay_ns: float | None = None,
         lossless: bool = False,
         every: int = 1,
+        micro_doppler: bool = False,
         **settings: Any,
     ) -> None:
-        antennas = checked_config(config).antennas
-        receive_antennas = checks.integer("receive_antennas", receive_antennas, 1, MAX_ANTENNAS)
-        symbols = config.frame_symbols if symbols is None else checks.integer("symbols", symbols, 1, 1 << 16)
-        every = checks.integer("every", every, 1)
-        self._config, self._settings, self._loop_delay_ns = config, settings, loop_delay_ns
-        self._take_calibration(calibration)
-        # A bad setting shows now rather than in mid-stream.
-        impulses = np.zeros((symbols, antennas, config.fft_size), np.complex64)
-        impulses[..., 0] = 1
-        radar_maps(
-            config, impulses, np.zeros((symbols, receive_antennas, config.fft_size)), delay_ns=0, **settings
+        self._config = checked_config(config)
+        checked = Settings(
+            config=config,
+            receive_antennas=checks.integer("receive_antennas", receive_antennas, 1, MAX_ANTENNAS),
+            symbols=config.frame_symbols
+            if symbols is None
+            else checks.integer("symbols", symbols, 1, 1 << 16),
+            loop_delay_ns=loop_delay_ns,
+            lossless=bool(lossless),
+            every=checks.integer("every", every, 1),
+            micro_doppler=checks.boolean("micro_doppler", micro_doppler),
+            detection=settings,
         )
-
-        # Filters ring ahead of each symbol, and strong leakage would ring into the symbol before it.
-        guard = min(8, config.prefix_samples // 8) if settings.get("remove_static") else 0
-        ports = antennas + receive_antennas
+        self._echo = EchoTap(checked, as_calibration(calibration, config))
+        self._sent = SentTap(checked, self._echo)
+        ports = config.antennas + checked.receive_antennas
         super().__init__(
             "radar_receiver", gr.io_signature(ports, ports, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0)
         )
-        self._echo = EchoTap(
-            config,
-            receive_antennas,
-            lambda: Aligner(config, receive_antennas, symbols, self._delay, every, guard),
-            lossless,
-            settings,
-        )
-        self._sent = SentTap(antennas, self._echo)
         for port in range(ports):
-            self.connect(
-                (self, port), (self._sent, port) if port < antennas else (self._echo, port - antennas)
-            )
-        for name in _PORTS:
+            echo_port = port - config.antennas
+            self.connect((self, port), (self._sent, port) if echo_port < 0 else (self._echo, echo_port))
+        for name in PORTS:
             self.message_port_register_hier_out(name)
             self.msg_connect(self._echo, name, self, name)
-        self._echo._listen("calibration", self._take_message)
         self.message_port_register_hier_in("calibration")
         self.msg_connect(self, "calibration", self._echo, "calibration")
 
-    def _take_message(self, message: Any) -> None:
-        try:
-            self.set_calibration(calibration_from_fields(pmt.to_python(message)))
-        except ValueError as error:
-            self._echo._faults.refuse("a calibration", error)
-
     def set_calibration(self, calibration: Calibration | PathLike | None) -> None:
-        self._take_calibration(calibration)
-        self._echo.aligner.delay = Fraction(self._delay)
+        """Use this from the next interval on, and forget the background and any slip that were learnt.
 
-    def _take_calibration(self, given: Calibration | PathLike | None) -> None:
-        self._settings["calibration"] = calibration = as_calibration(given, self._config)
-        delay_ns = self._loop_delay_ns
-        if delay_ns is None:
-            delay_ns = calibration.loop_delay_ns if calibration else 0.0
-        self._delay = checks.real("loop_delay_ns", delay_ns, -1e10, 1e10) * self._config.sample_rate_hz / 1e9
+        Args:
+            calibration: A `Calibration`, its file, or None for none.
+        """
+        self._echo.worker.calibrate(as_calibration(calibration, self._config))
 
     @property
     def error(self) -> Exception | None:
+        """The exception that ended the flowgraph, if one did."""
         return self._sent.error or self._echo.error
 
     @property
     def faults(self) -> dict[str, int]:
+        """How often each kind of fault or refusal has happened."""
         return self._echo.faults
 
     def statistics(self) -> dict[str, int]:
-        return self._echo.statistics()
+        """Counts since the start: `intervals` handled, intervals `skipped`, and times `realigned`."""
+        return self._echo.worker.statistics()

@@ -1,82 +1,43 @@
 """Pairing each interval of the transmitted streams with its echo, as both arrive in pieces."""
 
 import math
-from collections import deque
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
 from ..config import Config
-
-_TAPE_BYTES = 64 << 20
-
-
-class Tape:
-    """The newest part of some parallel streams, and the places where they jump."""
-
-    def __init__(self, streams: int, least_samples: int) -> None:
-        self.capacity = max(least_samples, _TAPE_BYTES // (8 * streams))
-        self.begin = self.end = 0
-        self.jumps: deque[tuple[int, Fraction | None]] = deque(maxlen=4096)  # with the radio's time there
-        self._chunks: deque[np.ndarray] = deque()
-
-    def append(self, chunk: np.ndarray) -> None:
-        self._chunks.append(chunk)
-        self.end += chunk.shape[1]
-        self.drop_before(self.end - self.capacity)
-
-    def drop_before(self, position: int) -> None:
-        while self._chunks and self.begin + self._chunks[0].shape[1] <= position:
-            self.begin += self._chunks.popleft().shape[1]
-        while len(self.jumps) > 1 and self.jumps[1][0] <= self.begin:
-            self.jumps.popleft()
-
-    def pieces(self, start: int, count: int) -> list[np.ndarray]:
-        pieces, at = [], self.begin
-        for chunk in self._chunks:
-            if at < start + count and at + chunk.shape[1] > start:
-                pieces.append(chunk[:, max(start - at, 0) : start + count - at])
-            at += chunk.shape[1]
-        return pieces
-
-    def jump_within(self, start: int, count: int) -> int | None:
-        return next((at for at, _ in self.jumps if max(start, 0) < at < start + count), None)
+from .tape import Tape
 
 
 @dataclass(frozen=True)
 class Pair:
     start: int  # in the transmitted streams
-    sent: list[np.ndarray]  # pieces of (antennas, samples)
-    echo: list[np.ndarray]
+    sent: np.ndarray  # (antennas, samples); both are valid until the next pair is taken
+    echo: np.ndarray
     delay_samples: float  # what whole samples could not take out
     time_s: float  # of its middle
+    timed: bool  # whether the radio's time paired them
 
 
 class Aligner:
     """By the radio's time where both sides carry it, and else by counting samples from the start.
 
-    Each echo is cut `guard` samples early, and that is added to its pair's delay.
+    Attributes:
+        delay: From a transmitted sample to its echo, in samples. It may change at any time.
     """
 
-    def __init__(
-        self,
-        config: Config,
-        receive_antennas: int,
-        symbols: int,
-        delay_samples: float,
-        every: int = 1,
-        guard: int = 0,
-    ) -> None:
+    def __init__(self, config: Config, receive_antennas: int, symbols: int, delay: float, every: int = 1):
         self.length = symbols * config.symbol_samples
-        least = 4 * self.length + int(abs(delay_samples))
-        self.sent, self.echo = Tape(config.antennas, least), Tape(receive_antennas, least)
-        self.echo.begin = self.echo.end = -guard
-        self.echo.append(np.zeros((receive_antennas, guard), np.complex64))
-        self._guard = guard
+        self.delay = delay
         self.skipped = 0
-        self._config = config
-        self.delay = Fraction(delay_samples)
+        spare, lead = int(abs(delay)), config.prefix_samples
+        self.sent = Tape(config.antennas, self.length, spare)
+        self.echo = Tape(receive_antennas, self.length, spare, -lead)
+        self.echo.append(
+            np.zeros((receive_antennas, lead), np.complex64)
+        )  # an echo may be cut a little early
+        self._config, self._rate = config, Fraction(config.sample_rate_hz)
         self._hop = every * self.length
         self._start = 0
         self._frame_due: int | None = None
@@ -88,56 +49,75 @@ class Aligner:
 
     def awaits_sent(self) -> bool:
         """Whether the next interval's echo is in before the interval itself."""
-        return self.sent.end < self._start + self.length and self._echo_start() + self.length <= self.echo.end
+        if self._start + self.length <= self.sent.end:
+            return False
+        return self._locate(self._start)[0] + self.length <= self.echo.end
 
     def take(self, backlog: int | None = None) -> Pair | None:
         """The oldest complete interval; or the newest, skipping the rest, if over `backlog` wait."""
-        ready: list[tuple[int, Fraction]] = []
-        while (backlog is not None or not ready) and (pair := self._next()):
-            ready.append(pair)
+        ready: list[tuple[int, Fraction | float]] = []
+        while (backlog is not None or not ready) and (starts := self._next()):
+            ready.append(starts)
             if len(ready) == 1:
                 after_first = self._start, self.skipped
         if not ready:
-            self.sent.drop_before(self._start)
+            self.sent.needed, self.echo.needed = self._start, math.floor(self._locate(self._start)[0])
             return None
         if backlog is not None and len(ready) > backlog:
             self.skipped += len(ready) - 1
             start, echo_start = ready[-1]
         else:
             (self._start, self.skipped), (start, echo_start) = after_first, ready[0]
-        whole = math.floor(echo_start)
-        sent, echo = self.sent.pieces(start, self.length), self.echo.pieces(whole, self.length)
-        at, time = next((j for j in reversed(self.sent.jumps) if j[0] <= start and j[1] is not None), (0, 0))
-        time_s = float(time or 0) + (start - at + self.length / 2) / self._config.sample_rate_hz
-        self.sent.drop_before(start + self.length)
-        self.echo.drop_before(whole + self.length)
-        return Pair(start, sent, echo, float(echo_start - whole) + self._guard, time_s)
+        whole, tick = math.floor(echo_start), self._tick(start)
+        return Pair(
+            start,
+            self.sent.lend(start),
+            self.echo.lend(whole),
+            float(echo_start - whole),
+            (float(start if tick is None else tick) + self.length / 2) / self._config.sample_rate_hz,
+            tick is not None and any(time is not None for _, time in self.echo.jumps),
+        )
 
-    def _next(self) -> tuple[int, Fraction] | None:
+    def _next(self) -> tuple[int, Fraction | float] | None:
         while self._start + self.length <= self.sent.end:
-            if (jump := self.sent.jump_within(self._start, self.length)) is not None:
+            start = self._start
+            if (jump := self.sent.next_jump(start)) is not None and jump < start + self.length:
                 self._start = jump
                 continue
-            start, echo_start = self._start, self._echo_start()
-            held = start >= self.sent.begin
-            if held and math.floor(echo_start) + self.length > self.echo.end:
+            echo_start, gap = self._locate(start)
+            echo_end = math.floor(echo_start) + self.length
+            whole = start >= self.sent.begin and echo_start >= self.echo.begin and echo_end <= gap
+            whole = whole and not self._is_overtaken(start)
+            if whole and echo_end > self.echo.end:
                 break
             self._start += self._hop
-            if (
-                held
-                and echo_start >= self.echo.begin
-                and not self.echo.jump_within(math.floor(echo_start), self.length)
-            ):
+            if whole:
                 return start, echo_start
             self.skipped += 1
         return None
 
-    def _echo_start(self) -> Fraction:
-        rate = Fraction(self._config.sample_rate_hz)
-        clocks = [(at, time) for at, time in self.sent.jumps if at <= self._start and time is not None]
+    def _tick(self, position: int) -> Fraction | None:
+        """The radio's time of a transmitted sample, in samples."""
+        for at, time in reversed(self.sent.jumps):
+            if at <= position and time is not None:
+                return time * self._rate + position - at
+        return None
+
+    def _is_overtaken(self, start: int) -> bool:
+        """Whether a later burst begins before this interval ends, so that the radio cannot have sent both."""
+        later = next((time for at, time in self.sent.jumps if at > start and time is not None), None)
+        tick = None if later is None else self._tick(start)
+        return later is not None and tick is not None and later * self._rate + 1 < tick + self.length
+
+    def _locate(self, start: int) -> tuple[Fraction | float, float]:
+        """Where the echo of a transmitted sample lies, and where the received streams next jump."""
         heard = [(at, time) for at, time in self.echo.jumps if time is not None]
-        if not (clocks and heard):
-            return self._start + self.delay - self._guard
-        tick = clocks[-1][1] * rate + self._start - clocks[-1][0] + self.delay
-        at, time = next((jump for jump in reversed(heard) if jump[1] * rate <= tick), heard[0])
-        return at + tick - time * rate - self._guard
+        echo_start: Fraction | float = start + self.delay
+        since = math.floor(echo_start)
+        if heard and (tick := self._tick(start)) is not None:
+            tick += Fraction(self.delay)
+            since, time = next((jump for jump in reversed(heard) if jump[1] * self._rate <= tick), heard[0])
+            echo_start = since + tick - time * self._rate
+            if echo_start < since - self._config.prefix_samples:
+                return echo_start, -math.inf
+        return echo_start, self.echo.next_jump(since) or math.inf

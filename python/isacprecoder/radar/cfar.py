@@ -32,12 +32,19 @@ class Cfar:
         self.factor = (
             count * (rate ** (-1 / count) - 1) if method == "ca" else _os_factor(count, self._rank, rate)
         )
+        # Over the mean noise. Chance hardly ever gives a lower one, so cells under it need no test.
+        typical = self.factor * (1 if method == "ca" else -np.log(1 - _RANK))
+        self.lowest_threshold = float(typical * np.exp(-5 / count**0.5))
 
-    def thresholds(self, powers: np.ndarray, cells: np.ndarray) -> np.ndarray:
-        """For flat indices into (looks, velocities, ranges)."""
-        look, velocity, distance = (index[:, None] for index in np.unravel_index(cells, powers.shape))
-        rows = (velocity + self._offsets[:, 0]) % powers.shape[1]
-        training = powers[look, rows, (distance + self._offsets[:, 1]) % powers.shape[2]]
+    def thresholds(
+        self, powers: np.ndarray, rows: np.ndarray, looks: np.ndarray, columns: np.ndarray
+    ) -> np.ndarray:
+        """For these cells of (velocities, looks, ranges)."""
+        training = powers[
+            (rows[:, None] + self._offsets[:, 0]) % powers.shape[0],
+            looks[:, None],
+            (columns[:, None] + self._offsets[:, 1]) % powers.shape[2],
+        ]
         if self._method == "ca":
             return self.factor * training.mean(axis=1)
         return self.factor * np.partition(training, self._rank - 1, axis=1)[:, self._rank - 1]

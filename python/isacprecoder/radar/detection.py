@@ -1,4 +1,4 @@
-"""From what was sent and its echo to targets and maps."""
+"""Targets and maps from one interval, given as arrays."""
 
 import math
 from typing import Any
@@ -6,19 +6,24 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..config import MAX_ANTENNAS, SPEED_OF_LIGHT_MPS, Config
-from ..waveform.array import phase_step, phase_vectors
+from ..config import Config
 from ..waveform.calibration import Calibration
-from ..waveform.metrics import decibels
-from .cfar import Cfar
-from .echoes import Echo
-from .interval import WINDOWS, Interval, normalised_spectra
-from .maps import Detection, RadarMaps, on_band
-from .search import Search
+from .detector import Detector
+from .maps import Detection, RadarMaps
 
 
 def detect_targets(config: Config, sent: np.ndarray, echo: np.ndarray, **settings: Any) -> list[Detection]:
-    """One detection a target, strongest first. See `radar_maps` for the arguments."""
+    """Find the targets in one interval.
+
+    Args:
+        config: The numerology and the arrays.
+        sent: The transmitted symbols without prefixes, (symbols, antennas, fft_size).
+        echo: What was received meanwhile, (symbols, receive antennas, fft_size).
+        **settings: Those of `radar_maps`, but for `zoom`.
+
+    Returns:
+        One detection per target, strongest first.
+    """
     return radar_maps(config, sent, echo, zoom=1, **settings).detections
 
 
@@ -37,71 +42,52 @@ def radar_maps(
     zoom: int = 2,
     time_s: float = 0.0,
 ) -> RadarMaps:
-    """Maps and detections from (n, antennas, fft_size) and (n, receive antennas, fft_size), without prefixes.
+    """Find the targets in one interval, and offer its maps.
 
-    `false_alarm_rate` is for one cell of range, velocity and direction. `cfar` is "ca" (cell-averaging)
-    or "os" (ordered statistic). `remove_static` takes out clutter and leakage, and still targets too.
-    `calibration` gives each transmit chain's response; `delay_ns` is the loop delay still in `echo`.
+    Args:
+        config: The numerology and the arrays.
+        sent: The transmitted symbols without prefixes, (symbols, antennas, fft_size).
+        echo: What was received meanwhile, (symbols, receive antennas, fft_size).
+        false_alarm_rate: The chance that noise passes the threshold, in one cell of range, velocity and
+            direction.
+        cfar: How the threshold follows the noise: "os" (ordered statistic) or "ca" (cell-averaging).
+        window: In both range and velocity: "hann", "hamming", "blackman" or "rectangular".
+        remove_static: Whether to take out leakage and clutter, and with them still targets.
+        max_targets: The most detections. The bound on an interval's work grows with it.
+        calibration: The response of the transmit chains and, if it has them, of the receive chains.
+        delay_ns: The loop delay still in `echo`.
+        zoom: Points of a map to each resolution cell, 1 to 16.
+        time_s: The time of the middle of the interval, which each detection carries.
+
+    Returns:
+        The detections, and maps that are drawn when asked for.
     """
     sent = checks.shaped("sent", sent, n=None, antennas=config.antennas, fft_size=config.fft_size)
     echo = checks.shaped("echo", echo, n=len(sent), receive_antennas=None, fft_size=config.fft_size)
-    checks.integer("the number of receive antennas", echo.shape[1], 1, MAX_ANTENNAS)
-    checks.integer("the number of symbols", len(sent), 2 * config.antennas + 2 if remove_static else 1)
-    max_targets, zoom = checks.integer("max_targets", max_targets, 1), checks.integer("zoom", zoom, 1, 16)
-    offset_m = 0.5e-9 * SPEED_OF_LIGHT_MPS * checks.real("delay_ns", delay_ns)
-
-    sent, sent_scale = normalised_spectra(config, "sent", sent)
-    echo, echo_scale = normalised_spectra(config, "echo", echo)
-    if not sent.any():
-        raise ValueError("sent is all zero")
-    if echo.any():  # a blanked symbol is missing from both, so that it raises no sidelobes
-        sent *= echo.any(axis=(0, 2), keepdims=True)
-        echo *= sent.any(axis=(0, 2), keepdims=True)
-    if calibration is not None:
-        sent *= calibration.response(config)[:, None]
-        echo /= calibration.receive_response(config, len(echo))[:, None]
-    interval = Interval(config, sent, window, remove_static)
-    search = Search(
-        interval,
-        echo,
-        Cfar((interval.symbols, interval.range_cells), WINDOWS[window], cfar, false_alarm_rate),
+    delay_samples = checks.real("delay_ns", delay_ns) * config.sample_rate_hz / 1e9
+    detector = Detector(
+        config,
+        echo.shape[1],
+        len(sent),
+        false_alarm_rate=false_alarm_rate,
+        cfar=cfar,
+        window=window,
+        remove_static=remove_static,
+        max_targets=max_targets,
+        calibration=calibration,
+        zoom=zoom,
     )
-    echoes = search.run(max_targets)
-
-    products = search.products
-    for each in echoes:
-        if each.position.delay < config.fft_size:
-            products += _ideal_products(interval, each, len(echo))
-    gain_db = 20 * (math.log10(echo_scale) - math.log10(sent_scale))
-    detections = [_describe(config, each, search.noise, gain_db, offset_m, time_s) for each in echoes]
-    maps = RadarMaps(interval, products, search.noise, detections, zoom)
-    maps.range_m -= offset_m
-    return maps
+    (sent_streams, sent_db), (echo_streams, echo_db) = _streams(sent), _streams(echo)
+    time_s = checks.real("time_s", time_s)
+    return detector.detect(
+        sent_streams, echo_streams, config.fft_size, delay_samples, time_s, echo_db - sent_db
+    ).maps
 
 
-def _ideal_products(interval: Interval, echo: Echo, receive_antennas: int) -> np.ndarray:
-    """What `maps.correlate` would give for this echo if every symbol and subcarrier had equal power."""
-    config, position = interval.config, echo.position
-    transmit = phase_vectors(position.step, config.antennas) @ interval.covariance / interval.weights.sum()
-    elements = echo.amplitude * np.convolve(transmit, phase_vectors(position.step, receive_antennas))
-    across = np.exp(-2j * np.pi * position.delay / config.fft_size * config.active_frequencies)
-    plane = on_band(
-        interval, np.outer(phase_vectors(-position.turn, interval.symbols), across) * interval.weights
-    )
-    return elements.astype(np.complex64)[:, None, None] * plane
-
-
-def _describe(
-    config: Config, echo: Echo, noise: float, gain_db: float, offset_m: float, time_s: float
-) -> Detection:
-    step, turn = np.angle(np.exp(1j * np.array([echo.position.step, echo.position.turn])))
-    range_m = float(echo.position.delay / config.fft_size * config.unambiguous_range_m)
-    return Detection(
-        range_m=range_m - offset_m,
-        velocity_mps=float(turn / np.pi * config.max_velocity_mps),
-        angle_deg=float(np.degrees(np.arcsin(np.clip(step / phase_step(config, 90), -1, 1)))),
-        snr_db=float(decibels(echo.strength / noise)),
-        gain_db=float(decibels(abs(echo.amplitude) ** 2)) + gain_db,
-        past_prefix=range_m - offset_m > config.max_range_m,
-        time_s=time_s,
-    )
+def _streams(symbols: np.ndarray) -> tuple[list[np.ndarray], float]:
+    """One per antenna, at a scale that single precision holds; and the level taken off, in dB."""
+    sizes = np.abs(symbols)
+    scale = float(sizes.max(initial=0, where=np.isfinite(sizes))) or 1.0
+    with np.errstate(invalid="ignore"):
+        scaled = np.ascontiguousarray(symbols.transpose(1, 0, 2) / scale, np.complex64)
+    return list(scaled.reshape(len(scaled), -1)), 20 * math.log10(scale)

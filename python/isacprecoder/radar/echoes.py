@@ -1,172 +1,133 @@
-"""One target's echo of exactly what was sent, and fitting it finer than a cell."""
+"""Fitting one target's echo finer than a cell, and keeping it subtracted from the interval."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
-from ..waveform import ofdm
-from ..waveform.array import phase_vectors
-from ..waveform.ofdm import phasors, power
+from ..waveform.ofdm import phasors
+from .grid import Position, centred, toward
 from .interval import Interval
+from .shapes import echo_shapes
 
 _MOST_STEPS = 8
-_SETTLED_CELLS = 0.004
-_RINGING_SAMPLES = 8
-_REACH_SYMBOLS = 4  # how late an echo may be and still be placed
-_FARTHER_MARGIN = 1.25  # a farther range must explain this much more of the echo
+_FINEST_CELLS, _COARSEST_CELLS = 0.004, 0.08
+_RINGING_SNR = 3e5  # a weaker echo's ringing is under the noise
+_SLOPE_SIGNS = (1, -1, -1)
 
 
-@dataclass(frozen=True)
-class Position:
-    step: float  # radians from one antenna to the next
-    turn: float  # radians lost from one symbol to the next
-    delay: float  # samples
-
-
-@dataclass(frozen=True, eq=False)
 class Echo:
-    position: Position
-    amplitude: complex
-    strength: float  # its peak in a map
-    spectra: np.ndarray  # (receive antennas, symbols, active)
+    """The most likely echo near a position, by Gauss-Newton steps on the windowed error.
 
+    It is a weighted sum of shapes. While it stays near where they were made, fitting it again only changes
+    their weights. How near depends on `snr`, its strength over the noise if that is known.
 
-def cell_sizes(interval: Interval, receive_antennas: int) -> np.ndarray:
-    """The resolution in step, turn and delay."""
-    config = interval.config
-    elements = config.antennas + receive_antennas - 1
-    return np.array(
-        [2 * np.pi / elements, 2 * np.pi / interval.symbols, config.fft_size / interval.range_cells]
-    )
-
-
-def unfold(interval: Interval, spectra: np.ndarray, position: Position) -> Position:
-    """Of all the delays that put a peak at this place in the map, the one that explains it best."""
-    config = interval.config
-    size, period = config.fft_size, config.symbol_samples
-    whole = round(position.delay)
-    nearest = (whole + 2 * config.oversampling) % size - 2 * config.oversampling
-    # The window holds parts of two symbols, and the reference in either can make the peak.
-    within = {(whole + shift) % size + extra for shift in (0, period) for extra in (0, size)}
-    lags = sorted(lag + late * period for lag in within if lag < period for late in range(_REACH_SYMBOLS))
-
-    beam = interval.combine(phase_vectors([position.step], config.antennas))[0]
-    samples = _fractionally_delayed(interval, beam, position.delay - whole)
-    heard = np.tensordot(phase_vectors(-position.step, len(spectra)).astype(np.complex64), spectra, 1)
-    heard = ofdm.modulate(
-        config, heard * interval.weights * phasors(position.turn * np.arange(len(beam)))[:, None]
-    )
-    stream = _stream(interval, samples, lags[-1])
-    best, best_score = nearest, 0.0
-    for lag in (nearest, *lags):
-        score = (
-            abs(
-                np.vdot(heard, _windows(interval, stream, lag) if lag >= 0 else _late(interval, samples, lag))
-            )
-            ** 2
-        )
-        if score > _FARTHER_MARGIN * best_score:
-            best, best_score = lag, score
-    return Position(position.step, position.turn, position.delay - whole + best)
-
-
-def fit(interval: Interval, spectra: np.ndarray, position: Position) -> Echo:
-    """The most likely echo near `position`, by Gauss-Newton steps on the windowed error."""
-    count = len(spectra)
-    cells = cell_sizes(interval, count)
-    lever = np.arange(count) - (count - 1) / 2
-    for _ in range(_MOST_STEPS):
-        shapes = interval.moving_part(_shapes(interval, position))
-        columns = shapes.reshape(len(shapes), -1)
-        adjoint = columns.conj() * interval.weights.ravel()
-        arrival = np.exp(1j * position.step * lever)
-        beams = np.stack([arrival, lever * arrival]).astype(np.complex64)
-        heard = adjoint @ (beams.conj() @ spectra.reshape(count, -1)).T
-        gram = (adjoint @ columns.T).astype(complex)
-        # Direction acts at the receiving array too, through a beam orthogonal to the main one.
-        normal, right = count * gram, heard[:, 0].astype(complex)
-        normal[1, 1] += gram[0, 0] * (lever @ lever)
-        right[1] += heard[0, 1]
-        scales = 1 / np.sqrt(normal.diagonal().real + 1e-9 * normal[0, 0].real + 1e-30)
-        balanced = normal * np.outer(scales, scales) + 1e-7 * np.eye(len(normal))
-        weights = scales * np.linalg.solve(balanced, scales * right)
-        amplitude = weights[0] or 1e-30
-        moves = np.clip((weights[1:4] / amplitude).imag * [1, -1, -1], -cells / 2, cells / 2)
-        position = Position(*(np.array([position.step, position.turn, position.delay]) + moves))
-        if (np.abs(moves) < _SETTLED_CELLS * cells).all():
-            break
-    # Only the moves are kept of the slopes: their real parts would swallow a neighbouring target.
-    weights[1:4] = 1j * amplitude * moves * [1, -1, -1]
-    weights[0] = (right[0] - normal[0, 1:] @ weights[1:]) / (normal[0, 0] + 1e-30)
-    parts = np.stack([weights.astype(np.complex64) @ columns, complex(weights[1]) * columns[0]])
-    strength = power(weights[0] * normal[0, 0]) / interval.noise_gain(np.array(position.step))
-    # Referred to the first antennas and symbol, as the maps are.
-    middle = (
-        position.step * (interval.config.antennas + count - 2) / 2
-        - position.turn * (interval.symbols - 1) / 2
-    )
-    return Echo(
-        position, weights[0] * np.exp(-1j * middle), float(strength), (beams.T @ parts).reshape(spectra.shape)
-    )
-
-
-def _shapes(interval: Interval, position: Position) -> np.ndarray:
-    """(shapes, symbols, active): the echo; its slopes by step, turn and delay; then its distortions.
-
-    Those are Doppler within a symbol, and a filter's ringing from the next or last symbol. They are
-    fitted freely, so that the result holds with or without them.
+    Attributes:
+        amplitude: At the middle of both arrays, of the band and of the interval.
+        strength: Its peak in a map.
+        change: The strength of the difference that the last fit made.
     """
-    config = interval.config
-    antenna, symbol, sample = (
-        np.arange(size, dtype=np.float32) - (size - 1) / 2
-        for size in (config.antennas, interval.symbols, config.fft_size)
-    )
-    departure = phasors(position.step * antenna)
-    whole = round(position.delay)
-    fraction = position.delay - whole
-    beams = _fractionally_delayed(
-        interval, interval.combine(np.stack([departure, antenna * departure])), fraction
-    )
-    plain, slope = (_late(interval, beam, whole) for beam in beams)
-    # The first order of the turn within a symbol is left to the fit, and the second is known.
-    drift = sample * np.float32(position.turn / config.symbol_samples)
-    signals = [plain * (1 - drift**2 / 2), slope, plain * sample]
-    if min(whole, config.prefix_samples - whole) < _RINGING_SAMPLES and abs(fraction) > 1e-3:
-        unfiltered = ofdm.modulate(config, interval.combine(departure[None])[0])
-        stream = np.append(
-            _stream(interval, unfiltered, max(whole, 0)), np.zeros(config.symbol_samples, "c8")
-        )
-        spectrum = fft.fft(stream) * phasors(-2 * np.pi * position.delay * fft.fftfreq(len(stream)))
-        signals.append(_windows(interval, fft.ifft(spectrum)[: -config.symbol_samples], 0) - plain)
-    echo, slope, *distortions = ofdm.demodulate(config, np.stack(signals))
-    radians = (2 * np.pi / config.fft_size * config.active_frequencies).astype(np.float32)
-    shapes = np.stack([echo, slope, echo * symbol[:, None], echo * radians, *distortions])
-    return shapes * phasors(-position.turn * symbol.astype(float))[:, None]
 
+    def __init__(self, interval: Interval, position: Position, snr: float = math.inf) -> None:
+        self.position = position
+        self.amplitude, self.strength, self.change = 0j, 0.0, 0.0
+        self._interval = interval
+        self._ringing = snr > _RINGING_SNR
+        # What the slopes miss grows as the square of the distance, and must stay under the noise.
+        self._near_cells = min(max(0.4 * snr**-0.25, _FINEST_CELLS), _COARSEST_CELLS)
+        self._shapes: np.ndarray | None = None
+        self._weights: np.ndarray | None = None  # as subtracted
 
-def _late(interval: Interval, symbols: np.ndarray, lag: int) -> np.ndarray:
-    """(symbols, fft_size): what the FFT windows hold when the symbols come `lag` samples late."""
-    if lag <= interval.config.prefix_samples:
-        return np.roll(symbols, lag, axis=-1)
-    return _windows(interval, _stream(interval, symbols, lag), lag)
+    @property
+    def plane(self) -> np.ndarray:
+        """(active, symbols): a unit echo from about here that keeps its phase from symbol to symbol."""
+        assert self._shapes is not None
+        return self._shapes[0] * phasors(self._origin.turn * centred(self._interval.grid.symbols))
 
+    @property
+    def energy(self) -> float:
+        """Weighted, as the interval's is."""
+        return abs(self.amplitude) ** 2 * self._unit_energy
 
-def _fractionally_delayed(interval: Interval, spectra: np.ndarray, delay: float) -> np.ndarray:
-    config = interval.config
-    return ofdm.modulate(
-        config, spectra * phasors(-2 * np.pi * delay / config.fft_size * config.active_frequencies)
-    )
+    def fit(self, least_strength: float = 0.0) -> int:
+        """Returns the steps taken. It goes no farther after an echo under `least_strength`."""
+        before, cells = self.strength, self._interval.grid.cells
+        for steps in range(1, _MOST_STEPS + 1):
+            if self._shapes is None:
+                self._make_shapes()
+            weights, moves = self._solve()
+            self.position = Position(*map(sum, zip(self._origin, moves, strict=True)))
+            self.amplitude = complex(weights[0])
+            self.strength = abs(self.amplitude) ** 2 * self._peak
+            near = all(abs(move) < self._near_cells * cell for move, cell in zip(moves, cells, strict=True))
+            if near or self.strength < least_strength or steps == _MOST_STEPS:
+                break
+            self.withdraw()
+        if self._weights is None:
+            change, self.change = weights, max(before, self.strength)
+        else:
+            change = weights - self._weights
+            self.change = float((change.conj() @ self._normal @ change).real) * self._peak / self._unit_energy
+        self._add(-change, self._interval.rest)
+        self._weights = weights
+        return steps
 
+    def withdraw(self) -> None:
+        """Gives the echo back to the interval. The next fit makes its shapes anew."""
+        self.add_to(self._interval.rest)
+        self._shapes = self._weights = None
 
-def _stream(interval: Interval, symbols: np.ndarray, lead: int) -> np.ndarray:
-    """With prefixes, after at least `lead` samples that repeat the first symbol for want of better."""
-    earlier = np.repeat(symbols[:1], math.ceil(lead / interval.config.symbol_samples), axis=0)
-    return ofdm.add_prefix(interval.config, np.concatenate([earlier, symbols])).ravel()
+    def add_to(self, cube: np.ndarray) -> None:
+        if self._weights is not None:
+            self._add(self._weights, cube)
 
+    def _add(self, weights: np.ndarray, cube: np.ndarray) -> None:
+        assert self._shapes is not None
+        matrix = self._arrival[:, None] * weights
+        matrix[:, 0] += self._arrival_slope * weights[1]
+        self._interval.kernels.mix(matrix, self._shapes, cube, cube)
 
-def _windows(interval: Interval, stream: np.ndarray, lag: int) -> np.ndarray:
-    config, count = interval.config, interval.symbols
-    end = len(stream) - lag
-    return stream[end - count * config.symbol_samples : end].reshape(count, -1)[:, config.prefix_samples :]
+    def _make_shapes(self) -> None:
+        interval, places = self._interval, self._interval.grid.receive_places
+        self._origin = self.position
+        self._shapes = echo_shapes(interval, self.position, self._ringing)
+        self._probes = interval.moving_part(self._shapes)
+        self._arrival = toward(self.position.step, places)
+        # Direction acts at the receiving array too, through a beam orthogonal to the main one.
+        self._arrival_slope = places * self._arrival
+        gram = interval.inner(self._probes, self._shapes)
+        self._normal = len(places) * gram
+        self._normal[1, 1] += gram[0, 0] * (places @ places)
+        self._unit_energy = max(float(self._normal[0, 0].real), 1e-30)
+        self._peak = self._unit_energy**2 / float(interval.noise_gain(np.array(self.position.step)))
+
+    def _solve(self) -> tuple[np.ndarray, list[float]]:
+        """The shapes' weights, and the moves from where they were made."""
+        heard = self._interval.inner(self._probes, self._interval.rest)
+        right = heard @ self._arrival.conj()
+        right[1] += np.vdot(self._arrival_slope, heard[0])
+        if self._weights is not None:
+            right += self._normal @ self._weights
+
+        # The slopes may only move the echo: with free phases they would swallow a neighbouring target.
+        count, amplitude = len(right), complex(right[0]) or 1e-30
+        unknowns = np.zeros((count, 2 * count - 3), complex)  # real ones, and the weights that each gives
+        for column, shape in enumerate((0, *range(4, count))):
+            unknowns[shape, 3 + 2 * column], unknowns[shape, 4 + 2 * column] = 1, 1j
+        for _ in range(3):
+            phase = amplitude / abs(amplitude)
+            unknowns[1, 0] = unknowns[2, 1] = unknowns[3, 2] = 1j * phase
+            adjoint = unknowns.conj().T
+            normal = (adjoint @ self._normal @ unknowns).real
+            normal.flat[:: len(normal) + 1] = normal.diagonal() * (1 + 1e-6) + 1e-9 * self._unit_energy
+            weights = unknowns @ np.linalg.solve(normal, (adjoint @ right).real)
+            amplitude = complex(weights[0]) or 1e-30
+            if abs(amplitude / abs(amplitude) - phase) < 0.05:
+                break
+
+        wanted = [(weight / amplitude).imag for weight in weights[1:4].tolist()]
+        cells = self._interval.grid.cells
+        moves = [min(max(move, -cell / 2), cell / 2) for move, cell in zip(wanted, cells, strict=True)]
+        if moves != wanted:
+            weights[1:4] = 1j * amplitude * np.array(moves)
+            weights[0] = (right[0] - self._normal[0, 1:] @ weights[1:]) / self._unit_energy
+        return weights, [sign * move for sign, move in zip(_SLOPE_SIGNS, moves, strict=True)]

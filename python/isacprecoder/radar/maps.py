@@ -1,67 +1,45 @@
-"""Matched-filter maps over direction, velocity and range."""
+"""What the radar makes of one interval: detections, and maps that are drawn only when asked for."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from ..config import Config
-from ..waveform.array import phase_step, phase_vectors
+from .. import checks
+from ..waveform.array import phase_step
 from ..waveform.metrics import decibels
-from ..waveform.ofdm import power
+from ..waveform.ofdm import phasors, power
+from .echoes import Echo
+from .grid import centred, toward
 from .interval import Interval
-
-_LOOKS_PER_ELEMENT = 1.5  # half way between two looks, a target loses about 1 dB
+from .peaks import PowerMap
+from .twins import correlate, on_band
 
 
 @dataclass(frozen=True)
 class Detection:
-    range_m: float
-    velocity_mps: float  # positive recedes
-    angle_deg: float
-    snr_db: float  # in the map
-    gain_db: float  # of the path from one transmit to one receive antenna
-    past_prefix: bool  # farther than Config.max_range_m, where part of each echo is lost
-    time_s: float = 0.0  # of the middle of its interval
+    """One target in one interval.
 
-
-def look_steps(config: Config, receive_antennas: int) -> np.ndarray:
-    """The directions that are searched, as phase steps, evenly spaced through broadside."""
-    count = int(_LOOKS_PER_ELEMENT * (config.antennas + receive_antennas - 1))
-    steps = 2 * np.pi * fft.fftshift(fft.fftfreq(count))
-    return steps[np.abs(steps) <= phase_step(config, 90) + np.pi / count]
-
-
-def correlate(interval: Interval, echo: np.ndarray) -> np.ndarray:
-    """(elements, symbols, range cells): the weighted echo times the conjugate of what was sent.
-
-    Both arrays have one spacing, so a pair of antennas acts as one element, at the sum of their indices.
-    Multiplying, where dividing would flatten the spectrum, keeps weak subcarriers from raising the noise.
+    Attributes:
+        range_m: From the radar.
+        velocity_mps: Along the line of sight; positive recedes.
+        angle_deg: From broadside.
+        snr_db: Its peak over the noise, in the map.
+        gain_db: Of the path from one transmit to one receive antenna.
+        past_prefix: Whether it is farther than `Config.max_range_m`, where part of each echo is lost.
+        time_s: Of the middle of the interval.
     """
-    sent = interval.sent.conj() * interval.weights
-    products = np.zeros((len(sent) + len(echo) - 1, *sent.shape[1:]), np.complex64)
-    for antenna, heard in enumerate(echo):
-        products[antenna : antenna + len(sent)] += sent * heard
-    return on_band(interval, products)
 
-
-def on_band(interval: Interval, values: np.ndarray) -> np.ndarray:
-    """The last axis from FFT order to rising frequency, with zeros on null subcarriers."""
-    spread = np.zeros((*values.shape[:-1], interval.range_cells), np.complex64)
-    spread[..., interval.band_index] = values
-    return spread
-
-
-def transform(products: np.ndarray, zoom: int = 1) -> np.ndarray:
-    """(..., symbols, band) -> (..., velocities in FFT order, ranges), `zoom` points to a cell."""
-    return fft.ifft2(products, [zoom * size for size in products.shape[-2:]], norm="forward")
-
-
-def beamform(interval: Interval, elements: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """(elements, ...) -> (looks, ...), scaled so that every look has the same noise."""
-    weights = phase_vectors(-steps, len(elements)) / np.sqrt(interval.noise_gain(steps))[:, None]
-    return np.tensordot(weights.astype(np.complex64), elements, 1)
+    range_m: float
+    velocity_mps: float
+    angle_deg: float
+    snr_db: float
+    gain_db: float
+    past_prefix: bool
+    time_s: float = 0.0
 
 
 class RadarMaps:
@@ -69,28 +47,101 @@ class RadarMaps:
 
     Each detected echo is taken out, with the sidelobes that the data gave it, and drawn again as the
     windows alone would show it. One beyond the unambiguous range is not drawn.
+
+    Attributes:
+        detections: One `Detection` per target, strongest first.
+        range_m: The range of each column of a map.
+        velocity_mps: The velocity of each row of `range_doppler`.
+        angle_deg: The angle of each row of `range_angle`.
     """
 
     def __init__(
-        self, interval: Interval, products: np.ndarray, noise: float, detections: list[Detection], zoom: int
+        self,
+        interval: Interval,
+        rest: PowerMap,
+        echoes: Sequence[Echo],
+        detections: list[Detection],
+        zoom: int,
+        offset_m: float,
     ) -> None:
-        config = interval.config
         self.detections = detections
-        self.range_m = np.arange(zoom * interval.range_cells) * (config.range_resolution_m / zoom)
-        self.velocity_mps = 2 * config.max_velocity_mps * fft.fftshift(fft.fftfreq(zoom * interval.symbols))
-        self.angle_deg = np.linspace(-90, 90, 91)
-        self._interval = interval
-        self._elements = fft.fftshift(transform(products / np.float32(np.sqrt(noise)), zoom), axes=1)
-        self._looks = look_steps(config, len(products) - config.antennas + 1)
+        self._interval, self._grid, self._echoes = interval, interval.grid, echoes
+        self._rest, self._noise = rest.view, rest.noise
+        self._zoom, self._offset_m = zoom, offset_m
+
+    @cached_property
+    def range_m(self) -> np.ndarray:
+        step_m = self._grid.config.range_resolution_m / self._zoom
+        return np.arange(self._zoom * self._grid.range_cells) * step_m - self._offset_m
+
+    @cached_property
+    def velocity_mps(self) -> np.ndarray:
+        turns = fft.fftshift(fft.fftfreq(self._zoom * self._grid.symbols))
+        return 2 * self._grid.config.max_velocity_mps * turns
+
+    @cached_property
+    def angle_deg(self) -> np.ndarray:
+        return np.linspace(-90, 90, 91 if self._grid.aperture < 24 else 181)
 
     def range_doppler(self, angle_deg: ArrayLike | None = None) -> np.ndarray:
-        """(velocities, ranges) toward one angle; the strongest of several angles, or by default of all."""
-        steps = self._looks if angle_deg is None else np.ravel(phase_step(self._interval.config, angle_deg))
-        return decibels(power(beamform(self._interval, self._elements, steps)).max(axis=0))
+        """The map of velocity against range, in dB over the noise: (velocities, ranges).
+
+        Args:
+            angle_deg: The direction to look in, or several of which each cell shows the strongest. By
+                default, all directions.
+        """
+        steps = self._grid.looks if angle_deg is None else np.ravel(phase_step(self._grid.config, angle_deg))
+        return decibels(power(self._beamform(steps)).max(axis=0))
 
     def range_angle(self) -> np.ndarray:
-        """(angles, ranges): the strongest of all velocities."""
-        steps = phase_step(self._interval.config, self.angle_deg)[:, None]
-        return decibels(
-            [power(beamform(self._interval, self._elements, step)[0]).max(axis=0) for step in steps]
+        """The map of angle against range, in dB over the noise: (angles, ranges), at any velocity."""
+        steps = np.array_split(phase_step(self._grid.config, self.angle_deg), 16)
+        return decibels(np.concatenate([power(self._beamform(some)).max(axis=1) for some in steps]))
+
+    def slow_time(self, index: int) -> np.ndarray:
+        """The complex gain at a detection's range and angle in each symbol, for micro-Doppler: (symbols,).
+
+        The target and all else at that range are left in. A receding target turns clockwise.
+
+        Args:
+            index: Which of `detections`.
+        """
+        interval, grid = self._interval, self._grid
+        echo = self._echoes[index := checks.integer("index", index, 0, len(self._echoes) - 1)]
+        cube = self._rest.copy()
+        for each in self._echoes:
+            if grid.apart(each.position, echo.position).delay < 1.5:
+                each.add_to(cube)
+        heard = interval.beam(-echo.position.step, cube, grid.receive_places) / len(cube)
+        plane, band_weights = echo.plane, interval.weights[1]
+        lit = band_weights @ power(plane)
+        gains = band_weights @ (plane.conj() * heard) / np.maximum(lit, 1e-3 * lit.mean())
+        return 10 ** (self.detections[index].gain_db / 20) / abs(echo.amplitude) * gains.astype(complex)
+
+    def _beamform(self, steps: np.ndarray) -> np.ndarray:
+        """(steps, velocities, ranges), scaled so that every direction has unit noise."""
+        scales = 1 / np.sqrt(self._interval.noise_gain(steps) * self._noise)
+        weights = toward(-steps, self._grid.places) * scales[:, None]
+        return np.tensordot(weights.astype(np.complex64), self._elements, 1)
+
+    @cached_property
+    def _elements(self) -> np.ndarray:
+        interval, grid = self._interval, self._grid
+        products = correlate(grid, interval.sent, self._rest * np.outer(*interval.weights[::-1]))
+        for echo in self._echoes:
+            if echo.position.delay < grid.config.fft_size:
+                products += self._ideal_products(echo)
+        cells = fft.ifft2(products, [self._zoom * size for size in products.shape[1:]], norm="forward")
+        return fft.fftshift(cells, axes=1)
+
+    def _ideal_products(self, echo: Echo) -> np.ndarray:
+        """What `correlate` would give for this echo if every symbol and subcarrier had equal power."""
+        interval, grid, position = self._interval, self._grid, echo.position
+        lit = interval.inner(interval.sent, interval.sent) @ toward(position.step, grid.transmit_places)
+        elements = np.zeros(len(grid.places), complex)
+        np.add.at(elements, grid.element_of, np.outer(lit, toward(position.step, grid.receive_places)))
+        plane = np.outer(
+            grid.band_window / grid.band_window.sum() * phasors(-position.delay * grid.radians),
+            grid.time_window / grid.time_window.sum() * phasors(-position.turn * centred(grid.symbols)),
         )
+        return (echo.amplitude * elements).astype(np.complex64)[:, None, None] * on_band(grid, plane)

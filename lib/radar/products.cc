@@ -1,0 +1,189 @@
+// Sums of products between the planes of cubes. radar/twins.py says what each gives.
+// Real and imaginary parts stay in turn here, as NumPy keeps them: parting them would cost more.
+#include "base/kernel.h"
+#include "cube.h"
+
+namespace isac {
+namespace {
+
+constexpr int pairs = lanes / 2; // complex numbers in a vector
+
+constexpr int other_part(int i) { return i ^ 1; }
+constexpr int real_then_imaginary(int i) { return i % 2 * lanes; }
+inline Real parts_swapped(Real a) { return shuffle<other_part>(a, a); }
+inline Real minus_plus() { return shuffle<real_then_imaginary>(splat(-1.f), splat(1.f)); }
+
+ISAC_JOB(Mix,
+    int32_t inputs, outputs, subcarriers, symbols;
+    int32_t matrices;     // one, or one for each subcarrier
+    const Scalar* matrix; // (matrices, outputs, inputs)
+    const Scalar* cube;
+    const Scalar* onto; // null for zeros; it may be `out`
+    Scalar* out;
+);
+
+template <int Vectors>
+ISAC_INLINE inline void
+mix_span(const Scalar* row, int inputs, const Scalar* from, ptrdiff_t plane, const Scalar* onto, Scalar* to)
+{
+    Real direct[Vectors] = {}, crossed[Vectors] = {};
+    for (int input = 0; input < inputs; input++, from += plane) {
+        ISAC_UNROLL
+        for (int i = 0; i < Vectors; i++) {
+            const Real value = load<Real>(from + i * pairs);
+            direct[i] += value * row[input].re;
+            crossed[i] += value * row[input].im;
+        }
+    }
+    ISAC_UNROLL
+    for (int i = 0; i < Vectors; i++) {
+        const Real sum = direct[i] + parts_swapped(crossed[i]) * minus_plus();
+        store(to + i * pairs, onto ? sum + load<Real>(onto + i * pairs) : sum);
+    }
+}
+
+int radar_mix(const Mix& given)
+{
+    const Mix job = given; // a copy, which no store can change
+    const ptrdiff_t plane = ptrdiff_t(job.subcarriers) * job.symbols;
+    for (int subcarrier = 0; subcarrier < job.subcarriers; subcarrier++) {
+        const Scalar* matrix = job.matrix + (job.matrices > 1 ? subcarrier : 0) * job.outputs * job.inputs;
+        ptrdiff_t at = ptrdiff_t(subcarrier) * job.symbols;
+        const ptrdiff_t end = at + job.symbols;
+        for (; at + 4 * pairs <= end; at += 4 * pairs)
+            for (int output = 0; output < job.outputs; output++) {
+                const ptrdiff_t to = output * plane + at;
+                mix_span<4>(matrix + output * job.inputs, job.inputs, job.cube + at, plane,
+                            job.onto ? job.onto + to : nullptr, job.out + to);
+            }
+        for (; at < end; at++)
+            for (int output = 0; output < job.outputs; output++) {
+                Scalar sum = job.onto ? job.onto[output * plane + at] : Scalar{};
+                for (int input = 0; input < job.inputs; input++) {
+                    const Scalar a = matrix[output * job.inputs + input], b = job.cube[input * plane + at];
+                    sum = { sum.re + a.re * b.re - a.im * b.im, sum.im + a.re * b.im + a.im * b.re };
+                }
+                job.out[output * plane + at] = sum;
+            }
+    }
+    return 0;
+}
+
+ISAC_JOB(Inner,
+    int32_t lefts, rights, subcarriers, symbols;
+    const Scalar* left;
+    const Scalar* right;
+    const float* time_weights;
+    const float* band_weights; // null keeps the subcarriers apart
+    double* out;               // (subcarriers or 1, lefts, rights, 2)
+);
+
+// Adds one row's products with `Count` others to `sums`: the real parts' lanes, then the imaginary.
+template <int Count>
+void add_products(const float* left, const float* right, ptrdiff_t plane, const Real* weights, int floats,
+                  float scale, Real* sums)
+{
+    Real direct[Count] = {}, crossed[Count] = {};
+    const auto step = [&](int at, int count) ISAC_INLINE {
+        const Real weighted = load_some(left + at, count) * weights[at / lanes];
+        const Real turned = parts_swapped(weighted);
+        ISAC_UNROLL
+        for (int i = 0; i < Count; i++) {
+            const Real value = load_some(right + i * plane + at, count);
+            direct[i] += weighted * value;
+            crossed[i] += turned * value;
+        }
+    };
+    const int whole = floats / lanes * lanes;
+    for (int at = 0; at < whole; at += lanes)
+        step(at, lanes);
+    if (whole < floats)
+        step(whole, floats - whole);
+    ISAC_UNROLL
+    for (int i = 0; i < Count; i++) {
+        sums[2 * i] += direct[i] * scale;
+        sums[2 * i + 1] += crossed[i] * minus_plus() * scale;
+    }
+}
+
+void inner_products(const Inner& job, Real* weights, Real* sums)
+{
+    constexpr decltype(&add_products<1>) by_count[] = { add_products<1>, add_products<2>, add_products<3>,
+                                                        add_products<4>, add_products<5> };
+    const int floats = 2 * job.symbols, results = 2 * job.lefts * job.rights;
+    const ptrdiff_t plane = ptrdiff_t(job.subcarriers) * floats;
+    const bool hermitian = job.left == job.right && job.lefts == job.rights;
+    for (int at = 0; at < job.symbols; at += pairs) {
+        const Real some = load_some(job.time_weights + at, job.symbols - at);
+        weights[at / pairs] = shuffle<in_turn<0>>(some, some);
+    }
+    std::fill_n(sums, results, Real{});
+    double* out = job.out;
+    for (int subcarrier = 0; subcarrier < job.subcarriers; subcarrier++) {
+        const float* left = &job.left->re + ptrdiff_t(subcarrier) * floats;
+        const float* right = &job.right->re + ptrdiff_t(subcarrier) * floats;
+        const float scale = job.band_weights ? job.band_weights[subcarrier] : 1;
+        for (int a = 0; a < job.lefts; a++)
+            for (int b = hermitian ? a : 0, count; b < job.rights; b += count) {
+                count = job.rights - b <= 5 ? job.rights - b : 4;
+                by_count[count - 1](left + a * plane, right + b * plane, plane, weights, floats, scale,
+                                    sums + 2 * (a * job.rights + b));
+            }
+        if (job.band_weights && subcarrier + 1 < job.subcarriers)
+            continue;
+        for (int i = 0; i < results; i++)
+            out[i] = lane_sum(std::exchange(sums[i], Real{}));
+        for (int a = 0; hermitian && a < job.lefts; a++)
+            for (int b = a; b < job.lefts; b++) {
+                const double* upper = out + 2 * (a * job.lefts + b);
+                double* lower = out + 2 * (b * job.lefts + a);
+                lower[0] = upper[0], lower[1] = a == b ? 0 : -upper[1];
+            }
+        out += results;
+    }
+}
+
+int radar_inner(const Inner& job)
+{
+    const int weights = vectors_for(2 * job.symbols);
+    parallel_for(1, 1, (weights + 2 * job.lefts * job.rights) * sizeof(Real), [&](int, void* scratch) {
+        inner_products(job, static_cast<Real*>(scratch), static_cast<Real*>(scratch) + weights);
+    });
+    return 0;
+}
+
+ISAC_JOB(Spread,
+    int32_t planes, subcarriers, symbols;
+    const Scalar* cube;
+    const float* time_weights;
+    const float* band_weights;
+    float* by_subcarrier; // zeros
+    float* by_symbol;     // zeros
+);
+
+int radar_spread(const Spread& given)
+{
+    const Spread job = given;
+    const Scalar* row = job.cube;
+    for (int plane = 0; plane < job.planes; plane++)
+        for (int subcarrier = 0; subcarrier < job.subcarriers; subcarrier++, row += job.symbols) {
+            const float weight = job.band_weights[subcarrier];
+            Real total{};
+            for (int at = 0; at < job.symbols; at += lanes) {
+                const int count = job.symbols - at;
+                const Real powers = power(load_some(row + at, count));
+                total += powers * load_some(job.time_weights + at, count);
+                store_some(job.by_symbol + at, load_some(job.by_symbol + at, count) + powers * weight, count);
+            }
+            job.by_subcarrier[subcarrier] += lane_sum(total);
+        }
+    return 0;
+}
+
+} // namespace
+
+ISAC_EXPORT(radar_mix, Mix)
+ISAC_EXPORT(radar_inner, Inner)
+ISAC_EXPORT(radar_spread, Spread)
+
+} // namespace isac

@@ -1,0 +1,166 @@
+"""From interval to interval: what was sent and its echo in, targets and maps out."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import checks
+from ..config import MAX_ANTENNAS, SPEED_OF_LIGHT_MPS, Config
+from ..waveform.array import phase_step
+from ..waveform.calibration import Calibration
+from .background import Background
+from .cfar import Cfar
+from .echoes import Echo
+from .grid import WINDOWS, Grid, Position, wrapped
+from .interference import Interference
+from .interval import Interval
+from .kernels import kernels_for
+from .maps import Detection, RadarMaps
+from .search import Search, Seed
+
+_SLOW_CELLS = 2.0
+_LEVELS = 1e-4, 1e4  # within which no sum of products leaves single precision
+
+
+class Outcome(NamedTuple):
+    maps: RadarMaps
+    interval: Interval
+    echoes: list[Echo]  # one per detection
+    noise: float  # in the map
+    level: float  # in proportion to the received power
+
+
+class _Side:
+    """The transmit or the receive antennas: their calibration, and a scale that keeps levels near one."""
+
+    def __init__(self, name: str, gains: np.ndarray) -> None:
+        self.name, self.scale = name, 1.0
+        self.gains = np.ascontiguousarray(gains, np.complex64)
+
+    def rescale(self, level: float) -> None:
+        self.gains = self.gains / np.float32(level)
+        self.scale /= level
+
+
+class Detector:
+    """Each fit starts from the last interval's echoes, and the background is learnt over intervals.
+
+    `radar_maps` describes the settings. `solver` is as for `native.choose`.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        receive_antennas: int,
+        symbols: int,
+        *,
+        false_alarm_rate: float = 1e-8,
+        cfar: str = "os",
+        window: str = "hann",
+        remove_static: bool = False,
+        max_targets: int = 16,
+        calibration: Calibration | None = None,
+        zoom: int = 2,
+        solver: str = "auto",
+    ) -> None:
+        checks.integer("the number of receive antennas", receive_antennas, 1, MAX_ANTENNAS)
+        checks.integer("the number of symbols", symbols, 2 * config.antennas + 2 if remove_static else 1)
+        self._most = checks.integer("max_targets", max_targets, 1)
+        self._zoom = checks.integer("zoom", zoom, 1, 16)
+        self.grid = grid = Grid(config, receive_antennas, symbols, window)
+        self._cfar = Cfar((symbols, grid.ranges), WINDOWS[window], cfar, false_alarm_rate)
+        self._kernels = kernels_for(grid, solver)
+        self._background = Background(grid) if remove_static else None
+        transmit = np.ones((config.antennas, config.active_count))
+        self._response = np.ones((receive_antennas, config.active_count))
+        if calibration is not None:
+            transmit = calibration.response(config)
+            self._response = calibration.receive_response(config, receive_antennas)
+        self._sent, self._echo = _Side("sent", transmit), _Side("echo", 1 / self._response)
+        self.forget()
+
+    def forget(self) -> None:
+        """For when the next interval has nothing in common with the last."""
+        self._seeds: list[Seed] = []
+        self._noise = 0.0
+        if self._background:
+            self._background.forget()
+
+    def detect(
+        self,
+        sent: Sequence[np.ndarray],
+        echo: Sequence[np.ndarray],
+        stride: int,
+        delay_samples: float = 0.0,
+        time_s: float = 0.0,
+        gain_db: float = 0.0,
+    ) -> Outcome:
+        """From a complex64 stream per antenna, which begins with an FFT window and has one every `stride`.
+
+        `delay_samples` is the loop delay still in the echo, and `gain_db` is added to each detection's.
+        """
+        interval = self._interval(sent, echo, stride)
+        search = Search(interval, Interference(interval, self._response), self._cfar, self._most)
+        echoes = search.run(self._seeds, self._noise)
+        self._noise = search.map.noise
+        self._seeds = [Seed(each.position, each.strength / self._noise) for each in echoes]
+        if interval.clutter:
+            interval.clutter.learn(interval.rest, self._with_slow_echoes(interval, search.echoes))
+
+        offset_m = 0.5 * SPEED_OF_LIGHT_MPS * delay_samples / self.grid.config.sample_rate_hz
+        gain_db += 20 * (math.log10(self._sent.scale) - math.log10(self._echo.scale))
+        detections = [self._describe(each, gain_db, offset_m, time_s) for each in echoes]
+        maps = RadarMaps(interval, search.map, echoes, detections, self._zoom, offset_m)
+        return Outcome(maps, interval, echoes, self._noise, interval.energy / self._echo.scale**2 + 1e-300)
+
+    def _interval(self, sent: Sequence[np.ndarray], echo: Sequence[np.ndarray], stride: int) -> Interval:
+        grid = self.grid
+        plane = grid.config.active_count, grid.symbols
+        basis = np.empty((self._background.rows if self._background else len(sent), *plane), np.complex64)
+        spectra = np.empty((len(echo), *plane), np.complex64)
+        sending = self._demodulate(self._sent, sent, stride, basis[: len(sent)])
+        hearing = self._demodulate(self._echo, echo, stride, spectra)
+        if not sending.any():
+            raise ValueError("sent is all zero")
+        # A symbol that is missing from either is left out of both, so that it raises no sidelobes.
+        heard = both if (both := sending & hearing).any() else sending
+        return Interval(grid, self._kernels, basis, spectra, heard.astype(np.float32), self._background)
+
+    def _demodulate(
+        self, side: _Side, streams: Sequence[np.ndarray], stride: int, out: np.ndarray
+    ) -> np.ndarray:
+        """Whether each symbol holds anything. One with NaN in it is blanked."""
+        levels = self._kernels.demodulate(streams, stride, side.gains, out)
+        if not (finite := np.isfinite(levels)).all():
+            if not finite.any():
+                raise ValueError(f"{side.name} holds NaN or infinity in every symbol")
+            out[..., ~finite] = levels[~finite] = 0
+        level = float(levels.max()) / side.gains.size
+        if level > 1e-35 and not _LEVELS[0] < level < _LEVELS[1]:
+            out /= np.float32(level)
+            side.rescale(level)
+            self.forget()
+        return levels > 0
+
+    def _with_slow_echoes(self, interval: Interval, echoes: Sequence[Echo]) -> np.ndarray:
+        cube = interval.rest
+        for echo in echoes:
+            if self.grid.apart(echo.position, Position(0, 0, 0)).turn < _SLOW_CELLS:
+                echo.add_to(cube := cube.copy() if cube is interval.rest else cube)
+        return cube
+
+    def _describe(self, echo: Echo, gain_db: float, offset_m: float, time_s: float) -> Detection:
+        config, (step, turn, delay) = self.grid.config, echo.position
+        sine = (wrapped(step) if self.grid.steps_wrap else step) / float(phase_step(config, 90))
+        range_m = delay / config.fft_size * config.unambiguous_range_m - offset_m
+        return Detection(
+            range_m=range_m,
+            velocity_mps=wrapped(turn) / math.pi * config.max_velocity_mps,
+            angle_deg=math.degrees(math.asin(min(max(sine, -1), 1))),
+            snr_db=10 * math.log10(echo.strength / self._noise),
+            gain_db=20 * math.log10(abs(echo.amplitude)) + gain_db,
+            past_prefix=range_m > config.max_range_m,
+            time_s=time_s,
+        )

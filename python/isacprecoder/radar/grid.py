@@ -1,0 +1,94 @@
+"""The virtual array, the cells of the map and the windows: all that stays from one interval to the next."""
+
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft, signal
+
+from .. import checks
+from ..config import Config
+from ..waveform.array import phase_step
+
+# Each window, and how many cells apart its noise is independent.
+WINDOWS = {"rectangular": 1, "hamming": 2, "hann": 2, "blackman": 3}
+_LOOKS_PER_CELL = 1.5  # half way between two looks, a target loses about 1 dB
+_MOST_LOOKS = 1024
+Numbers = TypeVar("Numbers", float, np.ndarray)
+
+
+class Position(NamedTuple):
+    step: float  # radians from one transmit antenna to the next
+    turn: float  # radians lost from one symbol to the next
+    delay: float  # samples
+
+
+class Grid:
+    """A transmit and a receive antenna act as one element, at the sum of their places.
+
+    Places count transmit spacings from the middle of each array. Pairs that share one share the element.
+    """
+
+    def __init__(self, config: Config, receive_antennas: int, symbols: int, window: str) -> None:
+        self.config, self.receive_antennas, self.symbols = config, receive_antennas, symbols
+        spacings = (
+            config.receive_spacing / config.element_spacing_wavelengths if receive_antennas > 1 else 1.0
+        )
+        self.transmit_places = centred(config.antennas)
+        self.receive_places = spacings * centred(receive_antennas)
+        sums = np.add.outer(self.transmit_places, self.receive_places).round(6)
+        self.places, elements = np.unique(sums, return_inverse=True)
+        self.element_of = elements.reshape(sums.shape)
+        self.aperture = float(np.ptp(self.places)) + 1
+
+        self.band_index = config.active_frequencies - config.active_frequencies.min()
+        self.range_cells = int(self.band_index.max()) + 1
+        self.ranges = fft.next_fast_len(self.range_cells)  # those searched
+        self.radians = (2 * np.pi / config.fft_size * config.active_frequencies).astype(np.float32)
+        self.cells = Position(
+            2 * np.pi / self.aperture, 2 * np.pi / symbols, config.fft_size / self.range_cells
+        )
+        self.time_window = _window(window, symbols)
+        self.band_window = _window(window, self.range_cells)[self.band_index]
+
+        # With whole spacings, steps a full turn apart cannot be told apart.
+        self.steps_wrap = abs(spacings - round(spacings)) < 1e-6
+        self.widest_step = float(phase_step(config, 90))
+        if self.steps_wrap:
+            self.widest_step = min(self.widest_step, np.pi)
+        between = 2 * np.pi / int(_LOOKS_PER_CELL * self.aperture)
+        sides = int(self.widest_step / between + 0.499) if len(self.places) > 1 else 0
+        if 2 * sides > _MOST_LOOKS:
+            raise ValueError(
+                f"{receive_antennas} receive antennas, {config.receive_spacing:g} wavelengths apart, make "
+                f"{2 * sides} directions to search, and the limit is {_MOST_LOOKS}"
+            )
+        self.looks = between * np.arange(-sides, sides + 1)
+
+    def apart(self, one: Position, other: Position) -> Position:
+        """In cells of direction, velocity and range."""
+        step = one.step - other.step
+        return Position(
+            abs(wrapped(step) if self.steps_wrap else step) / self.cells.step,
+            abs(wrapped(one.turn - other.turn)) / self.cells.turn,
+            abs(one.delay - other.delay) / self.cells.delay,
+        )
+
+
+def centred(count: int) -> np.ndarray:
+    return np.arange(count) - (count - 1) / 2
+
+
+def toward(steps: ArrayLike, places: np.ndarray) -> np.ndarray:
+    """(..., places): the phase that a path in each direction has at each place."""
+    return np.exp(1j * np.multiply.outer(steps, places))
+
+
+def wrapped(value: Numbers, period: float = 2 * np.pi) -> Numbers:
+    return (value + period / 2) % period - period / 2
+
+
+def _window(name: str, size: int) -> np.ndarray:
+    """Sampled at the middle of each step, so that no weight is zero."""
+    name = checks.choice("window", name, WINDOWS)
+    return signal.get_window(name, 2 * size)[1::2].astype(np.float32)

@@ -1,0 +1,105 @@
+"""Where three threads meet: one brings what was sent, one its echo, and one takes the pairs."""
+
+import threading
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from .alignment import Aligner, Pair
+from .tape import Jump, Tape
+
+_WAIT_S = 0.2  # then back to the scheduler, which may want to stop
+
+
+class Junction:
+    """Only with `lossless` does a writer ever wait, and then the echo's thread takes the pairs.
+
+    Attributes:
+        piece: The most samples to bring at once.
+        drained: Whether the last `take` found nothing, nor an echo that waits for what was sent.
+    """
+
+    def __init__(self, aligner: Aligner, lossless: bool) -> None:
+        self.aligner = aligner
+        self.piece = aligner.sent.size // 4
+        self._lossless = lossless
+        self._lead = 3 * self.piece  # how far what was sent may run ahead
+        self._changed = threading.Condition()
+        self._sent_ended = self.echo_ended = self._handling = self.drained = False
+
+    def put_sent(self, streams: Sequence[np.ndarray], count: int, marks: Iterable[Jump]) -> bool:
+        """A mark with no time begins a frame. False if there was no room in time."""
+        tape = self.aligner.sent
+        with self._changed:
+            if self._lossless and not self._wait_for_room(count):
+                return False
+            for position, time in marks:
+                if time is None:
+                    self.aligner.mark_frame(position)
+                else:
+                    tape.jumps.append((position, time))
+            tape.make_room(count)
+        self._write(tape, streams, count)
+        return True
+
+    def put_echo(self, streams: Sequence[np.ndarray], count: int, marks: Iterable[Jump]) -> None:
+        with self._changed:
+            self.aligner.echo.jumps.extend(marks)
+            self.aligner.echo.make_room(count)
+        self._write(self.aligner.echo, streams, count)
+
+    def end_sent(self) -> None:
+        with self._changed:
+            self._sent_ended = True
+            self._changed.notify_all()
+
+    def end_echo(self) -> None:
+        with self._changed:
+            self.echo_ended = True
+            self._changed.notify_all()
+
+    def take(self, delay: float, backlog: int | None = None) -> Pair | None:
+        with self._changed:
+            self.aligner.delay = delay
+            pair = self.aligner.take(backlog)
+            self._handling = pair is not None
+            self.drained = pair is None and self._has_sent()
+            if self._lossless:
+                self._changed.notify_all()
+            elif pair is None and not self.echo_ended:
+                self._changed.wait(_WAIT_S)
+            return pair
+
+    def wait_for_sent(self) -> bool:
+        """False if an echo is still waiting for what was sent."""
+        with self._changed:
+            return self._changed.wait_for(self._has_sent, _WAIT_S)
+
+    def sent_history(self, keep_more: bool) -> tuple[np.ndarray, int]:
+        """A copy of all that is held of what was sent, and its first position."""
+        tape = self.aligner.sent
+        with self._changed:
+            pieces, begin = tape.pieces(), tape.begin
+            if keep_more:
+                tape.least_size = 2 * tape.size
+        return np.concatenate(pieces, axis=1), begin
+
+    def _has_sent(self) -> bool:
+        return self._sent_ended or not self.aligner.awaits_sent()
+
+    def _write(self, tape: Tape, streams: Sequence[np.ndarray], count: int) -> None:
+        tape.write(streams, count)
+        with self._changed:
+            tape.end += count
+            self._changed.notify_all()
+
+    def _wait_for_room(self, count: int) -> bool:
+        tape, heard = self.aligner.sent, self.aligner.echo.end
+        if self._changed.wait_for(
+            lambda: self.echo_ended or tape.end + count - tape.needed <= self._lead, _WAIT_S
+        ):
+            tape.needed = tape.end if self.echo_ended else tape.needed
+            return True
+        if not self._handling and self.aligner.echo.end == heard:  # the echo may need more to be sent first
+            self._lead = min(2 * self._lead, tape.capacity)
+        return False

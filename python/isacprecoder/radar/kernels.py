@@ -1,0 +1,132 @@
+"""The radar's inner loops in C++. `twins` says what each does."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import native
+from .grid import Grid, toward
+from .twins import SHAPES, Twins
+
+
+def kernels_for(grid: Grid, solver: str = "auto") -> Twins:
+    build = native.choose(solver)
+    return Twins(grid) if build == "numpy" else Kernels(grid, build)
+
+
+class Kernels(Twins):
+    def __init__(self, grid: Grid, build: str) -> None:
+        super().__init__(grid)
+        config = grid.config
+        self._plane = config.active_count, grid.symbols
+        sizes = {"subcarriers": config.active_count, "symbols": grid.symbols}
+        by_symbol = {
+            "symbols": grid.symbols,
+            "transform": native.fft_plan(config.fft_size, config.active_bins),
+        }
+        self._mix, self._inner, self._spread = (
+            native.Job(f"radar_{name}", build, **sizes) for name in ("mix", "inner", "spread")
+        )
+        self._demodulate = native.Job("radar_demodulate", build, **by_symbol)
+        self._shapes = native.Job("radar_shapes", build, radians=grid.radians, **by_symbol)
+        pairs = sorted((element, *pair) for pair, element in np.ndenumerate(grid.element_of))
+        sides, half = len(grid.looks) // 2, (len(grid.places) + 1) // 2
+        self._map = native.Job(
+            "radar_map",
+            build,
+            antennas=config.antennas,
+            receive_antennas=grid.receive_antennas,
+            elements=len(grid.places),
+            sides=sides,
+            range=native.fft_plan(grid.ranges, grid.band_index),
+            doppler=native.fft_plan(grid.symbols),
+            pairs=np.array(pairs, np.int32),
+            turns=toward(grid.looks[sides:], grid.places[:half]).astype(np.complex64),
+        )
+
+    def demodulate(
+        self, streams: Sequence[np.ndarray], stride: int, gains: np.ndarray, out: np.ndarray
+    ) -> np.ndarray:
+        grid = self._grid
+        assert out.shape == (len(streams), *self._plane) and gains.shape == out.shape[:2]
+        assert min(map(len, streams)) >= (grid.symbols - 1) * stride + grid.config.fft_size
+        levels = np.zeros(grid.symbols, np.float32)
+        self._demodulate.run(
+            antennas=len(out), stride=stride, streams=streams, gains=gains, out=out, levels=levels
+        )
+        return levels
+
+    def mix(
+        self, matrix: np.ndarray, cube: np.ndarray, out: np.ndarray, onto: np.ndarray | None = None
+    ) -> np.ndarray:
+        assert matrix.shape[-2:] == (len(out), len(cube)) and out.shape[1:] == cube.shape[1:] == self._plane
+        self._mix.run(
+            inputs=len(cube),
+            outputs=len(out),
+            matrices=len(matrix) if matrix.ndim == 3 else 1,
+            matrix=np.ascontiguousarray(matrix, np.complex64),
+            cube=cube,
+            onto=onto,
+            out=out,
+        )
+        return out
+
+    def inner(
+        self, left: np.ndarray, right: np.ndarray, time_weights: np.ndarray, band_weights: np.ndarray | None
+    ) -> np.ndarray:
+        assert left.shape[1:] == right.shape[1:] == self._plane
+        shape = len(left), len(right)
+        out = np.empty((self._plane[0], *shape) if band_weights is None else shape, complex)
+        self._inner.run(
+            lefts=len(left),
+            rights=len(right),
+            left=left,
+            right=right,
+            time_weights=time_weights,
+            band_weights=band_weights,
+            out=out.view(float),
+        )
+        return out
+
+    def spread(
+        self, cube: np.ndarray, time_weights: np.ndarray, band_weights: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        assert cube.shape[1:] == self._plane == (len(band_weights), len(time_weights))
+        by_subcarrier, by_symbol = np.zeros_like(band_weights), np.zeros_like(time_weights)
+        self._spread.run(
+            planes=len(cube),
+            cube=cube,
+            time_weights=time_weights,
+            band_weights=band_weights,
+            by_subcarrier=by_subcarrier,
+            by_symbol=by_symbol,
+        )
+        return by_subcarrier, by_symbol
+
+    def shapes(self, planes: np.ndarray, turn: float) -> None:
+        assert len(planes) >= SHAPES and planes.shape[1:] == self._plane
+        self._shapes.run(turn=turn, drift=turn / self._grid.config.symbol_samples, planes=planes)
+
+    def map(
+        self,
+        sent: np.ndarray,
+        echo: np.ndarray,
+        time_weights: np.ndarray,
+        band_weights: np.ndarray,
+        scales: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        grid = self._grid
+        assert (len(sent), len(echo)) == grid.element_of.shape and len(scales) == len(grid.looks)
+        assert sent.shape[1:] == echo.shape[1:] == self._plane
+        powers = np.empty((grid.symbols, len(grid.looks), grid.ranges), np.float32)
+        peaks = np.empty((grid.symbols, grid.ranges), np.float32)
+        self._map.run(
+            sent=sent,
+            echo=echo,
+            time_weights=time_weights,
+            band_weights=band_weights,
+            scales=scales,
+            powers=powers,
+            peaks=peaks,
+        )
+        return powers, peaks

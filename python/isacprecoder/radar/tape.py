@@ -1,0 +1,85 @@
+"""The newest part of some parallel streams, in a ring that is kept small enough to stay in the cache."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+
+import numpy as np
+
+_MOST_BYTES = 64 << 20
+_LEAST_SAMPLES = 1 << 17
+
+Jump = tuple[int, Fraction | None]  # a position, and the radio's time there
+
+
+class Tape:
+    """One thread writes and one reads. All but `write` need the lock that they share.
+
+    `window` is the most that is read at once, and the ring may always grow by `spare`.
+
+    Attributes:
+        begin, end: The positions held.
+        needed: The ring grows, up to `capacity`, rather than lose what follows this position.
+        least_size: The ring grows to this at the next write.
+        jumps: Where the streams do not follow on.
+    """
+
+    def __init__(self, streams: int, window: int, spare: int = 0, first: int = 0) -> None:
+        self.size = self.least_size = window * max(4, -(-_LEAST_SAMPLES // window))
+        self.capacity = max(self.size + spare, _MOST_BYTES // (8 * streams))
+        self.begin = self.end = self.needed = first
+        self.jumps: deque[Jump] = deque(maxlen=4096)
+        self._window = window
+        self._ring = np.empty((streams, self.size + window), np.complex64)
+        self._lent = False
+
+    def append(self, streams: Sequence[np.ndarray] | np.ndarray) -> None:
+        self.make_room(count := len(streams[0]))
+        self.write(streams, count)
+        self.end += count
+
+    def make_room(self, count: int) -> None:
+        wanted = self.end + count - max(self.needed, self.begin)
+        size = min(max(self.least_size, self.size if wanted <= self.size else 2 * wanted), self.capacity)
+        if size > self.size or (wanted > self.size and self._lent):
+            self._move(size)  # a reader keeps the old ring
+        self.begin = max(self.begin, self.end + count - self.size)
+        while len(self.jumps) > 1 and self.jumps[1][0] <= self.begin:
+            self.jumps.popleft()
+
+    def write(self, streams: Sequence[np.ndarray] | np.ndarray, count: int, start: int | None = None) -> None:
+        """After `make_room`. The samples count once `end` is moved past them."""
+        for place, part in self._spans(self.end if start is None else start, count):
+            for row, stream in zip(self._ring, streams, strict=True):
+                row[place] = stream[part]
+
+    def lend(self, start: int) -> np.ndarray:
+        """(streams, window), which stays valid until `needed` moves on."""
+        at = start % self.size
+        if (over := at + self._window - self.size) > 0:
+            self._ring[:, self.size : self.size + over] = self._ring[:, :over]
+        self.needed, self._lent = start, True
+        return self._ring[:, at : at + self._window]
+
+    def pieces(self) -> list[np.ndarray]:
+        """All that is held, in order. The writer may soon reuse the oldest part."""
+        return [self._ring[:, place] for place, _ in self._spans(self.begin, self.end - self.begin)]
+
+    def next_jump(self, position: int) -> int | None:
+        return next((at for at, _ in self.jumps if at > max(position, 0)), None)
+
+    def _spans(self, start: int, count: int) -> Iterator[tuple[slice, slice]]:
+        """In the ring, and in the `count` samples."""
+        at = start % self.size
+        first = min(count, self.size - at)
+        yield slice(at, at + first), slice(0, first)
+        if first < count:
+            yield slice(0, count - first), slice(first, count)
+
+    def _move(self, size: int) -> None:
+        pieces, start = self.pieces(), self.begin
+        self._ring = np.empty((len(self._ring), size + self._window), np.complex64)
+        self.size, self._lent = size, False
+        for piece in pieces:
+            self.write(piece, piece.shape[1], start)
+            start += piece.shape[1]

@@ -1,0 +1,172 @@
+"""All that `radar_receiver` does between its streams and its messages."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..config import Config
+from ..reporting import FaultLog
+from ..waveform.array import phase_step
+from ..waveform.calibration import Calibration
+from .alignment import Aligner, Pair
+from .detector import Detector
+from .junction import Junction
+from .maps import RadarMaps
+from .slips import SlipWatch
+
+_BACKLOG_S = 0.02  # a radio may bring this much at once
+_DRAWING_SHARE = 0.25  # of the time, unless no interval may be skipped
+
+# The message, and the maps if they are to be drawn. It returns whether anyone had them drawn.
+Publish = Callable[[dict[str, Any], RadarMaps | None], bool]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The arguments of `radar_receiver`."""
+
+    config: Config
+    receive_antennas: int
+    symbols: int
+    loop_delay_ns: float | None
+    lossless: bool
+    every: int
+    micro_doppler: bool
+    detection: dict[str, Any]
+
+
+class _Calibrated:
+    """All that a new calibration makes stale, so that one assignment replaces it."""
+
+    def __init__(self, settings: Settings, calibration: Calibration | None) -> None:
+        config, delay_ns = settings.config, settings.loop_delay_ns
+        self.calibration = calibration
+        self.detector = Detector(
+            config, settings.receive_antennas, settings.symbols, calibration=calibration, **settings.detection
+        )
+        self.watch = SlipWatch(config)
+        if delay_ns is None:
+            delay_ns = calibration.loop_delay_ns if calibration else 0.0
+        samples_per_ns = config.sample_rate_hz / 1e9
+        self._delay = checks.real("loop_delay_ns", delay_ns, -1e10, 1e10) * samples_per_ns
+
+        # The echo is cut early by this much, so that no path runs into the symbol before it: through the
+        # earliest chains, or as filters ring ahead of strong leakage.
+        chains = (calibration.delay_ns, calibration.receive_delay_ns) if calibration else ()
+        self.guard = math.ceil(-sum(min((0, *delays)) for delays in chains) * samples_per_ns)
+        if settings.detection.get("remove_static"):
+            self.guard += min(8, config.prefix_samples // 8)
+        self.guard = min(self.guard, config.prefix_samples // 2)
+
+    @property
+    def delay(self) -> float:
+        return self._delay + self.watch.slip - self.guard
+
+
+class Worker:
+    """One thread at a time may run `catch_up` or `serve`.
+
+    Attributes:
+        junction: Where the streams go. Each `restart` makes a new one.
+    """
+
+    def __init__(self, settings: Settings, calibration: Calibration | None, faults: FaultLog) -> None:
+        self._settings, self._faults = settings, faults
+        self.calibrate(calibration)
+        config, grid = settings.config, self._calibrated.detector.grid
+        self._constants = {
+            "duration_s": settings.symbols / config.symbol_rate_hz,
+            "resolution": {
+                "range_m": config.range_resolution_m,
+                "velocity_mps": config.velocity_resolution_mps(settings.symbols),
+                "sine": grid.cells.step / float(phase_step(config, 90)),
+            },
+        }
+        self.restart()
+
+    def calibrate(self, calibration: Calibration | None) -> None:
+        """From any thread."""
+        self._calibrated = _Calibrated(self._settings, calibration)
+
+    def restart(self) -> None:
+        settings = self._settings
+        self.calibrate(self._calibrated.calibration)
+        aligner = Aligner(
+            settings.config,
+            settings.receive_antennas,
+            settings.symbols,
+            self._calibrated.delay,
+            settings.every,
+        )
+        self.junction = Junction(aligner, settings.lossless)
+        self._handled = self._realigned = self._reported_skips = 0
+        self._next_drawing = 0.0
+
+    def statistics(self) -> dict[str, int]:
+        skipped = self.junction.aligner.skipped
+        return {"intervals": self._handled, "skipped": skipped, "realigned": self._realigned}
+
+    def catch_up(self, publish: Publish) -> bool:
+        """Handles every interval that is in. False if an echo is still waiting for what was sent."""
+        while self.junction.wait_for_sent():
+            calibrated = self._calibrated
+            if pair := self.junction.take(calibrated.delay):
+                self._handle(pair, calibrated, publish)
+            elif self.junction.drained:
+                return True
+        return False
+
+    def serve(self, publish: Publish) -> None:
+        """Handles intervals until the echo ends, and skips those that it cannot keep up with."""
+        junction = self.junction
+        backlog = 2 + int(_BACKLOG_S * self._settings.config.sample_rate_hz) // junction.aligner.length
+        while not junction.echo_ended:
+            calibrated = self._calibrated
+            if pair := junction.take(calibrated.delay, backlog):
+                self._handle(pair, calibrated, publish)
+            if (count := junction.aligner.skipped - self._reported_skips) > 0:
+                text = "skipping intervals: the radar is slower than the radio, or their echo is missing"
+                self._faults.note("skipped", text, count=count, every_s=30)
+                self._reported_skips += count
+
+    def _handle(self, pair: Pair, calibrated: _Calibrated, publish: Publish) -> None:
+        config, offset = self._settings.config, pair.delay_samples + calibrated.guard
+        sent, echo = (list(streams[:, config.prefix_samples :]) for streams in (pair.sent, pair.echo))
+        try:
+            outcome = calibrated.detector.detect(sent, echo, config.symbol_samples, offset, pair.time_s)
+        except ValueError as error:
+            self._faults.refuse("an interval", error)
+            return
+        verdict, slip = "aligned", calibrated.watch.slip
+        if not pair.timed:
+            verdict = calibrated.watch.review(pair, outcome, offset, self.junction.sent_history)
+        if calibrated.watch.slip != slip:
+            calibrated.detector.forget()
+        self._note(verdict, calibrated.watch.slip)
+
+        aligned = verdict in ("aligned", "realigned")
+        found = [dict(vars(detection)) for detection in outcome.maps.detections] if aligned else []
+        if self._settings.micro_doppler:
+            for index, detection in enumerate(found):
+                detection["slow_time"] = outcome.maps.slow_time(index).astype(np.complex64).view(np.float32)
+        self._handled += 1
+        about = {"start": pair.start, "time_s": pair.time_s, "aligned": aligned, **self._constants}
+        began = time.monotonic()
+        draw = aligned and (self._settings.lossless or began >= self._next_drawing)
+        if publish({**about, **self.statistics(), "detections": found}, outcome.maps if draw else None):
+            self._next_drawing = began + (time.monotonic() - began) / _DRAWING_SHARE
+
+    def _note(self, verdict: str, slip: int) -> None:
+        if verdict == "realigned":
+            self._realigned += 1
+            self._faults.note(
+                "realigned", f"the echo slipped, and is now taken {slip:+d} samples from its place"
+            )
+        elif verdict == "lost":
+            text = "alignment is lost: the echo no longer matches what was sent; calibrate, or start again"
+            self._faults.note("alignment", text, every_s=10)

@@ -1,0 +1,46 @@
+"""The radar's kernels against their twins, on sizes that leave every vector partly full."""
+
+import numpy as np
+from gnuradio.isacprecoder.config import Config
+from gnuradio.isacprecoder.radar.grid import Grid
+from gnuradio.isacprecoder.radar.kernels import kernels_for
+
+CASES = (
+    (Config(antennas=3, subcarriers=13, cyclic_prefix=3, null_subcarriers=(0, 5)), 2, 37),
+    (Config(antennas=2, subcarriers=22, cyclic_prefix=0, receive_spacing_wavelengths=1.3), 3, 64),
+    (Config(antennas=7, subcarriers=5, cyclic_prefix=1, oversampling=1), 1, 3),
+    (Config(antennas=1, users=1, subcarriers=1, cyclic_prefix=0, oversampling=1), 1, 1),
+)
+
+
+def results(grid, kernels):
+    rng, config = np.random.default_rng(0), grid.config
+
+    def noise(*shape):
+        return (rng.normal(size=shape) + 1j * rng.normal(size=shape)).astype(np.complex64)
+
+    plane, count = (config.active_count, grid.symbols), grid.receive_antennas
+    weights = grid.time_window, grid.band_window
+    sent, echo, shapes = noise(config.antennas, *plane), noise(count, *plane), noise(5, *plane)
+    length = (grid.symbols - 1) * config.symbol_samples + config.fft_size
+    streams = [noise(length) for _ in sent]
+    yield kernels.demodulate(streams, config.symbol_samples, noise(*sent.shape[:2]), sent)
+    yield sent
+    yield kernels.mix(noise(count, len(sent)), sent, np.empty_like(echo))
+    yield kernels.mix(noise(plane[0], count, len(sent)), sent, echo, echo)
+    for right in (sent, echo):
+        yield kernels.inner(sent, right, *weights)
+        yield kernels.inner(sent, right, grid.time_window, None)
+    yield from kernels.spread(echo, *weights)
+    kernels.shapes(shapes, -2.1)
+    yield from shapes
+    yield from kernels.map(sent, echo, *weights, rng.random(len(grid.looks), np.float32))
+
+
+def drive(build):
+    for config, receive_antennas, symbols in CASES:
+        grid = Grid(config, receive_antennas, symbols, "hann")
+        both = (results(grid, kernels_for(grid, name)) for name in (build, "numpy"))
+        for index, (found, wanted) in enumerate(zip(*both, strict=True)):
+            assert found.shape == wanted.shape
+            assert np.abs(found - wanted).max() <= 3e-5 * np.abs(wanted).max(), (config, index)
