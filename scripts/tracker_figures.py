@@ -14,14 +14,13 @@ from pathlib import Path
 
 import numpy as np
 from gnuradio import isacprecoder as isac
-from gnuradio.isacprecoder.tracking.tracker import Tracker
 from tqdm import tqdm
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support import peer_tracker as peer  # noqa: E402
 
 _CHOICES = {
-    "density": (0.003, 0.03, 0.3, 1, 2, 4, 10),
+    "density": (0.003, 0.03, 0.3, 1, 2, 4, 10, 20),
     "gate": (3.5, 4.5, 6),
     "hits": (2, 3),
     "misses": (3, 5, 8),
@@ -66,7 +65,7 @@ def main() -> None:
         compare(
             scenes,
             {
-                "Tracker(config)": lambda scene: peer.run_ours(Tracker(isac.Config()), scene),
+                "Tracker(config)": lambda scene: peer.run_ours(isac.Tracker(isac.Config()), scene),
                 f"Stone Soup, {settings}": partial(peer.run_peer, **settings),
             },
         )

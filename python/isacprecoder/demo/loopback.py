@@ -52,6 +52,7 @@ class Outcome:
     range_doppler: np.ndarray
     paths: list[MovingTarget]
     tracks: list[dict[str, Any]]  # the tracker's message for each interval
+    response: np.ndarray | None = None  # (antennas, active): from the probe's samples to the air
 
 
 def run_loopback(

@@ -12,6 +12,7 @@ from . import scene
 from .loopback import FEEDBACK_DELAY_FRAMES, Outcome
 
 _LATEST_FRAMES = 4
+_LATEST_SYMBOLS = 2048  # earlier ones may be of another modulation
 
 
 def draw(outcome: Outcome) -> Figure:
@@ -22,7 +23,9 @@ def draw(outcome: Outcome) -> Figure:
     right.remove()
     for user, panel in enumerate((first, second)):
         if user < config.users:
-            pictures.draw_constellation(panel, f"User {user}, equalised", outcome.symbols[user])
+            pictures.draw_constellation(
+                panel, f"User {user}, equalised", outcome.symbols[user][-_LATEST_SYMBOLS:]
+            )
         else:
             panel.set_axis_off()
     for user, reports in enumerate(outcome.quality[:8]):
@@ -40,6 +43,8 @@ def draw(outcome: Outcome) -> Figure:
     data = ofdm.random_qpsk(np.random.default_rng(0), (len(sent), config.users, config.active_count))
     plain = zero_forcing(config, outcome.channel, data)
     latest = np.concatenate(outcome.probe.samples[-_LATEST_FRAMES:])
+    if outcome.response is not None:
+        latest = ofdm.modulate(config, ofdm.demodulate(config, latest) * outcome.response)
     for label, symbols in (("ours", latest), ("zero forcing", plain)):
         pattern = metrics.beam_pattern(config, symbols, watch.ANGLES_DEG) / config.antennas
         beams.plot(watch.ANGLES_DEG, metrics.decibels(pattern), label=label)
