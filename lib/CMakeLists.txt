@@ -20,11 +20,15 @@ function(add_build name lanes)
   target_compile_options(${name} PRIVATE ${ARGN})
   target_link_libraries(${name} PRIVATE isac_base Threads::Threads)
   set_target_properties(${name} PROPERTIES SUFFIX .so) # on any system
-  install(TARGETS ${name} DESTINATION "${PACKAGE_DIR}/waveform")
+  install(TARGETS ${name} DESTINATION "${PACKAGE_DIR}/native")
 endfunction()
 
 add_build(isac_kernel 4)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$")
-  add_build(isac_kernel_avx2 8 -mavx2 -mfma)
-  add_build(isac_kernel_avx512 16 -mavx512f -mavx512dq -mavx512bw -mavx512vl -mfma)
+  # Else GCC copies a vector of complex numbers in 16-byte pieces, and the next load of it stalls.
+  include(CheckCXXCompilerFlag)
+  check_cxx_compiler_flag(-mmove-max=256 HAS_MOVE_MAX)
+  add_build(isac_kernel_avx2 8 -mavx2 -mfma "$<$<BOOL:${HAS_MOVE_MAX}>:-mmove-max=256;-mstore-max=256>")
+  add_build(isac_kernel_avx512 16 -mavx512f -mavx512dq -mavx512bw -mavx512vl -mfma
+    "$<$<BOOL:${HAS_MOVE_MAX}>:-mmove-max=512;-mstore-max=512>")
 endif()

@@ -73,6 +73,19 @@ ISAC_INLINE inline Real load_quads(Place place)
 #endif
 }
 
+template <class Place>
+ISAC_INLINE inline void store_quads(Place place, Real value)
+{
+#if defined(__AVX2__) && ISAC_LANES == 8
+    store(place(0), _mm256_castps256_ps128(value));
+    store(place(1), _mm256_extractf128_ps(value, 1));
+#else
+    ISAC_UNROLL
+    for (int q = 0; q < lanes / 4; q++)
+        std::memcpy(place(q), reinterpret_cast<const Quad*>(&value) + q, sizeof(Quad));
+#endif
+}
+
 // Calls take(i, value) for each i below `length`, in order, with rows[lane][i] in each lane of value.
 template <class Take>
 ISAC_INLINE inline void read_rows(const Scalar* const (&rows)[lanes], int length, Take take)
@@ -106,11 +119,8 @@ ISAC_INLINE inline void write_rows(Scalar* const (&rows)[lanes], int length, Giv
         Real parts[4] = { first.re, first.im, second.re, second.im };
         transpose_quads(parts);
         ISAC_UNROLL
-        for (int lane = 0; lane < lanes; lane++) {
-            const Real part = parts[lane % 4];
-            const int at = lane / 4 * 4;
-            store(rows[lane] + i, Quad{ part[at], part[at + 1], part[at + 2], part[at + 3] });
-        }
+        for (int k = 0; k < 4; k++)
+            store_quads([&](int q) ISAC_INLINE { return rows[4 * q + k] + i; }, parts[k]);
     }
     if (i < length) {
         const Complex last = give(i);

@@ -7,81 +7,93 @@
 
 namespace isac {
 
-template <int R>
-ISAC_INLINE inline void butterfly(Complex (&a)[R])
+// Makes the compiler finish a value here. Left alone, it reorders a butterfly until half of it spills.
+ISAC_INLINE inline Complex settled(Complex a)
+{
+#if defined(__AVX2__) && ISAC_LANES == 8 || defined(__SSE2__) && ISAC_LANES == 4
+    asm volatile("" : "+x"(a.re), "+x"(a.im));
+#endif
+    return a;
+}
+
+// A loop that is unrolled before the compiler decides which arrays may live in registers.
+template <int First, int End, class Body>
+ISAC_INLINE inline void repeat(Body body)
+{
+    if constexpr (First < End)
+        body(First), repeat<First + 1, End>(body);
+}
+
+// a - j·b and a + j·b
+inline Complex minus_j(Complex a, Complex b) { return { a.re + b.im, a.im - b.re }; }
+inline Complex plus_j(Complex a, Complex b) { return { a.re - b.im, a.im + b.re }; }
+
+// The DFT of load(0) to load(R - 1), to store(k, value). All are loaded before any is stored.
+template <int R, class Load, class Store>
+ISAC_INLINE inline void butterfly(Load load, Store store)
 {
     [[maybe_unused]] constexpr double turn = 6.283185307179586 / R;
-    if constexpr (R == 10) { // Good-Thomas: 2 × 5 with no twiddles
+    if constexpr (R == 1) {
+        store(0, load(0));
+    } else if constexpr (R == 10) { // Good-Thomas: 2 × 5 with no twiddles
         Complex sums[5], differences[5];
-        ISAC_UNROLL
-        for (int i = 0; i < 5; i++) {
-            sums[i] = a[2 * i] + a[(2 * i + 5) % 10];
-            differences[i] = a[2 * i] - a[(2 * i + 5) % 10];
-        }
-        butterfly(sums);
-        butterfly(differences);
-        ISAC_UNROLL
-        for (int k = 0; k < 10; k++)
-            a[k] = k % 2 ? differences[k % 5] : sums[k % 5];
+        repeat<0, 5>([&](int i) ISAC_INLINE {
+            const Complex a = load(2 * i), b = load((2 * i + 5) % 10);
+            sums[i] = a + b, differences[i] = a - b;
+        });
+        butterfly<5>([&](int i) ISAC_INLINE { return sums[i]; },
+                     [&](int k, Complex value) ISAC_INLINE { store(6 * k % 10, value); });
+        butterfly<5>([&](int i) ISAC_INLINE { return differences[i]; },
+                     [&](int k, Complex value) ISAC_INLINE { store((6 * k + 5) % 10, value); });
     } else if constexpr (R % 2 == 0) {
-        Complex even[R / 2], odd[R / 2];
-        ISAC_UNROLL
-        for (int i = 0; i < R / 2; i++)
-            even[i] = a[2 * i], odd[i] = a[2 * i + 1];
-        butterfly(even);
-        butterfly(odd);
-        ISAC_UNROLL
-        for (int k = 0; k < R / 2; k++) {
-            Complex turned = 4 * k >= R ? times_minus_j(odd[k]) : odd[k];
-            if (R == 8 && k % 2)
-                turned = (turned + times_minus_j(turned)) * 0.70710678f;
-            if (R == 16 && k % 4)
-                turned = turned * Scalar{ float(__builtin_cos(turn * (k % 4))), float(-__builtin_sin(turn * (k % 4))) };
-            a[k] = even[k] + turned;
-            a[k + R / 2] = even[k] - turned;
-        }
-    } else if constexpr (R > 1) { // an odd prime: outputs k and R - k share their products
-        Complex first = a[0], sums[R / 2], differences[R / 2];
-        ISAC_UNROLL
-        for (int i = 1; i <= R / 2; i++) {
-            sums[i - 1] = a[i] + a[R - i];
-            differences[i - 1] = a[i] - a[R - i];
-            a[0] = a[0] + sums[i - 1];
-        }
-        ISAC_UNROLL
-        for (int k = 1; k <= R / 2; k++) {
-            Complex cosines = first + sums[0] * float(__builtin_cos(turn * k));
-            Complex sines = differences[0] * float(__builtin_sin(turn * k));
-            ISAC_UNROLL
-            for (int i = 2; i <= R / 2; i++) {
+        Complex even[R / 2];
+        butterfly<R / 2>([&](int i) ISAC_INLINE { return load(2 * i); },
+                         [&](int k, Complex value) ISAC_INLINE { even[k] = value; });
+        butterfly<R / 2>([&](int i) ISAC_INLINE { return load(2 * i + 1); },
+                         [&](int k, Complex odd) ISAC_INLINE {
+                             if (4 * k == R)
+                                 return store(k, minus_j(even[k], odd)), store(k + R / 2, plus_j(even[k], odd));
+                             // The twiddle as cos·(1 - j·tan), so that its products fuse with the sums.
+                             const float cosine = __builtin_cos(turn * k), tangent = __builtin_tan(turn * k);
+                             const Complex turned = k ? minus_j(odd, odd * tangent) : odd;
+                             store(k, even[k] + turned * cosine), store(k + R / 2, even[k] - turned * cosine);
+                         });
+    } else { // an odd prime: outputs k and R - k share their products
+        Complex sums[R / 2], differences[R / 2];
+        repeat<1, R / 2 + 1>([&](int i) ISAC_INLINE {
+            const Complex a = load(i), b = load(R - i);
+            sums[i - 1] = a + b, differences[i - 1] = a - b;
+        });
+        const Complex first = load(0);
+        Complex total = first;
+        repeat<0, R / 2>([&](int i) ISAC_INLINE { total = total + sums[i]; });
+        store(0, total);
+        repeat<1, R / 2 + 1>([&](int k) ISAC_INLINE {
+            const double sine = __builtin_sin(turn * k);
+            Complex cosines = first + sums[0] * float(__builtin_cos(turn * k)), sines = differences[0];
+            repeat<2, R / 2 + 1>([&](int i) ISAC_INLINE {
                 cosines = cosines + sums[i - 1] * float(__builtin_cos(turn * k * i));
-                sines = sines + differences[i - 1] * float(__builtin_sin(turn * k * i));
-            }
-            a[k] = cosines + times_minus_j(sines);
-            a[R - k] = cosines - times_minus_j(sines);
-        }
+                sines = sines + differences[i - 1] * float(__builtin_sin(turn * k * i) / sine);
+            });
+            store(k, minus_j(cosines, sines * float(sine)));
+            store(R - k, plus_j(cosines, sines * float(sine)));
+        });
     }
 }
 
 // An inverse pass is the forward one's adjoint. Swapping real and imaginary parts conjugates it.
-// load(i) and store(i, value) are given each leg of the butterfly. Innermost passes have no twiddles.
+// Innermost passes have no twiddles.
 template <int R, bool Inverse, bool Innermost, class Load, class Store>
 ISAC_INLINE inline void twiddled_butterfly(const Scalar* twiddles, Load load, Store store)
 {
-    Complex a[R];
-    ISAC_UNROLL
-    for (int i = 0; i < R; i++) {
-        a[i] = Inverse ? swapped(load(i)) : load(i);
-        if (Inverse && !Innermost && i)
-            a[i] = a[i] * twiddles[i - 1];
-    }
-    butterfly(a);
-    ISAC_UNROLL
-    for (int i = 0; i < R; i++) {
-        if (!Inverse && !Innermost && i)
-            a[i] = a[i] * twiddles[i - 1];
-        store(i, Inverse ? swapped(a[i]) : a[i]);
-    }
+    butterfly<R>(
+        [&](int i) ISAC_INLINE {
+            const Complex a = Inverse ? swapped(load(i)) : load(i);
+                        return Innermost ? a : settled(Inverse && i ? a * twiddles[i - 1] : a);
+        },
+        [&](int k, Complex a) ISAC_INLINE {
+            store(k, Inverse ? swapped(a) : Innermost || !k ? a : a * twiddles[k - 1]);
+        });
 }
 
 // Calls `use` with the radix as a constant. Only an innermost pass has a radix of 16.

@@ -12,7 +12,11 @@
 #include <emmintrin.h>
 #endif
 
+#ifdef __OPTIMIZE__
 #define ISAC_INLINE __attribute__((always_inline))
+#else // the sanitizers' build would take several times as long
+#define ISAC_INLINE
+#endif
 #define ISAC_UNROLL _Pragma("GCC unroll 16")
 
 namespace isac {

@@ -18,6 +18,7 @@ ISAC_INLINE inline void fit_users(Complex* column,
 {
     // Each product has a sum of its own, or the additions would wait for each other.
     Complex by_real[Users] = {}, by_imaginary[Users] = {}, error[Users];
+#pragma GCC unroll 2
     for (ptrdiff_t l = 0; l < antennas; l++) {
         ISAC_UNROLL
         for (int u = 0; u < Users; u++) {
@@ -28,6 +29,7 @@ ISAC_INLINE inline void fit_users(Complex* column,
     ISAC_UNROLL
     for (int u = 0; u < Users; u++)
         error[u] = (data[u * pitch] * data_scale - by_real[u] + times_minus_j(by_imaginary[u])) * weights[u];
+#pragma GCC unroll 2
     for (ptrdiff_t l = 0; l < antennas; l++) {
         Complex sum = column[l * pitch];
         ISAC_UNROLL

@@ -9,6 +9,7 @@ namespace isac::precoder {
 ISAC_JOB(Job,
     const Transform* transform;
     int32_t antennas, users, oversampling, iterations, symbol_count, prefix, threads;
+    int32_t rough; // whether all but the last projection may be off by 0.1%, which is a twelfth faster
     float rho, papr_limit, relaxation, start, max_magnitude;
     const float* penalties;  // (iterations)
     const Scalar* rotation;  // (active, users, users)

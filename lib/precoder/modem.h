@@ -5,6 +5,7 @@
 #include "base/passes.h"
 #include "job.h"
 
+#include <algorithm>
 #include <vector>
 
 namespace isac::precoder {
@@ -17,8 +18,11 @@ public:
         : t(*job.transform),
           fused(!t.chirp && t.stages[0].radix == outer),
           half_empty(fused && job.oversampling > 1),
-          places(t.size)
+          places(t.size),
+          references(size_t(job.antennas) * (t.active + 1))
     {
+        for (ptrdiff_t antenna = 0; antenna < job.antennas; antenna++)
+            std::copy_n(job.reference + antenna * t.active, t.active, &references[antenna * (t.active + 1)]);
         const int span = t.stages[0].span;
         for (int time = 0; time < t.size; time++)
             places[time] = fused ? time % span * outer + time / span : time;
@@ -53,14 +57,14 @@ public:
                 [=](int i, Complex sample) ISAC_INLINE { store(at * outer + i, sample); });
     }
 
-    // spectrum = the transform of load(place), plus shift × reference.
+    // spectrum = the transform of load(place), plus shift × the antenna's reference.
     template <class Load>
-    void demodulate(Load load, Complex* work, const Scalar* reference, float shift, Complex* spectrum) const
+    void demodulate(Load load, Complex* work, int antenna, float shift, Complex* spectrum) const
     {
         if (!fused) {
             for (int i = 0; i < t.size; i++)
                 work[i] = load(i);
-            return demodulate(work, reference, shift, spectrum);
+            return demodulate(work, antenna, shift, spectrum);
         }
         const ptrdiff_t span = t.stages[0].span;
         const Scalar* twiddles = t.stages[0].twiddles;
@@ -69,17 +73,17 @@ public:
                 twiddles + at * (outer - 1),
                 [=](int i) ISAC_INLINE { return load(at * outer + i); },
                 [=](int i, Complex value) ISAC_INLINE { work[at + i * span] = value; });
-        finish(1, work, reference, shift, spectrum);
+        finish(1, work, antenna, shift, spectrum);
     }
 
     // The same, of samples that are in `work` in order of time.
-    void demodulate(Complex* work, const Scalar* reference, float shift, Complex* spectrum) const
+    void demodulate(Complex* work, int antenna, float shift, Complex* spectrum) const
     {
         if (fused)
-            return finish(0, work, reference, shift, spectrum);
+            return finish(0, work, antenna, shift, spectrum);
         forward_fft(t, work);
         for (int n = 0; n < t.active; n++)
-            spectrum[n] = work[t.positions[n]] + splat(reference[n]) * shift;
+            spectrum[n] = work[t.positions[n]] + splat(reference_of(antenna)[n]) * shift;
     }
 
 private:
@@ -87,18 +91,20 @@ private:
     const Transform& t;
     const bool fused, half_empty;
     std::vector<int32_t> places;
+    std::vector<Scalar> references; // (antennas, active + 1), like the spectra
+
+    const Scalar* reference_of(ptrdiff_t antenna) const { return &references[antenna * (t.active + 1)]; }
 
     __attribute__((noinline)) void
-    finish(int first_stage, Complex* work, const Scalar* reference, float shift, Complex* spectrum) const
+    finish(int first_stage, Complex* work, int antenna, float shift, Complex* spectrum) const
     {
         forward_stages(t, first_stage, t.stage_count - 1, work);
         innermost_pass<false>(
             work,
             [](int, const Complex* place) ISAC_INLINE { return *place; },
-            [=, active = t.active](int n, Complex*, Complex bin) ISAC_INLINE {
-                if (n != active)
-                    spectrum[n] = bin + splat(reference[n]) * shift;
-            });
+            [spectrum, reference = reference_of(antenna), scale = settled(splat(Scalar{ shift, 0 })).re](
+                int n, Complex*, Complex bin) ISAC_INLINE { spectrum[n] = bin + splat(reference[n]) * scale; });
+        spectrum[t.active] = Complex{}; // the unused bins all landed here, which is cheaper than a branch
     }
 
     // With oversampling, the middle legs of each butterfly lie out of band, and their work folds away.

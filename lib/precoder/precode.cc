@@ -12,6 +12,7 @@ namespace isac::precoder {
 namespace {
 
 constexpr size_t cache_bytes = 4 << 20;
+constexpr size_t early_bytes = 2048; // of each output row; the CPU foresees the rest
 
 // One thread's arrays, laid out one after another from `start`.
 struct Arrays {
@@ -76,10 +77,12 @@ public:
             fit_data(job, penalty, spectra, data, iteration ? 1 : 1 / job.relaxation, weights, outgrows_cache);
             for (int antenna = 0; antenna < job.antennas; antenna++) {
                 iteration ? advance_target<false>(antenna) : advance_target<true>(antenna);
-                if (iteration + 1 < job.iterations)
-                    reflect(antenna, penalty, job.penalties[iteration + 1]);
-                else
+                if (iteration + 1 == job.iterations)
                     emit(antenna);
+                else if (job.rough)
+                    reflect<true>(antenna, penalty, job.penalties[iteration + 1]);
+                else
+                    reflect<false>(antenna, penalty, job.penalties[iteration + 1]);
             }
         }
     }
@@ -144,9 +147,10 @@ private:
     }
 
     // Projection and dual are both real multiples of the target, so neither is ever stored.
+    template <bool Rough>
     void reflect(int antenna, float penalty, float next_penalty)
     {
-        gains[antenna] = find_gain(powers, size, job.papr_limit, gains[antenna], 5e-3f);
+        gains[antenna] = find_gain(powers, size, job.papr_limit, gains[antenna], Rough ? 4e-2f : 5e-3f);
         const Real gain = sqrt(gains[antenna]) / peak;
         const float carry = penalty / next_penalty, forward = job.relaxation / size;
         const float sent_in_target = (1 - job.relaxation - carry) * peak;
@@ -154,9 +158,8 @@ private:
         const float shift = scale * (1 - job.rho) / next_penalty;
         Complex* target = targets + antenna * size;
         Complex* spectrum = spectra + antenna * pitch;
-        const Scalar* reference = job.reference + antenna * active;
         const auto clip_of = [gain, powers = powers](ptrdiff_t place) ISAC_INLINE {
-            return min(gain, inverse_sqrt(powers[place]));
+            return min(gain, Rough ? rough_inverse_sqrt(powers[place]) : inverse_sqrt(powers[place]));
         };
         const auto centre = [=](ptrdiff_t place, Real clip) ISAC_INLINE {
             const Complex sample = target[place];
@@ -165,7 +168,7 @@ private:
         };
         if (!job.phases) {
             const auto load = [=](ptrdiff_t place) ISAC_INLINE { return centre(place, clip_of(place)); };
-            return modem.demodulate(load, work, reference, shift, spectrum);
+            return modem.demodulate(load, work, antenna, shift, spectrum);
         }
 
         // Between samples, everything is in units of the peak.
@@ -182,7 +185,7 @@ private:
             return next * (1 + carry) - old;
         };
         push_back(job, ring, Ring(pushes, size), job.between_step * peak * forward, work, push);
-        modem.demodulate(work, reference, shift, spectrum);
+        modem.demodulate(work, antenna, shift, spectrum);
     }
 
     // Whatever the iterations left between samples is pushed down once more.
@@ -216,10 +219,12 @@ private:
             if (job.phasors)
                 phasor.re[lane] = job.phasors[symbol].re, phasor.im[lane] = job.phasors[symbol].im;
         }
+        for (Scalar* row : rows) // they arrive while the gain is found
+            prefetch(row - job.prefix, std::min((size + job.prefix) * sizeof(Scalar), early_bytes));
         fill_empty_samples(targets + antenna * size, powers, size);
         if (job.phases)
             trim_between(antenna);
-        const Real gain = sqrt(find_gain(powers, size, job.papr_limit, gains[antenna], 1e-4f)) / peak;
+        const Real gain = sqrt(find_gain(powers, size, job.papr_limit, gains[antenna], job.rough ? 1e-3f : 1e-4f)) / peak;
         phasor = phasor * (peak * job.levels[antenna]);
         write_rows(rows, size, [=, powers = powers, places = modem.place_of_time()](int time) ISAC_INLINE {
             return target[places[time]] * phasor * min(gain, inverse_sqrt(powers[places[time]]));

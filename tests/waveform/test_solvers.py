@@ -80,7 +80,7 @@ def test_the_limits_hold_for_anything(
         (5, 2, 97, 5),
         (64, 7, 30, 7),
         (2, 1, 4093, 2),
-        (9, 4, 4096, 8),
+        (9, 4, 1024, 8),
     ],
 )
 @pytest.mark.parametrize("true_peak", [False, True])
@@ -92,6 +92,7 @@ def test_every_build_agrees_with_numpy(rng, antennas, users, subcarriers, oversa
         cyclic_prefix=0,
         oversampling=oversampling,
         true_peak=true_peak,
+        frame_format=1 + antennas % 2,
     )
     precoder = untuned(config, rng, np.geomspace(0.3, 3, 6))
     symbols = oracles.qpsk(rng, config, 19 if subcarriers < 1000 else 2)

@@ -6,7 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from ..waveform import kernel, metrics, ofdm, solvers
+from .. import native
+from ..waveform import metrics, ofdm
 from ..waveform.certificate import Certificate, certify
 from ..waveform.precoder import Precoder
 from .case import Case, repeating
@@ -39,8 +40,8 @@ def solver_cases(precoder: Precoder) -> Iterator[Case]:
             name, repeating(partial(solve, symbols[:batch]), batch), gap, metrics.leakage_db(config, sent)
         )
 
-    builds = kernel.available_builds()[::-1]
-    if builds and (most := solvers.thread_count()) > 1:
+    builds = native.available_builds()[::-1]
+    if builds and (most := native.thread_count()) > 1:
         for threads in sorted({2, most}, reverse=True):
             yield case(
                 kernel_name(builds[0], threads),

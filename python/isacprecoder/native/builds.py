@@ -13,8 +13,7 @@ _log = logging.getLogger(__name__)
 
 
 def folder() -> Path:
-    """Where the libraries are. In a checkout, the portable one is a link into the build."""
-    return (Path(__file__).parents[1] / "waveform" / "libisac_kernel.so").resolve().parent
+    return Path(__file__).parent
 
 
 def library_name(build: str) -> str:

@@ -6,7 +6,7 @@ linear in x, so the reference only shifts the x-update, and small penalties stay
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,7 @@ START = 1.4  # the first fit removes part of the reference, so it starts from a 
 MAX_SYMBOL_MAGNITUDE = 1e6
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Factors:
     """The channel over the gains, with its users rotated on each subcarrier so that rows are orthogonal.
 
@@ -70,10 +70,6 @@ def solve(config: Config, factors: Factors, penalties: np.ndarray, symbols: np.n
     )
     trimmed = sent - between.step(config.oversampling) * between.spread(config.oversampling, over)
     return limits.project(trimmed, config.papr_limit)
-
-
-def iterate(*problem: Any) -> tuple[np.ndarray, np.ndarray]:
-    return run(*problem)[:2]
 
 
 def run(

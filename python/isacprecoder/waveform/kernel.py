@@ -1,15 +1,15 @@
 """The C++ solver, lib/precoder/."""
 
 from collections.abc import Callable, Sequence
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from .. import native
 from ..config import Config
-from ..native.builds import available_builds, library
 from . import admm, between
 
-__all__ = ["available_builds", "blend_edges", "library", "solve_into"]
+_jobs: "WeakKeyDictionary[admm.Factors, tuple[tuple[Config, str], native.Job]]" = WeakKeyDictionary()
 
 
 def solve_into(
@@ -26,22 +26,42 @@ def solve_into(
     phasors: np.ndarray | None,
 ) -> None:
     """See `solvers.solve_into`, which checks the arrays."""
-    phases, taps = (interpolator := between.interpolator(config.oversampling)).shape
-    native.Job("precode", build).run(
-        transform=native.fft_plan(config.fft_size, config.active_bins),
-        antennas=config.antennas,
-        users=config.users,
-        oversampling=config.oversampling,
+    _job(config, factors, build).run(
         iterations=len(penalties),
         symbol_count=len(inputs[0]),
         prefix=outputs[0].shape[1] - config.fft_size,
         threads=threads,
+        penalties=np.ascontiguousarray(penalties, np.float32),
+        levels=np.ascontiguousarray(levels, np.float32),
+        phasors=phasors,
+        inputs=inputs,
+        outputs=outputs,
+        output_rows=output_rows,
+        input_stride=inputs[0].strides[0] // 8,
+        output_stride=outputs[0].strides[0] // 8,
+        meanwhile=meanwhile,
+    )
+
+
+def _job(config: Config, factors: admm.Factors, build: str) -> native.Job:
+    """Kept for as long as the factors live, since a stream makes many calls with the same."""
+    made_for, job = _jobs.get(factors, (None, None))
+    if job and made_for == (config, build):
+        return job
+    phases, taps = (interpolator := between.interpolator(config.oversampling)).shape
+    job = native.Job(
+        "precode",
+        build,
+        transform=native.fft_plan(config.fft_size, config.active_bins),
+        antennas=config.antennas,
+        users=config.users,
+        oversampling=config.oversampling,
+        rough=config.frame_format > 1,  # format 1 keeps its samples as they are, to rounding
         rho=config.rho,
         papr_limit=config.papr_limit,
         relaxation=admm.RELAXATION,
         start=admm.START,
         max_magnitude=admm.MAX_SYMBOL_MAGNITUDE,
-        penalties=np.ascontiguousarray(penalties, np.float32),
         rotation=factors.rotation,
         offset=factors.offset,
         rows=factors.rows,
@@ -52,15 +72,9 @@ def solve_into(
         between_step=between.step(config.oversampling),
         between_last_limit=between.LAST_SLACK * config.papr_limit,
         interpolator=interpolator,
-        phasors=phasors,
-        levels=np.ascontiguousarray(levels, np.float32),
-        inputs=inputs,
-        outputs=outputs,
-        output_rows=output_rows,
-        input_stride=inputs[0].strides[0] // 8,
-        output_stride=outputs[0].strides[0] // 8,
-        meanwhile=meanwhile,
     )
+    _jobs[factors] = (config, build), job
+    return job
 
 
 def blend_edges(

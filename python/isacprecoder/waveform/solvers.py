@@ -61,17 +61,22 @@ def solve_into(
         meanwhile()
     if count == 0:
         return
-    rows = np.arange(count) if output_rows is None else output_rows
+    rows = None if output_rows is None else _checked_rows(output_rows, count)
     _check_rows(inputs, config.users, count, (config.active_count,))
-    _check_rows(outputs, config.antennas, rows.max() + 1, (config.fft_size, config.symbol_samples))
+    _check_rows(
+        outputs,
+        config.antennas,
+        count if rows is None else rows.max() + 1,
+        (config.fft_size, config.symbol_samples),
+    )
     if phasors is not None:
         phasors = np.ascontiguousarray(checks.shaped("phasors", phasors, symbols=count), np.complex64)
     if solver != "numpy":
-        rows = np.ascontiguousarray(rows, np.int32)
         kernel.solve_into(
             config, factors, penalties, inputs, outputs, levels, rows, solver, threads, meanwhile, phasors
         )
         return
+    rows = np.arange(count) if rows is None else rows
     prefix = outputs[0].shape[1] - config.fft_size
     batch = max(1, _NUMPY_BATCH_SAMPLES // (config.antennas * config.fft_size))
     for first in range(0, count, batch):
@@ -85,12 +90,17 @@ def solve_into(
             output[rows[part], :prefix] = samples[:, config.fft_size - prefix :]
 
 
+def _checked_rows(output_rows: np.ndarray, count: int) -> np.ndarray:
+    if output_rows.shape != (count,) or output_rows.min() < 0:
+        raise ValueError(f"the solver needs {count} output rows, none negative")
+    return np.ascontiguousarray(output_rows, np.int32)
+
+
 def _check_rows(arrays: Sequence[np.ndarray], count: int, rows: int, widths: tuple[int, ...]) -> None:
     """The kernel trusts raw pointers, so the layout is checked here."""
     shape, strides = arrays[0].shape, arrays[0].strides
-    alike = all(
-        each.dtype == np.complex64 and (each.shape, each.strides) == (shape, strides) for each in arrays
-    )
+    alike = len({(each.dtype, each.shape, each.strides) for each in arrays}) == 1
+    alike = alike and arrays[0].dtype == np.complex64
     packed = shape[1] == 1 or strides[1] == 8
     if not (alike and packed and len(arrays) == count and shape[0] >= rows and shape[1] in widths):
         raise ValueError(
