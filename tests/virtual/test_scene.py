@@ -38,6 +38,10 @@ def test_it_opens_as_notepad_saves_it(tmp_path):
     assert load_scene(path) == load_scene(SAMPLE)
 
 
+def test_a_profile_may_be_spelt_as_its_maker_does():
+    assert User(profile="HackRF").profile == "hackrf"
+
+
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("scene*.toml")), ids=lambda path: path.name)
 def test_each_example_has_a_user_and_a_target(path):
     scene = load_scene(path)

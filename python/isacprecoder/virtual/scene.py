@@ -35,7 +35,7 @@ class Station:
     drop_period_samples: int = _number(1_000_000, 1, 1e12, checks.integer)
 
     def __post_init__(self) -> None:
-        checks.choice("profile", self.profile, PROFILES)
+        object.__setattr__(self, "profile", checks.choice("profile", str(self.profile).lower(), PROFILES))
         for field in dataclasses.fields(self):
             if field.metadata and (value := getattr(self, field.name)) is not None:
                 check, *limits = field.metadata["check"]

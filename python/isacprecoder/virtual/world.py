@@ -38,7 +38,7 @@ class World:
 
     def open(self, name: str, profile: str = "", through_uhd: bool = False) -> Radio:
         station = self.scene.stations[checks.choice("radio", name, self.scene.stations)]
-        kind = PROFILES[checks.choice("profile", profile or station.profile, PROFILES)]
+        kind = PROFILES[checks.choice("profile", profile.lower() or station.profile, PROFILES)]
         if name in self.radios:
             raise ValueError(f"{name} is busy: another program, or a block with another address, has it open")
         self._openings[name] += 1
