@@ -48,7 +48,7 @@ def run(arguments: argparse.Namespace) -> None:
     else:
         if arguments.until_eof:
             threading.Thread(target=_end_with_input, daemon=True).start()
-        _serve(arguments.scene, checks.real("--slow", arguments.slow, 1, 200), arguments.socket)
+        _serve(arguments.scene, checks.real("--slow", arguments.slow, 1, server.MAX_SLOW), arguments.socket)
 
 
 def _end_with_input() -> None:

@@ -43,12 +43,12 @@ class Emission:
         samples = np.concatenate([self._history, block, padding], axis=1)
         self._history = samples[:, self.count : self.count + self.overlap]
         windows = np.lib.stride_tricks.sliding_window_view(samples, self.size, axis=1)[:, :: self._hop]
-        self.spectra = fft.fft(windows)  # (antennas, segments, size)
+        self.spectra = fft.fft(windows.transpose(2, 0, 1), axis=0)  # (size, antennas, segments)
         self.starts_s = (first - self.overlap + self._hop * np.arange(segments)) / self.rate_hz
 
     def samples(self, spectra: np.ndarray) -> np.ndarray:
-        """(channels, segments, size) -> (channels, samples)."""
-        kept = fft.ifft(spectra, overwrite_x=True)[..., self.overlap :]
+        """(size, channels, segments) -> (channels, samples)."""
+        kept = fft.ifft(spectra.transpose(1, 2, 0))[..., self.overlap :]
         return kept.reshape(len(kept), -1)[:, : self.count]
 
     def delays(self, delays_s: np.ndarray | float) -> np.ndarray:
@@ -81,12 +81,9 @@ def _tap_delays_s(user: User) -> np.ndarray:
     return user.range_m / SPEED_OF_LIGHT_MPS + user.tap_spacing_ns * 1e-9 * np.arange(user.taps)
 
 
-def _mix(response: np.ndarray, spectra: np.ndarray) -> np.ndarray:
-    """(channels, antennas, 1 or segments, size) on (antennas, segments, size), summed over antennas."""
-    mixed = response[:, 0] * spectra[0]
-    for antenna in range(1, len(spectra)):
-        mixed += response[:, antenna] * spectra[antenna]
-    return mixed
+def _by_frequency(response: np.ndarray) -> np.ndarray:
+    """(channels, antennas, size) -> a matrix for each frequency, laid out for BLAS."""
+    return np.ascontiguousarray(response.transpose(2, 0, 1), np.complex64)
 
 
 class Ends:
@@ -123,15 +120,18 @@ class UserLink:
         weights = (amplitude * np.sqrt(shares / shares.mean())).astype(np.float32)
         self._taps = weights[:, None] * ends.emission.delays(_tap_delays_s(user))
         self._chains = (ends.heard[:, None] * ends.sent)[:, :, None]
-        self._still = None if user.doppler_hz else self._response(np.zeros(1))
+        self._still = None if user.doppler_hz else _by_frequency(self._response(np.zeros(1))[:, :, 0])
 
     def spectra(self) -> np.ndarray:
-        """(channels, segments, size), as the receiver's chains give them."""
+        """(size, channels, segments), as the receiver's chains give them."""
         emission = self._emission
+        if self._still is not None:
+            return self._still @ emission.spectra
         middles_s = emission.starts_s + emission.size / emission.rate_hz / 2
-        return _mix(self._response(middles_s) if self._still is None else self._still, emission.spectra)
+        return np.einsum("casn,nas->ncs", self._response(middles_s), emission.spectra)
 
     def _response(self, times_s: np.ndarray) -> np.ndarray:
+        """(channels, antennas, times, size)."""
         taps = np.array([[each.at(self._doppler_hz * at)[:, 0] for at in times_s] for each in self._fading])
         return (
             taps[..., self._antennas].transpose(0, 3, 1, 2).astype(np.complex64) @ self._taps * self._chains
@@ -162,28 +162,27 @@ class Echoes:
             else:
                 out, back = self._legs(target.range_m, math.radians(target.angle_deg))
                 still += back[:, None] * out * self._gain(target.range_m, target.range_m, target.rcs_m2)
-        self._still = still[:, :, None].astype(np.complex64)
+        self._still = _by_frequency(still)
 
     def spectra(self) -> np.ndarray:
-        """(channels, segments, size), as the receiver's chains give them."""
+        """(size, channels, segments), as the receiver's chains give them."""
         emission = self._emission
-        total = _mix(self._still, emission.spectra)
+        total = self._still @ emission.spectra
         knots = np.arange(_KNOT_SAMPLES / 2, emission.size, _KNOT_SAMPLES)
-        times_s = (emission.starts_s[:, None] + knots / emission.rate_hz).ravel()
+        times_s = (knots[:, None] / emission.rate_hz + emission.starts_s).ravel()
         for target, tones in self._moving:
             if isinstance(target, Target):
                 range_m, angle = target.range_m, math.radians(target.angle_deg)
                 gains = self._gain(range_m, range_m + target.velocity_mps * times_s, target.rcs_m2)
             else:
-                places = target.places(times_s)
-                ranges_m = np.abs(places)
-                range_m, angle = ranges_m[len(places) // 2], np.angle(places[len(places) // 2])
+                ranges_m, middle = np.abs(target.places(times_s)), target.places(times_s.mean())
+                range_m, angle = abs(middle), float(np.angle(middle))
                 gains = self._gain(np.maximum(ranges_m, MIN_RANGE_M), ranges_m, target.rcs_m2)
                 gains *= target.modulation(times_s, self._wavelength_m, tones)
             out, back = self._legs(range_m, angle)
-            echo = fft.ifft(_mix(out[None, :, None], emission.spectra)[0], overwrite_x=True)
-            echo *= np.repeat(gains.astype(np.complex64), _KNOT_SAMPLES).reshape(echo.shape)
-            total += back[:, None] * fft.fft(echo, overwrite_x=True)
+            echo = fft.ifft(_by_frequency(out[None]) @ emission.spectra, axis=0, overwrite_x=True)
+            echo *= gains.astype(np.complex64).reshape(len(knots), 1, -1).repeat(_KNOT_SAMPLES, axis=0)
+            total += back.T[..., None] * fft.fft(echo, axis=0, overwrite_x=True)
         return total
 
     def _legs(self, range_m: float, angle_rad: float) -> tuple[np.ndarray, np.ndarray]:

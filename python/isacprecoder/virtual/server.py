@@ -13,6 +13,7 @@ from pathlib import Path
 from .requests import Caller
 from .world import TICK_NS, World
 
+MAX_SLOW = 200  # beyond this, the time would hardly move between two pulses
 _MAX_LINE_BYTES = 1 << 16
 _MAX_PATH_BYTES = 107
 _CATCH_UP_TICKS = 2  # any more would empty a transmitter's buffer faster than its rate
@@ -133,7 +134,7 @@ class _Reporter:
         slowness = (now - then) / ((world.time_ns - then_ns) / 1e9)
         if slowness > self._worst and any(radio.streams for radio in world.radios.values()):
             self._worst = 1.5 * slowness
-            advice = f"start again with --slow {math.ceil(2 * slowness)}"
+            advice = f"start again with --slow {min(math.ceil(2 * slowness), MAX_SLOW)}"
             _log.warning("this machine cannot keep up: the clock ran %.1f times slow; %s", slowness, advice)
         for name, mishaps in world.mishaps.items():
             for fault, count in mishaps.counts.items():
