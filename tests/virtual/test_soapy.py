@@ -71,8 +71,10 @@ def test_no_sample_is_lost_or_moved_as_the_rings_wrap(air, tmp_path):
     address, count = air.address(profile="ideal"), RING_SAMPLES * 5 // 4
     sink, source = (block(kind, address, 2, 2e6, 20) for kind in (soapy.sink, soapy.source))
     top, turn = gr.top_block(), np.exp(2j * np.pi * 100 / 997)
-    top.connect(blocks.null_source(8), (sink, 0))
-    top.connect(blocks.vector_source_c(0.5 * turn ** np.arange(997), True), (sink, 1))
+    tone = blocks.vector_source_c(0.5 * turn ** np.arange(997), True)
+    for channel in (0, 1):  # one source for both: the Soapy sink counts only its first input's samples
+        top.connect(tone, (sink, channel))
+    sink.set_gain(0, -100)
     top.connect((source, 0), blocks.null_sink(8))
     top.connect((source, 1), blocks.file_sink(8, str(tmp_path / "heard")))
     top.start()

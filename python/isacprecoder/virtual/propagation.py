@@ -176,7 +176,7 @@ class Echoes:
                 gains = self._gain(range_m, range_m + target.velocity_mps * times_s, target.rcs_m2)
             else:
                 ranges_m, middle = np.abs(target.places(times_s)), target.places(times_s.mean())
-                range_m, angle = abs(middle), float(np.angle(middle))
+                range_m, angle = float(np.abs(middle)), float(np.angle(middle))
                 gains = self._gain(np.maximum(ranges_m, MIN_RANGE_M), ranges_m, target.rcs_m2)
                 gains *= target.modulation(times_s, self._wavelength_m, tones)
             out, back = self._legs(range_m, angle)
