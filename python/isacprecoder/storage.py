@@ -5,14 +5,21 @@ import json
 import logging
 import os
 import secrets
+import sys
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
+
+_Made = TypeVar("_Made")
 PathLike = str | os.PathLike[str]
 MAX_TEXT_BYTES = 1 << 20
 _log = logging.getLogger(__name__)
@@ -40,6 +47,20 @@ def read_text(path: PathLike, max_bytes: int = MAX_TEXT_BYTES) -> str:
         line = raw.count(b"\n", 0, error.start) + 1
         raise ValueError(f"{path}, line {line}: not {encoding.upper()} text; save it as UTF-8") from None
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_toml(path: PathLike, format_version: int, make: Callable[[dict[str, Any]], _Made]) -> _Made:
+    """What `make` builds from the file's settings. Every ValueError, those of `make` too, names the file."""
+    if not (text := read_text(path)).strip():  # more likely a failed save than a wish for the defaults
+        raise ValueError(f"{path} is empty")
+    try:
+        settings = tomllib.loads(text)
+        check_format_version("the file", settings.pop("format_version", 1), format_version)
+        return make(settings)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise ValueError(f"{path} is not valid TOML: {error}") from None
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
 
 
 @contextmanager
