@@ -73,6 +73,9 @@ public:
 private:
     void serve()
     {
+#ifdef __linux__
+        pthread_setname_np(pthread_self(), "isac_kernel"); // else it has the name of whoever needed it first
+#endif
         std::unique_lock<std::mutex> lock(mutex);
         for (;;) {
             invited.wait(lock, [&] { return seats > 0; });

@@ -1,6 +1,7 @@
 """One thing to time."""
 
 import gc
+import math
 import statistics
 import time
 from collections.abc import Callable, Sequence
@@ -13,8 +14,9 @@ from tqdm import tqdm
 class Case:
     name: str
     measure: Callable[[float], float]  # runs for about that many seconds, and returns symbols a second
-    gap: float | None = None
-    leakage_db: float | None = None
+    gap: float = math.nan  # these two are a solver's
+    leakage_db: float = math.nan
+    describe: Callable[[], str] = str  # what else to say of it, once it has run
     rates: list[float] = field(default_factory=list)
 
     @property

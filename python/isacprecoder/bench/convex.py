@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..waveform import ofdm
+from ..waveform import between, ofdm
 from ..waveform.precoder import Precoder
 
 
@@ -14,7 +14,8 @@ def convex_solver(precoder: Precoder) -> Callable[[np.ndarray], np.ndarray]:
     import cvxpy
 
     config = precoder.config
-    channel = (precoder.channel / precoder.gains[:, None])[config.active_subcarriers]
+    roots = np.sqrt(precoder.weights)[:, None]
+    channel = (roots * precoder.channel / precoder.gains[:, None])[config.active_subcarriers]
     reference = precoder.reference[:, config.active_subcarriers]
     spectrum = cvxpy.Variable(reference.shape, complex=True)
     data = cvxpy.Parameter((config.users, config.active_count), complex=True)
@@ -29,14 +30,17 @@ def convex_solver(precoder: Precoder) -> Callable[[np.ndarray], np.ndarray]:
         * cvxpy.real(cvxpy.sum(cvxpy.multiply(reference.conj(), spectrum)))
         / reference.size
     )
-    samples = spectrum @ ofdm.modulate(config, np.eye(config.active_count, dtype=complex))
+    tones = ofdm.modulate(config, np.eye(config.active_count, dtype=complex))
+    if config.true_peak:
+        tones = np.hstack([tones, *between.interpolate(config.oversampling, tones)])
+    samples = spectrum @ tones
     limits = [
         cvxpy.norm(spectrum[antenna]) <= np.sqrt(config.active_count) for antenna in range(config.antennas)
     ]
     problem = cvxpy.Problem(cvxpy.Minimize(cost), [cvxpy.abs(samples) <= np.sqrt(config.papr_limit), *limits])
 
     def solve(symbols: np.ndarray) -> np.ndarray:
-        data.value = symbols.astype(complex)
+        data.value = (roots * precoder.wanted(symbols)).astype(complex)
         problem.solve(solver=cvxpy.CLARABEL)
         return ofdm.modulate(config, np.asarray(spectrum.value))
 

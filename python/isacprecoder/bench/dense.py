@@ -12,7 +12,8 @@ class DenseUpdate:
 
     def __init__(self, precoder: Precoder) -> None:
         self._config = config = precoder.config
-        channel = (precoder.channel / precoder.gains[:, None])[config.active_subcarriers]
+        self._wanted, self._roots = precoder.wanted, np.sqrt(precoder.weights)[:, None]
+        channel = (self._roots * precoder.channel / precoder.gains[:, None])[config.active_subcarriers]
         transform = ofdm.demodulate(config, np.eye(config.fft_size, dtype=complex))
         matrix = np.einsum("nul,tn->unlt", channel, transform).reshape(config.users * config.active_count, -1)
         self._to_samples = admm.data_weight(config) * config.fft_size / config.active_count * matrix.conj().T
@@ -23,7 +24,8 @@ class DenseUpdate:
     def solve(self, symbols: np.ndarray, iterations: int) -> np.ndarray:
         """One symbol's (users, active) -> (antennas, fft_size)."""
         config, samples = self._config, self._radar
-        fixed = (self._to_samples @ symbols.ravel()).reshape(samples.shape) + (1 - config.rho) * self._radar
+        wanted = self._roots * self._wanted(symbols)
+        fixed = (self._to_samples @ wanted.ravel()).reshape(samples.shape) + (1 - config.rho) * self._radar
         peak_dual = power_dual = np.zeros_like(samples)
         for _ in range(iterations):
             clipped, scaled = samples - peak_dual, samples - power_dual

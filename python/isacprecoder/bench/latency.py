@@ -1,28 +1,33 @@
-"""From an estimate leaving to its precoder arriving, through a real sidecar process."""
+"""From a report leaving to its precoder arriving, through a real sidecar process."""
 
+import itertools
 import statistics
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import zmq
 
 from ..config import Config
-from ..link.frame import sounding_symbols
 from ..sidecar import messages, sockets
 from ..sidecar.process import SidecarProcess
-from ..simulation.rician import complex_noise, rician_channel
-from ..study import measures
+from ..simulation.rician import rician_channel
+from . import signals
 
-SNR_DB = 25
+_SETTLING_REPORTS = 32  # per user: prediction starts with these
 
 
-def sidecar_latency_s(config: Config, seconds: float) -> float:
-    """The median over new Rician channels, each estimated with noise as a receiver would."""
+class Latency(NamedTuple):
+    new_channel_s: float  # the median, when each report is of another channel
+    slow_channel_s: float  # the median, when each is one user's next on a slowly fading channel
+    slow_channel_mean_s: float
+
+
+def sidecar_latency(config: Config, seconds: float) -> Latency:
     rng = np.random.default_rng(0)
-    noise_variance = float(measures.noise_variance(config, SNR_DB))
-    delays: list[float] = []
     with (
         tempfile.TemporaryDirectory() as folder,
         SidecarProcess(config, Path(folder)) as sidecar,
@@ -30,15 +35,29 @@ def sidecar_latency_s(config: Config, seconds: float) -> float:
         sockets.open_socket(context, zmq.PUSH, sidecar.csi, config, {}, False) as push,
         sockets.open_socket(context, zmq.SUB, sidecar.precoders, config, {zmq.SUBSCRIBE: b""}, False) as sub,
     ):
-        while len(delays) < 6 or sum(delays[1:]) < seconds:
-            channel = rician_channel(config, rng)
-            channel += complex_noise(rng, channel.shape, noise_variance / sounding_symbols(config))
-            estimate = messages.Estimate(channel, noise_variance=noise_variance)
-            started, answered = time.perf_counter(), False
-            push.send(messages.encode_estimate(estimate))
-            while not answered:
-                if not sub.poll(300_000):
-                    raise TimeoutError("the sidecar did not answer in five minutes")
-                answered = messages.decode_update(config, sub.recv()).estimate_digests[0] == estimate.digest
-            delays.append(time.perf_counter() - started)
-    return statistics.median(delays[1:])  # the first includes connecting
+
+        def delay_s(report: messages.Estimate) -> float:
+            frame, started = messages.encode_estimate(report), time.perf_counter()
+            push.send(frame)
+            while sub.poll(300_000):
+                if (
+                    messages.decode_update(config, sub.recv()).estimate_digests[report.user or 0]
+                    == report.digest
+                ):
+                    return time.perf_counter() - started
+            raise TimeoutError("the sidecar did not answer in five minutes")
+
+        new = (signals.noisy(config, rng, rician_channel(config, rng)) for _ in itertools.count())
+        new_delays = _sample(map(delay_s, new), 1, seconds)  # the first includes connecting
+        slow = itertools.chain.from_iterable(signals.slow_reports(config, 1))
+        slow_delays = _sample(map(delay_s, slow), _SETTLING_REPORTS * config.users, seconds)
+    return Latency(
+        statistics.median(new_delays), statistics.median(slow_delays), statistics.mean(slow_delays)
+    )
+
+
+def _sample(delays: Iterator[float], skipped: int, seconds: float) -> list[float]:
+    kept = list(itertools.islice(delays, skipped, skipped + 5))
+    while sum(kept) < seconds:
+        kept.append(next(delays))
+    return kept

@@ -3,7 +3,6 @@
 import dataclasses
 import gc
 import math
-import resource
 import time
 from collections.abc import Iterator
 from functools import partial
@@ -17,7 +16,9 @@ from ..waveform.precoder import Precoder
 from ..waveform.reference import design_reference
 from ..waveform.tuning import design_precoder
 from .case import Case, repeating, run_in_turn
-from .flowgraphs import precoder_flowgraph
+from .flowgraphs import running
+from .sending import precoder_flowgraph
+from .usage import resident_mb
 
 _SIZES = ((8, 2, 40), (16, 4, 256), (64, 8, 1024))
 _ITERATIONS = 8
@@ -45,22 +46,13 @@ def scaling_lines(rounds: int, seconds: float) -> Iterator[str]:
         yield f"{antennas:8}{users:7}{subcarriers:13}{reference_s:15.1f}{1e12 / case.rate / work:9.0f}"
 
 
-def resident_mb(process: int | str = "self") -> float:
-    with open(f"/proc/{process}/statm") as file:  # noqa: PTH123
-        return int(file.read().split()[1]) * resource.getpagesize() / 1e6
-
-
 def memory_line(precoder: Precoder) -> str:
     gc.collect()  # or the earlier cases' flowgraphs would be freed in mid-measurement
     top, block = precoder_flowgraph(precoder, True)
     sizes_mb = []
-    top.start()
-    try:
+    with running(top, block) as run:
         for symbols in (_MEMORY_SYMBOLS // 20, _MEMORY_SYMBOLS):
-            while block.nitems_written(0) < symbols * precoder.config.symbol_samples and block.error is None:
-                time.sleep(0.1)
+            while block.nitems_written(0) < symbols * precoder.config.symbol_samples:
+                run.wait(0.1)
             sizes_mb.append(f"{resident_mb():.1f} MB after {symbols:,} symbols")
-    finally:
-        top.stop()
-        top.wait()
     return "Memory: " + ", ".join(sizes_mb)

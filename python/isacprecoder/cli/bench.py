@@ -1,26 +1,19 @@
 import argparse
 import platform
 import re
-from collections.abc import Iterator
 from pathlib import Path
 
 from gnuradio import gr
 
-from .. import checks
-from ..bench import flowgraphs, latency, scaling
-from ..bench.case import Case, run_in_turn
-from ..bench.solvers import kernel_name, solver_cases
+from .. import checks, native
+from ..bench import latency, ldpc, loop, receiving, report, scaling, sending, signals, solvers
+from ..bench.case import run_in_turn
 from ..config import Config
-from ..simulation.rician import rician_channel
-from ..waveform import solvers
-from ..waveform.tuning import design_precoder
 from . import options
-
-_HEADROOM = 0.7  # a radio's driver needs some of the same cores
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    options.add_config(parser, "Table I, at oversampling 1 and 2")
+    options.add_config(parser, "Table I in frame format 2, at oversampling 1 and 2; with --loop, at 2")
     parser.add_argument(
         "--rounds", type=int, default=5, help="each figure is the median of these (default: 5)"
     )
@@ -28,68 +21,52 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--scaling", action="store_true", help="also try large arrays, and ten million symbols"
     )
+    parser.add_argument(
+        "--loop",
+        action="store_true",
+        help="run transmitter, sidecar, users and radar together, in place of timing each alone",
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
-    rounds, seconds = (
-        checks.integer("--rounds", arguments.rounds, 1),
-        checks.positive("--seconds", arguments.seconds),
-    )
-    configs = [options.config(arguments)] if arguments.config else [Config(oversampling=1), Config()]
-    print(f"{_cpu()}, {solvers.thread_count()} threads, solver {solvers.choose()}, GNU Radio {gr.version()}")
-    for config in configs:
-        precoder = design_precoder(config, rician_channel(config))
-        print(
-            f"\n{config.antennas} antennas, {config.users} users, {config.subcarriers} subcarriers, "
-            f"oversampling {config.oversampling}: {precoder.iterations} iterations; "
-            f"real time is {config.symbol_rate_hz:,.0f} symbols/s",
-            flush=True,
-        )
-        cases = [*solver_cases(precoder), *flowgraphs.flowgraph_cases(precoder)]
-        run_in_turn(cases, rounds, seconds)
-        print(
-            *_table(config, cases),
-            *_verdicts(config, cases, latency.sidecar_latency_s(config, rounds * seconds)),
-            sep="\n",
-        )
+    rounds = checks.integer("--rounds", arguments.rounds, 1)
+    seconds = checks.positive("--seconds", arguments.seconds)
+    config = options.config(arguments, Config(frame_format=2))
+    print(f"{_cpu()}, {native.thread_count()} threads, solver {native.choose()}, GNU Radio {gr.version()}")
+    if arguments.loop:
+        print(f"\n{_describe(config)}", flush=True)
+        for line in loop.loop_lines(config, rounds, seconds):
+            print(line, flush=True)
+    else:
+        for each in [config] if arguments.config else [config.replace(oversampling=1), config]:
+            _time_the_parts(each, rounds, seconds)
+        if native.choose() != "numpy":
+            print("", *ldpc.ldpc_lines(rounds, seconds), sep="\n")
     if arguments.scaling:
-        print("", *scaling.scaling_lines(rounds, seconds), scaling.memory_line(precoder), sep="\n")
+        memory = scaling.memory_line(signals.table_precoder(config))
+        print("", *scaling.scaling_lines(rounds, seconds), memory, sep="\n")
 
 
-def _table(config: Config, cases: list[Case]) -> Iterator[str]:
-    yield f"{'':44}{'symbols/s':>10}{'real time':>11}{'gap':>9}{'leakage':>10}"
-    for case in cases:
-        line = (
-            f"{case.name:44}{case.rate:10,.{int(case.rate < 100)}f}{case.rate / config.symbol_rate_hz:10.3g}x"
-        )
-        if case.gap is not None and case.leakage_db is not None:
-            line += f"{case.gap:9.2%}" + (
-                f"{case.leakage_db:7.1f} dB" if case.leakage_db > -150 else f"{'none':>10}"
-            )
-        yield line
-
-
-def _verdicts(config: Config, cases: list[Case], latency_s: float) -> Iterator[str]:
-    rates = {case.name: case.rate for case in cases}
-    one, two = (kernel_name(solvers.choose(), threads) for threads in (1, 2))
-    for name, base in (
-        (one, "NumPy solver"),
-        (two, one),
-        (flowgraphs.PRECODER, flowgraphs.YARDSTICK),
-        (flowgraphs.TRANSMITTER, flowgraphs.PRECODER),
-        (flowgraphs.RECEIVER, flowgraphs.TRANSMITTER),
-    ):
-        if name in rates:
-            yield f"  {rates[name] / rates[base]:5.2f} = {name} / {base}"
-    symbols = latency_s * rates[flowgraphs.PRECODER]
-    yield f"  The sidecar answers in {1e3 * latency_s:.1f} ms, while {symbols:,.0f} symbols are precoded."
-    sending, receiving = (
-        _HEADROOM * rates[name] * config.symbol_samples / 1e6
-        for name in (flowgraphs.TRANSMITTER, flowgraphs.RECEIVER)
+def _time_the_parts(config: Config, rounds: int, seconds: float) -> None:
+    precoder = signals.table_precoder(config)
+    print(
+        f"\n{_describe(config)}: {precoder.iterations} iterations; "
+        f"real time is {config.symbol_rate_hz:,.0f} symbols/s",
+        flush=True,
     )
-    yield (
-        f"  With {1 - _HEADROOM:.0%} to spare, this machine can send {sending:.3g} MS/s an antenna "
-        f"or receive {receiving:.3g} MS/s; this config needs {config.sample_rate_hz / 1e6:.3g}."
+    alone = list(solvers.solver_cases(precoder))
+    flowgraphs = [*sending.sending_cases(precoder), *receiving.receiving_cases(precoder)]
+    run_in_turn(alone + flowgraphs, rounds, seconds)
+    print(*report.table(config, alone, flowgraphs), sep="\n", flush=True)
+    delays = latency.sidecar_latency(config, rounds * seconds), sending.beam_delay_s(config, rounds * seconds)
+    print(*report.verdicts(config, alone + flowgraphs, *delays), sep="\n")
+
+
+def _describe(config: Config) -> str:
+    return (
+        f"{config.antennas} antennas, {config.users} users, {config.subcarriers} subcarriers, "
+        f"frame format {config.frame_format}{', true peak' * config.true_peak}, "
+        f"oversampling {config.oversampling}"
     )
 
 

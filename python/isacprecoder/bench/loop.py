@@ -1,0 +1,204 @@
+"""Transmitter, sidecar, users and radar, all running at once."""
+
+import statistics
+import tempfile
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from gnuradio import blocks, gr
+
+from .. import native, pdus
+from ..blocks.mimo_channel import mimo_channel
+from ..blocks.radar_receiver import radar_receiver
+from ..blocks.transmitter import transmitter
+from ..blocks.user_receiver import user_receiver
+from ..config import Config
+from ..running import connect_all
+from ..sidecar.messages import decode_estimate
+from ..sidecar.process import SidecarProcess
+from ..simulation.rician import complex_noise
+from . import signals
+from .flowgraphs import Run, running
+from .receiving import RECEIVE_ANTENNAS, stored
+from .usage import thread_seconds
+
+PARTS = ("transmitter", "sidecar", "users", "radar")
+AIR = "simulated air"
+_PART_OF_THREAD = {
+    "transmitter": "transmitter",
+    "isac_kernel": "transmitter",
+    "user_r": "users",
+    "radar_r": "radar",
+}
+_PACE = 0.7  # of the greatest rate: nearer to it, queues fill and precoders age
+_PIECE_S = 0.001  # that the paced air takes at a time, as a radio's driver would
+_TARGETS = 2
+_SETTLING_FRAMES = 64  # the link has chosen its modulation by then
+
+
+@dataclass(frozen=True)
+class Lap:
+    """A stretch of the loop's run."""
+
+    sample_rate_hz: float
+    cores: dict[str, float]  # kept busy by each part, and by the air
+    goodput_bps: float  # of all users, for each second of signal
+    frames_per_precoder: float
+    ages_frames: list[int]  # of the precoders in the frames that users heard
+
+
+def loop_lines(config: Config, rounds: int, seconds: float) -> Iterator[str]:
+    antennas = min(RECEIVE_ANTENNAS, config.antennas)
+    yield (
+        f"The whole loop: a transmitter at full load, a sidecar process, {config.users} user(s) at "
+        f"{signals.SNR_DB} dB, and a radar with {antennas} antenna(s) and {_TARGETS} targets in every frame."
+    )
+    sent = signals.data_frames(signals.table_precoder(config))
+    radar_streams = [*sent, *signals.echoes(config, sent, _TARGETS, antennas)]
+    fastest = _Loop(config, radar_streams, None).laps(rounds, seconds)
+    rate_hz = statistics.median(lap.sample_rate_hz for lap in fastest)
+    cores = {part: statistics.median(lap.cores[part] for lap in fastest) for part in (*PARTS, AIR)}
+    yield (
+        f"  It sustains {rate_hz / 1e6:.3g} MS/s, {rate_hz / config.sample_rate_hz:.2f} times the "
+        f"{config.sample_rate_hz / 1e6:.3g} that this config needs."
+        f" The {AIR} takes {cores[AIR]:.2f} cores of that run."
+    )
+    yield f"  {_limit(cores)}"
+    pace_hz = min(config.sample_rate_hz, _PACE * rate_hz)
+    yield from _paced_lines(config, pace_hz, _Loop(config, radar_streams, pace_hz).laps(rounds, seconds))
+
+
+def _limit(cores: dict[str, float]) -> str:
+    """The sidecar limits nothing: when it is short of time, it answers several reports at once."""
+    busiest = max((part for part in cores if part != "sidecar"), key=cores.__getitem__)
+    return (
+        f"What limits it most: the {busiest}, with {cores[busiest]:.2f} of the {sum(cores.values()):.2f} "
+        f"cores that are busy, out of {native.thread_count()}."
+    )
+
+
+def _paced_lines(config: Config, pace_hz: float, laps: list[Lap]) -> Iterator[str]:
+    rate_hz = statistics.median(lap.sample_rate_hz for lap in laps)
+    yield f"  Paced at {pace_hz / 1e6:.3g} MS/s, it kept {rate_hz / 1e6:.3g}."
+    yield "  Seconds of one core for each second of signal:"
+    costs = {
+        part: statistics.median(lap.cores[part] * config.sample_rate_hz / lap.sample_rate_hz for lap in laps)
+        for part in (*PARTS, AIR)
+    }
+    yield from (f"    {part:16}{costs[part]:6.2f}" for part in PARTS)
+    yield f"    {'together':16}{sum(costs[part] for part in PARTS):6.2f}"
+    yield f"    {AIR:16}{costs[AIR]:6.2f}"
+    yield (
+        f"  Users get {statistics.median(lap.goodput_bps for lap in laps) / 1e6:.3g} Mbit/s of signal, "
+        f"with a new precoder every {statistics.median(lap.frames_per_precoder for lap in laps):.1f} frames."
+    )
+    if ages := [age for lap in laps for age in lap.ages_frames]:
+        median, most = np.percentile(ages, [50, 95])
+        frame_ms = 1e3 * config.frame_samples / rate_hz
+        yield (
+            f"  A precoder is {median:g} frames old on the air, "
+            f"{median * frame_ms:.1f} ms from its sounding; 95% are within {most * frame_ms:.1f} ms."
+        )
+    else:
+        yield "  No header gave a precoder's age: only frame format 2 carries it."
+
+
+class _Loop:
+    """The users hear the transmitter. The radar hears a recording, in step with it, which costs less."""
+
+    def __init__(self, config: Config, radar_streams: list[np.ndarray], pace_hz: float | None) -> None:
+        self._config, self._radar_streams, self._pace_hz = config, radar_streams, pace_hz
+        self._top = gr.top_block()
+        self._packets, self._reports = blocks.message_debug(), blocks.message_debug()
+
+    def laps(self, rounds: int, seconds: float) -> list[Lap]:
+        config = self._config
+        coding: dict[str, Any] = {"modulation": "auto", "fec": "ldpc", "retransmit": True}
+        with tempfile.TemporaryDirectory() as folder, SidecarProcess(config, Path(folder)) as sidecar:
+            sender = transmitter(
+                config,
+                csi=sidecar.csi,
+                precoders=sidecar.precoders,
+                stale_after_s=0,
+                **(coding if config.frame_format > 1 else {"fec": True}),
+            )
+            ours = sender, *self._connect_users(sender), self._connect_radar(sender)
+            with running(self._top, *ours, chore=signals.PacketFeed(sender).top_up) as run:
+                run.wait_until(lambda: sender.statistics()["data_frames"] >= _SETTLING_FRAMES, 0.004)
+                return [self._lap(run, sender, sidecar.process.pid, seconds) for _ in range(rounds)]
+
+    def _connect_users(self, sender: Any) -> list[Any]:
+        config, top = self._config, self._top
+        doppler_hz = signals.DOPPLER_CYCLES_PER_FRAME * config.sample_rate_hz / config.frame_samples
+        air = mimo_channel(config, snr_db=None, doppler_hz=doppler_hz)
+        connect_all(top, sender, air, config.antennas)
+        piece = max(4096, round(_PIECE_S * (self._pace_hz or config.sample_rate_hz)))
+        if self._pace_hz:
+            throttle = blocks.throttle(gr.sizeof_gr_complex, self._pace_hz)
+            throttle.set_max_noutput_items(piece)
+            throttle.set_min_output_buffer(0, 2 * piece)
+            top.disconnect(sender, air)
+            top.connect(sender, throttle, air)
+        # Recorded noise, since drawing it would cost more than the receivers do.
+        variance = config.antennas * config.fft_size / config.active_count / 10 ** (signals.SNR_DB / 10)
+        users = [user_receiver(config, user) for user in range(config.users)]
+        for index, user in enumerate(users):
+            samples = complex_noise(np.random.default_rng(index), (100_003,), variance)
+            noise, adder = blocks.vector_source_c(samples, True), blocks.add_cc()
+            for block in (noise, adder):
+                block.set_min_output_buffer(0, 4 * piece)
+            top.connect((air, index), adder, user)
+            top.connect(noise, (adder, 1))
+            top.msg_connect(user, "estimates", sender, "estimates")
+            top.msg_connect(user, "estimates", self._reports, "store")
+            top.msg_connect(user, "packets", self._packets, "store")
+        return [air, *users]
+
+    def _connect_radar(self, sender: Any) -> Any:
+        config, top = self._config, self._top
+        radar = radar_receiver(config, len(self._radar_streams) - config.antennas, lossless=True)
+        sources = [blocks.vector_source_c(stream, True) for stream in self._radar_streams]
+        for port, source in enumerate(sources):
+            source.set_min_output_buffer(0, 2 * config.frame_samples)
+            top.connect(source, (radar, port))
+        in_step = blocks.null_sink(gr.sizeof_gr_complex)  # it takes as much from one input as from the other
+        top.connect(sender, in_step)
+        top.connect(sources[-1], (in_step, 1))
+        top.msg_connect(radar, "detections", blocks.message_debug(), "store")
+        return radar
+
+    def _lap(self, run: Run, sender: Any, sidecar_id: int, seconds: float) -> Lap:
+        config = self._config
+
+        def counts() -> Counter[str]:
+            samples, now = run.next_step(lambda: sender.nitems_written(0))
+            totals: Counter[str] = Counter()
+            for name, used in thread_seconds().items():
+                totals[next((v for k, v in _PART_OF_THREAD.items() if name.startswith(k)), AIR)] += used
+            totals.update(
+                sidecar=sum(thread_seconds(sidecar_id).values()),
+                seconds=now,
+                samples=samples,
+                precoders=sender.statistics()["precoder_updates"],
+                packets=self._packets.num_messages(),
+                reports=self._reports.num_messages(),
+            )
+            return totals
+
+        before = counts()
+        run.wait(seconds)
+        change = counts()
+        change.subtract(before)
+        reports = stored(self._reports)[before["reports"] :]
+        ages = (decode_estimate(config, pdus.serialise(report)).precoder_age for report in reports[::3])
+        return Lap(
+            change["samples"] / change["seconds"],
+            {part: change[part] / change["seconds"] for part in (*PARTS, AIR)},
+            8 * signals.PACKET_BYTES * change["packets"] / change["samples"] * config.sample_rate_hz,
+            change["samples"] / config.frame_samples / max(change["precoders"], 1),
+            [age for age in ages if age is not None],
+        )

@@ -1,0 +1,63 @@
+"""The table of rates, and what follows from it."""
+
+from collections.abc import Iterator
+
+from .. import native
+from ..config import Config
+from .case import Case
+from .latency import Latency
+from .receiving import RECEIVER
+from .sending import PRECODER, TRANSMITTER, YARDSTICK
+from .solvers import kernel_name, peak_names
+
+_HEADROOM = 0.7  # a radio's driver needs some of the same cores
+
+
+def table(config: Config, solvers: list[Case], flowgraphs: list[Case]) -> Iterator[str]:
+    width = max(len(case.name) for case in (*solvers, *flowgraphs))
+
+    def rates(case: Case) -> str:
+        decimals = int(case.rate < 100)
+        return f"{case.name:{width}}{case.rate:11,.{decimals}f}{case.rate / config.symbol_rate_hz:10.3g}x"
+
+    heading = f"{'':{width}}{'symbols/s':>11}{'real time':>11}"
+    yield f"{heading}{'gap':>10}{'leakage':>10}"
+    for case in solvers:
+        leakage = f"{case.leakage_db:7.1f} dB" if case.leakage_db > -150 else f"{'none':>10}"
+        yield f"{rates(case)}{case.gap:10.2%}{leakage}"
+    yield f"{heading}{'yardstick':>10}"
+    yardstick = next(case.rate for case in flowgraphs if case.name == YARDSTICK)
+    for case in flowgraphs:
+        yield f"{rates(case)}{case.rate / yardstick:10.2f}  {case.describe()}".rstrip()
+
+
+def verdicts(config: Config, cases: list[Case], latency: Latency, beam_delay_s: float) -> Iterator[str]:
+    rates = {case.name: case.rate for case in cases}
+    one, two = (kernel_name(native.choose(), threads) for threads in (1, 2))
+    for name, base in (
+        (one, "NumPy solver"),
+        (two, one),
+        peak_names(config, native.choose()),
+        (PRECODER, YARDSTICK),
+        (TRANSMITTER, PRECODER),
+        (RECEIVER, TRANSMITTER),
+    ):
+        if name in rates and base in rates:
+            yield f"  {rates[name] / rates[base]:5.2f} = {name} / {base}"
+
+    def meanwhile(seconds: float) -> str:
+        return f"{1e3 * seconds:.1f} ms, while {seconds * rates[PRECODER]:,.0f} symbols are precoded"
+
+    yield f"  The sidecar answers in {meanwhile(latency.new_channel_s)}."
+    yield (
+        f"  On a slowly changing channel it answers in {meanwhile(latency.slow_channel_s)}; "
+        f"the mean is {1e3 * latency.slow_channel_mean_s:.1f} ms."
+    )
+    yield f"  New beams are sent after {meanwhile(beam_delay_s)}."
+    sending, receiving = (
+        _HEADROOM * rates[name] * config.symbol_samples / 1e6 for name in (TRANSMITTER, RECEIVER)
+    )
+    yield (
+        f"  With {1 - _HEADROOM:.0%} to spare, this machine can send {sending:.3g} MS/s per antenna "
+        f"or receive {receiving:.3g} MS/s; this config needs {config.sample_rate_hz / 1e6:.3g}."
+    )
