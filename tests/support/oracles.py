@@ -44,7 +44,9 @@ def assert_within_limits(sent, papr_db, level=1.0):
 
 def scaled_parts(precoder):
     active = active_indices(precoder.config)
-    return precoder.channel[active] / precoder.gains[:, None], precoder.reference[:, active]
+    return precoder.channel[active] / precoder.gains[:, None], (precoder.reference * precoder.dimming)[
+        :, active
+    ]
 
 
 def received(precoder, sent):

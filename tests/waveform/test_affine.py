@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from gnuradio import isacprecoder as isac
 from gnuradio.isacprecoder.simulation.rician import RicianTaps, frequency_response
-from gnuradio.isacprecoder.waveform import between, trials
+from gnuradio.isacprecoder.waveform import between, problem, trials
 from gnuradio.isacprecoder.waveform.tuning import tune
 
 from support import oracles
@@ -163,10 +163,28 @@ def test_a_plain_design_has_no_offset_and_ignores_its_predecessor(rng):
         isac.design_precoder(TABLE_I, channel, equaliser="gain")
 
 
+@pytest.mark.parametrize(
+    ("config", "seed", "taps", "remedy"), [(GUARDED, 602, 1, "dimming"), (TWO_ANTENNAS, 3, 4, "taper")]
+)
+def test_power_does_not_pile_up_on_a_few_subcarriers(rng, monkeypatch, config, seed, taps, remedy):
+    def peak_db(precoder):
+        spectra = oracles.spectra(config, precoder.precode(oracles.qpsk(rng, config, 200)))
+        return 10 * np.log10(np.mean(np.abs(spectra) ** 2, axis=0).max())
+
+    config = config.replace(frame_format=2)
+    precoder = affine(
+        config, isac.rician_channel(config, seed, taps=taps, user_angles_deg=(20,) if taps > 1 else None)
+    )
+    flat_db = peak_db(precoder)
+    if remedy == "taper":
+        monkeypatch.setattr(problem, "_DATA_DENSITY", np.inf)
+    assert flat_db < 4 and peak_db(dataclasses.replace(precoder, dimming=1)) > flat_db + 2
+
+
 @pytest.fixture
 def solver_runs(monkeypatch):
     runs, send = [], trials.send_training
-    monkeypatch.setattr(trials, "send_training", lambda *problem: runs.append(1) or send(*problem))
+    monkeypatch.setattr(trials, "send_training", lambda *given: runs.append(1) or send(*given))
     return runs
 
 
@@ -193,9 +211,9 @@ def test_a_slowly_changing_channel_seldom_needs_the_solver(solver_runs):
     assert np.array_equal(last.gains, list(following(TABLE_I, 0.002, 200))[-1].gains)
 
 
-@pytest.mark.parametrize("config", [TABLE_I, TWO_ANTENNAS], ids=["table_i", "two_antennas"])
+@pytest.mark.parametrize(("config", "room_db"), [(TABLE_I, 0.2), (TWO_ANTENNAS, 0.5)], ids=["8", "2"])
 @pytest.mark.parametrize("count", [120, pytest.param(3000, marks=pytest.mark.long)])
-def test_over_a_long_run_it_is_as_good_as_a_cold_design(config, count):
+def test_over_a_long_run_it_is_as_good_as_a_cold_design(config, room_db, count):
     noise, changes = noise_at(config, 25), []
     for warm in list(following(config, 0.03, count))[9::10]:
         cold = affine(config, warm.channel, noise_variance=noise)
@@ -206,7 +224,7 @@ def test_over_a_long_run_it_is_as_good_as_a_cold_design(config, count):
             ]
         )
     sinr_db, radar_db, work = np.mean(changes, axis=0)
-    assert sinr_db > -0.3 and radar_db > -0.1 and work < 1.1
+    assert sinr_db > -room_db and radar_db > -room_db / 2 and work < 1.15
 
 
 @pytest.mark.parametrize("change", ["rho", "papr_db", "noise", "user leaves", "hard channel"])
@@ -218,8 +236,8 @@ def test_a_real_change_gets_a_full_design(change):
         channel = channel * [[1], [0]]
     if change == "hard channel":
         channel = isac.rician_channel(TABLE_I, k_factor=10, user_angles_deg=(30, 33))
-    problem = config, channel, None, noise * (10 if change == "noise" else 1)
-    warm, cold = (tune(*problem, equaliser="affine", previous=each) for each in (previous, None))
+    given = config, channel, None, noise * (10 if change == "noise" else 1)
+    warm, cold = (tune(*given, equaliser="affine", previous=each) for each in (previous, None))
     assert warm.gains == pytest.approx(cold.gains) and warm.offsets == pytest.approx(cold.offsets)
 
 

@@ -78,7 +78,9 @@ def design(
     else:
         shares = gains / search.ceiling
         budget = np.maximum(noise / shares**2 / (1 - _EXPECTED_DISTORTION), _LEAST_BUDGET)
-        start = Setting(shares, _weights(budget), iterations or Setting.iterations)
+        start = Setting(
+            shares, _weights(budget), np.ones(config.subcarriers), iterations or Setting.iterations
+        )
         # With the gains fixed, a lower rho can only ask for distortion.
         budget = budget * plain_design.distortion_allowance(config)
         memory, (setting, trial) = None, search.run(start, budget, may_back_off=False)
@@ -86,6 +88,7 @@ def design(
         "gains": search.gains(setting.shares) if gains is None else gains,
         "offsets": search.offsets(setting),
         "weights": setting.weights,
+        "dimming": setting.dimming,
         "penalties": search.penalties(setting),
         "evm_db": np.where(search.served, decibels(trial.distortion), 0),
         "leakage_db": trial.leakage_db,
@@ -112,30 +115,30 @@ def _recall_or_search(search: Search, memory: Memory | None) -> Memory:
     else:
         memory = None
     if memory and memory.searches < _SEARCHES_PER_YARDSTICK:
-        yardstick, searches = memory.yardstick, memory.searches + 1
+        yardstick, searches, backed_off = memory.yardstick, memory.searches + 1, memory.backed_off
         start = _corrected(config, noise, memory)
-        # A search only ever lowers the offset, so each one first tries a step back up.
-        start = dataclasses.replace(start, offset_scale=min(start.offset_scale / OFFSET_STEP, 1))
     else:
-        yardstick, searches, memory = _measure_plain(search), 0, None
-        budget = _budget(config, noise, yardstick)
-        shares = _shares(config, noise, budget, _EXPECTED_STRENGTH, _EXPECTED_DISTORTION * budget)
-        # Below the default, rho lowers the shares. It should not raise the distortion as well.
-        weights = _weights(budget, plain_design.distortion_allowance(config) ** 0.5)
-        start = Setting(shares, weights, iterations)
+        yardstick, searches, backed_off = _measure_plain(search), 0, False
+        start = _first_guess(config, noise, _budget(config, noise, yardstick), iterations)
+    if memory:  # a search only ever lowers the offset, so each one first tries a step back up
+        start = dataclasses.replace(start, offset_scale=min(memory.setting.offset_scale / OFFSET_STEP, 1))
 
-    backed_off = bool(memory and memory.backed_off)
     for _ in range(_MOST_ROUNDS):
         setting, trial = search.run(start, _budget(config, noise, yardstick), may_back_off=True)
         backed_off |= bool((setting.shares < start.shares).any())
-        memory = Memory(conditions, channel, reference, yardstick, searches, setting, trial, backed_off)
-        start = _corrected(config, noise, memory)
-        if (np.abs(np.log(start.shares / setting.shares)) < 0.99 * np.log(_TRUSTED_CORRECTION))[
-            search.served
-        ].all():
+        found = Memory(conditions, channel, reference, yardstick, searches, setting, trial, backed_off)
+        start = _corrected(config, noise, found)
+        steps = np.abs(np.log(start.shares / setting.shares)) * search.served
+        if steps.max() < 0.99 * np.log(_TRUSTED_CORRECTION):
             break
-    assert memory is not None
-    return memory
+    return found
+
+
+def _first_guess(config: Config, noise: np.ndarray, budget: np.ndarray, iterations: int) -> Setting:
+    shares = _shares(config, noise, budget, _EXPECTED_STRENGTH, _EXPECTED_DISTORTION * budget)
+    # Below the default, rho lowers the shares. It should not raise the distortion as well.
+    weights = _weights(budget, plain_design.distortion_allowance(config) ** 0.5)
+    return Setting(shares, weights, np.ones(config.subcarriers), iterations)
 
 
 def _alike(new: np.ndarray, old: np.ndarray, least: float) -> bool:

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from ..config import Config
-from .metrics import decibels
+from .analyser import decibels, peak_density
 from .ofdm import power
 from .plain_design import zero_forcing_gains
 from .problem import pose
@@ -20,13 +20,23 @@ _LEAKAGE_STEP_DB = 3.0  # about what the next count gains
 _DISTORTION_ALLOWED = 0.2  # of the budget: making up for more costs the radar over 0.2 dB
 _WORTHWHILE_DB = 0.15
 _MOST_MOVES = 12
+_LONG_RUN, _MOST_STIFFNESS = 12, 2
+_DENSITY_ALLOWED, _DENSITY_AIM = 2.0, 1.75  # of an antenna's spectrum, over its mean
+_LEAST_DIMMING = 0.1
+
+
+def has_guard_band(config: Config) -> bool:
+    """Whether the config is meant to share the air. Its spectrum is then worth more iterations and trials."""
+    return config.subcarriers // 2 in config.null_subcarriers
 
 
 @dataclass(frozen=True, eq=False)
 class Setting:
     shares: np.ndarray  # (users,): of the zero-forcing gains
     weights: np.ndarray  # (users,)
+    dimming: np.ndarray  # (subcarriers,): of the reference
     iterations: int = 5
+    stiffness: int = 0  # where soft penalties park power out of band, each step doubles them
     offset_scale: float = 1.0  # a smaller offset leaves the solver more room to hide distortion
 
 
@@ -47,7 +57,7 @@ class Search:
         self.served = unit[config.active_subcarriers].any(axis=(0, 2))
         self.ceiling = zero_forcing_gains(config, unit)
         self.noise = np.maximum(noise / self.ceiling**2, 1e-7)  # over the signal at a share of 1
-        self._trials: dict[tuple[bytes, bytes, int, float], AffineTrial] = {}
+        self._trials: dict[tuple[object, ...], AffineTrial] = {}
 
     def gains(self, shares: np.ndarray) -> np.ndarray:
         return np.where(self.served, shares * self.ceiling, 1)
@@ -66,11 +76,19 @@ class Search:
         """A low one finds the optimum and a high one stops leakage. A longer run can afford to end higher."""
         rho, count = self.config.rho, setting.iterations
         first = 0.04 * rho * max(self._mean(setting.weights), 1) + 2.3 * (1 - rho)
-        return first * min(20 * (count / 5) ** 1.7, 5000) ** ((np.arange(count) / max(count - 1, 1)) ** 2)
+        rise = min(20 * (count / 5) ** 1.7, 5000) * 2**setting.stiffness
+        progress = np.arange(count) / max(count - 1, 1)
+        return first * 2**setting.stiffness * rise ** (progress if setting.stiffness else progress**2)
 
     def run(self, setting: Setting, budget: np.ndarray, may_back_off: bool) -> tuple[Setting, AffineTrial]:
         """From `setting`. Where the budget is out of reach, it ends as near as is worth the iterations."""
-        setting = self._stop_leakage(setting)
+        setting = self._lower_distortion(self._stop_leakage(setting), budget, may_back_off)
+        if has_guard_band(self.config):
+            setting = self._stop_leakage(self._flatten(setting))
+        setting = self._shorten(setting, budget)
+        return setting, self._try(setting)
+
+    def _lower_distortion(self, setting: Setting, budget: np.ndarray, may_back_off: bool) -> Setting:
         for _ in range(_MOST_MOVES):
             if not self._too_distorted(setting, budget):
                 break
@@ -78,6 +96,23 @@ class Search:
             if self._merit_db(best, setting) < _WORTHWHILE_DB:
                 break
             setting = best
+        return setting
+
+    def _flatten(self, setting: Setting) -> Setting:
+        """Power that the users must not hear piles up on a few subcarriers. Dimming them moves it on."""
+        for _ in range(_MOST_MOVES // 2):
+            density = peak_density(self.config, self._try(setting).spectrum)
+            if density.max() < _DENSITY_ALLOWED:
+                break
+            dimming = setting.dimming.copy()
+            dimming[self.config.active_subcarriers] *= (_DENSITY_AIM / np.maximum(density, 1e-3)) ** 0.7
+            dimmed = replace(setting, dimming=np.clip(dimming, _LEAST_DIMMING, 1))
+            if np.sum(peak_density(self.config, self._try(dimmed).spectrum) ** 6) > 0.9 * np.sum(density**6):
+                break
+            setting = dimmed
+        return setting
+
+    def _shorten(self, setting: Setting, budget: np.ndarray) -> Setting:
         while self._excess_leakage_db(setting) < -_LEAKAGE_STEP_DB:
             shorter = self._lengthened(setting, -1)
             if shorter is setting or self._excess_leakage_db(shorter) > 0:
@@ -85,7 +120,7 @@ class Search:
             if self._too_distorted(shorter, budget) and self._merit_db(setting, shorter) > _WORTHWHILE_DB:
                 break
             setting = shorter
-        return setting, self._try(setting)
+        return setting
 
     def _moves(self, setting: Setting, may_back_off: bool) -> Iterator[Setting]:
         """The ways to lower distortion."""
@@ -99,7 +134,10 @@ class Search:
 
     def _stop_leakage(self, setting: Setting) -> Setting:
         while (excess_db := self._excess_leakage_db(setting)) > 0:
-            longer = self._lengthened(setting, min(math.ceil(excess_db / _LEAKAGE_STEP_DB), 4))
+            if setting.iterations >= _LONG_RUN and setting.stiffness < _MOST_STIFFNESS:
+                setting = replace(setting, stiffness=setting.stiffness + 1)
+                continue
+            longer = self._lengthened(setting, min(math.ceil(excess_db / _LEAKAGE_STEP_DB), 3))
             if longer is setting:
                 break
             setting = longer
@@ -123,7 +161,7 @@ class Search:
     def _excess_leakage_db(self, setting: Setting) -> float:
         """Where many iterations are needed, a few symbols hold most of the leakage, so trials may miss it."""
         return (
-            self._try(setting).leakage_db + min(0.3 + 0.02 * setting.iterations**2, 10) - self.leakage_goal_db
+            self._try(setting).leakage_db + min(0.4 + 0.01 * setting.iterations**2, 8) - self.leakage_goal_db
         )
 
     def _lengthened(self, setting: Setting, steps: int) -> Setting:
@@ -136,10 +174,12 @@ class Search:
 
     def _try(self, setting: Setting) -> AffineTrial:
         """Each setting is run once."""
-        key = setting.shares.tobytes(), setting.weights.tobytes(), setting.iterations, setting.offset_scale
+        key = tuple(np.asarray(each).tobytes() for each in vars(setting).values())
         if key not in self._trials:
             config, scaled = self.config, self.unit / self.gains(setting.shares)[:, None]
-            factors = pose(config, scaled, self.reference, self.offsets(setting), setting.weights).factors
+            factors = pose(
+                config, scaled, self.reference * setting.dimming, self.offsets(setting), setting.weights
+            ).factors
             self._trials[key] = affine_trial(config, scaled, factors, self.penalties(setting))
         return self._trials[key]
 

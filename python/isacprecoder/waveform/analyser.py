@@ -6,6 +6,7 @@ from scipy import fft
 
 from .. import checks
 from ..config import Config
+from . import ofdm
 from .ofdm import power
 
 _EDGE_SAMPLES = 32  # interpolation joins a stream's two ends, and rings there
@@ -38,8 +39,8 @@ def spectrum_db(config: Config, streams: ArrayLike, points: int = 2048) -> tuple
         The offsets from the carrier in Hz, (points,) and rising; and the density at each,
         (..., points), in dB over a power of 1 per Hz.
     """
-    frequencies_hz, density = _density(config, streams, checks.integer("points", points, 2))
-    return frequencies_hz, decibels(density)
+    frequencies_hz, densities = density(config, streams, checks.integer("points", points, 2))
+    return frequencies_hz, decibels(densities)
 
 
 def adjacent_channel_db(
@@ -58,6 +59,19 @@ def adjacent_channel_db(
     Returns:
         (...,), in dB.
     """
+    streams = _checked_streams(streams, 2 * config.fft_size)
+    spectrum = density(config, streams, min(16 * config.fft_size, streams.shape[-1]))
+    return adjacent_in(config, *spectrum, spacing_hz, width_hz)
+
+
+def adjacent_in(
+    config: Config,
+    frequencies_hz: np.ndarray,
+    densities: np.ndarray,
+    spacing_hz: float | None = None,
+    width_hz: float | None = None,
+) -> np.ndarray:
+    """`adjacent_channel_db`, from what `density` gave."""
     if spacing_hz is None:
         spacing_hz = config.subcarriers * config.subcarrier_spacing_hz
     spacing_hz = checks.positive("spacing_hz", spacing_hz)
@@ -68,14 +82,12 @@ def adjacent_channel_db(
             f"the next channel begins at {spacing_hz - width_hz / 2:g} Hz, beyond half the sample rate "
             f"({config.sample_rate_hz / 2:g} Hz): raise the oversampling"
         )
-    streams = _checked_streams(streams, 2 * config.fft_size)
-    frequencies_hz, density = _density(config, streams, min(16 * config.fft_size, streams.shape[-1]))
     # An even count of subcarriers has one more below the carrier than above, unless that one is null.
     if config.subcarriers % 2 == 0 and config.subcarriers // 2 not in config.null_subcarriers:
         frequencies_hz = frequencies_hz + config.subcarrier_spacing_hz / 2
     step_hz = frequencies_hz[1] - frequencies_hz[0]
     below, own, above = (
-        density @ np.clip((width_hz / 2 - np.abs(frequencies_hz - centre_hz)) / step_hz + 0.5, 0, 1)
+        densities @ np.clip((width_hz / 2 - np.abs(frequencies_hz - centre_hz)) / step_hz + 0.5, 0, 1)
         for centre_hz in (-spacing_hz, 0, spacing_hz)
     )
     return decibels(np.maximum(below, above) / np.maximum(own, 1e-300))
@@ -103,17 +115,32 @@ def true_peak_db(streams: ArrayLike, share: float = 1e-4, interpolation: int = 4
     return decibels(np.apply_along_axis(peak, -1, streams))
 
 
-def _density(config: Config, streams: ArrayLike, points: int) -> tuple[np.ndarray, np.ndarray]:
+def density(config: Config, streams: ArrayLike, points: int) -> tuple[np.ndarray, np.ndarray]:
+    """`spectrum_db`, as powers."""
     from scipy import signal  # slow to import, and the transmitter does without it
 
-    frequencies_hz, density = signal.welch(
+    frequencies_hz, densities = signal.welch(
         _checked_streams(streams, points),
         config.sample_rate_hz,
         nperseg=points,
         detrend=False,
         return_onesided=False,
     )
-    return fft.fftshift(frequencies_hz), fft.fftshift(density, axes=-1).astype(float)
+    return fft.fftshift(frequencies_hz), fft.fftshift(densities, axes=-1).astype(float)
+
+
+def peak_density(config: Config, spectra: np.ndarray) -> np.ndarray:
+    """(active,): the highest density around each subcarrier, on any antenna, over the mean.
+
+    It is that of a stream of symbols like `spectra`, (n, antennas, active), each sent with a random phase.
+    """
+    steady = spectra.mean(axis=0)
+    pulse = ofdm.add_prefix(config, ofdm.modulate(config, steady))
+    scale = config.active_count / config.fft_size / config.symbol_samples
+    around = (4 * config.active_bins + np.arange(-2, 3)[:, None]) % (4 * config.fft_size)
+    lines = scale * power(fft.fft(pulse, 4 * config.fft_size))[:, around].max(axis=1)
+    rest = power(spectra - steady).mean(axis=0) * config.symbol_samples / config.fft_size
+    return (lines + rest).max(axis=0)
 
 
 def _checked_streams(streams: ArrayLike, least: int) -> np.ndarray:

@@ -61,7 +61,8 @@ def certify(
     roots = np.sqrt(precoder.weights)[:, None]
     symbols = roots * precoder.wanted(symbols)
     channel = roots * channel
-    factors = admm.factorise(config, channel, precoder.reference)
+    reference = precoder.reference * precoder.dimming
+    factors = admm.factorise(config, channel, reference)
     bounds = [np.zeros(len(symbols))]
     for penalty in _PENALTIES:
         found = admm.run(config, factors, np.full(iterations, penalty), symbols, _project_inside)
@@ -69,9 +70,7 @@ def certify(
         bounds.append(
             _dual_bound(precoder, channel, symbols, samples, penalty * dual, penalty * between_dual)
         )
-    return Certificate(
-        metrics.objective(config, channel, precoder.reference, symbols, sent), np.max(bounds, axis=0)
-    )
+    return Certificate(metrics.objective(config, channel, reference, symbols, sent), np.max(bounds, axis=0))
 
 
 def _project_inside(samples: np.ndarray, papr_limit: float) -> np.ndarray:
@@ -89,7 +88,7 @@ def _dual_bound(
 ) -> np.ndarray:
     """The data term is at least its tangent at `samples`. The linear cost left is least at a projection."""
     config, weight = precoder.config, admm.data_weight(precoder.config)
-    reference = precoder.reference[:, config.active_subcarriers]
+    reference = (precoder.reference * precoder.dimming)[:, config.active_subcarriers]
     error = metrics.received(config, channel, samples) - symbols
     tangent = -weight * (power(error) + 2 * (error.conj() * symbols).real).sum(axis=(1, 2))
     pull = (1 - config.rho) * reference - weight * np.einsum(

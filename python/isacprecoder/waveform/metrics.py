@@ -97,9 +97,15 @@ def evm_db(got: np.ndarray, symbols: np.ndarray, equaliser: str = "gain") -> np.
 
 
 def affine_fit(got: np.ndarray, symbols: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Fit got = a·symbols + b. Returns the geometric mean of |a|² and the error's power, each (users,).
+    """Fit got = a·symbols + b on each subcarrier.
 
-    Both are (n, users, active). The error is corrected for the two values fitted on each subcarrier.
+    Args:
+        got: What the users received, (n, users, active).
+        symbols: The data, of the same shape.
+
+    Returns:
+        The geometric mean of |a|², and the error's power corrected for the two fitted values.
+        Each is (users,).
     """
     got, symbols = got - got.mean(axis=0), symbols - symbols.mean(axis=0)
     slopes = (got * symbols.conj()).sum(axis=0) / power(symbols).sum(axis=0)
@@ -121,7 +127,7 @@ def objective(
     Args:
         config: The numerology and `rho`.
         scaled_channel: (subcarriers, users, antennas), with each user's row divided by its gain.
-        reference: The radar reference, (antennas, subcarriers).
+        reference: The radar reference, (antennas, subcarriers). For an affine precoder, times its `dimming`.
         symbols: The data, (..., users, active). For an affine precoder, its `wanted(data)`.
         sent: (..., antennas, fft_size).
         weights: An affine precoder's `weights`, (users,).
@@ -194,11 +200,26 @@ def islr_db(config: Config, sent: np.ndarray, angle_deg: float | None = None) ->
 
 
 def mean_cut(config: Config, sent: np.ndarray, angles_deg: tuple[float, ...]) -> np.ndarray:
-    """The ambiguity function at zero Doppler, averaged over symbols and angles."""
+    """The ambiguity function at zero Doppler, averaged over symbols and angles.
+
+    Args:
+        config: The numerology and the array.
+        sent: (..., antennas, fft_size).
+        angles_deg: From broadside.
+
+    Returns:
+        (lags,), as `ambiguity` has them.
+    """
     cuts = np.stack([ambiguity(config, sent, angle) for angle in angles_deg])
     return cuts.reshape(-1, cuts.shape[-1]).mean(axis=0)
 
 
 def sidelobe_ratio(config: Config, cut: np.ndarray) -> float:
+    """`islr_db` as a power ratio.
+
+    Args:
+        config: The numerology.
+        cut: (lags,), from `mean_cut`.
+    """
     main = np.abs(np.arange(len(cut)) - config.prefix_samples) < config.oversampling
     return cut[~main].sum() / cut[main].sum()

@@ -41,10 +41,22 @@ def paper_admm(
     iterations: int = 100,
     start: str = "radar",
 ) -> np.ndarray:
-    """(n, users, active) -> (n, antennas, fft_size).
+    """The paper's Algorithm 1, for comparison.
 
-    `penalty` is η, for J summed over antennas and subcarriers.
     Unlike `Precoder.precode`, it meets the limits only at convergence, and does not hold leakage down.
+
+    Args:
+        config: The numerology, `rho` and the PAPR limit.
+        channel: (subcarriers, users, antennas).
+        reference: The radar reference, (antennas, subcarriers).
+        symbols: The data, (n, users, active), of unit mean energy.
+        gains: Each user's gain in the units of the channel: one number, or (users,).
+        penalty: The paper's η, for J summed over antennas and subcarriers.
+        iterations: How many to run.
+        start: The first iterate: "zero", "radar" for the reference, or "communication" for zero forcing.
+
+    Returns:
+        (n, antennas, fft_size), without the cyclic prefix.
     """
     scaled_channel = checked_channel(config, channel) / checked_gains(config, gains)[:, None]
     symbols = checks.complex_array("symbols", symbols, n=None, users=config.users, active=config.active_count)

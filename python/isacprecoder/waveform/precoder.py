@@ -14,7 +14,7 @@ from .problem import Problem, pose
 
 MAX_ITERATIONS = 10_000
 PENALTY_RANGE = (1e-6, 1e9)
-WEIGHT_RANGE = (1e-3, 1e4)
+_WEIGHT_RANGE = (1e-3, 1e4)
 _MAX_SCALED_MAGNITUDE = 1e6  # of channel over gain, and of the reference: squares must fit float32
 
 
@@ -35,6 +35,8 @@ class Precoder:
         leakage_goal_db: What the design aimed to stay under.
         offsets: (users,), from 0 to 1. Zero in a plain design.
         weights: (users,): the weight of each user's error in J, on top of `rho`. One in a plain design.
+        dimming: (subcarriers,), from 0 to 1. J uses the reference times this, which is under 1 only where
+            an antenna's spectrum would otherwise peak.
         memory: What an affine design found, for the next one to start from. The solver does not read it.
     """
 
@@ -48,6 +50,7 @@ class Precoder:
     leakage_goal_db: float
     offsets: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(1))
     weights: np.ndarray = dataclasses.field(default_factory=lambda: np.ones(1))
+    dimming: np.ndarray = dataclasses.field(default_factory=lambda: np.ones(1))
     memory: Any = dataclasses.field(default=None, repr=False)
 
     def __post_init__(self) -> None:
@@ -58,8 +61,9 @@ class Precoder:
             "gains": checked_gains(config, self.gains),
             "penalties": checks.shaped("penalties", self.penalties, iterations=None).astype(float),
             "evm_db": checks.complex_array("evm_db", self.evm_db, users=config.users).real,
-            "offsets": checks.per_user("offsets", self.offsets, config.users, 0, 1),
-            "weights": checks.per_user("weights", self.weights, config.users, *WEIGHT_RANGE),
+            "offsets": _spread("offsets", self.offsets, config.users, 0, 1),
+            "weights": _spread("weights", self.weights, config.users, *_WEIGHT_RANGE),
+            "dimming": _spread("dimming", self.dimming, config.subcarriers, 0, 1),
         }
         for name, array in arrays.items():
             array.flags.writeable = False
@@ -116,7 +120,7 @@ class Precoder:
     @cached_property
     def _problem(self) -> Problem:
         scaled_channel = self.channel / self.gains[:, None]
-        return pose(self.config, scaled_channel, self.reference, self.offsets, self.weights)
+        return pose(self.config, scaled_channel, self.reference * self.dimming, self.offsets, self.weights)
 
     @property
     def _factors(self) -> admm.Factors:
@@ -138,6 +142,16 @@ def precode_into(
     solvers.solve_into(
         *problem, inputs, outputs, levels, output_rows, native.choose(), threads, meanwhile, phasors
     )
+
+
+def _spread(name: str, value: Any, count: int, low: float, high: float) -> np.ndarray:
+    """(count,), from one real number or that many."""
+    values = checks.shaped(name, np.ravel(value), values=None)
+    if len(values) not in (1, count):
+        raise ValueError(f"{name} has {len(values)} values, but needs 1 or {count}")
+    if values.dtype.kind == "c" or not low <= values.min() <= values.max() <= high:
+        raise ValueError(f"{name} must be real numbers between {low:g} and {high:g}")
+    return np.full(count, values, float)
 
 
 def checked_channel(config: Config, channel: np.ndarray) -> np.ndarray:

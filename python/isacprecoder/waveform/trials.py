@@ -28,6 +28,7 @@ class AffineTrial:
     strength: np.ndarray  # (users,): mean |a / gain|²
     distortion: np.ndarray  # (users,): what the fit leaves, over mean |a|²
     leakage_db: float
+    spectrum: np.ndarray  # (n, antennas, active): what was sent
 
 
 def _schedule(config: Config, factors: admm.Factors, stiffness: int, iterations: int) -> np.ndarray:
@@ -74,7 +75,7 @@ class Trials:
 
     def _measure(self, penalties: np.ndarray) -> Trial:
         config = self._config
-        spectrum, leakage_db = send_training(config, self._factors, penalties)
+        spectrum, leakage_db = send_training(config, self._factors, penalties, self._symbols)
         count = len(spectrum)
         error = np.subtract(self._channel @ spectrum.T, self._symbols.T, order="C")
         parts = error.view(np.float32)
@@ -91,11 +92,13 @@ class Trials:
         )
 
 
-def send_training(config: Config, factors: admm.Factors, penalties: np.ndarray) -> tuple[np.ndarray, float]:
-    """The training symbols as sent, (n, antennas, active), and their leakage in dB."""
+def send_training(
+    config: Config, factors: admm.Factors, penalties: np.ndarray, symbols: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """The symbols as sent, (n, antennas, active), and their leakage in dB."""
     # Waking a second thread costs more than it saves on a small problem.
     threads = native.thread_count() if config.antennas * config.fft_size * len(penalties) > 20_000 else 1
-    sent = solvers.solve(config, factors, penalties, _training_for(config), native.choose(), threads)
+    sent = solvers.solve(config, factors, penalties, symbols, native.choose(), threads)
     spectrum = ofdm.demodulate(config, sent)
     leakage = 1 - _mean_power(spectrum) / _mean_power(sent) if config.active_count < config.fft_size else 0
     return spectrum, 10 * math.log10(max(leakage, 1e-7))  # float32 resolves no less
@@ -105,10 +108,17 @@ def affine_trial(
     config: Config, scaled_channel: np.ndarray, factors: admm.Factors, penalties: np.ndarray
 ) -> AffineTrial:
     """`scaled_channel` is (subcarriers, users, antennas), with each user's row over its gain."""
-    spectrum, leakage_db = send_training(config, factors, penalties)
+    symbols = _training_for(config)
+    symbols = symbols - symbols.mean(axis=0)  # so that the mean of what is sent owes nothing to the data
+    spectrum, leakage_db = send_training(config, factors, penalties, symbols)
     got = scaled_channel[config.active_subcarriers].astype(np.complex64) @ spectrum.T
-    strength, error = metrics.affine_fit(got.T, _training_for(config))
-    return AffineTrial(strength, np.maximum(error / strength, 1e-9), leakage_db)
+    strength, error = metrics.affine_fit(got.T, symbols)
+    return AffineTrial(
+        strength,
+        np.maximum(error / strength, 1e-9),
+        leakage_db,
+        spectrum,
+    )
 
 
 def _training_for(config: Config) -> np.ndarray:

@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..config import Config
 from . import affine_design, ofdm, plain_design
+from .affine_search import has_guard_band
 from .metrics import decibels
 from .precoder import MAX_ITERATIONS, Precoder, checked_channel, checked_gains, checked_reference
 from .reference import design_reference
 
-_GUARDED_LEAKAGE_GOAL_DB = -50.0
+_GUARDED_LEAKAGE_GOAL_DB = -46.0
 _log = logging.getLogger(__name__)
 
 
@@ -40,7 +41,7 @@ def design_precoder(
             (users,).
         iterations: ADMM iterations for each symbol, in place of the fewest that are good enough.
         leakage_goal_db: The most power allowed outside the active subcarriers, over all power: -60 to 0.
-            By default -40, or -50 in an affine design for a config with a guard band. A goal out of
+            By default -40, or -46 in an affine design for a config with a guard band. A goal out of
             reach is logged, and shown by `leakage_goal_met`.
         equaliser: What the users' receivers fit on each subcarrier. "plain" is y = a·d. "affine" is
             y = a·d + b, which lets the reference through to the users and so leaves the radar more power.
@@ -110,8 +111,11 @@ def tune(
 
 def _default_leakage_goal_db(config: Config, equaliser: str) -> float:
     """With no guard band, the symbols' own edges put far more into the next channel than leakage does."""
-    guarded = config.subcarriers // 2 in config.null_subcarriers
-    return _GUARDED_LEAKAGE_GOAL_DB if guarded and equaliser == "affine" else plain_design.LEAKAGE_GOAL_DB
+    return (
+        _GUARDED_LEAKAGE_GOAL_DB
+        if has_guard_band(config) and equaliser == "affine"
+        else plain_design.LEAKAGE_GOAL_DB
+    )
 
 
 def _user_scales(channel: np.ndarray) -> np.ndarray:
