@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from gnuradio import isacprecoder as isac
-from gnuradio.isacprecoder.waveform import admm, baselines
+from gnuradio.isacprecoder.waveform import admm, baselines, watch
 
 from support import oracles
 from support.scenes import GUARDED, TABLE_I, precoder_for
@@ -57,3 +57,50 @@ def test_the_total_power_design_meets_the_trust_region_conditions(rng, users):
     assert np.mean(np.abs(x) ** 2) == pytest.approx(1, abs=1e-4)
     assert np.linalg.norm(slope + multiplier * x) < 1e-3 * np.linalg.norm(slope)
     assert multiplier > -np.linalg.eigvalsh(h.conj().T @ h).min()
+
+
+def tones(powers_at_hz, count=40_000):
+    time_s = np.arange(count) / GUARDED.sample_rate_hz
+    return sum(np.sqrt(power) * np.exp(2j * np.pi * hz * time_s) for hz, power in powers_at_hz.items())
+
+
+def test_the_spectrum_is_a_density_with_each_tone_on_its_own_side(rng):
+    streams = np.stack([tones({-3e6: 2}), oracles.noise(rng, 40_000, 0.5)])
+    frequencies_hz, density_db = isac.metrics.spectrum_db(GUARDED, streams, 512)
+    step_hz = GUARDED.sample_rate_hz / 512
+    assert frequencies_hz[density_db[0].argmax()] == pytest.approx(-3e6, abs=step_hz)
+    assert np.sum(10 ** (density_db / 10), axis=1) * step_hz == pytest.approx([2, 0.5], rel=0.02)
+
+
+def test_adjacent_power_is_of_the_worse_side_inside_the_filter():
+    stream = tones({1e6: 1, -15e6: 1e-3, 15e6: 1e-4, 10.2e6: 1e-2})  # the channel is 19.2 MHz wide
+    assert isac.metrics.adjacent_channel_db(GUARDED, stream) == pytest.approx(10 * np.log10(0.0101), abs=0.02)
+    assert isac.metrics.adjacent_channel_db(GUARDED, stream, width_hz=16e6) == pytest.approx(-30, abs=0.02)
+
+
+def test_the_true_peak_of_two_tones_is_3_db_wherever_the_samples_fall():
+    stream = 1 + np.exp(2j * np.pi * (np.arange(4000) + 0.5) / 4)
+    assert isac.metrics.true_peak_db(stream, 0) == pytest.approx(10 * np.log10(2), abs=0.01)
+    assert isac.metrics.true_peak_db(stream, 0, 1) == pytest.approx(10 * np.log10(1 + np.cos(np.pi / 4)))
+    assert isac.metrics.true_peak_db(stream, 0.5, 16) == pytest.approx(0, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("config", "stream", "cause"),
+    [
+        (TABLE_I.replace(oversampling=1), np.ones(999), "raise the oversampling"),
+        (TABLE_I, np.ones((999, 8)), "last axis needs 160 samples"),
+        (TABLE_I, np.full(999, np.nan), "NaN"),
+    ],
+)
+def test_the_analyser_names_what_it_cannot_measure(config, stream, cause):
+    with pytest.raises(ValueError, match=cause):
+        isac.metrics.adjacent_channel_db(config, stream)
+
+
+def test_the_display_reads_pieces_of_a_stream_as_it_would_the_whole(rng):
+    streams = tones({1e6: 1, -15e6: 1e-5})[None] + oracles.noise(rng, (4, 40_000), 1e-8)
+    pieces = [streams[:, first : first + 3000] for first in range(0, 36_000, 3777)]
+    reading = watch.analyse(GUARDED, [*pieces, 0 * streams, streams[:, :10]])
+    assert reading.adjacent_channel_db == pytest.approx(-50, abs=0.1) and reading.true_peak_db < 0.2
+    assert watch.analyse(GUARDED.replace(oversampling=1), pieces).adjacent_channel_db is None
