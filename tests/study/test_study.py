@@ -19,7 +19,8 @@ NYQUIST, OVERSAMPLED = "Nyquist rate", "Oversampled by 2"
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    isacprecoder("study", "--trials", 40, "--jobs", 2, "--out", folder := tmp_path_factory.mktemp("study"))
+    folder = tmp_path_factory.mktemp("study")
+    isacprecoder("study", "--trials", 40, "--jobs", 2, "--figures", "1-16", "comparison", "--out", folder)
     return folder
 
 

@@ -3,15 +3,23 @@ import re
 
 from .. import checks, storage
 from ..study import charts, runner
-from ..study.figures import FIGURES
+from ..study.experiments import trial_count
+from ..study.figures import FIGURES, frontier_table
 from ..study.setup import Setup
 from . import options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_config(parser)
-    parser.add_argument("--trials", type=int, default=2000, help="channels to average over (default: 2000)")
-    parser.add_argument("--figures", nargs="+", metavar="N", help="like 1 3-8 comparison (default: all)")
+    parser.add_argument(
+        "--trials",
+        type=int,
+        default=2000,
+        help="channels to average over (default: 2000; the frontier takes at most 50)",
+    )
+    parser.add_argument(
+        "--figures", nargs="+", metavar="N", help="like 1 3-8 comparison frontier (default: all)"
+    )
     parser.add_argument(
         "--reference",
         choices=("paper", "limited"),
@@ -38,9 +46,10 @@ def run(arguments: argparse.Namespace) -> None:
     results = runner.run_trials(setup, experiments, trials, folder / ".batches", jobs, arguments.scheduler)
     for name in names:
         experiment, title, panels = FIGURES[name]
-        charts.write(
-            folder / name, f"{title} ({trials} channels, 95% intervals)", panels(setup, results[experiment])
-        )
+        title += f" ({trial_count(experiment, trials)} channels, 95% intervals)"
+        charts.write(folder / name, title, panels(setup, results[experiment]))
+    if "frontier" in names:
+        print(frontier_table(results["frontier"]))
     about = {
         "config": config.to_dict(),
         "trials": trials,
@@ -63,7 +72,7 @@ def _chosen(words: list[str] | None) -> list[str]:
         )
         if not names or not names <= set(FIGURES):
             raise ValueError(
-                f"--figures takes numbers from 1 to 16, ranges like 3-8, and comparison; not {word!r}"
+                f"--figures takes numbers 1 to 16, ranges like 3-8, comparison and frontier; not {word!r}"
             )
         wanted |= names
     return [name for name in FIGURES if name in wanted]

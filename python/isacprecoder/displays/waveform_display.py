@@ -9,6 +9,7 @@ from ..waveform import metrics, ofdm, watch
 from .canvas import REFRESH_S, new_canvas, new_plot, pyqtgraph
 
 _LOOKS_KEPT = 8
+_LOOKS_ANALYSED = 3  # the newest: more would keep Qt's thread busy
 
 
 class waveform_display(Block):
@@ -74,7 +75,7 @@ class waveform_display(Block):
             curve.setData(
                 watch.PAPR_LEVELS_DB, watch.share_above(metrics.papr_db(sent, interpolation)) + 1e-6
             )
-        if reading := watch.analyse(config, looks):
+        if reading := watch.analyse(config, list(looks)[-_LOOKS_ANALYSED:]):
             self._spectrum.setData(reading.frequencies_hz / 1e6, reading.density_db)
             self._papr_plot.setTitle(f"PAPR: true peak {reading.true_peak_db:.1f} dB")
             if reading.adjacent_channel_db is not None:

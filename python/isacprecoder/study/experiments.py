@@ -13,7 +13,7 @@ from ..waveform import admm, baselines, metrics, solvers, watch
 from ..waveform.ofdm import power
 from ..waveform.paper import DEFAULT_PENALTY, STARTS, PaperProblem, paper_admm
 from ..waveform.tuning import tune
-from . import measures
+from . import frontier, measures
 from .setup import PAPRS_DB, RHOS, SHOWN_PAPRS_DB, SNRS_DB, Setup
 
 CONVERGENCE_ITERATIONS = 60
@@ -129,4 +129,9 @@ EXPERIMENTS: dict[str, Callable[[Setup, int], Result]] = {
     "rho": functools.partial(sweep, key="rho", values=RHOS),
     "papr": functools.partial(sweep, key="papr_db", values=PAPRS_DB),
     "comparison": comparison,
+    "frontier": frontier.trial,
 }
+
+
+def trial_count(experiment: str, asked: int) -> int:
+    return min(asked, frontier.MOST_TRIALS) if experiment == "frontier" else asked

@@ -1,4 +1,4 @@
-"""The paper's 16 figures, numbered as it numbers them, and our comparison."""
+"""The paper's 16 figures, numbered as it numbers them, and our two comparisons."""
 
 from collections.abc import Callable
 from functools import partial
@@ -10,6 +10,7 @@ from ..config import Config
 from ..waveform import metrics, ofdm, watch
 from ..waveform.array import ideal_pattern, phase_step
 from ..waveform.paper import STARTS
+from . import frontier
 from .charts import Curve, Panel, band, exact
 from .experiments import COMPARED_SNR_DB, CONVERGENCE_ITERATIONS, METHODS
 from .runner import Average
@@ -171,6 +172,32 @@ def _comparison(setup: Setup, results: Results) -> list[Panel]:
     ]
 
 
+def _frontier(setup: Setup, results: Results) -> list[Panel]:
+    return [
+        Panel(
+            title,
+            _RATE_LABEL,
+            "Weaker target over an even spread (dB)",
+            [
+                Curve(name, band(curve[0]), band(curve[1]))
+                for name, curve in _ending_in(index, results).items()
+            ],
+        )
+        for index, title in enumerate(frontier.GEOMETRIES)
+    ]
+
+
+def frontier_table(results: Results) -> str:
+    """The frontier's curves, read at whole rates."""
+    lines = []
+    for index, title in enumerate(frontier.GEOMETRIES):
+        lines.append(f"{title + ', at bit/s/Hz':<44}" + "".join(f"{rate:6}" for rate in frontier.RATES))
+        for name, curve in _ending_in(index, results).items():
+            cells = ("-" if np.isnan(each) else f"{each:.1f}" for each in frontier.read_at_rates(curve.mean))
+            lines.append(f"  {name + ' (dB)':<42}" + "".join(f"{cell:>6}" for cell in cells))
+    return "\n".join(lines)
+
+
 def _ending_in(index: int, results: Results) -> Results:
     return {name[:-1]: average for name, average in results.items() if name.endswith(str(index))}
 
@@ -208,5 +235,8 @@ FIGURES = {
         "comparison",
         f"Sum rate against radar quality at equal peak power and {COMPARED_SNR_DB:g} dB SNR",
         _comparison,
+    ),
+    "frontier": Figure(
+        "frontier", f"Radar against data at equal true peak and {frontier.SNR_DB:g} dB SNR", _frontier
     ),
 }

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from .. import native, storage
-from .experiments import EXPERIMENTS, Result
+from .experiments import EXPERIMENTS, Result, trial_count
 from .setup import Setup
 
 FORMAT_VERSION = 1
@@ -42,11 +42,11 @@ def run_trials(
     """Batches and the order of their sum are fixed, so the number of workers changes nothing."""
     inputs = [setup.configs[1].fingerprint, setup.seed, setup.method, native.choose(), _REVISION]
     folder = folder / hashlib.sha256(json.dumps(inputs).encode()).hexdigest()[:16]
-    batches = [range(first, min(first + _BATCH_TRIALS, trials)) for first in range(0, trials, _BATCH_TRIALS)]
+    batches = {name: _batches(trial_count(name, trials)) for name in experiments}
     paths = {
         (name, batch): folder / f"{name}-{batch.start}-{batch.stop}.npz"
-        for batch in batches
         for name in experiments
+        for batch in batches[name]
     }
     sums = {task: storage.load_arrays(path, FORMAT_VERSION) or {} for task, path in paths.items()}
     missing = [task for task, found in sums.items() if not found]
@@ -60,7 +60,14 @@ def run_trials(
             storage.save_arrays(paths[task], result, FORMAT_VERSION)
             sums[task] = result
             bar.update()
-    return {name: _averages([sums[name, batch] for batch in batches], trials) for name in experiments}
+    return {
+        name: _averages([sums[name, batch] for batch in batches[name]], trial_count(name, trials))
+        for name in experiments
+    }
+
+
+def _batches(trials: int) -> list[range]:
+    return [range(first, min(first + _BATCH_TRIALS, trials)) for first in range(0, trials, _BATCH_TRIALS)]
 
 
 def _compute(

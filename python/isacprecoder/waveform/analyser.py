@@ -22,7 +22,7 @@ def interpolate(samples: np.ndarray, factor: int) -> np.ndarray:
     if factor <= 1:
         return samples
     size = samples.shape[-1]
-    padded = np.zeros((*samples.shape[:-1], size * factor), complex)
+    padded = np.zeros((*samples.shape[:-1], size * factor), np.result_type(samples, np.complex64))
     padded[..., np.rint(fft.fftfreq(size) * size).astype(int)] = fft.fft(samples)
     return fft.ifft(padded, overwrite_x=True) * factor
 
