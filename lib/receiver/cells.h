@@ -1,4 +1,4 @@
-// Rows of cells as vectors, and what link/body.py's model says of them.
+// Rows of cells, of any length, as vectors.
 #pragma once
 
 #include "base/layout.h"
@@ -9,8 +9,7 @@
 
 namespace isac {
 
-enum Role : uint8_t { skipped, known, decided };
-constexpr float tiny = 1e-12f, turn = 6.283185307179586f, outlier = 3;
+constexpr float tiny = 1e-12f, turn = 6.283185307179586f;
 
 inline int vectors_for(int count) { return (count + lanes - 1) / lanes; }
 
@@ -46,41 +45,13 @@ inline void store_part(float* row, int index, int count, Real value)
 }
 
 inline Complex times_conjugate(Complex a, Complex b) { return add_conjugate_product(Complex{}, a, b); }
-inline Complex rotation(float radians) { return phasor(splat(radians * (1 / turn))); }
+inline Complex rotation(Real radians) { return phasor(radians * (1 / turn)); }
+inline Complex rotation(float radians) { return rotation(splat(radians)); }
+inline float angle(Scalar value) { return std::atan2(value.im, value.re); }
+inline float magnitude(Scalar value) { return std::hypot(value.re, value.im); }
 
-struct Constellation {
-    float half_step, top_i, top_q; // each axis's largest level, in half steps
-
-    ISAC_INLINE Real nearest(Real axis, float top) const
-    {
-        const Real rank = min(max(axis * (0.5f / half_step) + top / 2, splat(0)), splat(top));
-        return (2 * rounded(rank) - top) * half_step;
-    }
-    ISAC_INLINE Complex nearest(Complex z) const { return { nearest(z.re, top_i), nearest(z.im, top_q) }; }
-};
-
-// `lanes` subcarriers. Those past the last have no weight.
-struct Column {
-    Complex gain, offset, gain_drift, offset_drift;
-    Real frequency, weight, trust, response, bias;
-
-    ISAC_INLINE Complex gain_at(float time) const { return gain + gain_drift * time; }
-    ISAC_INLINE Complex offset_at(float time) const { return offset + offset_drift * time; }
-};
-
-template <class Job>
-std::vector<Column> load_columns(const Job& job)
-{
-    std::vector<Column> columns(vectors_for(job.active));
-    for (int v = 0; v < int(columns.size()); v++) {
-        const auto row = [&](auto* rows, int i) { return load_part(rows + i * job.active, v, job.active); };
-        columns[v] = { row(job.model, 0),       row(job.model, 1),    row(job.model, 2),
-                       row(job.model, 3),       row(job.frequencies, 0), row(job.weights, 0),
-                       row(job.decisions, 0),   row(job.decisions, 1), row(job.decisions, 2) };
-    }
-    return columns;
-}
-
-inline float time_of(int row, int rows) { return float(row) / (rows - 1) - 0.5f; }
+// Zero for NaN and for what is too large to square, as `finite_samples` gives.
+inline Real finite(Real a) { return abs(a) < 1e15f ? a : Real{}; }
+inline Complex finite(Complex a) { return { finite(a.re), finite(a.im) }; }
 
 } // namespace isac

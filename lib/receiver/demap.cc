@@ -1,4 +1,5 @@
 // The twin of `Constellation.soft_bits` in link/modulation.py.
+#include "base/bytes.h"
 #include "base/kernel.h"
 #include "cells.h"
 
@@ -7,10 +8,11 @@ namespace {
 
 ISAC_JOB(Job,
     int32_t rows, active, bits;
-    float half_step;
+    float half_step, scale;
     const Scalar* symbols;    // (rows, active)
     const float* weights;     // (active)
     const float* row_weights; // (rows)
+    const int8_t* signs;      // (rows, active, bits)
     int8_t* soft_bits;        // (rows, active, bits)
 );
 
@@ -31,7 +33,7 @@ ISAC_INLINE inline Words axis_bits(Real distance, Real weight)
 }
 
 template <int Bits>
-void demap_rows(const Job& job)
+void demap_rows(const Job job)
 {
     constexpr int per_axis = (Bits + 1) / 2;
     const int width = vectors_for(job.active);
@@ -39,7 +41,7 @@ void demap_rows(const Job& job)
     for (size_t row = 0; row < size_t(job.rows); row++) {
         for (int v = 0; v < width; v++) {
             const Complex place = load_part(job.symbols + row * job.active, v, job.active) * (1 / job.half_step);
-            const Real weight = load_part(job.weights, v, job.active) * job.row_weights[row];
+            const Real weight = load_part(job.weights, v, job.active) * (job.scale * job.row_weights[row]);
             const Words i = axis_bits<per_axis>(place.re, weight), q = axis_bits<per_axis>(place.im, weight);
             int8_t* to = bytes.data() + v * lanes * Bits;
             ISAC_UNROLL
@@ -51,6 +53,11 @@ void demap_rows(const Job& job)
         }
         std::copy_n(bytes.data(), job.active * Bits, job.soft_bits + row * job.active * Bits);
     }
+    const size_t count = size_t(job.rows) * job.active * Bits, whole = count - count % byte_lanes;
+    for (size_t at = 0; at < whole; at += byte_lanes)
+        store(job.soft_bits + at, negated_where(load<Bytes>(job.soft_bits + at), load<Bytes>(job.signs + at)));
+    for (size_t at = whole; at < count; at++)
+        job.soft_bits[at] *= job.signs[at];
 }
 
 int demap(const Job& job)

@@ -42,7 +42,7 @@ int demodulate_frame(const Job& job)
             turns[lane] = whole - std::rint(whole);
         }
         const Complex factor = phasor(turns) * load_complex(factors);
-        read_rows(windows, t.size, [&](int i, Complex value) ISAC_INLINE { work[i] = value * ramp[i]; });
+        read_rows(windows, t.size, [&](int i, Complex value) ISAC_INLINE { work[i] = finite(value) * ramp[i]; });
         forward_fft(t, work.data());
         write_rows(rows, t.active, [&](int n) ISAC_INLINE { return work[t.positions[n]] * factor * job.cell_factors[n]; });
     }

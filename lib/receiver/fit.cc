@@ -1,194 +1,143 @@
-// The twin of `fit` in link/fitting.py, which explains it.
-#include "base/kernel.h"
-#include "cells.h"
-
-#include <memory>
+// The twin of link/fitting.py, which explains it.
+#include "body.h"
 
 namespace isac {
 namespace {
 
-ISAC_JOB(Job,
-    int32_t rows, active, affine, iterations;
-    float half_step, top_i, top_q, drift_variance;
-    const Scalar* received;   // (rows, active)
-    const Scalar* sent;       // (rows, active)
-    const uint8_t* roles;     // (rows)
-    const float* frequencies; // (active)
-    const float* weights;     // (active)
-    const float* decisions;   // (3, active)
-    Scalar* model;            // (4, active)
-    float* phases;            // (rows)
-    float* slope;             // (1)
-    float* row_weights;       // (rows)
-    float* errors;            // (3, active)
-    Scalar* symbols;          // (decided rows, active)
-);
-
-struct Cell {
-    Complex symbol, error;
-};
-
-class Fit {
-public:
-    Fit(const Job& job, Cell* cells) : job(job), columns(load_columns(job)), width(columns.size()), cells(cells)
-    {
-        for (int row = 0; row < job.rows; row++)
-            if (job.roles[row] != skipped)
-                rows.push_back(row);
-        row_errors.resize(rows.size());
-        ranked.resize(rows.size());
-    }
-
-    void run()
-    {
-        for (int iteration = 0; iteration < job.iterations; iteration++) {
-            compare<false>();
-            update();
-        }
-        compare<true>();
-        for (int v = 0; v < width; v++)
-            report(v);
-    }
-
-private:
-    const Job& job;
-    std::vector<Column> columns;
-    const int width;
-    Cell* const cells; // (rows in use, width)
-    std::vector<int> rows;
-    std::vector<float> row_errors, ranked;
-
-    template <bool Last>
-    void compare()
-    {
-        Scalar* symbols = job.symbols;
-        for (size_t i = 0; i < rows.size(); i++) {
-            Cell* const row_cells = cells + i * width;
-            if (job.roles[rows[i]] == known) {
-                align(rows[i], row_cells);
-            } else {
-                decide<Last>(rows[i], row_cells, symbols);
-                symbols += job.active;
-            }
-            Real total = {};
-            for (int v = 0; v < width; v++)
-                total += columns[v].weight * power(row_cells[v].error);
-            ranked[i] = row_errors[i] = lane_sum(total) / job.active;
-        }
-        const auto middle = ranked.begin() + ranked.size() / 2;
-        std::nth_element(ranked.begin(), middle, ranked.end());
-        const float limit = outlier * std::max(*middle, 1.f);
-        for (size_t i = 0; i < rows.size(); i++)
-            job.row_weights[rows[i]] = limit / std::max(row_errors[i], limit);
-    }
-
-    ISAC_INLINE Complex steadied(int row, int v, float time) const
-    {
-        const Real angle = job.phases[row] + *job.slope * time * columns[v].frequency;
-        return load_part(job.received + size_t(row) * job.active, v, job.active) * phasor(angle * (-1 / turn));
-    }
-
-    void align(int row, Cell* row_cells)
-    {
-        const float time = time_of(row, job.rows);
-        const auto expected = [&](int v) {
-            return add_product(columns[v].offset_at(time), columns[v].gain_at(time), row_cells[v].symbol);
-        };
-        Complex match = {};
-        for (int v = 0; v < width; v++) {
-            row_cells[v] = { load_part(job.sent + size_t(row) * job.active, v, job.active), steadied(row, v, time) };
-            match = add_conjugate_product(match, row_cells[v].error, expected(v) * columns[v].weight);
-        }
-        const float angle = std::atan2(lane_sum(match.im), lane_sum(match.re));
-        job.phases[row] += angle;
-        const Complex back = rotation(-angle);
-        for (int v = 0; v < width; v++)
-            row_cells[v].error = row_cells[v].error * back - expected(v);
-    }
-
-    template <bool Last>
-    ISAC_INLINE void decide(int row, Cell* row_cells, Scalar* symbols) const
-    {
-        const Constellation constellation{ job.half_step, job.top_i, job.top_q };
-        const float time = time_of(row, job.rows);
-        for (int v = 0; v < width; v++) {
-            const Complex gain = columns[v].gain_at(time), data = steadied(row, v, time) - columns[v].offset_at(time);
-            const Complex equalised = times_conjugate(data, gain) * (1 / (power(gain) + tiny));
-            const Complex symbol = constellation.nearest(equalised);
-            row_cells[v] = { symbol, data - gain * symbol };
-            if (Last)
-                store_part(symbols, v, job.active, equalised);
-        }
-    }
-
-    void update()
-    {
-        Real pull = {}, stiffness = {};
-        for (int v = 0; v < width; v++) {
-            Column& c = columns[v];
-            Complex gain = {}, offset = {}, gain_drift = {}, offset_drift = {};
-            Real energy = splat(tiny), count = energy, energy_spread = energy, spread = energy;
-            for (size_t i = 0; i < rows.size(); i++) {
-                const auto& [symbol, raw] = cells[i * width + v];
-                const float time = time_of(rows[i], job.rows);
-                Real share = splat(job.row_weights[rows[i]]);
-                Complex error = raw;
-                if (job.roles[rows[i]] == decided)
-                    share *= c.trust, error = raw - c.gain * c.bias * symbol;
-                error = error * share;
-                const Complex along = times_conjugate(error, symbol);
-                const Real strength = share * power(symbol);
-                gain = gain + along, gain_drift = gain_drift + along * time;
-                offset = offset + error, offset_drift = offset_drift + error * time;
-                energy += strength, energy_spread += strength * (time * time);
-                count += share, spread += share * (time * time);
-            }
-            const float affine = job.affine;
-            const Real drift = power(gain_drift) / energy_spread + affine * power(offset_drift) / spread;
-            store_part(job.errors + 2 * job.active, v, job.active, drift / (1 + affine));
-            if (job.drift_variance > 0) {
-                const float ridge = 1 / job.drift_variance;
-                c.gain_drift = c.gain_drift + (gain_drift - c.gain_drift * ridge) * (1 / (energy_spread + ridge));
-                c.offset_drift = c.offset_drift + (offset_drift - c.offset_drift * ridge) * (affine / (spread + ridge));
-            } else {
-                const Real lever = c.weight * c.frequency;
-                pull += lever * (times_conjugate(gain_drift, c.gain).im + times_conjugate(offset_drift, c.offset).im);
-                stiffness += lever * c.frequency * (power(c.gain) * energy_spread + power(c.offset) * spread);
-            }
-            c.gain = c.gain + gain * (1 / energy);
-            c.offset = c.offset + offset * (affine / count);
-        }
-        *job.slope += lane_sum(pull) / (lane_sum(stiffness) + tiny);
-    }
-
-    void report(int v) const
-    {
-        Real totals[2] = {};
-        float counts[2] = { tiny, tiny };
-        for (size_t i = 0; i < rows.size(); i++) {
-            const int kind = job.roles[rows[i]] == decided;
-            totals[kind] += job.row_weights[rows[i]] * power(cells[i * width + v].error);
-            counts[kind] += job.row_weights[rows[i]];
-        }
-        for (int kind = 0; kind < 2; kind++)
-            store_part(job.errors + kind * job.active, v, job.active, totals[kind] / counts[kind]);
-        const Column& c = columns[v];
-        const Complex model[] = { c.gain, c.offset, c.gain_drift, c.offset_drift };
-        for (int i = 0; i < 4; i++)
-            store_part(job.model + i * job.active, v, job.active, model[i]);
-    }
-};
-
-int fit_body(const Job& job)
+void align(Body& body, int row)
 {
-    const size_t used = job.rows - std::count(job.roles, job.roles + job.rows, skipped);
-    const std::unique_ptr<Cell[]> cells(new Cell[used * vectors_for(job.active)]);
-    Fit(job, cells.get()).run();
-    return 0;
+    const float time = body.time(row);
+    Cell* const cells = body.row_cells(row);
+    Complex match = {};
+    for (int v = 0; v < body.width; v++) {
+        const Column& c = body.columns[v];
+        Cell& cell = cells[v];
+        cell.received = body.part(body.job.received, row, v) * rotation(-body.numbers.slope * time * c.frequency);
+        cell.symbol = body.part(body.job.sent, row, v);
+        cell.error = add_product(c.offset_at(time), c.gain_at(time), cell.symbol); // as yet, what is expected
+        match = add_conjugate_product(match, cell.received, cell.error * c.weight);
+    }
+    const Complex back = rotation(-(body.job.phases[row] = angle(lane_sum(match))));
+    for (int v = 0; v < body.width; v++)
+        cells[v].error = cells[v].received * back - cells[v].error;
+}
+
+ISAC_INLINE inline void decide(const Body& body, int row, Scalar* symbols)
+{
+    const Constellation constellation = body.constellation;
+    const float time = body.time(row);
+    const Column* const columns = body.columns.data();
+    Cell* const cells = body.row_cells(row);
+    for (int v = 0, width = body.width, active = body.job.active; v < width; v++) {
+        const Complex gain = columns[v].gain_at(time), data = cells[v].received - columns[v].offset_at(time);
+        const Complex equalised = times_conjugate(data, gain) * (1 / (power(gain) + tiny));
+        const Complex symbol = constellation.nearest(equalised), error = data - gain * symbol;
+        cells[v].symbol = symbol, cells[v].error = error;
+        if (symbols)
+            store_part(symbols, v, active, equalised);
+    }
+}
+
+void compare(Body& body, const std::vector<int>& rows, Scalar* symbols)
+{
+    std::vector<float> errors(rows.size());
+    for (size_t i = 0; i < rows.size(); i++) {
+        if (body.roles[rows[i]] == known) {
+            align(body, rows[i]);
+        } else {
+            decide(body, rows[i], symbols);
+            symbols += symbols ? body.job.active : 0;
+        }
+        const Cell* cell = body.row_cells(rows[i]);
+        errors[i] = body.total([&](const Column& c) { return c.weight * power(cell++->error); }) / body.job.active;
+    }
+    float limit = outlier;
+    if (*std::max_element(errors.begin(), errors.end()) > limit) { // else no row needs the median
+        std::vector<float> ranked = errors;
+        std::nth_element(ranked.begin(), ranked.begin() + rows.size() / 2, ranked.end());
+        limit *= std::max(ranked[rows.size() / 2], 1.f);
+    }
+    for (size_t i = 0; i < rows.size(); i++)
+        body.job.row_weights[rows[i]] = limit / std::max(errors[i], limit);
+}
+
+void update(Body& body, const std::vector<int>& rows, float drift_variance, bool all_known)
+{
+    const float affine = body.job.affine;
+    Real pull = {}, stiffness = {};
+    for (int v = 0; v < body.width; v++) {
+        Column& c = body.columns[v];
+        const Complex bias = c.gain * c.bias;
+        Complex gain = {}, offset = {}, gain_drift = {}, offset_drift = {};
+        Real energy = splat(tiny), count = energy, energy_spread = energy, spread = energy;
+        for (const int row : rows) {
+            const Cell& cell = body.row_cells(row)[v];
+            const float time = body.time(row);
+            Real share = splat(body.job.row_weights[row]);
+            Complex error = cell.error;
+            if (body.roles[row] == decided)
+                share *= c.trust, error = error - bias * cell.symbol;
+            error = error * share;
+            const Complex along = times_conjugate(error, cell.symbol);
+            const Real strength = share * power(cell.symbol);
+            gain = gain + along, gain_drift = gain_drift + along * time;
+            offset = offset + error, offset_drift = offset_drift + error * time;
+            energy += strength, energy_spread += strength * (time * time);
+            count += share, spread += share * (time * time);
+        }
+        c.drift_power = (power(gain_drift) / energy_spread + affine * power(offset_drift) / spread) / (1 + affine);
+        if (drift_variance > 0) {
+            const float ridge = 1 / drift_variance;
+            c.gain_drift = c.gain_drift + (gain_drift - c.gain_drift * ridge) * (1 / (energy_spread + ridge));
+            c.offset_drift = c.offset_drift + (offset_drift - c.offset_drift * ridge) * (affine / (spread + ridge));
+        } else if (all_known) {
+            const Real lever = c.weight * c.frequency;
+            pull += lever * (times_conjugate(gain_drift, c.gain).im + times_conjugate(offset_drift, c.offset).im);
+            stiffness += lever * c.frequency * (power(c.gain) * energy_spread + power(c.offset) * spread);
+        }
+        c.gain = c.gain + gain * (1 / energy);
+        c.offset = c.offset + offset * (affine / count);
+    }
+    body.numbers.slope += lane_sum(pull) / (lane_sum(stiffness) + tiny);
+}
+
+Real mean_error(const Body& body, const std::vector<int>& rows, Role role, int v)
+{
+    Real total = {};
+    float count = tiny;
+    for (const int row : rows)
+        if (body.roles[row] == role) {
+            total += body.job.row_weights[row] * power(body.row_cells(row)[v].error);
+            count += body.job.row_weights[row];
+        }
+    return total / count;
 }
 
 } // namespace
 
-ISAC_EXPORT(fit_body, Job)
+void fit(Body& body, int iterations, float drift_variance)
+{
+    std::vector<int> rows;
+    rows.reserve(body.job.rows);
+    bool all_known = true;
+    for (int row = 0; row < body.job.rows; row++) {
+        if (body.roles[row] != skipped)
+            rows.push_back(row);
+        if (body.roles[row] == decided) {
+            all_known = false;
+            const Complex back = rotation(-body.job.phases[row]);
+            for (Cell *cell = body.row_cells(row), *end = cell + body.width; cell < end; cell++)
+                cell->received = cell->received * back;
+        }
+    }
+    for (int iteration = 0; iteration < iterations; iteration++) {
+        compare(body, rows, nullptr);
+        update(body, rows, drift_variance, all_known);
+    }
+    compare(body, rows, body.job.symbols);
+    for (int v = 0; v < body.width; v++)
+        (all_known ? body.columns[v].known_error : body.columns[v].decided_error) =
+            mean_error(body, rows, all_known ? known : decided, v);
+}
 
 } // namespace isac

@@ -1,29 +1,14 @@
-// The twin of `track` in link/phase.py, which explains it.
-#include "base/kernel.h"
-#include "cells.h"
+// The twin of link/phase.py, which explains it.
+#include "body.h"
 
 namespace isac {
 namespace {
 
-ISAC_JOB(Job,
-    int32_t rows, active, baseline;
-    float half_step, top_i, top_q, rate, rate_variance;
-    const Scalar* received;   // (rows, active)
-    const uint8_t* roles;     // (rows)
-    const float* frequencies; // (active)
-    const float* weights;     // (active)
-    const float* decisions;   // (3, active)
-    const Scalar* model;      // (4, active)
-    const float* slope;       // (1)
-    const float* row_weights; // (rows)
-    float* phases;            // (rows)
-    float* wander;            // (1)
-);
-
 constexpr int aliases = 4, most_tries = 16;
 constexpr float surprise = 2, chance = 2.5f, forgetting = 0.1f;
 
-double wrapped(double angle) { return angle - turn * std::rint(angle / turn); }
+double wrapped(double angle) { return angle - turn * std::rint(angle * (1. / turn)); }
+double squared(double value) { return value * value; }
 
 struct Step { // from one known row to the next
     double gap, angle, variance;
@@ -38,36 +23,37 @@ double wander_of(const std::vector<Step>& steps, double rate, bool neighbours)
     double total = 0, count = 0;
     for (const Step& step : steps)
         if ((step.gap == 1) == neighbours) {
-            total += (std::pow(wrapped(step.angle - rate * step.gap), 2) - chance * step.variance) / step.gap;
+            total += (squared(wrapped(step.angle - rate * step.gap)) - chance * step.variance) / step.gap;
             count++;
         }
     return std::max(total, 0.) / std::max(count, 1.);
 }
 
-Walk walk_of(const Job& job, double known_variance)
+Walk walk_of(const Body& body, double known_variance, Rate guess)
 {
+    const BodyJob& job = body.job;
     std::vector<Step> steps;
     double longest = 1;
     for (int row = 1, last = 0; row < job.rows; row++)
-        if (job.roles[row] == known) {
+        if (body.roles[row] == known) {
             const double variance = known_variance * (1 / job.row_weights[row] + 1 / job.row_weights[last]);
             steps.push_back({ double(row - last), job.phases[row] - job.phases[last], variance });
             longest = std::max(longest, steps.back().gap);
             last = row;
         }
-    const double quick = wander_of(steps, job.rate, true), doubt = job.rate_variance + quick / job.baseline + tiny;
-    double best = job.rate, least = INFINITY;
+    const double quick = wander_of(steps, guess.rate, true), doubt = guess.variance + quick / guess.baseline + tiny;
+    double best = guess.rate, least = INFINITY;
     for (int alias = -aliases; alias <= aliases; alias++) {
-        double rate = job.rate + alias * turn / 2 / longest;
-        double pull = (job.rate - rate) / doubt, stiffness = 1 / doubt;
+        double rate = guess.rate + alias * turn / 2 / longest;
+        double pull = (guess.rate - rate) / doubt, stiffness = 1 / doubt;
         for (const Step& step : steps) {
             const double lever = step.gap / (step.variance + quick * step.gap);
             pull += lever * wrapped(step.angle - rate * step.gap), stiffness += lever * step.gap;
         }
         rate += pull / stiffness;
-        double cost = std::pow(rate - job.rate, 2) / doubt;
+        double cost = squared(rate - guess.rate) / doubt;
         for (const Step& step : steps)
-            cost += std::pow(wrapped(step.angle - rate * step.gap), 2) / (step.variance + quick * step.gap);
+            cost += squared(wrapped(step.angle - rate * step.gap)) / (step.variance + quick * step.gap);
         if (cost < least)
             best = rate, least = cost;
     }
@@ -78,105 +64,74 @@ struct Look {
     float found, information, error, left;
 };
 
-// One row, with all that does not depend on its phase worked out.
-class Row {
-public:
-    explicit Row(const Job& job) : job(job), columns(load_columns(job)), cells(columns.size()) {}
-
-    void load(int row)
-    {
-        const float time = time_of(row, job.rows), slope = *job.slope * time * (-1 / turn);
-        for (size_t v = 0; v < columns.size(); v++) {
-            const Complex gain = columns[v].gain_at(time);
-            const Complex inverse = conjugate(gain) * (1 / (power(gain) + tiny));
-            const Complex received = load_part(job.received + size_t(row) * job.active, v, job.active);
-            cells[v] = { received * phasor(slope * columns[v].frequency) * inverse,
-                         columns[v].offset_at(time) * inverse, columns[v].weight * power(gain) };
-        }
+ISAC_INLINE inline Look look(const Body& body, int row, double phase, double shift)
+{
+    const Complex back = rotation(float(-phase - shift));
+    const float time = body.time(row);
+    const Cell* cell = body.row_cells(row);
+    Real pull = {}, information = {}, total = {};
+    for (const Column& c : body.columns) {
+        // All but `back` is ready before the last row's answer is.
+        const Complex gain = c.gain_at(time), inverse = conjugate(gain) * (1 / (power(gain) + tiny));
+        const Complex received = cell++->received * inverse, offset = c.offset_at(time) * inverse;
+        const Real sinr = c.weight * power(gain), trusted = sinr * c.trust;
+        const Complex equalised = received * back - offset, symbol = body.constellation.nearest(equalised);
+        const Complex error = equalised - symbol, expected = symbol + offset;
+        pull += trusted * times_conjugate(error, expected).im;
+        information += trusted * c.response * power(expected);
+        total += sinr * power(error);
     }
-
-    ISAC_INLINE Look look(double phase, double shift) const
-    {
-        const Constellation constellation{ job.half_step, job.top_i, job.top_q };
-        const Complex back = rotation(-phase - shift);
-        Real pull = {}, information = {}, total = {};
-        for (size_t v = 0; v < columns.size(); v++) {
-            const auto& [received, offset, sinr] = cells[v];
-            const Complex equalised = received * back - offset, symbol = constellation.nearest(equalised);
-            const Complex error = equalised - symbol, expected = symbol + offset;
-            pull += sinr * columns[v].trust * times_conjugate(error, expected).im;
-            information += sinr * columns[v].trust * columns[v].response * power(expected);
-            total += sinr * power(error);
-        }
-        const float sure = lane_sum(information) + tiny, step = lane_sum(pull) / sure, error = lane_sum(total);
-        return { float(shift + step), sure, error, error - step * step * sure };
-    }
-
-    const Job& job;
-    const std::vector<Column> columns;
-
-private:
-    struct Cell {
-        Complex received, offset;
-        Real sinr;
-    };
-    std::vector<Cell> cells;
-};
+    const float sure = lane_sum(information) + tiny, step = lane_sum(pull) / sure, error = lane_sum(total);
+    return { float(shift + step), sure, error, error - step * step * sure };
+}
 
 struct Measurement {
     double surprise, variance;
 };
 
-Measurement measure(const Row& row, double expected, double variance, double spacing)
+Measurement measure(const Body& body, int row, double phase, double variance, double spacing)
 {
-    const int active = row.job.active;
     const auto cost = [&](const Look& look) { return look.left + look.found * look.found / (2 * variance); };
-    Look best = row.look(expected, 0);
-    if (best.error > surprise * active) {
+    Look best = look(body, row, phase, 0);
+    if (best.error > surprise * body.job.active) {
         const double reach = std::min(4 * std::sqrt(variance), turn / 2.);
         const int tries = int(std::min(std::ceil(reach / spacing), double(most_tries)));
         for (int i = -tries; i <= tries; i++)
-            if (const Look look = i ? row.look(expected, reach * i / tries) : best; cost(look) < cost(best))
-                best = look;
+            if (const Look other = i ? look(body, row, phase, reach * i / tries) : best; cost(other) < cost(best))
+                best = other;
     }
-    return { best.found, std::max(best.left / (outlier * active), 1.f) / (2 * best.information) };
-}
-
-int track_phase(const Job& job)
-{
-    Row row(job);
-    Real data = {}, whole = {};
-    for (const Column& c : row.columns)
-        data += c.weight * power(c.gain), whole += c.weight * (power(c.gain) + power(c.offset));
-    const double known_variance = 0.5 / (lane_sum(whole) + tiny);
-    const double spacing = job.half_step / 2 * std::sqrt(2 * known_variance * (lane_sum(data) + tiny));
-    const auto [rate, seen] = walk_of(job, known_variance);
-    const double usual = *job.wander ? *job.wander : seen, wander = std::max(seen, 2 * usual);
-    *job.wander = usual * std::pow(seen / usual, forgetting);
-
-    std::vector<double> phases(job.rows), variances(job.rows);
-    double phase = phases[0] = job.phases[0], variance = variances[0] = known_variance / job.row_weights[0];
-    for (int i = 1; i < job.rows; i++) {
-        phase += rate, variance += wander;
-        if (job.roles[i] != skipped) {
-            if (job.roles[i] == decided)
-                row.load(i);
-            const Measurement found = job.roles[i] == known
-                ? Measurement{ wrapped(job.phases[i] - phase), known_variance / job.row_weights[i] }
-                : measure(row, phase, variance, spacing);
-            const double share = variance / (variance + found.variance);
-            phase += share * found.surprise, variance = share * found.variance;
-        }
-        phases[i] = phase, variances[i] = variance;
-    }
-    for (int i = job.rows - 2; i >= 0; i--)
-        phases[i] += variances[i] / (variances[i] + wander) * (phases[i + 1] - phases[i] - rate);
-    std::copy(phases.begin(), phases.end(), job.phases);
-    return 0;
+    return { best.found, std::max(best.left / (outlier * body.job.active), 1.f) / (2 * best.information) };
 }
 
 } // namespace
 
-ISAC_EXPORT(track_phase, Job)
+void track(Body& body, Rate guess)
+{
+    const BodyJob& job = body.job;
+    const double data = body.total([](const Column& c) { return c.sinr(); });
+    const double reference = body.total([](const Column& c) { return c.weight * power(c.offset); });
+    const double known_variance = 0.5 / (data + reference + tiny);
+    const double spacing = job.half_step / 2 * std::sqrt(2 * known_variance * (data + tiny));
+    const auto [rate, seen] = walk_of(body, known_variance, guess);
+    const double usual = body.numbers.wander ? body.numbers.wander : seen, wander = std::max(seen, 2 * usual);
+    body.numbers.wander = usual * std::pow(seen / usual, forgetting);
+
+    std::vector<double> phases(job.rows), variances(job.rows);
+    double phase = phases[0] = job.phases[0], variance = variances[0] = known_variance / job.row_weights[0];
+    for (int row = 1; row < job.rows; row++) {
+        phase += rate, variance += wander;
+        if (body.roles[row] != skipped) {
+            const Measurement found = body.roles[row] == known
+                ? Measurement{ wrapped(job.phases[row] - phase), known_variance / job.row_weights[row] }
+                : measure(body, row, phase, variance, spacing);
+            const double share = variance / (variance + found.variance);
+            phase += share * found.surprise, variance = share * found.variance;
+        }
+        phases[row] = phase, variances[row] = variance;
+    }
+    for (int row = job.rows - 2; row >= 0; row--)
+        phases[row] += variances[row] / (variances[row] + wander) * (phases[row + 1] - phases[row] - rate);
+    std::copy(phases.begin(), phases.end(), job.phases);
+}
 
 } // namespace isac

@@ -1,9 +1,13 @@
 """Frames made and received without a flowgraph."""
 
+import functools
+
 import numpy as np
+from gnuradio import isacprecoder as isac
 from gnuradio.isacprecoder.link.framer import Framer
 from gnuradio.isacprecoder.link.receiver import Receiver
 from gnuradio.isacprecoder.offline import synthesis
+from gnuradio.isacprecoder.simulation.air import Air
 
 
 def send(precoder, packets, modulation="qpsk", fec=False):
@@ -24,3 +28,21 @@ def receive(config, samples, user=0, **settings):
 
 def packets_in(reports):
     return [packet for report in reports for packet in report.packets]
+
+
+@functools.cache
+def tuned_precoder(config, snr_db=25, seed=0):
+    """As the config's own transmitter would design it, for a Rician channel."""
+    return isac.design_precoder(
+        config,
+        isac.rician_channel(config, seed),
+        noise_variance=config.antennas * 10 ** (-snr_db / 10),
+        equaliser="affine" if config.frame_format > 1 else "plain",
+    )
+
+
+def through_air(precoder, packets, modulation="qpsk", fec=False, **air):
+    """What user 0 hears."""
+    return Air(precoder.config, channel=precoder.channel, **air).push(
+        send(precoder, packets, modulation, fec)
+    )[0]

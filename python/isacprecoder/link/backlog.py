@@ -4,8 +4,6 @@ import numpy as np
 
 from ..waveform.ofdm import finite_samples
 
-_LARGEST_ENERGY = 1e30
-
 
 class Backlog:
     """Positions count from the start of the stream, which follows `lead` zeros."""
@@ -13,7 +11,7 @@ class Backlog:
     def __init__(self, capacity: int, lead: int) -> None:
         self._held = np.zeros(capacity, np.complex64)
         self._origin = self.keep_from = -lead  # the owner moves `keep_from` on, to make room
-        self.end = self._checked = 0
+        self.end = 0
 
     def append(self, samples: np.ndarray) -> None:
         if self.end + len(samples) - self._origin > len(self._held):
@@ -25,11 +23,5 @@ class Backlog:
         self.end += len(samples)
 
     def __getitem__(self, span: slice) -> np.ndarray:
-        """A view that lasts until the next `append`, with zero for each NaN or huge part."""
-        if span.stop > self._checked:
-            fresh = self._held[max(self._checked - self._origin, 0) : self.end - self._origin]
-            parts = fresh.view(np.float32)
-            if not np.einsum("i,i", parts, parts) < _LARGEST_ENERGY:  # one pass finds NaN and size alike
-                fresh[:] = finite_samples(fresh)
-            self._checked = self.end
+        """A view that lasts until the next `append`."""
         return self._held[span.start - self._origin : span.stop - self._origin]

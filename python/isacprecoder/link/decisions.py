@@ -22,11 +22,12 @@ def worth(constellation: Constellation, sinrs: np.ndarray) -> np.ndarray:
     bias: the part of e along the decision, over the decision.
     flattery: the power of e over that of the noise.
     """
-    return _table(constellation).take(_SINRS.searchsorted(sinrs), axis=1, mode="clip")
+    return table(constellation).take(_SINRS.searchsorted(sinrs), axis=1, mode="clip")
 
 
 @functools.cache
-def _table(constellation: Constellation) -> np.ndarray:
+def table(constellation: Constellation) -> np.ndarray:
+    """(4, SINRs): `worth` at each tenth of a decibel from -10 dB."""
     levels = np.arange(-constellation.top, constellation.top + 1, 2.0)  # of one axis, in half steps
     deviation = (1 / (constellation.half_step * np.sqrt(2 * _SINRS)))[:, None, None]
     edges = (np.r_[-1e6, levels[1:] - 1, 1e6] - levels[:, None]) / deviation

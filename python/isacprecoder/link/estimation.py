@@ -1,26 +1,63 @@
-"""The channel from every antenna, the noise, and the drift of phase and timing, from the sounding."""
+"""The channel from every antenna, the noise, and the drift of phase, from a frame's sounding."""
 
-from dataclasses import dataclass
+import math
+from typing import NamedTuple
 
 import numpy as np
 
+from .. import native
 from ..waveform.ofdm import phasors, power
 from .frame import PREAMBLE_SYMBOLS, Layout
 
+_LEAST_SCALE = 1e-20
+_LARGEST_PART = 1e4  # of a frame scaled to unit power, so that no product overflows
 
-@dataclass(frozen=True)
-class Sounding:
+
+class Sounding(NamedTuple):
     channel: np.ndarray  # (antennas, active)
+    scale: float  # what the spectra, and so all else here, were divided by
     noise_variance: float  # on one subcarrier
     phase_rate: float  # radians a symbol: the carrier offset that is left
     phase_rate_variance: float  # from the noise
-    noise: np.ndarray  # (active,): each subcarrier's own, roughly
+    signal: float  # on one subcarrier, from all antennas
+    shows_a_tone: bool  # one subcarrier is far noisier than most, and enough so to matter
+    genuine: bool
 
-    @property
-    def shows_a_tone(self) -> bool:
-        """Whether one subcarrier is far noisier than most, and noisy enough to matter."""
-        ranked = np.sort(self.noise)
-        return bool(ranked[-1] > max(6 * ranked[len(ranked) // 2], 1e-3))
+
+class Sounder:
+    """`measure_head` for one layout, by the kernel in lib/receiver/sounding.cc unless `build` is "numpy"."""
+
+    def __init__(self, layout: Layout, build: str = "auto") -> None:
+        self._layout, config = layout, layout.config
+        self._numbers = np.zeros(len(Sounding._fields) - 1)
+        self._job = None
+        if (build := native.choose(build)) != "numpy":
+            tables = {
+                "uncover": layout.cover.conj().T / (2 * layout.cover_length),
+                "chirp": layout.sounding,
+                "beams": layout.preamble_beams,
+                "preamble": layout.preamble,
+            }
+            self._job = native.Job(
+                "measure_head",
+                build,
+                active=config.active_count,
+                antennas=config.antennas,
+                length=layout.cover_length,
+                frequencies=config.active_frequencies.astype(np.float32),
+                numbers=self._numbers,
+                **{name: np.ascontiguousarray(table, np.complex64) for name, table in tables.items()},
+            )
+
+    def measure(self, spectra: np.ndarray) -> Sounding:
+        config = self._layout.config
+        if len(spectra) < self._layout.body_start or spectra.shape[1:] != (config.active_count,):
+            raise ValueError("the spectra must hold a preamble and a sounding")
+        if self._job is None:
+            return measure_head(self._layout, spectra)
+        channel = np.empty((config.antennas, config.active_count), np.complex64)
+        self._job.run(symbols=len(spectra), spectra=spectra, channel=channel)
+        return Sounding(channel, *self._numbers.tolist())
 
 
 def phase_line(products: np.ndarray, frequencies: np.ndarray) -> tuple[float, float]:
@@ -33,8 +70,14 @@ def phase_line(products: np.ndarray, frequencies: np.ndarray) -> tuple[float, fl
     return float(mean_phase - slope * centre), float(slope)
 
 
-def measure_sounding(layout: Layout, spectra: np.ndarray) -> Sounding:
-    """Drift is removed first: across the cover code it would mix the antennas."""
+def measure_head(layout: Layout, spectra: np.ndarray) -> Sounding:
+    """From (symbols, active), which it first scales, in place, so that the head has unit power."""
+    scale = max(math.sqrt(power(spectra[: layout.body_start].astype(complex)).mean()), _LEAST_SCALE)
+    parts = spectra.view(np.float32)
+    parts.clip(-_LARGEST_PART * scale, _LARGEST_PART * scale, out=parts)
+    parts *= 1 / scale
+
+    # Drift is removed first: across the cover code it would mix the antennas.
     length, frequencies = layout.cover_length, layout.config.active_frequencies
     rows = spectra[PREAMBLE_SYMBOLS : layout.body_start]
     products = rows[length:] * rows[:length].conj()
@@ -46,23 +89,31 @@ def measure_sounding(layout: Layout, spectra: np.ndarray) -> Sounding:
     channel = layout.cover.conj().T @ (first + second) * (layout.sounding.conj() / (2 * length))
     # Nor for noise, since the equaliser follows it.
     turns = phasors(np.angle((second * first.conj()).sum(axis=1)))[:, None]
-    noise = power(first * turns - second).sum(axis=0) / (length * (2 - 1 / len(frequencies)))
-    variance = float(noise.sum()) / len(noise)
-    noisiness = variance / max(float(np.vdot(first, first).real) / first.size - variance, 1e-3)
-    rate_variance = (noisiness + noisiness**2 / 2) / (first.size * length**2)
-    return Sounding(channel, variance, phase / length, rate_variance, noise)
+    noise = np.sort(power(first * turns - second).sum(axis=0)) / (length * (2 - 1 / len(frequencies)))
+    variance = float(noise.mean())
+    noisiness = variance / max(float(power(first).mean()) - variance, 1e-3)
+    return Sounding(
+        channel=channel.astype(np.complex64),
+        scale=scale,
+        noise_variance=variance,
+        phase_rate=phase / length,
+        phase_rate_variance=(noisiness + noisiness**2 / 2) / (first.size * length**2),
+        signal=float(power(channel).sum(axis=0).mean()),
+        shows_a_tone=bool(noise[-1] > max(6 * noise[len(noise) // 2], 1e-3)),
+        genuine=_is_genuine(layout, spectra, channel, variance),
+    )
 
 
-def is_genuine(layout: Layout, spectra: np.ndarray, sounding: Sounding) -> bool:
+def _is_genuine(layout: Layout, spectra: np.ndarray, channel: np.ndarray, noise_variance: float) -> bool:
     """Chance can imitate a preamble, but not one that the sounding's channel explains across the band."""
-    profile = power(sounding.channel).sum(axis=0)
-    if profile.mean() <= 0.5 * sounding.noise_variance or profile.mean() ** 2 < 0.2 * (profile**2).mean():
+    profile = power(channel).sum(axis=0)
+    if profile.mean() <= 0.5 * noise_variance or profile.mean() ** 2 < 0.2 * (profile**2).mean():
         return False
-    expected = layout.preamble_beams @ sounding.channel * layout.preamble
-    received = np.stack([spectra[0] + spectra[1], spectra[2] - spectra[3]])
-    # One symbol early or late, only the first or the second of each pair would match.
-    each = np.abs((spectra[:PREAMBLE_SYMBOLS].reshape(2, 2, -1) * expected.conj()[:, None]).sum(axis=2))
-    if not 0.5 < (each[0, 0] + each[1, 0]) / (each[0, 1] + each[1, 1] + 1e-30) < 2:
-        return False
-    match = np.abs((received * expected.conj()).sum(axis=1)).sum()
-    return bool(match**2 > 0.25 * power(received).sum() * power(expected).sum())
+    expected = layout.preamble_beams @ channel * layout.preamble
+    repeats = spectra[:PREAMBLE_SYMBOLS].reshape(2, 2, -1) * np.array([[[1], [1]], [[1], [-1]]])
+    matches = (repeats * expected.conj()[:, None]).sum(axis=2)
+    # One symbol early or late, only the first or the second of each repeat would match.
+    firsts, seconds = np.abs(matches).sum(axis=0)
+    match = np.abs(matches.sum(axis=1)).sum()
+    is_aligned = 0.5 < firsts / (seconds + 1e-30) < 2
+    return bool(is_aligned and match**2 > 0.25 * power(repeats.sum(axis=1)).sum() * power(expected).sum())

@@ -2,13 +2,15 @@
 
 import ctypes
 import math
-from functools import cached_property
-from typing import Any
+import operator
+from collections.abc import Callable
+from functools import cached_property, partial, reduce
 
 import numpy as np
 
 _CONSTRAINT_LENGTH = 7
 _POLYNOMIALS = [109, 79]
+_TAPS = [[delay for delay in range(_CONSTRAINT_LENGTH) if each >> delay & 1] for each in _POLYNOMIALS]
 _TAIL_BITS = 2 * (_CONSTRAINT_LENGTH - 1)
 SOFT_SCALE = 32
 
@@ -31,31 +33,38 @@ class ConvolutionalCode:
         while math.gcd(step, channel_bits) != 1:
             step += 1
         self._positions = np.arange(16 * self.data_bytes + _TAIL_BITS) * step % channel_bits
-        self._sources = np.full(channel_bits, -1)  # the last coded bit of `encode` is a spare zero
-        self._sources[self._positions] = np.arange(len(self._positions))
+        # Where each bit of the channel lies in `streams`, whose last bit is a spare zero.
+        coded, stream_bits = np.arange(len(self._positions)), 8 * (self.data_bytes + 1)
+        self.sources = np.full(channel_bits, 2 * stream_bits - 1)
+        self.sources[self._positions] = coded % 2 * stream_bits + coded // 2
 
-    @cached_property
-    def _decoder(self) -> Any:
-        from gnuradio import fec  # only here, so that transmitting needs no GNU Radio
-
-        code = 8 * self.data_bytes, _CONSTRAINT_LENGTH, 2, _POLYNOMIALS
-        return fec.cc_decoder.make(*code, 0, -1, fec.CC_TERMINATED, False)
+    def streams(self, data: bytes) -> bytes:
+        """All that the first polynomial gives, tail included, and then the second."""
+        bits = int.from_bytes(data, "big") << 8
+        streams = (reduce(operator.xor, [bits >> delay for delay in taps]) for taps in _TAPS)
+        return b"".join([stream.to_bytes(len(data) + 1, "big") for stream in streams])
 
     def encode(self, data: np.ndarray) -> np.ndarray:
         """(frames, data_bytes) -> (frames, bytes of the channel)."""
-        bits = np.unpackbits(data, axis=1)
-        count = bits.shape[1]
-        streams = np.zeros((2, len(data), count + _CONSTRAINT_LENGTH), np.uint8)
-        for stream, polynomial in zip(streams, _POLYNOMIALS, strict=True):
-            for delay in range(_CONSTRAINT_LENGTH):
-                if polynomial >> delay & 1:
-                    stream[:, delay : delay + count] ^= bits
-        coded = np.stack(list(streams), axis=2).reshape(len(data), -1)
-        return np.packbits(coded.take(self._sources, axis=1), axis=1)
+        streams = np.frombuffer(b"".join(self.streams(row.tobytes()) for row in data), np.uint8)
+        return np.packbits(
+            np.unpackbits(streams.reshape(len(data), -1), axis=1).take(self.sources, axis=1), axis=1
+        )
 
     def decode(self, soft_bits: np.ndarray) -> bytes:
         """From int8 values near ±SOFT_SCALE, positive for a one."""
-        levels = soft_bits.take(self._positions).view(np.uint8) ^ np.uint8(128)
-        bits = np.zeros(8 * self.data_bytes, np.uint8)
-        self._decoder.generic_work(*(_new_capsule(array.ctypes.data, None, None) for array in (levels, bits)))
+        run, levels, bits = self._decoder
+        np.bitwise_xor(soft_bits.take(self._positions), -128, out=levels)  # to 0 to 255
+        run()
         return np.packbits(bits).tobytes()
+
+    @cached_property
+    def _decoder(self) -> tuple[Callable[[], None], np.ndarray, np.ndarray]:
+        """A call that decodes the first array into the second."""
+        from gnuradio import fec  # only here, so that transmitting needs no GNU Radio
+
+        code = 8 * self.data_bytes, _CONSTRAINT_LENGTH, 2, _POLYNOMIALS
+        decoder = fec.cc_decoder.make(*code, 0, -1, fec.CC_TERMINATED, False)
+        levels, bits = np.zeros(len(self._positions), np.int8), np.zeros(8 * self.data_bytes, np.uint8)
+        capsules = [_new_capsule(array.ctypes.data, None, None) for array in (levels, bits)]
+        return partial(decoder.generic_work, *capsules), levels, bits

@@ -1,27 +1,23 @@
 """Cutting a sample stream into frames. The result does not depend on how the stream is chunked."""
 
-import math
 from collections.abc import Generator, Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from .backlog import Backlog
-from .estimation import Sounding, is_genuine, measure_sounding
+from .estimation import Sounder, Sounding
 from .frame import PREAMBLE_SYMBOLS, Layout, rotation
 from .sync import Lock, Synchroniser
 from .tones import ToneCanceller
 
-_LARGEST_PART = 1e4  # of a frame scaled to unit power, so that no product overflows
 _FRAMES_PER_TONE_SEARCH = 64  # for a tone that the sounding does not show
 
 
-@dataclass(frozen=True)
-class Frame:
-    index: int  # frame periods since the stream began
+class Frame(NamedTuple):
+    period: int  # frame periods since the stream began
     start: int  # in the stream
     offset_hz: float
-    scale: float  # what `spectra` and `sounding` were divided by
     spectra: np.ndarray  # (frame_symbols, active)
     sounding: Sounding
 
@@ -39,12 +35,14 @@ class FrameFinder:
         self._layout = layout
         self._config = config = layout.config
         self._sync = Synchroniser(layout, build)
+        self._sounder = Sounder(layout, build)
         self._margin = 2 * config.symbol_samples  # kept before the cursor, and needed past a preamble
         self._hop = min(32, config.frame_symbols // 4) * config.symbol_samples
         self._samples = Backlog(6 * config.frame_samples, self._margin)
         self._index, self._due = 0, 0  # the next frame's number, and where it should start
         self._steps = self._walk()
         self._needed = 0
+        self._in_step = False
 
     def push(self, samples: np.ndarray) -> Iterator[Frame | int]:
         """Each frame found, or the index of a frame period that passed without one."""
@@ -79,12 +77,14 @@ class FrameFinder:
                     break
             cursor += self._hop
             while frame:
-                self._index, self._due = frame.index + 1, frame.start + config.frame_samples
+                self._index, self._due = frame.period + 1, frame.start + config.frame_samples
                 # If samples were lost, the next frame begins anywhere after this one's preamble.
                 cursor = frame.start + preamble
                 self._samples.keep_from = cursor - self._margin
                 yield frame
+                self._in_step = True
                 frame = yield from self._frame_at(self._due)
+            self._in_step = False
             if cursor > self._due + config.frame_samples // 2:
                 self._index, self._due = self._index + 1, self._due + config.frame_samples
                 yield self._index - 1
@@ -97,35 +97,27 @@ class FrameFinder:
         span, head = self._sync.span(lock), self._layout.body_start
         yield from self._wait(span.stop)
         frame = self._read(self.tones.follow(self._samples[span], head), lock)
-        if frame and (frame.sounding.shows_a_tone or (frame.index + 1) % _FRAMES_PER_TONE_SEARCH == 0):
+        if frame and (frame.sounding.shows_a_tone or (frame.period + 1) % _FRAMES_PER_TONE_SEARCH == 0):
             known, cleaned = self.tones.count, self.tones.search(self._samples[span], head)
             if self.tones.count > known:
                 return self._read(cleaned, lock)
         return frame
 
     def _read(self, span: np.ndarray, lock: Lock) -> Frame | None:
-        config, layout = self._config, self._layout
+        config = self._config
         spectra = self._sync.spectra(span, lock)
-        head = spectra[: layout.body_start].astype(complex)
-        scale = math.sqrt(np.vdot(head, head).real / head.size)
-        if scale < 1e-20:
-            return None
-        parts = spectra.view(np.float32)
-        if max(parts.max(), -parts.min()) > (largest := _LARGEST_PART * scale):  # quicker than clipping
-            parts.clip(-largest, largest, out=parts)
-        parts *= 1 / scale
-        sounding = measure_sounding(layout, spectra)
-        self.other_format = sounding.noise_variance > 0.2 and self._is_other_format(spectra, sounding)
-        if self.other_format or not is_genuine(layout, spectra, sounding):
+        sounding = self._sounder.measure(spectra)
+        if not self._in_step:
+            self.other_format = self._is_other_format(spectra, sounding)
+        if self.other_format or not sounding.genuine:
             return None
         index = self._index + max(0, round((lock.start - self._due) / config.frame_samples))
         residual_hz = sounding.phase_rate / (2 * np.pi) * config.symbol_rate_hz
         offset_hz = lock.offset_subcarriers * config.subcarrier_spacing_hz + residual_hz
-        return Frame(index, lock.start, offset_hz, scale, spectra, sounding)
+        return Frame(index, lock.start, offset_hz, spectra, sounding)
 
     def _is_other_format(self, spectra: np.ndarray, sounding: Sounding) -> bool:
-        layout = self._layout
-        turns = rotation(2, layout.body_start)
+        turns = rotation(2, self._layout.body_start)
         head = spectra[: len(turns)] * (turns if self._config.frame_format == 2 else turns.conj())[:, None]
-        other = measure_sounding(layout, head)
-        return other.noise_variance < sounding.noise_variance / 2 and is_genuine(layout, head, other)
+        other = self._sounder.measure(head)
+        return other.genuine and other.signal > 1.2 * sounding.signal

@@ -15,6 +15,7 @@ MAX_AGE = 254
 _NO_AGE = 255
 _CRC_BYTES = 2
 _CHANNEL_BITS = {1: 56, 2: 140}  # in each format, before they repeat
+_SIGNS = (2.0 * np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1) - 1).astype(np.complex64)
 
 
 class Header(NamedTuple):
@@ -37,21 +38,22 @@ class HeaderCodec:
         self._pack, self._unpack = (_pack_short, _unpack_short) if short else (_pack_long, _unpack_long)
         self._code = None if short else ConvolutionalCode(self._bits)
         self._mask = known_qpsk(f"header {user}", len(layout.header_rows), layout.config.active_count)
-        self._bit_of_cell = np.arange(self._mask.size).reshape(self._mask.shape) % self._bits
+        self._unmask = self._mask.conj().ravel() * (SOFT_SCALE * self._bits / self._mask.size)
+        self._bit_of_cell = np.arange(self._mask.size) % self._bits
+        self._sources = self._code.sources[self._bit_of_cell] if self._code else self._bit_of_cell
 
     def encode(self, headers: Sequence[Header]) -> np.ndarray:
         """(frames, header symbols, active)."""
-        raw = b"".join(fields + self._crc(fields) for fields in map(self._pack, headers))
-        words = np.frombuffer(raw, np.uint8).reshape(len(headers), -1)
-        bits = np.unpackbits(self._code.encode(words) if self._code else words, axis=1)
-        return np.where(bits.take(self._bit_of_cell, axis=1), self._mask, -self._mask)
+        words = [fields + self._crc(fields) for fields in map(self._pack, headers)]
+        coded = np.frombuffer(b"".join(map(self._code.streams, words) if self._code else words), np.uint8)
+        signs = _SIGNS.take(coded, axis=0).reshape(len(headers), -1).take(self._sources, axis=1)
+        return signs.reshape(-1, *self._mask.shape) * self._mask
 
-    def decode(self, cells: np.ndarray, weights: np.ndarray) -> Header | None:
-        """From equalised (header symbols, active), and each cell's reliability. None if it fails."""
-        votes = np.bincount(self._bit_of_cell.ravel(), ((cells * self._mask.conj()).real * weights).ravel())
+    def decode(self, cells: np.ndarray) -> Header | None:
+        """From (header symbols, active), equalised and weighted with a mean of 1. None if it fails."""
+        votes = np.bincount(self._bit_of_cell, (cells.ravel() * self._unmask).real)
         if self._code:
-            scale = SOFT_SCALE * len(votes) / (np.abs(votes).sum() + 1e-30)
-            raw = self._code.decode(np.rint(votes * scale).clip(-127, 127).astype(np.int8))
+            raw = self._code.decode(np.fmax(np.fmin(votes, 127), -127).astype(np.int8))
         else:
             raw = np.packbits(votes > 0).tobytes()
         fields = raw[:-_CRC_BYTES]

@@ -19,7 +19,6 @@ class Constellation:
         levels[rank ^ (rank >> 1)] = 2 * rank - self.top
         points = levels + 0j if bits == 1 else (levels[:, None] + 1j * levels).ravel()
         self.half_step = float(np.float32(1 / np.sqrt(np.mean(np.abs(points) ** 2))))
-        self.grid = {"half_step": self.half_step, "top_i": self.top, "top_q": self.top * (bits > 1)}
         self.points = (points * self.half_step).astype(np.complex64)
         if 8 % bits == 0:
             self._byte_points = self.points[
@@ -46,27 +45,39 @@ class Constellation:
         return points if self.bits > 1 else points.real.astype(np.complex64)
 
     def soft_bits(
-        self, symbols: np.ndarray, weights: np.ndarray, row_weights: np.ndarray, build: str = "auto"
+        self,
+        symbols: np.ndarray,
+        weights: np.ndarray,
+        row_weights: np.ndarray,
+        scale: float,
+        signs: np.ndarray,
+        build: str,
     ) -> np.ndarray:
-        """Each bit's distance from its boundary in half steps, positive for a one, weighted, as int8.
+        """Each bit's distance from its boundary in half steps, positive for a one, times all the factors.
 
-        `symbols` is (rows, active) complex64. The weights are float32, (active,) and (rows,).
+        `symbols` is (rows, active) complex64, and the weights are float32, (active,) and (rows,).
+        `signs` has an int8 of ±1 for each bit, and the result is an int8 for each, held within ±127.
         """
         rows, active = symbols.shape
-        if (weights.shape, row_weights.shape) != ((active,), (rows,)):
-            raise ValueError("there must be a weight for each row and each subcarrier")
-        if (build := native.choose(build)) != "numpy":
-            soft_bits = np.empty(symbols.size * self.bits, np.int8)
-            arrays = {"symbols": symbols, "weights": weights, "row_weights": row_weights}
-            _demapper(self, build).run(rows=rows, active=active, soft_bits=soft_bits, **arrays)
+        if (weights.shape, row_weights.shape, signs.shape) != (
+            (active,),
+            (rows,),
+            (symbols.size * self.bits,),
+        ):
+            raise ValueError("there must be a weight for each row and subcarrier, and a sign for each bit")
+        if build != "numpy":
+            soft_bits = np.empty(len(signs), np.int8)
+            arrays = {"symbols": symbols, "weights": weights, "row_weights": row_weights, "signs": signs}
+            _demapper(self, build).run(rows=rows, active=active, scale=scale, soft_bits=soft_bits, **arrays)
             return soft_bits
         distances = [(symbols.real if self.bits == 1 else symbols.view(np.float32)) / self.half_step]
         for bit in range(self._axis_bits - 1, 0, -1):
             distances.append(2**bit - np.abs(distances[-1]))
-        stacked = np.stack(distances, axis=-1).reshape(rows, active, self.bits)
-        return (
-            np.rint(stacked * np.outer(row_weights, weights)[..., None]).clip(-127, 127).astype("i1").ravel()
+        weighted = (
+            np.stack(distances, axis=-1).reshape(rows, active, -1)
+            * np.outer(scale * row_weights, weights)[..., None]
         )
+        return np.rint(weighted).clip(-127, 127).astype(np.int8).ravel() * signs
 
 
 @functools.cache

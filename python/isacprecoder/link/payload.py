@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .. import native
 from ..mac.modes import Mode
 from . import fec, ldpc, ldpc_numpy
 from .equaliser import Equalised
@@ -11,6 +12,7 @@ from .frame import Layout, known_bytes
 from .modulation import BITS_PER_SYMBOL, constellation
 
 _SPARE_CELLS = 23
+_SIGNS_ONLY = 1e9  # a scale at which no soft bit rounds to zero
 _SCRAMBLER_STARTS = {1: 1, 2: 256}  # in each format. With one, padding would repeat and show as lines.
 
 
@@ -29,7 +31,8 @@ def payload_bytes(layout: Layout, mode: Mode) -> int:
 class DataCodec:
     """Coding, scrambling and mapping of `capacity` bytes."""
 
-    def __init__(self, layout: Layout, user: int, modulation: str, code: str) -> None:
+    def __init__(self, layout: Layout, user: int, modulation: str, code: str, build: str = "auto") -> None:
+        self._build = native.choose(build)
         self.constellation = constellation(modulation)
         self.capacity = payload_bytes(layout, Mode(modulation, code))
         self._channel_bytes = size = _channel_bytes(layout, modulation)
@@ -37,7 +40,7 @@ class DataCodec:
         if code == "convolutional":
             self._code = fec.ConvolutionalCode(8 * size)
         elif code != "none":
-            self._code = ldpc.LdpcCode(8 * size, code)
+            self._code = ldpc.LdpcCode(8 * size, code, build)
         whole_cells = -(-layout.data_cells * self.constellation.bits // 24) * 3
         starts = _SCRAMBLER_STARTS[layout.config.frame_format]
         sequence = known_bytes(f"data {user}", whole_cells + starts - 1)
@@ -60,15 +63,16 @@ class DataCodec:
 
     def decode(self, data: Equalised, frame: int) -> tuple[bytes, bool]:
         """The payload, and False if the code knows it to be wrong."""
-        symbols, sinrs, row_weights = data
         if self._code is None:
-            weights, row_weights = np.full_like(sinrs, 1e9), np.ones_like(row_weights)
+            scale = _SIGNS_ONLY
         elif isinstance(self._code, fec.ConvolutionalCode):
-            weights = sinrs * (fec.SOFT_SCALE * len(sinrs) / (float(sinrs.sum()) + 1e-20))
+            scale = fec.SOFT_SCALE / (float(data.sinrs.mean()) + 1e-20)
         else:  # log-likelihood ratios
-            weights = sinrs * (4 * self.constellation.half_step**2 * ldpc_numpy.STEPS_PER_NAT)
-        soft_bits = self.constellation.soft_bits(symbols, weights, row_weights)[: 8 * self._channel_bytes]
-        soft_bits *= self._signs[8 * (frame % len(self._scramblers)) :][: len(soft_bits)]
+            scale = 4 * self.constellation.half_step**2 * ldpc_numpy.STEPS_PER_NAT
+        signs = self._signs[8 * (frame % len(self._scramblers)) :][
+            : data.symbols.size * self.constellation.bits
+        ]
+        soft_bits = self.constellation.soft_bits(*data, scale, signs, self._build)[: 8 * self._channel_bytes]
         if self._code is None:
             return np.packbits(soft_bits > 0).tobytes(), True
         if isinstance(self._code, fec.ConvolutionalCode):
@@ -79,9 +83,9 @@ class DataCodec:
 class DataCodecs(dict[Mode, DataCodec]):
     """One user's, each made when its mode is first used."""
 
-    def __init__(self, layout: Layout, user: int) -> None:
-        self._layout, self._user = layout, user
+    def __init__(self, layout: Layout, user: int, build: str = "auto") -> None:
+        self._layout, self._user, self._build = layout, user, build
 
     def __missing__(self, mode: Mode) -> DataCodec:
-        self[mode] = DataCodec(self._layout, self._user, *mode)
+        self[mode] = DataCodec(self._layout, self._user, *mode, self._build)
         return self[mode]

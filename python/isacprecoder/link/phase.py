@@ -5,15 +5,12 @@ against what each row's decisions say, so a quiet oscillator pays nothing for fo
 """
 
 import math
-from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from .. import native
 from ..waveform.ofdm import phasors, power
-from .body import DECIDED, KNOWN, OUTLIER, TINY, Body
+from .body import DECIDED, KNOWN, OUTLIER, TINY, WANDER, Pass
 
 _ALIASES = 4
 _MOST_TRIES = 16
@@ -28,35 +25,28 @@ class Rate(NamedTuple):
     baseline: int  # the symbols over which it was measured
 
 
-def tracker(body: Body, build: str) -> Callable[[Rate], object]:
-    """`track` for this body, by the kernel unless `build` is "numpy"."""
-    if build == "numpy":
-        return partial(track, body)
-    job = native.Job("track_phase", build, **body.shared("wander"))
-    return lambda rate: job.run(**rate._asdict(), **body.constellation.grid)
-
-
-def track(body: Body, guess: Rate) -> None:
+def track(step: Pass, guess: Rate) -> None:
     """Set every row's phase, from those of the known rows, of which the first row must be one."""
+    body = step.body
     data, reference = (body.weights * power(body.model[:2])).sum(axis=1).tolist()
     known_variance = 0.5 / (data + reference + TINY)
-    spacing = body.constellation.half_step / 2 * math.sqrt(2 * known_variance * (data + TINY))
-    rate, wander = _walk(body, known_variance, guess)
-    usual = float(body.wander[0]) or wander
-    body.wander[0] = usual * (wander / usual) ** _FORGETTING
+    spacing = step.constellation.half_step / 2 * math.sqrt(2 * known_variance * (data + TINY))
+    rate, wander = _walk(step, known_variance, guess)
+    usual = float(body.numbers[WANDER]) or wander
+    body.numbers[WANDER] = usual * (wander / usual) ** _FORGETTING
     wander = max(wander, 2 * usual)  # one frame's few steps can make it look far too small
-    received, gain, offset = body.unsloped(np.arange(len(body.times)))
+    received, gain, offset = step.unsloped(np.arange(len(body.times)))
     inverse = gain.conj() / (power(gain) + TINY)
     rows = list(zip(received * inverse, offset * inverse, body.weights * power(gain), strict=True))
 
     phases, variances = body.phases.tolist(), (known_variance / body.row_weights).tolist()
     for row in range(1, len(phases)):
         phase, variance = phases[row - 1] + rate, variances[row - 1] + wander
-        if body.roles[row] in (KNOWN, DECIDED):
-            if body.roles[row] == KNOWN:
-                surprise, doubt = _wrapped(phases[row] - phase), variances[row]
+        if step.roles[row] in (KNOWN, DECIDED):
+            if step.roles[row] == KNOWN:
+                surprise, doubt = math.remainder(phases[row] - phase, 2 * np.pi), variances[row]
             else:
-                surprise, doubt = _measure(body, *rows[row], phase, variance, spacing)
+                surprise, doubt = _measure(step, *rows[row], phase, variance, spacing)
             share = variance / (variance + doubt)
             phase, variance = phase + share * surprise, share * doubt
         phases[row], variances[row] = phase, variance
@@ -65,13 +55,13 @@ def track(body: Body, guess: Rate) -> None:
     body.phases[:] = phases
 
 
-def _wrapped(angles: np.ndarray | float) -> np.ndarray:
+def _wrapped(angles: np.ndarray) -> np.ndarray:
     return angles - 2 * np.pi * np.rint(angles / (2 * np.pi))
 
 
-def _walk(body: Body, known_variance: float, guess: Rate) -> tuple[float, float]:
+def _walk(step: Pass, known_variance: float, guess: Rate) -> tuple[float, float]:
     """The rate, and the variance of each step of the random walk."""
-    rows = np.flatnonzero(body.roles == KNOWN)
+    body, rows = step.body, np.flatnonzero(step.roles == KNOWN)
     gaps, angles, doubts = np.diff(rows), np.diff(body.phases[rows]), known_variance / body.row_weights[rows]
     variances = (doubts[1:] + doubts[:-1]).astype(float)
 
@@ -91,7 +81,7 @@ def _walk(body: Body, known_variance: float, guess: Rate) -> tuple[float, float]
 
 
 def _measure(
-    body: Body,
+    step: Pass,
     received: np.ndarray,
     offset: np.ndarray,
     sinrs: np.ndarray,
@@ -101,12 +91,12 @@ def _measure(
 ) -> tuple[float, float]:
     """How far one row's decisions put its phase from that expected, and the variance of that."""
 
-    trust, response, _ = body.decisions
+    trust, response = step.worth[:2]
 
     def look(shifts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """From each shift: where decisions pull to, how surely, and the error before and after."""
         equalised = received * phasors(-phase - shifts[:, None]) - offset
-        symbols = body.constellation.nearest(equalised)
+        symbols = step.constellation.nearest(equalised)
         errors, expected = equalised - symbols, symbols + offset
         pulls = (errors * expected.conj()).imag @ (sinrs * trust)
         information = power(expected) @ (sinrs * trust * response) + TINY

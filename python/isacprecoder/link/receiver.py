@@ -1,5 +1,6 @@
 """A user's receiver: samples in, one report a frame period out."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,8 +11,6 @@ from .. import checks
 from ..config import Config
 from ..mac.modes import Load
 from ..mac.recipient import Recipient
-from ..waveform.metrics import decibels
-from ..waveform.ofdm import power
 from .equaliser import Equaliser
 from .finder import Frame, FrameFinder
 from .frame import Layout
@@ -46,7 +45,7 @@ class Receiver:
         self._finder = FrameFinder(self._layout, build)
         self._equaliser = Equaliser(self._layout, user, affine, build)
         self._headers = HeaderCodec(self._layout, user)
-        self._codecs = DataCodecs(self._layout, user)
+        self._codecs = DataCodecs(self._layout, user, build)
         self._recipient = Recipient(user, config.frame_format)
         self._lead: int | None = None  # of the transmitter's frame numbers over ours
         self._precoder_age: int | None = None
@@ -57,7 +56,7 @@ class Receiver:
                 report = self._measure(frame)
                 self._decode(frame, report)
                 if self._lead is not None:
-                    report.frame = (frame.index + self._lead) % FRAME_NUMBERS
+                    report.frame = (frame.period + self._lead) % FRAME_NUMBERS
                 report.precoder_age, report.link = self._precoder_age, self._recipient.feedback()
                 yield report
             else:
@@ -67,29 +66,24 @@ class Receiver:
     def _measure(self, frame: Frame) -> Report:
         config, sounding = self._layout.config, frame.sounding
         channel = np.zeros((config.subcarriers, config.antennas), np.complex64)
-        channel[config.active_subcarriers] = sounding.channel.T * frame.scale
-        signal = power(sounding.channel).sum(axis=0).mean()
+        channel[config.active_subcarriers] = sounding.channel.T * sounding.scale
         quality = {
             "user": self._user,
-            "frame": frame.index,
+            "frame": frame.period,
             "found": True,
             "has_data": False,
             "start": frame.start,
             "carrier_offset_hz": float(frame.offset_hz),
-            "snr_db": float(decibels(signal / max(sounding.noise_variance, 1e-15))),
+            "snr_db": _decibels(sounding.signal / max(sounding.noise_variance, 1e-15)),
             "tones": self._finder.tones.count,
         }
-        return Report(quality, channel, sounding.noise_variance * frame.scale**2)
+        return Report(quality, channel, sounding.noise_variance * sounding.scale**2)
 
     def _decode(self, frame: Frame, report: Report) -> None:
         layout, equaliser = self._layout, self._equaliser
-        sinr = equaliser.train(frame.spectra[layout.body_start :], frame.sounding)
-        # Without pilots for us, the fit finds only noise, and 1 header in 65,536 would pass its CRC.
-        if sinr < 0.25:
-            return
+        cells = equaliser.train(frame.spectra[layout.body_start :], frame.sounding)
         try:
-            cells, sinrs, row_weights = equaliser.header()
-            header = self._headers.decode(cells, sinrs * row_weights[:, None])
+            header = None if cells is None else self._headers.decode(cells)
             codec = None if header is None else self._codecs[header.mode]
         except ValueError:
             report.newer_format = True
@@ -97,7 +91,7 @@ class Receiver:
         if header is None or codec is None:
             return
         if layout.config.frame_format > 1:
-            self._lead, self._precoder_age = header.frame - frame.index, header.precoder_age
+            self._lead, self._precoder_age = header.frame - frame.period, header.precoder_age
         data = equaliser.data(self._headers.encode([header])[0], codec.constellation)
         payload, sound = codec.decode(data, header.frame)
         if not sound:
@@ -114,10 +108,14 @@ class Receiver:
             fec=header.mode.code != "none",
             code=header.mode.code,
             rate_bps=8 * codec.capacity * layout.config.sample_rate_hz / layout.config.frame_samples,
-            sinr_db=float(decibels(sinr)),
-            evm_db=float(decibels(equaliser.error_power())),
+            sinr_db=_decibels(equaliser.sinr),
+            evm_db=_decibels(equaliser.error_power),
             packets=len(report.packets),
             packets_failed=self._recipient.failed - failed_before,
         )
         if header.precoder_age is not None:
             report.quality["precoder_age_frames"] = header.precoder_age
+
+
+def _decibels(ratio: float) -> float:
+    return 10 * math.log10(max(ratio, 1e-30))

@@ -1,6 +1,7 @@
 """Finding the preamble A, A, B, -B, and the timing and carrier offset that it gives."""
 
-from dataclasses import dataclass
+import cmath
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -14,8 +15,7 @@ from .frame import PREAMBLE_SYMBOLS, Layout
 MAX_OFFSET_SUBCARRIERS = 3.0
 
 
-@dataclass(frozen=True)
-class Lock:
+class Lock(NamedTuple):
     start: int  # of the frame, by the channel's mean delay
     offset_subcarriers: float
 
@@ -41,14 +41,30 @@ class Synchroniser:
         self._ramp = -2 * np.pi * np.arange(config.fft_size) / config.fft_size
         self._alias_rotations = phasors(self._aliases[:, None, None] * self._ramp)
         self._threshold = min(0.5, 3.5 / np.sqrt(2 * config.symbol_samples))
-        self._demodulator = None
+        self._locker = self._demodulator = None
+        self._found = np.zeros(3)
         if (build := native.choose(build)) != "numpy":
+            transform = native.fft_plan(config.fft_size, config.active_bins)
+            self._locker = native.Job(
+                "lock_preamble",
+                build,
+                symbol_samples=config.symbol_samples,
+                window_start=config.prefix_samples - self.early,
+                transform=transform,
+                aliases=self._aliases.astype(np.float32),
+                alias_count=len(self._aliases),
+                known=self._known * self._to_frame_time,
+                lower=self._lower.astype(np.int32),
+                upper=self._upper.astype(np.int32),
+                neighbour_count=len(self._lower),
+                found=self._found,
+            )
             self._demodulator = native.Job(
                 "demodulate_frame",
                 build,
                 symbols=config.frame_symbols,
                 symbol_samples=config.symbol_samples,
-                transform=native.fft_plan(config.fft_size, config.active_bins),
+                transform=transform,
                 symbol_factors=self._unturn,
                 cell_factors=self._to_frame_time * (config.active_count**0.5 / config.fft_size),
             )
@@ -66,11 +82,22 @@ class Synchroniser:
     def lock(self, samples: np.ndarray, start: int) -> Lock | None:
         """Check for a preamble within a fraction of a symbol of these four symbols, which lie at `start`."""
         config = self._config
-        symbols = samples.reshape(PREAMBLE_SYMBOLS, -1)
-        peak = float(np.abs(symbols).max())
-        if peak < 1e-30:
+        symbols = samples.reshape(PREAMBLE_SYMBOLS, config.symbol_samples)
+        if self._locker:
+            self._locker.run(samples=symbols)
+            offset, *parts = self._found.tolist()
+            smoothness = complex(*parts)
+        else:
+            offset, smoothness = self._best_alias(ofdm.finite_samples(symbols))
+        if not abs(smoothness) >= 0.45:
             return None
-        symbols = symbols * (1 / peak)
+        delay = -cmath.phase(smoothness) / (2 * np.pi * self._gap) * config.fft_size
+        return Lock(start + round(delay), offset)
+
+    def _best_alias(self, symbols: np.ndarray) -> tuple[float, complex]:
+        """The carrier offset in subcarriers, and its smoothness. lib/receiver/lock.cc is the kernel."""
+        config = self._config
+        symbols = symbols * (1 / max(float(np.abs(symbols).max()), 1e-30))
         turn = np.angle(np.vdot(symbols[0], symbols[1]) - np.vdot(symbols[2], symbols[3]))
         fraction = turn / (2 * np.pi) * config.fft_size / config.symbol_samples
         pairs = symbols[::2] + symbols[1::2] * (np.exp(-1j * turn) * np.array([[1], [-1]])).astype(
@@ -80,10 +107,7 @@ class Synchroniser:
         responses = ofdm.demodulate(config, windows) * (self._known * self._to_frame_time)
         smoothness = self._smoothness(responses)
         best = np.argmax(np.abs(smoothness))
-        if abs(smoothness[best]) < 0.45:
-            return None
-        delay = -np.angle(smoothness[best]) / (2 * np.pi * self._gap) * config.fft_size
-        return Lock(start + round(delay), fraction + self._aliases[best])
+        return float(fraction + self._aliases[best]), complex(smoothness[best])
 
     def _smoothness(self, responses: np.ndarray) -> np.ndarray:
         """Over (..., rows, active): of magnitude near 1 for a channel and near 0 for noise.
@@ -107,6 +131,7 @@ class Synchroniser:
             spectra = np.empty((config.frame_symbols, config.active_count), np.complex64)
             self._demodulator.run(offset_subcarriers=lock.offset_subcarriers, samples=span, spectra=spectra)
             return spectra
+        span = ofdm.finite_samples(span)
         windows = np.lib.stride_tricks.sliding_window_view(span, config.fft_size)[:: config.symbol_samples]
         spectra = ofdm.demodulate(config, windows * phasors(lock.offset_subcarriers * self._ramp))
         turns = lock.offset_subcarriers * config.symbol_samples / config.fft_size * np.arange(len(spectra))

@@ -7,7 +7,7 @@ from the samples. One too weak to be found here is left to the weights of the so
 import numpy as np
 from scipy import fft
 
-from ..waveform.ofdm import phasors, power
+from ..waveform.ofdm import finite_samples, phasors, power
 
 _MOST_TONES = 8
 _OVER_FLOOR = 30  # times the median bin nearby: noise reaches it in one bin of a billion
@@ -31,7 +31,7 @@ class ToneCanceller:
 
     def search(self, samples: np.ndarray, head: int = 0) -> np.ndarray:
         """Like `follow`, and then look for new tones, which takes an FFT of all the samples."""
-        samples = self.follow(samples, head)
+        samples = self.follow(finite_samples(samples), head)
         while len(self._turns) < _MOST_TONES and (turns := _strongest_tone(samples, self._block)) is not None:
             if (fitted := self._fit(samples, turns, head)) is None:
                 break
@@ -42,6 +42,7 @@ class ToneCanceller:
     def follow(self, samples: np.ndarray, head: int) -> np.ndarray:
         """Without the known tones. Each one's frequency is measured again, or it is forgotten."""
         known, self._turns = self._turns, []
+        samples = finite_samples(samples) if known else samples
         for turns in known:
             if (fitted := self._fit(samples, turns, head)) is not None:
                 self._turns.append(fitted[0])
@@ -50,6 +51,7 @@ class ToneCanceller:
 
     def remove(self, samples: np.ndarray) -> np.ndarray:
         """Without the known tones, for a stretch too short to learn from."""
+        samples = finite_samples(samples) if self._turns else samples
         for turns in self._turns:
             tone = phasors(2 * np.pi * (turns * np.arange(len(samples)) % 1))
             samples = samples - tone * (np.vdot(tone, samples) / len(samples))

@@ -133,7 +133,7 @@ class Air:
                 continue
             _, length, taps, change = self._stretch
             size = min(count - at, length - into, _PIECE_SAMPLES)
-            piece = finite_samples([stream[at : at + size] for stream in streams])
+            piece = finite_samples(np.array([stream[at : at + size] for stream in streams]))
             if self._saturation is not None:
                 piece = rapp(piece, self._saturation, self._smoothness)
             piece = np.concatenate([self._history, piece], axis=1)

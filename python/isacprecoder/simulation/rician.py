@@ -69,7 +69,18 @@ def rician_channel(
     k_factor: float = 1.0,
     user_angles_deg: ArrayLike | None = None,
 ) -> np.ndarray:
-    """One draw of the paper's channel: (subcarriers, users, antennas), of unit variance."""
+    """One draw of the paper's channel: a few Rician taps of equal power, one Nyquist sample apart.
+
+    Args:
+        config: Gives the subcarriers, users and antennas.
+        seed: Of the draw, or a generator to draw from.
+        taps: How many.
+        k_factor: The power of each tap's direct path over that of its scattering, as a ratio.
+        user_angles_deg: (users,) directions of the direct paths, from broadside; by default the targets'.
+
+    Returns:
+        (subcarriers, users, antennas), of unit variance.
+    """
     rng = np.random.default_rng(seed)
     fading = RicianTaps(config, rng, taps=taps, k_factor=k_factor, user_angles_deg=user_angles_deg)
     return frequency_response(config, fading.at())
