@@ -185,7 +185,13 @@ class MovingTarget:
         return Target(max(abs(now), MIN_RANGE_M), velocity_mps, np.degrees(np.angle(now)), self.rcs_m2)
 
     def modulation(self, time_s: np.ndarray, wavelength_m: float, tones: np.ndarray) -> np.ndarray:
-        """(times,): the echo over a steady point's. `tones` is from `fluctuation_tones`."""
+        """(times,): its complex echo over a steady point's, and 0 while it is not there.
+
+        Args:
+            time_s: (times,).
+            wavelength_m: The carrier's.
+            tones: (2, tones), from `fluctuation_tones`, drawn once for each target.
+        """
         gain = np.ones(len(time_s), complex)
         for part in (self.rotor, self.limbs):
             if part:

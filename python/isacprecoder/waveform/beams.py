@@ -15,9 +15,10 @@ from .array import phase_step, phase_vectors
 from .reference import minimise, peak_aim
 from .reference_cost import ReferenceCost
 
-_STEPS = 20
+_MOST_STEPS = 24
+_LEAST_PROGRESS = 0.02  # of the cost in one step, so that a small move ends after a few
 _PATTERN_WEIGHT = 16.0  # sidelobes fall with a beam's power, so a light weight would cost gain
-_PEAK_WEIGHT = 3.0
+_PEAK_WEIGHT = 1.0
 # Where sidelobes are lowered when there is no beam.
 _SEARCH_ANGLES_DEG = np.degrees(np.arcsin(np.arange(-15, 16, 2) / 16))
 
@@ -66,7 +67,12 @@ class Beams:
         return dataclasses.asdict(self)
 
     def pattern(self, config: Config, phase_steps: np.ndarray) -> np.ndarray:
-        """The power asked for at each of `phase_steps`, where an even spread gives `config.antennas`."""
+        """The power that is asked for in each direction, where an even spread gives `config.antennas`.
+
+        Args:
+            config: The array.
+            phase_steps: (directions,): radians from one antenna to the next.
+        """
         weights = np.array(self.shares) / (sum(self.shares) or 1) * (1 - self.search_share)
         toward = phase_vectors(-phase_step(config, self.angles_deg), config.antennas)
         beams = ofdm.power(phase_vectors(phase_steps, config.antennas) @ toward.T)
@@ -74,7 +80,7 @@ class Beams:
 
 
 def follow(config: Config, beams: Beams, start: np.ndarray) -> np.ndarray:
-    """Move a radar reference to new beams, in a fixed and small number of steps.
+    """Move a radar reference to new beams, in a few steps. The same inputs give the same result.
 
     Args:
         config: The numerology, the array and the PAPR limit. Its `target_angles_deg` are not used.
@@ -91,9 +97,10 @@ def follow(config: Config, beams: Beams, start: np.ndarray) -> np.ndarray:
     aimed = config.replace(target_angles_deg=beams.angles_deg or _SEARCH_ANGLES_DEG)
     cost = ReferenceCost(aimed, np.zeros(1), _PATTERN_WEIGHT, partial(beams.pattern, config))
     limited = partial(cost.limited, peak=peak_aim(config), peak_weight=_PEAK_WEIGHT)
-    reference = np.zeros_like(start)
     with _thread_pools().limit(limits=1):  # threads would change the rounding
-        reference[:, config.active_subcarriers] = _unit_rows(minimise(limited, _unit_rows(spectrum), _STEPS))
+        spectrum = minimise(limited, _unit_rows(spectrum), _MOST_STEPS, ftol=_LEAST_PROGRESS, maxcor=5)
+    reference = np.zeros_like(start)
+    reference[:, config.active_subcarriers] = _unit_rows(spectrum)
     return reference
 
 

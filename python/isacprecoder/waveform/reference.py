@@ -116,8 +116,9 @@ def minimise(
     start: np.ndarray,
     steps: int,
     tick: Callable[[], object] = lambda: None,
+    **options: float,
 ) -> np.ndarray:
-    """At most `steps` of L-BFGS from `start`, which is (antennas, active)."""
+    """At most `steps` of L-BFGS from `start`, which is (antennas, active). `options` are SciPy's."""
 
     def real_cost(vector: np.ndarray) -> tuple[float, np.ndarray]:
         value, slope = cost(vector.view(complex).reshape(start.shape))
@@ -129,6 +130,6 @@ def minimise(
         jac=True,
         method="L-BFGS-B",
         callback=lambda _: tick(),
-        options={"maxiter": steps, "ftol": 1e-13, "gtol": 1e-9},
+        options={"maxiter": steps, "ftol": 1e-13, "gtol": 1e-9, **options},
     )
     return result.x.view(complex).reshape(start.shape)
