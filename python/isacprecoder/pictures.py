@@ -58,8 +58,8 @@ def draw_plan(
     grey: dict[str, Any] = {"color": "#d0d0d0", "linewidth": 0.7, "zorder": 0}
     for ring_m in plan.rings_m(reach_m):
         panel.plot(*plan.to_plane(ring_m, plan.ANGLES_DEG), **grey)
-    for angle_deg in plan.RING_ANGLES_DEG:
-        panel.plot(*plan.to_plane([0, reach_m], angle_deg), **grey)
+    for spoke_deg in plan.SPOKES_DEG:
+        panel.plot(*plan.to_plane([0, reach_m], spoke_deg), **grey)
     outline = plan.lobes(config, pattern, reach_m)
     panel.fill(*outline, facecolor=plan.BEAM_COLOUR + "30", edgecolor=plan.BEAM_COLOUR, label="beams")
 

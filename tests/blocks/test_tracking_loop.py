@@ -6,6 +6,7 @@ from gnuradio import isacprecoder as isac
 from gnuradio.isacprecoder.simulation.motion import MovingTarget
 from gnuradio.isacprecoder.simulation.targets import Reflections
 from gnuradio.isacprecoder.waveform import ofdm
+from scipy import signal
 
 from support import oracles
 from support.flowgraphs import collect, post, stop, wait_until
@@ -91,3 +92,25 @@ def test_bad_messages_are_counted_and_a_clock_that_goes_back_starts_afresh():
     assert [[track["id"] for track in each["tracks"]] for each in reports] == [[], [1], [1], [], [2], [2]]
     assert tracker.faults == {"invalid": len(bad), "time": 1} and tracker.error is None
     assert [track.range_m for track in tracker.tracks()] == pytest.approx([90])
+
+
+def test_a_rotor_is_one_track_whose_spectrogram_flashes():
+    rotor = {"rate_hz": 100, "radius_m": 0.16, "blades": 2, "level_db": 0}  # tips at 100 m/s
+    drone = {"path": [(-50, 40), (-100, 80)], "speed_mps": 20, "rcs_m2": 1, "rotor": rotor}
+    loop = TrackingLoop(CONFIG, [drone], 22, radar={"micro_doppler": True}).run()
+
+    (track,) = loop.tracker.tracks()
+    assert (track.id, track.velocity_mps) == (1, pytest.approx(20, abs=1))
+    time_s, offset_mps, gain_db = loop.tracker.spectrogram(1)
+    assert np.median(gain_db[:, offset_mps == 0]) == pytest.approx(track.gain_db, abs=1.5)
+    blades, beyond = (
+        np.mean(10 ** (gain_db[:, (low < abs(offset_mps)) & (abs(offset_mps) < high)] / 10), axis=1)
+        for low, high in ((30, 90), (120, 200))
+    )
+    flashes = signal.find_peaks(blades, blades.max() / 3)[0]
+    assert len(flashes) >= 5 and time_s[flashes] * 200 == pytest.approx(
+        np.rint(time_s[flashes] * 200), abs=0.08
+    )
+    assert (blades[flashes] > 10 * beyond[flashes]).all()
+    with pytest.raises(ValueError, match="track 2 is not live"):
+        loop.tracker.spectrogram(2)

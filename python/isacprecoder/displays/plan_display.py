@@ -10,7 +10,7 @@ from ..config import Config
 from ..sidecar import messages, pmt_codec
 from ..tracking import plan
 from ..waveform.beams import Beams
-from .canvas import QtCore, new_canvas, new_plot, pyqtgraph
+from .canvas import QtCore, QtWidgets, new_canvas, new_plot, pyqtgraph
 
 _SPAN_DB = 45.0
 _SPECTROGRAM_BYTES = 1 << 20
@@ -51,7 +51,10 @@ class plan_display(Block):
         self._plot = new_plot(self._canvas, "Plan view", "Across (m)", "Broadside (m)")
         self._draw_grid()
         self._plot.plot(*places.T, pen=None, symbol="s", symbolBrush=plan.USER_COLOUR)
-        self._lobes = self._plot.plot(pen=plan.BEAM_COLOUR, fillLevel=0, brush=plan.BEAM_COLOUR + "30")
+        self._lobes = QtWidgets.QGraphicsPathItem()  # a curve can be filled only straight down
+        self._lobes.setPen(pyqtgraph.mkPen(plan.BEAM_COLOUR))
+        self._lobes.setBrush(pyqtgraph.mkBrush(plan.BEAM_COLOUR + "30"))
+        self._plot.addItem(self._lobes, ignoreBounds=True)
         self._drawn: list[Any] = []
         self._spectrum: tuple[pyqtgraph.PlotItem, pyqtgraph.ImageItem] | None = None
         self._listen_for("tracks", "tracks", self._take_tracks)
@@ -91,17 +94,18 @@ class plan_display(Block):
         self._plot.setRange(xRange=(-reach_m, reach_m), yRange=(0, reach_m))
         for ring_m in plan.rings_m(reach_m):
             self._plot.plot(*plan.to_plane(ring_m, plan.ANGLES_DEG), pen=grey)
-        for angle_deg in plan.RING_ANGLES_DEG:
-            self._plot.plot(*plan.to_plane([0, reach_m], angle_deg), pen=grey)
+        for spoke_deg in plan.SPOKES_DEG:
+            self._plot.plot(*plan.to_plane([0, reach_m], spoke_deg), pen=grey)
 
     def _redraw(self) -> None:
         config, reach_m = self._config, self._reach_m
-        self._lobes.setData(*plan.lobes(config, plan.asked_pattern(config, self._beams), reach_m))
+        outline = plan.lobes(config, plan.asked_pattern(config, self._beams), reach_m)
+        self._lobes.setPath(pyqtgraph.arrayToQPath(*outline))
         while self._drawn:
             self._plot.removeItem(self._drawn.pop())
         for user, channel in self._channels.items():
             x, y = plan.to_plane([0, 0.9 * reach_m], plan.bearing_deg(config, channel))
-            self._draw(x, y, f"user {user}", plan.USER_COLOUR, style=QtCore.Qt.DashLine)
+            self._draw(x, y, f"user {user}", plan.USER_COLOUR, style=QtCore.Qt.PenStyle.DashLine)
         trails = self._trails.trails()
         for trail in trails:
             self._draw(trail.x, trail.y, trail.label, trail.colour, width=2)

@@ -14,7 +14,7 @@ from ..waveform.beams import Beams
 from ..waveform.ofdm import power
 
 ANGLES_DEG = np.linspace(-90, 90, 361)
-RING_ANGLES_DEG = (-60, -30, 0, 30, 60)
+SPOKES_DEG = (-60, -30, 0, 30, 60)
 COLOURS = ("#d62728", "#9467bd", "#ff7f0e", "#8c564b", "#e377c2", "#17becf")  # of tracks, in turn
 BEAM_COLOUR, USER_COLOUR = "#1f77b4", "#2ca02c"
 _TRAIL_POINTS = 400
