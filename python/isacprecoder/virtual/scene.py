@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .. import checks, storage
-from ..config import MAX_ANTENNAS, tomllib
+from ..config import MAX_ANTENNAS
 from ..simulation.motion import MovingTarget, Target, as_targets
 from .profiles import PROFILES
 
@@ -90,24 +90,19 @@ class Scene:
 
 
 def load_scene(path: storage.PathLike) -> Scene:
-    if not (text := storage.read_text(path)).strip():
-        raise ValueError(f"{path} is empty")
-    try:
-        settings = tomllib.loads(text)
-        storage.check_format_version("the file", settings.pop("format_version", 1), FORMAT_VERSION)
-        _check_keys(Scene, settings)
-        users = _tables(settings, "users")
-        checks.integer("the number of users", len(users), 0, MAX_ANTENNAS)
-        return Scene(
-            seed=checks.integer("seed", settings.get("seed", 0)),
-            base=_station(Base, "[base]", settings.get("base", {})),
-            users=tuple(_station(User, f"user{index}", each) for index, each in enumerate(users)),
-            targets=as_targets(_tables(settings, "targets")),
-        )
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise ValueError(f"{path} is not valid TOML: {error}") from None
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+    return storage.read_toml(path, FORMAT_VERSION, _scene)
+
+
+def _scene(settings: Mapping[str, Any]) -> Scene:
+    _check_keys(Scene, settings)
+    users = _tables(settings, "users")
+    checks.integer("the number of users", len(users), 0, MAX_ANTENNAS)
+    return Scene(
+        seed=checks.integer("seed", settings.get("seed", 0)),
+        base=_station(Base, "[base]", settings.get("base", {})),
+        users=tuple(_station(User, f"user{index}", each) for index, each in enumerate(users)),
+        targets=as_targets(_tables(settings, "targets")),
+    )
 
 
 def _tables(settings: Mapping[str, Any], key: str) -> list[dict[str, Any]]:
