@@ -11,16 +11,11 @@ from ..config import Config
 from ..demo import loopback, picture, report
 from ..files.channels import load_channel
 from ..locations import data_folder
-from ..mac.modes import CODES, MODULATIONS
 from . import options
 
 _FRAMES = 96
 _SNR_DB = 25.0
 _CONFIG = Config(frame_format=2, true_peak=True)
-_CODING = {  # by frame format
-    1: {"modulation": "qpsk", "fec": True, "retransmit": False},
-    2: {"modulation": "auto", "fec": "ldpc", "retransmit": True},
-}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,22 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_channel_layout(parser)
     parser.add_argument("--frames", type=int, help=f"(default: {_FRAMES}, or enough for every snapshot)")
     parser.add_argument("--snr-db", type=float, help=f"at each user (default: {_SNR_DB:g})")
-    link = parser.add_argument_group(
-        "the link, whose defaults in format 1 are qpsk, --fec and --no-retransmit"
-    )
-    link.add_argument("--modulation", choices=(*MODULATIONS, "auto"), help="(default: auto)")
-    link.add_argument(
-        "--fec",
-        nargs="?",
-        const=True,
-        choices=("ldpc", *CODES),
-        metavar="CODE",
-        help=f"ldpc (default), {', '.join(CODES)}; alone, it means convolutional",
-    )
-    link.add_argument(
-        "--no-fec", dest="fec", action="store_const", const=False, help="the same as --fec none"
-    )
-    link.add_argument("--retransmit", action=argparse.BooleanOptionalAction, help="(default: yes)")
+    options.add_coding(parser, adaptive=True)
     radio = parser.add_argument_group("against a clock, through the real drivers")
     radio.add_argument(
         "--virtual-radio",
@@ -75,10 +55,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.frames is not None:
         frames = checks.integer("--frames", arguments.frames, 4, 10_000)
     seed, folder = checks.integer("--seed", arguments.seed), options.out_folder(arguments)
-    coding = {
-        name: default if (given := getattr(arguments, name)) is None else given
-        for name, default in _CODING[config.frame_format].items()
-    }
+    coding = options.coding(arguments, config)
     radio = None
     if arguments.virtual_radio:
         outcome, radio = _run_on_virtual_radio(arguments, config, folder, frames, coding, seed)

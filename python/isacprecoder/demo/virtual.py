@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import gc
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -24,12 +25,15 @@ from ..sidecar.process import SidecarProcess
 from ..simulation.motion import MovingTarget
 from ..virtual.process import AirProcess
 from ..virtual.profiles import PROFILES
-from ..virtual.scene import load_scene
+from ..virtual.scene import Scene, load_scene
+from ..waveform.output import level_for_peak
 from .loopback import PACKET_BYTES, Outcome, packet_count
 from .probe import FrameProbe
 from .virtual_user import UserProcess
 
 _RADAR_FRAMES = 4
+_FRAMES_IN_FLIGHT = 16
+_PEAK_DBFS = -6.0
 _LIKELY_SNR_DB = 20.0
 _PATIENCE_S = 30.0  # of the wall clock, on top of three seconds of the radio's
 
@@ -37,15 +41,24 @@ _PATIENCE_S = 30.0  # of the wall clock, on top of three seconds of the radio's
 class _Base:
     """The radio examples' transmitter, with what the report needs to know of it."""
 
-    def __init__(self, config: Config, air: AirProcess, boards: int, **settings: Any) -> None:
+    def __init__(
+        self,
+        config: Config,
+        scene: Scene,
+        air: AirProcess,
+        slow: float,
+        users: list[UserProcess],
+        settings: dict[str, Any],
+    ) -> None:
+        self.config, self.scene, self.air, self.slow, self.users = config, scene, air, slow, users
         antennas, self.top = config.antennas, gr.top_block()
-        self.source = transmitter(config, peak_dbfs=-6, stale_after_s=0, **settings)
+        self.source = transmitter(config, peak_dbfs=_PEAK_DBFS, stale_after_s=0, **settings)
         self.radio = radio_device(
             config,
             air.address(uhd=True),
             transmitter=self.source,
             receive_antennas=antennas,
-            reference="external" if boards > 1 else "internal",
+            reference="external" if PROFILES[scene.base.profile].boards > 1 else "internal",
         )
         radar = radar_receiver(
             config, antennas, symbols=_RADAR_FRAMES * config.frame_symbols, remove_static=True, zoom=4
@@ -69,9 +82,72 @@ class _Base:
         self.tracks = Collector(self.top, tracker, "tracks", pmt.to_python)
         self.blocks = self.source, self.radio, radar, self.calibrator, self.probe, tracker
 
-    def stop(self) -> None:
-        self.top.stop()
-        self.top.wait()
+    def run(self, packets: list[list[bytes]], frames: int) -> tuple[Outcome, dict[str, Any]]:
+        self.top.start()
+        try:
+            self._send(packets, frames)
+            outcome = self._outcome(packets, truth := self.air.status())
+        finally:
+            self.top.stop()
+            self.top.wait()
+        healed = {kind: self.radio.faults.get(kind, 0) for kind in ("underflow", "late", "overflow")}
+        return outcome, {"profile": truth["radios"]["base"]["profile"], "slow": self.slow, **healed}
+
+    def _send(self, packets: list[list[bytes]], frames: int) -> None:
+        statistics = self.source.statistics
+        self._wait_for("a calibration", lambda: self.calibrator.calibration)
+        self._wait_for("every user's report", lambda: all(statistics()["served"]))
+        last_frame, last_map = statistics()["frames"] + frames, len(self.maps.items) + 2
+        for user, queue in enumerate(packets):
+            for packet in queue:
+                post_packet(self.source, user, packet)
+        self._wait_for(
+            "the packets to arrive",
+            lambda: statistics()["frames"] >= last_frame and not any(statistics()["packets_pending"]),
+            20 * frames,  # the slowest mode is that much under the likely one
+        )
+        last_frame = statistics()["frames"] + _FRAMES_IN_FLIGHT
+        self._wait_for(
+            "the radar", lambda: statistics()["frames"] > last_frame and self.maps.items[last_map:]
+        )
+
+    def _wait_for(self, what: str, condition: Callable[[], object], frames: int = 0) -> None:
+        radio_s = 3 + frames * self.config.frame_samples / self.config.sample_rate_hz
+        deadline = time.monotonic() + _PATIENCE_S + self.slow * radio_s
+        while not condition():
+            for user in self.users:
+                user.check()
+            if error := next((block.error for block in self.blocks if block.error), None):
+                raise error
+            if time.monotonic() > deadline:
+                raise TimeoutError(f"gave up waiting for {what}: try a higher --slow than {self.slow:g}")
+            time.sleep(0.05)
+
+    def _outcome(self, packets: list[list[bytes]], truth: dict[str, Any]) -> Outcome:
+        config, precoder, calibration = self.config, self.source.precoder, self.calibrator.calibration
+        assert precoder is not None and calibration is not None
+        chains, channel = calibration.response(config), precoder.channel.astype(complex)
+        channel[config.active_subcarriers] /= chains.T[:, None]
+        about, range_doppler = pdus.read_map(self.maps.items[-1])
+        statistics, heard = self.source.statistics(), [user.finish() for user in self.users]
+        ahead_s = truth["radios"]["base"]["time_s"] - truth["time_s"]  # the radio's clock, of the scene's
+        paths = [each for each in self.scene.targets if isinstance(each, MovingTarget)]
+        return Outcome(
+            config=config,
+            statistics=statistics,
+            probe=self.probe,
+            channel=channel,
+            sent=list(map(set, packets)),
+            delivered=[each.packets for each in heard],
+            quality=[each.quality for each in heard],
+            symbols=[each.symbols for each in heard],
+            targets=[there for each in self.scene.targets if (there := each.at(about["time_s"] - ahead_s))],
+            radar=about,
+            range_doppler=range_doppler,
+            paths=[dataclasses.replace(each, start_s=each.start_s + ahead_s, end_s=None) for each in paths],
+            tracks=list(self.tracks.items),
+            response=chains / np.abs(chains).min() / level_for_peak(config, _PEAK_DBFS),
+        )
 
 
 def run_on_virtual_radio(
@@ -92,7 +168,7 @@ def run_on_virtual_radio(
     if len(scene.users) < config.users:
         raise ValueError(f"the config has {config.users} users, but {scene_path} has {len(scene.users)}")
     rng, count = np.random.default_rng(seed), packet_count(config, frames, _LIKELY_SNR_DB, coding)
-    packets = [{rng.bytes(PACKET_BYTES): None for _ in range(count)} for _ in range(config.users)]
+    packets = [[rng.bytes(PACKET_BYTES) for _ in range(count)] for _ in range(config.users)]
     with contextlib.ExitStack() as stack:
         sidecar = stack.enter_context(SidecarProcess(config, folder))
         air = stack.enter_context(AirProcess(scene_path, slow))
@@ -100,64 +176,6 @@ def run_on_virtual_radio(
         for user in range(config.users):
             users.append(UserProcess(config, user, air.address(f"user{user}"), sidecar.csi))
             stack.callback(users[-1].close)
-        endpoints = {"csi": sidecar.csi, "precoders": sidecar.precoders}
-        base = _Base(
-            config, air, PROFILES[scene.base.profile].boards, queue_packets=count, **endpoints, **coding
-        )
-        source = base.source
-
-        def wait_for(what: str, condition: Callable[[], object], radio_s: float = 0.0) -> None:
-            deadline = time.monotonic() + _PATIENCE_S + slow * (3 + radio_s)
-            while not condition():
-                for each in users:
-                    each.check()
-                if error := next((block.error for block in base.blocks if block.error), None):
-                    raise error
-                if time.monotonic() > deadline:
-                    raise TimeoutError(f"gave up waiting for {what}: try a higher --slow than {slow:g}")
-                time.sleep(0.05)
-
-        base.top.start()
-        stack.callback(base.stop)
-        wait_for("a calibration", lambda: base.calibrator.calibration)
-        wait_for("every user's report", lambda: all(source.statistics()["served"]))
-        first_frame, first_map = source.statistics()["frames"], len(base.maps.items)
-        for user, queue in enumerate(packets):
-            for packet in queue:
-                post_packet(source, user, packet)
-        wait_for(
-            "the packets to arrive",
-            lambda: _is_done(source.statistics(), first_frame + frames) and base.maps.items[first_map + 2 :],
-            20 * frames * config.frame_samples / config.sample_rate_hz,
-        )
-        last_frame = source.statistics()["frames"]
-        wait_for("the last frames to arrive", lambda: source.statistics()["frames"] > last_frame + 16)
-        truth, heard = air.status(), [each.finish() for each in users]
-        about, range_doppler = pdus.read_map(base.maps.items[-1])
-        statistics = source.statistics()
-
-    assert source.precoder is not None
-    ahead_s = truth["radios"]["base"]["time_s"] - truth["time_s"]  # of the radio's clock over the scene's
-    outcome = Outcome(
-        config,
-        statistics,
-        base.probe,
-        source.precoder.channel,
-        [set(each) for each in packets],
-        *([getattr(each, part) for each in heard] for part in ("packets", "quality", "symbols")),
-        [there for each in scene.targets if (there := each.at(about["time_s"] - ahead_s))],
-        about,
-        range_doppler,
-        [
-            dataclasses.replace(each, start_s=each.start_s + ahead_s, end_s=None)
-            for each in scene.targets
-            if isinstance(each, MovingTarget)
-        ],
-        base.tracks.items,
-    )
-    healed = {kind: base.radio.faults.get(kind, 0) for kind in ("underflow", "late", "overflow")}
-    return outcome, {"profile": truth["radios"]["base"]["profile"], "slow": slow, **healed}
-
-
-def _is_done(statistics: dict[str, Any], frames: int) -> bool:
-    return statistics["frames"] >= frames and not any(statistics["packets_pending"])
+        stack.callback(gc.collect)  # closes our radio before the air ends, which the driver calls fatal
+        settings = {"csi": sidecar.csi, "precoders": sidecar.precoders, "queue_packets": count, **coding}
+        return _Base(config, scene, air, slow, users, settings).run(packets, frames)
