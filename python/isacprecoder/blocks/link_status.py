@@ -17,6 +17,7 @@ from ..radio.ticker import Ticker
 from .base import Block
 
 _TICK_S = 0.25
+_IDLE_S = 2.0
 _HISTORY = 200
 
 
@@ -63,6 +64,7 @@ class link_status(Block):
         self._status = Status()
         self._newest: dict[object, Callable[[], None]] = {}  # decoding every message would cost too much
         self._counts: Counter[tuple[int, str]] = Counter()
+        self._data_at: dict[int, float] = {}
         self._printed_at = time.monotonic()
 
     def _started(self) -> None:
@@ -78,7 +80,7 @@ class link_status(Block):
         try:
             with self._lock:
                 take(message)
-        except (ValueError, TypeError, LookupError, RuntimeError):
+        except (ValueError, TypeError, LookupError, AttributeError, RuntimeError):
             self._faults.note("invalid", f"refused a message that does not belong on the {port} port")
 
     def _keep(self, port: str, show: Callable[[Any], None], message: Any) -> None:
@@ -95,6 +97,11 @@ class link_status(Block):
         user = pmt.to_long(pmt.dict_ref(message, pmt.intern("user"), pmt.PMT_NIL))
         for key in ("packets", "packets_failed"):
             self._counts[user, key] += pmt.to_long(pmt.dict_ref(message, pmt.intern(key), pmt.from_long(0)))
+        now = time.monotonic()
+        if pmt.is_true(pmt.dict_ref(message, pmt.intern("has_data"), pmt.PMT_F)):
+            self._data_at[user] = now
+        elif now - self._data_at.get(user, -math.inf) < _IDLE_S:
+            return  # with light traffic, most frames carry none
         self._newest[user] = partial(self._read, "quality", self._show_quality, message)
 
     def _show_quality(self, message: Any) -> None:

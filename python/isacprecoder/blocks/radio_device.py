@@ -86,6 +86,10 @@ class radio_device(gr.hier_block2):
         self.message_port_register_hier_out("events")
         self.msg_connect(self._watch, "events", self, "events")
 
+    def __del__(self) -> None:
+        if "_impl" in vars(self):  # through its message port it holds itself, and would keep the radio open
+            self.disconnect_all()
+
     @property
     def error(self) -> Exception | None:
         """Why it ended the flowgraph, if it did."""

@@ -62,7 +62,9 @@ def link(quality: dict[str, Any], packets: int, failed: int) -> Line:
             WARNING, f"weak: {text}", "Raise the transmit gain, then the receive gain, or come closer"
         )
     if not quality["has_data"]:
-        advice = "The transmitter has no report from this user: check the sidecar, `csi`, the keys and `user`"
+        advice = (
+            "If packets wait, reports are not getting back: check the sidecar, `csi`, the keys and `user`"
+        )
         return Line(WARNING, f"no data: {text}", advice)
     if quality["sinr_db"] < min(_POOR_SINR_DB, snr_db - _SINR_GAP_DB):
         advice = "Check for clipping at both ends, and that the sidecar runs; or raise rho, or part the users"
