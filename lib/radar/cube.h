@@ -7,6 +7,8 @@
 
 namespace isac {
 
+constexpr int pairs = lanes / 2; // complex numbers that fit a vector as NumPy keeps them
+
 inline int vectors_for(int count) { return (count + lanes - 1) / lanes; }
 
 // The first `count` of a vector's worth, for the end of a row. The other lanes read as zero.
@@ -15,30 +17,50 @@ inline Real load_some(const float* from, int count)
     if (count >= lanes)
         return load<Real>(from);
     float padded[lanes] = {};
-    std::copy_n(from, count, padded);
+    std::copy_n(from, std::max(count, 0), padded);
     return load<Real>(padded);
-}
-inline Complex load_some(const Scalar* from, int count)
-{
-    if (count >= lanes)
-        return load_complex(from);
-    Scalar padded[lanes] = {};
-    std::copy_n(from, count, padded);
-    return load_complex(padded);
 }
 inline void store_some(float* to, Real value, int count)
 {
     if (count >= lanes)
         return store(to, value);
-    std::memcpy(to, &value, count * sizeof(float));
+    std::memcpy(to, &value, std::max(count, 0) * sizeof(float));
 }
-inline void store_some(Scalar* to, Complex value, int count)
+
+// Symbols take the lanes in this order, which the cheapest shuffles give.
+constexpr int symbol_in(int lane) { return lane / 4 * 2 + lane % 2 + lane % 4 / 2 * pairs; }
+template <int Part>
+constexpr int symbol_part(int lane) { return 2 * symbol_in(lane) + Part; }
+
+inline Complex load_symbols(const Scalar* from, int count)
 {
-    if (count >= lanes)
-        return store_complex(to, value);
-    Scalar padded[lanes];
-    store_complex(padded, value);
-    std::copy_n(padded, count, to);
+    const Real low = load_some(&from->re, 2 * count);
+    const Real high = count > pairs ? load_some(&from[pairs].re, 2 * count - lanes) : Real{};
+    return { shuffle<symbol_part<0>>(low, high), shuffle<symbol_part<1>>(low, high) };
 }
+inline void store_symbols(Scalar* to, Complex value, int count)
+{
+    store_some(&to->re, shuffle<quads_in_turn<0>>(value.re, value.im), 2 * count);
+    if (count > pairs)
+        store_some(&to[pairs].re, shuffle<quads_in_turn<2>>(value.re, value.im), 2 * count - lanes);
+}
+
+// Calls take(first, count) for each vector of symbols. The compiler then knows which ones are full.
+template <class Take>
+ISAC_INLINE inline void for_vectors(int symbols, Take take)
+{
+    const int whole = symbols / lanes * lanes;
+    for (int first = 0; first < whole; first += lanes)
+        take(first, lanes);
+    if (whole < symbols)
+        take(whole, symbols - whole);
+}
+
+// Assigning a whole Complex may move it in narrow pieces, which the next load must wait for.
+inline void put(Complex& to, Complex value) { to.re = value.re, to.im = value.im; }
+
+// out = onto + matrix · planes, along one row of each. `onto` is null for zeros, and may be `out`.
+void mix_row(const Scalar* matrix, int outputs, int inputs, int symbols, ptrdiff_t plane, const Scalar* planes,
+             const Scalar* onto, Scalar* out);
 
 } // namespace isac

@@ -12,7 +12,7 @@ ISAC_JOB(Map,
     const Transform* range;   // with the subcarriers as its bins
     const Transform* doppler; // with every symbol as a bin
     const int32_t* pairs;     // (antennas × receive antennas, 3): element, antenna and receive antenna, sorted
-    const Scalar* turns;      // (sides + 1, half the elements): from the middle of the array to each
+    const Scalar* turns;      // (half the elements, sides + 1): from the middle of the array to each
     const float* scales;      // (2 × sides + 1)
     const float* time_weights;
     const float* band_weights;
@@ -22,131 +22,193 @@ ISAC_JOB(Map,
     float* peaks;  // (velocities, ranges)
 );
 
-// Each virtual element has a plane: first of products, with symbols across the lanes, and then of map
-// cells, with ranges across them.
+// Both parts in one lane, with 8 bits of precision each. That halves what must be transposed and kept
+// between the two FFTs, and its noise lies far under the sidelobes of the data.
+typedef uint32_t Packed __attribute__((vector_size(4 * lanes)));
+inline Real packed(Complex a)
+{
+    return (Real)((((Packed)a.re + 0x8000) & 0xffff0000) | ((Packed)a.im + 0x8000) >> 16);
+}
+inline Complex unpacked(Real a) { return { (Real)((Packed)a & 0xffff0000), (Real)((Packed)a << 16) }; }
+
+// Symbols lie across the lanes until the range FFT, and ranges from then on: a column holds one virtual
+// element's symbols, and then its velocities, for one vector of ranges.
 class Mapper
 {
 public:
     explicit Mapper(const Map& job)
         : job(job), range(*job.range), doppler(*job.doppler), symbols(doppler.size),
-          symbol_vectors(vectors_for(symbols)), range_vectors(vectors_for(range.size)),
-          row(symbol_vectors | 1), // odd, or a walk down the rows would stay in a few cache sets
-          plane(std::max(ptrdiff_t(range.active) * row, ptrdiff_t(symbols) * range_vectors) | 1),
-          range_work(std::max(range.length, range_vectors * lanes))
+          range_vectors(vectors_for(range.size)), range_work(std::max(range.length, range_vectors * lanes)),
+          kept_column(vectors_for(symbols) * lanes + 2), // not a power of two, which would crowd the cache
+          column(doppler.length | 1)
     {
     }
 
     size_t scratch_bytes() const
     {
-        const ptrdiff_t rows = ptrdiff_t(job.antennas + job.receive_antennas) * row;
-        const ptrdiff_t transforms = range_work + ptrdiff_t(range_vectors) * doppler.length + 1;
-        const ptrdiff_t halves = job.elements + 1;
-        return (job.elements * plane + std::max({ rows, transforms, halves })) * sizeof(Complex);
+        const ptrdiff_t spectra = ptrdiff_t(job.antennas + job.receive_antennas) * range.active;
+        const ptrdiff_t work = std::max(range_work + spectra, job.elements * (column + 1) + 1);
+        return kept_columns() * sizeof(Real) + work * sizeof(Complex);
     }
 
-    void run(Complex* planes) const
+    void run(Real* kept) const
     {
-        Complex* work = planes + job.elements * plane;
-        for (int subcarrier = 0; subcarrier < range.active; subcarrier++)
-            correlate(subcarrier, planes, work);
-        for (int element = 0; element < job.elements; element++)
-            transform(planes + element * plane, work);
-        for (int velocity = 0; velocity < symbols; velocity++)
-            for (int vector = 0; vector < range_vectors; vector++)
-                beamform(velocity, vector, planes, work);
+        Complex* work = reinterpret_cast<Complex*>(kept + kept_columns());
+        for_vectors(symbols, [&](int first, int count) ISAC_INLINE {
+            gather(first, count, work + range_work);
+            const int32_t* pair = job.pairs;
+            for (int element = 0; element < job.elements; element++) {
+                Real* to = kept + element * kept_column + first;
+                prefetch_share(first + lanes, element, to);
+                pair = correlate(pair, work + range_work, work);
+                inverse_fft(range, work);
+                keep(work, to);
+            }
+        });
+        for (int first = 0; first < range.size; first += lanes) {
+            for (Complex* cells = work; cells < work + job.elements * column; cells += column, kept += kept_column) {
+                for (int symbol = 0; symbol < symbols; symbol++)
+                    put(cells[doppler.positions[symbol]], unpacked(kept[symbol]));
+                inverse_fft(doppler, cells);
+            }
+            for (int velocity = 0; velocity < symbols; velocity++)
+                if (const int count = range.size - first; count >= lanes)
+                    beamform(work + velocity, velocity, first, lanes, work + job.elements * column);
+                else
+                    beamform(work + velocity, velocity, first, count, work + job.elements * column);
+        }
     }
 
 private:
-    void correlate(int subcarrier, Complex* planes, Complex* sent) const
+    ptrdiff_t kept_columns() const { return range_vectors * job.elements * kept_column; }
+
+    ISAC_INLINE void gather(int first, int count, Complex* spectra) const
     {
-        Complex* echo = sent + job.antennas * row;
-        const auto start = [&](int antenna) { return (ptrdiff_t(antenna) * range.active + subcarrier) * symbols; };
-        for (int antenna = 0; antenna < job.antennas; antenna++)
-            for (int at = 0; at < symbols; at += lanes)
-                sent[antenna * row + at / lanes] = load_some(job.sent + start(antenna) + at, symbols - at);
+        Real weights;
+        for (int lane = 0; lane < lanes; lane++)
+            weights[lane] = symbol_in(lane) < count ? job.time_weights[first + symbol_in(lane)] : 0;
+        for (ptrdiff_t row = 0; row < job.antennas * range.active; row++)
+            put(*spectra++, load_symbols(job.sent + row * symbols + first, count));
+        const Scalar* from = job.echo + first;
         for (int antenna = 0; antenna < job.receive_antennas; antenna++)
-            for (int at = 0; at < symbols; at += lanes)
-                echo[antenna * row + at / lanes] =
-                    load_some(job.echo + start(antenna) + at, symbols - at) *
-                    (load_some(job.time_weights + at, symbols - at) * job.band_weights[subcarrier]);
-        int last = -1;
-        for (const int32_t* pair = job.pairs; pair < job.pairs + 3 * job.antennas * job.receive_antennas; pair += 3) {
-            Complex* sums = planes + pair[0] * plane + subcarrier * row;
-            const Complex *heard = echo + pair[2] * row, *known = sent + pair[1] * row;
-            const bool begun = std::exchange(last, pair[0]) == pair[0];
-            for (int i = 0; i < symbol_vectors; i++)
-                sums[i] = add_conjugate_product(begun ? sums[i] : Complex{}, heard[i], known[i]);
-        }
+            for (int subcarrier = 0; subcarrier < range.active; subcarrier++, from += symbols)
+                put(*spectra++, load_symbols(from, count) * (weights * job.band_weights[subcarrier]));
     }
 
-    void transform(Complex* values, Complex* work) const
+    // A share of the next rows for each element, and where its own will go: the processor cannot foresee so many.
+    void prefetch_share(int next, int element, const Real* kept) const
     {
-        Complex* columns = work + range_work; // (range vectors, symbols), and a spare place
-        Complex* spare = columns + ptrdiff_t(range_vectors) * doppler.length;
-        for (int vector = 0; vector < symbol_vectors; vector++) {
-            std::fill_n(work, range_work, Complex{});
-            for (int subcarrier = 0; subcarrier < range.active; subcarrier++)
-                work[range.positions[subcarrier]] = values[subcarrier * row + vector];
-            inverse_fft(range, work);
-            for (int part = 0; part < range_vectors; part++) {
-                Scalar* rows[lanes];
-                for (int lane = 0, symbol = vector * lanes; lane < lanes; lane++, symbol++)
-                    rows[lane] = reinterpret_cast<Scalar*>(
-                        symbol < symbols ? columns + part * doppler.length + doppler.positions[symbol] : spare);
-                write_rows(rows, lanes, [&](int i) ISAC_INLINE { return work[part * lanes + i]; });
-            }
+        const int sent_rows = job.antennas * range.active, rows = sent_rows + job.receive_antennas * range.active;
+        for (ptrdiff_t row = element; row < rows && next < symbols; row += job.elements) {
+            const Scalar* start = row < sent_rows ? job.sent + row * symbols : job.echo + (row - sent_rows) * symbols;
+            __builtin_prefetch(start + next, 0, 1);
         }
-        for (int part = 0; part < range_vectors; part++) {
-            Complex* column = columns + part * doppler.length;
-            for (int i = 0; i < symbols; i++)
-                column[i] = load_complex(reinterpret_cast<const Scalar*>(column + i));
-            inverse_fft(doppler, column);
-            for (int velocity = 0; velocity < symbols; velocity++)
-                values[ptrdiff_t(velocity) * range_vectors + part] = column[velocity];
+        for (int vector = 0; vector < range_vectors; vector++)
+            prefetch(kept + vector * job.elements * kept_column, lanes * sizeof(Real));
+    }
+
+    // Sums the products of one element's pairs, and returns the next element's first pair.
+    const int32_t* correlate(const int32_t* pair, const Complex* spectra, Complex* __restrict work) const
+    {
+        if (range.active < range_work)
+            for (int i = 0; i < range_work; i++)
+                put(work[i], Complex{});
+        const int32_t *end = pair, *last = job.pairs + 3 * job.antennas * job.receive_antennas;
+        while (end < last && end[0] == pair[0])
+            end += 3;
+        const auto sum_up = [&](int first, auto batch) ISAC_INLINE {
+            constexpr int count = batch();
+            Complex sums[count] = {};
+            for (const int32_t* each = pair; each < end; each += 3) {
+                const Complex* known = spectra + each[1] * range.active + first;
+                const Complex* heard = spectra + (job.antennas + each[2]) * range.active + first;
+                ISAC_UNROLL
+                for (int i = 0; i < count; i++)
+                    sums[i] = add_conjugate_product(sums[i], heard[i], known[i]);
+            }
+            ISAC_UNROLL
+            for (int i = 0; i < count; i++)
+                put(work[range.positions[first + i]], sums[i]);
+        };
+        int first = 0;
+        for (; first + 4 <= range.active; first += 4)
+            sum_up(first, std::integral_constant<int, 4>());
+        for (; first < range.active; first++)
+            sum_up(first, std::integral_constant<int, 1>());
+        return end;
+    }
+
+    // Transposes into one element's columns.
+    void keep(const Complex* work, Real* kept) const
+    {
+        for (int vector = 0; vector < range_vectors; vector++, kept += job.elements * kept_column) {
+            ISAC_UNROLL
+            for (int at = 0; at < lanes; at += 4, work += 4) {
+                Real square[4] = { packed(work[0]), packed(work[1]), packed(work[2]), packed(work[3]) };
+                transpose_quads(square);
+                ISAC_UNROLL
+                for (int lane = 0; lane < lanes; lane++) {
+                    const Real row = square[lane % 4];
+                    const int quad = lane / 4 * 4;
+                    store(reinterpret_cast<float*>(kept + symbol_in(lane)) + at,
+                          Quad{ row[quad], row[quad + 1], row[quad + 2], row[quad + 3] });
+                }
+            }
         }
     }
 
     // The elements lie evenly about their middle, and the looks about broadside, so four share each product.
-    void beamform(int velocity, int vector, const Complex* planes, Complex* sums) const
+    ISAC_INLINE void beamform(const Complex* cell, int velocity, int first, int count, Complex* sums) const
     {
-        const int half = (job.elements + 1) / 2, count = range.size - vector * lanes;
-        Complex* differences = sums + half;
-        const Complex* cell = planes + ptrdiff_t(velocity) * range_vectors + vector;
-        for (int i = 0; i < half; i++) {
-            const int mirror = job.elements - 1 - i;
-            const Complex low = cell[i * plane], high = i < mirror ? cell[mirror * plane] : Complex{};
-            sums[i] = low + high, differences[i] = times_minus_j(low - high);
+        const int half = (job.elements + 1) / 2;
+        for (int i = 0, mirror = job.elements - 1; i < half; i++, mirror--) {
+            const Complex &low = cell[i * column], &high = cell[mirror * column];
+            put(sums[2 * i], (low + high) * (i < mirror ? 1.f : .5f));
+            put(sums[2 * i + 1], times_minus_j(low - high));
         }
-        float* broadside =
-            job.powers + (ptrdiff_t(velocity) * (2 * job.sides + 1) + job.sides) * range.size + vector * lanes;
+        float* broadside = job.powers + (ptrdiff_t(velocity) * (2 * job.sides + 1) + job.sides) * range.size + first;
+        for (int side = -job.sides; side <= job.sides && velocity + 2 < symbols; side++)
+            __builtin_prefetch(broadside + (2 * (2 * job.sides + 1) + side) * range.size, 1);
         Real peak{};
-        const Scalar* turns = job.turns;
-        for (int side = 0; side <= job.sides; side++, turns += half) {
-            Complex even{}, odd{};
+        const auto look = [&](int nearest, auto batch) ISAC_INLINE {
+            constexpr int sides = batch();
+            Complex even[sides] = {}, odd[sides] = {};
             for (int i = 0; i < half; i++) {
-                even = even + sums[i] * turns[i].re;
-                odd = odd + differences[i] * turns[i].im;
+                ISAC_UNROLL
+                for (int side = 0; side < sides; side++) {
+                    const Scalar& turn = job.turns[i * (job.sides + 1) + nearest + side];
+                    even[side] = even[side] + sums[2 * i] * turn.re;
+                    odd[side] = odd[side] + sums[2 * i + 1] * turn.im;
+                }
             }
-            const Real right = power(even + odd) * job.scales[job.sides + side];
-            const Real left = power(even - odd) * job.scales[job.sides - side];
-            store_some(broadside + side * range.size, right, count);
-            store_some(broadside - side * range.size, left, count);
-            peak = max(peak, max(left, right));
-        }
-        store_some(job.peaks + ptrdiff_t(velocity) * range.size + vector * lanes, peak, count);
+            ISAC_UNROLL
+            for (int side = 0; side < sides; side++) {
+                const int out = nearest + side;
+                const Real right = power(even[side] + odd[side]) * job.scales[job.sides + out];
+                const Real left = power(even[side] - odd[side]) * job.scales[job.sides - out];
+                store_some(broadside + out * range.size, right, count);
+                store_some(broadside - out * range.size, left, count);
+                peak = max(peak, max(left, right));
+            }
+        };
+        int side = 0;
+        for (; side + 2 <= job.sides; side += 3)
+            look(side, std::integral_constant<int, 3>());
+        for (; side <= job.sides; side++)
+            look(side, std::integral_constant<int, 1>());
+        store_some(job.peaks + ptrdiff_t(velocity) * range.size + first, peak, count);
     }
 
     const Map job;
     const Transform range, doppler;
-    const int symbols, symbol_vectors, range_vectors, row;
-    const ptrdiff_t plane;
-    const int range_work;
+    const int symbols, range_vectors, range_work;
+    const ptrdiff_t kept_column, column;
 };
 
 int radar_map(const Map& job)
 {
     parallel_for(1, 1, Mapper(job).scratch_bytes(),
-                 [&](int, void* scratch) { Mapper(job).run(static_cast<Complex*>(scratch)); });
+                 [&](int, void* scratch) { Mapper(job).run(static_cast<Real*>(scratch)); });
     return 0;
 }
 

@@ -6,12 +6,18 @@
 namespace isac {
 namespace {
 
-constexpr int pairs = lanes / 2; // complex numbers in a vector
-
 constexpr int other_part(int i) { return i ^ 1; }
 constexpr int real_then_imaginary(int i) { return i % 2 * lanes; }
 inline Real parts_swapped(Real a) { return shuffle<other_part>(a, a); }
 inline Real minus_plus() { return shuffle<real_then_imaginary>(splat(-1.f), splat(1.f)); }
+
+void for_both_parts(const float* weights, int symbols, Real* doubled)
+{
+    for (int at = 0; at < symbols; at += pairs) {
+        const Real some = load_some(weights + at, symbols - at);
+        doubled[at / pairs] = shuffle<in_turn<0>>(some, some);
+    }
+}
 
 ISAC_JOB(Mix,
     int32_t inputs, outputs, subcarriers, symbols;
@@ -42,30 +48,12 @@ mix_span(const Scalar* row, int inputs, const Scalar* from, ptrdiff_t plane, con
     }
 }
 
-int radar_mix(const Mix& given)
+int radar_mix(const Mix& job)
 {
-    const Mix job = given; // a copy, which no store can change
     const ptrdiff_t plane = ptrdiff_t(job.subcarriers) * job.symbols;
-    for (int subcarrier = 0; subcarrier < job.subcarriers; subcarrier++) {
-        const Scalar* matrix = job.matrix + (job.matrices > 1 ? subcarrier : 0) * job.outputs * job.inputs;
-        ptrdiff_t at = ptrdiff_t(subcarrier) * job.symbols;
-        const ptrdiff_t end = at + job.symbols;
-        for (; at + 4 * pairs <= end; at += 4 * pairs)
-            for (int output = 0; output < job.outputs; output++) {
-                const ptrdiff_t to = output * plane + at;
-                mix_span<4>(matrix + output * job.inputs, job.inputs, job.cube + at, plane,
-                            job.onto ? job.onto + to : nullptr, job.out + to);
-            }
-        for (; at < end; at++)
-            for (int output = 0; output < job.outputs; output++) {
-                Scalar sum = job.onto ? job.onto[output * plane + at] : Scalar{};
-                for (int input = 0; input < job.inputs; input++) {
-                    const Scalar a = matrix[output * job.inputs + input], b = job.cube[input * plane + at];
-                    sum = { sum.re + a.re * b.re - a.im * b.im, sum.im + a.re * b.im + a.im * b.re };
-                }
-                job.out[output * plane + at] = sum;
-            }
-    }
+    for (ptrdiff_t subcarrier = 0, at = 0; subcarrier < job.subcarriers; subcarrier++, at += job.symbols)
+        mix_row(job.matrix + (job.matrices > 1 ? subcarrier : 0) * job.outputs * job.inputs, job.outputs, job.inputs,
+                job.symbols, plane, job.cube + at, job.onto ? job.onto + at : nullptr, job.out + at);
     return 0;
 }
 
@@ -84,7 +72,7 @@ void add_products(const float* left, const float* right, ptrdiff_t plane, const 
                   float scale, Real* sums)
 {
     Real direct[Count] = {}, crossed[Count] = {};
-    const auto step = [&](int at, int count) ISAC_INLINE {
+    for_vectors(floats, [&](int at, int count) ISAC_INLINE {
         const Real weighted = load_some(left + at, count) * weights[at / lanes];
         const Real turned = parts_swapped(weighted);
         ISAC_UNROLL
@@ -93,12 +81,7 @@ void add_products(const float* left, const float* right, ptrdiff_t plane, const 
             direct[i] += weighted * value;
             crossed[i] += turned * value;
         }
-    };
-    const int whole = floats / lanes * lanes;
-    for (int at = 0; at < whole; at += lanes)
-        step(at, lanes);
-    if (whole < floats)
-        step(whole, floats - whole);
+    });
     ISAC_UNROLL
     for (int i = 0; i < Count; i++) {
         sums[2 * i] += direct[i] * scale;
@@ -113,10 +96,7 @@ void inner_products(const Inner& job, Real* weights, Real* sums)
     const int floats = 2 * job.symbols, results = 2 * job.lefts * job.rights;
     const ptrdiff_t plane = ptrdiff_t(job.subcarriers) * floats;
     const bool hermitian = job.left == job.right && job.lefts == job.rights;
-    for (int at = 0; at < job.symbols; at += pairs) {
-        const Real some = load_some(job.time_weights + at, job.symbols - at);
-        weights[at / pairs] = shuffle<in_turn<0>>(some, some);
-    }
+    for_both_parts(job.time_weights, job.symbols, weights);
     std::fill_n(sums, results, Real{});
     double* out = job.out;
     for (int subcarrier = 0; subcarrier < job.subcarriers; subcarrier++) {
@@ -157,30 +137,64 @@ ISAC_JOB(Spread,
     const Scalar* cube;
     const float* time_weights;
     const float* band_weights;
-    float* by_subcarrier; // zeros
-    float* by_symbol;     // zeros
+    float* by_subcarrier;
+    float* by_symbol;
 );
 
-int radar_spread(const Spread& given)
+void spread_energy(const Spread job, Real* __restrict weights, Real* __restrict sums)
 {
-    const Spread job = given;
-    const Scalar* row = job.cube;
-    for (int plane = 0; plane < job.planes; plane++)
-        for (int subcarrier = 0; subcarrier < job.subcarriers; subcarrier++, row += job.symbols) {
-            const float weight = job.band_weights[subcarrier];
-            Real total{};
-            for (int at = 0; at < job.symbols; at += lanes) {
-                const int count = job.symbols - at;
-                const Real powers = power(load_some(row + at, count));
-                total += powers * load_some(job.time_weights + at, count);
-                store_some(job.by_symbol + at, load_some(job.by_symbol + at, count) + powers * weight, count);
+    for_both_parts(job.time_weights, job.symbols, weights);
+    std::fill_n(sums, vectors_for(2 * job.symbols), Real{});
+    const ptrdiff_t plane = ptrdiff_t(job.subcarriers) * job.symbols;
+    for (int subcarrier = 0; subcarrier < job.subcarriers; subcarrier++) {
+        const Scalar* row = job.cube + ptrdiff_t(subcarrier) * job.symbols;
+        const float weight = job.band_weights[subcarrier];
+        Real total{};
+        for_vectors(2 * job.symbols, [&](int at, int count) ISAC_INLINE {
+            Real squares{};
+            for (int i = 0; i < job.planes; i++) {
+                const Real parts = load_some(&row[i * plane].re + at, count);
+                squares += parts * parts;
             }
-            job.by_subcarrier[subcarrier] += lane_sum(total);
-        }
+            total += squares * weights[at / lanes];
+            sums[at / lanes] += squares * weight;
+        });
+        job.by_subcarrier[subcarrier] = lane_sum(total);
+    }
+    for (int symbol = 0; symbol < job.symbols; symbol++)
+        job.by_symbol[symbol] = sums[symbol / pairs][symbol % pairs * 2] + sums[symbol / pairs][symbol % pairs * 2 + 1];
+}
+
+int radar_spread(const Spread& job)
+{
+    const int vectors = vectors_for(2 * job.symbols);
+    parallel_for(1, 1, 2 * vectors * sizeof(Real), [&](int, void* scratch) {
+        spread_energy(job, static_cast<Real*>(scratch), static_cast<Real*>(scratch) + vectors);
+    });
     return 0;
 }
 
 } // namespace
+
+void mix_row(const Scalar* matrix, int outputs, int inputs, int symbols, ptrdiff_t plane, const Scalar* planes,
+             const Scalar* onto, Scalar* out)
+{
+    int at = 0;
+    for (; at + 4 * pairs <= symbols; at += 4 * pairs)
+        for (int output = 0; output < outputs; output++) {
+            const ptrdiff_t to = output * plane + at;
+            mix_span<4>(matrix + output * inputs, inputs, planes + at, plane, onto ? onto + to : nullptr, out + to);
+        }
+    for (; at < symbols; at++)
+        for (int output = 0; output < outputs; output++) {
+            Scalar sum = onto ? onto[output * plane + at] : Scalar{};
+            for (int input = 0; input < inputs; input++) {
+                const Scalar a = matrix[output * inputs + input], b = planes[input * plane + at];
+                sum = { sum.re + a.re * b.re - a.im * b.im, sum.im + a.re * b.im + a.im * b.re };
+            }
+            out[output * plane + at] = sum;
+        }
+}
 
 ISAC_EXPORT(radar_mix, Mix)
 ISAC_EXPORT(radar_inner, Inner)

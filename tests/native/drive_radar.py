@@ -2,8 +2,9 @@
 
 import numpy as np
 from gnuradio.isacprecoder.config import Config
-from gnuradio.isacprecoder.radar.grid import Grid
+from gnuradio.isacprecoder.radar.grid import Grid, Position
 from gnuradio.isacprecoder.radar.kernels import kernels_for
+from gnuradio.isacprecoder.radar.twins import Model
 
 CASES = (
     (Config(antennas=3, subcarriers=13, cyclic_prefix=3, null_subcarriers=(0, 5)), 2, 37),
@@ -21,7 +22,7 @@ def results(grid, kernels):
 
     plane, count = (config.active_count, grid.symbols), grid.receive_antennas
     weights = grid.time_window, grid.band_window
-    sent, echo, shapes = noise(config.antennas, *plane), noise(count, *plane), noise(5, *plane)
+    sent, echo, shapes = noise(config.antennas, *plane), noise(count, *plane), noise(6, *plane)
     length = (grid.symbols - 1) * config.symbol_samples + config.fft_size
     streams = [noise(length) for _ in sent]
     yield kernels.demodulate(streams, config.symbol_samples, noise(*sent.shape[:2]), sent)
@@ -32,15 +33,25 @@ def results(grid, kernels):
         yield kernels.inner(sent, right, *weights)
         yield kernels.inner(sent, right, grid.time_window, None)
     yield from kernels.spread(echo, *weights)
-    kernels.shapes(shapes, -2.1)
-    yield from shapes
+    kernels.shapes(sent, Position(0.7, -2.1, 1.3), shapes)
+    yield from shapes.copy()
+    for planes, level in ((shapes[:5], 1), (shapes, 0.01)) if grid.symbols > 3 else ():  # the second is noise
+        probes = planes + 0.01 * noise(*planes.shape)
+        gram = kernels.inner(probes, planes, *weights)
+        model = Model(
+            0.7, planes, probes, (gram + gram.conj().T) / 2, noise(len(planes)).astype(complex) / 100
+        )
+        kernels.add(model, level * np.eye(len(planes))[0] * 1j, echo)
+        yield np.array(kernels.fit(model, echo, weights))[:3]
+        yield from (model.weights, echo.copy())
     yield from kernels.map(sent, echo, *weights, rng.random(len(grid.looks), np.float32))
 
 
 def drive(build):
     for config, receive_antennas, symbols in CASES:
         grid = Grid(config, receive_antennas, symbols, "hann")
-        both = (results(grid, kernels_for(grid, name)) for name in (build, "numpy"))
+        both = [list(results(grid, kernels_for(grid, name))) for name in (build, "numpy")]
         for index, (found, wanted) in enumerate(zip(*both, strict=True)):
             assert found.shape == wanted.shape
-            assert np.abs(found - wanted).max() <= 3e-5 * np.abs(wanted).max(), (config, index)
+            tolerance = 3e-5 if index < len(both[0]) - 2 else 1e-2  # the map keeps 8 bits between its FFTs
+            assert np.abs(found - wanted).max() <= tolerance * np.abs(wanted).max(), (config, index)

@@ -8,7 +8,7 @@ from scipy import fft
 
 from ..waveform.ofdm import power
 from .grid import Grid, centred
-from .twins import Twins
+from .twins import Twins, new_cube
 
 _MEMORY_INTERVALS = 16
 _DRIFT = 1e-6  # the variance of a path's complex gain from one interval to the next, relative to it
@@ -139,7 +139,7 @@ class Clutter:
         return self._background.evidence @ (self._paths @ gains).transpose(1, 0, 2)
 
     def _less(self, channel: np.ndarray, cube: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
-        out = np.empty_like(cube) if out is None else out
+        out = new_cube(*cube.shape) if out is None else out
         return self._kernels.mix(-channel.swapaxes(1, 2), self._basis, out, cube)
 
 

@@ -19,6 +19,7 @@ from .interval import Interval
 from .kernels import kernels_for
 from .maps import Detection, RadarMaps
 from .search import Search, Seed
+from .twins import new_cube
 
 _SLOW_CELLS = 2.0
 _LEVELS = 1e-4, 1e4  # within which no sum of products leaves single precision
@@ -118,8 +119,8 @@ class Detector:
     def _interval(self, sent: Sequence[np.ndarray], echo: Sequence[np.ndarray], stride: int) -> Interval:
         grid = self.grid
         plane = grid.config.active_count, grid.symbols
-        basis = np.empty((self._background.rows if self._background else len(sent), *plane), np.complex64)
-        spectra = np.empty((len(echo), *plane), np.complex64)
+        basis = new_cube(self._background.rows if self._background else len(sent), *plane)
+        spectra = new_cube(len(echo), *plane)
         sending = self._demodulate(self._sent, sent, stride, basis[: len(sent)])
         hearing = self._demodulate(self._echo, echo, stride, spectra)
         if not sending.any():

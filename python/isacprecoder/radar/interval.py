@@ -1,6 +1,9 @@
 """One radar interval: what was sent, what is left of its echo, and the weights that maps and fits share."""
 
+import functools
+
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .background import Background, Clutter
 from .grid import Grid, toward
@@ -28,6 +31,7 @@ class Interval:
     ) -> None:
         self.grid, self.kernels, self.rest, self.heard = grid, kernels, echo, heard
         self.sent = basis[: grid.config.antennas]
+        self._lags = 1j * np.arange(len(self.sent))
         self._weigh(grid.time_window * heard, grid.band_window)
         self.energy = float(grid.band_window @ kernels.spread(echo, *self.weights)[0])
         self.clutter = None if background is None else Clutter(background, kernels, basis, echo, self.weights)
@@ -48,19 +52,30 @@ class Interval:
         """(active, symbols): the planes of a cube, summed with the phases of one direction."""
         return self.kernels.mix(toward([step], places), cube, np.empty_like(cube[:1]))[0]
 
-    def illumination(self, steps: np.ndarray) -> np.ndarray:
+    def illumination(self, steps: ArrayLike) -> np.ndarray:
         """What a unit target in each direction puts into its map cell, on one receive antenna."""
-        return self._toward(self.inner(self.sent, self.sent), steps)
+        return self._pattern(self._by_lag(self.inner(self.sent, self.sent)), steps)
 
-    def noise_gain(self, steps: np.ndarray) -> np.ndarray:
+    def noise_gain(self, steps: ArrayLike) -> np.ndarray:
         """The power that unit noise on one receive antenna puts into each direction's map."""
-        return self._toward(self._noise_covariance, steps)
+        return self._pattern(self._noise_by_lag, steps)
 
     def _weigh(self, time_weights: np.ndarray, band_weights: np.ndarray) -> None:
         self.weights = time_weights, band_weights
-        self._noise_covariance = self.kernels.inner(self.sent, self.sent, time_weights**2, band_weights**2)
+        covariance = self.kernels.inner(self.sent, self.sent, time_weights**2, band_weights**2)
+        self._noise_by_lag = self._by_lag(covariance)
 
-    def _toward(self, covariance: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        vectors = toward(steps, self.grid.transmit_places)
-        floor = 1e-6 * covariance.trace().real  # an exact null of the beam must not divide by zero
-        return ((vectors.conj() @ covariance) * vectors).sum(axis=-1).real + floor
+    def _by_lag(self, covariance: np.ndarray) -> np.ndarray:
+        """(antennas,): the Fourier series of the beam pattern."""
+        return _lag_sums(len(covariance)) @ covariance.ravel()
+
+    def _pattern(self, by_lag: np.ndarray, steps: ArrayLike) -> np.ndarray:
+        return np.exp(np.multiply.outer(steps, self._lags)).dot(by_lag).real
+
+
+@functools.lru_cache(maxsize=4)
+def _lag_sums(antennas: int) -> np.ndarray:
+    """(antennas, antennas²): sums along each diagonal of a Hermitian matrix, and its mirror."""
+    counts = [2 * np.eye(antennas, k=lag).ravel() for lag in range(1, antennas)]
+    # A little more of the mean, since an exact null of the beam must not divide by zero.
+    return np.array([(1 + 1e-5) * np.eye(antennas).ravel(), *counts], complex)

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import native
-from .grid import Grid, toward
-from .twins import SHAPES, Twins
+from .grid import Grid, Position, toward
+from .twins import SHAPES, Model, Twins
 
 
 def kernels_for(grid: Grid, solver: str = "auto") -> Twins:
@@ -19,6 +19,7 @@ class Kernels(Twins):
         super().__init__(grid)
         config = grid.config
         self._plane = config.active_count, grid.symbols
+        self._echo_shape = grid.receive_antennas, *self._plane
         sizes = {"subcarriers": config.active_count, "symbols": grid.symbols}
         by_symbol = {
             "symbols": grid.symbols,
@@ -28,7 +29,17 @@ class Kernels(Twins):
             native.Job(f"radar_{name}", build, **sizes) for name in ("mix", "inner", "spread")
         )
         self._demodulate = native.Job("radar_demodulate", build, **by_symbol)
-        self._shapes = native.Job("radar_shapes", build, radians=grid.radians, **by_symbol)
+        self._shapes = native.Job(
+            "radar_shapes", build, radians=grid.radians, symbol_samples=config.symbol_samples, **by_symbol
+        )
+        self._fit = native.Job(
+            "radar_fit",
+            build,
+            antennas=grid.receive_antennas,
+            places=grid.receive_places,
+            cells=np.array(grid.cells),
+            **sizes,
+        )
         pairs = sorted((element, *pair) for pair, element in np.ndenumerate(grid.element_of))
         sides, half = len(grid.looks) // 2, (len(grid.places) + 1) // 2
         self._map = native.Job(
@@ -41,7 +52,7 @@ class Kernels(Twins):
             range=native.fft_plan(grid.ranges, grid.band_index),
             doppler=native.fft_plan(grid.symbols),
             pairs=np.array(pairs, np.int32),
-            turns=toward(grid.looks[sides:], grid.places[:half]).astype(np.complex64),
+            turns=toward(grid.places[:half], grid.looks[sides:]).astype(np.complex64),
         )
 
     def demodulate(
@@ -92,7 +103,7 @@ class Kernels(Twins):
         self, cube: np.ndarray, time_weights: np.ndarray, band_weights: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         assert cube.shape[1:] == self._plane == (len(band_weights), len(time_weights))
-        by_subcarrier, by_symbol = np.zeros_like(band_weights), np.zeros_like(time_weights)
+        by_subcarrier, by_symbol = (np.empty(size, np.float32) for size in self._plane)
         self._spread.run(
             planes=len(cube),
             cube=cube,
@@ -103,9 +114,27 @@ class Kernels(Twins):
         )
         return by_subcarrier, by_symbol
 
-    def shapes(self, planes: np.ndarray, turn: float) -> None:
-        assert len(planes) >= SHAPES and planes.shape[1:] == self._plane
-        self._shapes.run(turn=turn, drift=turn / self._grid.config.symbol_samples, planes=planes)
+    def shapes(self, sent: np.ndarray, position: Position, planes: np.ndarray) -> None:
+        assert len(planes) >= SHAPES and planes.shape[1:] == sent.shape[1:] == self._plane
+        step, turn, delay = position
+        self._shapes.run(antennas=len(sent), step=step, turn=turn, delay=delay, sent=sent, planes=planes)
+
+    def fit(self, model: Model, rest: np.ndarray, weights: tuple[np.ndarray, np.ndarray]) -> list[float]:
+        assert len(model.shapes) in (SHAPES, SHAPES + 1) and rest.shape == self._echo_shape
+        result = np.empty(4)
+        self._fit.run(
+            count=len(model.shapes),
+            step=model.step,
+            time_weights=weights[0],
+            band_weights=weights[1],
+            shapes=model.shapes,
+            probes=model.probes,
+            gram=model.gram.view(float),
+            rest=rest,
+            weights=model.weights.view(float),
+            result=result,
+        )
+        return result.tolist()
 
     def map(
         self,

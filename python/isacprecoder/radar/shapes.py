@@ -7,9 +7,9 @@ import numpy as np
 from ..config import Config
 from ..waveform import ofdm
 from ..waveform.ofdm import phasors
-from .grid import Position, centred, toward
+from .grid import Position, centred
 from .interval import Interval
-from .twins import SHAPES
+from .twins import SHAPES, new_cube
 
 REACH_SYMBOLS = 4  # how late an echo may be and still be placed
 _FARTHER_MARGIN = 1.25  # a farther range must explain this much more of the echo
@@ -30,16 +30,12 @@ def echo_shapes(interval: Interval, position: Position, ringing: bool) -> np.nda
         and whole < config.symbol_samples
         and abs(position.delay - whole) > 1e-3
     )
-    planes = np.empty((SHAPES + ringing, *interval.sent.shape[1:]), np.complex64)
-    departure = toward(position.step, grid.transmit_places)
-    beams = np.array([departure, grid.transmit_places * departure])
+    planes = new_cube(SHAPES + ringing, *interval.sent.shape[1:])
     if whole <= config.prefix_samples:
-        delayed = np.exp(-1j * position.delay * grid.radians)[:, None, None] * beams
-        interval.kernels.mix(delayed, interval.sent, planes[:2])
-        interval.kernels.shapes(planes, position.turn)
+        interval.kernels.shapes(interval.sent, position, planes)
     else:
-        delayed = np.exp(-1j * (position.delay - whole) * grid.radians)[:, None, None] * beams
-        spectra = interval.kernels.mix(delayed, interval.sent, planes[:2]).swapaxes(1, 2)
+        beams = interval.kernels.delayed_beams(position.step, position.delay - whole)
+        spectra = interval.kernels.mix(beams, interval.sent, planes[:2]).swapaxes(1, 2)
         plain, slope = (_late(config, samples, whole) for samples in ofdm.modulate(config, spectra))
         planes[1] = ofdm.demodulate(config, slope).T
         interval.kernels.shapes_from_samples(plain, planes, position.turn)

@@ -3,16 +3,36 @@
 A cube is complex64 and (planes, active subcarriers, symbols). Weights are float32.
 """
 
+import ctypes
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
 from ..waveform import ofdm
 from ..waveform.ofdm import phasors, power
-from .grid import Grid, centred, toward
+from .grid import Grid, Position, centred, toward
 
 SHAPES = 5
+
+
+class Model(NamedTuple):
+    """An echo near one position, as a weighted sum of shapes."""
+
+    step: float
+    shapes: np.ndarray  # a cube
+    probes: np.ndarray  # their moving part
+    gram: np.ndarray  # inner(probes, shapes)
+    weights: np.ndarray  # (shapes,): how much of each is subtracted
+
+
+def new_cube(planes: int, subcarriers: int, symbols: int) -> np.ndarray:
+    """Not cleared. It begins on a cache line, which makes the kernels faster."""
+    count = planes * subcarriers * symbols
+    memory = np.empty(count + 8, np.complex64)
+    skip = -ctypes.addressof(ctypes.c_char.from_buffer(memory)) % 64 // 8  # type: ignore[arg-type]
+    return memory[skip : skip + count].reshape(planes, subcarriers, symbols)
 
 
 class Twins:
@@ -55,14 +75,25 @@ class Twins:
         powers = power(cube).sum(axis=0)
         return powers @ time_weights, band_weights @ powers
 
-    def shapes(self, planes: np.ndarray, turn: float) -> None:
-        """From a still echo and its slope by direction, in the first two planes, fills in `SHAPES`."""
-        self.shapes_from_samples(ofdm.modulate(self._grid.config, planes[0].T), planes, turn)
+    def shapes(self, sent: np.ndarray, position: Position, planes: np.ndarray) -> None:
+        """Fills in the first `SHAPES` planes, for an echo that lies within the prefix."""
+        self.mix(self.delayed_beams(position.step, position.delay), sent, planes[:2])
+        self.shapes_from_samples(ofdm.modulate(self._grid.config, planes[0].T), planes, position.turn)
+
+    def delayed_beams(self, step: float, delay: float) -> np.ndarray:
+        """For `mix`: (active, 2, antennas), for the beam in a direction and its slope by direction."""
+        places = self._grid.transmit_places
+        departure = toward(step, places)
+        return toward(-delay, self._grid.radians.astype(float))[:, None, None] * [
+            departure,
+            places * departure,
+        ]
 
     def shapes_from_samples(self, windows: np.ndarray, planes: np.ndarray, turn: float) -> None:
         """The moving echo; its slopes by step, turn and delay; and what Doppler does within a symbol.
 
-        The first order of that is left to the fit, and the second is known.
+        The first order of that is left to the fit, and the second is known. `windows` holds the still echo's
+        samples, (symbols, fft_size), and the second plane its slope by step.
         """
         grid, config = self._grid, self._grid.config
         sample, symbol = centred(config.fft_size).astype(np.float32), centred(grid.symbols)
@@ -72,6 +103,33 @@ class Twins:
         planes[3] = planes[0] * grid.radians[:, None]
         planes[4] = ofdm.demodulate(config, windows * sample).T
         planes[:SHAPES] *= phasors(-turn * symbol)
+
+    def fit(self, model: Model, rest: np.ndarray, weights: tuple[np.ndarray, np.ndarray]) -> list[float]:
+        """One Gauss-Newton step, after which `model.weights` are those subtracted from `rest`.
+
+        Returns how far the echo is from the shapes' own in step, -turn and -delay; and the change's energy.
+        """
+        places = self._grid.receive_places
+        arrival = toward(model.step, places)
+        # Direction acts at the receiving array too, through a beam orthogonal to the main one.
+        normal, heard = len(places) * model.gram, self.inner(model.probes, rest, *weights)
+        normal[0, 0] = max(normal[0, 0].real, 1e-30)
+        normal[1, 1] += model.gram[0, 0] * (places @ places)
+        right = heard @ arrival.conj() + normal @ model.weights
+        right[1] += np.vdot(places * arrival, heard[0])
+        best, moves = _best_weights(normal, right, np.array(self._grid.cells) / 2)
+        change = best - model.weights
+        self.add(model, -change, rest)
+        model.weights[:] = best
+        return [*moves.tolist(), float((change.conj() @ normal @ change).real)]
+
+    def add(self, model: Model, weights: np.ndarray, cube: np.ndarray) -> None:
+        """Adds what the receive antennas hear of these amounts of the shapes."""
+        places = self._grid.receive_places
+        arrival = toward(model.step, places)
+        matrix = arrival[:, None] * weights
+        matrix[:, 0] += places * arrival * weights[1]
+        self.mix(matrix, model.shapes, cube, cube)
 
     def map(
         self,
@@ -87,6 +145,29 @@ class Twins:
         cells = fft.ifft2(products, (grid.symbols, grid.ranges), norm="forward").transpose(1, 0, 2)
         powers = power(toward(-grid.looks, grid.places).astype(np.complex64) @ cells) * scales[:, None]
         return powers, powers.max(axis=1)
+
+
+def _best_weights(normal: np.ndarray, right: np.ndarray, limits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The slopes may only move the echo: with free phases they would swallow a neighbouring target."""
+    count, amplitude = len(right), complex(right[0]) or 1e-30
+    unknowns = np.zeros((count, 2 * count - 3), complex)  # real ones, and the weights that each gives
+    for column, shape in enumerate((0, *range(4, count))):
+        unknowns[shape, 3 + 2 * column], unknowns[shape, 4 + 2 * column] = 1, 1j
+    for _ in range(3):
+        phase = amplitude / abs(amplitude)
+        unknowns[1, 0] = unknowns[2, 1] = unknowns[3, 2] = 1j * phase
+        real = (unknowns.conj().T @ normal @ unknowns).real
+        real += np.diag(1e-6 * real.diagonal() + 1e-9 * normal[0, 0].real)
+        weights = unknowns @ np.linalg.solve(real, (unknowns.conj().T @ right).real)
+        amplitude = complex(weights[0]) or 1e-30
+        if abs(amplitude / abs(amplitude) - phase) < 0.05:
+            break
+    wanted = (weights[1:4] / amplitude).imag
+    moves = np.clip(wanted, -limits, limits)
+    if (moves != wanted).any():
+        weights[1:4] = 1j * amplitude * moves
+        weights[0] = (right[0] - normal[0, 1:] @ weights[1:]) / normal[0, 0]
+    return weights, moves
 
 
 def correlate(grid: Grid, sent: np.ndarray, echo: np.ndarray) -> np.ndarray:

@@ -1,0 +1,104 @@
+"""Real frames, their echoes, and the radar's messages about them, with no flowgraph."""
+
+import functools
+import logging
+from pathlib import Path
+
+import numpy as np
+from gnuradio import isacprecoder as isac
+from gnuradio.isacprecoder.link.framer import Framer
+from gnuradio.isacprecoder.offline import synthesis
+from gnuradio.isacprecoder.radar.worker import Settings, Worker
+from gnuradio.isacprecoder.reporting import FaultLog
+from gnuradio.isacprecoder.waveform.output import default_window
+from scipy import fft
+
+from support import oracles
+
+RADIO = isac.Config.from_toml(Path(__file__).parents[2] / "examples" / "radio.toml")
+BOTH_FORMATS = [RADIO.replace(frame_format=1, true_peak=False), RADIO.replace(frame_format=2)]
+
+
+@functools.cache
+def precoder_for(config):
+    equaliser = "affine" if config.frame_format == 2 else "plain"
+    return isac.design_precoder(config, isac.rician_channel(config), equaliser=equaliser)
+
+
+@functools.cache
+def data_frames(config, count):
+    return frames_of(precoder_for(config), count)
+
+
+def frames_of(precoder, count):
+    """(antennas, samples), each frame full of other data."""
+    config, rng = precoder.config, np.random.default_rng(0)
+    framer = Framer(config, "qpsk", False, 1 << 20)
+    for user in range(config.users):
+        for _ in range(1 + count * framer.capacity(user) // 1000):
+            framer.put(user, rng.bytes(1000))
+    levels, window = np.ones(config.antennas), default_window(config)
+    frames = synthesis.frames(config, precoder.reference, precoder, framer, levels, window)
+    return np.hstack([next(frames).copy() for _ in range(count)])
+
+
+def delayed(stream, samples):
+    """An ideal band-limited delay, round the ends."""
+    return fft.ifft(fft.fft(stream) * turning(-samples * fft.fftfreq(stream.shape[-1])))
+
+
+def turning(turns):
+    return np.exp(2j * np.pi * (turns % 1).astype(np.float32))
+
+
+def noise(rng, shape):
+    """Of unit power."""
+    return rng.standard_normal((*shape, 2), np.float32).view(np.complex64)[..., 0] * np.float32(0.5**0.5)
+
+
+def reflection(config, sent, target, antennas, snr_db=30, symbols=None):
+    """Of a target at (range, velocity, angle), which stands `snr_db` over unit noise in a Hann map."""
+    range_m, velocity_mps, angle_deg = target
+    beam = oracles.steer(config.antennas, angle_deg).astype(np.complex64) @ sent
+    path = delayed(beam, 2 * range_m / 299_792_458 * config.sample_rate_hz)
+    path *= turning(-2 * velocity_mps / config.wavelength_m / config.sample_rate_hz * np.arange(len(path)))
+    gain = antennas * (symbols or config.frame_symbols) * config.fft_size / 1.5**2
+    path *= (10 ** (snr_db / 10) / gain / np.mean(np.abs(path) ** 2)) ** 0.5
+    phases = 2 * np.pi * config.receive_spacing * np.sin(np.radians(angle_deg)) * np.arange(antennas)
+    return np.exp(1j * phases).astype(np.complex64)[:, None] * path
+
+
+def leakage(rng, sent, antennas, level_db):
+    """With a random phase from each antenna to each, at `level_db` over unit noise in all."""
+    leaked = np.exp(2j * np.pi * rng.random((antennas, len(sent)))).astype(np.complex64) @ sent
+    return leaked * (10 ** (level_db / 10) / np.mean(np.abs(leaked) ** 2)) ** 0.5
+
+
+def new_worker(config, antennas, symbols=None, calibration=None, micro_doppler=False, **detection):
+    settings = Settings(
+        config=config,
+        receive_antennas=antennas,
+        symbols=symbols or config.frame_symbols,
+        loop_delay_ns=None,
+        lossless=True,
+        every=1,
+        micro_doppler=micro_doppler,
+        detection=detection,
+    )
+    return Worker(settings, calibration, FaultLog(logging.getLogger("radar")))
+
+
+def reports_of(config, sent, echo, **settings):
+    """What `radar_receiver` would publish, with what was sent a little ahead, as from a transmitter."""
+    worker, reports = new_worker(config, len(echo), **settings), []
+    junction = worker.junction
+    piece = junction.piece
+    junction.put_sent(sent, min(piece, sent.shape[1]), [])
+    for at in range(0, echo.shape[1], piece):
+        if more := (ahead := sent[:, at + piece : at + 2 * piece]).shape[1]:
+            junction.aligner.sent.append(ahead[:, :more])
+        else:
+            junction.end_sent()
+        junction.put_echo(part := echo[:, at : at + piece], part.shape[1], [])
+        assert worker.catch_up(lambda about, maps: reports.append(about))
+    return reports
