@@ -22,6 +22,8 @@ ISAC_INLINE inline void demodulate_symbols(const Demodulate job, int antenna, in
 {
     const Transform t = *job.transform;
     const Scalar* rows[lanes];
+    for (int symbol = first + lanes; symbol < std::min(first + 2 * lanes, job.symbols); symbol++)
+        prefetch(job.streams[antenna] + ptrdiff_t(symbol) * job.stride, t.size * sizeof(Scalar));
     for (int lane = 0; lane < lanes; lane++)
         rows[lane] = job.streams[antenna] + ptrdiff_t(first + std::min(symbol_in(lane), count - 1)) * job.stride;
     read_rows(rows, t.size, [&](int i, Complex value) ISAC_INLINE { put(work[i], value); });
@@ -60,75 +62,121 @@ ISAC_JOB(Shapes,
 
 constexpr double full_turn = 6.283185307179586;
 
-// The first two planes become the beam toward the target, and its slope by direction.
-void form_beams(const Shapes& job, Scalar* matrix)
+// An FFT window holds the end of one symbol up to `split`, and from there the next, `back` symbols ago.
+class Shaper
 {
-    for (int antenna = 0; antenna < job.antennas; antenna++) {
-        const float place = antenna - (job.antennas - 1) / 2.f;
-        const float cosine = std::cos(job.step * place), sine = std::sin(job.step * place);
-        matrix[antenna] = { cosine, sine }, matrix[job.antennas + antenna] = { place * cosine, place * sine };
+public:
+    explicit Shaper(const Shapes& job) : job(job), t(*job.transform), plane(ptrdiff_t(t.active) * job.symbols)
+    {
+        const int past_prefix = std::max<int>(std::nearbyint(job.delay) - (job.symbol_samples - t.size), 0);
+        back = past_prefix / job.symbol_samples, split = past_prefix % job.symbol_samples;
+        late = past_prefix > 0;
     }
-    const ptrdiff_t plane = ptrdiff_t(job.transform->active) * job.symbols;
-    for (ptrdiff_t at = 0; at < plane; at += job.symbols)
-        mix_row(matrix, 2, job.antennas, job.symbols, plane, job.sent + at, nullptr, job.planes + at);
-}
 
-ISAC_INLINE inline void
-shape_symbols(const Shapes job, int first, int count, const Scalar* delays, Complex* echo, Complex* ramped)
-{
-    const Transform t = *job.transform;
-    const ptrdiff_t plane = ptrdiff_t(t.active) * job.symbols;
-    Real place, turns;
-    for (int lane = 0; lane < lanes; lane++) {
-        place[lane] = first + symbol_in(lane) - (job.symbols - 1) / 2.f;
-        const double all_turns = -job.turn / full_turn * place[lane];
-        turns[lane] = all_turns - int64_t(all_turns);
+    size_t scratch_bytes() const
+    {
+        return 3 * t.length * sizeof(Complex) + (2 * t.active + 2 * job.antennas) * sizeof(Scalar);
     }
-    const Complex doppler = phasor(turns);
 
-    for (int i = 0; i < t.size; i++)
-        put(echo[i], Complex{});
-    Scalar* at = job.planes + first;
-    for (int subcarrier = 0; subcarrier < t.active; subcarrier++, at += job.symbols) {
-        const Complex path = doppler * delays[subcarrier];
-        put(echo[t.positions[subcarrier]], load_symbols(at, count) * path);
-        store_symbols(at + plane, load_symbols(at + plane, count) * path, count);
+    void run(Complex* work) const
+    {
+        Scalar* delays = reinterpret_cast<Scalar*>(work + 3 * t.length);
+        for (int i = 0; i < 2 * t.active; i++) {
+            const double angle = ((back + i / t.active) * job.symbol_samples - job.delay) * job.radians[i % t.active];
+            delays[i] = { float(std::cos(angle)), float(std::sin(angle)) };
+        }
+        form_beams(delays + 2 * t.active);
+        // Backward, since each vector's shapes replace beams that later symbols need.
+        for (int first = (job.symbols - 1) / lanes * lanes; first >= 0; first -= lanes)
+            if (job.symbols - first >= lanes)
+                shape(first, lanes, delays, work);
+            else
+                shape(first, job.symbols - first, delays, work);
     }
-    inverse_fft(t, echo);
-    const float drift = job.turn / job.symbol_samples, scale = 1.f / t.size, middle = (t.size - 1) / 2.f;
-    for (int i = 0; i < t.size; i++) {
-        const float sample = i - middle, angle = sample * drift;
-        put(ramped[i], echo[i] * (sample * scale));
-        put(echo[i], echo[i] * ((1 - angle * angle / 2) * scale));
+
+private:
+    // The first two planes become the beam toward the target, and its slope by direction.
+    void form_beams(Scalar* matrix) const
+    {
+        for (int antenna = 0; antenna < job.antennas; antenna++) {
+            const float place = antenna - (job.antennas - 1) / 2.f;
+            const float cosine = std::cos(job.step * place), sine = std::sin(job.step * place);
+            matrix[antenna] = { cosine, sine }, matrix[job.antennas + antenna] = { place * cosine, place * sine };
+        }
+        for (ptrdiff_t at = 0; at < plane; at += job.symbols)
+            mix_row(matrix, 2, job.antennas, job.symbols, plane, job.sent + at, nullptr, job.planes + at);
     }
-    forward_fft(t, echo);
-    forward_fft(t, ramped);
-    at = job.planes + first;
-    for (int subcarrier = 0; subcarrier < t.active; subcarrier++, at += job.symbols) {
-        const Complex& value = echo[t.positions[subcarrier]];
-        store_symbols(at, value, count);
-        store_symbols(at + 2 * plane, value * place, count);
-        store_symbols(at + 3 * plane, value * job.radians[subcarrier], count);
-        store_symbols(at + 4 * plane, ramped[t.positions[subcarrier]], count);
+
+    // Symbols from `first` on, as samples. Before the interval, the first repeats for want of better.
+    ISAC_INLINE void modulate(const Scalar* beam, int first, int count, const Scalar* delays, Complex* samples) const
+    {
+        for (int i = 0; i < t.size; i++)
+            put(samples[i], Complex{});
+        for (int subcarrier = 0; subcarrier < t.active; subcarrier++, beam += job.symbols) {
+            Scalar early[lanes];
+            for (int i = 0; first < 0 && i < count; i++)
+                early[i] = beam[std::max(first + i, 0)];
+            put(samples[t.positions[subcarrier]], load_symbols(first < 0 ? early : beam + first, count) * delays[subcarrier]);
+        }
+        inverse_fft(t, samples);
     }
-}
+
+    void late_windows(const Scalar* beam, int first, int count, const Scalar* delays, Complex* samples, Complex* spare) const
+    {
+        modulate(beam, first - back, count, delays, samples);
+        modulate(beam, first - back - 1, count, delays + t.active, spare);
+        std::copy_n(spare, std::min(split, t.size), samples);
+    }
+
+    ISAC_INLINE void shape(int first, int count, const Scalar* delays, Complex* echo) const
+    {
+        Real place, turns;
+        for (int lane = 0; lane < lanes; lane++) {
+            place[lane] = first + symbol_in(lane) - (job.symbols - 1) / 2.f;
+            const double all_turns = -job.turn / full_turn * place[lane];
+            turns[lane] = all_turns - int64_t(all_turns);
+        }
+        const Complex doppler = phasor(turns);
+        const float drift = job.turn / job.symbol_samples, scale = 1.f / t.size, middle = (t.size - 1) / 2.f;
+        Complex *ramped = echo + t.length, *slope = ramped + t.length;
+        if (late) {
+            late_windows(job.planes, first, count, delays, echo, ramped);
+            late_windows(job.planes + plane, first, count, delays, slope, ramped);
+            forward_fft(t, slope);
+        } else {
+            modulate(job.planes, first, count, delays, echo);
+        }
+        for (int i = 0; i < t.size; i++) {
+            const float sample = i - middle, angle = sample * drift;
+            const Complex value = echo[i] * doppler;
+            put(ramped[i], value * (sample * scale));
+            put(echo[i], value * ((1 - angle * angle / 2) * scale));
+        }
+        forward_fft(t, echo);
+        forward_fft(t, ramped);
+        Scalar* at = job.planes + first;
+        for (int subcarrier = 0; subcarrier < t.active; subcarrier++, at += job.symbols) {
+            const int position = t.positions[subcarrier];
+            const Complex sloped = late ? slope[position] * scale : load_symbols(at + plane, count) * delays[subcarrier];
+            store_symbols(at, echo[position], count);
+            store_symbols(at + plane, sloped * doppler, count);
+            store_symbols(at + 2 * plane, echo[position] * place, count);
+            store_symbols(at + 3 * plane, echo[position] * job.radians[subcarrier], count);
+            store_symbols(at + 4 * plane, ramped[position], count);
+        }
+    }
+
+    const Shapes job;
+    const Transform t;
+    const ptrdiff_t plane;
+    int back, split;
+    bool late;
+};
 
 int radar_shapes(const Shapes& job)
 {
-    const Transform& t = *job.transform;
-    const size_t bytes = 2 * t.length * sizeof(Complex) + (t.active + 2 * job.antennas) * sizeof(Scalar);
-    parallel_for(1, 1, bytes, [&](int, void* scratch) {
-        Complex* work = static_cast<Complex*>(scratch);
-        Scalar* delays = reinterpret_cast<Scalar*>(work + 2 * t.length);
-        for (int subcarrier = 0; subcarrier < t.active; subcarrier++) {
-            const double angle = -job.delay * job.radians[subcarrier];
-            delays[subcarrier] = { float(std::cos(angle)), float(std::sin(angle)) };
-        }
-        form_beams(job, delays + t.active);
-        for_vectors(job.symbols, [&](int first, int count) ISAC_INLINE {
-            shape_symbols(job, first, count, delays, work, work + t.length);
-        });
-    });
+    parallel_for(1, 1, Shaper(job).scratch_bytes(),
+                 [&](int, void* scratch) { Shaper(job).run(static_cast<Complex*>(scratch)); });
     return 0;
 }
 

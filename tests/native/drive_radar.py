@@ -33,8 +33,9 @@ def results(grid, kernels):
         yield kernels.inner(sent, right, *weights)
         yield kernels.inner(sent, right, grid.time_window, None)
     yield from kernels.spread(echo, *weights)
-    kernels.shapes(sent, Position(0.7, -2.1, 1.3), shapes)
-    yield from shapes.copy()
+    for delay in (1.9 * config.symbol_samples, config.prefix_samples + 2.2, config.symbol_samples + 1, -1.3):
+        kernels.shapes(sent, Position(0.7, -2.1, delay), shapes)
+        yield from shapes.copy()
     for planes, level in ((shapes[:5], 1), (shapes, 0.01)) if grid.symbols > 3 else ():  # the second is noise
         probes = planes + 0.01 * noise(*planes.shape)
         gram = kernels.inner(probes, planes, *weights)

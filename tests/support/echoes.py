@@ -10,7 +10,6 @@ from gnuradio.isacprecoder.link.framer import Framer
 from gnuradio.isacprecoder.offline import synthesis
 from gnuradio.isacprecoder.radar.worker import Settings, Worker
 from gnuradio.isacprecoder.reporting import FaultLog
-from gnuradio.isacprecoder.waveform.output import default_window
 from scipy import fft
 
 from support import oracles
@@ -37,8 +36,7 @@ def frames_of(precoder, count):
     for user in range(config.users):
         for _ in range(1 + count * framer.capacity(user) // 1000):
             framer.put(user, rng.bytes(1000))
-    levels, window = np.ones(config.antennas), default_window(config)
-    frames = synthesis.frames(config, precoder.reference, precoder, framer, levels, window)
+    frames = synthesis.frames(config, precoder.reference, precoder, framer, np.ones(config.antennas), 0)
     return np.hstack([next(frames).copy() for _ in range(count)])
 
 
@@ -72,6 +70,20 @@ def leakage(rng, sent, antennas, level_db):
     """With a random phase from each antenna to each, at `level_db` over unit noise in all."""
     leaked = np.exp(2j * np.pi * rng.random((antennas, len(sent)))).astype(np.complex64) @ sent
     return leaked * (10 ** (level_db / 10) / np.mean(np.abs(leaked) ** 2)) ** 0.5
+
+
+def detect(config, sent, echo, **settings):
+    return isac.detect_targets(config, *(oracles.symbols_of(config, each) for each in (sent, echo)), **settings)
+
+
+def assert_only(config, detections, targets, symbols=None, degrees=4):
+    """Exactly the targets, each within a fifth of a cell of range and velocity."""
+    rows = [each if isinstance(each, dict) else vars(each) for each in detections]
+    found = np.array([[row["range_m"], row["velocity_mps"], row["angle_deg"]] for row in rows])
+    assert len(found) == len(targets), found
+    limits = config.range_resolution_m / 5, config.velocity_resolution_mps(symbols) / 5, degrees
+    for target in targets:
+        assert (np.abs(found - target) < limits).all(axis=1).any(), (target, found)
 
 
 def new_worker(config, antennas, symbols=None, calibration=None, micro_doppler=False, **detection):

@@ -15,7 +15,9 @@ _AXES = {
 class radar_display(Block):
     """Shows either of `radar_receiver`'s maps, from the `map` port, with its detections marked.
 
-    Colours span `span_db` up from the noise. `max_velocity_mps` sets the first view; the mouse zooms.
+    Args:
+        span_db: The colours span this many dB, up from the noise.
+        max_velocity_mps: The first view reaches this far to each side of zero; the mouse zooms.
     """
 
     def __init__(self, *, span_db: float = 40.0, max_velocity_mps: float = 60.0) -> None:
@@ -35,6 +37,7 @@ class radar_display(Block):
         self._listen("map", self._take_map)
 
     def widget(self) -> pyqtgraph.GraphicsLayoutWidget:
+        """The Qt widget, to put in a layout."""
         return self._canvas
 
     def _take_map(self, message: Any) -> None:

@@ -35,6 +35,9 @@ class Background:
             (config.active_count, self.rows, self.rows), complex
         )  # the basis's Gram matrix
 
+        self.delay = 0.0  # of the strongest path, in samples, within half a symbol of zero
+        self.grid = grid
+
     def forget(self) -> None:
         self.channel[:] = self.evidence[:] = 0
 
@@ -53,7 +56,7 @@ class Clutter:
 
     Attributes:
         share: Of the echo's energy, the part that does not change within this interval.
-        is_new: Whether the background begins with this interval.
+        stir: The energy of that part's steady change, relative to it; 0 if noise could explain it.
     """
 
     def __init__(
@@ -73,9 +76,9 @@ class Clutter:
         inverse, heard = _inverse(self._gram), kernels.inner(basis, rest, time_weights, None)
         change = inverse @ heard
         changing = self._less(change, rest)
-        self._own_channel = background.channel + change
+        own_channel = background.channel + change
         moving = float(band_weights @ kernels.spread(changing, *weights)[0])
-        still = _energy(self._own_channel, self._gram @ self._own_channel, band_weights)
+        still = _energy(own_channel, self._gram @ own_channel, band_weights)
         self.share = still / (still + moving + 1e-30)
         self._noise = moving / (float(time_weights.sum() * band_weights.sum()) * len(rest))
 
@@ -83,11 +86,12 @@ class Clutter:
         ramp /= np.sqrt(time_weights @ ramp**2 / time_weights.sum())
         slope = kernels.inner(basis, changing, time_weights * ramp, None)
         within = _energy(inverse @ slope, slope, band_weights)
-        self.is_new = not background.evidence.any() or _energy(change, heard, band_weights) > _JUMP * within
-        if self.is_new:
+        if not background.evidence.any() or _energy(change, heard, band_weights) > _JUMP * within:
             background.forget()
-            background.channel += self._own_channel
+            background.channel += own_channel
+            background.delay = _strongest_delay(background.grid, self._gram @ own_channel)
             rest[:] = changing
+        self.stir = within / (still + 1e-30) if within > (0.03 + 4 * len(basis) / len(ramp)) * moving else 0.0
         self._prepare(weights)
 
     def reweigh(self, weights: tuple[np.ndarray, np.ndarray]) -> None:
@@ -107,13 +111,6 @@ class Clutter:
             (heard if with_slow_echoes is rest else self._heard(with_slow_echoes)) + drift
         )
         background.evidence = (background.evidence + self._gram) * (1 - 1 / _MEMORY_INTERVALS)
-
-    def strongest_delay(self, grid: Grid) -> float:
-        """Of the still paths, in samples, within half a symbol of zero."""
-        size, matched = grid.config.fft_size, (self._gram @ self._own_channel)[:, : grid.config.antennas]
-        padded = np.zeros((4 * size, *matched.shape[1:]), np.complex64)
-        padded[grid.config.active_frequencies] = matched
-        return float(size * fft.fftfreq(4 * size)[power(fft.ifft(padded, axis=0)).sum(axis=(1, 2)).argmax()])
 
     def _prepare(self, weights: tuple[np.ndarray, np.ndarray]) -> None:
         """The most likely change, given the evidence so far and that every path's gain may drift."""
@@ -141,6 +138,15 @@ class Clutter:
     def _less(self, channel: np.ndarray, cube: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         out = new_cube(*cube.shape) if out is None else out
         return self._kernels.mix(-channel.swapaxes(1, 2), self._basis, out, cube)
+
+
+def _strongest_delay(grid: Grid, matched: np.ndarray) -> float:
+    config, points = grid.config, 4 * grid.config.fft_size
+    padded = np.zeros((points, config.antennas, grid.receive_antennas), np.complex64)
+    padded[config.active_frequencies] = matched[:, : config.antennas]
+    return float(
+        config.fft_size * fft.fftfreq(points)[power(fft.ifft(padded, axis=0)).sum(axis=(1, 2)).argmax()]
+    )
 
 
 def _inverse(gram: np.ndarray) -> np.ndarray:

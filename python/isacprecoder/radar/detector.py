@@ -10,7 +10,8 @@ from .. import checks
 from ..config import MAX_ANTENNAS, SPEED_OF_LIGHT_MPS, Config
 from ..waveform.array import phase_step
 from ..waveform.calibration import Calibration
-from .background import Background
+from ..waveform.output import default_window
+from .background import Background, Clutter
 from .cfar import Cfar
 from .echoes import Echo
 from .grid import WINDOWS, Grid, Position, wrapped
@@ -22,15 +23,18 @@ from .search import Search, Seed
 from .twins import new_cube
 
 _SLOW_CELLS = 2.0
+_DOMINANT = 0.1  # of the received power
+_STIR = 1e-5
 _LEVELS = 1e-4, 1e4  # within which no sum of products leaves single precision
 
 
 class Outcome(NamedTuple):
-    maps: RadarMaps
+    maps: RadarMaps | None  # None if the leakage blinds this interval
     interval: Interval
     echoes: list[Echo]  # one per detection
     noise: float  # in the map
     level: float  # in proportion to the received power
+    still_delay: float  # of the background's strongest path, in samples
 
 
 class _Side:
@@ -80,6 +84,7 @@ class Detector:
             transmit = calibration.response(config)
             self._response = calibration.receive_response(config, receive_antennas)
         self._sent, self._echo = _Side("sent", transmit), _Side("echo", 1 / self._response)
+        self._stir = math.inf
         self.forget()
 
     def forget(self) -> None:
@@ -97,12 +102,19 @@ class Detector:
         delay_samples: float = 0.0,
         time_s: float = 0.0,
         gain_db: float = 0.0,
+        wary: bool = False,
     ) -> Outcome:
         """From a complex64 stream per antenna, which begins with an FFT window and has one every `stride`.
 
         `delay_samples` is the loop delay still in the echo, and `gain_db` is added to each detection's.
+        If `wary`, an interval that leakage blinds is not searched.
         """
         interval = self._interval(sent, echo, stride)
+        level = interval.energy / self._echo.scale**2 + 1e-300
+        still_delay = self._background.delay if self._background else 0.0
+        if wary and interval.clutter and self._is_blinded(interval.clutter, still_delay):
+            self.forget()
+            return Outcome(None, interval, [], 0.0, level, still_delay)
         search = Search(interval, Interference(interval, self._response), self._cfar, self._most)
         echoes = search.run(self._seeds, self._noise)
         self._noise = search.map.noise
@@ -114,7 +126,19 @@ class Detector:
         gain_db += 20 * (math.log10(self._sent.scale) - math.log10(self._echo.scale))
         detections = [self._describe(each, gain_db, offset_m, time_s) for each in echoes]
         maps = RadarMaps(interval, search.map, echoes, detections, self._zoom, offset_m)
-        return Outcome(maps, interval, echoes, self._noise, interval.energy / self._echo.scale**2 + 1e-300)
+        return Outcome(maps, interval, echoes, self._noise, level, still_delay)
+
+    def _is_blinded(self, clutter: Clutter, delay: float) -> bool:
+        """By leakage outside the clean part of the prefix, or that changes in the interval, as at a retune.
+
+        A strong slow target stirs it too, but goes on doing so.
+        """
+        stir, self._stir = self._stir, clutter.stir
+        if clutter.share < _DOMINANT:
+            return False
+        config = self.grid.config
+        latest = config.prefix_samples - (default_window(config) if clutter.share > 0.9 else 0)
+        return clutter.stir > max(_STIR, 100 * stir) or not -1 < delay < latest + 1
 
     def _interval(self, sent: Sequence[np.ndarray], echo: Sequence[np.ndarray], stride: int) -> Interval:
         grid = self.grid

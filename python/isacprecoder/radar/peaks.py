@@ -44,8 +44,11 @@ class PowerMap:
         self._rounding = _ROUNDING * interval.energy
         self.noise = max(float(sample[len(sample) // 2]) / np.log(2), 1e-3 * self._rounding, 1e-30)
 
-    def strongest_peak(self, echoes: Sequence[Echo]) -> Peak | None:
-        """The strongest that passes the CFAR test, and is not what is left of one of `echoes`."""
+    def strongest_peak(self, echoes: Sequence[Echo], ridges: bool) -> Peak | None:
+        """The strongest that passes the CFAR test, and is not what is left of one of `echoes`.
+
+        With `ridges`, as tones leave along their velocity, it must also stand out from its own row.
+        """
         peaks = self._peaks.ravel()
         cells = np.flatnonzero(peaks > max(self._cfar.lowest_threshold * self.noise, self._rounding))
         if not len(cells):
@@ -58,6 +61,8 @@ class PowerMap:
             looks = self._powers[rows, :, columns].argmax(axis=1)
             thresholds = self._cfar.thresholds(self._powers, rows, looks, columns)
             passed = peaks[batch] > thresholds
+            if ridges:
+                passed &= peaks[batch] > self._row_levels(rows, looks)
             if passed.any():
                 passed &= peaks[batch] > self._remains(echoes, rows, looks, columns)
             if passed.any():
@@ -96,6 +101,9 @@ class PowerMap:
         scores = power(sums.sum(axis=1)) / interval.illumination(steps)
         return Position(float(steps[scores.argmax()]), turn, delay)
 
+    def _row_levels(self, rows: np.ndarray, looks: np.ndarray) -> np.ndarray:
+        return _OVER_ROW_MEDIAN * np.sort(self._powers[rows, looks])[:, self._powers.shape[2] // 2]
+
     def _remains(
         self, echoes: Sequence[Echo], rows: np.ndarray, looks: np.ndarray, columns: np.ndarray
     ) -> np.ndarray:
@@ -123,8 +131,7 @@ class PowerMap:
         )
         # The reference may repeat. Whatever distorts it then spreads along the echo's own velocity, and its
         # image from I/Q imbalance along the opposite one.
-        medians = np.sort(self._powers[rows, looks])[:, grid.ranges // 2]
-        along = np.minimum(_OVER_ROW_MEDIAN * medians, REMAINS_BESIDE * strength)
+        along = np.minimum(self._row_levels(rows, looks), REMAINS_BESIDE * strength)
         return np.maximum(levels, along * (same_velocity | opposite_velocity)).max(axis=0)
 
 

@@ -1,5 +1,6 @@
 """Finding echoes one at a time, strongest first. Each is subtracted, and its sidelobes go with it."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from .interval import Interval
 from .peaks import NEAR_CELLS, REMAINS_BESIDE, Peak, PowerMap
 from .shapes import unfold
 
-_STEPS_PER_TARGET = 32  # the bound on an interval's work: steps of any fit, for each target allowed
+_STEPS_PER_TARGET = 24  # the bound on an interval's work: steps of any fit, for each target allowed
 _SPARE_TARGETS = 4
 _MOST_REMEDIES = 12  # tones found and changes of weights
 _MOST_SWEEPS = 12
@@ -53,13 +54,15 @@ class Search:
             self._noise = self.map.noise
             if self._steps_left <= 0 or len(thresholds) >= self._most:
                 break
-            peak = self.map.strongest_peak(self.echoes)
+            peak = self.map.strongest_peak(self.echoes, bool(self._interference.tones))
             position = peak and self.map.position_of(peak)
             if remedies < _MOST_REMEDIES and self._finds_interference(peak, position):
                 remedies += 1
                 self._allow_for_interference()
             elif peak and position and self._has_room_for(peak):
-                found = Echo(self._interval, unfold(self._interval, self.map.view, position))
+                # Until a strong echo is subtracted, its own sidelobes hide how strong it is.
+                snr = 10 * peak.power / self._noise if peak.power < 100 * self._noise else math.inf
+                found = Echo(self._interval, unfold(self._interval, self.map.view, position), snr)
                 thresholds[found] = peak.threshold
                 self._add(found)
                 self._settle(self._disturbed_by(found))
@@ -78,7 +81,9 @@ class Search:
         view = self.map.view
         if position and self._interference.find_tone(view, position.turn):
             return True
-        return (not peak or peak.power < _SURELY_AN_ECHO * self._noise) and self._interference.find(view)
+        # Leakage that is disturbed for a few symbols makes strong peaks too.
+        sure = peak and peak.power > _SURELY_AN_ECHO * self._noise and not self._interval.clutter
+        return not sure and self._interference.find(view)
 
     def _allow_for_interference(self) -> None:
         for echo in self.echoes:

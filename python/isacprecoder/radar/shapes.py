@@ -1,15 +1,12 @@
 """What one target makes of exactly what was sent, wherever its echo falls among the symbols."""
 
-import math
-
 import numpy as np
 
-from ..config import Config
 from ..waveform import ofdm
 from ..waveform.ofdm import phasors
 from .grid import Position, centred
 from .interval import Interval
-from .twins import SHAPES, new_cube
+from .twins import SHAPES, new_cube, stream_of
 
 REACH_SYMBOLS = 4  # how late an echo may be and still be placed
 _FARTHER_MARGIN = 1.25  # a farther range must explain this much more of the echo
@@ -31,14 +28,7 @@ def echo_shapes(interval: Interval, position: Position, ringing: bool) -> np.nda
         and abs(position.delay - whole) > 1e-3
     )
     planes = new_cube(SHAPES + ringing, *interval.sent.shape[1:])
-    if whole <= config.prefix_samples:
-        interval.kernels.shapes(interval.sent, position, planes)
-    else:
-        beams = interval.kernels.delayed_beams(position.step, position.delay - whole)
-        spectra = interval.kernels.mix(beams, interval.sent, planes[:2]).swapaxes(1, 2)
-        plain, slope = (_late(config, samples, whole) for samples in ofdm.modulate(config, spectra))
-        planes[1] = ofdm.demodulate(config, slope).T
-        interval.kernels.shapes_from_samples(plain, planes, position.turn)
+    interval.kernels.shapes(interval.sent, position, planes)
     if ringing:
         beam = interval.beam(position.step, interval.sent, grid.transmit_places)
         planes[-1] = _ringing(interval, beam, position.delay) * phasors(
@@ -64,7 +54,7 @@ def unfold(interval: Interval, cube: np.ndarray, position: Position) -> Position
     heard *= (time_weights * phasors(position.turn * np.arange(grid.symbols)))[:, None]
     padded = np.zeros((grid.symbols, period), np.complex64)  # as long as the stream, so that no lag copies it
     padded[:, config.prefix_samples :] = windows = ofdm.modulate(config, heard)
-    stream = _stream(config, samples, lags[-1])
+    stream = stream_of(config, samples, lags[-1])
 
     best, best_score = nearest, abs(np.vdot(windows, np.roll(samples, nearest, axis=-1))) ** 2
     if nearest > config.prefix_samples:
@@ -93,16 +83,3 @@ def _ringing(interval: Interval, beam: np.ndarray, delay: float) -> np.ndarray:
         across = (near >= 0).astype(np.float32) - (place >= round(delay))
         part += analysis @ (across * np.sinc(place - delay - near)).astype(np.complex64) @ jumps
     return result
-
-
-def _late(config: Config, symbols: np.ndarray, lag: int) -> np.ndarray:
-    """(symbols, fft_size): what the FFT windows hold when the symbols come `lag` samples late."""
-    stream = _stream(config, symbols, lag)
-    held = stream[len(stream) - lag - len(symbols) * config.symbol_samples : len(stream) - lag]
-    return held.reshape(len(symbols), -1)[:, config.prefix_samples :]
-
-
-def _stream(config: Config, symbols: np.ndarray, lead: int) -> np.ndarray:
-    """With prefixes, after at least `lead` samples that repeat the first symbol for want of better."""
-    earlier = np.repeat(symbols[:1], math.ceil(lead / config.symbol_samples), axis=0)
-    return ofdm.add_prefix(config, np.concatenate([earlier, symbols])).ravel()

@@ -4,35 +4,40 @@ The strongest return, which is the leakage if there is any, is the anchor. When 
 looks for where it went.
 """
 
-import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy import signal
 
 from ..config import Config
 from ..waveform.ofdm import finite_samples, phasors, power
 from .alignment import Pair
 from .detector import Outcome
+from .finding import hears_symbols, strongest_path
 from .shapes import REACH_SYMBOLS
 
 History = Callable[[bool], tuple[np.ndarray, int]]  # as Junction.sent_history
+# "realigned" is the first interval after a slip was mended, and "slipped" one that it spoilt.
+Verdict = Literal["aligned", "realigned", "slipped", "lost"]
 
 _FALL = 4  # in the anchor's SNR, from one interval to the next
 _LEAST_SNR, _MOST_SNR = 1e2, 1e6  # of an echo in the map; above the second, SNR varies with the data
 _MOST_CLUTTER_SNR = 1e2  # in one cell of the band
 _DOMINANT = 0.25  # of the received power
 _SAME_LAG_SAMPLES = 4.5  # chains are skewed by up to this, and drivers drop far more
-_LONGEST_PAUSE_S = 2.0
+_MOST_CREDIT = 5  # searches in quick succession; each second of signal earns one more
+_PATIENCE = 2  # searches that find nothing, as in the silence of an underflow, before the anchor is given up
 
 
 class Return(NamedTuple):
+    """All that comes back from one range."""
+
     delay: float  # samples, from zero range
     turn: float
     snr: float
     share: float  # of the received power
     level: float  # the received power
+    parts: int = 1  # echoes
 
 
 class SlipWatch:
@@ -48,126 +53,124 @@ class SlipWatch:
         self._cell = config.sample_rate_hz / config.bandwidth_hz
         self._anchor: Return | None = None
         self._on_trial = self._failed = 0  # a change in `slip` that the next interval must bear out
-        self._lost = self._saw_far = False
-        self._pause = self._next_search = 0.0
+        self._far_returns = self._fruitless = self._spoilt_until = 0
+        self._credit: float = _MOST_CREDIT
+        self._lost = False
 
-    def review(self, pair: Pair, outcome: Outcome, offset: float, history: History) -> str:
-        """ "aligned"; "realigned", the first interval after a slip was mended; "slipped"; or "lost".
-
-        `offset` is the loop delay still in the pair's echo, in samples.
-        """
-        returns = self._returns(outcome, offset)
-        saw_far, self._saw_far = self._saw_far, any(each.past_prefix for each in outcome.maps.detections)
+    def review(self, pair: Pair, outcome: Outcome, offset: float, history: History) -> Verdict:
+        """`offset` is the loop delay still in the pair's echo, in samples."""
+        if pair.start < self._spoilt_until:
+            return self._doubt("slipped")
+        returns, anchor = self._returns(outcome, offset), self._anchor
         trial, self._on_trial = self._on_trial, 0
-        anchor = self._anchor
-        if anchor and _holds(anchor, returns, self._cell) and (trial or saw_far or not self._saw_far):
-            self._pause = 0 if trial else max(0, self._pause - pair.echo.shape[1] / 4)
-            return self._settle(returns, "realigned" if trial else "aligned")
+        self._credit = min(self._credit + pair.echo.shape[1] / self._config.sample_rate_hz, _MOST_CREDIT)
+        # A slip within an interval leaves the anchor in it, but splits it or adds a far ghost.
+        far = sum(each.delay > self._config.prefix_samples for each in returns)
+        had_far, self._far_returns = self._far_returns, far
+        held = next((each for each in returns if anchor and self._holds(anchor, each)), None)
+        if anchor and held and trial:
+            self._credit += 1
+            return self._settle(returns, "realigned")
         if anchor and trial:
             self.slip, self._failed = self.slip - trial, trial
-            return "lost" if self._lost else "slipped"
+            self._lost = anchor.share > _DOMINANT
+            return self._doubt("slipped")
+        if anchor and held and held.parts <= anchor.parts and far <= had_far and outcome.maps:
+            return self._settle(returns)
         if not (anchor or returns or self._hears_symbols(pair)):
             return self._settle(returns)
-        if pair.start < self._next_search and not trial:
-            return "lost" if self._lost else "aligned"
-        self._pause = min(
-            2 * self._pause + pair.echo.shape[1], _LONGEST_PAUSE_S * self._config.sample_rate_hz
-        )
-        self._next_search = pair.start + self._pause
-        verdict = self._search(pair, outcome.level, returns, offset, history)
+        if self._credit < 1:
+            return self._settle(returns) if held else self._doubt("aligned")
+        self._credit -= 1
+        verdict = self._search(pair, outcome, returns, offset, history)
         return "realigned" if trial and verdict == "aligned" else verdict
 
     def _search(
-        self, pair: Pair, level: float, returns: list[Return], offset: float, history: History
-    ) -> str:
+        self, pair: Pair, outcome: Outcome, returns: list[Return], offset: float, history: History
+    ) -> Verdict:
         config, anchor = self._config, self._anchor
-        known = anchor or (returns[0] if returns else Return(0, 0, 0, 0, level))
-        half = pair.echo.shape[1] // 2  # the later half, which a slip within this interval has reached
         sent, begin = history(self._lost or not (anchor or returns))
         if begin > pair.start:  # the radar has fallen too far behind to judge
-            return "lost" if self._lost else "aligned"
-        due = pair.start + half - begin - offset  # where in `sent` a path of no length would begin
-        heard = finite_samples(pair.echo[power(pair.echo[:, half::16]).sum(axis=1).argmax(), half:])
-        heard *= phasors(known.turn / config.symbol_samples * np.arange(len(heard)))
-        place, share = strongest_path(sent, heard, due - known.delay)
-        delay = due - place
-        if share and abs(delay - known.delay) < _SAME_LAG_SAMPLES:
+            return self._doubt("aligned")
+        last = pair.echo.shape[1] * 3 // 4  # a slip within this interval has reached its last quarter
+        due = pair.start + last - begin - offset  # where in `sent` a path of no length would begin
+        heard = finite_samples(
+            pair.echo[power(finite_samples(pair.echo[:, last::16])).sum(1).argmax(), last:]
+        )
+
+        def locate(known: Return) -> tuple[float, float]:
+            turned = heard * phasors(known.turn / config.symbol_samples * np.arange(len(heard)))
+            place, share = strongest_path(sent, turned, due - known.delay)
+            return due - place, share
+
+        still = Return(0, 0, 0, 0, outcome.level)
+        known = anchor or (returns[0] if returns else still)
+        if known.share < _DOMINANT and self._hears_symbols(pair):  # far more is heard than is explained
+            delay, share = locate(still)
+            if share > _DOMINANT and (self._is_impossible(delay) or not outcome.maps):
+                self._anchor = None
+                return self._try(round(delay), pair.start + last)
+        delay, share = locate(known)
+        if share and abs(delay - known.delay) < _SAME_LAG_SAMPLES and (anchor or outcome.maps):
             return self._settle(returns)
 
-        early = bool(share) and delay < -2 * self._cell
-        impossible = early or (bool(share) and delay > REACH_SYMBOLS * config.symbol_samples)
-        still = abs(known.turn) * pair.echo.shape[1] < config.symbol_samples
-        same_level = 0.5 < level / known.level < 2
-        leakage = still and known.share > _DOMINANT and same_level and abs(known.delay) < 2 * self._cell
-        if anchor:
-            shift = round(delay - anchor.delay) if share and (leakage or (impossible and same_level)) else 0
+        is_still = abs(known.turn) * pair.echo.shape[1] < config.symbol_samples
+        leakage = is_still and known.share > _DOMINANT
+        impossible = bool(share) and self._is_impossible(delay)
+        if not anchor:
+            if leakage and share > _DOMINANT and (impossible or not outcome.maps):
+                return self._try(round(delay), pair.start + last)
         else:
-            shift = round(delay) if impossible and still and share > _DOMINANT else 0
-        if shift and shift != self._failed:
-            self.slip, self._on_trial = self.slip + shift, shift
-            return "lost" if self._lost else "slipped"
-        self._failed = 0
-        if early or (anchor and leakage):
+            # A simulated target may jump, but then its level changes or its new range is possible.
+            leakage = leakage and abs(anchor.delay) < 2 * self._cell
+            level = outcome.level / anchor.level
+            shift = round(delay - anchor.delay)
+            if share and (leakage or impossible) and 0.2 < level < 2 and shift != self._failed:
+                return self._try(shift, pair.start + last)
+            self._fruitless += 1
+            if leakage and 0.5 < level < 2:
+                self._lost = True
+                return "lost"
+            if not share and self._fruitless < _PATIENCE:
+                return self._doubt("aligned")
+        if impossible and delay < 0:
             self._lost = True
             return "lost"
         return self._settle(returns)
 
-    def _settle(self, returns: list[Return], verdict: str = "aligned") -> str:
-        self._anchor, self._lost, self._failed = returns[0] if returns else None, False, 0
+    def _try(self, shift: int, seen_at: int) -> Verdict:
+        self._spoilt_until = seen_at - shift  # an earlier interval's echo would begin before the slip
+        self.slip, self._on_trial = self.slip + shift, shift
+        return self._doubt("slipped")
+
+    def _doubt(self, verdict: Verdict) -> Verdict:
+        return "lost" if self._lost else verdict
+
+    def _settle(self, returns: list[Return], verdict: Verdict = "aligned") -> Verdict:
+        self._anchor = returns[0] if returns else None
+        self._lost, self._failed, self._fruitless = False, 0, 0
         return verdict
 
-    def _returns(self, outcome: Outcome, offset: float) -> list[Return]:
-        """Strongest first. Echoes at one range count as one, since leakage makes several."""
-        interval, returns = outcome.interval, []
-        if (clutter := interval.clutter) and clutter.share > _DOMINANT:
-            anchor = self._anchor
-            known = anchor and anchor.share > _DOMINANT and not clutter.is_new
-            delay = anchor.delay if anchor and known else clutter.strongest_delay(interval.grid) - offset
-            snr = min(clutter.share / max(1 - clutter.share, 1e-9), _MOST_CLUTTER_SNR)
-            returns.append(Return(delay, 0, snr, clutter.share, outcome.level))
-        for echo in outcome.echoes:
-            near = [
-                each for each in outcome.echoes if abs(each.position.delay - echo.position.delay) < self._cell
-            ]
-            snr = sum(each.strength for each in near) / outcome.noise
-            share = sum(each.energy for each in near) / interval.energy
-            if snr > _LEAST_SNR:
-                _, turn, delay = echo.position
-                returns.append(Return(delay - offset, turn, min(snr, _MOST_SNR), share, outcome.level))
-        return returns
+    def _holds(self, anchor: Return, found: Return) -> bool:
+        return abs(found.delay - anchor.delay) < self._cell and _FALL * found.snr > anchor.snr
+
+    def _is_impossible(self, delay: float) -> bool:
+        return not -2 * self._cell < delay < REACH_SYMBOLS * self._config.symbol_samples
 
     def _hears_symbols(self, pair: Pair) -> bool:
-        """By their prefixes, which repeat wherever they lie."""
-        config, samples = self._config, pair.echo[0, : 1 << 14]
-        with np.errstate(over="ignore", invalid="ignore"):
-            repeated = abs(np.vdot(samples[config.fft_size :], samples[: -config.fft_size]))
-            whole = np.vdot(samples, samples).real
-        return bool(repeated > 0.8 * _DOMINANT * config.prefix_samples / config.symbol_samples * whole)
+        return hears_symbols(self._config, pair.echo[0, -(1 << 14) :], _DOMINANT)
 
-
-def strongest_path(sent: np.ndarray, heard: np.ndarray, expected: float) -> tuple[int, float]:
-    """Where in `sent` (antennas, samples) `heard` begins, and the share of it that this explains, or 0.
-
-    The reference repeats, so several places may do about as well. The nearest to `expected` is then taken.
-    """
-    sent = finite_samples(sent)
-    some = sent[:, :: 1 + 2 * (sent.shape[1] >> 15)].astype(complex)
-    variances, directions = np.linalg.eigh(some @ some.conj().T / some.shape[1])
-    energy = float(power(heard.astype(complex)).sum())
-    if not (energy and variances[-1]):
-        return 0, 0.0
-    # Streams that are uncorrelated explain shares that add up.
-    whitening = directions.conj().T / np.sqrt(len(heard) * (variances + 1e-3 * variances[-1]))[:, None]
-    probe = (heard[::-1].conj() / math.sqrt(energy)).astype(np.complex64)
-    shares = np.zeros(sent.shape[1] + len(heard) - 1, np.float32)
-    for weights in whitening.astype(np.complex64):
-        shares += power(signal.oaconvolve(weights @ sent, probe))
-    best = float(shares.max())
-    if best < 3 * float(shares.mean()) or best * len(heard) < 2 * len(sent) + 40:
-        return 0, 0.0
-    places = signal.find_peaks(np.pad(shares, 1), best - 0.2 * max(min(best, 1 - best), 0.01))[0] - len(heard)
-    return int(places[np.abs(places - expected).argmin()]), best
-
-
-def _holds(anchor: Return, returns: list[Return], cell: float) -> bool:
-    return any(abs(each.delay - anchor.delay) < cell and _FALL * each.snr > anchor.snr for each in returns)
+    def _returns(self, outcome: Outcome, offset: float) -> list[Return]:
+        """Strongest first."""
+        interval, returns = outcome.interval, []
+        if (clutter := interval.clutter) and clutter.share > _DOMINANT:
+            snr = min(clutter.share / max(1 - clutter.share, 1e-9), _MOST_CLUTTER_SNR)
+            returns.append(Return(outcome.still_delay - offset, 0, snr, clutter.share, outcome.level))
+        for echo in outcome.echoes:
+            _, turn, delay = echo.position
+            near = [each for each in outcome.echoes if abs(each.position.delay - delay) < self._cell]
+            snr = min(sum(each.strength for each in near) / outcome.noise, _MOST_SNR)
+            share = sum(each.energy for each in near) / interval.energy
+            if snr > _LEAST_SNR:
+                returns.append(Return(delay - offset, turn, snr, share, outcome.level, len(near)))
+        return returns

@@ -4,12 +4,14 @@ A cube is complex64 and (planes, active subcarriers, symbols). Weights are float
 """
 
 import ctypes
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
+from ..config import Config
 from ..waveform import ofdm
 from ..waveform.ofdm import phasors, power
 from .grid import Grid, Position, centred, toward
@@ -76,29 +78,22 @@ class Twins:
         return powers @ time_weights, band_weights @ powers
 
     def shapes(self, sent: np.ndarray, position: Position, planes: np.ndarray) -> None:
-        """Fills in the first `SHAPES` planes, for an echo that lies within the prefix."""
-        self.mix(self.delayed_beams(position.step, position.delay), sent, planes[:2])
-        self.shapes_from_samples(ofdm.modulate(self._grid.config, planes[0].T), planes, position.turn)
+        """Fills in the echo; its slopes by step, turn and delay; and what Doppler does within a symbol.
 
-    def delayed_beams(self, step: float, delay: float) -> np.ndarray:
-        """For `mix`: (active, 2, antennas), for the beam in a direction and its slope by direction."""
-        places = self._grid.transmit_places
-        departure = toward(step, places)
-        return toward(-delay, self._grid.radians.astype(float))[:, None, None] * [
-            departure,
-            places * departure,
-        ]
-
-    def shapes_from_samples(self, windows: np.ndarray, planes: np.ndarray, turn: float) -> None:
-        """The moving echo; its slopes by step, turn and delay; and what Doppler does within a symbol.
-
-        The first order of that is left to the fit, and the second is known. `windows` holds the still echo's
-        samples, (symbols, fft_size), and the second plane its slope by step.
+        The first order of that is left to the fit, and the second is known.
         """
-        grid, config = self._grid, self._grid.config
+        grid, config, (step, turn, delay) = self._grid, self._grid.config, position
+        departure = toward(step, grid.transmit_places)
+        beams = toward(round(delay) - delay, grid.radians)[:, None, None] * [
+            departure,
+            grid.transmit_places * departure,
+        ]
+        spectra = self.mix(beams, sent, planes[:2]).swapaxes(1, 2)
+        windows, slope = (_late(config, samples, round(delay)) for samples in ofdm.modulate(config, spectra))
         sample, symbol = centred(config.fft_size).astype(np.float32), centred(grid.symbols)
         drift = sample * np.float32(turn / config.symbol_samples)
         planes[0] = ofdm.demodulate(config, windows * (1 - drift**2 / 2)).T
+        planes[1] = ofdm.demodulate(config, slope).T
         planes[2] = planes[0] * symbol.astype(np.float32)
         planes[3] = planes[0] * grid.radians[:, None]
         planes[4] = ofdm.demodulate(config, windows * sample).T
@@ -168,6 +163,21 @@ def _best_weights(normal: np.ndarray, right: np.ndarray, limits: np.ndarray) -> 
         weights[1:4] = 1j * amplitude * moves
         weights[0] = (right[0] - normal[0, 1:] @ weights[1:]) / normal[0, 0]
     return weights, moves
+
+
+def _late(config: Config, symbols: np.ndarray, lag: int) -> np.ndarray:
+    """(symbols, fft_size): what the FFT windows hold when the symbols come `lag` samples late."""
+    if lag <= config.prefix_samples:
+        return np.roll(symbols, lag, axis=-1)
+    stream = stream_of(config, symbols, lag)
+    held = stream[len(stream) - lag - len(symbols) * config.symbol_samples : len(stream) - lag]
+    return held.reshape(len(symbols), -1)[:, config.prefix_samples :]
+
+
+def stream_of(config: Config, symbols: np.ndarray, lead: int) -> np.ndarray:
+    """With prefixes, after at least `lead` samples that repeat the first symbol for want of better."""
+    earlier = np.repeat(symbols[:1], math.ceil(lead / config.symbol_samples), axis=0)
+    return ofdm.add_prefix(config, np.concatenate([earlier, symbols])).ravel()
 
 
 def correlate(grid: Grid, sent: np.ndarray, echo: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ from .alignment import Aligner, Pair
 from .detector import Detector
 from .junction import Junction
 from .maps import RadarMaps
-from .slips import SlipWatch
+from .slips import SlipWatch, Verdict
 
 _BACKLOG_S = 0.02  # a radio may bring this much at once
 _DRAWING_SHARE = 0.25  # of the time, unless no interval may be skipped
@@ -138,35 +138,42 @@ class Worker:
         config, offset = self._settings.config, pair.delay_samples + calibrated.guard
         sent, echo = (list(streams[:, config.prefix_samples :]) for streams in (pair.sent, pair.echo))
         try:
-            outcome = calibrated.detector.detect(sent, echo, config.symbol_samples, offset, pair.time_s)
+            outcome = calibrated.detector.detect(
+                sent, echo, config.symbol_samples, offset, pair.time_s, wary=True
+            )
         except ValueError as error:
             self._faults.refuse("an interval", error)
             return
-        verdict, slip = "aligned", calibrated.watch.slip
+        verdict: Verdict = "aligned"
+        slip = calibrated.watch.slip
         if not pair.timed:
             verdict = calibrated.watch.review(pair, outcome, offset, self.junction.sent_history)
-        if calibrated.watch.slip != slip:
+        if verdict == "slipped" or calibrated.watch.slip != slip:
             calibrated.detector.forget()
+        if not (maps := outcome.maps) and verdict != "slipped":
+            verdict = "lost"
         self._note(verdict, calibrated.watch.slip)
 
         aligned = verdict in ("aligned", "realigned")
-        found = [dict(vars(detection)) for detection in outcome.maps.detections] if aligned else []
-        if self._settings.micro_doppler:
+        found = [dict(vars(detection)) for detection in maps.detections] if maps and aligned else []
+        if maps and self._settings.micro_doppler:
             for index, detection in enumerate(found):
-                detection["slow_time"] = outcome.maps.slow_time(index).astype(np.complex64).view(np.float32)
+                detection["slow_time"] = maps.slow_time(index).astype(np.complex64).view(np.float32)
         self._handled += 1
         about = {"start": pair.start, "time_s": pair.time_s, "aligned": aligned, **self._constants}
         began = time.monotonic()
         draw = aligned and (self._settings.lossless or began >= self._next_drawing)
-        if publish({**about, **self.statistics(), "detections": found}, outcome.maps if draw else None):
+        if publish({**about, **self.statistics(), "detections": found}, maps if draw else None):
             self._next_drawing = began + (time.monotonic() - began) / _DRAWING_SHARE
 
-    def _note(self, verdict: str, slip: int) -> None:
+    def _note(self, verdict: Verdict, slip: int) -> None:
         if verdict == "realigned":
             self._realigned += 1
             self._faults.note(
                 "realigned", f"the echo slipped, and is now taken {slip:+d} samples from its place"
             )
         elif verdict == "lost":
-            text = "alignment is lost: the echo no longer matches what was sent; calibrate, or start again"
+            text = (
+                "alignment is lost: the echo has slipped, or the radio was retuned; if this lasts, calibrate"
+            )
             self._faults.note("alignment", text, every_s=10)
