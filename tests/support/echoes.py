@@ -73,7 +73,9 @@ def leakage(rng, sent, antennas, level_db):
 
 
 def detect(config, sent, echo, **settings):
-    return isac.detect_targets(config, *(oracles.symbols_of(config, each) for each in (sent, echo)), **settings)
+    return isac.detect_targets(
+        config, *(oracles.symbols_of(config, each) for each in (sent, echo)), **settings
+    )
 
 
 def assert_only(config, detections, targets, symbols=None, degrees=4):

@@ -47,9 +47,9 @@ class SlipWatch:
         slip: Whole samples to add to the loop delay.
     """
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, symbols: int) -> None:
         self.slip = 0
-        self._config = config
+        self._config, self._symbols = config, symbols
         self._cell = config.sample_rate_hz / config.bandwidth_hz
         self._anchor: Return | None = None
         self._on_trial = self._failed = 0  # a change in `slip` that the next interval must bear out
@@ -73,7 +73,7 @@ class SlipWatch:
             return self._settle(returns, "realigned")
         if anchor and trial:
             self.slip, self._failed = self.slip - trial, trial
-            self._lost = anchor.share > _DOMINANT
+            self._lost = self._is_leakage(anchor)
             return self._doubt("slipped")
         if anchor and held and held.parts <= anchor.parts and far <= had_far and outcome.maps:
             return self._settle(returns)
@@ -101,7 +101,8 @@ class SlipWatch:
         def locate(known: Return) -> tuple[float, float]:
             turned = heard * phasors(known.turn / config.symbol_samples * np.arange(len(heard)))
             place, share = strongest_path(sent, turned, due - known.delay)
-            return due - place, share
+            # A much weaker path is another one. Noise outside the band counts here, and not in `known`.
+            return due - place, share if 4 * config.oversampling * share > known.share else 0
 
         still = Return(0, 0, 0, 0, outcome.level)
         known = anchor or (returns[0] if returns else still)
@@ -114,15 +115,17 @@ class SlipWatch:
         if share and abs(delay - known.delay) < _SAME_LAG_SAMPLES and (anchor or outcome.maps):
             return self._settle(returns)
 
-        is_still = abs(known.turn) * pair.echo.shape[1] < config.symbol_samples
-        leakage = is_still and known.share > _DOMINANT
         impossible = bool(share) and self._is_impossible(delay)
         if not anchor:
-            if leakage and share > _DOMINANT and (impossible or not outcome.maps):
+            if (
+                self._is_leakage(known._replace(delay=0))
+                and share > _DOMINANT
+                and (impossible or not outcome.maps)
+            ):
                 return self._try(round(delay), pair.start + last)
         else:
             # A simulated target may jump, but then its level changes or its new range is possible.
-            leakage = leakage and abs(anchor.delay) < 2 * self._cell
+            leakage = self._is_leakage(anchor)
             level = outcome.level / anchor.level
             shift = round(delay - anchor.delay)
             if share and (leakage or impossible) and 0.2 < level < 2 and shift != self._failed:
@@ -152,7 +155,12 @@ class SlipWatch:
         return verdict
 
     def _holds(self, anchor: Return, found: Return) -> bool:
-        return abs(found.delay - anchor.delay) < self._cell and _FALL * found.snr > anchor.snr
+        strong = _FALL * found.snr > anchor.snr and _FALL * found.share > anchor.share
+        return strong and abs(found.delay - anchor.delay) < self._cell
+
+    def _is_leakage(self, found: Return) -> bool:
+        still = abs(found.turn) * self._symbols < 1
+        return still and found.share > _DOMINANT and abs(found.delay) < 2 * self._cell
 
     def _is_impossible(self, delay: float) -> bool:
         return not -2 * self._cell < delay < REACH_SYMBOLS * self._config.symbol_samples

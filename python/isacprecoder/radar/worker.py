@@ -49,7 +49,7 @@ class _Calibrated:
         self.detector = Detector(
             config, settings.receive_antennas, settings.symbols, calibration=calibration, **settings.detection
         )
-        self.watch = SlipWatch(config)
+        self.watch = SlipWatch(config, settings.symbols)
         if delay_ns is None:
             delay_ns = calibration.loop_delay_ns if calibration else 0.0
         samples_per_ns = config.sample_rate_hz / 1e9
