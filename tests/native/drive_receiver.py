@@ -58,8 +58,9 @@ def drive(build):
         assert np.abs(found.symbols - wanted.symbols).max() < 5e-3
         assert found.link == wanted.link
 
-        layout = Layout(case[0])
-        constellation = DataCodec(layout, 0, *case[1], "numpy").constellation
+        codecs = [DataCodec(Layout(case[0]), 0, *case[1], each) for each in (build, "numpy")]
+        payload, constellation = rng.bytes(codecs[0].capacity), codecs[0].constellation
+        assert np.array_equal(*(codec.cells(payload, 9, found.symbols.shape) for codec in codecs))
         weights = [rng.random(size, np.float32) for size in found.symbols.shape[::-1]]
         signs = rng.choice(np.array([-1, 1], np.int8), found.symbols.size * constellation.bits)
         soft = [

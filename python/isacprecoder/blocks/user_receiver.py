@@ -9,7 +9,7 @@ from ..link.progress import Progress
 from ..link.receiver import Receiver, Report
 from ..sidecar.messages import Estimate, encode_estimate
 from ..sidecar.ordering import new_session
-from .base import Block, Buffers, checked_config
+from .base import Block, Buffers, buffer_samples, checked_config
 
 
 class user_receiver(Block):
@@ -35,7 +35,7 @@ class user_receiver(Block):
         self._wait_for_frame = self.progress.wait_for
         self._offer("packets", "symbols", "quality", "estimates")
         # GNU Radio makes the buffer before a block twice this long, so that calls into Python can be few.
-        self.set_output_multiple(config.frame_samples)
+        self.set_output_multiple(max(config.frame_samples, buffer_samples(config) // 4))
 
     def _started(self) -> None:
         self.set_output_multiple(1)  # the buffers are made, and no sample should wait for others

@@ -1,4 +1,4 @@
-"""The equaliser's two steps in NumPy: the specification of lib/receiver/equalise.cc, and its fallback."""
+"""The equaliser's two steps in NumPy: the specification of lib/link/equalise.cc, and its fallback."""
 
 import numpy as np
 

@@ -25,7 +25,7 @@ class Sounding(NamedTuple):
 
 
 class Sounder:
-    """`measure_head` for one layout, by the kernel in lib/receiver/sounding.cc unless `build` is "numpy"."""
+    """`measure_head` for one layout, by the kernel in lib/link/sounding.cc unless `build` is "numpy"."""
 
     def __init__(self, layout: Layout, build: str = "auto") -> None:
         self._layout, config = layout, layout.config

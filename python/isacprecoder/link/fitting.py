@@ -1,4 +1,4 @@
-"""Fitting a body's model to its known and decided rows. lib/receiver/fit.cc is the kernel."""
+"""Fitting a body's model to its known and decided rows. lib/link/fit.cc is the kernel."""
 
 import numpy as np
 

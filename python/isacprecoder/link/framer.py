@@ -112,14 +112,6 @@ class Framer:
         for sender in self._senders:
             sender.restart()
 
-    @property
-    def queues(self) -> list[Any]:
-        return [sender._stream for sender in self._senders]
-
-    @property
-    def codecs(self) -> list[Any]:
-        return [codecs[sender.mode] for codecs, sender in zip(self._codecs, self._senders, strict=True)]
-
     def write(
         self,
         outputs: Sequence[np.ndarray],

@@ -20,23 +20,20 @@ class Constellation:
         points = levels + 0j if bits == 1 else (levels[:, None] + 1j * levels).ravel()
         self.half_step = float(np.float32(1 / np.sqrt(np.mean(np.abs(points) ** 2))))
         self.points = (points * self.half_step).astype(np.complex64)
-        if 8 % bits == 0:
-            self._byte_points = self.points[
-                np.arange(256)[:, None] >> np.arange(8 - bits, -1, -bits) & 2**bits - 1
-            ]
 
-    def modulate(self, data: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
-        """Bytes to points, at the start of `out` if it is given. 64-QAM takes a multiple of three bytes."""
-        count = 8 * len(data) // self.bits
-        out = np.empty(count, np.complex64) if out is None else out[:count]
-        if 8 % self.bits == 0:
-            self._byte_points.take(data, axis=0, out=out.reshape(len(data), -1), mode="clip")
-        else:
-            a, b, c = data.reshape(-1, 3).T
-            self.points.take(
-                np.stack([a >> 2, a << 4 | b >> 4, b << 2 | c >> 6, c], axis=1).ravel() & 63, out=out
-            )
-        return out
+    def modulate(self, data: np.ndarray, cells: np.ndarray, build: str) -> None:
+        """(frames, a multiple of three bytes) to points, at the start of each row of `cells`."""
+        frames, size = data.shape
+        count = 8 * size // self.bits
+        if size % 3 or len(cells) != frames or cells.shape[1] < count:
+            raise ValueError("the bytes must come in threes, and the cells must have room for them")
+        if build != "numpy":
+            job = _job("map", build, self)
+            job.run(frames=frames, bytes=size, stride=cells.shape[1], data=data, cells=cells)
+            return
+        words = data.reshape(frames, -1, 3) @ np.array([1 << 16, 1 << 8, 1])
+        indices = words[..., None] >> np.arange(24 - self.bits, -1, -self.bits) & 2**self.bits - 1
+        cells[:, :count] = self.points[indices.reshape(frames, -1)]
 
     def nearest(self, symbols: np.ndarray) -> np.ndarray:
         axes = np.ascontiguousarray(symbols, np.complex64).view(np.float32)
@@ -68,7 +65,9 @@ class Constellation:
         if build != "numpy":
             soft_bits = np.empty(len(signs), np.int8)
             arrays = {"symbols": symbols, "weights": weights, "row_weights": row_weights, "signs": signs}
-            _demapper(self, build).run(rows=rows, active=active, scale=scale, soft_bits=soft_bits, **arrays)
+            _job("demap", build, self).run(
+                rows=rows, active=active, scale=scale, soft_bits=soft_bits, **arrays
+            )
             return soft_bits
         distances = [(symbols.real if self.bits == 1 else symbols.view(np.float32)) / self.half_step]
         for bit in range(self._axis_bits - 1, 0, -1):
@@ -81,8 +80,9 @@ class Constellation:
 
 
 @functools.cache
-def _demapper(constellation: Constellation, build: str) -> native.Job:
-    return native.Job("demap", build, bits=constellation.bits, half_step=constellation.half_step)
+def _job(kernel: str, build: str, of: Constellation) -> native.Job:
+    shape = {"points": of.points} if kernel == "map" else {"half_step": of.half_step}
+    return native.Job(kernel, build, bits=of.bits, **shape)
 
 
 @functools.cache

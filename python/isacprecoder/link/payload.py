@@ -52,8 +52,7 @@ class DataCodec:
         data = np.frombuffer(b"".join(payloads), np.uint8).reshape(len(payloads), -1)
         scrambled = self._scramblers[(first_frame + np.arange(len(data))) % len(self._scramblers)]
         scrambled[:, : self._channel_bytes] ^= self._code.encode(data) if self._code else data
-        for row, cells in zip(scrambled, frames, strict=True):
-            self.constellation.modulate(row, cells)
+        self.constellation.modulate(scrambled, frames, self._build)
 
     def cells(self, payload: bytes, frame: int, shape: tuple[int, ...]) -> np.ndarray:
         """What one payload is sent as, with the `shape` of the data cells."""

@@ -1,4 +1,4 @@
-"""Following the phase through every symbol of a body. lib/receiver/track.cc is the kernel.
+"""Following the phase through every symbol of a body. lib/link/track.cc is the kernel.
 
 The phase is a steady rate plus a random walk. Known rows give both; a Kalman smoother then weighs them
 against what each row's decisions say, so a quiet oscillator pays nothing for following a noisy one.

@@ -95,7 +95,7 @@ class Synchroniser:
         return Lock(start + round(delay), offset)
 
     def _best_alias(self, symbols: np.ndarray) -> tuple[float, complex]:
-        """The carrier offset in subcarriers, and its smoothness. lib/receiver/lock.cc is the kernel."""
+        """The carrier offset in subcarriers, and its smoothness. lib/link/lock.cc is the kernel."""
         config = self._config
         symbols = symbols * (1 / max(float(np.abs(symbols).max()), 1e-30))
         turn = np.angle(np.vdot(symbols[0], symbols[1]) - np.vdot(symbols[2], symbols[3]))

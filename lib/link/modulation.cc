@@ -1,4 +1,4 @@
-// The twin of `Constellation.soft_bits` in link/modulation.py.
+// The twins of `Constellation.modulate` and `soft_bits` in link/modulation.py.
 #include "base/bytes.h"
 #include "base/kernel.h"
 #include "cells.h"
@@ -6,7 +6,14 @@
 namespace isac {
 namespace {
 
-ISAC_JOB(Job,
+ISAC_JOB(MapJob,
+    int32_t frames, bytes, stride, bits;
+    const Scalar* points; // (2 to the power of bits)
+    const uint8_t* data;  // (frames, bytes), a multiple of three bytes
+    Scalar* cells;        // (frames, stride)
+);
+
+ISAC_JOB(DemapJob,
     int32_t rows, active, bits;
     float half_step, scale;
     const Scalar* symbols;    // (rows, active)
@@ -15,6 +22,33 @@ ISAC_JOB(Job,
     const int8_t* signs;      // (rows, active, bits)
     int8_t* soft_bits;        // (rows, active, bits)
 );
+
+// Calls action with the bits in a cell as a constant.
+template <class Action>
+int with_bits(int bits, Action action)
+{
+    switch (bits) {
+    case 1: return action(std::integral_constant<int, 1>()), 0;
+    case 2: return action(std::integral_constant<int, 2>()), 0;
+    case 4: return action(std::integral_constant<int, 4>()), 0;
+    case 6: return action(std::integral_constant<int, 6>()), 0;
+    default: return action(std::integral_constant<int, 8>()), 0;
+    }
+}
+
+template <int Bits>
+void map_frames(const MapJob job)
+{
+    for (size_t frame = 0; frame < size_t(job.frames); frame++) {
+        Scalar* cell = job.cells + frame * job.stride;
+        for (const uint8_t *from = job.data + frame * job.bytes, *end = from + job.bytes; from < end; from += 3) {
+            const uint32_t word = from[0] << 16 | from[1] << 8 | from[2];
+            ISAC_UNROLL
+            for (int shift = 24 - Bits; shift >= 0; shift -= Bits)
+                std::memcpy(cell++, job.points + (word >> shift & ((1 << Bits) - 1)), sizeof(Scalar));
+        }
+    }
+}
 
 typedef uint32_t Words __attribute__((vector_size(sizeof(Real))));
 
@@ -33,7 +67,7 @@ ISAC_INLINE inline Words axis_bits(Real distance, Real weight)
 }
 
 template <int Bits>
-void demap_rows(const Job job)
+void demap_rows(const DemapJob job)
 {
     constexpr int per_axis = (Bits + 1) / 2;
     const int width = vectors_for(job.active);
@@ -60,19 +94,12 @@ void demap_rows(const Job job)
         job.soft_bits[at] *= job.signs[at];
 }
 
-int demap(const Job& job)
-{
-    switch (job.bits) {
-    case 1: return demap_rows<1>(job), 0;
-    case 2: return demap_rows<2>(job), 0;
-    case 4: return demap_rows<4>(job), 0;
-    case 6: return demap_rows<6>(job), 0;
-    default: return demap_rows<8>(job), 0;
-    }
-}
+int map(const MapJob& job) { return with_bits(job.bits, [&](auto bits) { map_frames<bits()>(job); }); }
+int demap(const DemapJob& job) { return with_bits(job.bits, [&](auto bits) { demap_rows<bits()>(job); }); }
 
 } // namespace
 
-ISAC_EXPORT(demap, Job)
+ISAC_EXPORT(map, MapJob)
+ISAC_EXPORT(demap, DemapJob)
 
 } // namespace isac
