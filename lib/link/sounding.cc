@@ -21,7 +21,7 @@ constexpr int preamble_symbols = 4;
 constexpr float largest_part = 1e4f;
 
 struct Numbers {
-    double scale, noise_variance, phase_rate, phase_rate_variance, signal, shows_a_tone, genuine;
+    double scale, noise_variance, phase_rate, phase_rate_variance, signal, shows_a_tone, match;
 };
 
 double normalise(const Job& job)
@@ -62,10 +62,10 @@ float slope_of(const Job& job, const std::vector<Complex>& products)
     return pull / stiffness;
 }
 
-bool is_genuine(const Job& job, const Numbers& numbers, float profile_squared)
+float match_of(const Job& job, const Numbers& numbers, float profile_squared)
 {
     if (numbers.signal <= 0.5 * numbers.noise_variance || numbers.signal * numbers.signal < 0.2 * profile_squared)
-        return false;
+        return 0;
     const auto cells = [&](const Scalar* rows, int row, int v) { return load_part(rows + row * job.active, v, job.active); };
     float firsts = 0, seconds = 1e-30f, match = 0;
     Real received_power = {}, expected_power = {};
@@ -84,8 +84,8 @@ bool is_genuine(const Job& job, const Numbers& numbers, float profile_squared)
         firsts += magnitude(lane_sum(first)), seconds += magnitude(lane_sum(second));
         match += magnitude(lane_sum(first + second));
     }
-    return 0.5 < firsts / seconds && firsts / seconds < 2 &&
-           match * match > 0.25f * lane_sum(received_power) * lane_sum(expected_power);
+    const bool is_aligned = 0.5 < firsts / seconds && firsts / seconds < 2;
+    return is_aligned ? match * match / (lane_sum(received_power) * lane_sum(expected_power) + 1e-30f) : 0;
 }
 
 int measure_head(const Job& job)
@@ -152,7 +152,7 @@ int measure_head(const Job& job)
     noise.resize(job.active);
     std::nth_element(noise.begin(), noise.begin() + job.active / 2, noise.end());
     numbers.shows_a_tone = *std::max_element(noise.begin(), noise.end()) > std::max(6 * noise[job.active / 2], 1e-3f);
-    numbers.genuine = is_genuine(job, numbers, lane_sum(profile_squares) / job.active);
+    numbers.match = match_of(job, numbers, lane_sum(profile_squares) / job.active);
     store(job.numbers, numbers);
     return 0;
 }

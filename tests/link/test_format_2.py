@@ -67,6 +67,15 @@ def test_the_header_and_the_data_hold_near_the_codes_threshold(rng, modulation, 
     assert packets_in(receive(CONFIG, samples)) == packets
 
 
+def test_frames_are_kept_through_a_fade_that_hides_the_preamble(rng):
+    precoder, packets = tuned_precoder(CONFIG, 0), [rng.bytes(520) for _ in range(12)]
+    streams = np.split(send(precoder, packets, "bpsk", "ldpc"), [CONFIG.frame_samples], axis=1)
+    air = Air(CONFIG, channel=precoder.channel, snr_db=1, carrier_offset_hz=1e5)
+    before = air.push(streams[0])[0]
+    air.set_snr_db(-4)
+    assert packets_in(receive(CONFIG, np.concatenate([before, air.push(streams[1])[0]]))) == packets
+
+
 def test_a_channel_that_drifts_within_the_frame_is_followed(rng):
     """A second path turns against the first, so that each subcarrier's gain and offset move."""
     precoder, packets = tuned_precoder(CONFIG, 40), [rng.bytes(6000)]

@@ -39,7 +39,8 @@ def frame(rng, config, mode, snr_db, step, drift, equaliser):
     cells *= np.exp(1j * (turns + 2e-4 * np.outer(np.arange(len(cells)), config.active_frequencies)))
     samples = np.pad(ofdm.add_prefix(config, ofdm.modulate(config, cells)).ravel(), 30)
     samples[-100] = np.nan
-    return samples * np.exp(0.05j * np.arange(len(samples)))
+    ramp = np.arange(len(samples))
+    return samples * np.exp(0.05j * ramp) + (snr_db > 24) * 2 * np.exp(0.7j * ramp)
 
 
 def drive(build):
@@ -56,6 +57,7 @@ def drive(build):
             ), key
         assert np.abs(found.channel - wanted.channel).max() < 1e-4
         assert np.abs(found.symbols - wanted.symbols).max() < 5e-3
+        assert found.quality["tones"] == (case[2] > 24)
         assert found.link == wanted.link
 
         codecs = [DataCodec(Layout(case[0]), 0, *case[1], each) for each in (build, "numpy")]

@@ -21,7 +21,7 @@ class Sounding(NamedTuple):
     phase_rate_variance: float  # from the noise
     signal: float  # on one subcarrier, from all antennas
     shows_a_tone: bool  # one subcarrier is far noisier than most, and enough so to matter
-    genuine: bool
+    match: float  # the share of the preamble's power that the channel explains
 
 
 class Sounder:
@@ -100,20 +100,21 @@ def measure_head(layout: Layout, spectra: np.ndarray) -> Sounding:
         phase_rate_variance=(noisiness + noisiness**2 / 2) / (first.size * length**2),
         signal=float(power(channel).sum(axis=0).mean()),
         shows_a_tone=bool(noise[-1] > max(6 * noise[len(noise) // 2], 1e-3)),
-        genuine=_is_genuine(layout, spectra, channel, variance),
+        match=_match(layout, spectra, channel, variance),
     )
 
 
-def _is_genuine(layout: Layout, spectra: np.ndarray, channel: np.ndarray, noise_variance: float) -> bool:
+def _match(layout: Layout, spectra: np.ndarray, channel: np.ndarray, noise_variance: float) -> float:
     """Chance can imitate a preamble, but not one that the sounding's channel explains across the band."""
     profile = power(channel).sum(axis=0)
     if profile.mean() <= 0.5 * noise_variance or profile.mean() ** 2 < 0.2 * (profile**2).mean():
-        return False
+        return 0.0
     expected = layout.preamble_beams @ channel * layout.preamble
     repeats = spectra[:PREAMBLE_SYMBOLS].reshape(2, 2, -1) * np.array([[[1], [1]], [[1], [-1]]])
     matches = (repeats * expected.conj()[:, None]).sum(axis=2)
     # One symbol early or late, only the first or the second of each repeat would match.
     firsts, seconds = np.abs(matches).sum(axis=0)
-    match = np.abs(matches.sum(axis=1)).sum()
-    is_aligned = 0.5 < firsts / (seconds + 1e-30) < 2
-    return bool(is_aligned and match**2 > 0.25 * power(repeats.sum(axis=1)).sum() * power(expected).sum())
+    if not 0.5 < firsts / (seconds + 1e-30) < 2:
+        return 0.0
+    most = power(repeats.sum(axis=1)).sum() * power(expected).sum()
+    return float(np.abs(matches.sum(axis=1)).sum() ** 2 / (most + 1e-30))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
+from .. import checks, native
 from ..config import Config
 from ..mac.modes import Load
 from ..mac.sender import Sender
@@ -27,7 +27,7 @@ def nearest_sendable(config: Config, spectra: np.ndarray) -> np.ndarray:
     wanted[:, config.active_subcarriers] = spectra
     factors = admm.factorise(alone, np.zeros((config.subcarriers, 1, len(spectra))), wanted)
     no_data = np.zeros((1, 1, config.active_count))
-    return solvers.solve(alone, factors, _FITTING_PENALTIES, no_data, solvers.choose(), 1)[0]
+    return solvers.solve(alone, factors, _FITTING_PENALTIES, no_data, native.choose(), 1)[0]
 
 
 @functools.lru_cache(maxsize=8)

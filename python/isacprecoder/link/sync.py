@@ -41,10 +41,13 @@ class Synchroniser:
         self._ramp = -2 * np.pi * np.arange(config.fft_size) / config.fft_size
         self._alias_rotations = phasors(self._aliases[:, None, None] * self._ramp)
         self._threshold = min(0.5, 3.5 / np.sqrt(2 * config.symbol_samples))
-        self._locker = self._demodulator = None
+        self._searcher = self._locker = self._demodulator = None
         self._found = np.zeros(3)
         if (build := native.choose(build)) != "numpy":
             transform = native.fft_plan(config.fft_size, config.active_bins)
+            self._searcher = native.Job(
+                "find_preambles", build, lag=config.symbol_samples, threshold=self._threshold
+            )
             self._locker = native.Job(
                 "lock_preamble",
                 build,
@@ -71,7 +74,10 @@ class Synchroniser:
 
     def candidates(self, samples: np.ndarray) -> np.ndarray:
         """Where a preamble may start. The sign change keeps a repeated radar symbol from matching."""
-        lag = self._config.symbol_samples
+        samples, lag = ofdm.finite_samples(samples), self._config.symbol_samples
+        if self._searcher:
+            starts = np.empty(len(samples), np.int32)
+            return starts[: self._searcher.run(count=len(samples), samples=samples, starts=starts)]
         samples = samples.astype(complex)
         products = _moving_sum(samples[lag:] * samples[:-lag].conj(), lag)
         energy = _moving_sum(ofdm.power(samples), PREAMBLE_SYMBOLS * lag)

@@ -7,6 +7,7 @@ from the samples. One too weak to be found here is left to the weights of the so
 import numpy as np
 from scipy import fft
 
+from .. import native
 from ..waveform.ofdm import finite_samples, phasors, power
 
 _MOST_TONES = 8
@@ -21,9 +22,13 @@ class ToneCanceller:
     Where the samples are one frame, `head` is the number of symbols before its body, and otherwise 0.
     """
 
-    def __init__(self, symbol_samples: int) -> None:
+    def __init__(self, symbol_samples: int, build: str = "auto") -> None:
         self._block = symbol_samples
         self._turns: list[float] = []  # per sample, the strongest first
+        self._measure = self._subtract = None
+        if (build := native.choose(build)) != "numpy":
+            self._measure = native.Job("measure_tone", build, block=symbol_samples, cleaned=None)
+            self._subtract = native.Job("subtract_tone", build, block=symbol_samples)
 
     @property
     def count(self) -> int:
@@ -32,68 +37,84 @@ class ToneCanceller:
     def search(self, samples: np.ndarray, head: int = 0) -> np.ndarray:
         """Like `follow`, and then look for new tones, which takes an FFT of all the samples."""
         samples = self.follow(finite_samples(samples), head)
-        while len(self._turns) < _MOST_TONES and (turns := _strongest_tone(samples, self._block)) is not None:
-            if (fitted := self._fit(samples, turns, head)) is None:
+        while self.count < _MOST_TONES and (turns := _strongest_tone(samples, self._block)) is not None:
+            if (cleaned := self._learn(samples, turns, head)) is None:
                 break
-            self._turns.append(fitted[0])
-            samples = samples - fitted[1]
+            samples = cleaned
         return samples
 
     def follow(self, samples: np.ndarray, head: int) -> np.ndarray:
         """Without the known tones. Each one's frequency is measured again, or it is forgotten."""
         known, self._turns = self._turns, []
-        samples = finite_samples(samples) if known else samples
         for turns in known:
-            if (fitted := self._fit(samples, turns, head)) is not None:
-                self._turns.append(fitted[0])
-                samples = samples - fitted[1]
+            if (cleaned := self._learn(samples, turns, head)) is not None:
+                samples = cleaned
         return samples
 
     def remove(self, samples: np.ndarray) -> np.ndarray:
-        """Without the known tones, for a stretch too short to learn from."""
-        samples = finite_samples(samples) if self._turns else samples
+        """Without the known tones, each taken to be steady. This is quick, and learns nothing."""
         for turns in self._turns:
-            tone = phasors(2 * np.pi * (turns * np.arange(len(samples)) % 1))
-            samples = samples - tone * (np.vdot(tone, samples) / len(samples))
+            amplitudes = self._amplitudes(samples, turns)
+            amplitudes.fill(amplitudes.sum() / len(amplitudes))
+            samples = self._without(samples, turns, amplitudes)
         return samples
 
-    def _fit(self, samples: np.ndarray, turns: float, head: int) -> tuple[float, np.ndarray] | None:
-        """A tone's frequency and samples, from its amplitude in each symbol's time. None if it has gone."""
-        size = self._block
-        blocks = samples[: len(samples) // size * size].reshape(-1, size)
-        starts = np.arange(len(blocks) + 1) * size
-
-        def mixed(turns: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-            within, between = (phasors(2 * np.pi * (turns * each % 1)) for each in (np.arange(size), starts))
-            sums = np.einsum("bn,n->b", blocks, within.conj()).astype(complex)
-            return within, between, sums * between[:-1].conj() / size
-
-        turns += _peak(power(fft.fft(mixed(turns)[2], 8 * len(blocks))), len(blocks) // 2) / size
-        within, between, amplitudes = mixed(turns)
-        if head:  # a line of format 1's reference begins only with the body
-            early, doubt = abs(amplitudes[:head].mean()), amplitudes[:head].std() / np.sqrt(head)
-            if abs(amplitudes[head:].mean()) > max(2 * early, early + 3 * doubt):
-                return None
+    def _learn(self, samples: np.ndarray, turns: float, head: int) -> np.ndarray | None:
+        """The samples without a tone near that frequency, which is then known. None if there is none."""
+        turns += _offset(self._amplitudes(samples, turns).astype(complex)) / self._block
+        amplitudes = self._amplitudes(samples, turns).astype(complex)
+        if head and _begins_late(amplitudes, head):
+            return None
         # A real tone wanders, so as many slow terms are kept as stand out of the signal around them.
         terms = fft.dct(amplitudes, norm="ortho")
         strengths = power(terms)
-        floor = np.median(strengths) / np.log(2)
+        floor = np.sort(strengths)[len(terms) // 2] / np.log(2)
         if not strengths[:4].sum() > _OVER_FLOOR * floor:
             return None
-        standing = np.convolve(strengths, np.ones(3), "valid") > 12 * floor
-        terms[np.argmin(np.append(standing, False)) :] = 0
-        smooth = fft.idct(terms, norm="ortho")
-        tone = np.outer((np.append(smooth, smooth[-1]) * between).astype(np.complex64), within)
-        return turns, tone.ravel()[: len(samples)]
+        standing = strengths[:-2] + strengths[1:-1] + strengths[2:] > 12 * floor
+        terms[standing.argmin() :] = 0
+        self._turns.append(turns)
+        return self._without(samples, turns, fft.idct(terms, norm="ortho").astype(np.complex64))
+
+    def _amplitudes(self, samples: np.ndarray, turns: float) -> np.ndarray:
+        """Of that frequency, in each symbol's time. There must be at least one."""
+        amplitudes = np.empty(len(samples) // self._block, np.complex64)
+        if self._measure:
+            self._measure.run(count=len(samples), turns=turns, samples=samples, amplitudes=amplitudes)
+        else:
+            mixed = finite_samples(samples) * _tone(-turns, len(samples))
+            amplitudes[:] = mixed[: len(amplitudes) * self._block].reshape(-1, self._block).mean(axis=1)
+        return amplitudes
+
+    def _without(self, samples: np.ndarray, turns: float, amplitudes: np.ndarray) -> np.ndarray:
+        if not self._subtract:
+            held = amplitudes.take(np.arange(len(samples)) // self._block, mode="clip")
+            return finite_samples(samples) - held * _tone(turns, len(samples))
+        cleaned = np.empty_like(samples)
+        self._subtract.run(
+            count=len(samples), turns=turns, samples=samples, amplitudes=amplitudes, cleaned=cleaned
+        )
+        return cleaned
 
 
-def _peak(powers: np.ndarray, reach: int) -> float:
-    """Where a padded spectrum is greatest within `reach` bins of zero, in turns."""
-    bins = np.arange(-reach, reach + 1)
-    best = bins[np.argmax(powers[bins])]
-    below, top, above = powers[[best - 1, best, best + 1]]
-    bend = below - 2 * top + above
-    return float(best + (np.clip((below - above) / (2 * bend), -1, 1) if bend < 0 else 0)) / len(powers)
+def _tone(turns: float, count: int) -> np.ndarray:
+    return phasors(2 * np.pi * (turns * np.arange(count) % 1))
+
+
+def _begins_late(amplitudes: np.ndarray, head: int) -> bool:
+    """As a line of format 1's reference does, which only the body holds."""
+    early, late = abs(amplitudes[:head].sum()) / head, abs(amplitudes[head:].sum()) / (len(amplitudes) - head)
+    return bool(late > 2 * early and late > early + 3 * amplitudes[:head].std() / np.sqrt(head))
+
+
+def _offset(amplitudes: np.ndarray) -> float:
+    """How fast they turn, within a sixteenth of a turn each, from the peak of their padded spectrum."""
+    size, reach = 8 * len(amplitudes), len(amplitudes) // 2 + 1
+    powers = power(fft.fft(amplitudes, size).take(np.arange(-reach, reach + 1)))
+    best = 1 + int(powers[1:-1].argmax())
+    below, top, above = powers[best - 1 : best + 2].tolist()
+    between = (below - above) / (2 * (below - 2 * top + above)) if top > max(below, above) else 0
+    return (best - reach + between) / size
 
 
 def _strongest_tone(samples: np.ndarray, symbol_samples: int) -> float | None:
