@@ -1,134 +1,112 @@
-"""One numeric array from a NumPy or MATLAB file. Sizes are checked first, and nothing is unpickled."""
+"""Choosing one numeric array among those in a file."""
 
+import logging
 import math
+import re
 import tokenize
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
-from typing import IO, Any
 
 import numpy as np
 
-MAX_VALUES = 1 << 26
-_MATLAB_NUMBERS = {
-    "double",
-    "single",
-    *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)),
-}
+from .containers import Cut, Stored, list_arrays
+
 _DAMAGE = (EOFError, OSError, zipfile.BadZipFile, zlib.error, tokenize.TokenError, SyntaxError, RuntimeError)
+_PART_WORDS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q"))
+_MOST_LISTED = 12
+_log = logging.getLogger(__name__)
 
-Shapes = dict[str, tuple[int, ...]]
 
-
-def read_array(path: Path, variable: str | None) -> np.ndarray:
-    """The format is told from the content, whatever the file is called."""
-    with path.open("rb") as file:
-        head = file.read(520)
-    reader: Callable[[Path, str | None], np.ndarray]
-    if head.startswith(b"\x93NUMPY"):
-        reader = _read_npy
-    elif head.startswith(b"PK"):
-        reader = _read_npz
-    elif b"\x89HDF" in (head[:4], head[512:516]):
-        reader = _read_hdf5
-    elif head[126:128] in (b"IM", b"MI"):
-        reader = _read_mat
-    else:
-        raise ValueError("not a .npy, .npz or MATLAB .mat file (in Octave, save with -v7)")
+@contextmanager
+def open_array(path: Path, variable: str | None) -> Iterator[Stored]:
+    """The named array, or the only one that could be a channel. It can be read until the block ends."""
+    path.open("rb").close()  # a missing or forbidden file is not a damaged one
     try:
-        return reader(path, variable)
+        with ExitStack() as held_open:
+            yield _choose(dict(list_arrays(path, held_open)), variable)
     except (*_DAMAGE, TypeError, IndexError, KeyError) as error:
         raise ValueError(f"the file is damaged or cut short ({error})") from None
 
 
-def _check_size(shape: tuple[int, ...]) -> None:
-    if math.prod(shape) > MAX_VALUES:
-        raise ValueError(f"an array of shape {shape} is over the limit of {MAX_VALUES} values")
-
-
-def _choose(shapes: Shapes, variable: str | None) -> str:
-    listing = ", ".join(f"{name} {shape}" for name, shape in shapes.items()) or "none"
-    if variable is None:
-        candidates = [name for name, shape in shapes.items() if sum(size > 1 for size in shape) > 1] or list(
-            shapes
-        )
-        if len(candidates) != 1:
-            raise ValueError(f"name the variable that holds the channel; the numeric ones are: {listing}")
-        variable = candidates[0]
-    elif variable not in shapes:
-        raise ValueError(f"there is no numeric variable {variable!r}; there are: {listing}")
-    _check_size(shapes[variable])
-    return variable
-
-
-def _npy_shape(file: IO[bytes]) -> tuple[int, ...] | None:
-    """None if it holds anything but numbers."""
-    major, _ = np.lib.format.read_magic(file)
-    read_header = np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
-    shape, _, dtype = read_header(file)
-    return shape if dtype.kind in "iufc" else None
-
-
-def _read_npy(path: Path, variable: str | None) -> np.ndarray:
-    if variable is not None:
+def _choose(entries: dict[str, Stored | str], variable: str | None) -> Stored:
+    arrays = {name: entry for name, entry in entries.items() if isinstance(entry, Stored)}
+    others = [f"{name or 'it'} holds {entry}" for name, entry in entries.items() if isinstance(entry, str)]
+    aliases = _join_parts(arrays)
+    listing = f"the numeric ones are: {_listing(f'{name} {each.shape}' for name, each in arrays.items())}"
+    listing += f" ({_listing(others)})" if others else ""
+    if "" in entries and variable is not None:
         raise ValueError(f"a .npy file holds one unnamed array, so there is no variable {variable!r}")
-    with path.open("rb") as file:
-        if (shape := _npy_shape(file)) is None:
-            raise ValueError("it holds Python objects or text, not numbers; pickles are never loaded")
-    _check_size(shape)
-    try:
-        return np.array(np.load(path, mmap_mode="r", allow_pickle=False))
-    except ValueError as error:
-        raise EOFError(error) from None
+    if "" in entries and others:
+        raise ValueError(f"{others[0]}, and a channel must be numbers")
+
+    if variable is None:
+        found = _likeliest(arrays) if len(entries) > 1 else list(arrays)
+    else:
+        names = {**{name: name for name in arrays}, **aliases}
+        wanted = _dotted(variable)
+        found = [names[name] for name in names if _dotted(name) == wanted]
+        found = found or sorted({names[name] for name in names if _dotted(name).endswith(f".{wanted}")})
+        if not found:
+            raise ValueError(f"there is no numeric variable {variable!r}; {listing}")
+    if len(found) != 1:
+        raise ValueError(f"name the variable that holds the channel; {listing}")
+    if variable is None and len(arrays) > 1:
+        _log.info("taking %s for the channel", found[0])
+    return arrays[found[0]]
 
 
-def _read_npz(path: Path, variable: str | None) -> np.ndarray:
-    with zipfile.ZipFile(path) as archive:
-        shapes = {}
-        for name in archive.namelist():
-            with archive.open(name) as member:
-                if name.endswith(".npy") and (shape := _npy_shape(member)) is not None:
-                    shapes[name.removesuffix(".npy")] = shape
-        with archive.open(_choose(shapes, variable) + ".npy") as member:
-            return np.lib.format.read_array(member, allow_pickle=False)
+def _likeliest(arrays: dict[str, Stored]) -> list[str]:
+    """Matrices before vectors, then complex before real. A lone number is some setting."""
+    ranks = {
+        name: (sum(size > 1 for size in each.shape) > 1, each.is_complex)
+        for name, each in arrays.items()
+        if math.prod(each.shape) > 1
+    }
+    best = max(ranks.values(), default=None)
+    return [name for name, rank in ranks.items() if rank == best]
 
 
-def _read_mat(path: Path, variable: str | None) -> np.ndarray:
-    from scipy import io
+def _join_parts(arrays: dict[str, Stored]) -> dict[str, str]:
+    """Replaces pairs like H_real and H_imag by one complex array, H. Returns each part's new name."""
+    aliases: dict[str, str] = {}
+    reals = {name.lower(): name for name, each in arrays.items() if not each.is_complex}
+    for name in reals.values():
+        for partner, joined in _partners(name):
+            other = reals.get(partner.lower(), "")
+            if name in arrays and other in arrays and arrays[name].shape == arrays[other].shape:
+                joined = joined if joined and joined not in arrays else f"{name}+{other}"
+                real, imaginary = arrays.pop(name), arrays.pop(other)
+                arrays[joined] = Stored(real.shape, True, partial(_read_parts, real, imaginary))
+                aliases.update({name: joined, other: joined})
+    return aliases
 
-    try:
-        with path.open("rb") as file:
-            name = _choose(
-                {name: shape for name, shape, kind in io.whosmat(file) if kind in _MATLAB_NUMBERS}, variable
-            )
-            file.seek(0)
-            return io.loadmat(file, variable_names=[name])[name]
-    except io.matlab.MatReadError as error:
-        raise EOFError(error) from None
+
+def _partners(name: str) -> Iterator[tuple[str, str]]:
+    """If this were a real part: what the imaginary part might be called, and the name without either."""
+    for real, imaginary in _PART_WORDS:
+        for word in re.finditer(real, name, re.IGNORECASE):
+            before, after = name[: word.start()], name[word.end() :]
+            if not before[-1:].isalpha() or not after[:1].isalpha():
+                yield (
+                    before + imaginary + after,
+                    re.sub(r"([._/-])[._/-]", r"\1", before + after).strip("._/-"),
+                )
 
 
-def _read_hdf5(path: Path, variable: str | None) -> np.ndarray:
-    """MATLAB v7.3 stores its axes reversed, and complex numbers as records."""
-    import h5py
+def _read_parts(real: Stored, imaginary: Stored, cut: Cut) -> np.ndarray:
+    return real.read(cut) + 1j * imaginary.read(cut)
 
-    def is_numeric(item: Any) -> bool:
-        if not isinstance(item, h5py.Dataset) or item.external or item.is_virtual or item.shape is None:
-            return False
-        kind = item.attrs.get("MATLAB_class", "double")
-        parts = (
-            [item.dtype[name] for name in item.dtype.names]
-            if item.dtype.names == ("real", "imag")
-            else [item.dtype]
-        )
-        named = kind.decode() if isinstance(kind, bytes) else kind
-        return named in _MATLAB_NUMBERS and all(part.kind in "iufc" and not part.shape for part in parts)
 
-    with h5py.File(path, "r") as file:
-        order = -1 if file.userblock_size else 1
-        own = [name for name in file if isinstance(file.get(name, getlink=True), h5py.HardLink)]
-        values = file[
-            _choose({name: file[name].shape[::order] for name in own if is_numeric(file[name])}, variable)
-        ][()]
-    values = values["real"] + 1j * values["imag"] if values.dtype.names else values
-    return values.T if order < 0 else values
+def _dotted(name: str) -> str:
+    """MATLAB writes data.H where HDF5 writes /data/H."""
+    return name.strip().strip("/").replace("/", ".")
+
+
+def _listing(items: Iterable[str]) -> str:
+    listed = list(items)
+    more = f", and {len(listed) - _MOST_LISTED} more" if len(listed) > _MOST_LISTED else ""
+    return ", ".join(listed[:_MOST_LISTED]) + more or "none"

@@ -1,17 +1,19 @@
 """Measured channels, in whatever axis order they were saved."""
 
-import itertools
+import logging
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from .. import checks
-from ..config import MAX_ANTENNAS, MAX_SUBCARRIERS, Config
+from ..config import Config
 from ..storage import PathLike
-from .arrays import read_array
+from .arrays import open_array
+from .axes import AXES, COMPLEX, Names, complex_axis_hint, guess_axes, parse_axes
+from .containers import Stored, check_size
 
-AXES = ("snapshots", "subcarriers", "users", "antennas")
+_log = logging.getLogger(__name__)
 
 
 def load_channel(
@@ -21,76 +23,112 @@ def load_channel(
     axes: str | Sequence[str] | None = None,
     centred: bool = False,
     config: Config | None = None,
+    snapshot: int | None = None,
 ) -> np.ndarray:
-    """(snapshots, subcarriers, users, antennas), from a .npy, .npz or .mat file.
+    """Read a channel's frequency response from a NumPy, MATLAB or HDF5 file.
 
-    `axes` names the file's axes in order, like "users,antennas,subcarriers"; those left out have size 1.
-    Without it our own order is taken if it fits, or else the only order that fits `config`.
-    `centred` says that the file has DC in the middle rather than first.
+    Args:
+        path: A `.npy`, `.npz`, `.mat` or `.h5` file. The format is told from its content.
+        variable: Which array to take, by name or by a path such as `data.H`, `runs(2).H` or `run1/H`.
+            None takes the only one that could be a channel. Pairs like `H_real` and `H_imag` are joined.
+        axes: The file's axes in order, like `"users,antennas,subcarriers"`. The other names are
+            `snapshots`, and `complex` for an axis that holds the real and imaginary parts. Those left out
+            have size 1. None takes our own order if it fits, or else the only order that fits `config`.
+        centred: Whether the file has DC in the middle rather than first.
+        config: The sizes to expect. With it the file may hold a flat channel or the active subcarriers
+            alone, and NaN on the null ones.
+        snapshot: The only snapshot to read, counted from 0. None reads them all.
+
+    Returns:
+        Complex gains, (snapshots, subcarriers, users, antennas), with subcarriers in FFT order.
+
+    Raises:
+        ValueError: With the file's name and the cause.
     """
     try:
-        array = read_array(Path(path), variable)
-        if array.size == 0:
-            raise ValueError(f"the array is empty: its shape is {array.shape}")
-        names = _guess_axes(array.shape, config) if axes is None else _parse_axes(axes, array.ndim)
-        _check_sizes(dict(zip(names, array.shape, strict=False)), config)
-        names += tuple(axis for axis in AXES if axis not in names)
-        array = array.reshape(array.shape + (1,) * (len(AXES) - array.ndim))
-        array = array.transpose([names.index(axis) for axis in AXES])
-        channel = checks.complex_array("the channel", array, **dict.fromkeys(AXES))
-        if not channel.any():
-            raise ValueError("the channel is all zero")
+        with open_array(Path(path), variable) as stored:
+            names = _name_axes(stored, axes, config)
+            array = _in_our_order(_read(stored, names, snapshot), names)
+        channel = _on_every_subcarrier(array, centred, config)
+        _check_values(channel, path, centred, config)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-    return np.fft.ifftshift(channel, axes=1) if centred else channel
+    if not stored.is_complex and COMPLEX not in names:
+        hint = complex_axis_hint(stored.shape, config)
+        _log.warning("%s holds real numbers, taken as %s: %s", path, ",".join(filter(None, names)), hint)
+    return channel
 
 
-def _parse_axes(axes: str | Sequence[str], dimensions: int) -> tuple[str, ...]:
-    words = axes.replace(",", " ").split() if isinstance(axes, str) else axes
-    names = tuple(checks.choice("an axis", word.lower().removesuffix("s") + "s", AXES) for word in words)
-    # MATLAB drops trailing axes of size 1, so there may be more names than axes.
-    if len(set(names)) != len(names) or len(names) < dimensions or "subcarriers" not in names:
-        raise ValueError(f"axes must name each of the array's {dimensions} axes once, subcarriers among them")
-    return names
+def _name_axes(stored: Stored, axes: str | Sequence[str] | None, config: Config | None) -> Names:
+    if 0 in stored.shape:
+        raise ValueError(f"the array is empty: its shape is {stored.shape}")
+    if axes is not None:
+        names = parse_axes(axes, stored.shape, config)
+        if COMPLEX in names and stored.is_complex:
+            raise ValueError("the array is complex already, so it has no complex axis")
+        return names
+    try:
+        return guess_axes(stored.shape, config)
+    except ValueError as error:
+        if stored.is_complex:
+            raise
+        raise ValueError(f"{error}. It is real: {complex_axis_hint(stored.shape, config)}") from None
 
 
-def _check_sizes(found: dict[str, int], config: Config | None) -> None:
-    sizes = {axis: found.get(axis, 1) for axis in AXES[1:]}
-    if config is None:
-        checks.integer("subcarriers", sizes["subcarriers"], 1, MAX_SUBCARRIERS)
-        checks.integer(
-            "users", sizes["users"], 1, checks.integer("antennas", sizes["antennas"], 1, MAX_ANTENNAS)
+def _read(stored: Stored, names: Names, snapshot: int | None) -> np.ndarray:
+    shape, cut = list(stored.shape), None
+    if snapshot is not None:
+        index = checks.integer(
+            "snapshot", snapshot, 0, dict(zip(names, shape, strict=True)).get(AXES[0], 1) - 1
         )
-    for axis, size in sizes.items():
-        if config is not None and size != getattr(config, axis):
-            raise ValueError(f"it has {size} {axis}, but the config has {getattr(config, axis)}")
+        if AXES[0] in names:
+            cut = names.index(AXES[0]), index
+            shape[cut[0]] = 1
+    check_size(tuple(shape), "take one snapshot, or save fewer")
+    return stored.read(cut)
 
 
-def _guess_axes(shape: tuple[int, ...], config: Config | None) -> tuple[str, ...]:
-    if not 1 <= len(shape) <= len(AXES):
-        raise ValueError(f"shape {shape} is not ([snapshots,] subcarriers, users, antennas)")
+def _in_our_order(array: np.ndarray, names: Names) -> np.ndarray:
+    sizes = dict(zip(names, array.shape, strict=True))
+    order = [names.index(axis) for axis in (COMPLEX, *AXES) if axis in names]
+    unnamed = [axis for axis, name in enumerate(names) if not name]
+    parts = array.transpose(order + unnamed).reshape([sizes.get(axis, 1) for axis in (COMPLEX, *AXES)])
+    channel = np.array(parts[0], np.complex128, order="C")
+    if COMPLEX in names:
+        channel.imag = parts[1]
+    return channel
 
-    def fits(names: tuple[str, ...]) -> bool:
-        sizes = dict(zip(names, shape, strict=True))
-        try:
-            _check_sizes(sizes, config)
-        except ValueError:
-            return False
-        # With no config to go by, more antennas than subcarriers suggests another order.
-        return config is not None or sizes.get("subcarriers", 0) >= sizes.get("antennas", 1)
 
-    pool = AXES[1:] if len(shape) == 3 and config is None else AXES
-    choices = list(filter(fits, itertools.permutations(pool, len(shape))))
-    ours = AXES[-len(shape) :]
-    if len(shape) >= 3 and ours in choices:
-        return ours
-    if len(choices) == 1 and config is not None:
-        return choices[0]
-    if choices:
-        listing = "; ".join(",".join(names) for names in choices)
-        raise ValueError(f"shape {shape} is ambiguous: give its axes, as one of {listing}")
-    if config is None:
-        wanted = f"at most {MAX_SUBCARRIERS} subcarriers and {MAX_ANTENNAS} antennas"
-    else:
-        wanted = ", ".join(f"{getattr(config, axis)} {axis}" for axis in AXES[1:])
-    raise ValueError(f"no order of the axes of shape {shape} gives {wanted}")
+def _on_every_subcarrier(array: np.ndarray, centred: bool, config: Config | None) -> np.ndarray:
+    if config is None or array.shape[1] == config.subcarriers:
+        return np.fft.ifftshift(array, axes=1) if centred else array
+    shape = len(array), config.subcarriers, *array.shape[2:]
+    check_size(shape, "take one snapshot, or save fewer")
+    if array.shape[1] == 1:
+        return np.broadcast_to(array, shape).copy()
+    channel = np.zeros(shape, complex)
+    order = np.argsort(config.active_frequencies) if centred else slice(None)
+    channel[:, config.active_subcarriers[order]] = array
+    return channel
+
+
+def _check_values(channel: np.ndarray, path: PathLike, centred: bool, config: Config | None) -> None:
+    """It also zeroes what is not finite on the null subcarriers."""
+    nulls = set(config.null_subcarriers if config else ())
+    finite = np.isfinite(channel)
+    spoilt = set(np.flatnonzero(~finite.all(axis=(0, 2, 3))).tolist())
+    channel[~finite] = 0
+    blank = set(np.flatnonzero(~channel.any(axis=(0, 2, 3))).tolist())
+    count = channel.shape[1]
+    shift = count // 2 if centred else -(count // 2)
+    hint = ""
+    if blank - nulls and {(index + shift) % count for index in blank} <= nulls:
+        hint = f"its gaps would be the null subcarriers {'without' if centred else 'with'} `centred`"
+    if spoilt - nulls:
+        where = str(sorted(spoilt - nulls)[:8]).strip("[]") + ", ..." * (len(spoilt - nulls) > 8)
+        remedy = hint or "if those are unused, list them in the config's null_subcarriers"
+        raise ValueError(f"the channel holds NaN or infinity on subcarriers {where}: {remedy}")
+    if len(blank) == count:
+        raise ValueError("the channel is all zero")
+    if hint:
+        _log.warning("%s is zero on active subcarriers: %s", path, hint)
