@@ -10,7 +10,7 @@ import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import IO, Any, TypeVar
 
 import numpy as np
 
@@ -35,7 +35,12 @@ _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
 def read_text(path: PathLike, max_bytes: int = MAX_TEXT_BYTES) -> str:
     """UTF-8, UTF-16 or UTF-32 text with any line ending, as a string with plain newlines."""
     with Path(path).open("rb") as file:
-        raw = file.read(max_bytes + 1)
+        return decode_text(file, path, max_bytes)
+
+
+def decode_text(file: IO[bytes], path: PathLike, max_bytes: int) -> str:
+    """As `read_text`, from an open file. `path` is for errors."""
+    raw = file.read(max_bytes + 1)
     if len(raw) > max_bytes:
         raise ValueError(f"{path} is larger than the limit of {max_bytes} bytes")
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")

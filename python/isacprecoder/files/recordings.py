@@ -1,92 +1,98 @@
-"""Samples on disk, as SigMF recordings."""
+"""Samples on disk: we write SigMF, and read that and what the common SDR tools write."""
 
+import hashlib
 import json
+import lzma
 import math
+import struct
 import tarfile
+import zipfile
+import zlib
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from sigmf import SigMFFile, sigmffile
-from sigmf.error import SigMFError
 
 from .. import checks, storage
-from ..config import Config
+from ..config import _VERSION_2_KEYS, Config
+from .bare import open_bare
+from .samples import Datatype, cannot_be, likeliest_datatype
+from .sigmf_files import DATA, META, Found, find_recordings
 
-FORMAT_VERSION = 1
-DATATYPES = ("cf32", "ci16")
-_CHUNK_SAMPLES = 1 << 18
-_MAX_METADATA_BYTES = 64 << 20
-_COUNTS = [
-    f"core:{name}"
-    for name in ("num_channels", "offset", "sample_start", "sample_count", "header_bytes", "trailing_bytes")
-]
+FORMAT_VERSION = 2  # of our extension: docs/isacprecoder.sigmf-ext.md
+DATATYPES = ("cf32", "ci16", "ci8")  # that we write
+_DAMAGE = (EOFError, tarfile.TarError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, struct.error)
 
 
 def write_recordings(
-    stems: Sequence[Path], config: Config, chunks: Iterable[np.ndarray], datatype: str = "cf32"
+    stems: Sequence[Path], config: Config, chunks: Iterable[Iterable[np.ndarray]], datatype: str = "cf32"
 ) -> None:
     """One recording for each row of the chunks. Full scale is 1."""
+    from sigmf import SigMFFile  # here, so that reading works where it is not installed
+
+    encode = Datatype.named(checks.choice("datatype", datatype, DATATYPES)).encode
     with ExitStack() as stack:
         # Entered first, so that the metadata appears last.
         metas, datas = (
-            [stack.enter_context(storage.atomic_path(f"{stem}.sigmf-{part}")) for stem in stems]
-            for part in ("meta", "data")
+            [stack.enter_context(storage.atomic_path(f"{stem}{part}")) for stem in stems]
+            for part in (META, DATA)
         )
         files = [stack.enter_context(path.open("wb")) for path in datas]
+        digests = [hashlib.sha512() for _ in stems]
         for chunk in chunks:
-            parts = np.ascontiguousarray(chunk, "<c8").view("<f4")
-            for file, row in zip(files, parts if datatype == "cf32" else _integers(parts), strict=True):
-                file.write(row.tobytes())
-        for file, meta, data in zip(files, metas, datas, strict=True):
-            file.close()
-            recording = SigMFFile(data_file=data, global_info=_description(config, datatype))
+            for file, digest, raw in zip(files, digests, map(encode, chunk), strict=True):
+                file.write(raw)
+                digest.update(raw)
+        for meta, digest in zip(metas, digests, strict=True):
+            recording = SigMFFile(
+                global_info={**_description(config, datatype), "core:sha512": digest.hexdigest()}
+            )
             recording.add_capture(0, {"core:frequency": config.carrier_hz})
             meta.write_text(recording.dumps() + "\n", encoding="utf-8")
 
 
-def _integers(parts: np.ndarray) -> np.ndarray:
-    return np.rint(parts * 32768).clip(-32768, 32767).astype("<i2")
-
-
 def _description(config: Config, datatype: str) -> dict[str, Any]:
+    """In the oldest version that can hold this config."""
+    version = 1 if config.to_dict().keys().isdisjoint(_VERSION_2_KEYS) else 2
     return {
-        "core:datatype": f"{datatype}_le",
+        "core:datatype": datatype if datatype == "ci8" else f"{datatype}_le",
         "core:sample_rate": config.sample_rate_hz,
         "core:recorder": "gr-isacprecoder",
-        "core:extensions": [{"name": "isacprecoder", "version": f"{FORMAT_VERSION}.0.0", "optional": True}],
-        "isacprecoder:format_version": FORMAT_VERSION,
+        "core:extensions": [{"name": "isacprecoder", "version": f"{version}.0.0", "optional": True}],
+        "isacprecoder:format_version": version,
         "isacprecoder:config": json.loads(json.dumps(config.to_dict())),
     }
 
 
 class Recording:
-    """One stream of a SigMF recording or archive, or of bare samples when `datatype` is given."""
+    """One stream of a capture. `datatype` is for bare samples.
 
-    def __init__(self, path: Path, datatype: str | None = None, stream: int = 0) -> None:
+    `stream` is a recording's name, or counts through the recordings and their interleaved channels. It
+    may be left out where there is one recording.
+    """
+
+    def __init__(self, path: Path, datatype: str | None = None, stream: int | str | None = None) -> None:
         self._path = path
         self.config: Config | None = None
-        try:
-            self._file = _open(path, datatype)
-            field = self._file.get_global_field
-            if not field("core:datatype").startswith("c"):
-                raise ValueError(f"it holds real samples ({field('core:datatype')}), not complex ones")
-            self._streams = checks.integer("core:num_channels", field("core:num_channels", 1), 1)
-            self._file.set_global_field("core:num_channels", self._streams)  # an archive may have 1.0
-            self._stream = checks.integer("stream", stream, 0, self._streams - 1)
-            rate = field("core:sample_rate")
-            self._rate_hz = None if rate is None else checks.positive("core:sample_rate", rate)
-            if (settings := field("isacprecoder:config")) is not None:
-                storage.check_format_version("it", field("isacprecoder:format_version"), FORMAT_VERSION)
-                self.config = Config.from_dict(settings)
-        except (json.JSONDecodeError, RecursionError) as error:
-            raise ValueError(f"{path}: its metadata is not valid JSON: {error}") from None
-        except (ValueError, SigMFError) as error:
-            raise ValueError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
-        except (KeyError, TypeError, AttributeError, EOFError, tarfile.TarError) as error:
-            raise ValueError(f"{path} is not a valid SigMF recording ({error!r})") from None
+        self._rate_hz: float | None = None
+        given = None if datatype is None else Datatype.named(datatype)
+        with self._naming_errors():
+            if recordings := find_recordings(path):
+                found, channel = _pick(recordings, stream)
+                metadata = found.metadata()
+                self._dataset = found.dataset(metadata)
+                self._describe(metadata["global"])
+            else:
+                self._dataset, self._rate_hz = open_bare(path, given)
+                channel = stream or 0
+            self._channel = checks.integer("stream", channel, 0, self._dataset.channels - 1)
+            self._check_samples(given)
+
+    @property
+    def sample_count(self) -> int:
+        return self._dataset.sample_count
 
     def check_rate(self, config: Config) -> None:
         if self._rate_hz and not math.isclose(self._rate_hz, config.sample_rate_hz, rel_tol=2e-4):
@@ -97,34 +103,56 @@ class Recording:
             )
 
     def chunks(self) -> Iterator[np.ndarray]:
-        total = int(self._file.sample_count)
-        for start in range(0, total, _CHUNK_SAMPLES):
-            samples = self._file.read_samples(start, min(_CHUNK_SAMPLES, total - start))
-            yield samples.reshape(-1, self._streams)[:, self._stream]
+        with self._naming_errors():
+            yield from self._dataset.chunks(self._channel)
+
+    def _describe(self, fields: dict[str, Any]) -> None:
+        if (rate := fields.get("core:sample_rate")) is not None:
+            self._rate_hz = checks.positive("core:sample_rate", rate)
+        if (settings := fields.get("isacprecoder:config")) is not None:
+            storage.check_format_version("it", fields.get("isacprecoder:format_version"), FORMAT_VERSION)
+            self.config = Config.from_dict(settings)
+
+    def _check_samples(self, given: Datatype | None) -> None:
+        datatype = self._dataset.datatype
+        if given is not None and (given.kind, given.bits) != (datatype.kind, datatype.bits):
+            raise ValueError(f"its metadata says {datatype}, not {given}")
+        if self.sample_count < 2:
+            raise ValueError("it holds no samples")
+        if cannot_be(datatype, probe := self._dataset.probe()):
+            likeliest = likeliest_datatype(probe)
+            remedy = f"they look like {likeliest}" if likeliest else "try ci16, ci8 or cu8"
+            raise ValueError(f"its bytes make no sense as the datatype {datatype}: {remedy}")
+
+    @contextmanager
+    def _naming_errors(self) -> Iterator[None]:
+        path = self._path
+        try:
+            yield
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}") from None
+        except (*_DAMAGE, OSError, RuntimeError) as error:
+            if isinstance(error, OSError) and error.filename:
+                raise
+            raise ValueError(f"{path} is damaged or cut short ({error})") from None
+        except (KeyError, TypeError, AttributeError, IndexError) as error:
+            raise ValueError(f"{path} is not a valid recording ({error!r})") from None
 
 
-def _with_whole_counts(fields: dict[str, Any]) -> dict[str, Any]:
-    """Some writers save 1 as 1.0, which the sigmf library cannot count with."""
-    return {**fields, **{key: checks.integer(key, fields[key]) for key in _COUNTS if key in fields}}
-
-
-def _open(path: Path, datatype: str | None) -> SigMFFile:
-    if path.name.endswith((".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")) and path.is_file():
-        return sigmffile.fromfile(str(path))
-    stem = str(path).removesuffix(".sigmf-meta").removesuffix(".sigmf-data")
-    meta, data = Path(f"{stem}.sigmf-meta"), Path(f"{stem}.sigmf-data")
-    if meta.is_file():
-        metadata = json.loads(storage.read_text(meta, _MAX_METADATA_BYTES), object_hook=_with_whole_counts)
-        found = metadata["global"]["core:datatype"]
-        if datatype and not found.startswith(datatype):
-            raise ValueError(f"its metadata says {found}, not {datatype}")
-        if name := metadata["global"].get("core:dataset"):
-            data = meta.with_name(name)
-    elif path.stat() and datatype is None:
-        raise ValueError("it has no .sigmf-meta beside it: give --datatype cf32 or ci16 for bare samples")
-    else:
-        data, metadata = path, {"global": {"core:datatype": f"{datatype}_le"}}
-    if data.stat().st_size < 16:
-        raise ValueError(f"{data.name} holds no samples")
-    metadata = {"captures": [], "annotations": [], **metadata}
-    return SigMFFile(metadata=metadata, data_file=data, skip_checksum="core:sha512" not in metadata["global"])
+def _pick(recordings: list[Found], stream: int | str | None) -> tuple[Found, int]:
+    """A recording, and which of its channels."""
+    if len(recordings) == 1 and not isinstance(stream, str):
+        return recordings[0], stream or 0
+    named = [each for each in recordings if f"/{each.name}".endswith(f"/{stream}")]
+    if isinstance(stream, str) and len(named) == 1:
+        return named[0], 0
+    first, listing = 0, []
+    for each in recordings:
+        channels = checks.integer(
+            "core:num_channels", each.metadata()["global"].get("core:num_channels", 1), 1
+        )
+        if isinstance(stream, int) and first <= stream < first + channels:
+            return each, stream - first
+        listing.append(f"{first}{f' to {first + channels - 1}' * (channels > 1)} ({each.name})")
+        first += channels
+    raise ValueError(f"pick one of its recordings with --stream: {', '.join(listing)}")
