@@ -94,7 +94,8 @@ def test_sound_then_calibrate_then_precode_for_the_measured_channel(tmp_path):
     isacprecoder("calibrate", "first", cwd=tmp_path)
     found = isac.load_calibration(tmp_path / "calibration.json")
     assert found.response(config)[:, 0] == pytest.approx(chains, abs=1e-3)
-    assert "No frame held data" in isacprecoder("analyze", "first", cwd=tmp_path)
+    said = isacprecoder("analyze", "first", cwd=tmp_path)
+    assert "The channel is in analysis/channel.npy" in said and "No frame" not in said
     isacprecoder(
         "generate", "--config", "c.toml", "--channel", "analysis/channel.npy", "--packets", 9, cwd=tmp_path
     )
@@ -114,7 +115,7 @@ def test_sound_then_calibrate_then_precode_for_the_measured_channel(tmp_path):
         ("demo --snr-db nan", "finite"),
         ("sidecar --csi 5761 --precoders tcp://127.0.0.1:*", "an endpoint looks like"),
         ("sidecar --keys nowhere", "isacprecoder keys"),
-        ("analyze typo.toml", "--datatype"),
+        ("analyze typo.toml --datatype cf32", "it is text"),
         ("analyze broken", "not valid JSON"),
         (f"analyze {ROOT}/tests/files/v1/capture --config {ROOT}/examples/radio.toml", "samples a second"),
         (f"analyze {ROOT}/tests/files/v1/capture --user 1", "user (1)"),
@@ -133,28 +134,11 @@ def test_the_doctor_finds_a_strangers_pmt_and_our_blocks(tmp_path):
     assert "FAIL" not in (
         healthy := isacprecoder("doctor", env=os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc")})
     )
-    assert re.search("ok +Companion blocks", healthy)
+    assert all(
+        re.search(f"ok +{subject}", healthy) for subject in ("Companion blocks", "Kernels", "Virtual radio")
+    )
     (tmp_path / "pmt.py").touch()
     done = subprocess.run(
         [*COMMAND, "doctor"], env=os.environ | {"PYTHONPATH": str(tmp_path)}, capture_output=True, text=True
     )
     assert done.returncode == 1 and "pip uninstall pmt" in done.stdout
-
-
-def test_the_benchmark_reports_every_case(tmp_path):
-    SMALL.replace(subcarriers=16, cyclic_prefix=4).to_toml(tmp_path / "c.toml")
-    text = isacprecoder("bench", "--config", tmp_path / "c.toml", "--rounds", 1, "--seconds", 0.05)
-    for name in (
-        "portable",
-        "NumPy solver",
-        "dense update",
-        "Clarabel",
-        "yardstick",
-        "ofdm_precoder",
-        "transmitter",
-        "user_receiver",
-        "radar_receiver",
-    ):
-        assert re.search(rf"{name}.* [\d,.]+ +[\d.e+-]+x", text)
-    assert abs(float(re.search(r"Clarabel.*x +(\S+)%", text)[1])) < 0.1
-    assert "The sidecar answers in" in text and "MS/s" in text

@@ -1,24 +1,32 @@
-"""Options for reading a capture. They stand apart so that other commands need no `sigmf`."""
+"""Options for reading a capture."""
 
 import argparse
 from pathlib import Path
 
+from .. import resources
 from ..config import Config
 from ..files import recordings
 from . import options
 
 
 def add_capture(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("capture", type=Path, help="a SigMF recording, or bare samples with --datatype")
-    parser.add_argument("--datatype", choices=recordings.DATATYPES, help="of a file with no SigMF metadata")
     parser.add_argument(
-        "--stream", type=int, default=0, help="which of its interleaved channels (default: 0)"
+        "capture", type=Path, help="a SigMF recording, archive or collection; I/Q WAV; .npy; or bare samples"
     )
-    options.add_config(parser, "the one in the recording, or else Table I")
+    parser.add_argument(
+        "--datatype", help="of bare samples: cf32, ci16, ci8 (hackrf_transfer), cu8 (rtl_sdr), ci16_be, ..."
+    )
+    parser.add_argument(
+        "--stream",
+        type=lambda text: int(text) if text.removeprefix("-").isdecimal() else text,
+        help="which recording or interleaved channel, counted from 0; or a recording's name",
+    )
+    options.add_config(parser, "the one in the recording, or else the paper's settings")
 
 
 def open_capture(arguments: argparse.Namespace) -> tuple[recordings.Recording, Config]:
     recording = recordings.Recording(arguments.capture, arguments.datatype, arguments.stream)
-    chosen = options.config(arguments, recording.config)
+    chosen = options.unchecked_config(arguments, recording.config)
+    resources.check_receiver(chosen)
     recording.check_rate(chosen)
     return recording, chosen

@@ -10,6 +10,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ..locations import data_folder
+from ..virtual import module
+from . import packages
 
 Finding = tuple[str, str, str, str]  # verdict, subject, what was found, how to mend it
 
@@ -37,17 +39,19 @@ _CHECKS = (  # subject, a program that prints what it found, how to mend it
         "`pip uninstall numpy`, so that the NumPy that GNU Radio was built for is used",
     ),
     (
-        "Libraries",
-        "import h5py, joblib, matplotlib, scipy.fft, sigmf, threadpoolctl, tqdm, zmq; print('all found')",
-        "install the missing one from apt, as python3-NAME, or with pip, pinning NumPy to its version",
-    ),
-    (
-        "Kernel",
-        "from gnuradio.isacprecoder.native import builds; "
-        "builds.library(); print(*builds.available_builds())",
-        "install g++ and cmake, then install this module again; until then the slow NumPy solver runs",
+        "Kernels",
+        "from gnuradio.isacprecoder.native import builds; builds.library(); "
+        "print(*builds.available_builds(), f'(using {builds.choose()})')",
+        "install g++ and cmake, then install this module again; until then the much slower NumPy code runs",
     ),
 )
+_LIBRARIES = ("h5py", "joblib", "matplotlib", "scipy.fft", "sigmf", "threadpoolctl", "tqdm", "zmq")
+_IMPORT_EACH = f"""import importlib
+try:
+    for name in {_LIBRARIES}: importlib.import_module(name)
+except Exception as error:
+    sys.exit(f"{{name}}: {{error}}")
+print("all found")"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -68,11 +72,28 @@ def _findings() -> Iterator[Finding]:
     for subject, code, remedy in _CHECKS:
         passed, found = _try([sys.executable], code)
         yield "ok" if passed else "FAIL", subject, found, remedy
+    passed, found = _try([sys.executable], _IMPORT_EACH)
+    yield "ok" if passed else "FAIL", "Libraries", found, packages.advice(found.partition(":")[0])
+    yield from _virtual_radio_findings()
     passed, found = _try(
         [sys.executable], "import PyQt5, pyqtgraph; print('pyqtgraph', pyqtgraph.__version__)"
     )
     yield "ok" if passed else "note", "Qt displays", found, "install python3-pyqtgraph"
     yield from _companion_findings()
+
+
+def _virtual_radio_findings() -> Iterator[Finding]:
+    """No driver is opened, since UHD would search the network."""
+    if not module.is_built():
+        remedy = "install libsoapysdr-dev and uhd-soapysdr, then install this module again"
+        yield "note", "Virtual radio", "not built", remedy
+        return
+    yield "ok", "Virtual radio", str(module.FOLDER), ""
+    patterns = ("lib/*/uhd/modules/*oapy*", "lib*/uhd/modules/*oapy*")
+    prefixes = (sys.base_prefix, "/usr", "/usr/local")
+    bridges = [str(path) for prefix in prefixes for each in patterns for path in Path(prefix).glob(each)]
+    found = bridges[0] if bridges else "UHD's bridge to SoapySDR was not found, so only Soapy blocks open it"
+    yield "ok" if bridges else "note", "Virtual USRP", found, "install uhd-soapysdr"
 
 
 def _companion_findings() -> Iterator[Finding]:

@@ -1,23 +1,25 @@
 import argparse
-from collections.abc import Sequence
+import logging
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from .. import checks, storage
-from ..config import Config
+from .. import checks, resources, storage
+from ..config import MAX_ANTENNAS, Config
 from ..files import recordings
 from ..files.calibration import as_calibration
-from ..files.channels import load_channel
+from ..files.samples import Datatype
+from ..files.sigmf_files import DATA, META
 from ..link.framer import Framer
 from ..link.packets import MAX_PACKET_BYTES
 from ..offline import synthesis
-from ..simulation.rician import rician_channel
 from ..waveform.calibration import calibrated
 from ..waveform.output import level_for_peak
 from ..waveform.reference import design_reference
-from . import options
+from . import channels, options
 
+_log = logging.getLogger(__name__)
 _MAX_PAYLOAD_BYTES = 1 << 28
 
 
@@ -25,21 +27,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_config(parser)
     source = parser.add_mutually_exclusive_group()
     source.add_argument(
-        "--channel",
-        type=Path,
-        nargs="+",
-        metavar="FILE",
-        help="one file, or one a user (default: a Rician draw, saved as channel.npy)",
-    )
-    source.add_argument(
         "--sounding", action="store_true", help="no data: for measuring a channel or calibrating"
     )
-    options.add_channel_layout(parser)
+    channels.add_channel(parser, source, "a Rician draw, saved as channel.npy")
     parser.add_argument(
-        "--payload", type=Path, nargs="+", metavar="FILE", help="send these files, one a user"
+        "--payload", type=Path, nargs="+", metavar="FILE", help="send these files, one per user"
     )
     parser.add_argument(
-        "--packets", type=int, default=100, help="else, numbered packets a user (default: 100)"
+        "--packets", type=int, default=100, help="else, numbered packets per user (default: 100)"
     )
     parser.add_argument("--packet-bytes", type=int, default=100, help="(default: 100)")
     parser.add_argument("--frames", type=int, default=8, help="at least this many (default: 8)")
@@ -53,21 +48,37 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     config = options.config(arguments)
-    channel, packets = _channel(config, arguments), _packets(config, arguments)
+    options.channel_layout(arguments)
+    channel = None if arguments.sounding else channels.channel(arguments, config)
+    packets = _packets(config, arguments)
     calibration = as_calibration(arguments.calibration, config)
     level = level_for_peak(config, arguments.peak_dbfs)
     framer = Framer(config, queue_packets=max(1, *map(len, packets)), **options.coding(arguments, config))
-    least_frames = checks.integer("--frames", arguments.frames, 1)
+    count = checks.integer("--frames", arguments.frames, 1)
+    if channel is not None:
+        count = max(count, synthesis.frames_for(framer, packets))
+    size = count * config.frame_samples * config.antennas * Datatype.named(arguments.datatype).sample_bytes
     folder = options.out_folder(arguments)
+    resources.check_disk(folder, size)
+    seconds = count * config.frame_samples / config.sample_rate_hz
+    print(f"Writing {resources.size_text(size)}: {count} frames, {seconds:.3g} s of signal", flush=True)
 
-    reference, trims = calibrated(config, design_reference(config), calibration)
-    precoder = None if channel is None else synthesis.precoder_for(config, reference, channel)
-    for user, waiting in enumerate(packets):
-        for packet in waiting:
-            framer.put(user, packet)
-    stems = [folder / f"antenna{antenna:02}" for antenna in range(config.antennas)]
-    frames = synthesis.frames(config, reference, precoder, framer, level * trims, least_frames)
-    recordings.write_recordings(stems, config, frames, arguments.datatype)
+    def frames() -> Iterator[np.ndarray]:
+        reference, trims = calibrated(config, design_reference(config), calibration)
+        precoder = None if channel is None else synthesis.precoder_for(config, reference, channel)
+        for user, waiting in enumerate(packets):
+            for packet in waiting:
+                framer.put(user, packet)
+        with options.progress(count, "frame") as bar:
+            for frame in synthesis.frames(config, reference, precoder, framer, level * trims, count):
+                yield frame
+                bar.update()
+
+    stems = [options.antenna_stem(folder, antenna) for antenna in range(MAX_ANTENNAS)]
+    recordings.write_recordings(stems[: config.antennas], config, frames(), arguments.datatype)
+    for stem in stems[config.antennas :]:  # of an earlier run with more antennas
+        for part in (META, DATA):
+            stem.with_suffix(part).unlink(missing_ok=True)
     if channel is not None and not arguments.channel:
         with storage.atomic_path(folder / "channel.npy") as scratch:
             np.save(scratch, channel)
@@ -76,20 +87,9 @@ def run(arguments: argparse.Namespace) -> None:
         f"to {config.antennas} recordings in {folder}"
     )
     print("Packets for each user:", *framer.statistics()["packets_sent"])
-
-
-def _channel(config: Config, arguments: argparse.Namespace) -> np.ndarray | None:
-    layout = options.channel_layout(arguments)
-    if not arguments.channel:
-        return (
-            None if arguments.sounding else rician_channel(config, checks.integer("--seed", arguments.seed))
-        )
-    if len(arguments.channel) not in (1, config.users):
-        raise ValueError(f"--channel has {len(arguments.channel)} files for {config.users} users")
-    each = config.replace(users=config.users // len(arguments.channel))
-    return np.concatenate(
-        [load_channel(path, config=each, **layout)[0] for path in arguments.channel], axis=1
-    )
+    for user in range(0 if channel is None else config.users):
+        if framer.pending(user):
+            _log.warning("user %d was sent nothing: its channel is zero, or too weak to serve", user)
 
 
 def _packets(config: Config, arguments: argparse.Namespace) -> list[Sequence[bytes]]:

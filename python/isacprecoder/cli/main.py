@@ -8,6 +8,9 @@ import signal
 import sys
 from collections.abc import Sequence
 
+from ..version import VERSION
+from . import packages
+
 _COMMANDS = {
     "demo": "run the whole loop in simulation, and write a report and a picture",
     "companion": "open an example in GNU Radio Companion",
@@ -15,6 +18,7 @@ _COMMANDS = {
     "sidecar": "turn channel estimates into precoders, over ZeroMQ",
     "keys": "make the keys that let other hosts reach a sidecar",
     "generate": "write antenna streams as SigMF recordings",
+    "simulate": "write what each user would capture of those recordings",
     "analyze": "report the packets, EVM, PAPR and spectrum in a capture",
     "calibrate": "measure each antenna's gain, phase and delay from a capture",
     "bench": "time the solvers, blocks and sidecar on this machine",
@@ -28,6 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Our matrices are small: BLAS threads would only spin on the solver's cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     parser = argparse.ArgumentParser(prog="isacprecoder", description="PAPR-limited ISAC for GNU Radio.")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {VERSION}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     # A shell starts background jobs with Ctrl-C ignored, and a service manager sends SIGTERM.
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -47,7 +52,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     except ImportError as error:
-        cause = f"{error}; `isacprecoder doctor` says how to mend this"
+        cause = f"{error}; {packages.advice(error.name)}"
     except MemoryError:
         cause = "out of memory: try fewer antennas, subcarriers or frames"
     except OSError as error:

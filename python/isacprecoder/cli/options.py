@@ -1,18 +1,28 @@
 """Options that several commands share."""
 
 import argparse
+import sys
 from pathlib import Path
 from typing import Any
 
+from tqdm import tqdm
+
+from .. import resources
 from ..config import Config
 from ..mac.modes import CODES, MODULATIONS
 
 
-def add_config(parser: argparse.ArgumentParser, default: str = "the paper's Table I") -> None:
+def add_config(parser: argparse.ArgumentParser, default: str = "the paper's settings") -> None:
     parser.add_argument("--config", type=Path, metavar="FILE", help=f"a TOML config (default: {default})")
 
 
 def config(arguments: argparse.Namespace, default: Config | None = None) -> Config:
+    """For a command that transmits or designs: one too large for the memory is refused."""
+    resources.check_transmitter(chosen := unchecked_config(arguments, default))
+    return chosen
+
+
+def unchecked_config(arguments: argparse.Namespace, default: Config | None) -> Config:
     return Config.from_toml(arguments.config) if arguments.config else default or Config()
 
 
@@ -26,6 +36,18 @@ def out_folder(arguments: argparse.Namespace) -> Path:
         raise ValueError(f"--out {arguments.out} is a file, not a folder")
     arguments.out.mkdir(parents=True, exist_ok=True)
     return arguments.out
+
+
+def antenna_stem(folder: Path, antenna: int) -> Path:
+    return folder / f"antenna{antenna:02}"
+
+
+def progress(total: int, unit: str) -> tqdm:
+    """A bar on a terminal. In a log it appears only once the work has taken a while, and seldom moves."""
+    pause_s = 0.1 if sys.stderr.isatty() else 2
+    return tqdm(
+        total=total, unit=unit, unit_scale=total > 9999, leave=False, delay=pause_s, mininterval=pause_s
+    )
 
 
 def add_seed(parser: argparse.ArgumentParser) -> None:
@@ -71,13 +93,14 @@ def coding(arguments: argparse.Namespace, config: Config) -> dict[str, Any]:
 
 
 def add_channel_layout(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--variable", help="the array to take from a .npz or .mat channel file")
+    parser.add_argument("--variable", help="the array to take from the channel file, like H or data.H")
     parser.add_argument("--axes", help="the file's axes in order, like users,antennas,subcarriers")
     parser.add_argument("--centred", "--centered", action="store_true", help="the file has DC in the middle")
+    parser.add_argument("--snapshot", type=int, metavar="N", help="take this snapshot alone, counted from 0")
 
 
 def channel_layout(arguments: argparse.Namespace) -> dict[str, Any]:
-    layout = {key: getattr(arguments, key) for key in ("variable", "axes", "centred")}
+    layout = {key: getattr(arguments, key) for key in ("variable", "axes", "centred", "snapshot")}
     if any(layout.values()) and not arguments.channel:
-        raise ValueError("--variable, --axes and --centred describe a --channel file, and none is given")
+        raise ValueError("--variable, --axes, --centred and --snapshot describe a --channel file: give one")
     return layout

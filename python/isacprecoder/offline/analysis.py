@@ -22,6 +22,7 @@ class Analysis:
         self, config: Config, user: int, chunks: Iterable[np.ndarray], keep_packet: Callable[[bytes], object]
     ) -> None:
         self.channel: np.ndarray | None = None  # the last frame's
+        self.saw_other_format = self.saw_newer_format = False
         self._config, self._user = config, user
         self._quality: list[dict[str, Any]] = []
         self._symbols: list[np.ndarray] = [np.empty(0, np.complex64)]
@@ -103,6 +104,8 @@ class Analysis:
 
     def _note(self, report: Report, recent: np.ndarray) -> None:
         self._quality.append(report.quality)
+        self.saw_other_format |= report.other_format
+        self.saw_newer_format |= report.newer_format
         if report.channel is not None:
             self.channel = report.channel
             # Back by half a prefix, as the receiver's own windows are.

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..config import Config
 from ..link.framer import FixedSymbols, Framer
+from ..link.packets import OVERHEAD_BYTES
 from ..sidecar.designer import Designer
 from ..sidecar.messages import Estimate, Scene, Update
 from ..transmit.chain import Chain
@@ -25,6 +26,12 @@ def precoder_for(config: Config, reference: np.ndarray, channel: np.ndarray) -> 
     if not update.precoder.leakage_goal_met:
         _log.warning("leakage of %.1f dB misses its goal", update.precoder.leakage_db)
     return update.precoder
+
+
+def frames_for(framer: Framer, packets: Sequence[Sequence[bytes]]) -> int:
+    """How many `frames` yields to send each user these packets."""
+    loads = (sum(map(len, each)) + OVERHEAD_BYTES * len(each) for each in packets)
+    return 1 + max(-(-load // framer.capacity(user)) for user, load in enumerate(loads))
 
 
 def frames(

@@ -1,0 +1,3 @@
+"""Kept here because a CMake install has no package metadata."""
+
+VERSION = "0.2.0"
