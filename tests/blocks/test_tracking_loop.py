@@ -37,7 +37,9 @@ def test_the_yardstick_is_what_an_even_spread_gives(rng):
     assert found.snr_db == pytest.approx(snr_of_an_even_spread_db(target), abs=0.5)
 
 
-@pytest.mark.parametrize("frames", [240, pytest.param(2000, marks=pytest.mark.long)])
+@pytest.mark.parametrize(
+    "frames", [240, pytest.param(2000, marks=[pytest.mark.long, pytest.mark.timeout(1200)])]
+)
 def test_beams_follow_a_crossing_target_while_data_flows(frames):
     target = crossing(frames, rcs_m2=0.003)
     loop = TrackingLoop(

@@ -4,7 +4,7 @@ from gnuradio import isacprecoder as isac
 from gnuradio.isacprecoder.demo.probe import FrameProbe
 from gnuradio.isacprecoder.link.framer import Framer
 
-from support.flowgraphs import Loop, collect, connect_all, random_packets
+from support.flowgraphs import Loop, collect, connect_all, random_packets, run
 
 RECEIVE_ANTENNAS = 4
 _PACKET_BYTES = 1000
@@ -31,3 +31,11 @@ class TrackingLoop(Loop):
         self.top.msg_connect(self.tracker, "beams", self.transmitter, "beams")
         self.tracks = collect(self.top, self.tracker, "tracks")
         self.detections = collect(self.top, self.radar, "detections")
+        self._timeout_s = 60 + frames / 2
+
+    def run(self):
+        self.transmitter.finish()
+        run(self.top, self._timeout_s)
+        blocks = (self.transmitter, self.air, *self.receivers, self.echoes, self.radar, self.tracker)
+        assert not any(block.error for block in blocks)
+        return self
