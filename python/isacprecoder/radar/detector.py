@@ -8,7 +8,6 @@ import numpy as np
 
 from .. import checks
 from ..config import MAX_ANTENNAS, SPEED_OF_LIGHT_MPS, Config
-from ..waveform.array import phase_step
 from ..waveform.calibration import Calibration
 from ..waveform.output import default_window
 from .background import Background, Clutter
@@ -115,8 +114,8 @@ class Detector:
         if wary and interval.clutter and self._is_blinded(interval.clutter, still_delay):
             self.forget()
             return Outcome(None, interval, [], 0.0, level, still_delay)
-        search = Search(interval, Interference(interval, self._response), self._cfar, self._most)
-        echoes = search.run(self._seeds, self._noise)
+        search = Search(interval, Interference(interval, self._response), self._cfar, self._most, self._noise)
+        echoes = search.run(self._seeds)
         self._noise = search.map.noise
         self._seeds = [Seed(each.position, each.strength / self._noise) for each in echoes]
         if interval.clutter:
@@ -147,10 +146,9 @@ class Detector:
         spectra = new_cube(len(echo), *plane)
         sending = self._demodulate(self._sent, sent, stride, basis[: len(sent)])
         hearing = self._demodulate(self._echo, echo, stride, spectra)
-        if not sending.any():
-            raise ValueError("sent is all zero")
         # A symbol that is missing from either is left out of both, so that it raises no sidelobes.
-        heard = both if (both := sending & hearing).any() else sending
+        if not (np.count_nonzero(heard := sending & hearing) or np.count_nonzero(heard := sending)):
+            raise ValueError("sent is all zero")
         return Interval(grid, self._kernels, basis, spectra, heard.astype(np.float32), self._background)
 
     def _demodulate(
@@ -158,11 +156,12 @@ class Detector:
     ) -> np.ndarray:
         """Whether each symbol holds anything. One with NaN in it is blanked."""
         levels = self._kernels.demodulate(streams, stride, side.gains, out)
-        if not (finite := np.isfinite(levels)).all():
-            if not finite.any():
+        if not math.isfinite(most := float(levels.max())):
+            if not (finite := np.isfinite(levels)).any():
                 raise ValueError(f"{side.name} holds NaN or infinity in every symbol")
             out[..., ~finite] = levels[~finite] = 0
-        level = float(levels.max()) / side.gains.size
+            most = float(levels.max())
+        level = most / side.gains.size
         if level > 1e-35 and not _LEVELS[0] < level < _LEVELS[1]:
             out /= np.float32(level)
             side.rescale(level)
@@ -178,7 +177,7 @@ class Detector:
 
     def _describe(self, echo: Echo, gain_db: float, offset_m: float, time_s: float) -> Detection:
         config, (step, turn, delay) = self.grid.config, echo.position
-        sine = (wrapped(step) if self.grid.steps_wrap else step) / float(phase_step(config, 90))
+        sine = (wrapped(step) if self.grid.steps_wrap else step) / self.grid.step_per_sine
         range_m = delay / config.fft_size * config.unambiguous_range_m - offset_m
         return Detection(
             range_m=range_m,

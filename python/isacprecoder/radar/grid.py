@@ -48,12 +48,13 @@ class Grid:
         self.cells = Position(
             2 * np.pi / self.aperture, 2 * np.pi / symbols, config.fft_size / self.range_cells
         )
+        self.is_tapered = window != "rectangular"
         self.time_window = _window(window, symbols)
         self.band_window = _window(window, self.range_cells)[self.band_index]
 
         # With whole spacings, steps a full turn apart cannot be told apart.
         self.steps_wrap = abs(spacings - round(spacings)) < 1e-6
-        self.widest_step = float(phase_step(config, 90))
+        self.widest_step = self.step_per_sine = float(phase_step(config, 90))
         if self.steps_wrap:
             self.widest_step = min(self.widest_step, np.pi)
         between = 2 * np.pi / int(_LOOKS_PER_CELL * self.aperture)

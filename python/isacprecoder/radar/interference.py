@@ -37,6 +37,9 @@ class Interference:
         """Whether there is a new tone, or the interval's weights have changed."""
         interval = self._interval
         by_subcarrier, by_symbol = self._spread(view)
+        even = by_subcarrier.max() <= _LOUD_TONE * by_subcarrier.min()
+        if even and by_symbol.max() <= _LOUD * by_symbol.min() and self._time_trust is interval.heard:
+            return False
         if by_subcarrier.max() > _LOUD_TONE * _floor(by_subcarrier):
             slow = view[:, by_subcarrier.argmax()] * interval.weights[0]
             spectrum = power(fft.ifft(slow, 2 * slow.shape[1])).sum(axis=0)
@@ -78,8 +81,6 @@ class Interference:
 
     def cancel(self, view: np.ndarray) -> bool:
         """Takes the tones out of the interval's rest, symbol by symbol. Whether that changed it much."""
-        if not self.tones:
-            return False
         amounts = self._patterns.conj().swapaxes(1, 2) @ view
         floor = _floor(self._spread(view)[0])
         self._interval.rest -= self._patterns @ amounts

@@ -1,6 +1,7 @@
 """The map of what is left of an interval, and which of its peaks count."""
 
 import functools
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -20,7 +21,7 @@ _REMAINS_ANYWHERE = 10 ** (-80 / 10)
 _OVER_ROW_MEDIAN = 20
 _OVER_REMAINS = 60
 _MOST_CANDIDATES = 2048
-_NOISE_CELLS = 4096
+_NOISE_CELLS = 2048
 _ROUNDING = 1e-11  # of the echo's energy, still clutter included
 
 
@@ -42,7 +43,7 @@ class PowerMap:
         sample = self._powers.take(_scattered_cells(self._powers.size))
         sample.partition(len(sample) // 2)
         self._rounding = _ROUNDING * interval.energy
-        self.noise = max(float(sample[len(sample) // 2]) / np.log(2), 1e-3 * self._rounding, 1e-30)
+        self.noise = max(float(sample[len(sample) // 2]) / math.log(2), 1e-3 * self._rounding, 1e-30)
 
     def strongest_peak(self, echoes: Sequence[Echo], ridges: bool) -> Peak | None:
         """The strongest that passes the CFAR test, and is not what is left of one of `echoes`.
@@ -50,7 +51,7 @@ class PowerMap:
         With `ridges`, as tones leave along their velocity, it must also stand out from its own row.
         """
         peaks = self._peaks.ravel()
-        cells = np.flatnonzero(peaks > max(self._cfar.lowest_threshold * self.noise, self._rounding))
+        (cells,) = (peaks > max(self._cfar.lowest_threshold * self.noise, self._rounding)).nonzero()
         if not len(cells):
             return None
         cells = cells[np.argsort(-peaks[cells])[:_MOST_CANDIDATES]]

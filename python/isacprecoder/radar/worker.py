@@ -11,7 +11,6 @@ import numpy as np
 from .. import checks
 from ..config import Config
 from ..reporting import FaultLog
-from ..waveform.array import phase_step
 from ..waveform.calibration import Calibration
 from .alignment import Aligner, Pair
 from .detector import Detector
@@ -84,7 +83,7 @@ class Worker:
             "resolution": {
                 "range_m": config.range_resolution_m,
                 "velocity_mps": config.velocity_resolution_mps(settings.symbols),
-                "sine": grid.cells.step / float(phase_step(config, 90)),
+                "sine": grid.cells.step / grid.step_per_sine,
             },
         }
         self.restart()
