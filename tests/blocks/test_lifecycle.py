@@ -56,7 +56,7 @@ def test_an_error_in_a_block_ends_the_flowgraph_with_its_message(monkeypatch, ca
     suspects, name = {
         "work": (loop.receivers, "link.receiver.Receiver.push"),
         "handler": ([loop.transmitter], "link.packets.PacketQueue.put"),
-        "radar": ([radar], "blocks.radar_taps.radar_maps"),
+        "radar": ([radar], "radar.detector.Detector.detect"),
     }[where]
     monkeypatch.setattr(f"gnuradio.isacprecoder.{name}", fail)
     loop.top.start()

@@ -1,7 +1,6 @@
 """What all our blocks share: an error ends the flowgraph with its message, instead of hanging it."""
 
 import logging
-import threading
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import repeat
@@ -53,6 +52,7 @@ class Block(gr.basic_block):
 
     def start(self) -> bool:
         self.error, self._ended, self._has_worked = None, False, False
+        wiring.note_start(self)
         self._guarded(self._started)
         return True
 
@@ -161,9 +161,7 @@ class Block(gr.basic_block):
             self._log.error(
                 "%s ends the flowgraph: %s", self.name(), error, exc_info=None if expected else error
             )
-            # Ending only our streams would leave message sources running.
-            if (top := wiring.top_block_of(self)) is not None:
-                threading.Thread(target=top.stop, daemon=True).start()
+            wiring.stop_flowgraph(self)  # ending only our streams would leave message sources running
 
 
 def has_ended(block: Block) -> bool:

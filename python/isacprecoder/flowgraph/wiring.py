@@ -5,6 +5,7 @@ GNU Radio neither tells a block its flowgraph nor keeps a Python block alive. Bu
 """
 
 import inspect
+import threading
 import weakref
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -46,6 +47,19 @@ def top_block_of(block: Any) -> Any:
         parent = vars(block).get("_isac_parent")
         block = parent() if parent else None
     return block
+
+
+def stop_flowgraph(block: Any) -> None:
+    """Once for each run: a second `stop` can abort a stock block that is still obeying the first."""
+    if (top := top_block_of(block)) is not None:
+        stopper = threading.Thread(target=top.stop, daemon=True)
+        if vars(top).setdefault("_isac_stopper", stopper) is stopper:
+            stopper.start()
+
+
+def note_start(block: Any) -> None:
+    if (top := top_block_of(block)) is not None:
+        vars(top).pop("_isac_stopper", None)
 
 
 def message_wires(block: Any) -> list[Wire]:
