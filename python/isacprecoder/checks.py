@@ -10,6 +10,8 @@ import numpy as np
 
 def real(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """A finite number in [low, high]. NumPy scalars pass; booleans and text do not."""
+    if type(value) in (float, int) and low <= value <= high and -1e300 < value < 1e300:  # the usual, quickly
+        return value + 0.0
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):

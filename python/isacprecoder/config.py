@@ -14,9 +14,9 @@ import numpy as np
 from . import checks, storage
 
 if sys.version_info >= (3, 11):
-    import tomllib
+    pass
 else:
-    import tomli as tomllib
+    pass
 
 SPEED_OF_LIGHT_MPS = 299_792_458.0
 FORMAT_VERSION = 2
@@ -112,16 +112,7 @@ class Config:
     @classmethod
     def from_toml(cls, path: storage.PathLike) -> "Config":
         """Read a TOML file with the same keys as the fields; those left out keep their defaults."""
-        if not (text := storage.read_text(path)).strip():  # more likely a failed save than a wish for Table I
-            raise ValueError(f"{path} is empty")
-        try:
-            settings = tomllib.loads(text)
-            storage.check_format_version("the file", settings.pop("format_version", 1), FORMAT_VERSION)
-            return cls.from_dict(settings)
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
-            raise ValueError(f"{path} is not valid TOML: {error}") from None
-        except ValueError as error:
-            raise ValueError(f"{path}: {error}") from None
+        return storage.read_toml(path, FORMAT_VERSION, cls.from_dict)
 
     def to_dict(self) -> dict[str, Any]:
         """Keys newer than version 1 appear only where they are set, so older releases read the rest."""

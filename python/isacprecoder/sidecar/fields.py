@@ -10,6 +10,7 @@ from ..config import Config
 from ..reporting import Refusal
 
 MAX_COUNTER = 2**63 - 1024  # the largest double that fits an int64
+_SENT = np.dtype(">f4")
 
 
 def interleaved(values: np.ndarray) -> np.ndarray:
@@ -26,8 +27,11 @@ def complex_values(name: str, vector: Any, shape: tuple[int, ...]) -> np.ndarray
         raise Refusal(
             "wrong-shape", f"the {name} has {vector.size} values, but shape {shape} takes {expected}"
         )
-    with np.errstate(over="ignore", invalid="ignore"):
-        values = vector.astype(np.complex64 if is_complex else np.float32)
+    if vector.dtype == _SENT:  # nothing can overflow
+        values = vector.astype(np.float32)
+    else:
+        with np.errstate(over="ignore", invalid="ignore"):
+            values = vector.astype(np.complex64 if is_complex else np.float32)
     if not np.isfinite(values).all():
         raise Refusal("non-finite", f"the {name} holds NaN or infinity")
     return values.view(np.complex64).reshape(shape)
@@ -42,10 +46,10 @@ def floats(metadata: dict[str, Any], key: str) -> np.ndarray:
 def optional_floats(metadata: dict[str, Any], key: str, count: int, low: float, high: float) -> Any:
     if key not in metadata:
         return None
-    values = floats(metadata, key).astype(float)
-    if len(values) != count or not ((low <= values) & (values <= high)).all():
+    values = floats(metadata, key)
+    if len(values) != count or not all(low <= each <= high for each in values.tolist()):
         raise ValueError(f"{key} must be {count} numbers between {low:g} and {high:g}")
-    return values
+    return values.astype(float)
 
 
 def optional_counter(metadata: dict[str, Any], key: str, most: int = MAX_COUNTER) -> int | None:

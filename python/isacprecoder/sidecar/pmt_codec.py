@@ -3,6 +3,7 @@
 Every length is checked against the bytes at hand, and nesting and item counts are bounded.
 """
 
+import functools
 import struct
 from typing import Any
 
@@ -16,8 +17,15 @@ MAX_SYMBOL_BYTES = 1024
 
 _SYMBOL, _INT32, _DOUBLE, _COMPLEX, _NIL, _PAIR, _VECTOR, _DICT, _UNIFORM = range(2, 11)
 _UINT64, _TUPLE, _INT64 = range(11, 14)
-_NUMBERS = {_INT32: ">i", _DOUBLE: ">d", _UINT64: ">Q", _INT64: ">q"}
+_NUMBERS = {
+    tag: struct.Struct(layout)
+    for tag, layout in ((_INT32, ">i"), (_DOUBLE, ">d"), (_UINT64, ">Q"), (_INT64, ">q"))
+}
+_LENGTH, _COUNT, _PARTS, _UNIFORM_HEAD = map(struct.Struct, (">H", ">I", ">dd", ">BIB"))
 _ELEMENTS = [np.dtype(">" + code) for code in "u1 i1 u2 i2 u4 i4 u8 i8 f4 f8 c8 c16".split()]  # noqa: SIM905
+_SUBTYPES = {(element.kind, element.itemsize): subtype for subtype, element in enumerate(_ELEMENTS)}
+_ENTRY = bytes([_DICT, _PAIR, _SYMBOL])
+_BOOLEANS, _INTEGERS = (bool, np.bool_), (int, np.integer)
 
 Pdu = tuple[dict[str, Any], np.ndarray]
 
@@ -28,22 +36,23 @@ def encode(metadata: dict[str, Any], data: np.ndarray) -> bytes:
 
 def encode_value(value: Any) -> bytes:
     """A dict, list (as a PMT vector), array (flattened), string, boolean or real number."""
+    if isinstance(value, float):
+        return struct.pack(">Bd", _DOUBLE, value)
     if isinstance(value, dict):
-        entries = (
-            bytes([_DICT, _PAIR]) + encode_value(key) + encode_value(item) for key, item in value.items()
+        return b"".join([_entry_head(key) + encode_value(item) for key, item in value.items()]) + bytes(
+            [_NIL]
         )
-        return b"".join(entries) + bytes([_NIL])
     if isinstance(value, list):
         return struct.pack(">BI", _VECTOR, len(value)) + b"".join(map(encode_value, value))
     if isinstance(value, np.ndarray):
-        element = value.dtype.newbyteorder(">")
-        head = struct.pack(">BBIBB", _UNIFORM, _ELEMENTS.index(element), value.size, 1, 0)
-        return head + value.astype(element, copy=False).tobytes()
+        subtype = _SUBTYPES[value.dtype.kind, value.itemsize]
+        head = struct.pack(">BBIBB", _UNIFORM, subtype, value.size, 1, 0)
+        return head + value.astype(_ELEMENTS[subtype], copy=False).tobytes()
     if isinstance(value, str):
         return struct.pack(">BH", _SYMBOL, len(value.encode())) + value.encode()
-    if isinstance(value, bool | np.bool_):
+    if isinstance(value, _BOOLEANS):
         return bytes([not value])
-    if isinstance(value, int | np.integer):
+    if isinstance(value, _INTEGERS):
         return (
             struct.pack(">Bi", _INT32, value)
             if abs(int(value)) < 2**31
@@ -52,19 +61,27 @@ def encode_value(value: Any) -> bytes:
     return struct.pack(">Bd", _DOUBLE, value)
 
 
+@functools.lru_cache(maxsize=256)
+def _entry_head(key: str) -> bytes:
+    return bytes([_DICT, _PAIR]) + encode_value(key)
+
+
 def decode(frame: bytes, max_bytes: int) -> Pdu:
     """The metadata and the uniform vector, which is a big-endian view of `frame`."""
     if len(frame) > max_bytes:
         raise Refusal("oversized", f"{len(frame)} bytes is over the limit of {max_bytes}")
     reader = _Reader(frame)
-    if reader.unpack(">B") not in (_PAIR, _DICT):
-        raise Refusal("malformed", "not a serialised PDU")
-    metadata, data = reader.value(1), reader.value(1)
+    try:
+        if frame[0] not in (_PAIR, _DICT):
+            raise Refusal("malformed", "not a serialised PDU")
+        entries = reader.plain_entries()
+        metadata, data = reader.value(1), reader.value(1)
+    except (IndexError, struct.error):
+        raise Refusal("truncated", f"it ends early, after {len(frame)} bytes") from None
     if reader.position != len(frame):
         raise Refusal("malformed", f"{len(frame) - reader.position} bytes follow the PDU")
     if not isinstance(data, np.ndarray):
         raise Refusal("malformed", "the PDU's data is not a uniform vector")
-    entries: dict[str, Any] = {}
     while metadata is not None:
         match metadata:
             case tuple((tuple((str(key), value)), metadata)):
@@ -75,54 +92,70 @@ def decode(frame: bytes, max_bytes: int) -> Pdu:
 
 
 class _Reader:
-    """Pairs become 2-tuples, and both vectors and tuples become lists."""
+    """Pairs become 2-tuples, and both vectors and tuples become lists. Reading past the end raises."""
 
     def __init__(self, frame: bytes) -> None:
-        self.position = 0
-        self._frame = memoryview(frame)
+        self.position = 1  # past the PDU's own pair
+        self._frame = frame
         self._items = 0
 
-    def take(self, count: int) -> memoryview:
-        start, self.position = self.position, self.position + count
-        if self.position > len(self._frame):
-            raise Refusal("truncated", f"{len(self._frame)} bytes, where at least {self.position} are needed")
-        return self._frame[start : self.position]
-
-    def unpack(self, layout: str) -> Any:
-        return struct.unpack(layout, self.take(struct.calcsize(layout)))[0]
+    def plain_entries(self) -> dict[str, Any]:
+        """A short cut through a dict as GNU Radio and we write it. `value` reads whatever is left."""
+        entries: dict[str, Any] = {}
+        while self._frame.startswith(_ENTRY, self.position):
+            self.position += len(_ENTRY)
+            self._items += len(_ENTRY)
+            entries.setdefault(self._symbol(), self.value(2))
+        return entries
 
     def value(self, depth: int) -> Any:
         if depth > MAX_DEPTH:
             raise Refusal("nested", f"nested more than {MAX_DEPTH} deep")
         heads = []  # a dict is a chain of pairs, which is length rather than depth
-        while (tag := self._next_tag()) in (_PAIR, _DICT):
+        while True:
+            self._items += 1
+            if self._items > MAX_ITEMS:
+                raise Refusal("oversized", f"more than {MAX_ITEMS} items")
+            tag = self._frame[self.position]
+            self.position += 1
+            if tag != _PAIR and tag != _DICT:
+                break
             heads.append(self.value(depth + 1))
         value = self._atom(tag, depth)
-        for head in reversed(heads):
-            value = (head, value)
+        while heads:
+            value = (heads.pop(), value)
         return value
 
-    def _next_tag(self) -> int:
-        self._items += 1
-        if self._items > MAX_ITEMS:
-            raise Refusal("oversized", f"more than {MAX_ITEMS} items")
-        return self.take(1)[0]
+    def _unpack(self, layout: struct.Struct) -> tuple[Any, ...]:
+        self.position += layout.size
+        return layout.unpack_from(self._frame, self.position - layout.size)
+
+    def _skip(self, count: int) -> int:
+        """Returns where those bytes begin."""
+        self.position += count
+        if self.position > len(self._frame):
+            raise IndexError
+        return self.position - count
+
+    def _symbol(self) -> str:
+        (length,) = self._unpack(_LENGTH)
+        if length > MAX_SYMBOL_BYTES:
+            raise Refusal("oversized", f"a symbol of more than {MAX_SYMBOL_BYTES} bytes")
+        return self._frame[self._skip(length) : self.position].decode("utf-8", "replace")
 
     def _atom(self, tag: int, depth: int) -> Any:
         if tag in _NUMBERS:
-            return self.unpack(_NUMBERS[tag])
+            return self._unpack(_NUMBERS[tag])[0]
+        if tag == _UNIFORM and self._frame[self.position] < len(_ELEMENTS):
+            subtype, count, padding = self._unpack(_UNIFORM_HEAD)
+            start = self._skip(padding + count * _ELEMENTS[subtype].itemsize) + padding
+            return np.frombuffer(self._frame, _ELEMENTS[subtype], count, start)
         if tag in (0, 1, _NIL):
             return None if tag == _NIL else tag == 0
         if tag == _COMPLEX:
-            return complex(self.unpack(">d"), self.unpack(">d"))
+            return complex(*self._unpack(_PARTS))
         if tag == _SYMBOL:
-            if (length := self.unpack(">H")) > MAX_SYMBOL_BYTES:
-                raise Refusal("oversized", f"a symbol of more than {MAX_SYMBOL_BYTES} bytes")
-            return str(self.take(length), "utf-8", "replace")
+            return self._symbol()
         if tag in (_VECTOR, _TUPLE):
-            return [self.value(depth + 1) for _ in range(self.unpack(">I"))]
-        if tag == _UNIFORM and (subtype := self.unpack(">B")) < len(_ELEMENTS):
-            count = self.unpack(">I")
-            self.take(self.unpack(">B"))  # padding
-            return np.frombuffer(self.take(count * _ELEMENTS[subtype].itemsize), _ELEMENTS[subtype])
+            return [self.value(depth + 1) for _ in range(self._unpack(_COUNT)[0])]
         raise Refusal("malformed", f"unknown PMT type at byte {self.position - 1}")
