@@ -54,7 +54,7 @@ class transmitter(Block):
         queue_packets: Packets held per user. More are refused and counted.
         peak_dbfs: The highest sample. `None` gives unit mean power, which a radio would clip.
         window_samples: The fade between symbols, up to half the prefix. It narrows the spectrum and raises
-            no peak. `None` gives 0 in frame format 1, and a fitting one in format 2.
+            no peak. `None` gives a fitting one in frame format 2 or with `true_peak`, and else 0.
         calibration: A `Calibration` or its file.
         start_time_s: The radio's time of the first sample, or a function that gives it when that sample
             is made. It adds `tx_sob`, `tx_time` and `tx_eob` tags.
@@ -183,7 +183,7 @@ class transmitter(Block):
         self._station.start(
             Neighbours(
                 PacketSources(users, others.count(None), lambda: sum(map(has_ended, filter(None, others)))),
-                [each._wait_for_frame for each in reporters if isinstance(each, user_receiver)],
+                [each.progress.wait_for for each in reporters if isinstance(each, user_receiver)],
                 partial(self._handle_queued, "estimates"),
                 partial(self._handle_queued, *self._packet_ports),
             )

@@ -24,6 +24,7 @@ class ReportAligner:
     def restart(self) -> None:
         self._timing = self._drift = self._stray_power = 0.0  # in samples
         self._count = 0
+        self.turns: np.ndarray | float = 1.0  # what the last report was multiplied by
 
     def align(self, channel: np.ndarray, before: np.ndarray, steps: int) -> np.ndarray:
         """(active, antennas), from `steps` reports after the one that was last aligned, or began."""
@@ -39,7 +40,8 @@ class ReportAligner:
         self._timing = fitted - (1 - learning) * stray if steady else fitted
         turns = np.exp(-1j * self._timing * self._radians_per_sample * self._frequencies)
         total = complex(products @ turns)
-        return channel * (turns * (total.conjugate() / abs(total) if total else 1))[:, None]
+        self.turns = (turns * (total.conjugate() / abs(total) if total else 1))[:, None]
+        return channel * self.turns
 
     def _best_slope(self, products: np.ndarray) -> float:
         """Of the phase across subcarriers, in radians."""

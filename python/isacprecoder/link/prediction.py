@@ -17,7 +17,6 @@ class Predictor:
     """Takes evenly spaced, aligned channels. It gives the last one instead while that has done better."""
 
     def __init__(self) -> None:
-        self.mismatch = 0.0  # lately, between what it gave and what came: 0 for none, 1 for all
         self._advantage = 0.0  # of the prediction, as a mean log ratio of errors
         self.forget()
 
@@ -32,18 +31,18 @@ class Predictor:
     def last(self) -> np.ndarray | None:
         return self._recent[0] if self._count else None
 
-    def add(self, channel: np.ndarray) -> None:
-        """`channel` is flat."""
+    def add(self, channel: np.ndarray) -> bool:
+        """`channel` is flat. False if it is a jump from the last, and was not taken."""
         if self._count:
             change = channel - self._recent[0]
             step = np.vdot(change, change).real
             if self._steps and step > _JUMP * max(self._steps):
-                self.forget()
-            else:
-                self._steps.append(step)
+                return False
+            self._steps.append(step)
         if (promised := self._promised.pop(self._count, None)) is not None:
             self._judge(promised, channel)
         self._append(channel)
+        return True
 
     def bridge(self, missing: int) -> None:
         """Stand in for reports that were lost."""
@@ -97,7 +96,6 @@ class Predictor:
     def _judge(self, promised: np.ndarray, channel: np.ndarray) -> None:
         energies = np.einsum("kn,kn->k", promised, promised.conj()).real * np.vdot(channel, channel).real
         predicted, held = np.maximum(1 - np.abs(promised @ channel.conj()) ** 2 / energies, 1e-9).tolist()
-        self.mismatch += 0.1 * ((predicted if self._advantage >= 0 else held) - self.mismatch)
         self._advantage += 0.1 * (math.log(held / predicted) - self._advantage)
 
 

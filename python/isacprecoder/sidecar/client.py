@@ -91,7 +91,7 @@ class RemoteSidecar(PrecoderSource):
         if self._connected:
             self._connected_at = time.monotonic()
             if not was_connected:
-                self._send([*self._ledger.unanswered_scene(), *self._ledger.unanswered_estimates()])
+                self._send(self._ledger.everything())
 
     def _tend(self, context: zmq.Context) -> None:
         with self._changed:

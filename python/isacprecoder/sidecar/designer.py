@@ -26,7 +26,7 @@ class Designer:
         self._followed: tuple[Config, Beams, np.ndarray] | None = None  # the reference is uncalibrated
         self._last: tuple[Precoder, np.ndarray] | None = None  # with the noise that it was tuned for
         self._session = new_session()
-        self._sequence = 0
+        self._sequence = self._designed_in = 0
         self._changed = False
 
     def take(self, request: Estimate | Scene) -> None:
@@ -47,12 +47,14 @@ class Designer:
         noise = np.zeros(config.users)
         for user, report in enumerate(reports):
             if report and not self._attendance.has_left(user):
-                channel[config.active_subcarriers, user] = self._histories[user].channel(self.scene.trims)
-                noise[user] = report.noise_variance
-        self._last = self._precoder(channel, self._reference(), noise), noise
+                rows, noise[user] = self._histories[user].expect(self.scene.trims)
+                channel[config.active_subcarriers, user] = rows
+        precoder = self._precoder(channel, self._reference(), noise)
         self._sequence += 1
+        if self._last is None or precoder is not self._last[0]:
+            self._last, self._designed_in = (precoder, noise), self._sequence
         return Update(
-            self._last[0],
+            precoder,
             self._sequence,
             self._session,
             tuple(report.digest if report else -1 for report in reports),
@@ -60,6 +62,7 @@ class Designer:
             noise,
             tuple(-1 if not report or report.frame is None else report.frame for report in reports),
             tuple(report.link if report else b"" for report in reports),
+            self._designed_in,
         )
 
     def _take_scene(self, scene: Scene) -> None:

@@ -1,6 +1,7 @@
 """What the designer knows of one user, and the channel that it expects when a precoder reaches the air."""
 
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,15 @@ from .messages import Estimate
 _MID_FRAME = 0.5  # the sounding opens a frame, and the data fills the rest
 _MOST_LOST_REPORTS = 4
 _REPORTS_PER_WINDOW = 32
+_MOST_REPORTS_UNANSWERED = 8
+_NEGLIGIBLE_ERROR = 0.03  # of the noise: 0.13 dB of SINR
+_SAME_NOISE = 1.25
+
+
+class _Expected(NamedTuple):
+    channel: np.ndarray  # (active, antennas), in its report's phase and timing
+    noise_variance: float
+    aligned: np.ndarray | None = None
 
 
 class History:
@@ -23,7 +33,9 @@ class History:
         self.newest: Estimate | None = None
         self._config, self._user = config, user
         self._trims: np.ndarray | None = None  # those that the newest report was sounded with
-        self._expected: np.ndarray | None = None
+        self._expected: _Expected | None = None
+        self._reports_since = 0  # `_expected` was made
+        self._is_checked = False  # against the newest report
         self._aligner = ReportAligner(config)
         self._predictor = Predictor()
         self._ages: deque[int] = deque(maxlen=16)
@@ -36,32 +48,49 @@ class History:
         """`trims` are those in force, if a transmitter has told of any."""
         trims = trims if estimate.trims is None else estimate.trims
         if self._config.frame_format == 1 or estimate.sequence is None:
-            self._predictor.forget()
+            self._start_afresh()
         else:
             self._remember(estimate, self._steps_to(estimate, trims))
-        self.newest, self._trims, self._expected = estimate, trims, None
+        self.newest, self._trims, self._is_checked = estimate, trims, False
+        self._reports_since += 1
 
     def learn_trims(self, trims: np.ndarray | None) -> None:
         if self._trims is None:
             self._trims = trims
 
-    def channel(self, trims: np.ndarray | None) -> np.ndarray:
-        """(active, antennas), as it will be with `trims`."""
-        if self._expected is None:
-            self._expected = self._expect()
-        if trims is None or self._trims is None:
-            return self._expected
-        return self._expected * (trims / self._trims)
+    def expect(self, trims: np.ndarray | None) -> tuple[np.ndarray, float]:
+        """The (active, antennas) channel as it will be with `trims`, and the noise.
 
-    def _expect(self) -> np.ndarray:
+        While a new precoder would gain next to nothing, both stay exactly as they were.
+        """
+        if self._expected is None or not self._is_checked:
+            self._expected, self._is_checked = self._look_ahead(), True
+        channel, noise_variance, _ = self._expected
+        return channel if trims is None or self._trims is None else channel * (
+            trims / self._trims
+        ), noise_variance
+
+    def _look_ahead(self) -> _Expected:
         assert self.newest is not None
-        if (expected := self._predictor.last) is None:
-            return smooth_over_delay(self._config, *self._measured(self.newest))
+        noise, old = self.newest.noise_variance, self._expected
+        if (aligned := self._predictor.last) is None:
+            return _Expected(smooth_over_delay(self._config, *self._measured(self.newest)), noise)
         if self._ages:
-            expected = self._predictor.predict(
-                (sum(self._ages) / len(self._ages) + _MID_FRAME) / self._stride
+            aligned = self._predictor.predict((sum(self._ages) / len(self._ages) + _MID_FRAME) / self._stride)
+        if old and old.aligned is not None and self._reports_since < _MOST_REPORTS_UNANSWERED:
+            change = aligned - old.aligned
+            same_channel = (
+                np.vdot(change, change).real < _NEGLIGIBLE_ERROR * noise * self._config.active_count
             )
-        return expected.reshape(-1, self._config.antennas)
+            if same_channel and noise / _SAME_NOISE < old.noise_variance < noise * _SAME_NOISE:
+                return old
+        self._reports_since = 0
+        return _Expected(aligned.reshape(-1, self._config.antennas) / self._aligner.turns, noise, aligned)
+
+    def _start_afresh(self) -> None:
+        self._aligner.restart()
+        self._predictor.forget()
+        self._expected = None
 
     def _measured(self, estimate: Estimate) -> tuple[np.ndarray, float]:
         """(active, antennas), and the variance of its error."""
@@ -87,10 +116,10 @@ class History:
         if steps > 1:
             self._predictor.bridge(steps - 1)
         if steps and (last := self._predictor.last) is not None:
-            rows = self._aligner.align(rows, last.reshape(rows.shape), steps)
-        else:
-            self._aligner.restart()
-            self._predictor.forget()
+            aligned = self._aligner.align(rows, last.reshape(rows.shape), steps)
+            if self._predictor.add(self._smoothed(aligned, error_variance).ravel()):
+                return
+        self._start_afresh()
         self._predictor.add(self._smoothed(rows, error_variance).ravel())
 
     def _smoothed(self, rows: np.ndarray, error_variance: float) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections import Counter
+from collections.abc import Iterable
 
 from ..config import Config
 from .messages import Estimate, Scene, Update
@@ -49,11 +50,13 @@ class Ledger:
         return [scene]
 
     def unanswered_estimates(self) -> list[Estimate]:
-        counts = {
-            estimate: self._counts[user]
-            for user, estimate in self._estimates.items()
-            if not self._is_used(user, estimate)
-        }
+        return self._copies(user for user, each in self._estimates.items() if not self._is_used(user, each))
+
+    def everything(self) -> list[Estimate | Scene]:
+        return [*([self._scene] if self._scene else []), *self._copies(self._estimates)]
+
+    def _copies(self, users: Iterable[int]) -> list[Estimate]:
+        counts = {self._estimates[user]: self._counts[user] for user in users}  # one may be for all users
         return [dataclasses.replace(each, resent_after=count) for each, count in counts.items()]
 
     def _is_used(self, user: int, estimate: Estimate) -> bool:

@@ -1,6 +1,7 @@
 """The three messages of the wire. Each decoder returns a valid object or raises ValueError."""
 
 import math
+import sys
 import zlib
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,6 +20,8 @@ FORMAT_VERSION = 2  # written only in a precoder that a reader of version 1 woul
 FRAME_NUMBERS = 1 << 16
 MAX_LINK_BYTES = 256
 _METADATA_BYTES = 1 << 16
+_VECTORS, _NUMBERS = ("gains", "penalties", "evm_db"), ("leakage_db", "leakage_goal_db")
+_AFFINE_VECTORS = ("offsets", "weights", "dimming")
 _TRIM_RANGE = (1e-7, 1.0)
 
 
@@ -81,6 +84,7 @@ class Update:
     noise_variances: np.ndarray | None = None
     sounded_frames: tuple[int, ...] = ()  # -1 for unknown
     links: tuple[bytes, ...] = ()
+    designed_in: int | None = None  # the sequence that first held this very precoder
 
 
 def size_limit(config: Config) -> int:
@@ -127,14 +131,21 @@ def encode_update(update: Update) -> bytes:
         "session": update.session,
         "scene_serial": update.scene_serial,
         "noise_variances": update.noise_variances,
+        "designed_in": update.designed_in,
     }
     if max(update.sounded_frames, default=-1) >= 0:
         metadata["sounded_frames"] = np.array(update.sounded_frames, float)
     if any(update.links):
         metadata["links"] = [np.frombuffer(link, np.uint8) for link in update.links]
-    plain = not precoder.offsets.any() and (precoder.weights == 1).all() and precoder.served.any()
+    plain = (
+        not precoder.offsets.any()
+        and (precoder.weights == 1).all()
+        and (precoder.dimming == 1).all()
+        and precoder.served.any()
+    )
     if not plain:
         metadata.update(offsets=precoder.offsets, weights=precoder.weights)
+        metadata["dimming"] = precoder.dimming if (precoder.dimming < 1).any() else None
     return _close(1 if plain else 2, metadata, precoder.channel)
 
 
@@ -148,37 +159,45 @@ def decode_estimate(config: Config, frame: bytes) -> Estimate:
     return _estimate(config, *_open(config, frame))
 
 
-def decode_update(config: Config, frame: bytes) -> Update:
+def decode_update(config: Config, frame: bytes, last: Update | None = None) -> Update:
+    """If it holds `last`'s precoder again, that object is kept, with all that was solved for it."""
     metadata, data = _open(config, frame)
-    vectors, numbers = ("gains", "penalties", "evm_db"), ("leakage_db", "leakage_goal_db")
-    for key in ("format_version", "sequence", "fingerprint", "reference", *vectors, *numbers):
+    for key in ("format_version", "sequence", "fingerprint", "reference", *_VECTORS, *_NUMBERS):
         if metadata.get(key) is None:
             raise Refusal("malformed", f"not a precoder: it has no {key}")
     fields.check_fingerprint(config, metadata["fingerprint"])
-    subcarriers, users, antennas = config.subcarriers, config.users, config.antennas
-    settings = {
-        key: fields.floats(metadata, key) for key in (*vectors, "offsets", "weights") if key in metadata
-    }
-    precoder = Precoder(
-        config=config,
-        channel=fields.complex_values("channel", data, (subcarriers, users, antennas)),
-        reference=fields.complex_values("reference", metadata["reference"], (antennas, subcarriers)),
-        **settings,
-        **{key: metadata[key] for key in numbers},
+    session, serial, designed_in = (
+        fields.optional_counter(metadata, key) for key in ("session", "scene_serial", "designed_in")
     )
-    serial = fields.optional_counter(metadata, "scene_serial")
+    origin = session, designed_in, config
+    if last and session and designed_in and origin == (last.session, last.designed_in, last.precoder.config):
+        precoder = last.precoder
+    else:
+        precoder = _precoder(config, metadata, data)
     if serial is None and not precoder.served.any():  # only a transmitter's beams need no user
         raise Refusal("all-zero", "the channel is all zero")
-    links = checks.as_list(metadata.get("links", ()))[:users]
+    links = checks.as_list(metadata.get("links", ()))[: config.users]
     return Update(
         precoder,
         checks.integer("sequence", metadata["sequence"], 0, fields.MAX_COUNTER),
-        fields.optional_counter(metadata, "session"),
-        fields.counters(metadata, "estimate_digests", users),
+        session,
+        fields.counters(metadata, "estimate_digests", config.users),
         serial,
-        fields.optional_floats(metadata, "noise_variances", users, 0, np.finfo(float).max),
-        fields.counters(metadata, "sounded_frames", users),
+        fields.optional_floats(metadata, "noise_variances", config.users, 0, sys.float_info.max),
+        fields.counters(metadata, "sounded_frames", config.users),
         tuple(fields.short_bytes("a link report", link, MAX_LINK_BYTES) for link in links),
+        designed_in,
+    )
+
+
+def _precoder(config: Config, metadata: dict[str, Any], data: np.ndarray) -> Precoder:
+    subcarriers, users, antennas = config.subcarriers, config.users, config.antennas
+    return Precoder(
+        config=config,
+        channel=fields.complex_values("channel", data, (subcarriers, users, antennas)),
+        reference=fields.complex_values("reference", metadata["reference"], (antennas, subcarriers)),
+        **{key: fields.floats(metadata, key) for key in (*_VECTORS, *_AFFINE_VECTORS) if key in metadata},
+        **{key: metadata[key] for key in _NUMBERS},
     )
 
 

@@ -50,16 +50,18 @@ class UpdateGate:
     def __init__(self, faults: FaultLog) -> None:
         self._faults = faults
         self._order = Order()
+        self._last: Update | None = None
 
     def admit(self, config: Config, frame: bytes) -> Update | None:
         try:
-            update = decode_update(config, frame)
+            update = decode_update(config, frame, self._last)
             self._order.admit(update.session, update.sequence)
         except ValueError as error:
             # The sidecar repeats its latest precoder on purpose.
             routine = isinstance(error, Refusal) and error.kind == "repeated"
             self._faults.refuse("a precoder", error, logging.DEBUG if routine else logging.WARNING)
             return None
+        self._last = update
         return update
 
 

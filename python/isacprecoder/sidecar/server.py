@@ -19,7 +19,7 @@ from .designer import Designer
 
 REPEAT_EVERY_S = 0.2
 _DRAIN_FOR_S = 0.05  # a flood must not keep the designer from running
-_WAIT_FOR_MORE_MS = 500
+_BATCH_S = 1.0  # the longest wait for the rest of a batch
 _LOG_LINES_A_SECOND = 10
 _log = logging.getLogger(__name__)
 
@@ -32,7 +32,7 @@ def serve(
         if "://" in endpoint and not (security.is_local(endpoint) or keys or allow_insecure):
             raise ValueError(
                 f"{endpoint} is open to other hosts: give --keys (made by `isacprecoder keys`), "
-                "or --allow-insecure to let anyone who can reach it steer the transmitter"
+                "or --allow-insecure to let anyone who can reach it control the transmitter"
             )
     faults = FaultLog(_log)
     with ExitStack() as stack:
@@ -87,16 +87,17 @@ def _run(designer: Designer, pull: zmq.Socket, pub: zmq.Socket, events: zmq.Sock
 
 
 def _drain(designer: Designer, pull: zmq.Socket, faults: FaultLog) -> None:
-    deadline, left_of_batch = time.monotonic() + _DRAIN_FOR_S, designer.scene.config.users
-    while time.monotonic() < deadline:
+    began, expects_more = time.monotonic(), False
+    while (spent_s := time.monotonic() - began) < (_BATCH_S if expects_more else _DRAIN_FOR_S):
+        if expects_more:
+            pull.poll(int(1e3 * (_BATCH_S - spent_s)))
         try:
+            expects_more = False
             if (frame := sockets.receive(pull)) is None:
                 return
-            designer.take(request := messages.decode_request(designer.scene.config, frame))
-            if isinstance(request, messages.Estimate) and request.more and left_of_batch:
-                left_of_batch -= 1
-                pull.poll(_WAIT_FOR_MORE_MS)
-                deadline = time.monotonic() + _DRAIN_FOR_S
+            request = messages.decode_request(designer.scene.config, frame)
+            expects_more = isinstance(request, messages.Estimate) and request.more
+            designer.take(request)
         except ValueError as error:
             faults.refuse("a message", error)
 

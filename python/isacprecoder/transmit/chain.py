@@ -1,5 +1,6 @@
 """From packets to samples, whole frames at a time: queues, framer, precoder, level, window and tags."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -66,7 +67,8 @@ class Chain:
             offset = index * config.frame_samples
             follows_silence, timed = self.timing.next_frame(offset, is_last and index == count - 1)
             tags += [Tag(offset, "frame_start", self.framer.frames + index), *timed]
-            after_silence.append(follows_silence)
+            if follows_silence:
+                after_silence.append(index)
 
         shape = count, config.frame_symbols, config.symbol_samples
         frames = [stream[: count * config.frame_samples].reshape(shape) for stream in outputs]
@@ -74,10 +76,13 @@ class Chain:
         busy = self.framer.write(
             frames, state.fixed, precoder, levels, self._threads, partial(take_tags, tags), self.ages(state)
         )
-        for index in range(count if self._window.width else 0):
-            if after_silence[index]:
-                self._window.reset()
-            self._window.apply([antenna[index] for antenna in frames])
+        if self._window.width:
+            for first, end in itertools.pairwise(sorted({0, *after_silence, count})):
+                if first in after_silence:
+                    self._window.reset()
+                self._window.apply(
+                    [antenna[first:end].reshape(-1, config.symbol_samples) for antenna in frames]
+                )
         return busy
 
     def ages(self, state: State) -> list[int | None]:

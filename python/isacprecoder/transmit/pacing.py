@@ -1,6 +1,7 @@
 """Feedback counted in frames, so that a simulation gives the same answer on any machine."""
 
 import dataclasses
+import itertools
 import time
 from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
@@ -35,13 +36,18 @@ class Pacing:
         self._collect = collect
         self._sidecar = sidecar
         self._faults = faults
-        self._held: defaultdict[int, deque[Estimate]] = defaultdict(lambda: deque(maxlen=delay_frames + 1024))
+        self._held: defaultdict[int | None, deque[tuple[int, Estimate]]] = defaultdict(
+            lambda: deque(maxlen=delay_frames + 1024)
+        )
+        self._arrivals = itertools.count()
         self._moved_at = time.monotonic()
 
     def hold(self, estimate: Estimate) -> None:
         if estimate.precoder_age is None and estimate.sequence is not None:  # before a header has told it
             estimate = dataclasses.replace(estimate, precoder_age=self._delay)
-        self._held[-1 if estimate.user is None else estimate.user].append(estimate)
+        # Numbered reports go by user, so that it does not matter which receiver was quicker.
+        place = next(self._arrivals) if estimate.sequence is None else estimate.user or 0
+        self._held[estimate.user].append((place, estimate))
 
     def ready_for(self, frame: int) -> bool:
         due = frame - self._delay
@@ -51,11 +57,12 @@ class Pacing:
             )
         self._collect()
         released = []
-        for _, held in sorted(self._held.items()):
-            for estimate in [each for each in held if (each.sequence or 0) <= due]:
-                held.remove(estimate)
-                released.append(estimate)
-        self._sidecar.submit(released)
+        for held in self._held.values():
+            for item in [each for each in held if (each[1].sequence or 0) <= due]:
+                held.remove(item)
+                released.append(item)
+        released.sort(key=lambda item: (-1 if item[1].sequence is None else item[1].sequence, item[0]))
+        self._sidecar.submit([estimate for _, estimate in released])
         if not self._sidecar.wait_until_answered(_WAIT_S):
             return self._stalled("the sidecar has not answered: is it running, with this config?")
         self._moved_at = time.monotonic()
