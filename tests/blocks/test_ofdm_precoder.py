@@ -5,6 +5,7 @@ import zmq
 from gnuradio import blocks, digital, gr, pdu, zeromq
 from gnuradio import isacprecoder as isac
 from gnuradio.isacprecoder.sidecar.messages import decode_update
+from scipy import signal
 
 from support import oracles, wire
 from support.flowgraphs import (
@@ -50,7 +51,7 @@ def test_a_finite_stream_comes_out_whole_with_the_stock_prefixers_prefix(rng, co
     assert recorded(sinks).shape[1] == len(symbols) * config.symbol_samples
 
 
-def test_a_stock_push_sink_steers_it_without_losing_or_repeating_a_sample(rng, start_sidecar):
+def test_a_stock_push_sink_feeds_it_without_losing_or_repeating_a_sample(rng, start_sidecar):
     sidecar, symbols = start_sidecar(SMALL), oracles.qpsk(rng, SMALL, 101)
     top, block = gr.top_block(), isac.ofdm_precoder(precoder_for(SMALL), frame_symbols=7)
     for user, stream in enumerate(streams_of(symbols)):
@@ -125,3 +126,34 @@ def test_set_precoder_takes_another_scene_but_not_another_numerology(rng):
     run(top)
     assert np.abs(oracles.symbols_of(SMALL, recorded(sinks)) - new.precode(symbols)).max() < 1e-5
     assert [(tag.offset, pmt.to_long(tag.value)) for tag in sinks[0].tags()] == [(0, -1)]
+
+
+def test_burst_tags_frame_whole_symbols_and_others_keep_their_place(rng):
+    marks = [
+        (80, "tx_sob"),
+        (80, "tx_time"),
+        (100, "note"),
+        (199, "tx_eob"),
+        (200, "tx_sob"),
+        (399, "tx_eob"),
+    ]
+    given = [
+        gr.python_to_tag({"offset": at, "key": pmt.intern(key), "value": pmt.PMT_T}) for at, key in marks
+    ]
+    top, block = gr.top_block(), isac.ofdm_precoder(precoder_for(SMALL))
+    play(top, streams_of(oracles.qpsk(rng, SMALL, 10)), block, tags=given)
+    sinks = record(top, block, SMALL.antennas)
+    run(top)
+    for sink in sinks:
+        found = {key: [at for at, _ in tags(sink, key)] for _, key in marks}
+        assert found == {"tx_sob": [288, 720], "tx_time": [288], "tx_eob": [719, 1439], "note": [360, 360]}
+
+
+def test_true_peak_holds_between_the_streams_samples(rng):
+    config = SMALL.replace(true_peak=True)
+    top, block = gr.top_block(), isac.ofdm_precoder(precoder_for(config))
+    play(top, streams_of(oracles.qpsk(rng, config, 500)), block)
+    sinks = record(top, block, config.antennas)
+    run(top)
+    powers = np.abs(signal.resample(recorded(sinks), 4 * 500 * config.symbol_samples, axis=1)) ** 2
+    assert 10 * np.log10(np.quantile(powers, 1 - 1e-4) / powers.mean()) < 3.9

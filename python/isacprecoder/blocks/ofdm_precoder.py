@@ -4,7 +4,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from .. import checks, pdus
+from .. import checks, native, pdus
 from ..config import check_same_numerology
 from ..flowgraph import tags
 from ..sidecar.ordering import UpdateGate
@@ -41,15 +41,15 @@ class ofdm_precoder(Block):
         config = precoder.config
         super().__init__("ofdm_precoder", config.users, config.antennas)
         self._frame_symbols = checks.integer("frame_symbols", frame_symbols, 1)
-        self._threads = solvers.thread_count(threads)
-        solvers.choose()  # a bad choice, or a fallback, shows now rather than in mid-stream
+        self._threads = native.thread_count(threads)
+        native.choose()  # a bad choice, or a fallback, shows now rather than in mid-stream
         self._precoder = precoder
         self._newest: tuple[Precoder, int] = (precoder, 0)
         self._tagged: tuple[Precoder, int] | None = None
         self._gate = UpdateGate(self._faults)
         self._window = EdgeWindow(config, default_window(config) if config.true_peak else 0)
         self.set_peak_dbfs(peak_dbfs)
-        self.set_output_multiple(config.symbol_samples)
+        self._ask_for_long_buffers()
         self.set_relative_rate(config.symbol_samples, config.active_count)
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self._reserve_output(max(BUFFER_SAMPLES, 32 * config.symbol_samples))
@@ -68,7 +68,16 @@ class ofdm_precoder(Block):
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [self._precoder.config.active_count] * ninputs
 
+    def _ask_for_long_buffers(self) -> None:
+        """GNU Radio sizes the buffers before us by our output multiple, when the flowgraph starts."""
+        width = self._precoder.config.symbol_samples
+        self.set_output_multiple(width * max(1, BUFFER_SAMPLES // 4 // width))
+
+    def _stopped(self) -> None:
+        self._ask_for_long_buffers()
+
     def _started(self) -> None:
+        self.set_output_multiple(self._precoder.config.symbol_samples)  # no symbol should wait for others
         self._tagged = None
         self._window.reset()
 
