@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pmt
 import pytest
@@ -10,6 +12,7 @@ from hypothesis import strategies as st
 from support import wire
 from support.scenes import SMALL, precoder_for
 
+V2 = Path(__file__).parents[1] / "files" / "v2"
 VALUES = st.booleans() | st.integers(-(2**62), 2**62) | st.floats(allow_nan=False) | st.text(max_size=20)
 
 
@@ -66,3 +69,33 @@ def test_only_loopback_counts_as_local():
     assert not any(
         map(security.is_local, ["tcp://*:1", "tcp://0.0.0.0:1", "tcp://eth0:1", "tcp://127.0.0.1.example:1"])
     )
+
+
+def test_version_2s_samples_open():
+    config = isac.Config.from_toml(V2 / "config.toml")
+    assert config == isac.Config(
+        antennas=2,
+        users=1,
+        subcarriers=16,
+        cyclic_prefix=4,
+        frame_format=2,
+        true_peak=True,
+        receive_spacing_wavelengths=1,
+    )
+    estimate = messages.decode_request(config, (V2 / "estimate.pmt").read_bytes())
+    assert (estimate.frame, estimate.precoder_age, estimate.link) == (65_535, 3, b"receipts")
+    assert estimate.trims.tolist() == [1, 0.5] and np.array_equal(estimate.channel, np.tile([1, 1j], (16, 1)))
+    scene = messages.decode_request(config, (V2 / "scene.pmt").read_bytes())
+    assert (scene.beams.angles_deg, scene.beams.search_share, scene.serial) == ((-10, 25), 0.25, 77)
+    assert np.array_equal(scene.phases, np.tile([[1], [-1j]], 16))
+    update = messages.decode_update(config, (V2 / "precoder.pmt").read_bytes())
+    assert (update.scene_serial, update.sounded_frames, update.links) == (77, (65_535,), (b"receipts",))
+    assert (update.precoder.offsets, update.precoder.weights, update.precoder.dimming[3]) == (0.75, 2, 0.5)
+
+
+def test_only_a_precoder_that_version_1_would_misread_says_version_2():
+    affine = isac.design_precoder(SMALL, isac.rician_channel(SMALL), equaliser="affine")
+    frames = [messages.encode_update(messages.Update(each, 1)) for each in (precoder_for(SMALL), affine)]
+    assert [pmt_codec.decode(frame, 1 << 20)[0]["format_version"] for frame in frames] == [1, 2]
+    symbols, arrived = np.ones((2, 2, 40)), messages.decode_update(SMALL, frames[1]).precoder
+    assert np.abs(arrived.precode(symbols) - affine.precode(symbols)).max() < 1e-3
