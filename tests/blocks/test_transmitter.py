@@ -9,6 +9,7 @@ from gnuradio import isacprecoder as isac
 from scipy import signal
 
 from support import oracles, wire
+from support.commands import ROOT
 from support.flowgraphs import (
     collect,
     connect_all,
@@ -92,6 +93,62 @@ def test_the_tags_are_those_a_usrp_obeys(bursts):
     ]
     assert found == ([(0.5, 0, 3), (0.9, 3, 6), (1.3, 6, 8)] if bursts else [(0.5, 0, 8)])
     assert rules.broken == []
+
+
+@pytest.mark.parametrize("bursts", [{}, {"burst_period_s": 0.4, "burst_frames": 3}])
+def test_a_restart_ends_the_burst_and_begins_another_at_the_radios_time(bursts):
+    def first_time():
+        block.restart_at(lambda: 20.25)
+        return 7
+
+    top, rules = gr.top_block(), TagRules(4, SMALL.sample_rate_hz)
+    block = loaded(frames=4, peak_dbfs=0, start_time_s=first_time, **bursts)
+    connect_all(top, block, rules, 4)
+    run(top)
+    assert [(float(time_s), begin, end) for time_s, begin, end in rules.bursts] == [
+        (7, 0, FRAME),
+        (20.25, FRAME, 4 * FRAME),
+    ]
+    assert rules.broken == []
+
+
+@pytest.mark.parametrize("frame_symbols", [64, 256])
+def test_format_2_holds_five_milliseconds_and_pieces_change_no_sample(frame_symbols):
+    class Radio(gr.sync_block):
+        held = []
+
+        def work(self, inputs, outputs):
+            self.held.append(block.statistics()["frames"] * config.frame_samples - self.nitems_read(0))
+            return min(500, len(inputs[0]))
+
+    config = isac.Config.from_toml(ROOT / "examples" / "radio.toml").replace(frame_symbols=frame_symbols)
+    top, block = gr.top_block(), isac.transmitter(config, frames=12)
+    connect_all(top, block, radio := Radio("radio", [np.complex64] * 2, []), 2)
+    run(top)
+    assert 0.003 < max(radio.held) / config.sample_rate_hz <= 0.005
+
+    short, long = (output_of(loaded(40, config, frames=5, buffer_s=buffer_s)) for buffer_s in (None, 0.05))
+    assert np.array_equal(recorded(short), recorded(long))
+    assert tags(short[1], "frame_start") == [(index * config.frame_samples, index) for index in range(5)]
+
+
+def test_beams_and_a_calibration_may_come_as_messages():
+    top, block = gr.top_block(), isac.transmitter(SMALL, frames=1, feedback_delay_frames=2)
+    post(block, "beams", pmt.to_pmt({"angles_deg": [15.0]}))
+    post(
+        block,
+        "calibration",
+        pmt.to_pmt({"gain_db": [0, 0, 0, 6.0206], "phase_deg": [0] * 4, "delay_ns": [0] * 4}),
+    )
+    for port in ("beams", "calibration"):
+        for message in (pmt.PMT_NIL, pmt.to_pmt({"angles_deg": "left"}), packet_pdu(b"x")):
+            post(block, port, message)
+    sinks = record(top, block, 4)
+    run(top)
+    sent = oracles.symbols_of(SMALL, recorded(sinks)) / np.array([1, 1, 1, 0.5])[:, None]
+    oracles.assert_within_limits(sent, 3)
+    assert np.mean(np.abs(oracles.steer(4, 15) @ sent[20:]) ** 2) > 14
+    assert block.precoder is None and block.faults == {"invalid": 6}
 
 
 def test_what_is_refused_is_counted_and_logged_once(caplog):

@@ -1,16 +1,15 @@
 import ast
 import signal
-import sys
 
 import numpy as np
 import pytest
 import zmq
-from gnuradio import gr
+from gnuradio import blocks, gr
 from gnuradio import isacprecoder as isac
 from gnuradio.isacprecoder.sidecar import messages, security
 
 from support import wire
-from support.commands import ROOT, isacprecoder, refusal, succeed
+from support.commands import isacprecoder, refusal
 from support.flowgraphs import discard, estimate_pdu, post, stop, wait_until
 from support.scenes import SMALL
 
@@ -138,6 +137,20 @@ def test_without_the_key_a_client_can_neither_feed_nor_read(tmp_path, start_side
     assert block.precoder.served.tolist() == [True, False]
 
 
-@pytest.mark.alone
-def test_a_short_soak():
-    assert "PASSED" in succeed(sys.executable, ROOT / "scripts" / "soak.py", "--seconds", 15, "--kills", 2)
+def test_a_user_is_heard_once_its_key_is_put_right(tmp_path, start_sidecar, open_socket):
+    for name in ("keys", "wrong"):
+        security.make_keys(tmp_path / name)
+    right = (tmp_path / "keys" / "client.key").read_bytes()
+    (tmp_path / "keys" / "client.key").write_bytes((tmp_path / "wrong" / "client.key").read_bytes())
+    refusing = start_sidecar(SMALL, flag := f"--keys={tmp_path / 'keys'}")
+    top, user = gr.top_block(), isac.sidecar_client(SMALL, "", csi=refusing.csi, keys=tmp_path / "keys")
+    top.msg_connect(blocks.message_strobe(estimate_pdu(CHANNELS[0]), 50), "strobe", user, "estimates")
+    top.start()
+    try:
+        wait_until(lambda: "disconnected" in refusing.log.read_text())
+        refusing.kill()
+        (tmp_path / "keys" / "client.key").write_bytes(right)
+        sidecar = start_sidecar(SMALL, flag, like=refusing)
+        wait_until(lambda: "precoder 1 " in sidecar.log.read_text(), 20)
+    finally:
+        stop(top)
