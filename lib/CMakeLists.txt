@@ -15,7 +15,7 @@ list(REMOVE_ITEM vector_sources ${scalar_sources})
 # A library for each instruction set, so that no inline function is linked in from the wrong one.
 # native/builds.py loads the best that the CPU can run.
 function(add_build name lanes)
-  add_library(${name} MODULE ${vector_sources})
+  add_library(${name} MODULE ${vector_sources} ${extra_sources}) # the tests add their own
   target_compile_definitions(${name} PRIVATE ISAC_LANES=${lanes})
   target_compile_options(${name} PRIVATE ${ARGN})
   target_link_libraries(${name} PRIVATE isac_base Threads::Threads)

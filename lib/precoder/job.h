@@ -18,8 +18,8 @@ ISAC_JOB(Job,
     const float* strengths;  // (active, users)
     const Scalar* reference; // (antennas, active)
 
-    int32_t phases, taps; // no phases without true_peak
-    float between_step, between_last_limit;
+    int32_t phases, taps, trims; // no phases or trims without true_peak
+    float between_step, trim_slack;
     const float* interpolator; // (phases, taps)
 
     const float* levels;                 // (antennas)

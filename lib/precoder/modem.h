@@ -57,33 +57,26 @@ public:
                 [=](int i, Complex sample) ISAC_INLINE { store(at * outer + i, sample); });
     }
 
-    // spectrum = the transform of load(place), plus shift × the antenna's reference.
+    // spectrum = the transform of load(place, time), plus shift × the antenna's reference.
     template <class Load>
     void demodulate(Load load, Complex* work, int antenna, float shift, Complex* spectrum) const
     {
         if (!fused) {
             for (int i = 0; i < t.size; i++)
-                work[i] = load(i);
-            return demodulate(work, antenna, shift, spectrum);
+                work[i] = load(i, i);
+            forward_fft(t, work);
+            for (int n = 0; n < t.active; n++)
+                spectrum[n] = work[t.positions[n]] + splat(reference_of(antenna)[n]) * shift;
+            return;
         }
         const ptrdiff_t span = t.stages[0].span;
         const Scalar* twiddles = t.stages[0].twiddles;
         for (ptrdiff_t at = 0; at < span; at++)
             twiddled_butterfly<outer, false, false>(
                 twiddles + at * (outer - 1),
-                [=](int i) ISAC_INLINE { return load(at * outer + i); },
+                [=](int i) ISAC_INLINE { return load(at * outer + i, at + i * span); },
                 [=](int i, Complex value) ISAC_INLINE { work[at + i * span] = value; });
-        finish(1, work, antenna, shift, spectrum);
-    }
-
-    // The same, of samples that are in `work` in order of time.
-    void demodulate(Complex* work, int antenna, float shift, Complex* spectrum) const
-    {
-        if (fused)
-            return finish(0, work, antenna, shift, spectrum);
-        forward_fft(t, work);
-        for (int n = 0; n < t.active; n++)
-            spectrum[n] = work[t.positions[n]] + splat(reference_of(antenna)[n]) * shift;
+        finish(work, antenna, shift, spectrum);
     }
 
 private:
@@ -96,9 +89,9 @@ private:
     const Scalar* reference_of(ptrdiff_t antenna) const { return &references[antenna * (t.active + 1)]; }
 
     __attribute__((noinline)) void
-    finish(int first_stage, Complex* work, int antenna, float shift, Complex* spectrum) const
+    finish(Complex* work, int antenna, float shift, Complex* spectrum) const
     {
-        forward_stages(t, first_stage, t.stage_count - 1, work);
+        forward_stages(t, 1, t.stage_count - 1, work);
         innermost_pass<false>(
             work,
             [](int, const Complex* place) ISAC_INLINE { return *place; },

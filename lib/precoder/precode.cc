@@ -21,7 +21,7 @@ struct Arrays {
     Complex* data;          // (users, active + 1)
     Complex* work;          // the transform's
     Complex* between_duals; // (antennas, phases, size)
-    Complex *sent, *pushes; // rings
+    Complex* between_room;  // Between's
     Real* powers;           // of the current antenna's target
     Real* gains;            // (antennas): warm starts
     float* weights;         // (active, users)
@@ -39,8 +39,7 @@ struct Arrays {
         place(data, job.users, t.active + 1);
         place(work, 1, t.length);
         place(between_duals, job.antennas * job.phases, t.size);
-        place(sent, job.phases > 0, Ring::vectors(t.size));
-        place(pushes, job.phases > 0, Ring::vectors(t.size));
+        place(between_room, 1, Between::vectors(job));
         place(powers, 1, t.size);
         place(gains, 1, job.antennas);
         place(weights, t.active, job.users);
@@ -79,10 +78,12 @@ public:
                 iteration ? advance_target<false>(antenna) : advance_target<true>(antenna);
                 if (iteration + 1 == job.iterations)
                     emit(antenna);
+                else if (job.phases)
+                    reflect<true, true>(antenna, penalty, job.penalties[iteration + 1]);
                 else if (job.rough)
-                    reflect<true>(antenna, penalty, job.penalties[iteration + 1]);
+                    reflect<true, false>(antenna, penalty, job.penalties[iteration + 1]);
                 else
-                    reflect<false>(antenna, penalty, job.penalties[iteration + 1]);
+                    reflect<false, false>(antenna, penalty, job.penalties[iteration + 1]);
             }
         }
     }
@@ -147,62 +148,66 @@ private:
     }
 
     // Projection and dual are both real multiples of the target, so neither is ever stored.
-    template <bool Rough>
+    template <bool Rough, bool TruePeak>
     void reflect(int antenna, float penalty, float next_penalty)
     {
-        gains[antenna] = find_gain(powers, size, job.papr_limit, gains[antenna], Rough ? 4e-2f : 5e-3f);
+        // Among many samples, Newton's next step is far smaller than its last.
+        const float tolerance = Rough && size >= 64 ? 4e-2f : 5e-3f;
+        gains[antenna] = find_gain(powers, size, job.papr_limit, gains[antenna], tolerance);
         const Real gain = sqrt(gains[antenna]) / peak;
         const float carry = penalty / next_penalty, forward = job.relaxation / size;
         const float sent_in_target = (1 - job.relaxation - carry) * peak;
         const float sent_in_centre = (1 + carry) * peak * forward, target_in_centre = -carry * forward;
         const float shift = scale * (1 - job.rho) / next_penalty;
         Complex* target = targets + antenna * size;
-        Complex* spectrum = spectra + antenna * pitch;
-        const auto clip_of = [gain, powers = powers](ptrdiff_t place) ISAC_INLINE {
-            return min(gain, Rough ? rough_inverse_sqrt(powers[place]) : inverse_sqrt(powers[place]));
-        };
-        const auto centre = [=](ptrdiff_t place, Real clip) ISAC_INLINE {
-            const Complex sample = target[place];
+        const Complex* pushed = nullptr;
+        if constexpr (TruePeak) {
+            const auto push = [carry, duals = between_duals + antenna * job.phases * size](ptrdiff_t i, Complex value) {
+                const Complex old = duals[i], total = old + value;
+                const Real share = excess_share(total, 1);
+                duals[i] = total * (share * carry);
+                return total * (share * (1 + carry)) - old;
+            };
+            const Between between = clipped_in_order(target, gain);
+            between.push_back(job.between_step * peak * forward, push);
+            pushed = between.pushed;
+        }
+        const auto centre = [=, powers = powers](ptrdiff_t place, [[maybe_unused]] ptrdiff_t time) ISAC_INLINE {
+            const Real clip = min(gain, Rough ? rough_inverse_sqrt(powers[place]) : inverse_sqrt(powers[place]));
+            const Complex sample = target[place], reflected = sample * (clip * sent_in_centre + target_in_centre);
             target[place] = sample * (clip * sent_in_target + carry);
-            return sample * (clip * sent_in_centre + target_in_centre);
+            return TruePeak ? reflected - pushed[time] : reflected;
         };
-        if (!job.phases) {
-            const auto load = [=](ptrdiff_t place) ISAC_INLINE { return centre(place, clip_of(place)); };
-            return modem.demodulate(load, work, antenna, shift, spectrum);
-        }
+        modem.demodulate(centre, work, antenna, shift, spectra + antenna * pitch);
+    }
 
-        // Between samples, everything is in units of the peak.
-        const Ring ring(sent, size);
+    // The projection, in units of the peak.
+    __attribute__((noinline)) Between clipped_in_order(const Complex* target, Real gain) const
+    {
+        const Between between(job, between_room);
         const int32_t* places = modem.place_of_time();
-        for (ptrdiff_t time = 0; time < size; time++) {
-            const Real clip = clip_of(places[time]);
-            ring.values[time] = target[places[time]] * clip;
-            work[time] = centre(places[time], clip);
-        }
-        const auto push = [carry, duals = between_duals + antenna * job.phases * size](ptrdiff_t i, Complex value) {
-            const Complex old = duals[i], next = excess(old + value, 1);
-            duals[i] = next * carry;
-            return next * (1 + carry) - old;
-        };
-        push_back(job, ring, Ring(pushes, size), job.between_step * peak * forward, work, push);
-        modem.demodulate(work, antenna, shift, spectrum);
+        const Real* powers = this->powers;
+        for (ptrdiff_t time = 0, end = size; time < end; time++)
+            between.sent[time] = target[places[time]] * min(gain, rough_inverse_sqrt(powers[places[time]]));
+        return between;
     }
 
     // Whatever the iterations left between samples is pushed down once more.
     void trim_between(int antenna)
     {
         Complex* target = targets + antenna * size;
-        const Real gain = sqrt(find_gain(powers, size, job.papr_limit, gains[antenna], 5e-3f));
-        const Ring ring(sent, size);
+        const Real gain = sqrt(find_gain(powers, size, job.papr_limit, gains[antenna], 5e-3f)) / peak;
+        const Between between = clipped_in_order(target, gain);
+        between.push_back(job.between_step, [slack = __builtin_sqrtf(job.trim_slack)](ptrdiff_t, Complex value) {
+            return value * excess_share(value, slack);
+        });
         const int32_t* places = modem.place_of_time();
-        for (ptrdiff_t time = 0; time < size; time++)
-            work[time] = ring.values[time] = target[places[time]] * min(gain, peak * inverse_sqrt(powers[places[time]]));
-        const float last_peak = __builtin_sqrtf(job.between_last_limit);
-        const auto push = [last_peak](ptrdiff_t, Complex value) { return excess(value, last_peak); };
-        push_back(job, ring, Ring(pushes, size), job.between_step, work, push);
-        for (ptrdiff_t time = 0; time < size; time++)
-            powers[places[time]] = floored_power(target[places[time]] = work[time]);
-        gains[antenna] = splat(1);
+        for (ptrdiff_t time = 0; time < size; time++) {
+            const ptrdiff_t place = places[time];
+            target[place] = target[place] * min(gain, rough_inverse_sqrt(powers[place])) - between.pushed[time];
+            powers[place] = floored_power(target[place]);
+        }
+        gains[antenna] = splat(job.papr_limit);
         fill_empty_samples(target, powers, size);
     }
 
@@ -222,9 +227,9 @@ private:
         for (Scalar* row : rows) // they arrive while the gain is found
             prefetch(row - job.prefix, std::min((size + job.prefix) * sizeof(Scalar), early_bytes));
         fill_empty_samples(targets + antenna * size, powers, size);
-        if (job.phases)
+        for (int trim = 0; trim < job.trims; trim++)
             trim_between(antenna);
-        const Real gain = sqrt(find_gain(powers, size, job.papr_limit, gains[antenna], job.rough ? 1e-3f : 1e-4f)) / peak;
+        const Real gain = sqrt(find_gain(powers, size, job.papr_limit, gains[antenna], 1e-4f)) / peak;
         phasor = phasor * (peak * job.levels[antenna]);
         write_rows(rows, size, [=, powers = powers, places = modem.place_of_time()](int time) ISAC_INLINE {
             return target[places[time]] * phasor * min(gain, inverse_sqrt(powers[places[time]]));

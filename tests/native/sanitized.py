@@ -1,4 +1,4 @@
-"""Usage: sanitized.py FOLDER BUILD... Runs each drive_*.py here on the libraries in FOLDER."""
+"""Usage: sanitized.py LIBRARY BUILD. Runs each drive_*.py here on that library, as if it were that build."""
 
 import runpy
 import sys
@@ -7,8 +7,9 @@ from pathlib import Path
 from gnuradio.isacprecoder.native import builds
 
 if __name__ == "__main__":
-    builds.folder = lambda: Path(sys.argv[1])
+    library, build = sys.argv[1:]
+    builds.library_path = lambda _: Path(library)
+    builds._loaded_builds = lambda: (build,)
     for driver in sorted(Path(__file__).parent.glob("drive_*.py")):
-        for build in sys.argv[2:]:
-            runpy.run_path(str(driver))["drive"](build)
+        runpy.run_path(str(driver))["drive"](build)
     print("clean")

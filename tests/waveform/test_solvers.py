@@ -54,6 +54,7 @@ def test_the_limits_hold_for_anything(
         null_subcarriers=rng.permutation(subcarriers)[: rng.integers(subcarriers)],
         rho=rho,
         papr_db=papr_db,
+        frame_format=1 + seed % 2,
         true_peak=true_peak,
     )
     shape = subcarriers, config.users, antennas

@@ -35,7 +35,7 @@ _PART_OF_THREAD = {
     "radar_r": "radar",
 }
 _PACE = 0.7  # of the greatest rate: nearer to it, queues fill and precoders age
-_PIECE_S = 0.001  # that the paced air takes at a time, as a radio's driver would
+_PIECE_S = 0.001  # of signal, that the paced air takes at a time, as a radio's driver would
 _TARGETS = 2
 _SETTLING_FRAMES = 64  # the link has chosen its modulation by then
 
@@ -136,7 +136,7 @@ class _Loop:
         doppler_hz = signals.DOPPLER_CYCLES_PER_FRAME * config.sample_rate_hz / config.frame_samples
         air = mimo_channel(config, snr_db=None, doppler_hz=doppler_hz)
         connect_all(top, sender, air, config.antennas)
-        piece = max(4096, round(_PIECE_S * (self._pace_hz or config.sample_rate_hz)))
+        piece = max(4096, round(_PIECE_S * config.sample_rate_hz))
         if self._pace_hz:
             throttle = blocks.throttle(gr.sizeof_gr_complex, self._pace_hz)
             throttle.set_max_noutput_items(piece)

@@ -12,18 +12,18 @@ _BUILDS = ("portable", "avx2", "avx512")
 _log = logging.getLogger(__name__)
 
 
-def folder() -> Path:
-    return Path(__file__).parent
-
-
 def library_name(build: str) -> str:
     return "isac_kernel" if build == "portable" else f"isac_kernel_{build}"
+
+
+def library_path(build: str) -> Path:
+    return Path(__file__).with_name(f"lib{library_name(build)}.so")
 
 
 @functools.cache
 def library(build: str = "portable") -> ctypes.CDLL:
     """Raises OSError if the kernels are not built. Calls into it release the GIL."""
-    return ctypes.CDLL(str(folder() / f"lib{library_name(build)}.so"))
+    return ctypes.CDLL(str(library_path(build)))
 
 
 @functools.cache

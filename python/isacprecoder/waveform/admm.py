@@ -42,9 +42,11 @@ class Iterate(NamedTuple):
 
 def factorise(config: Config, scaled_channel: np.ndarray, reference: np.ndarray) -> Factors:
     channel = scaled_channel[config.active_subcarriers]
-    _, vectors = np.linalg.eigh(channel @ channel.conj().transpose(0, 2, 1))
-    rotation = vectors.conj().transpose(0, 2, 1)
-    rows = rotation @ channel
+    rotation, rows = np.ones((len(channel), 1, 1)), channel
+    if config.users > 1:
+        _, vectors = np.linalg.eigh(channel @ channel.conj().transpose(0, 2, 1))
+        rotation = vectors.conj().transpose(0, 2, 1)
+        rows = rotation @ channel
     return Factors(
         np.ascontiguousarray(rotation, np.complex64),
         np.ascontiguousarray(rows, np.complex64),
@@ -62,14 +64,11 @@ def data_weight(config: Config) -> float:
 def solve(config: Config, factors: Factors, penalties: np.ndarray, symbols: np.ndarray) -> np.ndarray:
     """(n, users, active) -> (n, antennas, fft_size), after one iteration for each penalty."""
     sent = run(config, factors, penalties, symbols).sent
-    if not config.true_peak:
-        return sent
-    # However few the iterations, what they left between samples is pushed down once more.
-    over = between.excess(
-        between.interpolate(config.oversampling, sent), between.LAST_SLACK * config.papr_limit
-    )
-    trimmed = sent - between.step(config.oversampling) * between.spread(config.oversampling, over)
-    return limits.project(trimmed, config.papr_limit)
+    oversampling, step = config.oversampling, between.step(config.oversampling)
+    for _ in range(between.trims(len(penalties)) if config.true_peak else 0):
+        over = between.excess(between.interpolate(oversampling, sent), between.TRIM_SLACK * config.papr_limit)
+        sent = limits.project(sent - step * between.spread(oversampling, over), config.papr_limit)
+    return sent
 
 
 def run(

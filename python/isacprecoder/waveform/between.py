@@ -11,8 +11,7 @@ import numpy as np
 
 from .ofdm import power
 
-LAST_SLACK = 10 ** (0.25 / 10)  # the last step leaves alone what the iterations brought this near
-_STEP = 1.4  # removes a lone peak in one step; 2 would not be stable
+TRIM_SLACK = 10 ** (0.25 / 10)  # a trim leaves alone what the iterations brought this near
 _WIDEST_BAND = 0.45  # of the sample rate, on each side: no short filter interpolates to the very edge
 
 
@@ -27,7 +26,13 @@ def interpolator(oversampling: int) -> np.ndarray:
 
 
 def step(oversampling: int) -> float:
-    return _STEP / len(interpolator(oversampling))
+    """Of the dual. One 40% larger lowers the peak by 0.04 dB, but leaks enough to cost an iteration."""
+    return 1 / len(interpolator(oversampling))
+
+
+def trims(iterations: int) -> int:
+    """How often what the iterations left between samples is pushed down once more."""
+    return max(1, 4 - iterations)
 
 
 def interpolate(oversampling: int, samples: np.ndarray) -> np.ndarray:

@@ -32,6 +32,7 @@ def solve_into(
         prefix=outputs[0].shape[1] - config.fft_size,
         threads=threads,
         penalties=np.ascontiguousarray(penalties, np.float32),
+        trims=between.trims(len(penalties)) if config.true_peak else 0,
         levels=np.ascontiguousarray(levels, np.float32),
         phasors=phasors,
         inputs=inputs,
@@ -70,7 +71,7 @@ def _job(config: Config, factors: admm.Factors, build: str) -> native.Job:
         phases=phases if config.true_peak else 0,
         taps=taps,
         between_step=between.step(config.oversampling),
-        between_last_limit=between.LAST_SLACK * config.papr_limit,
+        trim_slack=between.TRIM_SLACK,
         interpolator=interpolator,
     )
     _jobs[factors] = (config, build), job

@@ -1,0 +1,51 @@
+"""The shared vector functions, through probe.cc, against NumPy."""
+
+import numpy as np
+from gnuradio.isacprecoder import native
+
+
+def noise(rng, *shape):
+    return rng.standard_normal((*shape, 2), np.float32).view(np.complex64)[..., 0].copy()
+
+
+def check_bytes(build, rng):
+    edges = np.array([-128, -127, -64, -1, 0, 1, 64, 127])
+    a, b = (np.r_[each.ravel(), rng.integers(-128, 128, 448)] for each in np.meshgrid(edges, edges))
+    reals = np.r_[np.nan, np.inf, -np.inf, 0.5, 1.5, 100 * rng.standard_normal(507)].astype(np.float32)
+    results = np.empty((7, 512), np.int8)
+    inputs = {"a": a.astype(np.int8), "b": b.astype(np.int8), "reals": reals}
+    native.Job("probe_bytes", build).run(count=512, results=results, **inputs)
+    expected = [
+        np.clip(a + b, -128, 127),
+        np.clip(a - b, -128, 127),
+        np.maximum((a & 127) - (b & 127), 0),
+        np.abs(a),
+        np.where(b < 0, -a, a),
+        a < 0,
+        np.rint(np.clip(np.nan_to_num(reals, nan=-127), -127, 127)).astype(int),
+    ]
+    np.testing.assert_array_equal(results, np.array(expected).astype(np.int8))
+
+
+def check_turns(build, rng):
+    turns, values = np.linspace(-3, 3, 1024, dtype=np.float32), noise(rng, 1024)
+    turned = np.empty_like(values)
+    native.Job("probe_turns", build).run(count=1024, turns=turns, values=values, turned=turned)
+    np.testing.assert_allclose(turned, values * np.exp(2j * np.pi * turns.astype(float)), rtol=1.5e-6)
+
+
+def check_fft(build, rng, size):
+    bins, samples = rng.permutation(size)[: size - size // 3], noise(rng, 32, size)
+    spectra, again = np.empty((32, len(bins)), np.complex64), np.empty_like(samples)
+    job = native.Job("probe_fft", build, transform=native.fft_plan(size, bins))
+    job.run(count=32, samples=samples, spectra=spectra, again=again)
+    np.testing.assert_allclose(spectra, np.fft.fft(samples)[:, bins], atol=1e-5 * size)
+    np.testing.assert_allclose(again / size, samples, atol=1e-5)
+
+
+def drive(build):
+    rng = np.random.default_rng(0)
+    check_bytes(build, rng)
+    check_turns(build, rng)
+    for size in (*range(1, 17), 21, 25, 49, 80, 97, 100, 128, 210):
+        check_fft(build, rng, size)

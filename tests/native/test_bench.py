@@ -1,0 +1,57 @@
+import re
+
+import pytest
+from gnuradio import isacprecoder as isac
+
+from support.commands import isacprecoder
+
+SMALL = isac.Config(antennas=4, users=2, subcarriers=16, cyclic_prefix=8, frame_format=2)
+
+
+def bench(tmp_path, config, *flags):
+    config.to_toml(tmp_path / "c.toml")
+    return isacprecoder("bench", "--config", tmp_path / "c.toml", "--rounds", 1, "--seconds", 0.05, *flags)
+
+
+def number(pattern, text):
+    found = re.search(pattern.replace("#", r"(-?[\d.,e]+)"), text)
+    assert found, f"no {pattern!r} in\n{text}"
+    return float(found[1].replace(",", ""))
+
+
+@pytest.mark.parametrize("frame_format", [2, pytest.param(1, marks=pytest.mark.long)])
+def test_every_case_is_timed_and_does_its_work(tmp_path, frame_format):
+    text = bench(tmp_path, SMALL.replace(frame_format=frame_format))
+    for name in (
+        "portable",
+        "true peak",
+        "NumPy solver",
+        "dense update",
+        "yardstick: stock",
+        "ofdm_precoder, default",
+        "transmitter, packets in",
+        "new precoders, default",
+        "user_receiver, .* 64-QAM, default",
+        "8 targets, default",
+    ):
+        assert number(rf"{name}.* # +[\d.e+-]+x", text) > 0
+    assert abs(number(r"Clarabel.*x +#%", text)) < 1
+    assert number(r"user_receiver, .* 64-QAM .*; # Mbit/s", text) > 0
+    assert number(r"2 targets .*; # found", text) == 2
+    for line in (
+        "The sidecar answers in #",
+        "slowly changing channel it answers in #",
+        "beams are sent after #",
+    ):
+        assert number(line, text) > 0
+    assert number("# at rate 1/2", text) > 0 and number("can send # MS/s", text) > 0
+
+
+@pytest.mark.parametrize("frame_format", [2, pytest.param(1, marks=pytest.mark.long)])
+def test_the_loop_closes_and_every_part_takes_time(tmp_path, frame_format):
+    text = bench(tmp_path, SMALL.replace(frame_format=frame_format), "--loop", "--seconds", 0.3)
+    costs = [number(rf"\n    {part} +#", text) for part in ("transmitter", "sidecar", "users", "radar")]
+    assert min(costs) > 0 and number(r"together +#", text) == pytest.approx(sum(costs), abs=0.03)
+    assert number("sustains # MS/s", text) > 0 and number("Users get # Mbit/s", text) > 0
+    assert "What limits it" in text
+    assert number("precoder is # frames old", text) >= 1 if frame_format == 2 else "No header" in text

@@ -1,0 +1,121 @@
+import os
+import threading
+import weakref
+
+import numpy as np
+import pytest
+from gnuradio.isacprecoder import native
+from gnuradio.isacprecoder.native import builds
+from gnuradio.isacprecoder.waveform import admm, solvers
+
+from support import oracles
+from support.scenes import TABLE_I
+
+
+def blend(**changes):
+    fields = {
+        **{"antennas": 1, "symbol_count": 2, "prefix": 4, "width": 2, "stride": 8},
+        "rise": np.zeros(2, np.float32),
+        "carries": np.ones((1, 2), np.complex64),
+        "streams": [np.zeros((2, 8), np.complex64)],
+        **changes,
+    }
+    native.Job("blend_edges", "portable").run(
+        **{key: each for key, each in fields.items() if each is not ...}
+    )
+    return fields["streams"][0]
+
+
+def solve(rng, meanwhile=None, rows=None):
+    factors = admm.factorise(TABLE_I, oracles.noise(rng, (40, 2, 8)), oracles.noise(rng, (8, 40)))
+    inputs, outputs = list(np.ones((2, 64, 40), np.complex64)), np.zeros((8, 64, 80), np.complex64)
+    problem = TABLE_I, factors, np.ones(2)
+    solvers.solve_into(*problem, inputs, list(outputs), np.ones(8), rows, native.choose(), 2, meanwhile)
+    return outputs
+
+
+def test_the_kernels_are_built_and_are_the_default():
+    assert native.choose() == native.available_builds()[-1]
+
+
+def test_the_environment_chooses_a_build(monkeypatch):
+    monkeypatch.setenv("ISACPRECODER_SOLVER", "numpy")
+    assert (native.choose(), native.choose("portable")) == ("numpy", "portable")
+    monkeypatch.setenv("ISACPRECODER_SOLVER", "neon")
+    with pytest.raises(ValueError, match="solver.*portable"):
+        native.choose()
+
+
+def test_falling_back_is_logged(monkeypatch, caplog, tmp_path):
+    monkeypatch.setattr(builds, "library_path", lambda build: tmp_path / "missing.so")
+    monkeypatch.setattr(builds, "library", builds.library.__wrapped__)
+    assert builds._fastest.__wrapped__() == "numpy"
+    assert "falling back" in caplog.text and "missing.so" in caplog.text
+
+
+def test_rows_may_lie_apart_and_constants_may_be_read_only():
+    wide = np.zeros((2, 12), np.complex64)
+    blend(streams=[wide[:, :8]], stride=12, rise=np.frombuffer(bytes(8), np.float32))
+    assert np.flatnonzero(wide).tolist() == [0, 1]
+
+
+@pytest.mark.parametrize(
+    ("changes", "error", "words"),
+    [
+        ({"rise": np.zeros(2)}, TypeError, "rise must be float32, not float64"),
+        ({"rise": np.zeros(4, np.float32)[::2]}, ValueError, "rise must be contiguous"),
+        ({"streams": [np.zeros((8, 2), np.complex64).T]}, ValueError, "streams must be contiguous"),
+        ({"carries": np.frombuffer(bytes(16), np.complex64)}, ValueError, "carries must be writeable"),
+        ({"width": ...}, TypeError, "needs width"),
+        ({"depth": 1}, TypeError, "no field depth.*out of date"),
+    ],
+)
+def test_what_a_kernel_cannot_use_is_refused(changes, error, words):
+    with pytest.raises(error, match=words):
+        blend(**changes)
+
+
+def test_a_missing_kernel_says_to_build_again():
+    with pytest.raises(OSError, match="no kernel newer.*again"):
+        native.Job("newer", "portable")
+
+
+@pytest.mark.parametrize("bins", [[0, 8], [-1], [3, 3]])
+def test_bins_outside_the_fft_are_refused(bins):
+    with pytest.raises(ValueError, match="bins"):
+        native.fft_plan(8, np.array(bins))
+
+
+@pytest.mark.parametrize("rows", [np.arange(64) - 1, np.arange(64) + 1, np.arange(63)])
+def test_rows_outside_the_output_are_refused(rng, rows):
+    with pytest.raises(ValueError, match="the solver needs"):
+        solve(rng, rows=rows)
+
+
+def test_a_callback_may_use_the_kernels_and_may_fail(rng):
+    inner = []
+
+    def meanwhile():
+        inner.append(solve(np.random.default_rng(1)))
+        raise KeyError("from the callback")
+
+    with pytest.raises(KeyError, match="from the callback"):
+        solve(rng, meanwhile)
+    assert np.array_equal(inner[0], solve(np.random.default_rng(1)))
+
+
+def test_a_call_keeps_neither_its_callback_nor_its_arrays(rng):
+    event = threading.Event()
+    outputs = solve(rng, event.set)
+    assert event.is_set()
+    references = weakref.ref(event), weakref.ref(outputs)
+    del event, outputs
+    assert [each() for each in references] == [None, None]
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_forked_child_gets_threads_of_its_own():
+    expected = solve(np.random.default_rng(1))
+    if not (child := os.fork()):
+        os._exit(not np.array_equal(solve(np.random.default_rng(1)), expected))
+    assert os.waitpid(child, 0)[1] == 0

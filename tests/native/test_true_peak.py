@@ -1,0 +1,105 @@
+"""The limit between samples, and the output stage, against FFT interpolation and plain NumPy."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from gnuradio import isacprecoder as isac
+from gnuradio.isacprecoder import native
+from gnuradio.isacprecoder.bench import signals
+from gnuradio.isacprecoder.link.framer import FixedSymbols
+from gnuradio.isacprecoder.waveform import between, ofdm, output
+from gnuradio.isacprecoder.waveform.precoder import precode_into
+from scipy import signal
+
+from support import oracles
+from support.commands import ROOT
+
+SOLVERS = ("numpy", *native.available_builds())
+TRUE_PEAK = isac.Config(frame_format=2, true_peak=True)
+
+
+def interpolated_power(samples):
+    return np.abs(signal.resample(samples, 4 * samples.shape[-1], axis=-1)) ** 2
+
+
+@pytest.mark.parametrize(
+    "config",
+    [TRUE_PEAK, TRUE_PEAK.replace(frame_format=1), isac.Config.from_toml(ROOT / "examples" / "radio.toml")],
+    ids=["Table I", "format 1", "radio"],
+)
+def test_one_sample_in_10_000_of_the_stream_is_over_3_9_db_at_most(config):
+    peaks_db = {}
+    for true_peak in (True, False):
+        stream = signals.data_frames(signals.table_precoder(config.replace(true_peak=true_peak)), "64qam")
+        assert ofdm.power(stream).max() <= config.papr_limit * 1.0001
+        powers = interpolated_power(stream)
+        peaks_db[true_peak] = 10 * np.log10(np.quantile(powers, 1 - 1e-4) / powers.mean())
+    assert peaks_db[True] <= 3.9 < peaks_db[False]
+
+
+@pytest.mark.parametrize("iterations", [1, 2, 40])
+def test_the_peak_holds_at_any_count_of_iterations(rng, iterations):
+    precoder = signals.table_precoder(TRUE_PEAK)
+    precoder = dataclasses.replace(precoder, penalties=np.geomspace(0.4, 8, iterations))
+    sent = precoder.precode(oracles.qpsk(rng, TRUE_PEAK, 64))
+    oracles.assert_within_limits(sent, 3)
+    assert np.quantile(interpolated_power(sent), 1 - 1e-4) < 10**0.39
+
+
+@pytest.mark.parametrize(("oversampling", "gain_db"), [(1, 2.0), (3, 0.2)])
+def test_the_peak_falls_at_other_oversampling(rng, oversampling, gain_db):
+    config = TRUE_PEAK.replace(oversampling=oversampling, null_subcarriers=range(18, 23))
+    symbols = oracles.qpsk(rng, config, 64)
+    held, free = (
+        np.quantile(interpolated_power(signals.table_precoder(each).precode(symbols)), 0.999)
+        for each in (config, config.replace(true_peak=False))
+    )
+    assert 10 * np.log10(free / held) > gain_db
+
+
+def test_the_fixed_symbols_hold_the_peak_and_stay_in_band():
+    fixed = FixedSymbols(TRUE_PEAK, isac.design_reference(TRUE_PEAK))
+    symbols = np.vstack([*fixed.head, fixed.radar])[:, TRUE_PEAK.prefix_samples :]
+    assert interpolated_power(symbols).max() < 10**0.37
+    assert isac.metrics.leakage_db(TRUE_PEAK, symbols[:, None]) < -55
+
+
+@pytest.mark.parametrize(("oversampling", "error"), [(1, 0.1), (2, 0.04), (4, 0.003)])
+def test_the_filter_interpolates_tones_and_has_its_adjoint(rng, oversampling, error):
+    frequencies = np.arange(-18, 19)[:, None] / (40 * oversampling)
+    times = np.arange(40 * oversampling)
+    got = between.interpolate(oversampling, np.exp(2j * np.pi * frequencies * times))
+    fractions = np.arange(1, len(got) + 1)[:, None, None] / (len(got) + 1)
+    assert np.abs(got - np.exp(2j * np.pi * frequencies * (times + fractions))).max() < error
+    x, y = oracles.noise(rng, (24,)), oracles.noise(rng, (len(got), 24))
+    there, back = (
+        np.vdot(y, between.interpolate(oversampling, x)),
+        np.vdot(between.spread(oversampling, y), x),
+    )
+    assert there == pytest.approx(back, rel=1e-5)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_each_symbol_takes_its_phasor_level_and_row(rng, monkeypatch, solver):
+    precoder = signals.table_precoder(TRUE_PEAK)
+    monkeypatch.setenv("ISACPRECODER_SOLVER", solver)
+    symbols = oracles.qpsk(rng, TRUE_PEAK, 19).astype(np.complex64)
+    phasors, levels, rows = np.exp(1j * np.arange(19)), np.linspace(0.1, 1, 8), rng.permutation(25)[:19]
+    outputs, expected = np.zeros((2, 8, 25, TRUE_PEAK.symbol_samples), np.complex64)
+    precode_into(precoder, list(symbols.transpose(1, 0, 2)), list(outputs), levels, 2, rows, None, phasors)
+    sent = ofdm.add_prefix(TRUE_PEAK, precoder.precode(symbols)) * phasors[:, None, None] * levels[:, None]
+    expected[:, rows] = sent.transpose(1, 0, 2)
+    np.testing.assert_allclose(outputs, expected, atol=1e-5)
+
+
+def test_every_build_blends_edges_as_numpy_does(rng, monkeypatch):
+    symbols, blended = oracles.noise(rng, (8, 7, TRUE_PEAK.symbol_samples)).astype(np.complex64), []
+    for solver in SOLVERS:
+        monkeypatch.setenv("ISACPRECODER_SOLVER", solver)
+        window, result = output.EdgeWindow(TRUE_PEAK, 13), symbols.copy()
+        for piece in (result[:, :1], result[:, 1:]):
+            window.apply(list(piece))
+        blended.append(result)
+    assert not np.allclose(blended[0], symbols)
+    np.testing.assert_allclose(blended, np.broadcast_to(blended[0], np.shape(blended)), atol=1e-6)
