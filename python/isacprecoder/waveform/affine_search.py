@@ -15,7 +15,7 @@ from .problem import pose
 from .trials import AffineTrial, affine_trial
 
 OFFSET_STEP = 0.88
-_ITERATION_COUNTS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 16, 20, 24, 32, 48, 64, 96)
+_ITERATION_COUNTS = (1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 14, 16, 20, 24, 32, 48, 64, 96)
 _LEAKAGE_STEP_DB = 3.0  # about what the next count gains
 _DISTORTION_ALLOWED = 0.2  # of the budget: making up for more costs the radar over 0.2 dB
 _WORTHWHILE_DB = 0.15
