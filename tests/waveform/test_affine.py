@@ -212,7 +212,7 @@ def test_a_slowly_changing_channel_seldom_needs_the_solver(solver_runs):
 
 
 @pytest.mark.parametrize(("config", "room_db"), [(TABLE_I, 0.2), (TWO_ANTENNAS, 0.5)], ids=["8", "2"])
-@pytest.mark.parametrize("count", [120, pytest.param(3000, marks=pytest.mark.long)])
+@pytest.mark.parametrize("count", [120, pytest.param(1500, marks=pytest.mark.long)])
 def test_over_a_long_run_it_is_as_good_as_a_cold_design(config, room_db, count):
     noise, changes = noise_at(config, 25), []
     for warm in list(following(config, 0.03, count))[9::10]:

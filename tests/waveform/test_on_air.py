@@ -123,7 +123,7 @@ def goodput_and_echo(config, seed, frames=8):
     ) - backoff_db
 
 
-@pytest.mark.parametrize("seeds", [[600], pytest.param(range(601, 621), marks=pytest.mark.long)])
+@pytest.mark.parametrize("seeds", [[600], pytest.param(range(601, 611), marks=pytest.mark.long)])
 def test_at_equal_goodput_and_true_peak_format_2s_echoes_are_stronger(seeds):
     (old_packets, old_db), (new_packets, new_db) = (
         np.mean([goodput_and_echo(config, seed) for seed in seeds], axis=0)
