@@ -10,14 +10,15 @@ MODULATIONS = ("bpsk", "qpsk", "16qam", "64qam", "256qam")
 CODES = ("none", "convolutional", "ldpc-1/2", "ldpc-2/3", "ldpc-3/4", "ldpc-5/6")
 LDPC_CODES = CODES[2:]
 
-# For each modulation, the SINR in dB at which half of Table I's frames survive white noise.
+# For each modulation, the effective SINR in dB at which half of Table I's frames are lost.
+# scripts/link_thresholds.py measures it.
 _NEEDED_DB = {
-    "none": (8.7, 12.0, 19.0, 25.2, 31.2),
-    "convolutional": (0.4, 3.7, 9.7, 14.8, 19.6),
-    "ldpc-1/2": (-1.5, 1.7, 7.3, 11.9, 16.1),
-    "ldpc-2/3": (0.5, 3.7, 9.7, 14.9, 19.8),
-    "ldpc-3/4": (1.5, 4.7, 11.0, 16.4, 21.5),
-    "ldpc-5/6": (2.7, 5.9, 12.4, 18.0, 23.4),
+    "none": (8.5, 12.0, 19.4, 26.4, 34.1),
+    "convolutional": (-0.1, 3.3, 9.6, 14.7, 19.2),
+    "ldpc-1/2": (-1.7, 1.5, 7.0, 11.6, 15.8),
+    "ldpc-2/3": (0.3, 3.4, 9.4, 14.5, 19.4),
+    "ldpc-3/4": (1.3, 4.4, 10.7, 16.0, 21.2),
+    "ldpc-5/6": (2.5, 5.6, 12.0, 17.7, 23.2),
 }
 # Each modulation's errors fall as exp(-SINR / this).
 _ERROR_SCALES = np.array([1.0, 2.0, 10.0, 42.0, 170.0])
