@@ -1,9 +1,10 @@
-"""Measure the two figures of docs/link.md: the amplifier's distortion, and packet loss under Doppler."""
+"""Measure the figures of docs/link.md: goodput against SNR, delivery under Doppler, and the amplifier."""
 
 import argparse
 import os
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any, NamedTuple
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -11,18 +12,110 @@ import numpy as np
 from gnuradio import gr
 from gnuradio import isacprecoder as isac
 from gnuradio.isacprecoder import pdus, pictures
+from gnuradio.isacprecoder.link.frame import Layout
 from gnuradio.isacprecoder.running import Collector, connect_all, post_packet, run_to_end
 from gnuradio.isacprecoder.simulation.amplifier import rapp
 from gnuradio.isacprecoder.study import measures
 from gnuradio.isacprecoder.waveform import baselines, metrics, ofdm
 from scipy import signal
 
-CONFIG = isac.Config()
+CONFIG = isac.Config(frame_format=2)
 ANALOGUE = CONFIG.replace(oversampling=8)  # an amplifier sees the peaks between samples too
+FRAME_S = CONFIG.frame_samples / CONFIG.sample_rate_hz
+ADAPTIVE = {"modulation": "auto", "fec": "ldpc", "retransmit": True}
 SNR_DB = 25
+SNRS_DB = (0, 5, 10, 15, 20, 25, 30)
 BACKOFFS_DB = (0, 2, 4, 6, 8, 10, 12)
-DOPPLER_DELAYS = (0.005, 0.01, 0.02, 0.03, 0.05, 0.08, 0.12, 0.2)  # in cycles
-PACKETS = 400  # for each user on each channel
+DOPPLER_DELAYS = (0.1, 0.2, 0.35, 0.5, 0.7)  # in cycles
+DELAY_FRAMES, LONG_DELAY_FRAMES = 8, 26  # 12 and 40 ms
+PACKET_BYTES = 1000
+
+
+class Outcome(NamedTuple):
+    goodput_mbps: float
+    delivered: float  # the share of those sent
+    sinr_db: float
+
+
+def run_link(air: dict[str, Any], coding: dict[str, Any], settling: int, frames: int) -> list[Outcome]:
+    """Each user's, over `frames` after `settling` frames, with queues that never run dry."""
+    top, rng, total = gr.top_block(), np.random.default_rng(0), settling + frames
+    coding = {"feedback_delay_frames": DELAY_FRAMES, **coding}
+    source = isac.transmitter(CONFIG, frames=total + 1, queue_packets=8 * total, **coding)
+    channel = isac.mimo_channel(CONFIG, **air)
+    connect_all(top, source, channel, CONFIG.antennas)
+    qualities = []
+    for user in range(CONFIG.users):
+        top.connect((channel, user), receiver := isac.user_receiver(CONFIG, user))
+        top.msg_connect(receiver, "estimates", source, "estimates")
+        qualities.append(Collector(top, receiver, "quality", pdus.read_value))
+        for _ in range(8 * total):
+            post_packet(source, user, rng.bytes(PACKET_BYTES))
+    sent = Collector(top, source, "statistics", pdus.read_value)
+    run_to_end(top, source, channel)
+
+    sent_by = {each["frames"]: each["packets_sent"] for each in sent.items}
+    outcomes = []
+    for user, quality in enumerate(qualities):
+        heard = [each for each in quality.items if settling <= each["frame"] < total and each["has_data"]]
+        packets = sum(each["packets"] for each in heard)
+        outcomes.append(
+            Outcome(
+                8e-6 * packets * PACKET_BYTES / (frames * FRAME_S),
+                packets / max(sent_by[total][user] - sent_by[settling][user], 1),
+                np.median([each["sinr_db"] for each in heard] or [-np.inf]),
+            )
+        )
+    return outcomes
+
+
+def over_channels(channels: int, air: dict[str, Any], *how: Any) -> np.ndarray:
+    """(fields of an Outcome, channels × users)."""
+    return np.transpose([each for seed in range(channels) for each in run_link({**air, "seed": seed}, *how)])
+
+
+def goodput_figure(channels: int, folder: Path) -> None:
+    results = [over_channels(channels, {"snr_db": snr_db}, ADAPTIVE, 30, 50) for snr_db in SNRS_DB]
+    goodput, _, sinr_db = np.swapaxes(results, 0, 1)
+    bits = np.log2(1 + 10 ** (sinr_db / 10)).mean(axis=1)
+    curves = {
+        "Shannon's limit for the band": 1e-6 * bits * CONFIG.bandwidth_hz,
+        "Shannon's limit for the data cells": 1e-6 * bits * Layout(CONFIG).data_cells / FRAME_S,
+        "Goodput, mean": goodput.mean(axis=1),
+        "Goodput, worst user": goodput.min(axis=1),
+    }
+    figure, (panel,) = pictures.new_figure(1, 1)
+    print_row("SNR (dB)", SNRS_DB)
+    print_row("SINR at the user (dB)", sinr_db.mean(axis=1).round(1))
+    for (name, values), style in zip(curves.items(), ("k:", "k--", "o-", ".-"), strict=True):
+        panel.plot(SNRS_DB, values, style, label=name)
+        print_row(name, values.round(1))
+    panel.set(xlabel="SNR (dB)", ylabel="Mbit/s per user", ylim=(0, None))
+    panel.legend(fontsize="small")
+    pictures.save(figure, folder / "goodput.png")
+
+
+def doppler_figure(channels: int, folder: Path) -> None:
+    def sweep(delay_frames: int, **coding: Any) -> np.ndarray:
+        airs = [{"snr_db": SNR_DB, "doppler_hz": each / (delay_frames * FRAME_S)} for each in DOPPLER_DELAYS]
+        how = {"feedback_delay_frames": delay_frames, **coding}, 120 + delay_frames, 120
+        return np.array([over_channels(channels, air, *how).mean(axis=1) for air in airs]).T
+
+    figure, (fixed, adaptive) = pictures.new_figure(1, 2)
+    print_row("Doppler × delay", DOPPLER_DELAYS)
+    for delay_frames, fec in ((DELAY_FRAMES, False), (DELAY_FRAMES, "ldpc"), (LONG_DELAY_FRAMES, "ldpc")):
+        name = f"QPSK, {'LDPC 1/2' if fec else 'uncoded'}, delay of {delay_frames} frames"
+        delivered = 100 * sweep(delay_frames, fec=fec)[1]
+        fixed.plot(DOPPLER_DELAYS, delivered, "o-", label=name)
+        print_row(f"{name}: packets delivered (%)", delivered.round(1))
+    adaptive.plot(DOPPLER_DELAYS, goodput := sweep(DELAY_FRAMES, **ADAPTIVE)[0], "o-", color="C2")
+    print_row("Adaptive: goodput (Mbit/s)", goodput.round(1))
+    fixed.set(title="Fixed mode, no retransmission", ylabel="Packets delivered (%)")
+    adaptive.set(title=f"Adaptive, delay of {DELAY_FRAMES} frames", ylabel="Mbit/s per user")
+    for panel in (fixed, adaptive):
+        panel.set(xlabel="Greatest Doppler shift × feedback delay (cycles)", ylim=(0, None))
+    fixed.legend(fontsize="small")
+    pictures.save(figure, folder / "doppler.png")
 
 
 def distortion(channel: np.ndarray, symbols: np.ndarray, sent: np.ndarray) -> np.ndarray:
@@ -48,10 +141,10 @@ def amplifier_figure(channels: int, folder: Path) -> None:
         symbols = ofdm.random_qpsk(rng, (256, CONFIG.users, CONFIG.active_count))
         noise = measures.noise_variance(CONFIG, SNR_DB)
         designs = {
-            f"ours, oversampling {rate}": isac.design_precoder(
-                CONFIG.replace(oversampling=rate), channel, noise_variance=noise
+            name: isac.design_precoder(
+                CONFIG.replace(true_peak=true_peak), channel, noise_variance=noise, equaliser="affine"
             ).precode(symbols)
-            for rate in (2, 4)
+            for name, true_peak in (("ours", False), ("ours, with true_peak", True))
         }
         designs["zero forcing"] = baselines.zero_forcing(CONFIG, channel, symbols)
         for name, sent in designs.items():
@@ -69,50 +162,17 @@ def amplifier_figure(channels: int, folder: Path) -> None:
     pictures.save(figure, folder / "amplifier.png")
 
 
-def packet_loss(doppler_delay: float, delay_frames: int, fec: bool, seed: int) -> float:
-    doppler_hz = doppler_delay * CONFIG.sample_rate_hz / (delay_frames * CONFIG.frame_samples)
-    top, rng = gr.top_block(), np.random.default_rng(seed)
-    source = isac.transmitter(CONFIG, fec=fec, feedback_delay_frames=delay_frames)
-    air = isac.mimo_channel(CONFIG, snr_db=SNR_DB, doppler_hz=doppler_hz, seed=seed)
-    users = [isac.user_receiver(CONFIG, user) for user in range(CONFIG.users)]
-    connect_all(top, source, air, CONFIG.antennas)
-    for user, receiver in enumerate(users):
-        top.connect((air, user), receiver)
-        top.msg_connect(receiver, "estimates", source, "estimates")
-        for _ in range(PACKETS):
-            post_packet(source, user, rng.bytes(100))
-    delivered = [Collector(top, receiver, "packets", pdus.packet_bytes) for receiver in users]
-    source.finish()
-    run_to_end(top, source, air, *users)
-    return 1 - sum(len(each.items) for each in delivered) / (PACKETS * CONFIG.users)
-
-
-def doppler_figure(channels: int, folder: Path) -> None:
-    figure, (panel,) = pictures.new_figure(1, 1)
-    print_row("Packets lost (%) at Doppler × delay", DOPPLER_DELAYS)
-    for fec in (False, True):
-        for delay_frames, style in ((2, "o-"), (8, "s--")):
-            lost = [
-                100 * np.mean([packet_loss(product, delay_frames, fec, seed) for seed in range(channels)])
-                for product in DOPPLER_DELAYS
-            ]
-            name = f"{'coded' if fec else 'uncoded'}, delay of {delay_frames} frames"
-            panel.semilogx(DOPPLER_DELAYS, lost, style, color=f"C{int(fec)}", label=name)
-            print_row(name, np.round(lost, 1))
-    panel.set(xlabel="Greatest Doppler shift × feedback delay (cycles)", ylabel="Packets lost (%)")
-    panel.set_xticks(DOPPLER_DELAYS, map(str, DOPPLER_DELAYS))
-    panel.legend()
-    pictures.save(figure, folder / "doppler.png")
-
-
 def print_row(name: str, values: Iterable[float]) -> None:
     print(f"| {name} |", *(f"{value:g} |" for value in values), flush=True)
 
 
+FIGURES = {"goodput": goodput_figure, "doppler": doppler_figure, "amplifier": amplifier_figure}
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--channels", type=int, default=8, help="to average over (default: 8)")
+    parser.add_argument("--only", choices=FIGURES, help="one figure (default: all)")
+    parser.add_argument("--channels", type=int, default=3, help="to average over (default: 3)")
     parser.add_argument("--out", type=Path, default=Path(__file__).parents[1] / "docs" / "images")
     arguments = parser.parse_args()
-    amplifier_figure(arguments.channels, arguments.out)
-    doppler_figure(arguments.channels, arguments.out)
+    for name in [arguments.only] if arguments.only else FIGURES:
+        FIGURES[name](arguments.channels, arguments.out)
