@@ -23,9 +23,9 @@ def draw(outcome: Outcome) -> Figure:
     right.remove()
     for user, panel in enumerate((first, second)):
         if user < config.users:
-            pictures.draw_constellation(
-                panel, f"User {user}, equalised", outcome.symbols[user][-_LATEST_SYMBOLS:]
-            )
+            used = [each["modulation"].upper() for each in outcome.quality[user] if "modulation" in each]
+            title = ", ".join([f"User {user} before decoding", *used[-1:]])
+            pictures.draw_constellation(panel, title, outcome.symbols[user][-_LATEST_SYMBOLS:])
         else:
             panel.set_axis_off()
     for user, reports in enumerate(outcome.quality[:8]):
