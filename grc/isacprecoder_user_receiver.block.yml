@@ -52,7 +52,7 @@ templates:
     )
 
 documentation: |-
-  Finds frames, measures the channel and recovers one user's packets. It follows a carrier offset of up to 3 subcarriers.
+  Finds frames, measures the channel and recovers one user's packets. It reads the modulation and code from each frame. It follows a carrier offset of up to 3 subcarriers and phase noise, and subtracts DC spikes and tones.
 
   Input:
   in: samples at config.sample_rate_hz, at any level.
@@ -60,11 +60,11 @@ documentation: |-
   Output:
   packets: PDUs whose CRC holds.
   symbols: each frame's equalised data, for a constellation sink in message mode.
-  quality: a dict for each frame, with SNR, SINR and EVM in dB.
+  quality: a dict for each frame, with SNR, SINR and EVM in dB, the modulation, the code and the rate.
   estimates: the channel, for the transmitter or an ISAC Sidecar Client.
 
   Parameters:
   User: counted from 0.
-  Equaliser: the affine one also removes the radar reference.
+  Equaliser: the affine one also removes the radar reference. Frame format 2 needs it.
 
 file_format: 1

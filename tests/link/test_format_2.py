@@ -50,6 +50,26 @@ def test_every_mode_carries_packets(rng, modulation):
         assert (reports[0].quality["modulation"], reports[0].quality["code"]) == (modulation, code)
 
 
+@pytest.mark.parametrize(
+    ("changes", "clock_offset_ppm"),
+    [
+        ({"frame_symbols": 31}, 0),
+        ({"subcarriers": 12, "cyclic_prefix": 3, "frame_symbols": 52}, 0),
+        ({"subcarriers": 1024, "oversampling": 1, "frame_symbols": 24}, 0),
+        ({"subcarriers": 16, "cyclic_prefix": 4, "frame_symbols": 4096}, 5),
+        ({"cyclic_prefix": 0}, 0),
+        ({"null_subcarriers": range(0, 40, 2)}, 0),
+        ({}, -700),
+    ],
+)
+def test_extreme_frames_carry_packets(rng, changes, clock_offset_ppm):
+    config = CONFIG.replace(antennas=2, users=1, rho=1, **changes)
+    channel, packets = isac.rician_channel(config, taps=1, k_factor=5), random_packets(0, 3, 20)
+    precoder = isac.design_precoder(config, channel, oracles.noise(rng, (2, config.subcarriers)), gains=0.5)
+    samples = through_air(precoder, packets, fec=True, snr_db=30, clock_offset_ppm=clock_offset_ppm)
+    assert packets_in(receive(config, samples)) == packets
+
+
 def test_table_i_has_room_for_30_mbit_per_s():
     precoder = tuned_precoder(CONFIG)
     quality = receive(CONFIG, through_air(precoder, [b"x"], "256qam", "ldpc-2/3"))[0].quality
@@ -121,6 +141,14 @@ def test_a_header_passes_only_with_its_crc(rng, config):
 def test_format_1_refuses_what_it_cannot_carry(settings, cause):
     with pytest.raises(ValueError, match=f"{cause}.* needs a config with frame_format=2"):
         isac.transmitter(SMALL, **settings)
+
+
+def test_a_header_from_a_later_release_is_reported(monkeypatch):
+    with monkeypatch.context() as later:
+        later.setattr("gnuradio.isacprecoder.link.header.CODES", (*CODES[1:], "new", CODES[0]))
+        samples = through_air(tuned_precoder(SHORT), [b"x"])
+    report = receive(SHORT, samples)[0]
+    assert report.newer_format and not report.quality["has_data"]
 
 
 def test_the_plain_equaliser_is_refused():
