@@ -44,7 +44,8 @@ int demodulate_frame(const Job& job)
         const Complex factor = phasor(turns) * load_complex(factors);
         read_rows(windows, t.size, [&](int i, Complex value) ISAC_INLINE { work[i] = finite(value) * ramp[i]; });
         forward_fft(t, work.data());
-        write_rows(rows, t.active, [&](int n) ISAC_INLINE { return work[t.positions[n]] * factor * job.cell_factors[n]; });
+        const auto cell = [&](int n) ISAC_INLINE { return work[t.positions[n]] * factor * job.cell_factors[n]; };
+        write_rows(rows, t.active, cell);
     }
     return 0;
 }

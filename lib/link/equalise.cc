@@ -6,7 +6,7 @@
 namespace isac {
 namespace {
 
-constexpr float least_noise = 1e-9f, least_sinr = 0.25f, chance_drift = 1.3f;
+constexpr float least_noise = 1e-9f, least_sinr = 0.25f, chance_drift = 1.3f, prior_rows = 10;
 constexpr float table_first = -1, table_step = 0.01f; // in log10 of the SINR
 
 Real in_band(const Body& body, const Column& column)
@@ -173,15 +173,18 @@ int equalise(Body& body)
         std::nth_element(steps.begin() + 1, middle, steps.end());
         track(body, { *middle, 0, double(job.rows) });
     }
+    const int data_rows = job.rows - sure;
     if (all > sure) {
         cast(body, proven_row, decided);
         load_unsloped(body, proven_row);
     }
     fit(body, all == sure, numbers.drift_variance);
 
+    const float share = data_rows / (data_rows + prior_rows);
     for (int v = 0; v < body.width; v++) {
         const Column& c = body.columns[v];
-        store_part(job.sinrs, v, job.active, power(c.gain) * c.flattery / (c.decided_error + least_noise));
+        const Real noise = share * c.decided_error / c.flattery + (1 - share) / c.weight;
+        store_part(job.sinrs, v, job.active, power(c.gain) / noise);
     }
     numbers.error_power = body.total([](const Column& c) { return c.decided_error / (power(c.gain) + tiny); });
     numbers.error_power /= job.active;

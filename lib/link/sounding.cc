@@ -66,19 +66,23 @@ float match_of(const Job& job, const Numbers& numbers, float profile_squared)
 {
     if (numbers.signal <= 0.5 * numbers.noise_variance || numbers.signal * numbers.signal < 0.2 * profile_squared)
         return 0;
-    const auto cells = [&](const Scalar* rows, int row, int v) { return load_part(rows + row * job.active, v, job.active); };
+    const auto cells = [&](const Scalar* rows, int row, int v) {
+        return load_part(rows + row * job.active, v, job.active);
+    };
     float firsts = 0, seconds = 1e-30f, match = 0;
     Real received_power = {}, expected_power = {};
     for (int half = 0; half < 2; half++) {
         const float sign = half ? -1 : 1;
+        const Scalar* const beam = job.beams + half * job.antennas;
         Complex first = {}, second = {};
         for (int v = 0; v < vectors_for(job.active); v++) {
             Complex expected = {};
             for (int antenna = 0; antenna < job.antennas; antenna++)
-                expected = add_product(expected, cells(job.channel, antenna, v), job.beams[half * job.antennas + antenna]);
+                expected = add_product(expected, cells(job.channel, antenna, v), beam[antenna]);
             expected = expected * cells(job.preamble, half, v);
             const Complex one = cells(job.spectra, 2 * half, v), other = cells(job.spectra, 2 * half + 1, v) * sign;
-            first = add_conjugate_product(first, one, expected), second = add_conjugate_product(second, other, expected);
+            first = add_conjugate_product(first, one, expected);
+            second = add_conjugate_product(second, other, expected);
             received_power += power(one + other), expected_power += power(expected);
         }
         firsts += magnitude(lane_sum(first)), seconds += magnitude(lane_sum(second));
@@ -134,8 +138,9 @@ int measure_head(const Job& job)
         Real profile = {};
         for (int antenna = 0; antenna < job.antennas; antenna++) {
             Complex heard = {};
+            const Scalar* const code = job.uncover + antenna * length;
             for (int row = 0; row < length; row++)
-                heard = add_product(heard, first[row * width + v] + second[row * width + v], job.uncover[antenna * length + row]);
+                heard = add_product(heard, first[row * width + v] + second[row * width + v], code[row]);
             heard = times_conjugate(heard, load_part(job.chirp, v, job.active));
             store_part(job.channel + antenna * job.active, v, job.active, heard);
             profile += power(heard);

@@ -46,8 +46,10 @@ int subtract_tone(const Job& job)
         const int index = std::min(first / job.block, job.count / job.block - 1);
         const int count = std::min(job.block, job.count - first);
         const Complex amplitude = phasor(splat(turns_at(job, first))) * job.amplitudes[index];
-        for (int v = 0; v < vectors_for(count); v++)
-            store_part(job.cleaned + first, v, count, finite(load_part(job.samples + first, v, count)) - tone[v] * amplitude);
+        for (int v = 0; v < vectors_for(count); v++) {
+            const Complex heard = finite(load_part(job.samples + first, v, count));
+            store_part(job.cleaned + first, v, count, heard - tone[v] * amplitude);
+        }
     }
     return 0;
 }

@@ -23,6 +23,9 @@ class user_receiver(Block):
         config: The transmitter's.
         user: Whose data to decode, counted from 0.
         equaliser: "affine" also removes the radar reference. "plain" leaves it in, in format 1 only.
+
+    Attributes:
+        progress: What a transmitter with `feedback_delay_frames` waits on.
     """
 
     def __init__(self, config: Config, user: int, *, equaliser: str = "affine") -> None:
@@ -32,7 +35,6 @@ class user_receiver(Block):
         self._receiver = self._new_receiver()
         self._user = int(user)
         self.progress = Progress()
-        self._wait_for_frame = self.progress.wait_for
         self._offer("packets", "symbols", "quality", "estimates")
         # GNU Radio makes the buffer before a block twice this long, so that calls into Python can be few.
         self.set_output_multiple(max(config.frame_samples, buffer_samples(config) // 4))

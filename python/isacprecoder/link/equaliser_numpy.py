@@ -26,6 +26,7 @@ from .phase import Rate, track
 
 _LEAST_NOISE = 1e-9
 _LEAST_SINR = 0.25  # without pilots the fit finds only noise, and 1 header in 65,536 would pass its CRC
+_PRIOR_ROWS = 10
 _CHANCE_DRIFT = 1.3  # noise alone gives 1, and seldom this much
 
 
@@ -74,8 +75,9 @@ def equalise(
 
     strength = power(body.model[0])
     body.numbers[ERROR_POWER] = (step.error / (strength + TINY)).mean()
-    # Where decisions say little, this leaves the noise as the known rows had it.
-    sinrs = strength * step.worth[3] / (step.error + _LEAST_NOISE)
+    # Where decisions are few or say little, this leaves the noise as the known rows had it.
+    share = len(step.symbols) / (len(step.symbols) + _PRIOR_ROWS)
+    sinrs = strength / (share * step.error / step.worth[3] + (1 - share) / body.weights)
     return step.symbols, sinrs.astype(np.float32), body.row_weights[step.roles == DECIDED]
 
 

@@ -26,10 +26,6 @@ class Header(NamedTuple):
     precoder_age: int | None = None  # in frames
 
 
-class NewerFormat(ValueError):
-    """A sound header that this release cannot read."""
-
-
 class HeaderCodec:
     def __init__(self, layout: Layout, user: int) -> None:
         self._user = bytes([user])
@@ -50,7 +46,10 @@ class HeaderCodec:
         return signs.reshape(-1, *self._mask.shape) * self._mask
 
     def decode(self, cells: np.ndarray) -> Header | None:
-        """From (header symbols, active), equalised and weighted with a mean of 1. None if it fails."""
+        """From (header symbols, active), equalised and weighted with a mean of 1. None if it fails.
+
+        Raises ValueError for a sound header that this release cannot read.
+        """
         votes = np.bincount(self._bit_of_cell, (cells.ravel() * self._unmask).real)
         if self._code:
             raw = self._code.decode(np.fmax(np.fmin(votes, 127), -127).astype(np.int8))
@@ -71,7 +70,7 @@ def _pack_short(header: Header) -> bytes:
 def _unpack_short(fields: bytes) -> Header:
     flags = fields[0]
     if flags >> 4 != 1:
-        raise NewerFormat
+        raise ValueError("the header is from a later release")
     mode = Mode(MODULATIONS[flags & 3], CODES[flags >> 2 & 1])
     return Header(mode, fields[1], int.from_bytes(fields[2:], "big"))
 
@@ -90,6 +89,6 @@ def _unpack_long(fields: bytes) -> Header:
     flags, continued_bytes = divmod(int.from_bytes(fields[:3], "big"), 1 << 17)
     modulation, code = flags >> 4, flags >> 1 & 7
     if modulation >= len(MODULATIONS) or code >= len(CODES):
-        raise NewerFormat
+        raise ValueError("the header is from a later release")
     mode, frame = Mode(MODULATIONS[modulation], CODES[code]), int.from_bytes(fields[3:5], "big")
     return Header(mode, frame, continued_bytes, bool(flags & 1), None if fields[5] == _NO_AGE else fields[5])

@@ -68,9 +68,8 @@ class DataCodec:
             scale = fec.SOFT_SCALE / (float(data.sinrs.mean()) + 1e-20)
         else:  # log-likelihood ratios
             scale = 4 * self.constellation.half_step**2 * ldpc_numpy.STEPS_PER_NAT
-        signs = self._signs[8 * (frame % len(self._scramblers)) :][
-            : data.symbols.size * self.constellation.bits
-        ]
+        first = 8 * (frame % len(self._scramblers))
+        signs = self._signs[first : first + data.symbols.size * self.constellation.bits]
         soft_bits = self.constellation.soft_bits(*data, scale, signs, self._build)[: 8 * self._channel_bytes]
         if self._code is None:
             return np.packbits(soft_bits > 0).tobytes(), True

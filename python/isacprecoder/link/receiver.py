@@ -85,7 +85,7 @@ class Receiver:
         try:
             header = None if cells is None else self._headers.decode(cells)
             codec = None if header is None else self._codecs[header.mode]
-        except ValueError:
+        except ValueError:  # a mode that we do not know, or that we think too large for the frame
             report.newer_format = True
             return
         if header is None or codec is None:
