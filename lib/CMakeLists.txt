@@ -9,13 +9,16 @@ include_directories(.)
 
 set(scalar_sources base/exports.cc base/plan.cc base/pool.cc)
 add_library(isac_base OBJECT ${scalar_sources})
-file(GLOB vector_sources CONFIGURE_DEPENDS RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" */*.cc)
+if(NOT source_patterns) # the tests give their own
+  set(source_patterns */*.cc)
+endif()
+file(GLOB vector_sources CONFIGURE_DEPENDS RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" ${source_patterns})
 list(REMOVE_ITEM vector_sources ${scalar_sources})
 
 # A library for each instruction set, so that no inline function is linked in from the wrong one.
 # native/builds.py loads the best that the CPU can run.
 function(add_build name lanes)
-  add_library(${name} MODULE ${vector_sources} ${extra_sources}) # the tests add their own
+  add_library(${name} MODULE ${vector_sources})
   target_compile_definitions(${name} PRIVATE ISAC_LANES=${lanes})
   target_compile_options(${name} PRIVATE ${ARGN})
   target_link_libraries(${name} PRIVATE isac_base Threads::Threads)

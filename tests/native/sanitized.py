@@ -1,4 +1,4 @@
-"""Usage: sanitized.py LIBRARY BUILD. Runs each drive_*.py here on that library, as if it were that build."""
+"""Usage: sanitized.py LIBRARY BUILD NAME... Runs each drive_NAME.py on that library, as that build."""
 
 import runpy
 import sys
@@ -7,9 +7,10 @@ from pathlib import Path
 from gnuradio.isacprecoder.native import builds
 
 if __name__ == "__main__":
-    library, build = sys.argv[1:]
+    library, build, *names = sys.argv[1:]
     builds.library_path = lambda _: Path(library)
     builds._loaded_builds = lambda: (build,)
-    for driver in sorted(Path(__file__).parent.glob("drive_*.py")):
-        runpy.run_path(str(driver))["drive"](build)
+    for name in names:
+        for driver in sorted(Path(__file__).parent.glob(f"drive_{name}.py")):
+            runpy.run_path(str(driver))["drive"](build)
     print("clean")

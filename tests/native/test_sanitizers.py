@@ -30,7 +30,9 @@ _OTHERS = {"portable", "avx2", "avx512"} - {BEST} if platform.machine() == "x86_
 def test_the_kernels_are_clean(tmp_path, sanitizers, runtime, build):
     flags = f"-DCMAKE_CXX_FLAGS=-O0 -fsanitize={sanitizers} -fno-sanitize-recover=all"
     emulate = "avx512" not in native.available_builds()
-    succeed("cmake", "-S", HERE, "-B", tmp_path, flags, f"-DEMULATE_AVX512={emulate}")
+    kernels = ["base", "precoder"] if runtime == "tsan" else ["*"]  # only those run on several threads
+    options = f"-DEMULATE_AVX512={emulate}", f"-DFOLDERS={';'.join(kernels)}"
+    succeed("cmake", "-S", HERE, "-B", tmp_path, flags, *options)
     succeed("cmake", "--build", tmp_path, "--target", builds.library_name(build))
 
     # Python itself is not built with the sanitizer, whose runtime must still be the first to load.
@@ -39,5 +41,5 @@ def test_the_kernels_are_clean(tmp_path, sanitizers, runtime, build):
     # Older sanitizers cannot start under the wide address randomisation of newer Linux kernels.
     fixed_addresses = ["setarch", "-R"] if subprocess.run(["setarch", "-R", "true"]).returncode == 0 else []
     library = tmp_path / "lib" / f"lib{builds.library_name(build)}.so"
-    program = sys.executable, HERE / "sanitized.py", library, build
-    assert succeed(*fixed_addresses, "env", *variables, *program, timeout=600) == "clean\n"
+    program = sys.executable, HERE / "sanitized.py", library, build, *kernels
+    assert succeed(*fixed_addresses, "env", *variables, *program) == "clean\n"

@@ -32,7 +32,7 @@ def step(oversampling: int) -> float:
 
 def trims(iterations: int) -> int:
     """How often what the iterations left between samples is pushed down once more."""
-    return max(1, 4 - iterations)
+    return max(1, 7 - 2 * iterations)
 
 
 def interpolate(oversampling: int, samples: np.ndarray) -> np.ndarray:
