@@ -139,10 +139,19 @@ def test_without_time_tags_the_right_frame_is_found_and_followed(rng):
     assert upkeep.calibration.loop_delay_ns == pytest.approx(delay * SAMPLE_NS, abs=2)
     assert follow(upkeep, echo, 5000) == ["checked"]
 
-    echo = np.roll(echo, FRAME, axis=1)  # an underflow of just one frame
-    assert follow(upkeep, echo, 5000) == [] and upkeep.busy
-    assert follow(upkeep, echo, 5000) == ["slipped", "calibrated"]
-    assert upkeep.calibration.loop_delay_ns == pytest.approx((delay + FRAME) * SAMPLE_NS, abs=2)
+    for moved, told in ((FRAME, ["calibrated"]), (-FRAME - 3000, ["slipped", "calibrated"])):
+        echo, delay = np.roll(echo, moved, axis=1), delay + moved
+        assert follow(upkeep, echo, 5000) == [] and upkeep.busy
+        assert follow(upkeep, echo, 5000) == told
+        assert upkeep.calibration.loop_delay_ns == pytest.approx(delay * SAMPLE_NS, abs=2)
+
+
+def test_a_timed_frame_that_went_out_late_moves_no_calibration(rng):
+    upkeep, echo = Upkeep(CONFIG, 0, 0), heard(rng)[0]
+    on_time, late = around_frame(echo), around_frame(np.roll(echo, 5000, axis=1))
+    told = [[event.kind for event in upkeep.take(each)] for each in (on_time, late, on_time, on_time)]
+    assert told == [["calibrated"], [], [], ["checked"]]
+    assert upkeep.take(late) == [] and upkeep.take(late)[0].kind == "calibrated"
 
 
 def test_a_lasting_failure_is_told_once_and_keeps_the_calibration(rng):

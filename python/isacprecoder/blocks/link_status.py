@@ -132,4 +132,4 @@ class link_status(Block):
             self._printed_at = now
             lines += [f"{'':8} {News(*row)}" for row in self.rows.items()]
         if lines and not self._quiet:
-            print("\n".join(lines), flush=True)
+            print("".join(f"{line}\n" for line in lines), end="", flush=True)  # one write, among threads

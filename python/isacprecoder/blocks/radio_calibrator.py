@@ -35,6 +35,7 @@ class radio_calibrator(Block):
             goes out only if something moved. None measures only when the button is pressed.
         angle_deg: Of a reflector, from broadside. Equal cables count as 0.
         path_m: The reference path's whole length, out and back, which is taken off the loop delay.
+            For couplers, it is their path less the cables to both arrays, and may be negative.
         file: Where to save each new calibration, if anywhere.
     """
 
@@ -52,7 +53,7 @@ class radio_calibrator(Block):
         super().__init__("radio_calibrator", checked_config(config).antennas + streams)
         self._config = config
         self._every_s = math.inf if every_s is None else checks.positive("every_s", every_s)
-        self._path = checks.real("angle_deg", angle_deg, -90, 90), checks.real("path_m", path_m, 0)
+        self._path = checks.real("angle_deg", angle_deg, -90, 90), checks.real("path_m", path_m)
         self._file = file
         self._pressed = threading.Event()
         self._ticker = Ticker(_TICK_S, lambda: self._guarded(self._tick))

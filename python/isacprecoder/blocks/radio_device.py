@@ -87,7 +87,10 @@ class radio_device(gr.hier_block2):
         self.msg_connect(self._watch, "events", self, "events")
 
     def __del__(self) -> None:
-        if "_impl" in vars(self):  # through its message port it holds itself, and would keep the radio open
+        """Closes the radio. GNU Radio never frees a hierarchical block that has a message port."""
+        if "_watch" in vars(self):
+            if self.sink is not None and self._radio.timed:
+                self.msg_disconnect(self.sink, "async_msgs", self._watch, "async_msgs")
             self.disconnect_all()
 
     @property

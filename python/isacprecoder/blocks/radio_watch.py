@@ -80,11 +80,13 @@ class RadioWatch(Block):
         if not (fault := transmit_fault(message)):
             return
         kind, fault_s = fault
-        now_s = self._now_s()
-        if (start_s := self._restarts.after_fault(now_s, fault_s, kind == "late")) is not None:
-            self._transmitter.restart_at(start_s)
-            cause = "samples came after their time" if kind == "late" else "the transmitter ran dry"
-            self._note(kind, f"{kind}: {cause}, so it starts again in {1e3 * (start_s - now_s):.0f} ms")
+        # Every late packet brings a report, and asking the time for each would hold up the transmitter.
+        if self._restarts.is_past(self._now_s() if fault_s is None else fault_s):
+            return
+        start_s = self._restarts.after_fault(now_s := self._now_s(), kind == "late")
+        self._transmitter.restart_at(start_s)
+        cause = "samples came after their time" if kind == "late" else "the transmitter ran dry"
+        self._note(kind, f"{kind}: {cause}, so it starts again in {1e3 * (start_s - now_s):.0f} ms")
 
     def _note(self, kind: str, text: str) -> None:
         self._faults.counts[kind] += 1

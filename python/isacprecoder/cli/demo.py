@@ -103,6 +103,8 @@ def _scene(arguments: argparse.Namespace) -> tuple[Config, np.ndarray | None]:
         with contextlib.suppress(ValueError):
             return config, load_channel(arguments.channel, config=config, **layout)
     snapshots = load_channel(arguments.channel, **layout)
+    if snapshots.shape[1] == 1:  # a flat channel
+        snapshots = snapshots.repeat(config.subcarriers, axis=1)
     _, subcarriers, users, antennas = snapshots.shape
     unmeasured = np.flatnonzero(~snapshots.any(axis=(0, 2, 3)))
     kept_nulls = config.null_subcarriers if subcarriers == config.subcarriers else ()

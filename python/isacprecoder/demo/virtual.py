@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import gc
 import time
+from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -78,7 +79,8 @@ class _Base:
             (tracker, "beams", self.source),
         ):
             self.top.msg_connect(sender, port, listener, port)
-        self.maps = Collector(self.top, radar, "range_doppler", lambda message: message)
+        self.newest_map: deque[Any] = deque(maxlen=1)  # each is megabytes
+        self.maps = Collector(self.top, radar, "range_doppler", self.newest_map.append)
         self.tracks = Collector(self.top, tracker, "tracks", pmt.to_python)
         self.blocks = self.source, self.radio, radar, self.calibrator, self.probe, tracker
 
@@ -128,7 +130,7 @@ class _Base:
         assert precoder is not None and calibration is not None
         chains, channel = calibration.response(config), precoder.channel.astype(complex)
         channel[config.active_subcarriers] /= chains.T[:, None]
-        about, range_doppler = pdus.read_map(self.maps.items[-1])
+        about, range_doppler = pdus.read_map(self.newest_map[0])
         statistics, heard = self.source.statistics(), [user.finish() for user in self.users]
         ahead_s = truth["radios"]["base"]["time_s"] - truth["time_s"]  # the radio's clock, of the scene's
         paths = [each for each in self.scene.targets if isinstance(each, MovingTarget)]

@@ -9,7 +9,7 @@ from scipy import fft
 from ..config import Config
 
 _TRIAL_S = 0.3
-_TRANSFORMS = 60.0  # what a site spends on a sample of one stream, in such transforms, with room to spare
+_TRANSFORMS = 80.0  # what a site spends on a sample of one stream, in such transforms, with room to spare
 
 
 def choose_slow(config: Config, receive_antennas: int) -> int:

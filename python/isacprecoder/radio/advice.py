@@ -100,8 +100,10 @@ def user(statistics: dict[str, Any], index: int) -> Line:
 
 def radar(report: dict[str, Any]) -> Line:
     """From `radar_receiver`'s newest `detections`."""
-    if not report.get("aligned", True):
-        return Line(WARNING, "has lost its alignment", "It comes back with the next calibration")
+    if not report["aligned"]:
+        return Line(
+            WARNING, "not aligned", "It needs a calibration, and the leakage or coupler that it had then"
+        )
     found = report["detections"]
     places = [
         "{range_m:.0f} m, {velocity_mps:+.1f} m/s, {angle_deg:+.0f} deg".format(**each) for each in found[:3]

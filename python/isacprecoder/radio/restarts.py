@@ -24,16 +24,12 @@ class Restarts:
         self._lead_s = _LEAST_LEAD_S
         return self._begin(now_s + START_LEAD_S)
 
-    def after_fault(self, now_s: float, fault_s: float | None, late: bool) -> float | None:
-        """The time to restart at, or None if the fault belongs to an earlier burst.
+    def is_past(self, fault_s: float) -> bool:
+        """Whether a fault at this time belongs to a burst that has been given up."""
+        return fault_s < self._began_s - 0.5 / self._rate_hz
 
-        Args:
-            now_s: The radio's time.
-            fault_s: The time in the radio's report, if it has one.
-            late: Whether it reports a late packet rather than an underflow.
-        """
-        if (now_s if fault_s is None else fault_s) < self._began_s - 0.5 / self._rate_hz:
-            return None
+    def after_fault(self, now_s: float, late: bool) -> float:
+        """The time to restart at, after a late packet or else an underflow."""
         if now_s - self._began_s > _SETTLED_S + _MOST_LEAD_S:
             self._lead_s = _LEAST_LEAD_S
         elif late:

@@ -1,5 +1,7 @@
 """Keeping a calibration true: when to measure, where to look, and what to tell of the result."""
 
+import math
+
 from ..config import Config
 from ..waveform.calibration import Calibration
 from .chains import Measurement, differs, measure_chains
@@ -7,7 +9,7 @@ from .events import Event
 from .recorder import Recording
 
 _LEAST_REACH_S = 0.04
-_SLIP_MS = 0.02  # more than a retune moves the loop delay
+_SLIP_S = 20e-6  # more than a retune moves the loop delay
 _TRIES = 4  # a frame can fall into a fault, and each try searches twice as far as the last
 
 
@@ -42,19 +44,30 @@ class Upkeep:
             found = measure_chains(self._config, recording, *self._path)
         except ValueError as error:
             return self._failed(str(error))
-        self._lag, self._failures, self.busy = found.lag, 0, False
-        old, kind = self.calibration, "calibrated" if found.paths_alike else "delays-only"
+        old, rate_hz = self.calibration, self._config.sample_rate_hz
+        steady = self._lag is not None and abs(found.lag - self._lag) / rate_hz < _SLIP_S
+        self._lag, self._failures = found.lag, 0
+        # Between an underflow and the restart, a USRP may send late. So a leap must be seen twice.
+        self.busy = recording.timed and old is not None and not steady
+        if self.busy:
+            return []
+        kind = "calibrated" if found.paths_alike else "delays-only"
         if old and self._told == kind and not differs(self._config, old, found.calibration):
             return [Event("checked", "")]
         self.calibration, self._told = found.calibration, kind
-        moved_ms = 1e-6 * (found.calibration.loop_delay_ns - old.loop_delay_ns) if old else 0.0
-        events = [Event(kind, _describe(found))]
-        if not recording.timed and abs(moved_ms) > _SLIP_MS:  # the stock SoapySDR sink reports no underflow
-            cause = "an underflow" if moved_ms > 0 else "an overflow"
-            events.insert(
-                0, Event("slipped", f"slipped: the echo moved {moved_ms:+.2f} ms, as after {cause}")
-            )
-        return events
+        slips = self._slips(found.calibration.loop_delay_ns - old.loop_delay_ns) if old else []
+        return [*([] if recording.timed else slips), Event(kind, _describe(found))]
+
+    def _slips(self, moved_ns: float) -> list[Event]:
+        """The stock Soapy sink reports no underflow, so this is the only sign of one.
+
+        A move of whole frames is none: frames without data are alike, so the first search may pick any.
+        """
+        frame_s = self._config.frame_samples / self._config.sample_rate_hz
+        if abs(math.remainder(1e-9 * moved_ns, frame_s)) < _SLIP_S:
+            return []
+        cause = "an underflow" if moved_ns > 0 else "an overflow"
+        return [Event("slipped", f"slipped: the echo moved {1e-6 * moved_ns:+.2f} ms, as after {cause}")]
 
     def _failed(self, cause: str) -> list[Event]:
         searched, self._lag = self._lag is None, None
