@@ -36,7 +36,7 @@ class Radio(Block):
         time.sleep(max(0, self._free_at - now))
         self._free_at = max(self._free_at, now) + count / config.sample_rate_hz
         powers = ofdm.power(self._toward @ np.stack([stream[:count:64] for stream in inputs])).mean(axis=1)
-        if count > config.frame_samples / 2 and powers.max() > 4 * powers.min():
+        if count > config.frame_samples / 2 and powers.max() > 2 * powers.min():
             stronger = int(np.argmax(powers))
             if stronger != self._stronger:
                 self.changes.put((stronger, time.perf_counter()))
