@@ -18,7 +18,6 @@ from ..config import Config
 from . import plain_design
 from .affine_search import OFFSET_STEP, Search, Setting
 from .metrics import decibels
-from .ofdm import power
 from .trials import AffineTrial
 
 _DEFAULT_RHO = Config.rho
@@ -110,7 +109,8 @@ def _recall_or_search(search: Search, memory: Memory | None) -> Memory:
     if memory and np.abs(np.log(noise / memory.yardstick.noise)).max() < np.log(_NOISE_CHANGE):
         # Where many iterations are needed, leakage also depends more on the details.
         least = 1 - min(max(2.5 / iterations**2, 0.02), 0.1)
-        if _alike(channel, memory.channel, least) and _alike(reference, memory.reference, least):
+        same_beams = (reference == memory.reference).all() or _alike(reference, memory.reference, least)
+        if same_beams and _alike(channel, memory.channel, least):
             return memory
     else:
         memory = None
@@ -141,10 +141,16 @@ def _first_guess(config: Config, noise: np.ndarray, budget: np.ndarray, iteratio
     return Setting(shares, weights, np.ones(config.subcarriers), iterations)
 
 
+def _clip(values: np.ndarray, low: Any, high: Any) -> np.ndarray:
+    """np.clip takes several times as long on so few values, and this runs for every report."""
+    return np.minimum(np.maximum(values, low), high)
+
+
 def _alike(new: np.ndarray, old: np.ndarray, least: float) -> bool:
     """Whether two (active, rows, antennas) correlate so well, whatever the phase of each row."""
     overlap = np.abs(np.einsum("nul,nul->nu", new, old.conj())).sum(axis=0)
-    return bool((2 * overlap >= least * (power(new) + power(old)).sum(axis=(0, 2))).all())
+    parts = np.ascontiguousarray(np.concatenate([new, old])).view(float)
+    return bool((2 * overlap >= least * np.einsum("nul,nul->u", parts, parts)).all())
 
 
 def _measure_plain(search: Search) -> _Yardstick:
@@ -158,10 +164,10 @@ def _measure_plain(search: Search) -> _Yardstick:
 
 def _budget(config: Config, noise: np.ndarray, yardstick: _Yardstick) -> np.ndarray:
     """SINR goes as rho² up to the default, and from there evenly in dB to what all the power could give."""
-    usual = np.clip(yardstick.distortion + noise / yardstick.signal, _LEAST_BUDGET, 1e15)
+    usual = _clip(yardstick.distortion + noise / yardstick.signal, _LEAST_BUDGET, 1e15)
     if config.rho <= _DEFAULT_RHO:
         return usual / _data_amplitude(config) ** 2
-    least = np.clip(noise / _ALL_DATA_SHARE**2, _LEAST_BUDGET, usual)
+    least = _clip(noise / _ALL_DATA_SHARE**2, _LEAST_BUDGET, usual)
     return usual * (least / usual) ** ((config.rho - _DEFAULT_RHO) / (1 - _DEFAULT_RHO))
 
 
@@ -175,12 +181,12 @@ def _shares(
 ) -> np.ndarray:
     """Those at which noise fills what distortion leaves of the budget."""
     shares = np.sqrt(noise / strength / np.maximum(budget - distortion, budget / 2))
-    return np.clip(shares, _LEAST_SHARE * _data_amplitude(config), 1)
+    return _clip(shares, _LEAST_SHARE * _data_amplitude(config), 1)
 
 
 def _weights(budget: np.ndarray, factor: float = 1.0) -> np.ndarray:
     """Distortion matters more at a higher SINR: 2 at 13 dB, 5 at 23 dB and 12 at 33 dB were found best."""
-    return np.minimum(np.clip(5 * (200 * budget) ** -0.4, 1.5, 30) * factor, 1000)
+    return np.minimum(_clip(5 * (200 * budget) ** -0.4, 1.5, 30) * factor, 1000)
 
 
 def _corrected(config: Config, noise: np.ndarray, memory: Memory) -> Setting:
@@ -191,5 +197,5 @@ def _corrected(config: Config, noise: np.ndarray, memory: Memory) -> Setting:
     shares = _shares(
         config, noise, _budget(config, noise, memory.yardstick), trial.strength, trial.distortion
     )
-    shares = np.clip(shares, tried / _TRUSTED_CORRECTION, tried * _TRUSTED_CORRECTION)
+    shares = _clip(shares, tried / _TRUSTED_CORRECTION, tried * _TRUSTED_CORRECTION)
     return dataclasses.replace(memory.setting, shares=shares)

@@ -9,7 +9,6 @@ import numpy as np
 
 from ..config import Config
 from .analyser import decibels, peak_density
-from .ofdm import power
 from .plain_design import zero_forcing_gains
 from .problem import pose
 from .trials import AffineTrial, affine_trial
@@ -20,7 +19,8 @@ _LEAKAGE_STEP_DB = 3.0  # about what the next count gains
 _DISTORTION_ALLOWED = 0.2  # of the budget: making up for more costs the radar over 0.2 dB
 _WORTHWHILE_DB = 0.15
 _MOST_MOVES = 12
-_LONG_RUN, _MOST_STIFFNESS = 12, 2
+_LONG_RUN = 12  # iterations from which leakage is met with stiffer penalties, before more of them
+_MOST_STIFFNESS = 2
 _DENSITY_ALLOWED, _DENSITY_AIM = 2.0, 1.75  # of an antenna's spectrum, over its mean
 _LEAST_DIMMING = 0.1
 
@@ -69,7 +69,8 @@ class Search:
         """
         data = min(self._mean(setting.shares**2), 1)
         room = 0.3 * math.sqrt(data) * min(5 / setting.iterations, 1)
-        size = math.sqrt(power(self.reference[:, self.config.active_subcarriers]).mean())
+        active = self.reference.take(self.config.active_subcarriers, axis=1)
+        size = math.sqrt(np.vdot(active, active).real / active.size)
         return self.served * (setting.offset_scale * math.sqrt(1 - data) * (1 - room) / max(size, 1))
 
     def penalties(self, setting: Setting) -> np.ndarray:
@@ -185,4 +186,4 @@ class Search:
 
     def _mean(self, values: np.ndarray) -> float:
         """Over the users who are served."""
-        return float(values[self.served].sum()) / max(np.count_nonzero(self.served), 1)
+        return float(values @ self.served) / max(np.count_nonzero(self.served), 1)

@@ -73,7 +73,7 @@ class Precoder:
         checks.real("the greatest penalty", self.penalties.max(), *PENALTY_RANGE)
         checks.real("leakage_db", self.leakage_db)
         checks.real("leakage_goal_db", self.leakage_goal_db)
-        if (np.abs(self.channel).max(axis=(0, 2)) / _MAX_SCALED_MAGNITUDE > self.gains).any():
+        if (np.abs(self.channel).max(axis=0).max(axis=1) / _MAX_SCALED_MAGNITUDE > self.gains).any():
             raise ValueError("gains must be at least a millionth of the channel's largest entry")
 
     @property
@@ -146,12 +146,13 @@ def precode_into(
 
 def _spread(name: str, value: Any, count: int, low: float, high: float) -> np.ndarray:
     """(count,), from one real number or that many."""
-    values = checks.shaped(name, np.ravel(value), values=None)
-    if len(values) not in (1, count):
-        raise ValueError(f"{name} has {len(values)} values, but needs 1 or {count}")
-    if values.dtype.kind == "c" or not low <= values.min() <= values.max() <= high:
+    values = np.asarray(value)
+    items = values.ravel().tolist()  # so few are quicker to check in Python
+    if len(items) not in (1, count):
+        raise ValueError(f"{name} has {len(items)} values, but needs 1 or {count}")
+    if values.dtype.kind not in "iuf" or not all(low <= item <= high for item in items):
         raise ValueError(f"{name} must be real numbers between {low:g} and {high:g}")
-    return np.full(count, values, float)
+    return np.array(items * (count // len(items)), float)
 
 
 def checked_channel(config: Config, channel: np.ndarray) -> np.ndarray:

@@ -120,6 +120,6 @@ def _default_leakage_goal_db(config: Config, equaliser: str) -> float:
 
 def _user_scales(channel: np.ndarray) -> np.ndarray:
     """Each user's RMS channel, computed without overflow; 1 where it is zero."""
-    peaks = np.abs(channel).max(axis=(0, 2))
+    peaks = np.abs(channel).max(axis=0).max(axis=1)
     rms = peaks * np.sqrt(ofdm.power(channel / np.where(peaks > 0, peaks, 1)[:, None]).mean(axis=(0, 2)))
     return np.where(rms > 0, rms, 1)
