@@ -1,10 +1,15 @@
-"""Run a transmitter at a steady rate while its sidecar is flooded, fed bad messages and killed."""
+"""Run the whole loop through the virtual radio in real time, while the sidecar is flooded and killed.
+
+User 0 is a receiver in another process. User 1 is a flood of estimates, a tenth of them bad. Without
+--rate, short trials first find the highest sample rate that this machine sustains.
+"""
 
 import argparse
 import contextlib
 import logging
 import multiprocessing
 import os
+import subprocess
 import sys
 import tempfile
 import time
@@ -19,68 +24,115 @@ from gnuradio import blocks, gr
 from gnuradio import isacprecoder as isac
 from gnuradio.isacprecoder import pdus
 from gnuradio.isacprecoder.bench.scaling import resident_mb
+from gnuradio.isacprecoder.blocks.base import Block, Buffers
+from gnuradio.isacprecoder.running import connect_all
 from gnuradio.isacprecoder.sidecar.messages import Estimate, encode_estimate
 from gnuradio.isacprecoder.sidecar.process import SidecarProcess
+from gnuradio.isacprecoder.virtual.process import AirProcess
+from gnuradio.isacprecoder.virtual.streams import RING_SAMPLES
+from gnuradio.isacprecoder.waveform.output import default_window
 
-CONFIG = isac.Config(subcarrier_spacing_hz=15e3)  # Table I at 1.2 MS/s, so that checking keeps up
+RATES_MSPS = (24, 12, 6, 4.8, 3.6, 2.4, 1.8, 1.2, 0.9, 0.6, 0.3)
+TRIAL_S = 10
 ESTIMATES_PER_S = 1000
-NUMBER_SCALE = 2.0**-20  # each estimate carries its number in one entry
+NUMBER_SCALE = 2.0**-20  # each estimate carries its number in the size of one entry
 MEMORY_SLACK_MB = 10
+RECEIVE_ANTENNAS = 2
+PEAK_DBFS = -6.0
+SCENE = """
+[base]
+profile = "ideal"
+transmit_buffer_ms = 100
+receive_buffer_ms = 400
+[[users]]
+profile = "ideal"
+receive_buffer_ms = 400
+[[targets]]
+range_m = 500
+velocity_mps = 20
+angle_deg = 30
+rcs_m2 = 100
+"""
 
 
-def broken_symbols(stream: np.ndarray) -> int:
-    symbols = stream.reshape(-1, CONFIG.symbol_samples)
-    powers = np.abs(symbols[:, CONFIG.prefix_samples :]) ** 2
-    sound = (np.abs(powers.mean(axis=1) - 1) < 1e-3) & (powers.max(axis=1) < CONFIG.papr_limit * 10**0.001)
-    sound &= (symbols[:, : CONFIG.prefix_samples] == symbols[:, CONFIG.fft_size :]).all(axis=1)
-    return int((~sound).sum())
+class Checker(Block):
+    """Looks at every sample, as the radio gets it."""
 
-
-class Checker(gr.sync_block):
-    """Looks at every sample, as the radio would get it."""
-
-    def __init__(self) -> None:
-        super().__init__("checker", [np.complex64] * CONFIG.antennas, None)
-        self.set_output_multiple(CONFIG.frame_samples)  # small calls would cost more than the transmitter
+    def __init__(self, config: isac.Config) -> None:
+        super().__init__("checker", config.antennas)
+        self.set_output_multiple(config.frame_samples)  # small calls would cost more than the transmitter
         self.symbols = self.broken = self.frames = self.misplaced = 0
         self.longest_pause_s = 0.0
+        self._config = config
         self._called_at: float | None = None
 
-    def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
-        now = time.monotonic()
+    def _work(self, inputs: Buffers, outputs: Buffers) -> int:
+        now, size = time.monotonic(), self._config.frame_samples
         self.longest_pause_s, self._called_at = max(self.longest_pause_s, now - (self._called_at or now)), now
-        self.symbols += len(inputs[0]) // CONFIG.symbol_samples
-        self.broken += sum(map(broken_symbols, inputs))
-        for tag in self.get_tags_in_window(0, 0, len(inputs[0]), pmt.intern("frame_start")):
-            self.misplaced += (tag.offset, pmt.to_long(tag.value)) != (
-                self.frames * CONFIG.frame_samples,
-                self.frames,
-            )
+        count = min(map(len, inputs)) // size * size
+        self.symbols += count // self._config.symbol_samples
+        self.broken += sum(self._broken_symbols(stream[:count]) for stream in inputs)
+        for tag in self.get_tags_in_window(0, 0, count, pmt.intern("frame_start")):
+            self.misplaced += (tag.offset, pmt.to_long(tag.value)) != (self.frames * size, self.frames)
             self.frames += 1
-        return len(inputs[0])
+        self.consume_each(count)
+        return 0
+
+    def _broken_symbols(self, stream: np.ndarray) -> int:
+        config = self._config
+        symbols = stream.reshape(-1, config.symbol_samples)
+        prefix, window = config.prefix_samples, default_window(config)
+        powers = np.abs(symbols[:, prefix:]) ** 2 * (config.papr_limit / 10 ** (PEAK_DBFS / 10))
+        sound = (np.abs(powers.mean(axis=1) - 1) < 1e-3) & (
+            powers.max(axis=1) < config.papr_limit * 10**0.001
+        )
+        sound &= (symbols[:, window:prefix] == symbols[:, config.fft_size + window :]).all(axis=1)
+        return int((~sound).sum())
+
+
+class Counter(Block):
+    def __init__(self, count: "multiprocessing.sharedctypes.Synchronized[int]") -> None:
+        super().__init__("counter")
+        self._listen("in", lambda _: setattr(count, "value", count.value + 1))
+
+
+class User(multiprocessing.Process):
+    def __init__(self, config: isac.Config, address: str, csi: str) -> None:
+        super().__init__(daemon=True)
+        self.packets = multiprocessing.RawValue("q")
+        self._settings = config, address, csi
+
+    def run(self) -> None:
+        config, address, csi = self._settings
+        top, receiver = gr.top_block(), isac.user_receiver(config, 0)
+        top.connect(isac.radio_device(config, address, driver="soapy", receive_gain_db=40), receiver)
+        top.msg_connect(receiver, "estimates", isac.sidecar_client(config, "", csi=csi), "estimates")
+        top.msg_connect(receiver, "packets", Counter(self.packets), "in")
+        top.run()  # until the air ends
 
 
 class Flood(multiprocessing.Process):
     """In its own process, so that its backlog for a dead sidecar is not counted as the flowgraph's memory."""
 
-    def __init__(self, endpoint: str) -> None:
+    def __init__(self, config: isac.Config, endpoint: str, slow: float) -> None:
         super().__init__(daemon=True)
         self.offered, self.sent = multiprocessing.RawValue("q"), multiprocessing.RawValue("q")
-        self._endpoint = endpoint
+        self._settings = config, endpoint, slow
 
     def run(self) -> None:
+        config, endpoint, slow = self._settings
         rng, began = np.random.default_rng(0), time.monotonic()
-        channels = [isac.rician_channel(CONFIG, seed) for seed in range(50)]
+        channels = [isac.rician_channel(config, seed)[:, 1] for seed in range(50)]
         parent = multiprocessing.parent_process()
         with zmq.Context() as context, context.socket(zmq.PUSH) as push:
             push.linger = 0
-            push.connect(self._endpoint)
+            push.connect(endpoint)
             while parent and parent.is_alive():
                 number = self.offered.value
-                time.sleep(max(0, began + number / ESTIMATES_PER_S - time.monotonic()))
+                time.sleep(max(0, began + slow * number / ESTIMATES_PER_S - time.monotonic()))
                 channel = channels[number // 100 % len(channels)]
-                channel[0, 0, 0] = number * NUMBER_SCALE
-                frame = encode_estimate(Estimate(channel, sequence=number, session=1))
+                channel[0, 0] = number * NUMBER_SCALE
+                frame = encode_estimate(Estimate(channel, 1, sequence=number, session=1))
                 with contextlib.suppress(zmq.Again):  # the sidecar is down, and the queue to it is full
                     push.send(spoilt(rng, channel, frame) if number % 10 == 9 else frame, zmq.NOBLOCK)
                     self.sent.value += 1
@@ -88,94 +140,151 @@ class Flood(multiprocessing.Process):
 
 
 def spoilt(rng: np.random.Generator, channel: np.ndarray, frame: bytes) -> bytes:
-    estimates = (
-        Estimate(channel * np.nan),
-        Estimate(channel * 0),
-        Estimate(channel[1:]),
-        Estimate(channel[:, 0], 9),
-    )
     choices = [
-        *estimates,
-        Estimate(channel, sequence=0, session=1),
+        Estimate(channel * np.nan, 1),
+        Estimate(channel * 0, 1),
+        Estimate(channel[1:], 1),
+        Estimate(channel, 9),
+        Estimate(channel, 1, sequence=0, session=1),
         frame[:999],
         rng.bytes(99),
         b"\x07" * 9999,
-        frame * 40,
+        frame * 80,
     ]
     choice = choices[rng.integers(len(choices))]
     return encode_estimate(choice) if isinstance(choice, Estimate) else choice
 
 
-def recovery_s(transmitter: isac.transmitter, newest: int) -> float:
+def recovery_s(transmitter: isac.transmitter, newest: int, patience_s: float) -> float:
     began = time.monotonic()
-    while time.monotonic() - began < 10:
-        if transmitter.precoder and transmitter.precoder.channel[0, 0, 0].real >= newest * NUMBER_SCALE:
+    while time.monotonic() - began < patience_s:
+        if transmitter.precoder and abs(transmitter.precoder.channel[0, 1, 0]) / NUMBER_SCALE > newest - 0.5:
             break
         time.sleep(0.002)
     return time.monotonic() - began
 
 
-def soak(seconds: float, kills: int, folder: Path) -> bool:
-    sidecar = SidecarProcess(CONFIG, folder)
-    endpoints = {"csi": sidecar.csi, "precoders": sidecar.precoders}
-    flood = Flood(sidecar.csi)
-    flood.start()  # it forks, so before there are threads
-    top, transmitter, checker = gr.top_block(), isac.transmitter(CONFIG, **endpoints), Checker()
-    packets = blocks.message_strobe(pdus.make_pdu({}, np.arange(1000).astype(np.uint8)), 10)
-    for user in range(CONFIG.users):
-        top.msg_connect(packets, "strobe", transmitter, f"packets{user}")
-    top.connect(transmitter, blocks.throttle(gr.sizeof_gr_complex, CONFIG.sample_rate_hz), checker)
-    for antenna in range(1, CONFIG.antennas):
-        top.connect((transmitter, antenna), (checker, antenna))
-    top.start()
-    began, recoveries, ours_mb, sidecar_growth_mb = time.monotonic(), [], [], []
-    try:
+class Base(gr.top_block):
+    def __init__(self, config: isac.Config, address: str, **endpoints: str) -> None:
+        super().__init__()
+        coding = {"modulation": "auto", "fec": "ldpc", "retransmit": True}
+        self.transmitter = source = isac.transmitter(config, peak_dbfs=PEAK_DBFS, **coding, **endpoints)
+        gains = {"transmit_gain_db": 10, "receive_gain_db": 10}
+        self.radio = isac.radio_device(
+            config, address, transmitter=source, receive_antennas=RECEIVE_ANTENNAS, **gains
+        )
+        self.radar = isac.radar_receiver(config, RECEIVE_ANTENNAS, remove_static=True)
+        self.calibrator, self.checker = isac.radio_calibrator(config, RECEIVE_ANTENNAS), Checker(config)
+        for sink in (self.radio, self.radar, self.calibrator, self.checker):
+            connect_all(self, source, sink, config.antennas)
+        for sink in (self.radar, self.calibrator):
+            connect_all(self, self.radio, sink, RECEIVE_ANTENNAS, config.antennas)
+        self.msg_connect(self.calibrator, "calibration", self.radar, "calibration")
+        status = isac.link_status(quiet=True)
+        for sender, port in ((self.radio, "events"), (self.calibrator, "events"), (source, "statistics")):
+            self.msg_connect(sender, port, status, port)
+        self.msg_connect(self.radar, "detections", status, "detections")
+        self._packets = blocks.message_strobe(pdus.make_pdu({}, np.arange(100).astype(np.uint8)), 10)
+        for user in range(config.users):
+            self.msg_connect(self._packets, "strobe", source, f"packets{user}")
+
+
+def soak(rate_msps: float, seconds: float, kills: int, slow: float, folder: Path) -> bool:
+    config = isac.Config(frame_format=2, subcarrier_spacing_hz=rate_msps * 1e6 / 80, carrier_hz=2.45e9)
+    (scene := folder / "scene.toml").write_text(SCENE)
+    with contextlib.ExitStack() as stack:
+        sidecar = stack.enter_context(SidecarProcess(config, folder))
+        air = stack.enter_context(AirProcess(scene, slow))
+        endpoints = {"csi": sidecar.csi, "precoders": sidecar.precoders}
+        flood, user = Flood(config, sidecar.csi, slow), User(config, air.address("user0"), sidecar.csi)
+        for process in (flood, user):  # they fork, so before there are threads
+            process.start()
+            stack.callback(process.kill)
+        top = Base(config, air.address(uhd=True), **endpoints)
+        top.start()
+        stack.callback(lambda: (top.stop(), top.wait()))
+        # Memory grows until the virtual radio's rings have been written all the way round.
+        deadline = time.monotonic() + slow * (5 + 2 * RING_SAMPLES / config.sample_rate_hz)
+        while (
+            top.checker.symbols * config.symbol_samples < 1.2 * RING_SAMPLES and time.monotonic() < deadline
+        ):
+            time.sleep(0.05)
+
+        watched = {"flowgraph": os.getpid(), "user": user.pid, "air": air.process.pid}
+        top.checker.longest_pause_s, first_symbol, healed = 0.0, top.checker.symbols, top.radio.faults
+        began, air_began_s = time.monotonic(), air.status()["time_s"]
+        recoveries, memory_mb, sidecar_growth_mb = [], [], []
         for life in range(kills + 1):
             if life:
                 sidecar.kill()
-                sidecar = SidecarProcess(CONFIG, folder, **endpoints)
-            recoveries.append(recovery_s(transmitter, flood.offered.value))
+                sidecar = stack.enter_context(SidecarProcess(config, folder, **endpoints))
+            recoveries.append(recovery_s(top.transmitter, flood.offered.value, 2 * slow))
             settled_mb = resident_mb(sidecar.process.pid)
             time.sleep(max(0, began + seconds * (life + 1) / (kills + 1) - time.monotonic()))
-            ours_mb.append(resident_mb())
+            memory_mb.append({name: resident_mb(pid) for name, pid in watched.items()})
             sidecar_growth_mb.append(resident_mb(sidecar.process.pid) - settled_mb)
-        expected = (time.monotonic() - began) * CONFIG.symbol_rate_hz
-    finally:
-        flood.terminate()
-        top.stop()
-        top.wait()
-        sidecar.close()
+        due_s = (time.monotonic() - began) / slow
+        air_s, symbols = air.status()["time_s"] - air_began_s, top.checker.symbols - first_symbol
+        statistics, radar, arrived = top.transmitter.statistics(), top.radar.statistics(), user.packets.value
+        faults = sum(top.radio.faults.values()) - sum(healed.values())
+        errors = [
+            block.error for block in (top.transmitter, top.radio, top.radar, top.calibrator, top.checker)
+        ]
 
-    statistics = transmitter.statistics()
     sent, offered = flood.sent.value, flood.offered.value
-    print(f"{seconds:g} s, {kills} kills, {sent:,} of {offered:,} estimates sent, a tenth bad")
-    print(
-        f"{statistics['precoder_updates']:,} precoders used, {sum(statistics['packets_sent']):,} packets sent"
-    )
-    symbols, misplaced, pause_s = checker.symbols, checker.misplaced, checker.longest_pause_s
+    print(f"{rate_msps:g} MS/s for {seconds:g} s, {kills} kills, {sent:,} of {offered:,} estimates sent")
+    print(f"{statistics['precoder_updates']:,} precoders used, {radar['skipped']:,} radar intervals skipped")
+    expected, checker = due_s * config.symbol_rate_hz, top.checker
     slowest_s, growth_mb = max(recoveries), max(sidecar_growth_mb)
-    first_mb, last_mb = ours_mb[0], ours_mb[-1]
+    settled = (
+        statistics["packets_sent"][0] - statistics["packets_pending"][0] + statistics["packets_queued"][0]
+    )
     checks = {
+        f"the air's clock ran {air_s:.1f} s of {due_s:.1f} due": air_s > 0.98 * due_s,
         f"{symbols:,} symbols of {expected:,.0f} due": symbols > 0.98 * expected,
-        f"{misplaced} frames out of place": not misplaced,
-        f"longest pause in the samples {pause_s:.3f} s": pause_s < 0.5,
-        f"{checker.broken} symbols broke a limit": not checker.broken and transmitter.error is None,
-        f"slowest precoder from the newest estimate {slowest_s:.2f} s after ready": slowest_s < 1,
-        f"flowgraph memory from {first_mb:.1f} to {last_mb:.1f} MB": last_mb - first_mb < MEMORY_SLACK_MB,
+        f"{faults} underflows, late starts and overflows healed": faults <= seconds / 60,
+        f"{checker.misplaced} frames out of place": not checker.misplaced,
+        f"longest pause in the samples {checker.longest_pause_s:.3f} s": checker.longest_pause_s < 0.5 * slow,
+        f"{checker.broken} symbols broke a limit": not checker.broken and not any(errors),
+        f"{arrived:,} packets arrived, of {settled:,} that are done with": arrived >= 0.99 * settled > 0,
+        f"{radar['intervals']:,} radar intervals": radar["intervals"] > 0,
+        f"slowest precoder from the newest estimate {slowest_s:.2f} s after ready": slowest_s < slow,
         f"a sidecar grew by at most {growth_mb:.1f} MB": growth_mb < MEMORY_SLACK_MB,
     }
+    for name in watched:
+        first_mb, last_mb = memory_mb[0][name], memory_mb[-1][name]
+        checks[f"{name} memory from {first_mb:.1f} to {last_mb:.1f} MB"] = (
+            last_mb - first_mb < MEMORY_SLACK_MB
+        )
     for text, passed in checks.items():
         print("ok  " if passed else "FAIL", text)
     return all(checks.values())
+
+
+def highest_rate_msps() -> float:
+    """Each trial is a process of its own, so that none inherits another's memory or threads."""
+    for rate_msps in RATES_MSPS:
+        flags = [f"--rate={rate_msps}", f"--seconds={TRIAL_S}", "--kills=1"]
+        trial = subprocess.run([sys.executable, __file__, *flags], capture_output=True, text=True)
+        failures = [line for line in trial.stdout.splitlines() if line.startswith("FAIL ")]
+        print(
+            f"{rate_msps:g} MS/s:", "; ".join(failures) or trial.stderr[-300:] if trial.returncode else "ok"
+        )
+        if not trial.returncode:
+            return rate_msps
+    sys.exit("this machine sustains none of the rates")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=600)
     parser.add_argument("--kills", type=int, default=20)
+    parser.add_argument("--rate", type=float, metavar="MSPS", help="(default: the highest that holds)")
+    parser.add_argument("--slow", type=float, default=1, help="slow the radio's clock, on a busy machine")
     arguments = parser.parse_args()
     logging.basicConfig(level=logging.ERROR)
+    rate_msps = arguments.rate or highest_rate_msps()
     with tempfile.TemporaryDirectory() as scratch:
-        passed = soak(arguments.seconds, arguments.kills, Path(scratch))
+        passed = soak(rate_msps, arguments.seconds, arguments.kills, arguments.slow, Path(scratch))
     print("PASSED" if passed else "FAILED")
     sys.exit(not passed)

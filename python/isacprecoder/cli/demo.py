@@ -87,7 +87,7 @@ def _run_on_virtual_radio(
     if arguments.slow is None:
         slow: float = virtual_pace.choose_slow(config, config.antennas)
     else:
-        slow = checks.real("--slow", arguments.slow, 1)
+        slow = checks.real("--slow", arguments.slow, 1, virtual_pace.MAX_SLOW)
     print(f"The virtual radio's clock runs {slow:g} times slower than real time.", flush=True)
     return virtual.run_on_virtual_radio(config, scene, slow, folder, frames, coding, seed)
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft
 
 from ..config import Config
+from ..virtual.server import MAX_SLOW
 
 _TRIAL_S = 0.3
 _TRANSFORMS = 80.0  # what a site spends on a sample of one stream, in such transforms, with room to spare
@@ -18,4 +19,4 @@ def choose_slow(config: Config, receive_antennas: int) -> int:
     while (spent_s := time.perf_counter() - began) < _TRIAL_S:
         done += fft.fft(samples).size
     streams = config.antennas + receive_antennas + config.users
-    return math.ceil(_TRANSFORMS * streams * config.sample_rate_hz * spent_s / done)
+    return min(MAX_SLOW, math.ceil(_TRANSFORMS * streams * config.sample_rate_hz * spent_s / done))
