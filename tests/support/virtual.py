@@ -28,9 +28,10 @@ def can_unshare():
 
 
 def run_without_network(script, *arguments):
-    """UHD looks for radios by broadcast, so it runs only where there is no network."""
+    """UHD looks for radios by broadcast, so it runs only where there is no network but loopback."""
     if not can_unshare():
         pytest.skip("this machine allows no network namespace")
     paths = filter(None, [str(ROOT / "tests"), os.environ.get("PYTHONPATH")])
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(paths)}
-    return succeed("unshare", "-rn", sys.executable, script, *arguments, env=environment)
+    command = "unshare", "-rn", "sh", "-c", 'ip link set lo up && exec "$@"', "sh", sys.executable
+    return succeed(*command, script, *arguments, env=environment, timeout=580)
