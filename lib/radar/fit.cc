@@ -132,7 +132,7 @@ int radar_fit(const Fit& job)
         normal[1][1] += gram[0] * place * place;
     }
 
-    (count == most_shapes ? hear<most_shapes> : hear<most_shapes - 1>)(job, arrival, right);
+    (count == 4 ? hear<4> : count == 5 ? hear<5> : hear<most_shapes>)(job, arrival, right);
     for (int i = 0; i < count * count; i++)
         right[i / count] += normal[i / count][i % count] * held[i % count];
     Number amplitude = nonzero(right[0]);

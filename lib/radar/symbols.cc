@@ -53,6 +53,7 @@ int radar_demodulate(const Demodulate& job)
 
 ISAC_JOB(Shapes,
     int32_t antennas, symbols, symbol_samples;
+    int32_t count; // of planes
     double step, turn, delay;
     const Transform* transform;
     const float* radians; // (subcarriers): per sample
@@ -137,15 +138,37 @@ private:
             turns[lane] = all_turns - int64_t(all_turns);
         }
         const Complex doppler = phasor(turns);
-        const float drift = job.turn / job.symbol_samples, scale = 1.f / t.size, middle = (t.size - 1) / 2.f;
         Complex *ramped = echo + t.length, *slope = ramped + t.length;
+        const bool distorted = job.count > 4;
         if (late) {
             late_windows(job.planes, first, count, delays, echo, ramped);
             late_windows(job.planes + plane, first, count, delays, slope, ramped);
             forward_fft(t, slope);
-        } else {
+        } else if (distorted) {
             modulate(job.planes, first, count, delays, echo);
         }
+        if (distorted)
+            turn_within_symbols(doppler, echo, ramped);
+        Scalar* at = job.planes + first;
+        for (int subcarrier = 0; subcarrier < t.active; subcarrier++, at += job.symbols) {
+            const int position = t.positions[subcarrier];
+            const Complex path = doppler * delays[subcarrier];
+            const Complex value = distorted ? echo[position] : load_symbols(at, count) * path;
+            store_symbols(at, value, count);
+            store_symbols(at + plane,
+                          late ? slope[position] * doppler * (1.f / t.size) : load_symbols(at + plane, count) * path,
+                          count);
+            store_symbols(at + 2 * plane, value * place, count);
+            store_symbols(at + 3 * plane, value * job.radians[subcarrier], count);
+            if (distorted)
+                store_symbols(at + 4 * plane, ramped[position], count);
+        }
+    }
+
+    // From samples to the spectra of the echo, and of the echo times a ramp.
+    void turn_within_symbols(Complex doppler, Complex* echo, Complex* ramped) const
+    {
+        const float drift = job.turn / job.symbol_samples, scale = 1.f / t.size, middle = (t.size - 1) / 2.f;
         for (int i = 0; i < t.size; i++) {
             const float sample = i - middle, angle = sample * drift;
             const Complex value = echo[i] * doppler;
@@ -154,16 +177,6 @@ private:
         }
         forward_fft(t, echo);
         forward_fft(t, ramped);
-        Scalar* at = job.planes + first;
-        for (int subcarrier = 0; subcarrier < t.active; subcarrier++, at += job.symbols) {
-            const int position = t.positions[subcarrier];
-            const Complex sloped = late ? slope[position] * scale : load_symbols(at + plane, count) * delays[subcarrier];
-            store_symbols(at, echo[position], count);
-            store_symbols(at + plane, sloped * doppler, count);
-            store_symbols(at + 2 * plane, echo[position] * place, count);
-            store_symbols(at + 3 * plane, echo[position] * job.radians[subcarrier], count);
-            store_symbols(at + 4 * plane, ramped[position], count);
-        }
     }
 
     const Shapes job;

@@ -9,6 +9,7 @@ from gnuradio.isacprecoder import pdus
 from gnuradio.isacprecoder.radar.detector import Detector
 
 from support import oracles
+from support.echoes import RADIO, assert_only, data_frames, leakage, noise, reflection
 from support.flowgraphs import collect, connect_all, play, post, record, recorded, run, stop, wait_until
 from support.scenes import SMALL, TABLE_I, assert_found, data_symbols
 
@@ -102,6 +103,41 @@ def test_recordings_are_aligned_by_their_time_tags(rng):
     run(top)
     assert len(reports) == 3
     assert_found(reports[-1]["detections"], [target])
+
+
+def test_a_calibration_arrives_as_a_message_and_a_bad_one_is_refused(rng):
+    sent, chains = data_frames(RADIO, 1), np.exp(1j * np.radians([[0], [100]]))
+    echo = np.roll(chains * reflection(RADIO, sent, (150, 0, 20), 2, 40), 7, axis=1)
+    top, radar = gr.top_block(), isac.radar_receiver(RADIO, 2, lossless=True)
+    play(top, [*sent, *(echo + noise(rng, echo.shape))], radar, repeat=True)
+    reports = collect(top, radar, "detections")
+    fields = {
+        name: [0, 0] for name in ("gain_db", "phase_deg", "delay_ns", "receive_gain_db", "receive_delay_ns")
+    }
+    good = pdus.make_value({**fields, "receive_phase_deg": [0, 100], "loop_delay_ns": 700})
+    senders = blocks.message_strobe(pmt.PMT_NIL, 5), blocks.message_strobe(pmt.to_pmt({"gain_db": 0}), 5)
+    for sender in senders:
+        top.msg_connect(sender, "strobe", radar, "calibration")
+    top.start()
+    wait_until(lambda: reports and radar.faults.get("invalid", 0) > 2)
+    assert reports[0]["detections"][0]["range_m"] == pytest.approx(255, abs=5)
+    senders[0].set_msg(good)
+    wait_until(lambda: any(each["range_m"] < 200 for each in reports[-1]["detections"]))
+    stop(top)
+    assert radar.error is None
+    assert_only(RADIO, reports[-1]["detections"], [(150, 0, 20)], degrees=1)
+
+
+def test_samples_dropped_by_a_driver_with_no_time_tags(rng):
+    sent = data_frames(RADIO, 6)
+    echo = reflection(RADIO, sent, (150, 40, 10), 1) + leakage(rng, sent, 1, 30) + noise(rng, sent[:1].shape)
+    top, radar = gr.top_block(), isac.radar_receiver(RADIO, lossless=True, remove_static=True)
+    play(top, [*sent, np.delete(echo[0], slice(100_000, 101_000))], radar)
+    reports = collect(top, radar, "detections")
+    run(top)
+    assert [report["aligned"] for report in reports] == [True, True, False, True, True, True]
+    assert_only(RADIO, reports[-1]["detections"], [(150, 40, 10)], degrees=8)
+    assert radar.statistics() == {"intervals": 6, "skipped": 0, "realigned": 1}
 
 
 def test_a_bad_setting_is_refused_at_once():

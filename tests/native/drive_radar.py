@@ -36,7 +36,11 @@ def results(grid, kernels):
     for delay in (1.9 * config.symbol_samples, config.prefix_samples + 2.2, config.symbol_samples + 1, -1.3):
         kernels.shapes(sent, Position(0.7, -2.1, delay), shapes)
         yield from shapes.copy()
-    for planes, level in ((shapes[:5], 1), (shapes, 0.01)) if grid.symbols > 3 else ():  # the second is noise
+    kernels.shapes(sent, Position(0.7, -2.1, -0.4), plain := noise(4, *plane))
+    yield from plain
+    for planes, level in (
+        ((plain, 1), (shapes[:5], 1), (shapes, 0.01)) if grid.symbols > 3 else ()
+    ):  # the last is noise
         probes = planes + 0.01 * noise(*planes.shape)
         gram = kernels.inner(probes, planes, *weights)
         model = Model(

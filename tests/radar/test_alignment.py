@@ -1,6 +1,7 @@
 from fractions import Fraction
 
 import numpy as np
+import pytest
 from gnuradio.isacprecoder.radar.alignment import Aligner
 
 from support.scenes import SMALL
@@ -44,3 +45,45 @@ def test_a_backlog_is_skipped_and_counted():
     for tape in (aligner.sent, aligner.echo):
         tape.append(counting(0, 6 * LENGTH))
     assert (firsts(aligner, backlog=3), aligner.skipped) == ([(5 * LENGTH, 5 * LENGTH)], 5)
+
+
+def test_intervals_inside_a_long_overflow_are_skipped_and_not_paired_with_later_samples():
+    aligner, resumed = Aligner(SMALL, 4, 64, 0, 1), 5 * LENGTH + 77
+    aligner.sent.jumps.append((0, Fraction(9)))
+    aligner.sent.append(counting(0, 8 * LENGTH))
+    aligner.echo.jumps.extend([(0, Fraction(9)), (LENGTH + 5, 9 + resumed / RATE)])
+    aligner.echo.append(np.hstack([counting(0, LENGTH + 5), counting(resumed, 6 * LENGTH)]))
+    assert firsts(aligner) == [(index * LENGTH, index * LENGTH) for index in (0, 6, 7)]
+
+
+def test_frames_that_a_restarted_burst_overtakes_are_skipped():
+    aligner, restart = Aligner(SMALL, 4, 64, 0, 1), LENGTH + 500
+    aligner.sent.jumps.extend([(0, Fraction(9)), (3 * LENGTH, 9 + restart / RATE)])
+    aligner.sent.append(counting(0, 4 * LENGTH))
+    aligner.echo.jumps.append((0, Fraction(9)))
+    aligner.echo.append(counting(0, 4 * LENGTH))
+    assert aligner.take().time_s == pytest.approx(9 + LENGTH / 2 / RATE, abs=1e-9)
+    pair = aligner.take()
+    assert (pair.start, pair.echo[0, 0]) == (3 * LENGTH, restart)
+    assert pair.time_s == pytest.approx(9 + (restart + LENGTH / 2) / RATE, abs=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_pieces_of_any_size_and_a_delay_that_jumps_either_way(seed):
+    rng, aligner, handled = np.random.default_rng(seed), Aligner(SMALL, 4, 64, 0, 1), 0
+    for tape in (aligner.sent, aligner.echo):
+        tape.capacity = 2 * tape.size  # so that it wraps, grows and overflows
+    for _ in range(300):
+        pair = aligner.take(backlog=4)
+        delay, aligner.delay = aligner.delay, rng.choice([aligner.delay] * 40 + [0, 4321, -90_000, 10**7])
+        for tape in (aligner.sent, aligner.echo):
+            for _ in range(30 if rng.random() < 0.02 else 1):  # while the pair is still being read
+                tape.append(counting(tape.end, rng.integers(1, 2 * LENGTH)))
+            assert tape.size <= tape.capacity
+        behind = min((aligner.sent, aligner.echo), key=lambda tape: tape.end)
+        behind.append(counting(behind.end, min(abs(aligner.sent.end - aligner.echo.end), 8 * LENGTH)))
+        if pair:
+            handled += 1
+            assert np.array_equal(pair.sent, counting(pair.start, LENGTH))
+            assert np.array_equal(pair.echo, counting(pair.start + delay, LENGTH))
+    assert handled > 30

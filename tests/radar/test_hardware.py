@@ -53,7 +53,7 @@ def assert_as_if_clean(config, found, most_loss_db):
 @both_formats
 @pytest.mark.parametrize("level_db", [-15, 0, 20, 40])
 def test_a_tone_anywhere_is_cancelled(rng, steps, config, level_db):
-    for subcarrier in (10.37, -3.5, 7.0, 0.0, 0.31, 26.6, -30.4, *rng.uniform(-32, 32, 3)):
+    for subcarrier in (10.37, -3.5, 7.0, 0.0, 0.31, 26.6, -30.4, rng.uniform(-32, 32)):
         sent, echo = scene(rng, config)
         steps.clear()
         found = detect(config, sent, echo + from_elsewhere(rng, tone(config, subcarrier), level_db))

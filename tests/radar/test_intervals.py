@@ -97,13 +97,13 @@ def test_a_still_target_that_appears_fades_into_the_background(rng):
 
 
 @both_formats
-@pytest.mark.parametrize("leakage_db", [None, 40], ids=["a target alone", "leakage"])
-@pytest.mark.parametrize(("at", "samples"), [(3.0, -1000), (3.3, -1000), (3.7, -16_000), (3.5, 5003)])
+@pytest.mark.parametrize("leakage_db", [None, 5, 40], ids=["a target alone", "weak leakage", "leakage"])
+@pytest.mark.parametrize(("at", "samples"), [(0.5, -1000), (2.1, -1000), (1.7, -15_900), (2.4, 30_000)])
 def test_it_realigns_when_samples_slip_with_no_tag(rng, config, leakage_db, at, samples):
-    sent, echo = scene(rng, config, 8, leakage_db)
+    sent, echo = scene(rng, config, 6, leakage_db)
     echo = slipped(echo, int(at * FRAME), samples)
     reports = reports_of(config, sent, echo, remove_static=leakage_db is not None)
-    assert_right_or_silent(config, reports, 6)
+    assert_right_or_silent(config, reports, 4)
     assert reports[-1]["realigned"] == 1
 
 
@@ -116,10 +116,10 @@ def test_it_finds_the_leakage_when_the_streams_start_apart(rng, config, samples)
 
 @both_formats
 def test_it_says_when_alignment_is_lost(rng, config, caplog):
-    sent, echo = scene(rng, config, 8, 40)
-    echo[:, 3 * FRAME :] = leakage(rng, data_frames(config, 12)[:, ::-1], 2, 40)[:, : 5 * FRAME]
+    sent, echo = scene(rng, config, 5, 40)
+    echo[:, 2 * FRAME :] = leakage(rng, sent[:, ::-1], 2, 40)[:, : 3 * FRAME]
     reports = reports_of(config, sent, echo, remove_static=True)
-    assert [report["aligned"] for report in reports] == [True] * 3 + [False] * 5
+    assert [report["aligned"] for report in reports] == [True] * 2 + [False] * 3
     assert "alignment is lost" in caplog.text
 
 

@@ -13,6 +13,7 @@ from .twins import Twins, new_cube
 _MEMORY_INTERVALS = 16
 _DRIFT = 1e-6  # the variance of a path's complex gain from one interval to the next, relative to it
 _JUMP = 1000  # a change this many times more between intervals than within one is no moving target
+_CHANCE = 0.03
 _SYMBOLS_PER_ROW = 8  # with fewer, fitting the mirror images would take too much of each echo
 
 
@@ -23,30 +24,36 @@ class Background:
     """
 
     def __init__(self, grid: Grid) -> None:
-        config = grid.config
-        self._antennas = config.antennas
+        self._config = config = grid.config
         self._images = grid.symbols >= _SYMBOLS_PER_ROW * (2 * config.antennas + 1)
         self.rows = (1 + self._images) * config.antennas + 1
         mirrored = config.active_bins[:, None] == -config.active_bins % config.fft_size
         self._mirror = mirrored.argmax(axis=0)
         self._unpaired = ~mirrored.any(axis=0)
         self.channel = np.zeros((config.active_count, self.rows, grid.receive_antennas), complex)
-        self.evidence = np.zeros(
-            (config.active_count, self.rows, self.rows), complex
-        )  # the basis's Gram matrix
+        # The Gram matrix of the basis, summed over the intervals remembered.
+        self.evidence = np.zeros((config.active_count, self.rows, self.rows), complex)
 
         self.delay = 0.0  # of the strongest path, in samples, within half a symbol of zero
-        self.grid = grid
 
     def forget(self) -> None:
         self.channel[:] = self.evidence[:] = 0
+
+    def begin(self, channel: np.ndarray, gram: np.ndarray) -> None:
+        """From one interval's channel, and the Gram matrix of its basis."""
+        self.channel[:], self.evidence[:] = channel, 0
+        config, points = self._config, 4 * self._config.fft_size
+        matched = np.zeros((points, config.antennas, channel.shape[-1]), np.complex64)
+        matched[config.active_frequencies] = (gram @ channel)[:, : config.antennas]
+        strongest = power(fft.ifft(matched, axis=0)).sum(axis=(1, 2)).argmax()
+        self.delay = float(config.fft_size * fft.fftfreq(points)[strongest])
 
     def complete(self, basis: np.ndarray) -> None:
         """Fills in the rows after those of the transmit antennas."""
         basis[-1] = 1
         if self._images:
-            images = basis[self._antennas : -1]
-            np.take(basis[: self._antennas], self._mirror, axis=1, out=images, mode="clip")
+            images = basis[self._config.antennas : -1]
+            np.take(basis[: self._config.antennas], self._mirror, axis=1, out=images, mode="clip")
             np.conjugate(images, out=images)
             images[:, self._unpaired] = 0
 
@@ -56,6 +63,7 @@ class Clutter:
 
     Attributes:
         share: Of the echo's energy, the part that does not change within this interval.
+        is_steady: Whether the background had it right.
         stir: The energy of that part's steady change, relative to it; 0 if noise could explain it.
     """
 
@@ -75,23 +83,24 @@ class Clutter:
         self._gram = kernels.inner(basis, basis, time_weights, None)
         inverse, heard = _inverse(self._gram), kernels.inner(basis, rest, time_weights, None)
         change = inverse @ heard
-        changing = self._less(change, rest)
-        own_channel = background.channel + change
-        moving = float(band_weights @ kernels.spread(changing, *weights)[0])
+        own_channel, changed = background.channel + change, _energy(change, heard, band_weights)
         still = _energy(own_channel, self._gram @ own_channel, band_weights)
+        chance = _CHANCE + 4 * len(basis) / len(time_weights)  # the share of noise that the basis may fit
+        moving = float(band_weights @ kernels.spread(rest, *weights)[0]) - changed
+        self.is_steady, self.stir = bool(background.evidence.any()) and changed < chance * moving, 0.0
+        if not self.is_steady:
+            changing = self._less(change, rest)
+            moving = float(band_weights @ kernels.spread(changing, *weights)[0])
+            ramp = centred(len(time_weights)).astype(np.float32)
+            ramp /= np.sqrt(time_weights @ ramp**2 / time_weights.sum())
+            slope = kernels.inner(basis, changing, time_weights * ramp, None)
+            within = _energy(inverse @ slope, slope, band_weights)
+            self.stir = within / (still + 1e-30) if within > chance * moving else 0.0
+            if not background.evidence.any() or changed > _JUMP * within:
+                background.begin(own_channel, self._gram)
+                rest[:] = changing
         self.share = still / (still + moving + 1e-30)
         self._noise = moving / (float(time_weights.sum() * band_weights.sum()) * len(rest))
-
-        ramp = centred(len(time_weights)).astype(np.float32)
-        ramp /= np.sqrt(time_weights @ ramp**2 / time_weights.sum())
-        slope = kernels.inner(basis, changing, time_weights * ramp, None)
-        within = _energy(inverse @ slope, slope, band_weights)
-        if not background.evidence.any() or _energy(change, heard, band_weights) > _JUMP * within:
-            background.forget()
-            background.channel += own_channel
-            background.delay = _strongest_delay(background.grid, self._gram @ own_channel)
-            rest[:] = changing
-        self.stir = within / (still + 1e-30) if within > (0.03 + 4 * len(basis) / len(ramp)) * moving else 0.0
         self._prepare(weights)
 
     def reweigh(self, weights: tuple[np.ndarray, np.ndarray]) -> None:
@@ -138,15 +147,6 @@ class Clutter:
     def _less(self, channel: np.ndarray, cube: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         out = new_cube(*cube.shape) if out is None else out
         return self._kernels.mix(-channel.swapaxes(1, 2), self._basis, out, cube)
-
-
-def _strongest_delay(grid: Grid, matched: np.ndarray) -> float:
-    config, points = grid.config, 4 * grid.config.fft_size
-    padded = np.zeros((points, config.antennas, grid.receive_antennas), np.complex64)
-    padded[config.active_frequencies] = matched[:, : config.antennas]
-    return float(
-        config.fft_size * fft.fftfreq(points)[power(fft.ifft(padded, axis=0)).sum(axis=(1, 2)).argmax()]
-    )
 
 
 def _inverse(gram: np.ndarray) -> np.ndarray:

@@ -109,7 +109,7 @@ class Detector:
         If `wary`, an interval that leakage blinds is not searched.
         """
         interval = self._interval(sent, echo, stride)
-        level = interval.energy / self._echo.scale**2 + 1e-300
+        level = interval.energy / float(interval.weights[0].sum()) / self._echo.scale**2 + 1e-300
         still_delay = self._background.delay if self._background else 0.0
         if wary and interval.clutter and self._is_blinded(interval.clutter, still_delay):
             self.forget()

@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from ..waveform.ofdm import phasors
-from .grid import Position, centred
+from .grid import Position, centred, wrapped
 from .interval import Interval
 from .shapes import echo_shapes
 from .twins import Model
 
 _MOST_STEPS = 8
+_FAST_CELLS = 4  # a steady background takes next to nothing of so fast an echo
 _FINEST_CELLS, _COARSEST_CELLS = 0.004, 0.08
-_RINGING_SNR = 3e5  # a weaker echo's ringing is under the noise
 
 
 class Echo:
@@ -32,7 +32,7 @@ class Echo:
         self.position = position
         self.amplitude, self.energy, self.strength, self.change = 0j, 0.0, 0.0, 0.0
         self._interval = interval
-        self._ringing = snr > _RINGING_SNR
+        self._snr = snr
         # What the slopes miss grows as the square of the distance, and must stay under the noise.
         self._near_cells = min(max(0.4 * snr**-0.25, _FINEST_CELLS), _COARSEST_CELLS)
         self._model: Model | None = None
@@ -71,8 +71,13 @@ class Echo:
 
     def _make_model(self) -> Model:
         interval, self._origin = self._interval, self.position
-        shapes = echo_shapes(interval, self.position, self._ringing)
-        probes = interval.moving_part(shapes)
+        shapes = echo_shapes(interval, self.position, self._snr)
+        fast = abs(wrapped(self.position.turn)) > _FAST_CELLS * interval.grid.cells.turn
+        probes = (
+            shapes
+            if fast and interval.clutter and interval.clutter.is_steady
+            else interval.moving_part(shapes)
+        )
         gram = interval.inner(probes, shapes)
         self._model = Model(self.position.step, shapes, probes, gram, np.zeros(len(shapes), complex))
         self._unit_energy = max(len(interval.rest) * float(gram[0, 0].real), 1e-30)

@@ -44,6 +44,8 @@ class Grid:
         self.band_index = config.active_frequencies - config.active_frequencies.min()
         self.range_cells = int(self.band_index.max()) + 1
         self.ranges = fft.next_fast_len(self.range_cells)  # those searched
+        if (in_vectors := 8 * fft.next_fast_len(-(-self.range_cells // 8))) < 1.07 * self.range_cells:
+            self.ranges = in_vectors
         self.radians = (2 * np.pi / config.fft_size * config.active_frequencies).astype(np.float32)
         self.cells = Position(
             2 * np.pi / self.aperture, 2 * np.pi / symbols, config.fft_size / self.range_cells

@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import native
 from .grid import Grid, Position, toward
-from .twins import SHAPES, Model, Twins
+from .twins import PLAIN_SHAPES, Model, Twins
 
 
 def kernels_for(grid: Grid, solver: str = "auto") -> Twins:
@@ -115,12 +115,14 @@ class Kernels(Twins):
         return by_subcarrier, by_symbol
 
     def shapes(self, sent: np.ndarray, position: Position, planes: np.ndarray) -> None:
-        assert len(planes) >= SHAPES and planes.shape[1:] == sent.shape[1:] == self._plane
+        assert len(planes) >= PLAIN_SHAPES and planes.shape[1:] == sent.shape[1:] == self._plane
         step, turn, delay = position
-        self._shapes.run(antennas=len(sent), step=step, turn=turn, delay=delay, sent=sent, planes=planes)
+        self._shapes.run(
+            antennas=len(sent), count=len(planes), step=step, turn=turn, delay=delay, sent=sent, planes=planes
+        )
 
     def fit(self, model: Model, rest: np.ndarray, weights: tuple[np.ndarray, np.ndarray]) -> list[float]:
-        assert len(model.shapes) in (SHAPES, SHAPES + 1) and rest.shape == self._echo_shape
+        assert 0 <= len(model.shapes) - PLAIN_SHAPES <= 2 and rest.shape == self._echo_shape
         result = np.empty(4)
         self._fit.run(
             count=len(model.shapes),

@@ -6,28 +6,32 @@ from ..waveform import ofdm
 from ..waveform.ofdm import phasors
 from .grid import Position, centred
 from .interval import Interval
-from .twins import SHAPES, new_cube, stream_of
+from .twins import PLAIN_SHAPES, new_cube, stream_of
 
 REACH_SYMBOLS = 4  # how late an echo may be and still be placed
 _FARTHER_MARGIN = 1.25  # a farther range must explain this much more of the echo
 _RINGING_SAMPLES = 8
+_RINGING_SNR = 3e5
+_SPREAD_OVER_NOISE = 10  # an error with this much energy, spread over many cells, shows in none
 
 
-def echo_shapes(interval: Interval, position: Position, ringing: bool) -> np.ndarray:
+def echo_shapes(interval: Interval, position: Position, snr: float) -> np.ndarray:
     """A cube: the echo; its slopes by step, turn and delay; then its distortions.
 
-    Those are Doppler within a symbol and, with `ringing`, what a filter brings in from the next or last
-    symbol. They are fitted freely, so that the result holds with or without them.
+    Those are Doppler within a symbol, and a filter's ringing from the next or last symbol. They are fitted
+    freely, so that the result holds with or without them, and left out where `snr` puts them under the noise.
     """
     grid, config = interval.grid, interval.grid.config
     whole = round(position.delay)
     ringing = (
-        ringing
+        snr > _RINGING_SNR
         and min(whole, config.prefix_samples - whole) < _RINGING_SAMPLES
         and whole < config.symbol_samples
         and abs(position.delay - whole) > 1e-3
     )
-    planes = new_cube(SHAPES + ringing, *interval.sent.shape[1:])
+    within_symbol = (position.turn * config.fft_size / config.symbol_samples) ** 2 / 12  # of its energy
+    distorted = ringing or whole > config.prefix_samples or within_symbol > _SPREAD_OVER_NOISE / snr
+    planes = new_cube(PLAIN_SHAPES + distorted + ringing, *interval.sent.shape[1:])
     interval.kernels.shapes(interval.sent, position, planes)
     if ringing:
         beam = interval.beam(position.step, interval.sent, grid.transmit_places)

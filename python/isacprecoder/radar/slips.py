@@ -25,7 +25,8 @@ _LEAST_SNR, _MOST_SNR = 1e2, 1e6  # of an echo in the map; above the second, SNR
 _MOST_CLUTTER_SNR = 1e2  # in one cell of the band
 _DOMINANT = 0.25  # of the received power
 _SAME_LAG_SAMPLES = 4.5  # chains are skewed by up to this, and drivers drop far more
-_MOST_CREDIT = 5  # searches in quick succession; each second of signal earns one more
+_MOST_CREDIT = 6  # searches in quick succession; each second of signal earns one more
+_SAMPLES_PER_CREDIT = 4e6  # a long search costs more
 _PATIENCE = 2  # searches that find nothing, as in the silence of an underflow, before the anchor is given up
 
 
@@ -37,7 +38,7 @@ class Return(NamedTuple):
     snr: float
     share: float  # of the received power
     level: float  # the received power
-    parts: int = 1  # echoes
+    parts: int = 0  # echoes; none for the background
 
 
 class SlipWatch:
@@ -78,7 +79,7 @@ class SlipWatch:
         if anchor and held and held.parts <= anchor.parts and far <= had_far and outcome.maps:
             return self._settle(returns)
         if not (anchor or returns or self._hears_symbols(pair)):
-            return self._settle(returns)
+            return self._doubt("aligned")
         if self._credit < 1:
             return self._settle(returns) if held else self._doubt("aligned")
         self._credit -= 1
@@ -92,11 +93,12 @@ class SlipWatch:
         sent, begin = history(self._lost or not (anchor or returns))
         if begin > pair.start:  # the radar has fallen too far behind to judge
             return self._doubt("aligned")
-        last = pair.echo.shape[1] * 3 // 4  # a slip within this interval has reached its last quarter
+        self._credit -= sent.size / _SAMPLES_PER_CREDIT
+        # A slip within this interval has reached its last quarter.
+        last = 0 if self._lost else pair.echo.shape[1] * 3 // 4
         due = pair.start + last - begin - offset  # where in `sent` a path of no length would begin
-        heard = finite_samples(
-            pair.echo[power(finite_samples(pair.echo[:, last::16])).sum(1).argmax(), last:]
-        )
+        loudest = power(finite_samples(pair.echo[:, last::16])).sum(axis=1).argmax()
+        heard = finite_samples(pair.echo[loudest, last:])
 
         def locate(known: Return) -> tuple[float, float]:
             turned = heard * phasors(known.turn / config.symbol_samples * np.arange(len(heard)))
@@ -105,7 +107,8 @@ class SlipWatch:
             return due - place, share if 4 * config.oversampling * share > known.share else 0
 
         still = Return(0, 0, 0, 0, outcome.level)
-        known = anchor or (returns[0] if returns else still)
+        near = [each for each in returns if each.delay < config.prefix_samples]
+        known = anchor or next(iter(near or returns), still)
         if known.share < _DOMINANT and self._hears_symbols(pair):  # far more is heard than is explained
             delay, share = locate(still)
             if share > _DOMINANT and (self._is_impossible(delay) or not outcome.maps):
@@ -117,12 +120,12 @@ class SlipWatch:
 
         impossible = bool(share) and self._is_impossible(delay)
         if not anchor:
-            if (
-                self._is_leakage(known._replace(delay=0))
-                and share > _DOMINANT
-                and (impossible or not outcome.maps)
-            ):
+            leakage = share > _DOMINANT and self._is_leakage(known._replace(delay=0))
+            if leakage and (impossible or not outcome.maps):
                 return self._try(round(delay), pair.start + last)
+            if near and impossible:  # it was there when this first interval began
+                self._anchor = known
+                return self._try(round(delay - known.delay), pair.start + last)
         else:
             # A simulated target may jump, but then its level changes or its new range is possible.
             leakage = self._is_leakage(anchor)
@@ -155,8 +158,11 @@ class SlipWatch:
         return verdict
 
     def _holds(self, anchor: Return, found: Return) -> bool:
-        strong = _FALL * found.snr > anchor.snr and _FALL * found.share > anchor.share
-        return strong and abs(found.delay - anchor.delay) < self._cell
+        """A background that has gone leaves echoes of its own, which must not stand in for it."""
+        fall = _FALL if anchor.parts else _FALL / 2  # the background's SNR is the steadier
+        strong = fall * found.snr > anchor.snr and fall * found.share > anchor.share
+        same_kind = bool(found.parts) == bool(anchor.parts)
+        return strong and same_kind and abs(found.delay - anchor.delay) < self._cell
 
     def _is_leakage(self, found: Return) -> bool:
         still = abs(found.turn) * self._symbols < 1

@@ -16,7 +16,7 @@ from ..waveform import ofdm
 from ..waveform.ofdm import phasors, power
 from .grid import Grid, Position, centred, toward
 
-SHAPES = 5
+PLAIN_SHAPES = 4
 
 
 class Model(NamedTuple):
@@ -78,8 +78,9 @@ class Twins:
         return powers @ time_weights, band_weights @ powers
 
     def shapes(self, sent: np.ndarray, position: Position, planes: np.ndarray) -> None:
-        """Fills in the echo; its slopes by step, turn and delay; and what Doppler does within a symbol.
+        """Fills in the echo, and its slopes by step, turn and delay.
 
+        A fifth plane, which an echo past the prefix must have, is for what Doppler does within a symbol.
         The first order of that is left to the fit, and the second is known.
         """
         grid, config, (step, turn, delay) = self._grid, self._grid.config, position
@@ -91,13 +92,13 @@ class Twins:
         spectra = self.mix(beams, sent, planes[:2]).swapaxes(1, 2)
         windows, slope = (_late(config, samples, round(delay)) for samples in ofdm.modulate(config, spectra))
         sample, symbol = centred(config.fft_size).astype(np.float32), centred(grid.symbols)
-        drift = sample * np.float32(turn / config.symbol_samples)
+        drift = sample * np.float32(turn / config.symbol_samples if len(planes) > PLAIN_SHAPES else 0)
         planes[0] = ofdm.demodulate(config, windows * (1 - drift**2 / 2)).T
         planes[1] = ofdm.demodulate(config, slope).T
         planes[2] = planes[0] * symbol.astype(np.float32)
         planes[3] = planes[0] * grid.radians[:, None]
-        planes[4] = ofdm.demodulate(config, windows * sample).T
-        planes[:SHAPES] *= phasors(-turn * symbol)
+        planes[4:5] = ofdm.demodulate(config, windows * sample).T
+        planes[:5] *= phasors(-turn * symbol)
 
     def fit(self, model: Model, rest: np.ndarray, weights: tuple[np.ndarray, np.ndarray]) -> list[float]:
         """One Gauss-Newton step, after which `model.weights` are those subtracted from `rest`.
