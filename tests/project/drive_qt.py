@@ -32,6 +32,16 @@ if sys.argv[1] == "every_block":
         )
     )
     seen = reports[-1]["detections"]
+elif sys.argv[1] == "sixteen":
+    reports = collect(top, top.radar, "detections")
+    packets = [collect(top, user, "quality") for user in (top.user0, top.user1)]
+    top.start()
+    show_until(lambda: reports and all(any(frame.get("packets") for frame in user) for user in packets))
+    seen = {
+        "antennas": top.transmitter.config.antennas,
+        "packets": [sum(frame.get("packets", 0) for frame in user) for user in packets],
+        "detections": reports[-1]["detections"],
+    }
 else:
     reports, quality = collect(top, top.radar, "detections"), collect(top, top.user1, "quality")
     top.start()

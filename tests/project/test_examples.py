@@ -1,6 +1,7 @@
 import json
 import os
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -18,7 +19,11 @@ FLOWGRAPHS = [*sorted((ROOT / "examples").glob("*.grc")), ROOT / "tests" / "file
 def compiled(tmp_path_factory):
     folder = tmp_path_factory.mktemp("examples")
     environment = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": str(folder)}
-    succeed(sys.executable, shutil.which("grcc"), "-o", folder, *FLOWGRAPHS, env=environment)
+    six = (ROOT / "examples" / "loopback_qt.grc").read_text()
+    (larger := folder / "sixteen.grc").write_text(
+        six.replace("    antennas: '6'", "    antennas: '16'").replace("id: loopback_qt", "id: sixteen")
+    )
+    succeed(sys.executable, shutil.which("grcc"), "-o", folder, *FLOWGRAPHS, larger, env=environment)
     return folder
 
 
@@ -36,9 +41,9 @@ def under_xvfb(folder, *arguments):
 
 
 def test_every_example_compiles_and_every_block_has_its_file(compiled):
-    assert {path.stem for path in compiled.glob("*.py")} == {path.stem for path in FLOWGRAPHS}
+    assert {path.stem for path in compiled.glob("*.py")} == {"sixteen", *(path.stem for path in FLOWGRAPHS)}
     blocks = {name for name in isac.__all__ if hasattr(getattr(isac, name), "faults")}
-    assert {path.name for path in (ROOT / "grc").iterdir()} == {
+    assert {path.name for path in (ROOT / "grc").glob("*.block.yml")} == {
         f"isacprecoder_{name}.block.yml" for name in blocks | {"config"}
     }
 
@@ -61,8 +66,22 @@ def test_the_qt_loopback_and_its_sliders(compiled):
     assert seen["snr_db"] == pytest.approx(35, abs=4)
 
 
+def test_one_number_takes_the_qt_loopback_from_6_antennas_to_16(compiled):
+    seen = json.loads(under_xvfb(compiled, "sixteen").splitlines()[-1])
+    assert seen["antennas"] == 16 and min(seen["packets"]) > 0
+    assert_found(seen["detections"], [(120, 20, -30), (260, -30, 30)])
+
+
+def test_the_tutorials_flowgraph_prints_its_greeting(compiled):
+    command = sys.executable, "-u", compiled / "loopback_first.py"
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
+        assert any("68 65 6c 6c 6f" in line for line in process.stdout)
+        process.communicate("\n", timeout=60)
+    assert process.returncode == 0
+
+
 def test_the_headless_loopback(compiled, start_sidecar):
-    sidecar = start_sidecar(isac.Config())
+    sidecar = start_sidecar(isac.Config.from_toml(ROOT / "examples" / "loopback.toml"))
     text = succeed(
         sys.executable,
         compiled / "loopback_headless.py",
