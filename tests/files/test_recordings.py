@@ -144,6 +144,11 @@ def test_names_in_capitals(tmp_path):
         assert np.array_equal(read(tmp_path / name), SAMPLES)
 
 
+def test_accents_as_macos_stores_them(tmp_path):
+    files = {"a.sigmf-meta": meta(dataset="caf\u00e9.dat"), "cafe\u0301.dat": DATA}
+    assert np.array_equal(read(put(tmp_path, files)), SAMPLES)
+
+
 def pcm(width, content, channels=2):
     with wave.open(file := io.BytesIO(), "wb") as opened:
         opened.setparams((channels, width, 2_000_000, 0, "NONE", ""))

@@ -43,11 +43,9 @@ def antenna_stem(folder: Path, antenna: int) -> Path:
 
 
 def progress(total: int, unit: str) -> tqdm:
-    """A bar on a terminal. In a log it appears only once the work has taken a while, and seldom moves."""
+    """In a log, where each step stays, it moves less often than on a terminal."""
     pause_s = 0.1 if sys.stderr.isatty() else 2
-    return tqdm(
-        total=total, unit=unit, unit_scale=total > 9999, leave=False, delay=pause_s, mininterval=pause_s
-    )
+    return tqdm(total=total, unit=unit, unit_scale=total > 9999, leave=False, mininterval=pause_s)
 
 
 def add_seed(parser: argparse.ArgumentParser) -> None:

@@ -7,6 +7,7 @@ import json
 import os
 import posixpath
 import tarfile
+import unicodedata
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -110,8 +111,14 @@ def _spans(metadata: dict[str, Any], size: int, sample_bytes: int) -> list[range
 
 
 def _lookup(name: str, files: Files) -> str | None:
-    """In any case, since FAT cards and Windows tools change it."""
-    return name if name in files else next((each for each in files if each.lower() == name.lower()), None)
+    """FAT cards and Windows tools change a name's case, and macOS takes its accents apart."""
+    if name in files:
+        return name
+    return next((each for each in files if _plain(each) == _plain(name)), None)
+
+
+def _plain(name: str) -> str:
+    return unicodedata.normalize("NFC", name).lower()
 
 
 def _read_json(name: str, files: Files) -> dict[str, Any]:
