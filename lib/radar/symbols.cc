@@ -11,6 +11,7 @@ namespace {
 ISAC_JOB(Demodulate,
     int32_t antennas, symbols;
     int32_t stride; // samples from one symbol's window to the next
+    float cubic;
     const Transform* transform;
     const Scalar* const* streams;
     const Scalar* gains; // (antennas, subcarriers)
@@ -27,6 +28,8 @@ ISAC_INLINE inline void demodulate_symbols(const Demodulate job, int antenna, in
     for (int lane = 0; lane < lanes; lane++)
         rows[lane] = job.streams[antenna] + ptrdiff_t(first + std::min(symbol_in(lane), count - 1)) * job.stride;
     read_rows(rows, t.size, [&](int i, Complex value) ISAC_INLINE { put(work[i], value); });
+    for (int i = 0; job.cubic && i < t.size; i++)
+        put(work[i], work[i] * power(work[i] * job.cubic));
     forward_fft(t, work);
     Real level{};
     const Scalar* gains = job.gains + antenna * t.active;

@@ -27,6 +27,10 @@ def results(grid, kernels):
     streams = [noise(length) for _ in sent]
     yield kernels.demodulate(streams, config.symbol_samples, noise(*sent.shape[:2]), sent)
     yield sent
+    kernels.demodulate(
+        streams, config.symbol_samples, noise(*sent.shape[:2]), cubed := np.empty_like(sent), 0.3
+    )
+    yield cubed
     yield kernels.mix(noise(count, len(sent)), sent, np.empty_like(echo))
     yield kernels.mix(noise(plane[0], count, len(sent)), sent, echo, echo)
     for right in (sent, echo):

@@ -122,6 +122,23 @@ def test_strong_leakage_with_iq_imbalance_and_dc(rng, config, where, level_db):
 
 
 @both_formats
+def test_strong_leakage_through_amplifiers_near_their_limit(rng, config):
+    sent, echo = scene(rng, config)
+    compressed = sent / (1 + (np.abs(sent) / 4) ** 2) ** 0.5  # Rapp's model, 12 dB under saturation
+    found = detect(config, sent, echo + leakage(rng, compressed, 2, 55), remove_static=True)
+    assert_as_if_clean(config, found, 2)
+
+
+@pytest.mark.parametrize("range_m", [290, 400, 530])
+def test_a_strong_echo_that_reaches_the_transmitters_window_hides_no_weak_one(rng, range_m):
+    config = BOTH_FORMATS[1]
+    sent, echo = scene(rng, config)
+    found = detect(config, sent, echo + reflection(config, sent, (range_m, -90, 0), 2, 75))
+    assert_only(config, found, [TARGET, (range_m, -90, 0)])
+    assert found[1].snr_db > 27
+
+
+@both_formats
 def test_a_strong_target_has_no_image_from_iq_imbalance(rng, config):
     sent, echo = scene(rng, config, snr_db=70)
     assert_only(config, detect(config, sent, unbalanced(echo, 1, 3)), [TARGET])

@@ -14,19 +14,26 @@ _MEMORY_INTERVALS = 16
 _DRIFT = 1e-6  # the variance of a path's complex gain from one interval to the next, relative to it
 _JUMP = 1000  # a change this many times more between intervals than within one is no moving target
 _CHANCE = 0.03
-_SYMBOLS_PER_ROW = 8  # with fewer, fitting the mirror images would take too much of each echo
+_SYMBOLS_PER_ROW = 8  # with fewer, fitting the rows would take too much of each echo
 
 
 class Background:
-    """What still paths make of the rows of a basis: each transmit antenna, its mirror image, and a constant.
+    """What still paths make of the rows of a basis.
 
-    The images are what I/Q imbalance makes of strong leakage. The constant takes the receiver's DC offset.
+    The rows are what each antenna sent; its mirror image, as from I/Q imbalance; its cube, as from an
+    amplifier near its limit; and a constant, for the receiver's DC offset. Short intervals have fewer.
+
+    Attributes:
+        cubes: The rows that the caller fills with cubes.
     """
 
     def __init__(self, grid: Grid) -> None:
         self._config = config = grid.config
-        self._images = grid.symbols >= _SYMBOLS_PER_ROW * (2 * config.antennas + 1)
-        self.rows = (1 + self._images) * config.antennas + 1
+        antennas = config.antennas
+        kinds = min(max((grid.symbols // _SYMBOLS_PER_ROW - 1) // antennas, 1), 3)
+        self.rows = kinds * antennas + 1
+        self._images = slice(antennas, min(kinds, 2) * antennas)
+        self.cubes = slice(2 * antennas, kinds * antennas)
         mirrored = config.active_bins[:, None] == -config.active_bins % config.fft_size
         self._mirror = mirrored.argmax(axis=0)
         self._unpaired = ~mirrored.any(axis=0)
@@ -49,11 +56,10 @@ class Background:
         self.delay = float(config.fft_size * fft.fftfreq(points)[strongest])
 
     def complete(self, basis: np.ndarray) -> None:
-        """Fills in the rows after those of the transmit antennas."""
+        """Fills in the images and the constant."""
         basis[-1] = 1
-        if self._images:
-            images = basis[self._config.antennas : -1]
-            np.take(basis[: self._config.antennas], self._mirror, axis=1, out=images, mode="clip")
+        if len(images := basis[self._images]):
+            np.take(basis[: len(images)], self._mirror, axis=1, out=images, mode="clip")
             np.conjugate(images, out=images)
             images[:, self._unpaired] = 0
 

@@ -79,9 +79,11 @@ def radar_maps(
     )
     (sent_streams, sent_db), (echo_streams, echo_db) = _streams(sent), _streams(echo)
     time_s = checks.real("time_s", time_s)
-    return detector.detect(
+    outcome = detector.detect(
         sent_streams, echo_streams, config.fft_size, delay_samples, time_s, echo_db - sent_db
-    ).maps
+    )
+    assert outcome.maps
+    return outcome.maps
 
 
 def _streams(symbols: np.ndarray) -> tuple[list[np.ndarray], float]:

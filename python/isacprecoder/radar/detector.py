@@ -146,6 +146,9 @@ class Detector:
         spectra = new_cube(len(echo), *plane)
         sending = self._demodulate(self._sent, sent, stride, basis[: len(sent)])
         hearing = self._demodulate(self._echo, echo, stride, spectra)
+        if self._background and len(cubes := basis[self._background.cubes]):
+            self._kernels.demodulate(sent, stride, self._sent.gains, cubes, self._sent.scale)
+            cubes[..., ~sending] = 0
         # A symbol that is missing from either is left out of both, so that it raises no sidelobes.
         if not (np.count_nonzero(heard := sending & hearing) or np.count_nonzero(heard := sending)):
             raise ValueError("sent is all zero")

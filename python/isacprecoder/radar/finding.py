@@ -41,7 +41,10 @@ def _rough_shares(sent: np.ndarray, heard: np.ndarray) -> np.ndarray:
     variances, directions = np.linalg.eigh(some @ some.conj().T)
     whitening = directions.conj().T / np.sqrt(variances + 1e-3 * variances[-1] + 1e-30)[:, None]
     probe = heard[::-1].conj()
-    return sum(power(signal.oaconvolve(weights @ sent, probe)) for weights in whitening.astype(np.complex64))
+    shares = np.zeros(sent.shape[1] + len(heard) - 1, np.float32)
+    for weights in whitening.astype(np.complex64):
+        shares += power(signal.oaconvolve(weights @ sent, probe))
+    return shares
 
 
 def _share(sent: np.ndarray, heard: np.ndarray, place: int) -> float:

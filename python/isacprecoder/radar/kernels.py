@@ -56,14 +56,20 @@ class Kernels(Twins):
         )
 
     def demodulate(
-        self, streams: Sequence[np.ndarray], stride: int, gains: np.ndarray, out: np.ndarray
+        self, streams: Sequence[np.ndarray], stride: int, gains: np.ndarray, out: np.ndarray, cubic: float = 0
     ) -> np.ndarray:
         grid = self._grid
         assert out.shape == (len(streams), *self._plane) and gains.shape == out.shape[:2]
         assert min(map(len, streams)) >= (grid.symbols - 1) * stride + grid.config.fft_size
         levels = np.zeros(grid.symbols, np.float32)
         self._demodulate.run(
-            antennas=len(out), stride=stride, streams=streams, gains=gains, out=out, levels=levels
+            antennas=len(out),
+            stride=stride,
+            cubic=cubic,
+            streams=streams,
+            gains=gains,
+            out=out,
+            levels=levels,
         )
         return levels
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..waveform import ofdm
 from ..waveform.ofdm import phasors
+from ..waveform.output import default_window, window_rise
 from .grid import Position, centred
 from .interval import Interval
 from .twins import PLAIN_SHAPES, new_cube, stream_of
@@ -11,33 +12,31 @@ from .twins import PLAIN_SHAPES, new_cube, stream_of
 REACH_SYMBOLS = 4  # how late an echo may be and still be placed
 _FARTHER_MARGIN = 1.25  # a farther range must explain this much more of the echo
 _RINGING_SAMPLES = 8
-_RINGING_SNR = 3e5
+_EDGES_SNR = 3e5
 _SPREAD_OVER_NOISE = 10  # an error with this much energy, spread over many cells, shows in none
 
 
 def echo_shapes(interval: Interval, position: Position, snr: float) -> np.ndarray:
     """A cube: the echo; its slopes by step, turn and delay; then its distortions.
 
-    Those are Doppler within a symbol, and a filter's ringing from the next or last symbol. They are fitted
+    Those are Doppler within a symbol, and what the edges bring in of the next or last one. They are fitted
     freely, so that the result holds with or without them, and left out where `snr` puts them under the noise.
     """
     grid, config = interval.grid, interval.grid.config
     whole = round(position.delay)
-    ringing = (
-        snr > _RINGING_SNR
-        and min(whole, config.prefix_samples - whole) < _RINGING_SAMPLES
-        and whole < config.symbol_samples
-        and abs(position.delay - whole) > 1e-3
+    near_edge = (
+        min(whole, config.prefix_samples - whole) < _RINGING_SAMPLES and abs(position.delay - whole) > 1e-3
     )
+    fading = 0 < default_window(config) > config.prefix_samples - position.delay
+    edges = snr > _EDGES_SNR and (near_edge or fading) and whole < config.symbol_samples
     within_symbol = (position.turn * config.fft_size / config.symbol_samples) ** 2 / 12  # of its energy
-    distorted = ringing or whole > config.prefix_samples or within_symbol > _SPREAD_OVER_NOISE / snr
-    planes = new_cube(PLAIN_SHAPES + distorted + ringing, *interval.sent.shape[1:])
+    distorted = edges or whole > config.prefix_samples or within_symbol > _SPREAD_OVER_NOISE / snr
+    planes = new_cube(PLAIN_SHAPES + distorted + edges, *interval.sent.shape[1:])
     interval.kernels.shapes(interval.sent, position, planes)
-    if ringing:
+    if edges:
         beam = interval.beam(position.step, interval.sent, grid.transmit_places)
-        planes[-1] = _ringing(interval, beam, position.delay) * phasors(
-            -position.turn * centred(grid.symbols)
-        )
+        still = _edges(interval, beam, position.delay, fading)
+        planes[-1] = still * phasors(-position.turn * centred(grid.symbols))
     return planes
 
 
@@ -70,18 +69,33 @@ def unfold(interval: Interval, cube: np.ndarray, position: Position) -> Position
     return position._replace(delay=position.delay - whole + best)
 
 
-def _ringing(interval: Interval, beam: np.ndarray, delay: float) -> np.ndarray:
-    """A delay by part of a sample spreads the jump between two symbols to both sides of it."""
-    config, radians = interval.grid.config, interval.grid.radians
-    near = np.arange(-_RINGING_SAMPLES, _RINGING_SAMPLES)  # samples, from a jump
-    going_on, beginning = (phasors(np.outer(near - lead, radians)) for lead in (0, config.prefix_samples))
-    jumps = beginning @ beam[:, 1:] - going_on @ beam[:, :-1]
-    # The jump's tail alternates in sign, and half of the last term stands for all that follow.
-    jumps[[0, -1]] /= 2
+def _edges(interval: Interval, beam: np.ndarray, delay: float, fading: bool) -> np.ndarray:
+    """What the step from one symbol to the next adds to the FFT windows on both sides of it.
 
+    If `fading`, the transmitter's window spreads the step. Otherwise a fractional delay makes it ring.
+    """
+    config, radians = interval.grid.config, interval.grid.radians
     window = np.arange(config.fft_size)
     analysis = phasors(-np.outer(radians, window)) / config.fft_size
     result = np.zeros_like(beam)
+
+    def steps(times: np.ndarray) -> np.ndarray:
+        """Each symbol less the one before, as if both went on, this long after its prefix began."""
+        going_on, beginning = (
+            phasors(np.outer(times - lead, radians)) for lead in (0, config.prefix_samples)
+        )
+        return beginning @ beam[:, 1:] - going_on @ beam[:, :-1]
+
+    if fading:
+        width, times = default_window(config), window + config.prefix_samples - delay
+        rise = np.interp(times, np.arange(-1, width + 1), [0, *window_rise(config, width), 1])
+        errors: np.ndarray = (rise - (window + config.prefix_samples >= round(delay))).astype(np.float32)
+        (within,) = errors.nonzero()
+        result[:, 1:] = (analysis * errors)[:, within] @ steps(times[within])
+        return result
+    near = np.arange(-_RINGING_SAMPLES, _RINGING_SAMPLES)
+    jumps = steps(near)
+    jumps[[0, -1]] /= 2  # the tail alternates in sign, so half of the last term stands for all that follow
     for part, lead in ((result[:, 1:], config.prefix_samples), (result[:, :-1], -config.fft_size)):
         place = (window + lead)[:, None]
         across = (near >= 0).astype(np.float32) - (place >= round(delay))

@@ -107,7 +107,8 @@ class SlipWatch:
             return due - place, share if 4 * config.oversampling * share > known.share else 0
 
         still = Return(0, 0, 0, 0, outcome.level)
-        near = [each for each in returns if each.delay < config.prefix_samples]
+        rivals = [each for each in returns if _FALL * each.share > returns[0].share]
+        near = [each for each in rivals if each.delay < config.prefix_samples]
         known = anchor or next(iter(near or returns), still)
         if known.share < _DOMINANT and self._hears_symbols(pair):  # far more is heard than is explained
             delay, share = locate(still)

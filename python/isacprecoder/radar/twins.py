@@ -42,16 +42,18 @@ class Twins:
         self._grid = grid
 
     def demodulate(
-        self, streams: Sequence[np.ndarray], stride: int, gains: np.ndarray, out: np.ndarray
+        self, streams: Sequence[np.ndarray], stride: int, gains: np.ndarray, out: np.ndarray, cubic: float = 0
     ) -> np.ndarray:
         """Fills `out` with the FFTs of windows `stride` apart, times `gains` (planes, active).
 
+        With `cubic`, each sample x first becomes x |cubic × x|².
         Returns each symbol's level: the sum of the sizes of its real and imaginary parts.
         """
         config = self._grid.config
         with np.errstate(over="ignore", invalid="ignore"):
             for stream, gain, plane in zip(streams, gains, out, strict=True):
                 windows = np.lib.stride_tricks.sliding_window_view(stream, config.fft_size)[::stride]
+                windows = windows * power(windows * np.float32(cubic)) if cubic else windows
                 plane[:] = (fft.fft(windows[: self._grid.symbols]).take(config.active_bins, 1) * gain).T
             return (np.abs(out.real) + np.abs(out.imag)).sum(axis=(0, 1))
 
