@@ -2,7 +2,6 @@
 
 import contextlib
 import re
-import resource
 import shutil
 from pathlib import Path
 
@@ -43,12 +42,13 @@ def _check_memory(count: int) -> None:
 
 def _available_memory() -> int | None:
     """The least of what the system, a container and `ulimit -v` allow; None if none of them says."""
-    limits = [resource.getrlimit(resource.RLIMIT_AS)[0]]
+    limits: list[int] = []
     for path, pattern, unit in (
         ("/proc/meminfo", r"MemAvailable: *(\d+)", 1024),
+        ("/proc/self/limits", r"Max address space +(\d+)", 1),
         ("/sys/fs/cgroup/memory.max", r"(\d+)", 1),
         ("/sys/fs/cgroup/memory/memory.limit_in_bytes", r"(\d+)", 1),
     ):
         with contextlib.suppress(OSError):
             limits += [unit * int(found) for found in re.findall(pattern, Path(path).read_text())]
-    return min((limit for limit in limits if limit > 0), default=None)
+    return min(limits, default=None)

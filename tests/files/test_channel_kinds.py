@@ -2,8 +2,10 @@
 
 import gzip
 import logging
+import struct
 import tracemalloc
 import zipfile
+from io import BytesIO
 from pathlib import Path
 
 import h5py
@@ -68,6 +70,18 @@ def zipped_on_a_mac(file):
             np.save(member, H)
 
 
+def beside_a_matlab_string(file):
+    """Strings, tables and dates are opaque objects, whose header has no shape."""
+
+    def element(kind, content):
+        return struct.pack("<II", kind, len(content)) + content + bytes(-len(content) % 8)
+
+    io.savemat(inner := BytesIO(), {"x": np.ones(1, np.uint32)})
+    names = b"".join(element(1, text) for text in (b"note", b"MCOS", b"string"))
+    io.savemat(file, {"H": H})
+    file.write(element(14, element(6, struct.pack("<II", 17, 0)) + names + inner.getvalue()[128:]))
+
+
 def cell(*items):
     array = np.empty(len(items), object)
     for index, item in enumerate(items):
@@ -92,6 +106,7 @@ KINDS = {  # a writer, and a name that picks the channel
     "nested struct": (mat(a={"b": {"H": H, "note": "lab"}, "f": np.arange(40.0)}), "a.b.H"),
     "struct array": (mat(runs=np.array([(1.0,), (H,)], [("H", object)])), "runs(2).H"),
     "cell": (mat(c=cell("lab", H)), "c{2}"),
+    "beside a string": (beside_a_matlab_string, "H"),
     "beside a real matrix": (mat(H=H, positions=np.ones((8, 3))), "H"),
     "parts in a struct": (mat(data={"re": H.real, "im": H.imag}), "data"),
     "group": (hdf5({"run1/H": H, "run1/fc": 2.4e9, "note": "lab"}), "/run1/H"),
@@ -208,6 +223,8 @@ def test_a_flat_channel_fills_the_band(saved):
             isac.load_channel(saved(npy(flat)), config=CONFIG), np.tile(H[0], (1, 40, 1, 1))
         )
     assert np.array_equal(isac.load_channel(saved(npy(H[0]))), H[None, :1])
+    with pytest.raises(ValueError, match="ambiguous"):  # not 40 antennas
+        isac.load_channel(saved(npy(H[:, :1, :2].transpose(1, 2, 0))))
     moving = isac.load_channel(saved(npy(H)), axes="snapshots,users,antennas", config=CONFIG)
     assert np.array_equal(moving[:, 7], H)
 

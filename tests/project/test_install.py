@@ -1,66 +1,102 @@
-"""Each way of installing, into a new environment, and then a flowgraph run away from the checkout."""
+"""The recipes of docs/install.md, each followed by the demos, away from the checkout."""
 
+import json
 import os
+import re
 import shutil
 import sys
+from pathlib import Path
 
 import pytest
 
 from support.commands import ROOT, succeed
+from support.recipes import as_script, run_script, write_program
 
-FLOWGRAPH = """
+CHECKS = """
 import numpy, sys
-from gnuradio import blocks, gr, isacprecoder as isac
+from gnuradio import isacprecoder as isac
+from gnuradio.isacprecoder import native
 from gnuradio.isacprecoder.locations import data_folder
-from gnuradio.isacprecoder.waveform import solvers
-assert isac.__file__.startswith(sys.prefix) and solvers.choose() != "numpy"
-assert not numpy.__file__.startswith(sys.prefix), "pip replaced GNU Radio's NumPy"
-assert (data_folder("grc") / "isacprecoder_config.block.yml").exists()
-assert (data_folder("examples") / "loopback_qt.grc").exists()
-config, top = isac.Config(antennas=1, users=1), gr.top_block()
-block = isac.ofdm_precoder(isac.design_precoder(config, isac.rician_channel(config)))
-sink = blocks.vector_sink_c()
-top.connect(blocks.vector_source_c([1] * 400), block, sink)
-top.run()
-print(len(sink.data()))
+from gnuradio.isacprecoder.virtual import module
+assert isac.__file__.startswith(sys.argv[1]) and str(module.FOLDER).startswith(sys.argv[1])
+assert native.choose() != "numpy" and module.is_built()
+assert not numpy.__file__.startswith(sys.argv[1]), "pip replaced GNU Radio's NumPy"
+assert (data_folder("grc") / "isacprecoder_array.domain.yml").exists()
+"""
+# It installs under DESTDIR rather than on this machine, and only asks apt whether it could.
+SUDO = """#!/bin/sh
+[ "$1" = apt ] && exec apt-get --simulate "$2" $(echo "$@" | cut -d' ' -f3-)
+DESTDIR="$HOME/root" exec "$@"
 """
 
 
-@pytest.mark.parametrize("way", ["cmake", "wheel", "git"])
-def test_a_flowgraph_runs_after_installing(tmp_path, way):
-    source, home = tmp_path / "source", tmp_path / "environment"
-    shutil.copytree(
-        ROOT, source, ignore=shutil.ignore_patterns(".*", "build", "*.so", "__pycache__", "*-output")
+def recipe(*headings):
+    sections = re.split(
+        r"^#+ ", (ROOT / "docs" / "install.md").read_text(encoding="utf-8"), flags=re.MULTILINE
     )
-    succeed(sys.executable, "-m", "venv", "--system-site-packages", home)
-    python = home / "bin" / "python"
-    install = python, "-m", "pip", "install", "-q"
-    if way == "cmake":
-        succeed(*install, *succeed(sys.executable, source / "scripts" / "requirements.py").splitlines())
-        succeed(
-            "cmake",
-            "-S",
-            source,
-            "-B",
-            tmp_path / "build",
-            f"-DCMAKE_INSTALL_PREFIX={home}",
-            f"-DPYTHON_EXECUTABLE={python}",
-        )
-        succeed("cmake", "--build", tmp_path / "build")
-        succeed("cmake", "--install", tmp_path / "build")
-        assert (home / "share/gnuradio/grc/blocks/isacprecoder_transmitter.block.yml").exists()
-    elif way == "wheel":
-        succeed(sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, source)
-        succeed(*install, *tmp_path.glob("*.whl"))
-    else:
-        git = "git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@example.invalid"
-        for step in (["init"], ["add", "."], ["commit", "-m", "Test"]):
-            succeed(*git, *step)
-        succeed(*install, f"git+file://{source}")
-    shutil.rmtree(source)
-    away = {"cwd": tmp_path, "env": {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}}
-    assert succeed(python, "-c", FLOWGRAPH, **away).splitlines()[-1] == "1440"
-    assert "FAIL" not in succeed(home / "bin" / "isacprecoder", "doctor", **away)
+    return "\n".join(as_script(each) for each in sections if each.partition("\n")[0] in headings)
+
+
+@pytest.fixture
+def clone(tmp_path, monkeypatch):
+    """With what is not yet committed too."""
+    monkeypatch.delenv("PYTHONPATH", raising=False)
+    litter = shutil.ignore_patterns(".*", "build", "dist", "site", "*.so", "__pycache__", "*-output")
+    shutil.copytree(ROOT, source := tmp_path / "source", ignore=litter)
+    git = "git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@example.invalid"
+    for step in (["init"], ["add", "."], ["commit", "-m", "Test"]):
+        succeed(*git, *step)
+    return source
+
+
+def assert_the_demos_run(folder, start, **variables):
+    script = f"""{start}
+    python -c "$CHECKS" "$HOME"
+    isacprecoder doctor
+    isacprecoder demo --frames 8 --out simulated
+    isacprecoder demo --frames 16 --virtual-radio --config '{ROOT}/examples/radio.toml' --out virtual"""
+    run_script(script, folder, offline=True, timeout=600, CHECKS=CHECKS, **variables)
+    for name in ("simulated", "virtual"):
+        report = json.loads((folder / name / "report.json").read_text())
+        assert report["packets_delivered"] > 0 == report["packets_wrong"] and report["detections"]
+
+
+@pytest.mark.timeout(1800)
+@pytest.mark.parametrize(
+    "way",
+    [
+        "From a wheel",  # which is built from a git address, so one build tries both
+        pytest.param("From a git address", marks=pytest.mark.long),
+        pytest.param("From the folder", marks=pytest.mark.long),
+    ],
+)
+def test_the_demos_run_after_pip(tmp_path, clone, way):
+    # pip may have its settings in the real home.
+    settings = os.environ.get("XDG_CONFIG_HOME") or str(Path.home() / ".config")
+    run_script(f"cd source\n{recipe('With pip', way)}", tmp_path, timeout=1200, XDG_CONFIG_HOME=settings)
+    shutil.rmtree(clone)
+    assert_the_demos_run(tmp_path, ". isac/bin/activate")
+
+
+@pytest.mark.timeout(1800)
+@pytest.mark.parametrize("compiled", [False, pytest.param(True, marks=pytest.mark.long)])
+def test_cmake_installs_for_the_systems_python(tmp_path, clone, compiled):
+    write_program(tmp_path / ".stand-ins" / "sudo", SUDO)
+    quick = "" if compiled else "cmake -S . -B build/system -DENABLE_KERNEL=OFF -DENABLE_VIRTUAL_RADIO=OFF"
+    script = f"cd source\n{quick}\n{recipe('With CMake')}"
+    run_script(script, tmp_path, timeout=1200, PYTHON=sys._base_executable)
+    shutil.rmtree(clone)
+    prefix = tmp_path / "root" / "usr" / "local"
+    assert (prefix / "share/gnuradio/grc/blocks/isacprecoder_transmitter.block.yml").exists()
+
+    (tmp_path / "sigmf.py").write_text("raise ModuleNotFoundError('No module named sigmf', name='sigmf')")
+    advice = run_script(f"! PYTHONPATH=. {prefix}/bin/isacprecoder generate --sounding 2>&1", tmp_path)
+    assert "-m pip install sigmf" in advice
+    if compiled:
+        (tmp_path / "sigmf.py").unlink()
+        (package,) = prefix.glob("lib/*/*/gnuradio")
+        start = f'isacprecoder() {{ python {prefix}/bin/isacprecoder "$@"; }}'
+        assert_the_demos_run(tmp_path, start, PYTHONPATH=str(package.parent))
 
 
 def test_the_maths_imports_without_gnu_radio():

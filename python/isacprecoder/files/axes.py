@@ -24,7 +24,7 @@ def parse_axes(axes: str | Sequence[str], shape: Shape, config: Config | None) -
     if len(names) < len(shape):
         names = _spread(names, shape)
     # MATLAB drops trailing axes of size 1, so there may be more names than axes.
-    sizes = dict(itertools.zip_longest(names, shape, fillvalue=1))
+    sizes = dict(zip(names, itertools.chain(shape, itertools.repeat(1)), strict=False))
     if sizes.get(COMPLEX, 2) != 2:
         raise ValueError(f"the complex axis must have size 2, not {sizes[COMPLEX]}: the shape is {shape}")
     _check_sizes(sizes, config)
@@ -107,6 +107,7 @@ def _fitting_orders(shape: Shape, config: Config | None, subcarriers: int | None
             return False
         if config is None:  # more antennas than subcarriers suggests another order
             is_flat = sizes["subcarriers"] == 1 and names == AXES[-len(names) :]
+            is_flat &= len(names) == 2 or sizes["antennas"] < _FEWEST_SUBCARRIERS
             return is_flat or ("subcarriers" in names and sizes["subcarriers"] >= sizes["antennas"])
         # A wrong number of subcarriers must not pass for the snapshots of a flat channel.
         flat_snapshots = subcarriers == 1 < config.subcarriers and sizes["snapshots"] > 1

@@ -3,7 +3,6 @@
 import contextlib
 import logging
 import struct
-from functools import partial
 from pathlib import Path
 
 from . import signatures
@@ -45,7 +44,7 @@ def open_bare(path: Path, datatype: Datatype | None) -> tuple[Dataset, float | N
 def _dataset(path: Path, start: int, size: int | None, datatype: Datatype, channels: int = 1) -> Dataset:
     end = path.stat().st_size
     span = range(start, end if size is None else min(end, start + size))
-    return Dataset(partial(path.open, "rb"), [span], datatype, channels)
+    return Dataset(lambda: path.open("rb"), [span], datatype, channels)
 
 
 def _npy(path: Path) -> Dataset:

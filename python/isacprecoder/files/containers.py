@@ -1,9 +1,10 @@
 """The arrays in NumPy, MATLAB and HDF5 files: listed without reading them, and never unpickled."""
 
 import math
+import warnings
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -38,7 +39,7 @@ Entries = Iterator[tuple[str, Stored | str]]  # a name, and its array or else wh
 def list_arrays(path: Path, held_open: ExitStack) -> Entries:
     kind = signatures.kind_of(path)
     if kind == "npy":
-        return iter([("", _npy(partial(path.open, "rb")))])
+        return iter([("", _npy(lambda: path.open("rb")))])
     if kind == "zip":
         return _npz(held_open.enter_context(zipfile.ZipFile(path)))
     if kind == "hdf5":
@@ -74,14 +75,14 @@ def _stored(shape: tuple[int, ...], dtype: np.dtype, read: Callable[[Cut], np.nd
     if dtype.kind in "iufc":
         return Stored(shape, dtype.kind == "c", read)
     fields = {name.lower(): name for name in dtype.names or ()}
-    for pair in _PART_FIELDS:
-        if set(pair) == set(fields) and all(dtype[name].kind in "iuf" for name in fields.values()):
-            return Stored(shape, True, partial(_join_fields, read, *map(fields.get, pair)))
+    for real, imaginary in _PART_FIELDS:
+        if {real, imaginary} == set(fields) and all(dtype[name].kind in "iuf" for name in fields.values()):
+            return Stored(shape, True, partial(_join_fields, read, fields[real], fields[imaginary]))
     kinds = {"O": "Python objects; pickles are never loaded", "b": "booleans", "V": "records"}
     return kinds.get(dtype.kind, "text")
 
 
-def _join_fields(read: Callable[[Cut], np.ndarray], real: Any, imaginary: Any, cut: Cut) -> np.ndarray:
+def _join_fields(read: Callable[[Cut], np.ndarray], real: str, imaginary: str, cut: Cut) -> np.ndarray:
     records = read(cut)
     return records[real] + 1j * records[imaginary]
 
@@ -107,7 +108,7 @@ def _npy(open_file: Callable[[], IO[bytes]]) -> Stored | str:
 
     def read(cut: Cut) -> np.ndarray:
         """By seeking, since a member of a zip cannot be mapped."""
-        before, length, after, index = (), 1, shape, 0
+        before, length, after, index = shape[:0], 1, shape, 0
         if cut is not None:
             before, length, after, index = shape[: cut[0]], shape[cut[0]], shape[cut[0] + 1 :], cut[1]
         size, runs = math.prod(after) * dtype.itemsize, bytearray()
@@ -144,23 +145,29 @@ def _mat(path: Path) -> Entries:
     """Before v7.3 a variable is one compressed stream, so it can only be read whole."""
     from scipy import io
 
-    def load(name: str, shape: tuple[int, ...]) -> Any:
+    def refuse(shape: tuple[int, ...], _: Cut) -> Any:
         check_size(shape, "save it with -v7.3, from which one snapshot can be read")
-        with path.open("rb") as file:
-            return io.loadmat(file, variable_names=[name])[name]
 
     try:
-        with path.open("rb") as file:
-            variables = io.whosmat(file)
-        for name, shape, kind in variables:
-            if kind not in (*_MATLAB_NUMBERS, "struct", "cell"):
-                yield name, f"MATLAB's {kind}"
-            elif math.prod(shape) > MAX_VALUES:  # an error only if it is chosen
-                yield name, Stored(shape, True, lambda _, name=name, shape=shape: load(name, shape))  # type: ignore[misc]
-            elif not name.startswith("__"):
-                yield from _matlab_value(name, load(name, shape))
+        wanted: list[str] | None = None
+        # SciPy cannot list a file that has a string, a table or a date in it, but can load one.
+        with path.open("rb") as file, suppress(TypeError):
+            variables, wanted = io.whosmat(file), []
+            for name, shape, kind in variables:
+                if kind not in (*_MATLAB_NUMBERS, "struct", "cell"):
+                    yield name, f"MATLAB's {kind}"
+                elif math.prod(shape) > MAX_VALUES:
+                    yield name, Stored(shape, True, partial(refuse, shape))
+                else:
+                    wanted.append(name)
+        with path.open("rb") as file, warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # it calls every such object "None", and warns of the repeat
+            values = io.loadmat(file, variable_names=wanted)
     except (io.matlab.MatReadError, ValueError) as error:
         raise EOFError(error) from None
+    for name, value in values.items():
+        if not name.startswith("__"):
+            yield from _matlab_value(name, value)
 
 
 def _matlab_value(name: str, value: Any) -> Entries:

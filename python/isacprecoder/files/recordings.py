@@ -79,6 +79,7 @@ class Recording:
         self._rate_hz: float | None = None
         given = None if datatype is None else Datatype.named(datatype)
         with self._naming_errors():
+            channel: int | str
             if recordings := find_recordings(path):
                 found, channel = _pick(recordings, stream)
                 metadata = found.metadata()

@@ -159,8 +159,11 @@ def _collection(name: str, files: Files) -> list[Found]:
 
 def _folder(path: Path) -> Files:
     with os.scandir(path) as entries:
-        paths = [Path(entry) for entry in entries if entry.is_file()]
-    return {each.name: _File(partial(os.path.getsize, each), partial(each.open, "rb")) for each in paths}
+        return {entry.name: _on_disk(Path(entry)) for entry in entries if entry.is_file()}
+
+
+def _on_disk(path: Path) -> _File:
+    return _File(lambda: path.stat().st_size, lambda: path.open("rb"))
 
 
 def _zip(path: Path) -> Files:
