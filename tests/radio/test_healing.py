@@ -112,6 +112,8 @@ def test_a_retune_makes_the_calibration_stale_until_it_is_checked():
     assert "Press Calibrate" in status.rows["Calibration"].advice
     status.take(Event("checked", ""), 2)
     assert status.rows["Calibration"] == ("ok", "loop delay 5 ns", "")
+    status.take(Event("lost", "the radio is gone"), 3)
+    assert [line.level for line in status.rows.values()] == ["fault"]
 
 
 def test_the_block_counts_packets_through_idle_frames_and_refuses_strange_messages(capsys):

@@ -58,7 +58,10 @@ class Recorder:
         self._sent_clock, self._echo_clock = (StreamClock(config.sample_rate_hz) for _ in range(2))
         self._hears = False
         self._plan: tuple[float | None, int] | None = None
-        self._forget()
+        self._sent: _Span | None = None
+        self._echo: _Span | None = None
+        self._sent_offset: Fraction | None = None
+        self._sent_is_whole = self._echo_is_whole = False
 
     def arm(self, lag: float | None, reach: int) -> None:
         """Asks for one recording. Only untimed streams need the arguments.
@@ -108,7 +111,5 @@ class Recorder:
         return recording
 
     def _forget(self) -> None:
-        self._sent: _Span | None = None
-        self._echo: _Span | None = None
-        self._sent_offset: Fraction | None = None
+        self._sent = self._echo = self._sent_offset = None
         self._sent_is_whole = self._echo_is_whole = False

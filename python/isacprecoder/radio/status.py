@@ -43,6 +43,8 @@ class Status:
 
     @property
     def rows(self) -> dict[str, Line]:
+        if self.counts["lost"]:  # nothing else is measured any more
+            return {"Radio": self._rows["Radio"]}
         return dict(sorted(self._rows.items(), key=lambda row: (_ORDER.index(row[0].split()[0]), row[0])))
 
     def show(self, topic: str, line: Line, now_s: float) -> None:
