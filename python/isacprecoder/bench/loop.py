@@ -2,7 +2,6 @@
 
 import statistics
 import tempfile
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -174,9 +173,9 @@ class _Loop:
     def _lap(self, run: Run, sender: Any, sidecar_id: int, seconds: float) -> Lap:
         config = self._config
 
-        def counts() -> Counter[str]:
+        def counts() -> dict[str, float]:
             samples, now = run.next_step(lambda: sender.nitems_written(0))
-            totals: Counter[str] = Counter()
+            totals = dict.fromkeys((*PARTS, AIR), 0.0)
             for name, used in thread_seconds().items():
                 totals[next((v for k, v in _PART_OF_THREAD.items() if name.startswith(k)), AIR)] += used
             totals.update(
@@ -191,9 +190,8 @@ class _Loop:
 
         before = counts()
         run.wait(seconds)
-        change = counts()
-        change.subtract(before)
-        reports = stored(self._reports)[before["reports"] :]
+        change = {name: total - before[name] for name, total in counts().items()}
+        reports = stored(self._reports)[int(before["reports"]) :]
         ages = (decode_estimate(config, pdus.serialise(report)).precoder_age for report in reports[::3])
         return Lap(
             change["samples"] / change["seconds"],

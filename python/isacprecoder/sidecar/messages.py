@@ -102,7 +102,7 @@ def encode_estimate(estimate: Estimate) -> bytes:
 
 
 def encode_scene(scene: Scene) -> bytes:
-    metadata = {
+    metadata: dict[str, Any] = {
         "scene": scene.config.fingerprint,
         **{key: np.array(getattr(scene.config, key), float, ndmin=1) for key in SCENE_KEYS},
         "trims": scene.trims,
@@ -192,11 +192,14 @@ def decode_update(config: Config, frame: bytes, last: Update | None = None) -> U
 
 def _precoder(config: Config, metadata: dict[str, Any], data: np.ndarray) -> Precoder:
     subcarriers, users, antennas = config.subcarriers, config.users, config.antennas
+    vectors: dict[str, Any] = {
+        key: fields.floats(metadata, key) for key in (*_VECTORS, *_AFFINE_VECTORS) if key in metadata
+    }
     return Precoder(
         config=config,
         channel=fields.complex_values("channel", data, (subcarriers, users, antennas)),
         reference=fields.complex_values("reference", metadata["reference"], (antennas, subcarriers)),
-        **{key: fields.floats(metadata, key) for key in (*_VECTORS, *_AFFINE_VECTORS) if key in metadata},
+        **vectors,
         **{key: metadata[key] for key in _NUMBERS},
     )
 

@@ -66,7 +66,7 @@ class Station:
         self._gate = UpdateGate(faults)
         self._refused = [0] * config.users
         self._heard: dict[int, tuple[tuple[int, bytes], float]] = {}  # each user's newest report, and when
-        self._finishing = False
+        self._finishing = self._last_frame_sent = False
         self.sidecar: PrecoderSource
         self.settings = Settings(config, calibration, lambda requests: self.sidecar.submit(requests))
         if csi and precoders:
