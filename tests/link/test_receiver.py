@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from gnuradio import isacprecoder as isac
 from gnuradio.isacprecoder.link.frame import Layout
-from gnuradio.isacprecoder.link.packets import PacketQueue, Reassembler
 from gnuradio.isacprecoder.link.receiver import Receiver
 from gnuradio.isacprecoder.link.smoothing import smooth_over_delay
+from gnuradio.isacprecoder.mac.packets import PacketQueue, Reassembler
 from gnuradio.isacprecoder.simulation.air import Air
 from hypothesis import given
 from hypothesis import strategies as st

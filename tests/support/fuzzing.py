@@ -7,8 +7,8 @@ import warnings
 
 import numpy as np
 from gnuradio import isacprecoder as isac
-from gnuradio.isacprecoder.link.packets import Reassembler
 from gnuradio.isacprecoder.link.receiver import Receiver
+from gnuradio.isacprecoder.mac.packets import Reassembler
 from gnuradio.isacprecoder.sidecar import messages
 from gnuradio.isacprecoder.sidecar.designer import Designer
 

@@ -12,7 +12,7 @@ from ..files.calibration import as_calibration
 from ..files.samples import Datatype
 from ..files.sigmf_files import DATA, META
 from ..link.framer import Framer
-from ..link.packets import MAX_PACKET_BYTES
+from ..mac.packets import MAX_PACKET_BYTES
 from ..offline import synthesis
 from ..waveform.calibration import calibrated
 from ..waveform.output import level_for_peak

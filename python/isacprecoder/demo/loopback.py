@@ -18,9 +18,9 @@ from ..blocks.transmitter import transmitter
 from ..blocks.user_receiver import user_receiver
 from ..config import Config
 from ..link.frame import Layout
-from ..link.packets import OVERHEAD_BYTES
 from ..link.payload import payload_bytes
 from ..mac.modes import allowed_modes
+from ..mac.packets import OVERHEAD_BYTES
 from ..running import Collector, connect_all, post_packet, run_to_end
 from ..sidecar.process import SidecarProcess
 from ..simulation.motion import MovingTarget, Target

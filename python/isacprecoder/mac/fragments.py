@@ -3,7 +3,7 @@
 import struct
 from typing import NamedTuple
 
-from ..link.packets import CRC_BYTES, crc
+from .packets import CRC_BYTES, crc
 
 PACKET_NUMBERS = 2**32
 WINDOW_PACKETS = 2**14

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..link.packets import Reassembler
 from . import fragments, receipts
 from .modes import LDPC_CODES, Load, effective_sinr_db
+from .packets import Reassembler
 from .reordering import Reorderer
 
 

@@ -1,8 +1,8 @@
 """The user's half of retransmission: fragments in any order become packets, each once and in order."""
 
-from ..link.packets import MAX_PACKET_BYTES
 from . import fragments
 from .fragments import Bundle, Fragment
+from .packets import MAX_PACKET_BYTES
 
 
 class _Partial:

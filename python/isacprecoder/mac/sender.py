@@ -6,9 +6,9 @@ from collections.abc import Callable
 from typing import Any
 
 from .. import checks
-from ..link.packets import PacketQueue, check_size
 from . import fragments, receipts
 from .modes import MODULATIONS, Load, Mode, allowed_modes
+from .packets import PacketQueue, check_size
 from .rate import RateControl
 from .window import Window
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..config import Config
 from ..link.framer import FixedSymbols, Framer
-from ..link.packets import OVERHEAD_BYTES
+from ..mac.packets import OVERHEAD_BYTES
 from ..sidecar.designer import Designer
 from ..sidecar.messages import Estimate, Scene, Update
 from ..transmit.chain import Chain
