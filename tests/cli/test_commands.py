@@ -45,6 +45,7 @@ def test_the_demo_on_measured_channels(tmp_path, wifi_path):
     report = report_in(tmp_path)
     assert (report["config"]["antennas"], report["config"]["subcarriers"]) == (3, 30)
     assert len(report["snapshot_leakage_db"]) == 60 and max(report["snapshot_leakage_db"]) <= -40
+    assert report["packets_delivered"] == report["packets_sent"] > 5000 and report["frames"] < 1200
 
 
 def test_the_demo_takes_its_sizes_from_a_file_of_one_channel(tmp_path):

@@ -94,3 +94,11 @@ def test_effective_sinr_is_the_flat_value_or_lies_between_the_least_and_the_mean
     assert effective_sinr_db(np.full(40, 1e5)) == pytest.approx([50] * 5)
     uneven = effective_sinr_db(np.array([10.0, 100.0]))
     assert uneven[0] > 10 and (np.diff(uneven) > 0).all() and uneven[-1] < 10 * np.log10(55)
+
+
+def test_frames_that_no_mode_would_have_saved_do_not_lower_the_rate():
+    pair = busy()
+    for _ in range(100):
+        pair.run(6)
+        pair.run(2, heard=False)
+    assert mean_bits(pair, 100) >= best_bits(19.4)

@@ -8,6 +8,8 @@ import sys
 from pathlib import Path
 
 import pytest
+import threadpoolctl
+import tqdm
 
 from support.commands import ROOT, succeed
 from support.recipes import as_script, run_script, write_program
@@ -89,6 +91,8 @@ def test_cmake_installs_for_the_systems_python(tmp_path, clone, compiled):
     prefix = tmp_path / "root" / "usr" / "local"
     assert (prefix / "share/gnuradio/grc/blocks/isacprecoder_transmitter.block.yml").exists()
 
+    for module in (Path(threadpoolctl.__file__), Path(tqdm.__file__).parent):  # apt was only simulated
+        (tmp_path / module.name).symlink_to(module)
     (tmp_path / "sigmf.py").write_text("raise ModuleNotFoundError('No module named sigmf', name='sigmf')")
     advice = run_script(f"! PYTHONPATH=. {prefix}/bin/isacprecoder generate --sounding 2>&1", tmp_path)
     assert "-m pip install sigmf" in advice
@@ -108,4 +112,4 @@ from gnuradio.isacprecoder.simulation import air
 from gnuradio.isacprecoder.study import figures
 print(len(figures.FIGURES))
 """
-    assert succeed(sys.executable, "-c", program) == "17\n"
+    assert succeed(sys.executable, "-c", program) == "18\n"

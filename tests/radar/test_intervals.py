@@ -57,9 +57,9 @@ def test_starting_from_the_last_interval_gives_what_a_cold_search_does(rng, conf
         )
         cold = detect(config, *(each[:, index * FRAME : (index + 1) * FRAME] for each in (sent, echo)))
         for warm, each in zip(report["detections"], cold, strict=True):
-            assert warm == pytest.approx(
-                {**vars(each), "time_s": (index + 0.5) * report["duration_s"]}, abs=0.3
-            )
+            wanted = {**vars(each), "time_s": (index + 0.5) * report["duration_s"]}
+            assert abs(warm.pop("range_m") - wanted.pop("range_m")) < 0.03 * config.range_resolution_m
+            assert warm == pytest.approx(wanted, abs=0.3)
 
 
 @pytest.mark.parametrize(("symbols", "antennas", "range_m"), [(1024, 2, 20), (1024, 1, 90), (256, 2, 60)])

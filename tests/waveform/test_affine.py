@@ -75,7 +75,8 @@ def test_rho_walks_from_all_radar_to_all_data():
     sinr_db, radar_db = np.array(
         [judged(affine(each, channel, noise_variance=noise), noise) for each in configs]
     ).T
-    assert (np.diff(sinr_db) > 1).all() and (np.diff(radar_db) < 0).all()
+    assert (np.diff(sinr_db) > 1).all() and (np.diff(radar_db[1:]) < 0).all()
+    assert radar_db[1] == pytest.approx(radar_db[0], abs=0.05)  # so little data costs the radar nothing
     reference = isac.design_reference(TABLE_I) @ oracles.synthesis(TABLE_I).T
     assert sinr_db[0] < -30 and radar_db[0] == pytest.approx(
         oracles.weaker_target_db(TABLE_I, reference), abs=0.05

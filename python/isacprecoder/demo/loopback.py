@@ -24,6 +24,8 @@ from ..mac.packets import OVERHEAD_BYTES
 from ..running import Collector, connect_all, post_packet, run_to_end
 from ..sidecar.process import SidecarProcess
 from ..simulation.motion import MovingTarget, Target
+from ..waveform.ofdm import power
+from ..waveform.plain_design import zero_forcing_gains
 from . import scene
 from .probe import FrameProbe, some_symbols
 
@@ -67,7 +69,7 @@ def run_loopback(
 ) -> Outcome:
     """Without `snapshots` the channel fades throughout; with them it jumps from one to the next."""
     rng = np.random.default_rng(seed)
-    count = packet_count(config, frames, snr_db, coding)
+    count = packet_count(config, frames, snr_db - _extra_loss_db(config, snapshots), coding)
     packets = [{rng.bytes(PACKET_BYTES): None for _ in range(count)} for _ in range(config.users)]
     doppler_hz = _DOPPLER_CYCLES_PER_FRAME * config.sample_rate_hz / config.frame_samples
     air = mimo_channel(
@@ -152,6 +154,15 @@ def run_loopback(
         targets,
         tracks.items,
     )
+
+
+def _extra_loss_db(config: Config, snapshots: np.ndarray | None) -> float:
+    """What zero forcing loses where the users' channels are alike, against where they are orthogonal."""
+    if snapshots is None:
+        return 0.0
+    units = snapshots / np.sqrt(power(snapshots).mean(axis=(0, 1, 3), keepdims=True) + 1e-300)
+    gains = [zero_forcing_gains(config, unit).min() for unit in units[:: 1 + len(units) // 64]]
+    return max(0.0, -20 * np.log10(np.median(gains) * np.sqrt(config.users) / config.antennas))
 
 
 def packet_count(config: Config, frames: int, snr_db: float, coding: dict[str, Any]) -> int:

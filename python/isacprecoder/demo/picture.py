@@ -108,7 +108,8 @@ def _draw_radar(figure: Figure, panel: Axes, outcome: Outcome) -> None:
         markersize=9,
         label="detected",
     )
-    reach = min(2.5 * max(map(abs, velocities)), outcome.config.max_velocity_mps)
+    fastest = max([outcome.config.velocity_resolution_mps(), *map(abs, velocities)])
+    reach = min(2.5 * fastest, outcome.config.max_velocity_mps)
     panel.set(
         title="Range-Doppler map", xlabel="Range (m)", ylabel="Velocity (m/s, receding)", ylim=(-reach, reach)
     )

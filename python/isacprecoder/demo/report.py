@@ -80,7 +80,9 @@ def summary(report: dict[str, Any]) -> str:
             for each in sorted(report[key], key=lambda each: each["range_m"])
         ]
     if len(report.get("snapshot_leakage_db", ())) > 1:
-        lines.append(f"The channel jumps every {SNAPSHOT_FRAMES} frames, faster than feedback can follow.")
+        lines.append(
+            f"The channel jumps every {SNAPSHOT_FRAMES} frames, and frames fail until feedback follows."
+        )
     return "\n".join(lines) + "\n"
 
 

@@ -56,8 +56,9 @@ class RateControl:
         if receipt.frame not in self._unjudged:  # late, repeated, or of another transmitter's frames
             return
         spare_db = np.array(receipt.sinr_db)[self._modulations] - self._needed_db
-        for frame in [each for each in self._unjudged if each <= receipt.frame]:
-            self._judge(receipt.missed(frame), spare_db[self._unjudged.pop(frame)])
+        # Only this frame's SINR is known. Those before it may have met a jump that no mode would survive.
+        self._judge(receipt.missed(receipt.frame), spare_db[self._unjudged[receipt.frame]])
+        self._unjudged = {frame: choice for frame, choice in self._unjudged.items() if frame > receipt.frame}
         chances = 0.5 + 0.5 * np.tanh((spare_db - self._margin_db) / (2 * _CLIFF_DB))
         if self._heard_at is None:
             self._chances = chances

@@ -13,6 +13,7 @@ REACH_SYMBOLS = 4  # how late an echo may be and still be placed
 _FARTHER_MARGIN = 1.25  # a farther range must explain this much more of the echo
 _RINGING_SAMPLES = 8
 _EDGES_SNR = 3e5
+_LATE_FADE_SNR = 1e3  # past the prefix the whole fade is in the window, and takes 0.4 dB off the gain
 _SPREAD_OVER_NOISE = 10  # an error with this much energy, spread over many cells, shows in none
 
 
@@ -28,7 +29,8 @@ def echo_shapes(interval: Interval, position: Position, snr: float) -> np.ndarra
         min(whole, config.prefix_samples - whole) < _RINGING_SAMPLES and abs(position.delay - whole) > 1e-3
     )
     fading = 0 < default_window(config) > config.prefix_samples - position.delay
-    edges = snr > _EDGES_SNR and (near_edge or fading) and whole < config.symbol_samples
+    least_snr = _LATE_FADE_SNR if fading and whole > config.prefix_samples else _EDGES_SNR
+    edges = snr > least_snr and (near_edge or fading) and whole < config.symbol_samples
     within_symbol = (position.turn * config.fft_size / config.symbol_samples) ** 2 / 12  # of its energy
     distorted = edges or whole > config.prefix_samples or within_symbol > _SPREAD_OVER_NOISE / snr
     planes = new_cube(PLAIN_SHAPES + distorted + edges, *interval.sent.shape[1:])

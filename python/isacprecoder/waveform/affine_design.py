@@ -29,6 +29,7 @@ _ALL_DATA_SHARE = 0.9  # about the most that the PAPR limit leaves
 _LEAST_BUDGET = 1e-5
 _EXPECTED_STRENGTH, _EXPECTED_DISTORTION = 0.97, 0.12  # before any trial; the second is of the budget
 _TRUSTED_CORRECTION = 1.1  # how far a share may move from the one that was tried
+_TOUCHY_DB = 11.0  # where a symbol leaks so much more than most, even a like channel needs its own trial
 _MOST_ROUNDS = 4  # of trying shares and correcting them
 _NOISE_CHANGE = 2.0  # the plain design is measured again after this factor in a user's SNR
 _SEARCHES_PER_YARDSTICK = 8  # and after this many new trials
@@ -110,7 +111,8 @@ def _recall_or_search(search: Search, memory: Memory | None) -> Memory:
         # Where many iterations are needed, leakage also depends more on the details.
         least = 1 - min(max(2.5 / iterations**2, 0.02), 0.1)
         same_beams = (reference == memory.reference).all() or _alike(reference, memory.reference, least)
-        if same_beams and _alike(channel, memory.channel, least):
+        is_even = memory.trial.unevenness_db < _TOUCHY_DB
+        if same_beams and is_even and _alike(channel, memory.channel, least):
             return memory
     else:
         memory = None

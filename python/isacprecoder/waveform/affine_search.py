@@ -16,6 +16,7 @@ from .trials import AffineTrial, affine_trial
 OFFSET_STEP = 0.88
 _ITERATION_COUNTS = (1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 14, 16, 20, 24, 32, 48, 64, 96)
 _LEAKAGE_STEP_DB = 3.0  # about what the next count gains
+_CROWDED_MARGIN_DB = 2.5
 _DISTORTION_ALLOWED = 0.2  # of the budget: making up for more costs the radar over 0.2 dB
 _WORTHWHILE_DB = 0.15
 _MOST_MOVES = 12
@@ -160,10 +161,12 @@ class Search:
         return bool((self.served & distorted & (self._errors(setting) > budget)).any())
 
     def _excess_leakage_db(self, setting: Setting) -> float:
-        """Where many iterations are needed, a few symbols hold most of the leakage, so trials may miss it."""
-        return (
-            self._try(setting).leakage_db + min(0.4 + 0.01 * setting.iterations**2, 8) - self.leakage_goal_db
-        )
+        """Trials may miss leakage that a few symbols hold, as in a long run or with few spare antennas."""
+        trial = self._try(setting)
+        margin_db = max(0.4 + 0.01 * setting.iterations**2, min(0.6 * (trial.unevenness_db - 4), 6))
+        if self.config.antennas < 2 * np.count_nonzero(self.served):
+            margin_db += _CROWDED_MARGIN_DB
+        return trial.leakage_db + min(margin_db, 8) - self.leakage_goal_db
 
     def _lengthened(self, setting: Setting, steps: int) -> Setting:
         """The same object if its count is fixed, or can go no further."""

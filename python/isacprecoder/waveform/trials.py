@@ -28,6 +28,7 @@ class AffineTrial:
     strength: np.ndarray  # (users,): mean |a / gain|²
     distortion: np.ndarray  # (users,): what the fit leaves, over mean |a|²
     leakage_db: float
+    unevenness_db: float  # the worst symbol's leakage over the median's
     spectrum: np.ndarray  # (n, antennas, active): what was sent
 
 
@@ -75,7 +76,8 @@ class Trials:
 
     def _measure(self, penalties: np.ndarray) -> Trial:
         config = self._config
-        spectrum, leakage_db = send_training(config, self._factors, penalties, self._symbols)
+        spectrum, sent = send_training(config, self._factors, penalties, self._symbols)
+        leakage = 1 - _mean_power(spectrum) / _mean_power(sent)
         count = len(spectrum)
         error = np.subtract(self._channel @ spectrum.T, self._symbols.T, order="C")
         parts = error.view(np.float32)
@@ -86,7 +88,7 @@ class Trials:
             penalties,
             objective=config.rho * error_power.sum() / config.users
             + (1 - config.rho) * _mean_power(spectrum),
-            leakage_db=leakage_db,
+            leakage_db=_leakage_db(config, leakage),
             error=error_power,
             affine_error=(error_power - steady_power) * count / (count - 1),
         )
@@ -94,14 +96,17 @@ class Trials:
 
 def send_training(
     config: Config, factors: admm.Factors, penalties: np.ndarray, symbols: np.ndarray
-) -> tuple[np.ndarray, float]:
-    """The symbols as sent, (n, antennas, active), and their leakage in dB."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """The symbols as sent: (n, antennas, active), and (n, antennas, fft_size)."""
     # Waking a second thread costs more than it saves on a small problem.
     threads = native.thread_count() if config.antennas * config.fft_size * len(penalties) > 20_000 else 1
     sent = solvers.solve(config, factors, penalties, symbols, native.choose(), threads)
-    spectrum = ofdm.demodulate(config, sent)
-    leakage = 1 - _mean_power(spectrum) / _mean_power(sent) if config.active_count < config.fft_size else 0
-    return spectrum, 10 * math.log10(max(leakage, 1e-7))  # float32 resolves no less
+    return ofdm.demodulate(config, sent), sent
+
+
+def _leakage_db(config: Config, share: float) -> float:
+    can_leak = config.active_count < config.fft_size
+    return 10 * math.log10(max(share * can_leak, 1e-7))  # float32 resolves no less
 
 
 def affine_trial(
@@ -110,15 +115,14 @@ def affine_trial(
     """`scaled_channel` is (subcarriers, users, antennas), with each user's row over its gain."""
     symbols = _training_for(config)
     symbols = symbols - symbols.mean(axis=0)  # so that the mean of what is sent owes nothing to the data
-    spectrum, leakage_db = send_training(config, factors, penalties, symbols)
+    spectrum, sent = send_training(config, factors, penalties, symbols)
+    leakages = np.sort(1 - _symbol_powers(spectrum) / _symbol_powers(sent))
+    mean_db, median_db, worst_db = (
+        _leakage_db(config, float(each)) for each in (leakages.mean(), leakages[len(sent) // 2], leakages[-1])
+    )
     got = scaled_channel[config.active_subcarriers].astype(np.complex64) @ spectrum.T
     strength, error = metrics.affine_fit(got.T, symbols)
-    return AffineTrial(
-        strength,
-        np.maximum(error / strength, 1e-9),
-        leakage_db,
-        spectrum,
-    )
+    return AffineTrial(strength, np.maximum(error / strength, 1e-9), mean_db, worst_db - median_db, spectrum)
 
 
 def _training_for(config: Config) -> np.ndarray:
@@ -127,6 +131,10 @@ def _training_for(config: Config) -> np.ndarray:
 
 def _mean_power(values: np.ndarray) -> float:
     return float(np.square(values.reshape(-1).view(np.float32)).sum()) / values.size
+
+
+def _symbol_powers(values: np.ndarray) -> np.ndarray:
+    return np.square(values.reshape(len(values), -1).view(np.float32)).mean(axis=1)
 
 
 @functools.lru_cache(maxsize=8)
