@@ -1,11 +1,13 @@
 """Timing a flowgraph while it runs."""
 
 import contextlib
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from gnuradio import gr
+import numpy as np
+from gnuradio import blocks, gr
 
 _PATIENCE_S = 120
 _CHORE_PERIOD_S = 0.004
@@ -48,6 +50,13 @@ class Run:
         self.wait(seconds)
         last, ended = self.next_step(progress)
         return (last - first) / (ended - began)
+
+
+def repeating_source(samples: np.ndarray) -> Any:
+    """From a cached file: `vector_source_c` copies one sample at a time, and a dozen of them fill a core."""
+    with tempfile.NamedTemporaryFile() as file:
+        samples.astype(np.complex64).tofile(file.name)
+        return blocks.file_source(gr.sizeof_gr_complex, file.name, True)
 
 
 @contextlib.contextmanager

@@ -11,7 +11,6 @@ import numpy as np
 from gnuradio import blocks, gr
 
 from .. import native, pdus
-from ..blocks.mimo_channel import mimo_channel
 from ..blocks.radar_receiver import radar_receiver
 from ..blocks.transmitter import transmitter
 from ..blocks.user_receiver import user_receiver
@@ -19,10 +18,10 @@ from ..config import Config
 from ..running import connect_all
 from ..sidecar.messages import decode_estimate
 from ..sidecar.process import SidecarProcess
-from ..simulation.rician import complex_noise
 from . import signals
-from .flowgraphs import Run, running
+from .flowgraphs import Run, repeating_source, running
 from .receiving import RECEIVE_ANTENNAS, stored
+from .stock_air import StockAir
 from .usage import thread_seconds
 
 PARTS = ("transmitter", "sidecar", "users", "radar")
@@ -126,41 +125,39 @@ class _Loop:
                 **(coding if config.frame_format > 1 else {"fec": True}),
             )
             ours = sender, *self._connect_users(sender), self._connect_radar(sender)
-            with running(self._top, *ours, chore=signals.PacketFeed(sender).top_up) as run:
+            feed = signals.PacketFeed(sender)
+
+            def chore() -> None:
+                feed.top_up()
+                self._air.fade()
+
+            with running(self._top, *ours, chore=chore) as run:
                 run.wait_until(lambda: sender.statistics()["data_frames"] >= _SETTLING_FRAMES, 0.004)
                 return [self._lap(run, sender, sidecar.process.pid, seconds) for _ in range(rounds)]
 
     def _connect_users(self, sender: Any) -> list[Any]:
         config, top = self._config, self._top
-        doppler_hz = signals.DOPPLER_CYCLES_PER_FRAME * config.sample_rate_hz / config.frame_samples
-        air = mimo_channel(config, snr_db=None, doppler_hz=doppler_hz)
-        connect_all(top, sender, air, config.antennas)
         piece = max(4096, round(_PIECE_S * config.sample_rate_hz))
+        self._air = air = StockAir(config, top, piece)
+        connect_all(top, sender, air.input, config.antennas)
         if self._pace_hz:
             throttle = blocks.throttle(gr.sizeof_gr_complex, self._pace_hz)
             throttle.set_max_noutput_items(piece)
             throttle.set_min_output_buffer(0, 2 * piece)
-            top.disconnect(sender, air)
-            top.connect(sender, throttle, air)
-        # Recorded noise, since drawing it would cost more than the receivers do.
-        variance = config.antennas * config.fft_size / config.active_count / 10 ** (signals.SNR_DB / 10)
+            top.disconnect(sender, air.input)
+            top.connect(sender, throttle, air.input)
         users = [user_receiver(config, user) for user in range(config.users)]
         for index, user in enumerate(users):
-            samples = complex_noise(np.random.default_rng(index), (100_003,), variance)
-            noise, adder = blocks.vector_source_c(samples, True), blocks.add_cc()
-            for block in (noise, adder):
-                block.set_min_output_buffer(0, 4 * piece)
-            top.connect((air, index), adder, user)
-            top.connect(noise, (adder, 1))
+            top.connect(air.outputs[index], user)
             top.msg_connect(user, "estimates", sender, "estimates")
             top.msg_connect(user, "estimates", self._reports, "store")
             top.msg_connect(user, "packets", self._packets, "store")
-        return [air, *users]
+        return users
 
     def _connect_radar(self, sender: Any) -> Any:
         config, top = self._config, self._top
         radar = radar_receiver(config, len(self._radar_streams) - config.antennas, lossless=True)
-        sources = [blocks.vector_source_c(stream, True) for stream in self._radar_streams]
+        sources = [repeating_source(stream) for stream in self._radar_streams]
         for port, source in enumerate(sources):
             source.set_min_output_buffer(0, 2 * config.frame_samples)
             top.connect(source, (radar, port))

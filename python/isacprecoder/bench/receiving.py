@@ -17,7 +17,7 @@ from ..simulation.air import Air
 from ..waveform.precoder import Precoder
 from . import signals
 from .case import Case
-from .flowgraphs import running
+from .flowgraphs import repeating_source, running
 
 RECEIVER = "user_receiver"
 RECEIVE_ANTENNAS = 4
@@ -120,7 +120,7 @@ class _Radar(_Receiver):
 
 def _connect(top: gr.top_block, streams: Sequence[np.ndarray], block: Any, large_buffers: bool) -> None:
     for port, stream in enumerate(streams):
-        source = blocks.vector_source_c(stream, True)
+        source = repeating_source(stream)
         if large_buffers:
             source.set_min_output_buffer(0, BUFFER_SAMPLES)
         top.connect(source, (block, port))

@@ -14,6 +14,7 @@ from ..config import Config
 from ..flowgraph import wiring
 from ..flowgraph.buffers import complex_arrays
 from ..flowgraph.inbox import Inbox
+from ..flowgraph.thread_state import KeptThreadState
 from ..reporting import FaultLog
 
 WORK_DONE = -1
@@ -40,6 +41,7 @@ class Block(gr.basic_block):
         self._inboxes: dict[str, Inbox] = {}
         self._output_ports: dict[str, Any] = {}
         self._has_worked = False
+        self._thread_state = KeptThreadState()
 
     @property
     def faults(self) -> dict[str, int]:
@@ -52,6 +54,7 @@ class Block(gr.basic_block):
 
     def start(self) -> bool:
         self.error, self._ended, self._has_worked = None, False, False
+        self._thread_state.keep()
         wiring.note_start(self)
         self._guarded(self._started)
         return True
@@ -59,6 +62,7 @@ class Block(gr.basic_block):
     def stop(self) -> bool:
         self._guarded(self._stopped)
         self._ended = True
+        self._thread_state.let_go()
         return True
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:

@@ -16,7 +16,9 @@ _MID_FRAME = 0.5  # the sounding opens a frame, and the data fills the rest
 _MOST_LOST_REPORTS = 4
 _REPORTS_PER_WINDOW = 32
 _MOST_REPORTS_UNANSWERED = 8
-_NEGLIGIBLE_ERROR = 0.03  # of the noise: 0.13 dB of SINR
+_NEGLIGIBLE_INTERFERENCE = 0.03  # of the noise: 0.13 dB of SINR
+# About how much of the power sent a user must not hear. It removes the reference, and fits its own gain.
+_HIDDEN_SHARE, _HIDDEN_SHARE_ALONE = 0.25, 0.05
 _SAME_NOISE = 1.25
 
 
@@ -79,9 +81,9 @@ class History:
             aligned = self._predictor.predict((sum(self._ages) / len(self._ages) + _MID_FRAME) / self._stride)
         if old and old.aligned is not None and self._reports_since < _MOST_REPORTS_UNANSWERED:
             change = aligned - old.aligned
-            same_channel = (
-                np.vdot(change, change).real < _NEGLIGIBLE_ERROR * noise * self._config.active_count
-            )
+            hidden = _HIDDEN_SHARE if self._config.users > 1 else _HIDDEN_SHARE_ALONE
+            interference = hidden * np.vdot(change, change).real / self._config.active_count
+            same_channel = interference < _NEGLIGIBLE_INTERFERENCE * noise
             if same_channel and noise / _SAME_NOISE < old.noise_variance < noise * _SAME_NOISE:
                 return old
         self._reports_since = 0
