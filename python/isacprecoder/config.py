@@ -4,7 +4,6 @@ import dataclasses
 import difflib
 import hashlib
 import json
-import sys
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -12,11 +11,6 @@ from typing import Any
 import numpy as np
 
 from . import checks, storage
-
-if sys.version_info >= (3, 11):
-    pass
-else:
-    pass
 
 SPEED_OF_LIGHT_MPS = 299_792_458.0
 FORMAT_VERSION = 2
@@ -158,36 +152,36 @@ class Config:
         """Where each active subcarrier lies in the oversampled FFT."""
         return _frozen(self.active_frequencies % self.fft_size)
 
-    @property
+    @cached_property
     def active_count(self) -> int:
         return self.subcarriers - len(self.null_subcarriers)
 
-    @property
+    @cached_property
     def fft_size(self) -> int:
         return self.oversampling * self.subcarriers
 
-    @property
+    @cached_property
     def prefix_samples(self) -> int:
         return self.oversampling * self.cyclic_prefix
 
-    @property
+    @cached_property
     def symbol_samples(self) -> int:
         """Samples in one OFDM symbol with its prefix."""
         return self.fft_size + self.prefix_samples
 
-    @property
+    @cached_property
     def frame_samples(self) -> int:
         return self.frame_symbols * self.symbol_samples
 
-    @property
+    @cached_property
     def sample_rate_hz(self) -> float:
         return self.fft_size * self.subcarrier_spacing_hz
 
-    @property
+    @cached_property
     def symbol_rate_hz(self) -> float:
         return self.sample_rate_hz / self.symbol_samples
 
-    @property
+    @cached_property
     def bandwidth_hz(self) -> float:
         """From the lowest active subcarrier to the highest, with half a spacing at each end."""
         return float(np.ptp(self.active_frequencies) + 1) * self.subcarrier_spacing_hz

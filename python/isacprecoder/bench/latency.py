@@ -35,15 +35,15 @@ def sidecar_latency(config: Config, seconds: float) -> Latency:
         sockets.open_socket(context, zmq.PUSH, sidecar.csi, config, {}, False) as push,
         sockets.open_socket(context, zmq.SUB, sidecar.precoders, config, {zmq.SUBSCRIBE: b""}, False) as sub,
     ):
+        last: messages.Update | None = None
 
         def delay_s(report: messages.Estimate) -> float:
+            nonlocal last
             frame, started = messages.encode_estimate(report), time.perf_counter()
             push.send(frame)
             while sub.poll(300_000):
-                if (
-                    messages.decode_update(config, sub.recv()).estimate_digests[report.user or 0]
-                    == report.digest
-                ):
+                last = messages.decode_update(config, sub.recv(), last)
+                if last.estimate_digests[report.user or 0] == report.digest:
                     return time.perf_counter() - started
             raise TimeoutError("the sidecar did not answer in five minutes")
 

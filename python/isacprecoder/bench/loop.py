@@ -159,7 +159,7 @@ class _Loop:
         radar = radar_receiver(config, len(self._radar_streams) - config.antennas, lossless=True)
         sources = [repeating_source(stream) for stream in self._radar_streams]
         for port, source in enumerate(sources):
-            source.set_min_output_buffer(0, 2 * config.frame_samples)
+            source.set_min_output_buffer(0, 6 * config.frame_samples)
             top.connect(source, (radar, port))
         in_step = blocks.null_sink(gr.sizeof_gr_complex)  # it takes as much from one input as from the other
         top.connect(sender, in_step)

@@ -54,6 +54,19 @@ class FixedSymbols:
         )
 
 
+def _scaled_head(fixed: FixedSymbols, levels: tuple[float, ...]) -> np.ndarray:
+    return fixed.head * np.array(levels, np.float32)[:, None, None]
+
+
+def _scaled_pilots(
+    layout: Layout, pilots: np.ndarray, precoder: Precoder, levels: tuple[float, ...]
+) -> np.ndarray:
+    """(antennas, pilots, symbol_samples). Every frame has the same, so they are solved once."""
+    sent = precoder.precode(pilots, threads=1).transpose(1, 0, 2)
+    sent *= layout.rotation[layout.body_start + layout.pilot_rows, None]
+    return ofdm.add_prefix(precoder.config, sent) * np.array(levels, np.float32)[:, None, None]
+
+
 class Framer:
     """Queues each user's packets and writes frames. `modulation` is one name, or one for each user."""
 
@@ -81,8 +94,9 @@ class Framer:
         # Each frame's cells lie in this order, so that data is mapped straight into place.
         self._rows = layout.body_start + np.concatenate([layout.data_rows, layout.header_rows])
         self._cells = np.empty((config.users, 0, len(self._rows), config.active_count), np.complex64)
-        self._pilots = np.stack([layout.pilots(user) for user in users], axis=1)
-        self._sent_pilots: tuple[Precoder, np.ndarray] | None = None
+        pilots = np.stack([layout.pilots(user) for user in users], axis=1)
+        self._scaled_head = functools.lru_cache(1)(_scaled_head)
+        self._scaled_pilots = functools.lru_cache(1)(functools.partial(_scaled_pilots, layout, pilots))
 
     def put(self, user: int, packet: bytes) -> bool:
         """False if that user's queue is full."""
@@ -132,18 +146,18 @@ class Framer:
         busy = 0 if precoder is None else self._fill_cells(count, precoder.served, ages)
         self.frames += count
         self.data_frames += busy
-        scales = levels.astype(np.float32)[:, None, None]
+        scales = tuple(levels.tolist())
 
         def write_the_rest() -> None:
-            for output, head in zip(outputs, fixed.head * scales, strict=True):
+            for output, head in zip(outputs, self._scaled_head(fixed, scales), strict=True):
                 output[:, : layout.body_start] = head
             if precoder is not None and busy:
                 pilot_rows = layout.body_start + layout.pilot_rows
-                for output, pilots in zip(outputs, self._precoded_pilots(precoder) * scales, strict=True):
+                for output, pilots in zip(outputs, self._scaled_pilots(precoder, scales), strict=True):
                     output[:busy, pilot_rows] = pilots
             if busy < count:
                 rotation = layout.rotation[layout.body_start :, None]
-                for output, radar, level in zip(outputs, fixed.radar, levels.tolist(), strict=True):
+                for output, radar, level in zip(outputs, fixed.radar, scales, strict=True):
                     np.multiply(rotation, radar * level, out=output[busy:, layout.body_start :])
             meanwhile()
 
@@ -156,15 +170,6 @@ class Framer:
             turns = np.tile(layout.rotation[self._rows], busy) if layout.config.frame_format > 1 else None
             precode_into(precoder, cells, symbols, levels, threads, rows.ravel(), write_the_rest, turns)
         return busy
-
-    def _precoded_pilots(self, precoder: Precoder) -> np.ndarray:
-        """(antennas, pilots, symbol_samples). Every frame has the same, so they are solved once."""
-        if self._sent_pilots is None or self._sent_pilots[0] is not precoder:
-            layout = self._layout
-            sent = precoder.precode(self._pilots, threads=1).transpose(1, 0, 2)
-            sent *= layout.rotation[layout.body_start + layout.pilot_rows, None]
-            self._sent_pilots = precoder, ofdm.add_prefix(precoder.config, sent)
-        return self._sent_pilots[1]
 
     def _reserve(self, frames: int) -> None:
         users, held, rows, active = self._cells.shape

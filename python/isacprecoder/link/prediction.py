@@ -10,6 +10,7 @@ _ORDER = 16
 _REMEMBERED = 120
 _LEAST_REPORTS = 3
 _JUMP = 6.0  # a step this many times the recent ones is a new channel
+_REFIT_SHARE = 1 / 16  # of the reports that a fit rests on: with fewer new ones, it would hardly change
 _LOADING = 1e-7  # keeps the fit solvable for a channel without noise
 
 
@@ -26,6 +27,8 @@ class Predictor:
         self._lag_sums: deque[np.ndarray] = deque([np.zeros(_ORDER + 1, complex)], _REMEMBERED + 1)
         self._steps: deque[float] = deque(maxlen=4)
         self._promised: dict[int, np.ndarray] = {}
+        self._refit_at = 0
+        self._combinations: dict[int, np.ndarray] = {}  # by whole steps ahead, from the present fit
 
     @property
     def last(self) -> np.ndarray | None:
@@ -60,16 +63,27 @@ class Predictor:
         last = self._recent[0]
         if self._count < _LEAST_REPORTS:
             return last
-        weights, whole = self._fit(), math.floor(steps)
-        companion = np.eye(len(weights), k=-1, dtype=complex)
-        companion[0] = weights
+        whole = math.floor(steps)
         with np.errstate(over="ignore", invalid="ignore"):
-            after, before = np.linalg.matrix_power(companion, whole + 1)[:2] @ self._recent[: len(weights)]
+            combination = self._combination(whole)
+            after, before = combination @ self._recent[: combination.shape[1]]
             if not 1e-4 < np.vdot(after, after).real / np.vdot(last, last).real < 16:  # an unstable fit
                 return last
         if whole:
             self._promised[self._count - 1 + whole] = np.array([before, last])
         return before + (steps - whole) * (after - before) if self._advantage >= 0 else last
+
+    def _combination(self, steps: int) -> np.ndarray:
+        """(2, order): from the recent channels to those `steps` + 1 and `steps` ahead."""
+        if self._count >= self._refit_at:
+            self._refit_at = self._count + max(1, int(_REFIT_SHARE * len(self._lag_sums)))
+            self._combinations.clear()
+        if steps not in self._combinations:
+            weights = self._fit()
+            companion = np.eye(len(weights), k=-1, dtype=complex)
+            companion[0] = weights
+            self._combinations[steps] = np.linalg.matrix_power(companion, steps + 1)[:2]
+        return self._combinations[steps]
 
     def _append(self, channel: np.ndarray) -> None:
         earlier = self._recent[:_ORDER] if self._count else np.empty((0, len(channel)))

@@ -4,7 +4,7 @@ import math
 import sys
 import zlib
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -117,16 +117,10 @@ def encode_scene(scene: Scene) -> bytes:
 
 
 def encode_update(update: Update) -> bytes:
-    precoder = update.precoder
+    version, described, channel = _describe(update.precoder)
     metadata = {
         "sequence": update.sequence,
-        "fingerprint": precoder.config.fingerprint,
-        "reference": fields.interleaved(precoder.reference),
-        "gains": precoder.gains,
-        "penalties": precoder.penalties,
-        "evm_db": precoder.evm_db,
-        "leakage_db": float(precoder.leakage_db),
-        "leakage_goal_db": float(precoder.leakage_goal_db),
+        **described,
         "estimate_digests": np.array(update.estimate_digests, float),  # pmt.to_python has no int64 vectors
         "session": update.session,
         "scene_serial": update.scene_serial,
@@ -137,6 +131,21 @@ def encode_update(update: Update) -> bytes:
         metadata["sounded_frames"] = np.array(update.sounded_frames, float)
     if any(update.links):
         metadata["links"] = [np.frombuffer(link, np.uint8) for link in update.links]
+    return _close(version, metadata, channel)
+
+
+@lru_cache(maxsize=1)  # on a slow channel, most updates hold the last precoder again
+def _describe(precoder: Precoder) -> tuple[int, dict[str, Any], np.ndarray]:
+    """The oldest version that can hold it, its metadata, and its channel."""
+    metadata = {
+        "fingerprint": precoder.config.fingerprint,
+        "reference": fields.interleaved(precoder.reference),
+        "gains": precoder.gains,
+        "penalties": precoder.penalties,
+        "evm_db": precoder.evm_db,
+        "leakage_db": float(precoder.leakage_db),
+        "leakage_goal_db": float(precoder.leakage_goal_db),
+    }
     plain = (
         not precoder.offsets.any()
         and (precoder.weights == 1).all()
@@ -146,7 +155,7 @@ def encode_update(update: Update) -> bytes:
     if not plain:
         metadata.update(offsets=precoder.offsets, weights=precoder.weights)
         metadata["dimming"] = precoder.dimming if (precoder.dimming < 1).any() else None
-    return _close(1 if plain else 2, metadata, precoder.channel)
+    return 1 if plain else 2, metadata, precoder.channel.astype(np.complex64)
 
 
 def decode_request(config: Config, frame: bytes) -> Estimate | Scene:

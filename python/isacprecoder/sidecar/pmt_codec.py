@@ -38,6 +38,8 @@ def encode_value(value: Any) -> bytes:
     """A dict, list (as a PMT vector), array (flattened), string, boolean or real number."""
     if isinstance(value, float):
         return struct.pack(">Bd", _DOUBLE, value)
+    if type(value) is int and abs(value) < 2**31:  # the usual, quickly
+        return struct.pack(">Bi", _INT32, value)
     if isinstance(value, dict):
         return b"".join([_entry_head(key) + encode_value(item) for key, item in value.items()]) + bytes(
             [_NIL]
@@ -102,10 +104,20 @@ class _Reader:
     def plain_entries(self) -> dict[str, Any]:
         """A short cut through a dict as GNU Radio and we write it. `value` reads whatever is left."""
         entries: dict[str, Any] = {}
-        while self._frame.startswith(_ENTRY, self.position):
-            self.position += len(_ENTRY)
+        frame = self._frame
+        while frame.startswith(_ENTRY, self.position) and self._items < MAX_ITEMS - len(_ENTRY):
+            start = self.position + len(_ENTRY) + _LENGTH.size
+            end = start + _LENGTH.unpack_from(frame, start - _LENGTH.size)[0]
+            if end - start > MAX_SYMBOL_BYTES:
+                break
             self._items += len(_ENTRY)
-            entries.setdefault(self._symbol(), self.value(2))
+            if number := _NUMBERS.get(frame[end]):
+                (value,) = number.unpack_from(frame, end + 1)
+                self.position, self._items = end + 1 + number.size, self._items + 1
+            else:
+                self.position = end
+                value = self.value(2)
+            entries.setdefault(frame[start:end].decode("utf-8", "replace"), value)
         return entries
 
     def value(self, depth: int) -> Any:

@@ -1,6 +1,7 @@
 """All that a frame is made from, besides its packets."""
 
 import dataclasses
+from functools import cached_property
 
 import numpy as np
 
@@ -20,12 +21,12 @@ class State:
     fixed: FixedSymbols
     update: Update | None = None
 
-    @property
+    @cached_property
     def precoder(self) -> Precoder | None:
         """None until it serves a user."""
         return self.update.precoder if self.update and self.update.precoder.served.any() else None
 
-    @property
+    @cached_property
     def trims(self) -> np.ndarray:
         return np.ones(self.scene.config.antennas) if self.scene.trims is None else self.scene.trims
 
