@@ -79,10 +79,10 @@ def test_without_data_no_line_stands_4_db_over_the_mean(name):
 
 @RADIOS
 @pytest.mark.parametrize("seeds", [[600], pytest.param(range(601, 621), marks=pytest.mark.long)])
-def test_with_data_the_channel_shapes_the_spectrum_within_bounds(name, seeds):
-    """4 dB is met on some channels only: docs/precoder.md has the figures and the cause."""
+def test_with_data_no_line_stands_4_db_over_the_mean_on_most_channels(name, seeds):
+    """docs/precoder.md has the figures of the rest."""
     lines_db = [highest_line_db(radio(name), stream(radio(name), seed)) for seed in seeds]
-    assert np.median(lines_db) < 4.8 and max(lines_db) < 7.5
+    assert np.quantile(lines_db, 0.75) < 4 and max(lines_db) < 5
 
 
 def test_format_1_has_the_lines_and_skirts_that_format_2_removes():

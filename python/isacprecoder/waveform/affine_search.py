@@ -22,8 +22,9 @@ _WORTHWHILE_DB = 0.15
 _MOST_MOVES = 12
 _LONG_RUN = 12  # iterations from which leakage is met with stiffer penalties, before more of them
 _MOST_STIFFNESS = 2
-_DENSITY_ALLOWED, _DENSITY_AIM = 2.0, 1.75  # of an antenna's spectrum, over its mean
+_DENSITY_ALLOWED, _DENSITY_AIM = 1.85, 1.75  # of an antenna's spectrum, over its mean
 _LEAST_DIMMING = 0.1
+_MOST_DIMMING_STEPS = 8
 
 
 def has_guard_band(config: Config) -> bool:
@@ -102,16 +103,18 @@ class Search:
 
     def _flatten(self, setting: Setting) -> Setting:
         """Power that the users must not hear piles up on a few subcarriers. Dimming them moves it on."""
-        for _ in range(_MOST_MOVES // 2):
-            density = peak_density(self.config, self._try(setting).spectrum)
-            if density.max() < _DENSITY_ALLOWED:
+        density, boldness = peak_density(self.config, self._try(setting).spectrum), 0.8
+        for _ in range(_MOST_DIMMING_STEPS):
+            if density.max() < _DENSITY_ALLOWED or boldness < 0.3:
                 break
             dimming = setting.dimming.copy()
-            dimming[self.config.active_subcarriers] *= (_DENSITY_AIM / np.maximum(density, 1e-3)) ** 0.7
+            dimming[self.config.active_subcarriers] *= (_DENSITY_AIM / np.maximum(density, 1e-3)) ** boldness
             dimmed = replace(setting, dimming=np.clip(dimming, _LEAST_DIMMING, 1))
-            if np.sum(peak_density(self.config, self._try(dimmed).spectrum) ** 6) > 0.9 * np.sum(density**6):
-                break
-            setting = dimmed
+            found = peak_density(self.config, self._try(dimmed).spectrum)
+            if np.sum(found**12) < np.sum(density**12):  # the highest few peaks
+                setting, density = dimmed, found
+            else:
+                boldness /= 2
         return setting
 
     def _shorten(self, setting: Setting, budget: np.ndarray) -> Setting:
@@ -182,7 +185,7 @@ class Search:
         if key not in self._trials:
             config, scaled = self.config, self.unit / self.gains(setting.shares)[:, None]
             factors = pose(
-                config, scaled, self.reference * setting.dimming, self.offsets(setting), setting.weights
+                config, scaled, self.reference, self.offsets(setting), setting.weights, setting.dimming
             ).factors
             self._trials[key] = affine_trial(config, scaled, factors, self.penalties(setting))
         return self._trials[key]

@@ -8,6 +8,7 @@ from .. import checks
 from ..config import Config
 from . import ofdm
 from .ofdm import power
+from .output import default_window, window_rise
 
 _EDGE_SAMPLES = 32  # interpolation joins a stream's two ends, and rings there
 
@@ -132,14 +133,18 @@ def density(config: Config, streams: ArrayLike, points: int) -> tuple[np.ndarray
 def peak_density(config: Config, spectra: np.ndarray) -> np.ndarray:
     """(active,): the highest density around each subcarrier, on any antenna, over the mean.
 
-    It is that of a stream of symbols like `spectra`, (n, antennas, active), each sent with a random phase.
+    It is that of a stream of symbols like `spectra`, (n, antennas, active), each sent with a random phase
+    and the default window.
     """
     steady = spectra.mean(axis=0)
-    pulse = ofdm.add_prefix(config, ofdm.modulate(config, steady))
-    scale = config.active_count / config.fft_size / config.symbol_samples
+    rise = window_rise(config, default_window(config))
+    taper = np.concatenate([rise, np.ones(config.symbol_samples - len(rise)), 1 - rise])
+    places = (np.arange(len(taper)) - config.prefix_samples) % config.fft_size
+    pulse = ofdm.modulate(config, steady)[:, places] * taper
+    scale = config.active_count / config.fft_size / (taper @ taper)
     around = (4 * config.active_bins + np.arange(-2, 3)[:, None]) % (4 * config.fft_size)
     lines = scale * power(fft.fft(pulse, 4 * config.fft_size))[:, around].max(axis=1)
-    rest = power(spectra - steady).mean(axis=0) * config.symbol_samples / config.fft_size
+    rest = power(spectra - steady).mean(axis=0) * config.symbol_samples**2 / (taper @ taper) / config.fft_size
     return (lines + rest).max(axis=0)
 
 

@@ -35,8 +35,8 @@ class Precoder:
         leakage_goal_db: What the design aimed to stay under.
         offsets: (users,), from 0 to 1. Zero in a plain design.
         weights: (users,): the weight of each user's error in J, on top of `rho`. One in a plain design.
-        dimming: (subcarriers,), from 0 to 1. J uses the reference times this, which is under 1 only where
-            an antenna's spectrum would otherwise peak.
+        dimming: (subcarriers,), from 0 to 1. J uses the reference times this, and the gains times its
+            root. It is under 1 only where an antenna's spectrum would otherwise peak.
         memory: What an affine design found, for the next one to start from. The solver does not read it.
     """
 
@@ -120,7 +120,7 @@ class Precoder:
     @cached_property
     def _problem(self) -> Problem:
         scaled_channel = self.channel / self.gains[:, None]
-        return pose(self.config, scaled_channel, self.reference * self.dimming, self.offsets, self.weights)
+        return pose(self.config, scaled_channel, self.reference, self.offsets, self.weights, self.dimming)
 
     @property
     def _factors(self) -> admm.Factors:

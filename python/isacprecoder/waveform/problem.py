@@ -27,15 +27,16 @@ def pose(
     reference: np.ndarray,
     offsets: np.ndarray,
     weights: np.ndarray,
+    dimming: np.ndarray,
 ) -> Problem:
-    """`scaled_channel` has each user's row over its gain. With no offset there is no taper either."""
-    active = config.active_subcarriers
+    """`scaled_channel` has each user's row over its gain. With no offset or dimming there is no taper."""
+    active, reference = config.active_subcarriers, reference * dimming
     # A user's weight scales its row of the channel, and what it wants on the way through the rotation.
     roots = np.sqrt(weights)
     factors = admm.factorise(config, scaled_channel * roots[:, None], reference)
     rotation = factors.rotation * roots.astype(np.float32)
     offset = offsets[:, None] * np.einsum("nul,ln->un", scaled_channel[active], reference[:, active])
-    taper = _taper(factors, rotation, offsets.max())
+    taper = _taper(factors, rotation, offsets.max()) * np.sqrt(dimming[active])
     factors = dataclasses.replace(
         factors,
         rotation=np.ascontiguousarray(rotation * taper[:, None, None], np.complex64),
