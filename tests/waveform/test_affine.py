@@ -165,10 +165,9 @@ def test_a_plain_design_has_no_offset_and_ignores_its_predecessor(rng):
 
 
 @pytest.mark.parametrize(
-    ("config", "seed", "taps", "remedy", "gain_db"),
-    [(GUARDED, 609, 1, "dimming", 0.7), (TWO_ANTENNAS, 3, 4, "taper", 2)],
+    ("config", "seed", "taps", "remedy"), [(GUARDED, 602, 1, "dimming"), (TWO_ANTENNAS, 3, 4, "taper")]
 )
-def test_power_does_not_pile_up_on_a_few_subcarriers(rng, monkeypatch, config, seed, taps, remedy, gain_db):
+def test_power_does_not_pile_up_on_a_few_subcarriers(rng, monkeypatch, config, seed, taps, remedy):
     def peak_db(precoder):
         spectra = oracles.spectra(config, precoder.precode(oracles.qpsk(rng, config, 200)))
         return 10 * np.log10(np.mean(np.abs(spectra) ** 2, axis=0).max())
@@ -180,7 +179,7 @@ def test_power_does_not_pile_up_on_a_few_subcarriers(rng, monkeypatch, config, s
     flat_db = peak_db(precoder)
     if remedy == "taper":
         monkeypatch.setattr(problem, "_DATA_DENSITY", np.inf)
-    assert flat_db < 4 and peak_db(dataclasses.replace(precoder, dimming=1)) > flat_db + gain_db
+    assert flat_db < 4 and peak_db(dataclasses.replace(precoder, dimming=1)) > flat_db + 2
 
 
 @pytest.fixture
