@@ -50,7 +50,7 @@ class transmitter(Block):
         precoders: Its endpoint for precoders.
         keys: A folder made by `isacprecoder keys`, for a sidecar that asks for them.
         feedback_delay_frames: For simulation only, and at least 2. Frame k then waits for the precoder
-            made from frame k − delay, which gives the same result on any machine.
+            made from frame k − delay, whatever the machine's speed. New beams still come when they are ready.
         queue_packets: Packets held per user. More are refused and counted.
         peak_dbfs: The highest sample. `None` gives unit mean power, which a radio would clip.
         window_samples: The fade between symbols, up to half the prefix. It narrows the spectrum and raises
