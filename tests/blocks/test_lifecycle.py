@@ -1,11 +1,13 @@
 import signal
 import subprocess
 import sys
+import threading
 import time
 
 import pytest
-from gnuradio import blocks
+from gnuradio import blocks, gr
 from gnuradio import isacprecoder as isac
+from gnuradio.isacprecoder.blocks.base import Block
 
 from support.flowgraphs import (
     Loop,
@@ -86,3 +88,24 @@ top.run()
             assert process.wait(2) == 0
         finally:
             process.kill()
+
+
+def test_a_block_keeps_its_thread_state_from_call_to_call_and_frees_it_at_the_end():
+    own, freed = threading.local(), []
+
+    class Tally(list):
+        def __del__(self):
+            freed.append(len(self))
+
+    class Sink(Block):
+        def _work(self, inputs, outputs):
+            own.calls = getattr(own, "calls", None) or Tally()
+            own.calls.append(1)
+            self.consume_each(1)
+            return 0
+
+    top = gr.top_block()
+    top.connect(blocks.vector_source_c([0] * 5), Sink("sink", 1))
+    top.run()
+    wait_until(lambda: freed)
+    assert freed == [5]
