@@ -83,7 +83,7 @@ documentation: |-
   precoder: from an ISAC Sidecar Client.
 
   Output:
-  ant: one CP-OFDM stream an antenna, tagged precoder where a new one takes effect.
+  ant: one CP-OFDM stream per antenna, tagged precoder where a new one takes effect.
 
   Parameters:
   First Channel: an array (subcarriers, users, antennas), used until a precoder arrives. None is a Rician draw.

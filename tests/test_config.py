@@ -63,6 +63,7 @@ def test_numpy_values_give_the_same_fingerprint():
         ("rho = 0,5", "not valid TOML.*line 1"),
         ("[isac]\nrho = 0.5", "top level"),
         ("format_version = 3", "upgrade"),
+        ('format_version = "2"', "must be a number from 1 up, not '2'"),
         ("frame_format = 3", "between 1 and 2"),
         ("true_peak = 'false'", "true or false"),
         ("target_angles_deg = []", "1 to 64 angles"),

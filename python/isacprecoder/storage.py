@@ -114,6 +114,6 @@ def load_arrays(path: Path, format_version: int) -> dict[str, np.ndarray] | None
 
 def check_format_version(what: object, found: Any, newest: int) -> None:
     if isinstance(found, bool) or not isinstance(found, int | float) or not found >= 1:
-        raise ValueError(f"{what} has no valid format_version")
+        raise ValueError(f"{what} has no valid format_version: it must be a number from 1 up, not {found!r}")
     if found > newest:
         raise ValueError(f"{what} has format version {found}, but this release reads up to {newest}: upgrade")
