@@ -1,5 +1,6 @@
 import ast
 import signal
+import time
 
 import numpy as np
 import pytest
@@ -87,9 +88,11 @@ def test_a_user_and_a_transmitter_may_restart(start_sidecar):
         top.msg_connect(user, "precoder", block, "precoder")
         discard(top, block, 4)
         top.start()
-        post(user, "estimates", estimate_pdu(channel, sequence=100 - 50 * session, session=session))
-        wait_until(lambda: is_for(channel)(block.precoder))  # noqa: B023
-        stop(top)
+        try:
+            post(user, "estimates", estimate_pdu(channel, sequence=100 - 50 * session, session=session))
+            wait_until(lambda: is_for(channel)(block.precoder))  # noqa: B023
+        finally:
+            stop(top)
 
 
 @pytest.mark.alone
@@ -154,3 +157,23 @@ def test_a_user_is_heard_once_its_key_is_put_right(tmp_path, start_sidecar, open
         wait_until(lambda: "precoder 1 " in sidecar.log.read_text(), 20)
     finally:
         stop(top)
+
+
+def test_a_client_does_not_take_a_listener_that_is_slow_to_start_for_one_that_has_ended(start_sidecar):
+    class SlowToStart(isac.transmitter):
+        def start(self):
+            time.sleep(0.3)
+            return super().start()
+
+    sidecar = start_sidecar(SMALL)
+    top, block = gr.top_block(), SlowToStart(SMALL)
+    client = isac.sidecar_client(SMALL, sidecar.precoders, csi=sidecar.csi)
+    top.msg_connect(client, "precoder", block, "precoder")
+    discard(top, block, 4)
+    for channel in CHANNELS[:2]:  # the second run begins with a listener that has ended once
+        top.start()
+        try:
+            post(client, "estimates", estimate_pdu(channel))
+            wait_until(lambda: is_for(channel)(block.precoder), 10)  # noqa: B023
+        finally:
+            stop(top)

@@ -169,7 +169,10 @@ class Block(gr.basic_block):
 
 
 def has_ended(block: Block) -> bool:
-    """True from before the block's listeners are told so."""
+    """True from before the block's listeners are told so. It may be true before the block has started too.
+
+    Message handlers and `_work` run only once all blocks have started.
+    """
     return block._ended or block.gateway.finished() or block.gateway.detail().done()
 
 

@@ -11,6 +11,9 @@ from ..sidecar.ordering import StaleWatch
 from ..storage import PathLike
 from .base import Block, checked_config, has_ended
 
+_DONE = pmt.cons(pmt.intern("done"), pmt.from_long(1))
+_LOOK_AGAIN = pmt.intern("look_again")
+
 
 class sidecar_client(Block):
     """Brings each new, valid precoder from the sidecar to the `precoder` port.
@@ -70,9 +73,12 @@ class sidecar_client(Block):
 
     def _note_end(self, message: Any) -> None:
         """GNU Radio's own handler would end us with the first source, while others still report."""
-        self._ended_sources += 1
-        if self._ended_sources >= sum(wire.sink is self for wire in self._wires) or self._is_unheard():
-            self.system_handler(message)
+        was_last_source = False
+        if not pmt.eq(message, _LOOK_AGAIN):
+            self._ended_sources += 1
+            was_last_source = self._ended_sources >= sum(wire.sink is self for wire in self._wires)
+        if was_last_source or self._is_unheard():
+            self.system_handler(_DONE)
 
     def _is_unheard(self) -> bool:
         listeners = [wire.sink for wire in self._wires if wire.source is self and wire.sink is not None]
@@ -84,5 +90,7 @@ class sidecar_client(Block):
 
     def _tick(self) -> None:
         self._stale.check()
-        if self._is_unheard():  # GNU Radio never ends a block without streams for that
-            self.gateway._post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))
+        # GNU Radio never ends a block without streams for that. This thread may be ahead of the listeners'
+        # start, so a message handler decides.
+        if self._is_unheard():
+            self.gateway._post(pmt.intern("system"), _LOOK_AGAIN)
