@@ -52,7 +52,7 @@ def test_the_peak_falls_at_other_oversampling(rng, oversampling, gain_db):
     config = TRUE_PEAK.replace(oversampling=oversampling, null_subcarriers=range(18, 23))
     symbols = oracles.qpsk(rng, config, 64)
     held, free = (
-        np.quantile(interpolated_power(signals.table_precoder(each).precode(symbols)), 0.999)
+        np.quantile(interpolated_power(signals.table_precoder(each).precode(symbols)), 1 - 1e-4)
         for each in (config, config.replace(true_peak=False))
     )
     assert 10 * np.log10(free / held) > gain_db
