@@ -2,8 +2,11 @@
 """How long new beams take to reach the air, beside the time that 10,000 symbols take to precode."""
 
 import argparse
+import os
 import queue
 import time
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 import pmt

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 from scipy import fft
 
+from .. import native
 from ..config import Config
 from . import ofdm
 from .array import ideal_pattern, phase_step, steering
@@ -64,6 +65,7 @@ class ReferenceCost:
         energies = (tapers**2).sum(axis=1, keepdims=True) * config.fft_size / config.active_count
         self._tapers = (tapers / np.sqrt(energies))[:, None]
         self._pulse = (np.arange(length + window) - config.prefix_samples) % config.fft_size
+        self._density_size = fft.next_fast_len(2 * length)
 
     def free(self, spectrum: np.ndarray) -> Term:
         """With no limits, as in the paper. `spectrum` is (antennas, active)."""
@@ -88,6 +90,42 @@ class ReferenceCost:
         radial = (unit.conj() * slope).real.mean(axis=1, keepdims=True)
         return value, (slope - radial * unit) / rms
 
+    def quick_limited(self, peak: float, peak_weight: float, build: str) -> Callable[[np.ndarray], Term]:
+        """`limited`, in single precision by this build of the kernel, which knows no Doppler."""
+        config = self._config
+        if build == "numpy" or (self._shifts != 1).any():
+            return partial(self.limited, peak=peak, peak_weight=peak_weight)
+        job = native.Job(
+            "reference_cost",
+            build,
+            antennas=config.antennas,
+            beams=len(self._toward_targets),
+            directions=len(self._ideal),
+            prefix=config.prefix_samples,
+            pulse_length=len(self._pulse),
+            height=self._height,
+            pattern_weight=self._pattern_weight,
+            peak=peak,
+            peak_weight=peak_weight,
+            ripple_weight=self._ripple_weight,
+            symbol=native.fft_plan(config.fft_size, config.active_bins),
+            correlation=native.fft_plan(self._size),
+            density=native.fft_plan(self._density_size),
+            toward=np.ascontiguousarray(self._toward_targets, np.complex64),
+            zone=self._zone.astype(np.float32),
+            series=self._series.astype(np.complex64),
+            ideal=self._ideal.astype(np.float32),
+            tapers=np.ascontiguousarray(self._tapers, np.float32),
+        )
+
+        def limited(spectrum: np.ndarray) -> Term:
+            given = np.ascontiguousarray(spectrum, np.complex64).reshape(config.antennas, config.active_count)
+            value, slope = np.zeros(1), np.empty_like(given)
+            job.run(spectrum=given, slope=slope, value=value)
+            return float(value[0]), slope.astype(complex)
+
+        return limited
+
     def _to_spectrum(self, slope: np.ndarray) -> np.ndarray:
         """The adjoint of `ofdm.modulate`."""
         return ofdm.demodulate(self._config, slope) * (self._config.fft_size / self._config.active_count)
@@ -95,9 +133,7 @@ class ReferenceCost:
     def _ripple(self, samples: np.ndarray) -> Term:
         """Power density, as an analyser sees it, over a lone subcarrier's peak. The slope is by spectrum."""
         config, length = self._config, len(self._pulse)
-        density = fft.fft(
-            samples[:, self._pulse] * self._tapers, fft.next_fast_len(2 * config.symbol_samples)
-        )
+        density = fft.fft(samples[:, self._pulse] * self._tapers, self._density_size)
         excess = np.maximum(power(density) - config.symbol_samples / config.fft_size, 0)
         slope = (fft.ifft(density * excess, norm="forward")[..., :length] * self._tapers).sum(axis=0)
         periods = np.zeros((len(samples), 3 * config.fft_size), complex)  # prefix, body and window
