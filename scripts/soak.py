@@ -34,6 +34,7 @@ from gnuradio.isacprecoder.waveform.output import default_window
 
 RATES_MSPS = (24, 12, 6, 4.8, 3.6, 2.4, 1.8, 1.2, 0.9, 0.6, 0.3)
 TRIAL_S = 10
+NICENESS = 15  # of all but the air, since a real radio never waits for a core
 ESTIMATES_PER_S = 1000
 NUMBER_SCALE = 2.0**-20  # each estimate carries its number in the size of one entry
 MEMORY_SLACK_MB = 10
@@ -193,8 +194,9 @@ def soak(rate_msps: float, seconds: float, kills: int, slow: float, folder: Path
     config = isac.Config(frame_format=2, subcarrier_spacing_hz=rate_msps * 1e6 / 80, carrier_hz=2.45e9)
     (scene := folder / "scene.toml").write_text(SCENE)
     with contextlib.ExitStack() as stack:
-        sidecar = stack.enter_context(SidecarProcess(config, folder))
         air = stack.enter_context(AirProcess(scene, slow))
+        os.nice(NICENESS)
+        sidecar = stack.enter_context(SidecarProcess(config, folder))
         endpoints = {"csi": sidecar.csi, "precoders": sidecar.precoders}
         flood, user = Flood(config, sidecar.csi, slow), User(config, air.address("user0"), sidecar.csi)
         for process in (flood, user):  # they fork, so before there are threads
