@@ -165,6 +165,13 @@ def recovery_s(transmitter: isac.transmitter, newest: int, patience_s: float) ->
     return time.monotonic() - began
 
 
+def progress(config: isac.Config, air: AirProcess) -> np.ndarray:
+    """The air's seconds, and the symbols that it has played. The flowgraph is ahead by whole frames."""
+    status = air.status()
+    played = status["radios"]["base"]["transmit"]["samples"]
+    return np.array([status["time_s"], played / config.symbol_samples])
+
+
 class Base(gr.top_block):
     def __init__(self, config: isac.Config, address: str, **endpoints: str) -> None:
         super().__init__()
@@ -213,8 +220,8 @@ def soak(rate_msps: float, seconds: float, kills: int, slow: float, folder: Path
             time.sleep(0.05)
 
         watched = {"flowgraph": os.getpid(), "user": user.pid, "air": air.process.pid}
-        top.checker.longest_pause_s, first_symbol, healed = 0.0, top.checker.symbols, top.radio.faults
-        began, air_began_s = time.monotonic(), air.status()["time_s"]
+        top.checker.longest_pause_s, healed = 0.0, top.radio.faults
+        began, before = time.monotonic(), progress(config, air)
         recoveries, memory_mb, sidecar_growth_mb = [], [], []
         for life in range(kills + 1):
             if life:
@@ -226,7 +233,7 @@ def soak(rate_msps: float, seconds: float, kills: int, slow: float, folder: Path
             memory_mb.append({name: resident_mb(pid) for name, pid in watched.items()})
             sidecar_growth_mb.append(resident_mb(sidecar.process.pid) - settled_mb)
         due_s = (time.monotonic() - began) / slow
-        air_s, symbols = air.status()["time_s"] - air_began_s, top.checker.symbols - first_symbol
+        air_s, symbols = progress(config, air) - before
         statistics, radar, arrived = top.transmitter.statistics(), top.radar.statistics(), user.packets.value
         faults = sum(top.radio.faults.values()) - sum(healed.values())
         errors = [
@@ -243,11 +250,13 @@ def soak(rate_msps: float, seconds: float, kills: int, slow: float, folder: Path
     )
     checks = {
         f"the air's clock ran {air_s:.1f} s of {due_s:.1f} due": air_s > 0.98 * due_s,
-        f"{symbols:,} symbols of {expected:,.0f} due": symbols > 0.98 * expected,
+        f"{symbols:,.0f} symbols played of {expected:,.0f} due": symbols > 0.98 * expected,
         f"{faults} underflows, late starts and overflows healed": faults <= seconds / 60,
         f"{checker.misplaced} frames out of place": not checker.misplaced,
         f"longest pause in the samples {checker.longest_pause_s:.3f} s": checker.longest_pause_s < 0.5 * slow,
-        f"{checker.broken} symbols broke a limit": not checker.broken and not any(errors),
+        f"{checker.broken} of {checker.symbols:,} symbols broke a limit": (
+            not checker.broken and not any(errors) and checker.symbols >= symbols
+        ),
         f"{arrived:,} packets arrived, of {settled:,} that are done with": arrived >= 0.99 * settled > 0,
         f"{radar['intervals']:,} radar intervals": radar["intervals"] > 0,
         f"slowest precoder from the newest estimate {slowest_s:.2f} s after ready": slowest_s < slow,
