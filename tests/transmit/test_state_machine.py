@@ -43,6 +43,8 @@ class World:
             for endpoints in ({}, {"csi": self.sidecar.csi, "precoders": self.sidecar.precoders})
         ]
         self.each(Station.start)
+        for _ in range(2):  # no report is in force before the feedback delay has passed
+            self.frames()
 
     def each(self, action):
         return [action(station) for station in self.stations]
