@@ -53,6 +53,7 @@ def test_the_readme_prints_what_it_says(tmp_path):
     printed = run_script(as_script(text := read(ROOT / "README.md")), tmp_path)
 
     def shape(lines):
+        lines = re.sub(r", \d+ packets? sent again", "", lines)  # only some runs need to
         return re.sub(r"[-+]?[\d./]+(qam)?", "#", lines).splitlines()
 
     ((_, shown),) = code_blocks(text, "text")
