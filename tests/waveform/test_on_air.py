@@ -78,11 +78,10 @@ def test_without_data_no_line_stands_4_db_over_the_mean(name):
 
 
 @RADIOS
-@pytest.mark.parametrize("seeds", [[600], pytest.param(range(601, 621), marks=pytest.mark.long)])
-def test_with_data_no_line_stands_4_db_over_the_mean_on_most_channels(name, seeds):
-    """docs/precoder.md has the figures of the rest."""
-    lines_db = [highest_line_db(radio(name), stream(radio(name), seed)) for seed in seeds]
-    assert np.quantile(lines_db, 0.75) < 4 and max(lines_db) < 5
+@pytest.mark.parametrize("seeds", [[600, 1003, 1076], pytest.param(range(601, 641), marks=pytest.mark.long)])
+def test_with_data_no_line_stands_4_db_over_the_mean(name, seeds):
+    """The last two of the short run have deep fades."""
+    assert max(highest_line_db(radio(name), stream(radio(name), seed)) for seed in seeds) < 4
 
 
 def test_format_1_has_the_lines_and_skirts_that_format_2_removes():

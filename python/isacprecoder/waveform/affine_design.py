@@ -16,7 +16,7 @@ import numpy as np
 
 from ..config import Config
 from . import plain_design
-from .affine_search import OFFSET_STEP, Search, Setting
+from .affine_search import OFFSET_STEP, Search, Setting, has_guard_band
 from .metrics import decibels
 from .trials import AffineTrial
 
@@ -29,8 +29,9 @@ _ALL_DATA_SHARE = 0.9  # about the most that the PAPR limit leaves
 _LEAST_BUDGET = 1e-5
 _EXPECTED_STRENGTH, _EXPECTED_DISTORTION = 0.97, 0.12  # before any trial; the second is of the budget
 _TRUSTED_CORRECTION = 1.1  # how far a share may move from the one that was tried
+_FLAT_CORRECTION = 1.02  # and from one whose spectrum was evened out
 _TOUCHY_DB = 11.0  # where a symbol leaks so much more than most, even a like channel needs its own trial
-_MOST_ROUNDS = 4  # of trying shares and correcting them
+_MOST_ROUNDS, _MOST_FLAT_ROUNDS = 4, 2  # of trying shares and correcting them
 _NOISE_CHANGE = 2.0  # the plain design is measured again after this factor in a user's SNR
 _SEARCHES_PER_YARDSTICK = 8  # and after this many new trials
 
@@ -70,11 +71,12 @@ def design(
 ) -> dict[str, Any]:
     """The tuned fields of a `Precoder`."""
     noise = np.where(noise > 0, noise, config.antennas / _ASSUMED_SNR)
-    search = Search(config, unit, reference, noise, leakage_goal_db, iterations)
+    search = Search(config, unit, reference, noise, leakage_goal_db, iterations, gains is not None)
     noise = search.noise
     if gains is None:
         memory = _recall_or_search(search, memory)
-        setting, trial = _corrected(config, noise, memory), memory.trial
+        most = _FLAT_CORRECTION if has_guard_band(config) else _TRUSTED_CORRECTION
+        setting, trial = _corrected(config, noise, memory, most), memory.trial
     else:
         shares = gains / search.ceiling
         budget = np.maximum(noise / shares**2 / (1 - _EXPECTED_DISTORTION), _LEAST_BUDGET)
@@ -83,9 +85,11 @@ def design(
         )
         # With the gains fixed, a lower rho can only ask for distortion.
         budget = budget * plain_design.distortion_allowance(config)
-        memory, (setting, trial) = None, search.run(start, budget, may_back_off=False)
+        memory, (setting, trial) = None, search.run(start, budget)
+        if has_guard_band(config):
+            setting, trial = search.flatten(setting)
     return {
-        "gains": search.gains(setting.shares) if gains is None else gains,
+        "gains": search.gains(setting) if gains is None else gains,
         "offsets": search.offsets(setting),
         "weights": setting.weights,
         "dimming": setting.dimming,
@@ -118,7 +122,7 @@ def _recall_or_search(search: Search, memory: Memory | None) -> Memory:
         memory = None
     if memory and memory.searches < _SEARCHES_PER_YARDSTICK:
         yardstick, searches, backed_off = memory.yardstick, memory.searches + 1, memory.backed_off
-        start = _corrected(config, noise, memory)
+        start = _corrected(config, noise, memory, _TRUSTED_CORRECTION)
     else:
         yardstick, searches, backed_off = _measure_plain(search), 0, False
         start = _first_guess(config, noise, _budget(config, noise, yardstick), iterations)
@@ -126,14 +130,23 @@ def _recall_or_search(search: Search, memory: Memory | None) -> Memory:
         start = dataclasses.replace(start, offset_scale=min(memory.setting.offset_scale / OFFSET_STEP, 1))
 
     for _ in range(_MOST_ROUNDS):
-        setting, trial = search.run(start, _budget(config, noise, yardstick), may_back_off=True)
+        setting, trial = search.run(start, _budget(config, noise, yardstick))
         backed_off |= bool((setting.shares < start.shares).any())
         found = Memory(conditions, channel, reference, yardstick, searches, setting, trial, backed_off)
-        start = _corrected(config, noise, found)
-        steps = np.abs(np.log(start.shares / setting.shares)) * search.served
-        if steps.max() < 0.99 * np.log(_TRUSTED_CORRECTION):
+        start = _corrected(config, noise, found, _TRUSTED_CORRECTION)
+        if _step(search, setting, start) < 0.99 * np.log(_TRUSTED_CORRECTION):
+            break
+    for _ in range(_MOST_FLAT_ROUNDS if has_guard_band(config) else 0):
+        setting, trial = search.flatten(start)
+        found = dataclasses.replace(found, setting=setting, trial=trial)
+        start = _corrected(config, noise, found, _TRUSTED_CORRECTION)
+        if _step(search, setting, start) < 1.5 * np.log(_FLAT_CORRECTION):
             break
     return found
+
+
+def _step(search: Search, old: Setting, new: Setting) -> float:
+    return float((np.abs(np.log(new.shares / old.shares)) * search.served).max())
 
 
 def _first_guess(config: Config, noise: np.ndarray, budget: np.ndarray, iterations: int) -> Setting:
@@ -191,13 +204,13 @@ def _weights(budget: np.ndarray, factor: float = 1.0) -> np.ndarray:
     return np.minimum(_clip(5 * (200 * budget) ** -0.4, 1.5, 30) * factor, 1000)
 
 
-def _corrected(config: Config, noise: np.ndarray, memory: Memory) -> Setting:
-    """The setting that was tried, with shares that meet the budget at the present noise."""
+def _corrected(config: Config, noise: np.ndarray, memory: Memory, most: float) -> Setting:
+    """The setting that was tried, with shares moved by up to `most` toward the budget at this noise."""
     tried, trial = memory.setting.shares, memory.trial
     if memory.backed_off:
         return memory.setting
     shares = _shares(
         config, noise, _budget(config, noise, memory.yardstick), trial.strength, trial.distortion
     )
-    shares = _clip(shares, tried / _TRUSTED_CORRECTION, tried * _TRUSTED_CORRECTION)
+    shares = _clip(shares, tried / most, tried * most)
     return dataclasses.replace(memory.setting, shares=shares)

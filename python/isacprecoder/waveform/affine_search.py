@@ -8,10 +8,11 @@ from functools import partial
 import numpy as np
 
 from ..config import Config
+from .admm import Factors
 from .analyser import decibels, peak_density
-from .plain_design import zero_forcing_gains
+from .plain_design import zero_forcing_costs, zero_forcing_gains
 from .problem import pose
-from .trials import AffineTrial, affine_trial
+from .trials import AffineTrial, affine_trial, many_spectra
 
 OFFSET_STEP = 0.88
 _ITERATION_COUNTS = (1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 14, 16, 20, 24, 32, 48, 64, 96)
@@ -22,9 +23,11 @@ _WORTHWHILE_DB = 0.15
 _MOST_MOVES = 12
 _LONG_RUN = 12  # iterations from which leakage is met with stiffer penalties, before more of them
 _MOST_STIFFNESS = 2
-_DENSITY_ALLOWED, _DENSITY_AIM = 1.85, 1.75  # of an antenna's spectrum, over its mean
+# Of an antenna's spectrum, over its mean. Pilots, and an analyser's own noise, add up to 1.4 dB to it.
+_DENSITY_ALLOWED, _DENSITY_AIM = 1.76, 1.68
 _LEAST_DIMMING = 0.1
-_MOST_DIMMING_STEPS = 8
+_MOST_DIMMING_STEPS = 16
+_MOST_FLATTENINGS = 3
 
 
 def has_guard_band(config: Config) -> bool:
@@ -53,27 +56,33 @@ class Search:
         noise: np.ndarray,
         leakage_goal_db: float,
         fixed_iterations: int | None,
+        fixed_gains: bool,
     ) -> None:
         self.config, self.unit, self.reference = config, unit, reference
         self.leakage_goal_db, self.fixed_iterations = leakage_goal_db, fixed_iterations
         self.served = unit[config.active_subcarriers].any(axis=(0, 2))
-        self.ceiling = zero_forcing_gains(config, unit)
+        self._fixed_gains = fixed_gains
+        self._costs = zero_forcing_costs(config, unit)
+        self.ceiling = zero_forcing_gains(config, unit, self._costs)
         self.noise = np.maximum(noise / self.ceiling**2, 1e-7)  # over the signal at a share of 1
         self._trials: dict[tuple[object, ...], AffineTrial] = {}
 
-    def gains(self, shares: np.ndarray) -> np.ndarray:
-        return np.where(self.served, shares * self.ceiling, 1)
+    def gains(self, setting: Setting) -> np.ndarray:
+        return np.where(self.served, self._makeup(setting) * setting.shares * self.ceiling, 1)
 
     def offsets(self, setting: Setting) -> np.ndarray:
         """The amplitude that the data leaves to the reference, less some room for limiting their sum's peaks.
 
         A short run needs more room. With too much, the spare power piles up where the users cannot hear it.
         """
-        data = min(self._mean(setting.shares**2), 1)
+        dimming = setting.dimming[self.config.active_subcarriers]
+        spent = self._makeup(setting) ** 2 * (dimming @ self._costs) / self._costs.sum(axis=0)
+        data = min(self._mean(spent * setting.shares**2), 1)
         room = 0.3 * math.sqrt(data) * min(5 / setting.iterations, 1)
         active = self.reference.take(self.config.active_subcarriers, axis=1)
-        size = math.sqrt(np.vdot(active, active).real / active.size)
-        return self.served * (setting.offset_scale * math.sqrt(1 - data) * (1 - room) / max(size, 1))
+        whole, dimmed = (np.linalg.norm(each) / math.sqrt(each.size) for each in (active, active * dimming))
+        size = max(whole, 1) * (dimmed / whole if dimmed else 1)
+        return self.served * min(setting.offset_scale * math.sqrt(1 - data) * (1 - room) / size, 1)
 
     def penalties(self, setting: Setting) -> np.ndarray:
         """A low one finds the optimum and a high one stops leakage. A longer run can afford to end higher."""
@@ -83,38 +92,49 @@ class Search:
         progress = np.arange(count) / max(count - 1, 1)
         return first * 2**setting.stiffness * rise ** (progress if setting.stiffness else progress**2)
 
-    def run(self, setting: Setting, budget: np.ndarray, may_back_off: bool) -> tuple[Setting, AffineTrial]:
+    def run(self, setting: Setting, budget: np.ndarray) -> tuple[Setting, AffineTrial]:
         """From `setting`. Where the budget is out of reach, it ends as near as is worth the iterations."""
-        setting = self._lower_distortion(self._stop_leakage(setting), budget, may_back_off)
-        if has_guard_band(self.config):
-            setting = self._stop_leakage(self._flatten(setting))
+        setting = self._lower_distortion(self._stop_leakage(setting), budget)
         setting = self._shorten(setting, budget)
         return setting, self._try(setting)
 
-    def _lower_distortion(self, setting: Setting, budget: np.ndarray, may_back_off: bool) -> Setting:
+    def flatten(self, setting: Setting) -> tuple[Setting, AffineTrial]:
+        """Evens out each antenna's spectrum. That may raise leakage, whose cure changes it again."""
+        for _ in range(_MOST_FLATTENINGS):
+            flat = self._lower_peaks(setting)
+            if (setting := self._stop_leakage(flat)) is flat:
+                break
+        return setting, self._try(setting)
+
+    def _lower_distortion(self, setting: Setting, budget: np.ndarray) -> Setting:
         for _ in range(_MOST_MOVES):
             if not self._too_distorted(setting, budget):
                 break
-            best = max(self._moves(setting, may_back_off), key=partial(self._merit_db, old=setting))
+            best = max(self._moves(setting), key=partial(self._merit_db, old=setting))
             if self._merit_db(best, setting) < _WORTHWHILE_DB:
                 break
             setting = best
         return setting
 
-    def _flatten(self, setting: Setting) -> Setting:
-        """Power that the users must not hear piles up on a few subcarriers. Dimming them moves it on."""
-        density, boldness = peak_density(self.config, self._try(setting).spectrum), 0.8
+    def _lower_peaks(self, setting: Setting) -> Setting:
+        """Power piles up in fades, and where users cannot hear it. Dimming those subcarriers moves it on."""
+        density, boldness = self._density(setting), 1.0
         for _ in range(_MOST_DIMMING_STEPS):
-            if density.max() < _DENSITY_ALLOWED or boldness < 0.3:
+            if density.max() < _DENSITY_ALLOWED:
                 break
-            dimming = setting.dimming.copy()
-            dimming[self.config.active_subcarriers] *= (_DENSITY_AIM / np.maximum(density, 1e-3)) ** boldness
-            dimmed = replace(setting, dimming=np.clip(dimming, _LEAST_DIMMING, 1))
-            found = peak_density(self.config, self._try(dimmed).spectrum)
-            if np.sum(found**12) < np.sum(density**12):  # the highest few peaks
-                setting, density = dimmed, found
+            if boldness > 0.3:
+                dimming = setting.dimming.copy()
+                dimming[self.config.active_subcarriers] *= (_DENSITY_AIM / density) ** boldness
+                dimmed = replace(setting, dimming=np.clip(dimming, _LEAST_DIMMING, 1))
+                if np.sum((found := self._density(dimmed)) ** 12) < np.sum(density**12):  # the highest few
+                    setting, density = dimmed, found
+                else:
+                    boldness /= 2
+            elif setting.offset_scale < 1:  # it has nowhere else to go, so the users must hear more of it
+                setting = replace(setting, offset_scale=min(setting.offset_scale / OFFSET_STEP, 1))
+                density, boldness = self._density(setting), 0.5
             else:
-                boldness /= 2
+                break
         return setting
 
     def _shorten(self, setting: Setting, budget: np.ndarray) -> Setting:
@@ -127,13 +147,13 @@ class Search:
             setting = shorter
         return setting
 
-    def _moves(self, setting: Setting, may_back_off: bool) -> Iterator[Setting]:
+    def _moves(self, setting: Setting) -> Iterator[Setting]:
         """The ways to lower distortion."""
         moves = [
             self._lengthened(setting, 1),
             replace(setting, offset_scale=OFFSET_STEP * setting.offset_scale),
         ]
-        if may_back_off:
+        if not self._fixed_gains:
             moves.append(replace(setting, shares=0.9 * setting.shares))
         return map(self._stop_leakage, moves)
 
@@ -183,12 +203,26 @@ class Search:
         """Each setting is run once."""
         key = tuple(np.asarray(each).tobytes() for each in vars(setting).values())
         if key not in self._trials:
-            config, scaled = self.config, self.unit / self.gains(setting.shares)[:, None]
-            factors = pose(
-                config, scaled, self.reference, self.offsets(setting), setting.weights, setting.dimming
-            ).factors
-            self._trials[key] = affine_trial(config, scaled, factors, self.penalties(setting))
+            scaled = self.unit * (self._makeup(setting) / self.gains(setting))[:, None]
+            self._trials[key] = affine_trial(
+                self.config, scaled, self._factors(setting), self.penalties(setting)
+            )
         return self._trials[key]
+
+    def _density(self, setting: Setting) -> np.ndarray:
+        spectra = many_spectra(self.config, self._factors(setting), self.penalties(setting))
+        return np.maximum(peak_density(self.config, spectra), 1e-3)
+
+    def _factors(self, setting: Setting) -> Factors:
+        scaled = self.unit / self.gains(setting)[:, None]
+        return pose(
+            self.config, scaled, self.reference, self.offsets(setting), setting.weights, setting.dimming
+        ).factors
+
+    def _makeup(self, setting: Setting) -> float:
+        """Of the gains, so that dimming moves the data's power between subcarriers and keeps its mean."""
+        mean = float(setting.dimming[self.config.active_subcarriers].mean())
+        return 1.0 if self._fixed_gains else mean**-0.5
 
     def _mean(self, values: np.ndarray) -> float:
         """Over the users who are served."""

@@ -64,14 +64,21 @@ def nominal_gains(config: Config, channel: np.ndarray) -> np.ndarray:
     return _NOMINAL_SHARE * zero_forcing_gains(config, channel)
 
 
-def zero_forcing_gains(config: Config, unit: np.ndarray) -> np.ndarray:
-    """The gains at which zero forcing spends all the power, in equal parts on the users present."""
+def zero_forcing_costs(config: Config, unit: np.ndarray) -> np.ndarray:
+    """(active, users): the power that a gain of 1 takes."""
     active = unit[config.active_subcarriers]
-    served = active.any(axis=(0, 2))
     gram = active @ active.conj().transpose(0, 2, 1)
     # The floor keeps a deep fade, or two users in one place, from pulling every gain to zero.
-    costs = np.einsum("nuu->u", np.linalg.inv(gram + 0.01 * config.antennas * np.eye(config.users))).real
-    return np.where(served, np.sqrt(config.antennas / max(served.sum(), 1) * len(active) / costs), 1)
+    return np.einsum("nuu->nu", np.linalg.inv(gram + 0.01 * config.antennas * np.eye(config.users))).real
+
+
+def zero_forcing_gains(config: Config, unit: np.ndarray, costs: np.ndarray | None = None) -> np.ndarray:
+    """The gains at which zero forcing spends all the power, in equal parts on the users present."""
+    costs = zero_forcing_costs(config, unit) if costs is None else costs
+    served = unit[config.active_subcarriers].any(axis=(0, 2))
+    return np.where(
+        served, np.sqrt(config.antennas / max(served.sum(), 1) * len(costs) / costs.sum(axis=0)), 1
+    )
 
 
 def distortion_allowance(config: Config) -> float:

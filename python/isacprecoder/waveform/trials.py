@@ -11,6 +11,8 @@ from ..config import Config
 from . import admm, metrics, ofdm, solvers
 from .precoder import PENALTY_RANGE
 
+_SPECTRUM_SYMBOLS = 384  # with as few as a trial has, the power in one place would be off by 1 dB
+
 
 @dataclass(frozen=True)
 class Trial:
@@ -29,7 +31,6 @@ class AffineTrial:
     distortion: np.ndarray  # (users,): what the fit leaves, over mean |a|²
     leakage_db: float
     unevenness_db: float  # the worst symbol's leakage over the median's
-    spectrum: np.ndarray  # (n, antennas, active): what was sent
 
 
 def _schedule(config: Config, factors: admm.Factors, stiffness: int, iterations: int) -> np.ndarray:
@@ -122,11 +123,19 @@ def affine_trial(
     )
     got = scaled_channel[config.active_subcarriers].astype(np.complex64) @ spectrum.T
     strength, error = metrics.affine_fit(got.T, symbols)
-    return AffineTrial(strength, np.maximum(error / strength, 1e-9), mean_db, worst_db - median_db, spectrum)
+    return AffineTrial(strength, np.maximum(error / strength, 1e-9), mean_db, worst_db - median_db)
+
+
+def many_spectra(config: Config, factors: admm.Factors, penalties: np.ndarray) -> np.ndarray:
+    """(n, antennas, active), as sent. Enough of them to show the power on each antenna and subcarrier."""
+    symbols = _training_symbols(_SPECTRUM_SYMBOLS, config.users, config.active_count)
+    return send_training(config, factors, penalties, symbols - symbols.mean(axis=0))[0]
 
 
 def _training_for(config: Config) -> np.ndarray:
-    return _training_symbols(config.antennas, config.users, config.active_count)
+    """Whole groups of 16, and more of them when a symbol holds few values to average over."""
+    groups = min(8, -(-512 // (config.antennas * config.active_count)))
+    return _training_symbols(16 * groups, config.users, config.active_count)
 
 
 def _mean_power(values: np.ndarray) -> float:
@@ -138,7 +147,5 @@ def _symbol_powers(values: np.ndarray) -> np.ndarray:
 
 
 @functools.lru_cache(maxsize=8)
-def _training_symbols(antennas: int, users: int, active: int) -> np.ndarray:
-    """Whole groups of 16, and more of them when a symbol holds few values to average over."""
-    groups = min(8, -(-512 // (antennas * active)))
-    return ofdm.random_qpsk(np.random.default_rng(0), (16 * groups, users, active))
+def _training_symbols(count: int, users: int, active: int) -> np.ndarray:
+    return ofdm.random_qpsk(np.random.default_rng(0), (count, users, active))
