@@ -1,3 +1,4 @@
+import dataclasses
 from pathlib import Path
 
 import numpy as np
@@ -99,3 +100,21 @@ def test_only_a_precoder_that_version_1_would_misread_says_version_2():
     assert [pmt_codec.decode(frame, 1 << 20)[0]["format_version"] for frame in frames] == [1, 2]
     symbols, arrived = np.ones((2, 2, 40)), messages.decode_update(SMALL, frames[1]).precoder
     assert np.abs(arrived.precode(symbols) - affine.precode(symbols)).max() < 1e-3
+
+
+def test_shading_crosses_the_wire_and_its_sample_opens():
+    config = isac.Config.from_toml(V2 / "config.toml")
+    update = messages.decode_update(config, (V2 / "precoder_shaded.pmt").read_bytes())
+    shading = np.linspace(0.25, 1, 32).reshape(2, 16)
+    assert np.array_equal(update.precoder.shading, shading)
+    again = messages.decode_update(config, messages.encode_update(update))
+    assert np.array_equal(again.precoder.shading, shading)
+    assert (messages.decode_update(config, (V2 / "precoder.pmt").read_bytes()).precoder.shading == 1).all()
+
+
+@pytest.mark.parametrize("shading", [np.ones(16), np.ones((16, 2)), np.full((2, 16), np.nan), 1.5, "1"])
+def test_bad_shading_is_refused(shading):
+    config = isac.Config.from_toml(V2 / "config.toml")
+    precoder = messages.decode_update(config, (V2 / "precoder.pmt").read_bytes()).precoder
+    with pytest.raises(ValueError, match="shading"):
+        dataclasses.replace(precoder, shading=shading)

@@ -44,9 +44,8 @@ def assert_within_limits(sent, papr_db, level=1.0):
 
 def scaled_parts(precoder):
     active = active_indices(precoder.config)
-    return precoder.channel[active] / precoder.gains[:, None], (precoder.reference * precoder.dimming)[
-        :, active
-    ]
+    reference = precoder.reference * precoder.dimming * precoder.shading
+    return precoder.channel[active] / precoder.gains[:, None], reference[:, active]
 
 
 def received(precoder, sent):

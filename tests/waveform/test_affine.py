@@ -7,6 +7,7 @@ import pytest
 from gnuradio import isacprecoder as isac
 from gnuradio.isacprecoder.simulation.rician import RicianTaps, frequency_response
 from gnuradio.isacprecoder.waveform import between, problem, trials
+from gnuradio.isacprecoder.waveform.analyser import peak_density
 from gnuradio.isacprecoder.waveform.tuning import tune
 
 from support import oracles
@@ -179,7 +180,7 @@ def test_power_does_not_pile_up_on_a_few_subcarriers(rng, monkeypatch, config, s
     flat_db = peak_db(precoder)
     if remedy == "taper":
         monkeypatch.setattr(problem, "_DATA_DENSITY", np.inf)
-    assert flat_db < 4 and peak_db(dataclasses.replace(precoder, dimming=1)) > flat_db + 2
+    assert flat_db < 4 and peak_db(dataclasses.replace(precoder, dimming=1, shading=1)) > flat_db + 2
 
 
 @pytest.fixture
@@ -210,6 +211,24 @@ def test_a_slowly_changing_channel_seldom_needs_the_solver(solver_runs):
     assert len(solver_runs) < 20
     assert not np.allclose(first.gains, last.gains, rtol=0.01)
     assert np.array_equal(last.gains, list(following(TABLE_I, 0.002, 200))[-1].gains)
+
+
+def test_the_spectrum_is_flattened_once_a_moved_channel_rests(rng, solver_runs):
+    config = TWO_ANTENNAS.replace(frame_format=2, true_peak=True)
+
+    def peak(precoder):
+        return peak_density(
+            config, oracles.spectra(config, precoder.precode(oracles.qpsk(rng, config, 2000)))
+        ).max()
+
+    def designed(seed, previous):
+        return tune(config, isac.rician_channel(config, seed), None, equaliser="affine", previous=previous)
+
+    precoders = [designed(1000, None)]
+    for _ in range(20):
+        solver_runs.clear()
+        precoders.append(designed(1003, precoders[-1]))
+    assert peak(precoders[1]) > 2 and peak(precoders[-1]) < 1.85 and not solver_runs
 
 
 @pytest.mark.parametrize(("config", "room_db"), [(TABLE_I, 0.2), (TWO_ANTENNAS, 0.5)], ids=["8", "2"])

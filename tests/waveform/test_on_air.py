@@ -78,7 +78,7 @@ def test_without_data_no_line_stands_4_db_over_the_mean(name):
 
 
 @RADIOS
-@pytest.mark.parametrize("seeds", [[600, 1003, 1076], pytest.param(range(601, 641), marks=pytest.mark.long)])
+@pytest.mark.parametrize("seeds", [[600, 1003, 5035], pytest.param(range(601, 641), marks=pytest.mark.long)])
 def test_with_data_no_line_stands_4_db_over_the_mean(name, seeds):
     """The last two of the short run have deep fades."""
     assert max(highest_line_db(radio(name), stream(radio(name), seed)) for seed in seeds) < 4

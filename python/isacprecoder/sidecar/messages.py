@@ -21,7 +21,7 @@ FRAME_NUMBERS = 1 << 16
 MAX_LINK_BYTES = 256
 _METADATA_BYTES = 1 << 16
 _VECTORS, _NUMBERS = ("gains", "penalties", "evm_db"), ("leakage_db", "leakage_goal_db")
-_AFFINE_VECTORS = ("offsets", "weights", "dimming")
+_AFFINE_VECTORS = ("offsets", "weights", "dimming", "shading")
 _TRIM_RANGE = (1e-7, 1.0)
 
 
@@ -88,10 +88,9 @@ class Update:
 
 
 def size_limit(config: Config) -> int:
-    """Bytes in the largest valid message: channel and reference in double precision, and metadata."""
-    return (
-        16 * config.subcarriers * config.antennas * (config.users + 1) + 8 * MAX_ITERATIONS + _METADATA_BYTES
-    )
+    """Bytes in the largest valid message: its arrays in double precision, and metadata."""
+    cells = config.subcarriers * config.antennas
+    return 16 * cells * (config.users + 1) + 8 * cells + 8 * MAX_ITERATIONS + _METADATA_BYTES
 
 
 def encode_estimate(estimate: Estimate) -> bytes:
@@ -146,15 +145,17 @@ def _describe(precoder: Precoder) -> tuple[int, dict[str, Any], np.ndarray]:
         "leakage_db": float(precoder.leakage_db),
         "leakage_goal_db": float(precoder.leakage_goal_db),
     }
+    dimmed, shaded = precoder.dimming.min() < 1, precoder.shading.min() < 1
     plain = (
         not precoder.offsets.any()
         and (precoder.weights == 1).all()
-        and (precoder.dimming == 1).all()
+        and not (dimmed or shaded)
         and precoder.served.any()
     )
     if not plain:
         metadata.update(offsets=precoder.offsets, weights=precoder.weights)
-        metadata["dimming"] = precoder.dimming if (precoder.dimming < 1).any() else None
+        metadata["dimming"] = precoder.dimming if dimmed else None
+        metadata["shading"] = precoder.shading if shaded else None
     return 1 if plain else 2, metadata, precoder.channel.astype(np.complex64)
 
 

@@ -9,6 +9,7 @@ Channels here have unit variance for each user, and gains and noise are in those
 """
 
 import dataclasses
+import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +17,7 @@ import numpy as np
 
 from ..config import Config
 from . import plain_design
-from .affine_search import OFFSET_STEP, Search, Setting, has_guard_band
+from .affine_search import Search, Setting, has_guard_band
 from .metrics import decibels
 from .trials import AffineTrial
 
@@ -33,7 +34,10 @@ _FLAT_CORRECTION = 1.02  # and from one whose spectrum was evened out
 _TOUCHY_DB = 11.0  # where a symbol leaks so much more than most, even a like channel needs its own trial
 _MOST_ROUNDS, _MOST_FLAT_ROUNDS = 4, 2  # of trying shares and correcting them
 _NOISE_CHANGE = 2.0  # the plain design is measured again after this factor in a user's SNR
-_SEARCHES_PER_YARDSTICK = 8  # and after this many new trials
+_YARDSTICK_AGE = 24  # and at this age
+_NEAR = 0.9  # on a channel so like the last, the last setting is worth a trial
+_TRIALS_PER_SEARCH = 6
+_DESIGNS_TO_REST = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,10 +57,15 @@ class Memory:
     channel: np.ndarray  # (active, users, antennas)
     reference: np.ndarray  # (active, 1, antennas)
     yardstick: _Yardstick
-    searches: int  # since the yardstick was measured
+    age: int  # of the yardstick: one for each near channel since, and three for any other
     setting: Setting
     trial: AffineTrial
     backed_off: bool  # the budget was out of reach, and smaller shares came nearer to it
+    still_for: int = 0  # designs since the channel last moved, until its spectrum is flattened
+
+    @property
+    def is_restless(self) -> bool:
+        return self.still_for < _DESIGNS_TO_REST
 
 
 def design(
@@ -75,7 +84,7 @@ def design(
     noise = search.noise
     if gains is None:
         memory = _recall_or_search(search, memory)
-        most = _FLAT_CORRECTION if has_guard_band(config) else _TRUSTED_CORRECTION
+        most = _TRUSTED_CORRECTION if memory.is_restless else _FLAT_CORRECTION
         setting, trial = _corrected(config, noise, memory, most), memory.trial
     else:
         shares = gains / search.ceiling
@@ -93,6 +102,7 @@ def design(
         "offsets": search.offsets(setting),
         "weights": setting.weights,
         "dimming": setting.dimming,
+        "shading": setting.shading,
         "penalties": search.penalties(setting),
         "evm_db": np.where(search.served, decibels(trial.distortion), 0),
         "leakage_db": trial.leakage_db,
@@ -101,48 +111,84 @@ def design(
 
 
 def _recall_or_search(search: Search, memory: Memory | None) -> Memory:
-    """The memory itself while it still holds; else a new one, for which as little as possible is redone."""
+    """The last trial while it still holds; else a new one, for which as little as possible is redone."""
     config, noise = search.config, search.noise
     channel = search.unit[config.active_subcarriers]
     reference = search.reference.T[config.active_subcarriers, None]
-    settings = [value for key, value in config.to_dict().items() if key != "target_angles_deg"]
-    conditions = *settings, search.leakage_goal_db, search.fixed_iterations, *search.served.tolist()
-    if memory and memory.conditions != conditions:
-        memory = None
-    iterations = search.fixed_iterations or (memory.setting if memory else Setting).iterations
+    conditions = _settings(config), search.leakage_goal_db, search.fixed_iterations, *search.served.tolist()
+    inputs = conditions, channel, reference
+    if not memory or memory.conditions != conditions:
+        return _flattened(search, _searched(search, inputs, None, _YARDSTICK_AGE))
+    if np.abs(np.log(noise / memory.yardstick.noise)).max() >= np.log(_NOISE_CHANGE):
+        return _searched(search, inputs, memory, _YARDSTICK_AGE)
 
-    if memory and np.abs(np.log(noise / memory.yardstick.noise)).max() < np.log(_NOISE_CHANGE):
-        # Where many iterations are needed, leakage also depends more on the details.
-        least = 1 - min(max(2.5 / iterations**2, 0.02), 0.1)
-        same_beams = (reference == memory.reference).all() or _alike(reference, memory.reference, least)
-        is_even = memory.trial.unevenness_db < _TOUCHY_DB
-        if same_beams and is_even and _alike(channel, memory.channel, least):
-            return memory
-    else:
-        memory = None
-    if memory and memory.searches < _SEARCHES_PER_YARDSTICK:
-        yardstick, searches, backed_off = memory.yardstick, memory.searches + 1, memory.backed_off
+    likeness = _likeness(channel, memory.channel)
+    if not (reference == memory.reference).all():
+        likeness = min(likeness, _likeness(reference, memory.reference))
+    # Where many iterations are needed, leakage also depends more on the details.
+    is_same = likeness >= 1 - min(max(2.5 / memory.setting.iterations**2, 0.02), 0.1)
+    if is_same and memory.trial.unevenness_db < _TOUCHY_DB:
+        return _rested(search, memory)
+    found = None
+    if likeness >= _NEAR and (memory.age + 1) % _TRIALS_PER_SEARCH:
+        start = _corrected(config, noise, memory, _TRUSTED_CORRECTION)
+        if followed := search.follow(start, memory.trial):
+            found = Memory(*inputs, memory.yardstick, memory.age + 1, *followed, memory.backed_off)
+    found = found or _searched(search, inputs, memory, memory.age + (1 if likeness >= _NEAR else 3))
+    if is_same:  # but touchy
+        return _rested(
+            search, dataclasses.replace(found, still_for=min(memory.still_for, _DESIGNS_TO_REST - 1))
+        )
+    return found
+
+
+@functools.lru_cache(maxsize=8)
+def _settings(config: Config) -> tuple[Any, ...]:
+    return tuple(value for key, value in config.to_dict().items() if key != "target_angles_deg")
+
+
+def _searched(
+    search: Search, inputs: tuple[tuple[Any, ...], np.ndarray, np.ndarray], memory: Memory | None, age: int
+) -> Memory:
+    config, noise = search.config, search.noise
+    if memory and age < _YARDSTICK_AGE:
+        yardstick, backed_off = memory.yardstick, memory.backed_off
         start = _corrected(config, noise, memory, _TRUSTED_CORRECTION)
     else:
-        yardstick, searches, backed_off = _measure_plain(search), 0, False
+        yardstick, age, backed_off = _measure_plain(search), 0, False
+        iterations = search.fixed_iterations or (memory.setting if memory else Setting).iterations
         start = _first_guess(config, noise, _budget(config, noise, yardstick), iterations)
     if memory:  # a search only ever lowers the offset, so each one first tries a step back up
-        start = dataclasses.replace(start, offset_scale=min(memory.setting.offset_scale / OFFSET_STEP, 1))
+        start = search.evened(dataclasses.replace(start, offset_scale=memory.setting.offset_scale).raised())
 
     for _ in range(_MOST_ROUNDS):
         setting, trial = search.run(start, _budget(config, noise, yardstick))
         backed_off |= bool((setting.shares < start.shares).any())
-        found = Memory(conditions, channel, reference, yardstick, searches, setting, trial, backed_off)
+        found = Memory(*inputs, yardstick, age, setting, trial, backed_off)
         start = _corrected(config, noise, found, _TRUSTED_CORRECTION)
         if _step(search, setting, start) < 0.99 * np.log(_TRUSTED_CORRECTION):
             break
+    return found
+
+
+def _rested(search: Search, memory: Memory) -> Memory:
+    """Flattening takes many trials. It is worth them only on a channel that stays, where peaks stay too."""
+    if not (has_guard_band(search.config) and memory.is_restless):
+        return memory
+    memory = dataclasses.replace(memory, still_for=memory.still_for + 1)
+    return memory if memory.is_restless else _flattened(search, memory)
+
+
+def _flattened(search: Search, memory: Memory) -> Memory:
+    config, noise = search.config, search.noise
+    start = _corrected(config, noise, memory, _TRUSTED_CORRECTION)
     for _ in range(_MOST_FLAT_ROUNDS if has_guard_band(config) else 0):
         setting, trial = search.flatten(start)
-        found = dataclasses.replace(found, setting=setting, trial=trial)
-        start = _corrected(config, noise, found, _TRUSTED_CORRECTION)
+        memory = dataclasses.replace(memory, setting=setting, trial=trial, still_for=_DESIGNS_TO_REST)
+        start = _corrected(config, noise, memory, _TRUSTED_CORRECTION)
         if _step(search, setting, start) < 1.5 * np.log(_FLAT_CORRECTION):
             break
-    return found
+    return memory
 
 
 def _step(search: Search, old: Setting, new: Setting) -> float:
@@ -161,11 +207,11 @@ def _clip(values: np.ndarray, low: Any, high: Any) -> np.ndarray:
     return np.minimum(np.maximum(values, low), high)
 
 
-def _alike(new: np.ndarray, old: np.ndarray, least: float) -> bool:
-    """Whether two (active, rows, antennas) correlate so well, whatever the phase of each row."""
+def _likeness(new: np.ndarray, old: np.ndarray) -> float:
+    """The worst row's correlation between two (active, rows, antennas), whatever the phase of each."""
     overlap = np.abs(np.einsum("nul,nul->nu", new, old.conj())).sum(axis=0)
     parts = np.ascontiguousarray(np.concatenate([new, old])).view(float)
-    return bool((2 * overlap >= least * np.einsum("nul,nul->u", parts, parts)).all())
+    return float(((2 * overlap + 1e-30) / (np.einsum("nul,nul->u", parts, parts) + 1e-30)).min())
 
 
 def _measure_plain(search: Search) -> _Yardstick:

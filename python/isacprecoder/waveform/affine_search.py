@@ -14,7 +14,7 @@ from .plain_design import zero_forcing_costs, zero_forcing_gains
 from .problem import pose
 from .trials import AffineTrial, affine_trial, many_spectra
 
-OFFSET_STEP = 0.88
+_OFFSET_STEP = 0.88
 _ITERATION_COUNTS = (1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 14, 16, 20, 24, 32, 48, 64, 96)
 _LEAKAGE_STEP_DB = 3.0  # about what the next count gains
 _CROWDED_MARGIN_DB = 2.5
@@ -24,7 +24,9 @@ _MOST_MOVES = 12
 _LONG_RUN = 12  # iterations from which leakage is met with stiffer penalties, before more of them
 _MOST_STIFFNESS = 2
 # Of an antenna's spectrum, over its mean. Pilots, and an analyser's own noise, add up to 1.4 dB to it.
-_DENSITY_ALLOWED, _DENSITY_AIM = 1.76, 1.68
+_DENSITY_ALLOWED, _DENSITY_AIM = 1.72, 1.55
+_MOVING_DENSITY_AIM = 1.9
+_DISTORTION_FOLLOWED = 1.4  # over the last trial's
 _LEAST_DIMMING = 0.1
 _MOST_DIMMING_STEPS = 16
 _MOST_FLATTENINGS = 3
@@ -43,6 +45,10 @@ class Setting:
     iterations: int = 5
     stiffness: int = 0  # where soft penalties park power out of band, each step doubles them
     offset_scale: float = 1.0  # a smaller offset leaves the solver more room to hide distortion
+    shading: np.ndarray | float = 1.0  # (antennas, subcarriers): of the reference
+
+    def raised(self) -> "Setting":
+        return replace(self, offset_scale=min(self.offset_scale / _OFFSET_STEP, 1))
 
 
 class Search:
@@ -79,8 +85,8 @@ class Search:
         spent = self._makeup(setting) ** 2 * (dimming @ self._costs) / self._costs.sum(axis=0)
         data = min(self._mean(spent * setting.shares**2), 1)
         room = 0.3 * math.sqrt(data) * min(5 / setting.iterations, 1)
-        active = self.reference.take(self.config.active_subcarriers, axis=1)
-        whole, dimmed = (np.linalg.norm(each) / math.sqrt(each.size) for each in (active, active * dimming))
+        references = self.reference, self.reference * setting.shading * setting.dimming
+        whole, dimmed = (_rms(each.take(self.config.active_subcarriers, axis=1)) for each in references)
         size = max(whole, 1) * (dimmed / whole if dimmed else 1)
         return self.served * min(setting.offset_scale * math.sqrt(1 - data) * (1 - room) / size, 1)
 
@@ -97,6 +103,21 @@ class Search:
         setting = self._lower_distortion(self._stop_leakage(setting), budget)
         setting = self._shorten(setting, budget)
         return setting, self._try(setting)
+
+    def follow(self, setting: Setting, last: AffineTrial) -> tuple[Setting, AffineTrial] | None:
+        """Adjusts what suited a like channel, with few trials. None if that is not enough."""
+        if setting.offset_scale < 1 and self._merit_db(setting, setting.raised()) < _WORTHWHILE_DB:
+            setting = setting.raised()
+        trial = self._try(setting := self._stop_leakage(self.evened(setting)))
+        worse = self.served & (trial.distortion > _DISTORTION_FOLLOWED * last.distortion)
+        return None if worse.any() else (setting, trial)
+
+    def evened(self, setting: Setting) -> Setting:
+        """One rough step toward `flatten`. Peaks that move with the channel average out."""
+        if not has_guard_band(self.config):
+            return setting
+        density = np.maximum(peak_density(self.config, self._try(setting).spectrum), 1e-3)
+        return self._dimmed(setting, _MOVING_DENSITY_AIM / density, 1.0)
 
     def flatten(self, setting: Setting) -> tuple[Setting, AffineTrial]:
         """Evens out each antenna's spectrum. That may raise leakage, whose cure changes it again."""
@@ -122,20 +143,28 @@ class Search:
         for _ in range(_MOST_DIMMING_STEPS):
             if density.max() < _DENSITY_ALLOWED:
                 break
-            if boldness > 0.3:
-                dimming = setting.dimming.copy()
-                dimming[self.config.active_subcarriers] *= (_DENSITY_AIM / density) ** boldness
-                dimmed = replace(setting, dimming=np.clip(dimming, _LEAST_DIMMING, 1))
+            if boldness > 0.2:
+                dimmed = self._dimmed(setting, _DENSITY_AIM / density, boldness)
                 if np.sum((found := self._density(dimmed)) ** 12) < np.sum(density**12):  # the highest few
                     setting, density = dimmed, found
                 else:
                     boldness /= 2
             elif setting.offset_scale < 1:  # it has nowhere else to go, so the users must hear more of it
-                setting = replace(setting, offset_scale=min(setting.offset_scale / OFFSET_STEP, 1))
+                setting = setting.raised()
                 density, boldness = self._density(setting), 0.5
             else:
                 break
         return setting
+
+    def _dimmed(self, setting: Setting, wanted: np.ndarray, boldness: float) -> Setting:
+        """`wanted` is a factor for each antenna and subcarrier. The data can have only one for all."""
+        active = self.config.active_subcarriers
+        dimming, shading = setting.dimming.copy(), np.full(self.reference.shape, setting.shading)
+        dimming[active] *= wanted.min(axis=0) ** (0.4 * boldness)
+        shading[:, active] *= np.minimum(wanted, 1.2) ** (0.55 * boldness)
+        return replace(
+            setting, dimming=dimming.clip(_LEAST_DIMMING, 1), shading=shading.clip(_LEAST_DIMMING, 1)
+        )
 
     def _shorten(self, setting: Setting, budget: np.ndarray) -> Setting:
         while self._excess_leakage_db(setting) < -_LEAKAGE_STEP_DB:
@@ -151,7 +180,7 @@ class Search:
         """The ways to lower distortion."""
         moves = [
             self._lengthened(setting, 1),
-            replace(setting, offset_scale=OFFSET_STEP * setting.offset_scale),
+            replace(setting, offset_scale=_OFFSET_STEP * setting.offset_scale),
         ]
         if not self._fixed_gains:
             moves.append(replace(setting, shares=0.9 * setting.shares))
@@ -216,7 +245,12 @@ class Search:
     def _factors(self, setting: Setting) -> Factors:
         scaled = self.unit / self.gains(setting)[:, None]
         return pose(
-            self.config, scaled, self.reference, self.offsets(setting), setting.weights, setting.dimming
+            self.config,
+            scaled,
+            self.reference * setting.shading,
+            self.offsets(setting),
+            setting.weights,
+            setting.dimming,
         ).factors
 
     def _makeup(self, setting: Setting) -> float:
@@ -227,3 +261,7 @@ class Search:
     def _mean(self, values: np.ndarray) -> float:
         """Over the users who are served."""
         return float(values @ self.served) / max(np.count_nonzero(self.served), 1)
+
+
+def _rms(values: np.ndarray) -> float:
+    return math.sqrt(np.vdot(values, values).real / values.size)

@@ -131,7 +131,7 @@ def density(config: Config, streams: ArrayLike, points: int) -> tuple[np.ndarray
 
 
 def peak_density(config: Config, spectra: np.ndarray) -> np.ndarray:
-    """(active,): the highest density around each subcarrier, on any antenna, over the mean.
+    """(antennas, active): the highest density around each subcarrier, over the mean.
 
     It is that of a stream of symbols like `spectra`, (n, antennas, active), each sent with a random phase
     and the default window.
@@ -145,7 +145,7 @@ def peak_density(config: Config, spectra: np.ndarray) -> np.ndarray:
     around = (4 * config.active_bins + np.arange(-2, 3)[:, None]) % (4 * config.fft_size)
     lines = scale * power(fft.fft(pulse, 4 * config.fft_size))[:, around].max(axis=1)
     rest = power(spectra - steady).mean(axis=0) * config.symbol_samples**2 / (taper @ taper) / config.fft_size
-    return (lines + rest).max(axis=0)
+    return lines + rest
 
 
 def _checked_streams(streams: ArrayLike, least: int) -> np.ndarray:

@@ -61,7 +61,7 @@ def certify(
     roots = np.sqrt(precoder.weights)[:, None]
     symbols = roots * precoder.wanted(symbols)
     channel = roots * channel
-    reference = precoder.reference * precoder.dimming
+    reference = precoder.reference * precoder.shading * precoder.dimming
     factors = admm.factorise(config, channel, reference)
     bounds = [np.zeros(len(symbols))]
     for penalty in _PENALTIES:
@@ -88,7 +88,7 @@ def _dual_bound(
 ) -> np.ndarray:
     """The data term is at least its tangent at `samples`. The linear cost left is least at a projection."""
     config, weight = precoder.config, admm.data_weight(precoder.config)
-    reference = (precoder.reference * precoder.dimming)[:, config.active_subcarriers]
+    reference = (precoder.reference * precoder.shading * precoder.dimming)[:, config.active_subcarriers]
     error = metrics.received(config, channel, samples) - symbols
     tangent = -weight * (power(error) + 2 * (error.conj() * symbols).real).sum(axis=(1, 2))
     pull = (1 - config.rho) * reference - weight * np.einsum(

@@ -127,7 +127,8 @@ def objective(
     Args:
         config: The numerology and `rho`.
         scaled_channel: (subcarriers, users, antennas), with each user's row divided by its gain.
-        reference: The radar reference, (antennas, subcarriers). For an affine precoder, times its `dimming`.
+        reference: The radar reference, (antennas, subcarriers). For an affine precoder, times its `dimming`
+            and `shading`.
         symbols: The data, (..., users, active). For an affine precoder, its `wanted(data)`.
         sent: (..., antennas, fft_size).
         weights: An affine precoder's `weights`, (users,).

@@ -38,6 +38,8 @@ class Precoder:
         dimming: (subcarriers,), from 0 to 1. J uses the reference times this, and the gains times its
             root. It is under 1 only where an antenna's spectrum would otherwise peak.
         memory: What an affine design found, for the next one to start from. The solver does not read it.
+        shading: (antennas, subcarriers), from 0 to 1. J's reference is times this too, which lowers a
+            peak on one antenna alone.
     """
 
     config: Config
@@ -52,6 +54,7 @@ class Precoder:
     weights: np.ndarray = dataclasses.field(default_factory=lambda: np.ones(1))
     dimming: np.ndarray = dataclasses.field(default_factory=lambda: np.ones(1))
     memory: Any = dataclasses.field(default=None, repr=False)
+    shading: np.ndarray = dataclasses.field(default_factory=lambda: np.ones(1))
 
     def __post_init__(self) -> None:
         config = self.config
@@ -64,6 +67,7 @@ class Precoder:
             "offsets": _spread("offsets", self.offsets, config.users, 0, 1),
             "weights": _spread("weights", self.weights, config.users, *_WEIGHT_RANGE),
             "dimming": _spread("dimming", self.dimming, config.subcarriers, 0, 1),
+            "shading": _checked_shading(config, self.shading),
         }
         for name, array in arrays.items():
             array.flags.writeable = False
@@ -120,7 +124,8 @@ class Precoder:
     @cached_property
     def _problem(self) -> Problem:
         scaled_channel = self.channel / self.gains[:, None]
-        return pose(self.config, scaled_channel, self.reference, self.offsets, self.weights, self.dimming)
+        shaded = self.reference * self.shading
+        return pose(self.config, scaled_channel, shaded, self.offsets, self.weights, self.dimming)
 
     @property
     def _factors(self) -> admm.Factors:
@@ -153,6 +158,15 @@ def _spread(name: str, value: Any, count: int, low: float, high: float) -> np.nd
     if values.dtype.kind not in "iuf" or not all(low <= item <= high for item in items):
         raise ValueError(f"{name} must be real numbers between {low:g} and {high:g}")
     return np.array(items * (count // len(items)), float)
+
+
+def _checked_shading(config: Config, shading: Any) -> np.ndarray:
+    values, shape = np.asarray(shading), (config.antennas, config.subcarriers)
+    if values.size != 1 and values.shape not in (shape, (shape[0] * shape[1],)):
+        raise ValueError(f"shading has shape {values.shape}, but must be one number or {shape}")
+    if values.dtype.kind not in "iuf" or not (values.min() >= 0 and values.max() <= 1):
+        raise ValueError("shading must be real numbers between 0 and 1")
+    return np.full(shape, values.reshape(shape) if values.size > 1 else values.item(), float)
 
 
 def checked_channel(config: Config, channel: np.ndarray) -> np.ndarray:

@@ -31,6 +31,7 @@ class AffineTrial:
     distortion: np.ndarray  # (users,): what the fit leaves, over mean |a|²
     leakage_db: float
     unevenness_db: float  # the worst symbol's leakage over the median's
+    spectrum: np.ndarray  # (n, antennas, active): what was sent
 
 
 def _schedule(config: Config, factors: admm.Factors, stiffness: int, iterations: int) -> np.ndarray:
@@ -123,7 +124,7 @@ def affine_trial(
     )
     got = scaled_channel[config.active_subcarriers].astype(np.complex64) @ spectrum.T
     strength, error = metrics.affine_fit(got.T, symbols)
-    return AffineTrial(strength, np.maximum(error / strength, 1e-9), mean_db, worst_db - median_db)
+    return AffineTrial(strength, np.maximum(error / strength, 1e-9), mean_db, worst_db - median_db, spectrum)
 
 
 def many_spectra(config: Config, factors: admm.Factors, penalties: np.ndarray) -> np.ndarray:
