@@ -47,6 +47,7 @@ install(DIRECTORY python/isacprecoder/ grc examples DESTINATION "${PACKAGE_DIR}"
 
 if(ENABLE_KERNEL)
   add_subdirectory(lib)
+  add_subdirectory(lib/caller)
 endif()
 
 # The virtual radio's driver. A build without SoapySDR's development files only lacks it.

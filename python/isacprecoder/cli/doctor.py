@@ -40,7 +40,7 @@ _CHECKS = (  # subject, a program that prints what it found, how to mend it
     ),
     (
         "Kernels",
-        "from gnuradio.isacprecoder.native import builds; builds.library(); "
+        "from gnuradio.isacprecoder.native import builds; builds.library(); builds.caller(); "
         "print(*builds.available_builds(), f'(using {builds.choose()})')",
         "install g++ and cmake, then install this module again; until then the much slower NumPy code runs",
     ),

@@ -2,9 +2,11 @@
 
 import ctypes
 import functools
+import importlib
 import logging
 import os
 from pathlib import Path
+from types import ModuleType
 
 from .. import checks
 
@@ -22,8 +24,17 @@ def library_path(build: str) -> Path:
 
 @functools.cache
 def library(build: str = "portable") -> ctypes.CDLL:
-    """Raises OSError if the kernels are not built. Calls into it release the GIL."""
+    """Raises OSError if the kernels are not built."""
     return ctypes.CDLL(str(library_path(build)))
+
+
+@functools.cache
+def caller() -> ModuleType:
+    """What passes a kernel its arguments. Raises OSError if it is not built for this Python."""
+    try:
+        return importlib.import_module("._caller", __package__)
+    except ImportError as error:
+        raise OSError(str(error)) from None
 
 
 @functools.cache
@@ -53,6 +64,7 @@ def thread_count(threads: int = 0) -> int:
 def _loaded_builds() -> tuple[str, ...]:
     builds = _BUILDS[: library().isac_best_build() + 1]
     library(builds[-1])
+    caller()
     return builds
 
 

@@ -1,0 +1,12 @@
+if(PYTHON_EXECUTABLE AND NOT SKBUILD)
+  set(Python_EXECUTABLE "${PYTHON_EXECUTABLE}")
+endif()
+find_package(Python COMPONENTS Interpreter Development.Module)
+if(NOT Python_Development.Module_FOUND)
+  message(FATAL_ERROR "The kernels need Python's headers: install python3-dev, or pass -DENABLE_KERNEL=OFF")
+endif()
+
+Python_add_library(_caller MODULE WITH_SOABI caller.cpp)
+target_compile_features(_caller PRIVATE cxx_std_17)
+target_compile_options(_caller PRIVATE -Wall -Wextra)
+install(TARGETS _caller DESTINATION "${PACKAGE_DIR}/native")
