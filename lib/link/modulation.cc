@@ -7,10 +7,11 @@ namespace isac {
 namespace {
 
 ISAC_JOB(MapJob,
-    int32_t frames, bytes, stride, bits;
+    int32_t bytes, mask_bytes, bits;
     const Scalar* points; // (2 to the power of bits)
-    const uint8_t* data;  // (frames, bytes), a multiple of three bytes
-    Scalar* cells;        // (frames, stride)
+    const uint8_t* data;  // (bytes)
+    const uint8_t* mask;  // (mask_bytes), a multiple of three and no fewer
+    Scalar* cells;
 );
 
 ISAC_JOB(DemapJob,
@@ -37,16 +38,15 @@ int with_bits(int bits, Action action)
 }
 
 template <int Bits>
-void map_frames(const MapJob job)
+void map_bytes(const MapJob job)
 {
-    for (size_t frame = 0; frame < size_t(job.frames); frame++) {
-        Scalar* cell = job.cells + frame * job.stride;
-        for (const uint8_t *from = job.data + frame * job.bytes, *end = from + job.bytes; from < end; from += 3) {
-            const uint32_t word = from[0] << 16 | from[1] << 8 | from[2];
-            ISAC_UNROLL
-            for (int shift = 24 - Bits; shift >= 0; shift -= Bits)
-                std::memcpy(cell++, job.points + (word >> shift & ((1 << Bits) - 1)), sizeof(Scalar));
-        }
+    Scalar* cell = job.cells;
+    for (int at = 0; at < job.mask_bytes; at += 3) {
+        const auto byte = [&](int i) { return uint32_t(job.mask[i] ^ (i < job.bytes ? job.data[i] : 0)); };
+        const uint32_t word = byte(at) << 16 | byte(at + 1) << 8 | byte(at + 2);
+        ISAC_UNROLL
+        for (int shift = 24 - Bits; shift >= 0; shift -= Bits)
+            std::memcpy(cell++, job.points + (word >> shift & ((1 << Bits) - 1)), sizeof(Scalar));
     }
 }
 
@@ -94,7 +94,7 @@ void demap_rows(const DemapJob job)
         job.soft_bits[at] *= job.signs[at];
 }
 
-int map(const MapJob& job) { return with_bits(job.bits, [&](auto bits) { map_frames<bits()>(job); }); }
+int map(const MapJob& job) { return with_bits(job.bits, [&](auto bits) { map_bytes<bits()>(job); }); }
 int demap(const DemapJob& job) { return with_bits(job.bits, [&](auto bits) { demap_rows<bits()>(job); }); }
 
 } // namespace

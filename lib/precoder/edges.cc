@@ -1,5 +1,6 @@
 // The window on symbol edges. EdgeWindow in waveform/output.py is the specification.
 #include "base/kernel.h"
+#include "base/simd.h"
 
 #include <algorithm>
 
@@ -24,11 +25,16 @@ void blend(Scalar* __restrict start, const Scalar* __restrict before, const floa
 
 int blend_edges(const Job& job)
 {
+    constexpr int ahead = 8;
     for (int antenna = 0; antenna < job.antennas && job.symbol_count; antenna++) {
         Scalar* const carry = job.carries + ptrdiff_t(antenna) * job.width;
         const Scalar* before = carry;
         for (int64_t index = 0; index < job.symbol_count; index++) {
             Scalar* symbol = job.streams[antenna] + index * job.stride;
+            if (index + ahead < job.symbol_count) { // another core may have written them
+                prefetch(symbol + ahead * job.stride, (job.width + 7) * sizeof(Scalar));
+                prefetch(symbol + ahead * job.stride + job.prefix, (job.width + 7) * sizeof(Scalar));
+            }
             blend(symbol, before, job.rise, job.width);
             before = symbol + job.prefix;
         }

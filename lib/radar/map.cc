@@ -3,11 +3,15 @@
 #include "base/kernel.h"
 #include "cube.h"
 
+#include <atomic>
+#include <thread>
+#include <vector>
+
 namespace isac {
 namespace {
 
 ISAC_JOB(Map,
-    int32_t antennas, receive_antennas, elements;
+    int32_t antennas, receive_antennas, elements, threads;
     int32_t sides;            // looks to each side of broadside
     const Transform* range;   // with the subcarriers as its bins
     const Transform* doppler; // with every symbol as a bin
@@ -48,13 +52,16 @@ public:
     {
         const ptrdiff_t spectra = ptrdiff_t(job.antennas + job.receive_antennas) * range.active;
         const ptrdiff_t work = std::max(range_work + spectra, job.elements * (column + 1) + 1);
-        return kept_columns() * sizeof(Real) + work * sizeof(Complex);
+        return work * sizeof(Complex);
     }
 
-    void run(Real* kept) const
+    ptrdiff_t kept_columns() const { return range_vectors * job.elements * kept_column; }
+
+    // The first step, for these symbols.
+    void find_ranges(int begin, int end, Real* kept, Complex* work) const
     {
-        Complex* work = reinterpret_cast<Complex*>(kept + kept_columns());
-        for_vectors(symbols, [&](int first, int count) ISAC_INLINE {
+        for_vectors(end - begin, [&](int offset, int count) ISAC_INLINE {
+            const int first = begin + offset;
             gather(first, count, work + range_work);
             const int32_t* pair = job.pairs;
             for (int element = 0; element < job.elements; element++) {
@@ -65,23 +72,26 @@ public:
                 keep(work, to);
             }
         });
-        for (int first = 0; first < range.size; first += lanes) {
-            for (Complex* cells = work; cells < work + job.elements * column; cells += column, kept += kept_column) {
-                for (int symbol = 0; symbol < symbols; symbol++)
-                    put(cells[doppler.positions[symbol]], unpacked(kept[symbol]));
-                inverse_fft(doppler, cells);
-            }
-            for (int velocity = 0; velocity < symbols; velocity++)
-                if (const int count = range.size - first; count >= lanes)
-                    beamform(work + velocity, velocity, first, lanes, work + job.elements * column);
-                else
-                    beamform(work + velocity, velocity, first, count, work + job.elements * column);
+    }
+
+    // The second, for one vector of ranges.
+    void find_velocities(int vector, const Real* kept, Complex* work) const
+    {
+        const int first = vector * lanes;
+        kept += vector * job.elements * kept_column;
+        for (Complex* cells = work; cells < work + job.elements * column; cells += column, kept += kept_column) {
+            for (int symbol = 0; symbol < symbols; symbol++)
+                put(cells[doppler.positions[symbol]], unpacked(kept[symbol]));
+            inverse_fft(doppler, cells);
         }
+        for (int velocity = 0; velocity < symbols; velocity++)
+            if (const int count = range.size - first; count >= lanes)
+                beamform(work + velocity, velocity, first, lanes, work + job.elements * column);
+            else
+                beamform(work + velocity, velocity, first, count, work + job.elements * column);
     }
 
 private:
-    ptrdiff_t kept_columns() const { return range_vectors * job.elements * kept_column; }
-
     ISAC_INLINE void gather(int first, int count, Complex* spectra) const
     {
         Real weights;
@@ -207,8 +217,23 @@ private:
 
 int radar_map(const Map& job)
 {
-    parallel_for(1, 1, Mapper(job).scratch_bytes(),
-                 [&](int, void* scratch) { Mapper(job).run(static_cast<Real*>(scratch)); });
+    constexpr int run = 32; // symbols in a task
+    const int symbols = job.doppler->size, runs = (symbols + run - 1) / run;
+    const Mapper mapper(job);
+    thread_local std::vector<Real> memory;
+    memory.resize(std::max<size_t>(memory.size(), mapper.kept_columns()));
+    std::atomic<int> runs_left{ runs };
+    const auto step = [&, kept = memory.data()](int task, void* scratch) {
+        if (task < runs) {
+            mapper.find_ranges(task * run, std::min(symbols, (task + 1) * run), kept, static_cast<Complex*>(scratch));
+            runs_left--;
+            return;
+        }
+        while (runs_left) // tasks are drawn in order, so those are under way
+            std::this_thread::yield();
+        mapper.find_velocities(task - runs, kept, static_cast<Complex*>(scratch));
+    };
+    parallel_for(runs + vectors_for(job.range->size), job.threads, mapper.scratch_bytes(), step);
     return 0;
 }
 

@@ -9,7 +9,7 @@ namespace isac {
 namespace {
 
 ISAC_JOB(Demodulate,
-    int32_t antennas, symbols;
+    int32_t antennas, symbols, threads;
     int32_t stride; // samples from one symbol's window to the next
     float cubic;
     const Transform* transform;
@@ -46,11 +46,14 @@ ISAC_INLINE inline void demodulate_symbols(const Demodulate job, int antenna, in
 
 int radar_demodulate(const Demodulate& job)
 {
-    parallel_for(job.antennas, 1, job.transform->length * sizeof(Complex), [&](int antenna, void* scratch) {
-        for_vectors(job.symbols, [&](int first, int count) ISAC_INLINE {
-            demodulate_symbols(job, antenna, first, count, static_cast<Complex*>(scratch));
-        });
-    });
+    constexpr int run = 64; // symbols in a task
+    const auto demodulate = [&](int task, void* scratch) {
+        for (int antenna = 0; antenna < job.antennas; antenna++)
+            for_vectors(std::min(run, job.symbols - task * run), [&](int first, int count) ISAC_INLINE {
+                demodulate_symbols(job, antenna, task * run + first, count, static_cast<Complex*>(scratch));
+            });
+    };
+    parallel_for((job.symbols + run - 1) / run, job.threads, job.transform->length * sizeof(Complex), demodulate);
     return 0;
 }
 

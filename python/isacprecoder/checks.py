@@ -37,6 +37,8 @@ def positive(name: str, value: Any) -> float:
 
 def integer(name: str, value: Any, low: float = 0, high: float = math.inf) -> int:
     """A whole number in [low, high]; 8.0 counts as 8."""
+    if type(value) is int and low <= value <= high and value.bit_length() < 64:  # the usual, quickly
+        return value
     if not real(name, value, low, high).is_integer():
         raise ValueError(f"{name} ({value}) must be a whole number")
     return int(value)
@@ -63,7 +65,7 @@ def per_user(name: str, value: Any, users: int, low: float = -math.inf, high: fl
     values = [real(name, each, low, high) for each in as_list(value)]
     if len(values) not in (1, users):
         raise ValueError(f"{name} has {len(values)} values for {users} users")
-    return np.resize(values, users)
+    return np.array(values * (users // len(values)))
 
 
 def choice(name: str, value: Any, options: Iterable[str]) -> str:
@@ -76,7 +78,7 @@ def choice(name: str, value: Any, options: Iterable[str]) -> str:
 def complex_array(name: str, value: Any, **axes: int | None) -> np.ndarray:
     """A finite complex128 copy with the named axes; an axis given as None may have any length."""
     array = shaped(name, value, **axes).astype(np.complex128)
-    if not np.isfinite(array).all():
+    if not math.isfinite(np.vdot(array, array).real) and not np.isfinite(array).all():  # the first is quick
         raise ValueError(f"{name} holds NaN or infinity")
     return array
 
@@ -86,6 +88,8 @@ def shaped(name: str, value: Any, **axes: int | None) -> np.ndarray:
     array = np.asarray(value)
     if array.dtype.kind not in "iufc":
         raise ValueError(f"{name} must hold numbers, not {array.dtype}")
+    if array.shape == tuple(axes.values()):  # the usual, quickly
+        return array
     if array.ndim != len(axes) or any(
         size not in (None, found) for size, found in zip(axes.values(), array.shape, strict=True)
     ):

@@ -43,8 +43,16 @@ def check_fft(build, rng, size):
     np.testing.assert_allclose(again / size, samples, atol=1e-5)
 
 
+def check_copies(build, rng):
+    for count in (0, 1, 127, 129, 1000):
+        sources, targets = list(noise(rng, 3, count + 5)), np.zeros((3, count + 3), np.complex64)
+        native.Copier(build).copy(sources, 5, targets, 2, count)
+        np.testing.assert_array_equal(targets, np.pad(np.array(sources)[:, 5:], ((0, 0), (2, 1))))
+
+
 def drive(build):
     rng = np.random.default_rng(0)
+    check_copies(build, rng)
     check_bytes(build, rng)
     check_turns(build, rng)
     for size in (*range(1, 17), 21, 25, 49, 80, 97, 100, 128, 210):

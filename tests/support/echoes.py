@@ -107,6 +107,7 @@ def reports_of(config, sent, echo, **settings):
     worker, reports = new_worker(config, len(echo), **settings), []
     junction = worker.junction
     piece = junction.piece
+    sent, echo = (np.ascontiguousarray(each, np.complex64) for each in (sent, echo))
     junction.put_sent(sent, min(piece, sent.shape[1]), [])
     for at in range(0, echo.shape[1], piece):
         if more := (ahead := sent[:, at + piece : at + 2 * piece]).shape[1]:

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pmt
 
 from .. import pdus
 from ..config import Config
 from ..link.frame import sounding_symbols
 from ..link.framer import Framer
 from ..offline import synthesis
-from ..running import post
 from ..sidecar.messages import FRAME_NUMBERS, Estimate
 from ..simulation.rician import RicianTaps, complex_noise, frequency_response, rician_channel
 from ..simulation.targets import Reflections, Target, path_amplitude
@@ -58,12 +58,14 @@ class PacketFeed:
     def __init__(self, transmitter: Any) -> None:
         self._transmitter = transmitter
         self._message = pdus.make_pdu({}, np.frombuffer(_PACKET, np.uint8))
+        self._post = transmitter.to_basic_block()._post  # found once, since the feed holds the GIL meanwhile
+        self._ports = [pmt.intern(f"packets{user}") for user in range(transmitter.config.users)]
         self._posted = [0] * transmitter.config.users
 
     def top_up(self) -> None:
         for user, sent in enumerate(self._transmitter.statistics()["packets_sent"]):
             while self._posted[user] < sent + _QUEUED_PACKETS:
-                post(self._transmitter, f"packets{user}", self._message)
+                self._post(self._ports[user], self._message)
                 self._posted[user] += 1
 
 

@@ -18,6 +18,7 @@ class ReportAligner:
         frequencies = config.active_frequencies
         self._frequencies, self._size = frequencies, 4 * config.subcarriers
         self._powers = np.array([frequencies**0, frequencies, frequencies**2], complex)
+        self._backward = -1j * frequencies
         self._radians_per_sample = 2 * np.pi / config.fft_size
         self.restart()
 
@@ -38,7 +39,7 @@ class ReportAligner:
             self._stray_power += 0.25 * (stray**2 - self._stray_power)
         steady = max(self._stray_power, stray**2) < _STEADY_CLOCK_SAMPLES**2
         self._timing = fitted - (1 - learning) * stray if steady else fitted
-        turns = np.exp(-1j * self._timing * self._radians_per_sample * self._frequencies)
+        turns = np.exp(self._timing * self._radians_per_sample * self._backward)
         total = complex(products @ turns)
         self.turns = (turns * (total.conjugate() / abs(total) if total else 1))[:, None]
         return channel * self.turns
@@ -49,9 +50,7 @@ class ReportAligner:
         padded[self._frequencies] = products
         slope = 2 * np.pi * int(np.abs(np.fft.fft(padded)).argmax()) / self._size
         for _ in range(2):  # Newton's steps to the peak of |total|²
-            total, first, second = (
-                self._powers @ (products * np.exp(-1j * slope * self._frequencies))
-            ).tolist()
+            total, first, second = self._powers.dot(products * np.exp(slope * self._backward)).tolist()
             curvature = (second * total.conjugate()).real - abs(first) ** 2
             if curvature > 0:
                 slope += (first * total.conjugate()).imag / curvature

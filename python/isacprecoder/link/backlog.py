@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .. import native
 from ..waveform.ofdm import finite_samples
 
 
@@ -12,14 +13,15 @@ class Backlog:
         self._held = np.zeros(capacity, np.complex64)
         self._origin = self.keep_from = -lead  # the owner moves `keep_from` on, to make room
         self.end = 0
+        self._copier = native.Copier()
 
     def append(self, samples: np.ndarray) -> None:
         if self.end + len(samples) - self._origin > len(self._held):
             kept = self[self.keep_from : self.end]
             self._held[: len(kept)] = kept
             self._origin = self.keep_from
-        at = self.end - self._origin
-        self._held[at : at + len(samples)] = samples if samples.dtype == "c8" else finite_samples(samples)
+        samples = np.ascontiguousarray(samples if samples.dtype == np.complex64 else finite_samples(samples))
+        self._copier.copy((samples,), 0, (self._held,), self.end - self._origin, len(samples))
         self.end += len(samples)
 
     def __getitem__(self, span: slice) -> np.ndarray:

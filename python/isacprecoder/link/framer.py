@@ -67,6 +67,12 @@ def _scaled_pilots(
     return ofdm.add_prefix(precoder.config, sent) * np.array(levels, np.float32)[:, None, None]
 
 
+def _places(layout: Layout, rows: np.ndarray, frames: int) -> tuple[np.ndarray, np.ndarray | None]:
+    """Those rows of so many frames, and the phasor of each."""
+    places = (np.arange(frames)[:, None] * layout.config.frame_symbols + rows).astype(np.int32).ravel()
+    return places, np.tile(layout.rotation[rows], frames) if layout.config.frame_format > 1 else None
+
+
 class Framer:
     """Queues each user's packets and writes frames. `modulation` is one name, or one for each user."""
 
@@ -95,6 +101,7 @@ class Framer:
         self._rows = layout.body_start + np.concatenate([layout.data_rows, layout.header_rows])
         self._cells = np.empty((config.users, 0, len(self._rows), config.active_count), np.complex64)
         pilots = np.stack([layout.pilots(user) for user in users], axis=1)
+        self._places = functools.lru_cache(16)(functools.partial(_places, layout, self._rows))
         self._scaled_head = functools.lru_cache(1)(_scaled_head)
         self._scaled_pilots = functools.lru_cache(1)(functools.partial(_scaled_pilots, layout, pilots))
 
@@ -164,11 +171,10 @@ class Framer:
         if precoder is None or not busy:
             write_the_rest()
         else:
-            rows = np.arange(busy)[:, None] * layout.config.frame_symbols + self._rows
+            rows, turns = self._places(busy)
             cells = [user[:busy].reshape(rows.size, -1) for user in self._cells]
             symbols = [output.reshape(-1, output.shape[-1]) for output in outputs]
-            turns = np.tile(layout.rotation[self._rows], busy) if layout.config.frame_format > 1 else None
-            precode_into(precoder, cells, symbols, levels, threads, rows.ravel(), write_the_rest, turns)
+            precode_into(precoder, cells, symbols, levels, threads, rows, write_the_rest, turns)
         return busy
 
     def _reserve(self, frames: int) -> None:
@@ -178,7 +184,7 @@ class Framer:
 
     def _fill_cells(self, most_frames: int, served: np.ndarray, ages: Sequence[int | None] | None) -> int:
         """All frames at once, since a call into NumPy costs more than a frame's worth of its work."""
-        users = np.flatnonzero(served).tolist()
+        users = [user for user, is_served in enumerate(served.tolist()) if is_served]
         senders = [self._senders[user] for user in users]
         taken: list[list[Load]] = []
         while len(taken) < most_frames and any(sender.wants_frame for sender in senders):

@@ -21,19 +21,20 @@ class Constellation:
         self.half_step = float(np.float32(1 / np.sqrt(np.mean(np.abs(points) ** 2))))
         self.points = (points * self.half_step).astype(np.complex64)
 
-    def modulate(self, data: np.ndarray, cells: np.ndarray, build: str) -> None:
-        """(frames, a multiple of three bytes) to points, at the start of each row of `cells`."""
-        frames, size = data.shape
-        count = 8 * size // self.bits
-        if size % 3 or len(cells) != frames or cells.shape[1] < count:
-            raise ValueError("the bytes must come in threes, and the cells must have room for them")
+    def modulate(self, data: np.ndarray, mask: np.ndarray, cells: np.ndarray, build: str) -> None:
+        """The bytes of `mask`, with `data` XORed onto the first, to points at the start of `cells`."""
+        count = 8 * len(mask) // self.bits
+        if len(mask) % 3 or len(data) > len(mask) or len(cells) < count:
+            raise ValueError("the mask must cover the data, come in threes, and fit the cells")
         if build != "numpy":
-            job = _job("map", build, self)
-            job.run(frames=frames, bytes=size, stride=cells.shape[1], data=data, cells=cells)
+            _job("map", build, self).run(
+                bytes=len(data), mask_bytes=len(mask), data=data, mask=mask, cells=cells
+            )
             return
-        words = data.reshape(frames, -1, 3) @ np.array([1 << 16, 1 << 8, 1])
-        indices = words[..., None] >> np.arange(24 - self.bits, -1, -self.bits) & 2**self.bits - 1
-        cells[:, :count] = self.points[indices.reshape(frames, -1)]
+        masked = mask ^ np.pad(data, (0, len(mask) - len(data)))
+        words = masked.reshape(-1, 3) @ np.array([1 << 16, 1 << 8, 1])
+        indices = words[:, None] >> np.arange(24 - self.bits, -1, -self.bits) & 2**self.bits - 1
+        cells[:count] = self.points[indices.ravel()]
 
     def nearest(self, symbols: np.ndarray) -> np.ndarray:
         axes = np.ascontiguousarray(symbols, np.complex64).view(np.float32)

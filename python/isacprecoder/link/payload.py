@@ -50,9 +50,10 @@ class DataCodec:
     def encode(self, payloads: Sequence[bytes], first_frame: int, frames: np.ndarray) -> None:
         """Into the start of each row of `frames`. Some spare cells after the data are overwritten too."""
         data = np.frombuffer(b"".join(payloads), np.uint8).reshape(len(payloads), -1)
-        scrambled = self._scramblers[(first_frame + np.arange(len(data))) % len(self._scramblers)]
-        scrambled[:, : self._channel_bytes] ^= self._code.encode(data) if self._code else data
-        self.constellation.modulate(scrambled, frames, self._build)
+        coded = self._code.encode(data) if self._code else data
+        for index in range(len(payloads)):
+            scrambler = self._scramblers[(first_frame + index) % len(self._scramblers)]
+            self.constellation.modulate(coded[index], scrambler, frames[index], self._build)
 
     def cells(self, payload: bytes, frame: int, shape: tuple[int, ...]) -> np.ndarray:
         """What one payload is sent as, with the `shape` of the data cells."""

@@ -26,7 +26,7 @@ class Predictor:
         self._recent = np.empty((0, 0), complex)  # newest first
         self._lag_sums: deque[np.ndarray] = deque([np.zeros(_ORDER + 1, complex)], _REMEMBERED + 1)
         self._steps: deque[float] = deque(maxlen=4)
-        self._promised: dict[int, np.ndarray] = {}
+        self._promised: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         self._refit_at = 0
         self._combinations: dict[int, np.ndarray] = {}  # by whole steps ahead, from the present fit
 
@@ -70,7 +70,7 @@ class Predictor:
             if not 1e-4 < np.vdot(after, after).real / np.vdot(last, last).real < 16:  # an unstable fit
                 return last
         if whole:
-            self._promised[self._count - 1 + whole] = np.array([before, last])
+            self._promised[self._count - 1 + whole] = before, last
         return before + (steps - whole) * (after - before) if self._advantage >= 0 else last
 
     def _combination(self, steps: int) -> np.ndarray:
@@ -107,9 +107,16 @@ class Predictor:
         loading = _LOADING * products[0, 0].real * np.eye(order)
         return np.linalg.solve(products[1:, 1:] + loading, products[1:, 0])
 
-    def _judge(self, promised: np.ndarray, channel: np.ndarray) -> None:
-        energies = np.einsum("kn,kn->k", promised, promised.conj()).real * np.vdot(channel, channel).real
-        predicted, held = np.maximum(1 - np.abs(promised @ channel.conj()) ** 2 / energies, 1e-9).tolist()
+    def _judge(self, promised: tuple[np.ndarray, np.ndarray], channel: np.ndarray) -> None:
+        energy = float(np.vdot(channel, channel).real)
+        predicted, held = (
+            max(
+                1
+                - abs(complex(np.vdot(channel, each))) ** 2 / (energy * float(np.vdot(each, each).real) or 1),
+                1e-9,
+            )
+            for each in promised
+        )
         self._advantage += 0.1 * (math.log(held / predicted) - self._advantage)
 
 

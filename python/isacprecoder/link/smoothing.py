@@ -20,11 +20,11 @@ def smooth_over_delay(config: Config, estimate: np.ndarray, error_variance: floa
 
 
 class DelayWindow(NamedTuple):
-    shift: np.ndarray  # (active, 1): moves the window from delay 0 to its place
-    basis: np.ndarray  # (active, dimensions)
+    basis: np.ndarray  # (active, dimensions), orthonormal
+    adjoint: np.ndarray
 
     def project(self, estimate: np.ndarray) -> np.ndarray:
-        return self.shift * (self.basis @ (self.basis.T @ (estimate * self.shift.conj())))
+        return self.basis @ (self.adjoint @ estimate)
 
 
 def delay_window(config: Config, estimate: np.ndarray, error_variance: float) -> DelayWindow | None:
@@ -44,7 +44,8 @@ def delay_window(config: Config, estimate: np.ndarray, error_variance: float) ->
         steps = _STEPS_PER_SAMPLE * width
         centre = np.argmax(running[steps : steps + size] - running[:size]) + (steps + 1) / 2
         shift = np.exp(-2j * np.pi * centre / size * frequencies)[:, None]
-        window = DelayWindow(shift, _basis(config.subcarriers, frequencies.tobytes(), width))
+        basis = shift * _basis(config.subcarriers, frequencies.tobytes(), width)
+        window = DelayWindow(basis, basis.conj().T)
         risk = power(estimate - window.project(estimate)).sum() + cost_per_dimension * window.basis.shape[1]
         if risk < least_risk:
             best, least_risk = window, risk

@@ -1,5 +1,6 @@
 """The modulations and codes that a frame can use, and the SINR that each pair needs."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,8 @@ _NEEDED_DB = {
     "ldpc-5/6": (2.5, 5.6, 12.0, 17.7, 23.2),
 }
 # Each modulation's errors fall as exp(-SINR / this).
-_ERROR_SCALES = np.array([1.0, 2.0, 10.0, 42.0, 170.0])
+_ERROR_SCALES = (1.0, 2.0, 10.0, 42.0, 170.0)
+_SCALES_COLUMN = np.array(_ERROR_SCALES)[:, None]
 
 
 class Mode(NamedTuple):
@@ -58,8 +60,11 @@ def allowed_modes(modulation: str, fec: Any, frame_format: int) -> list[Mode]:
     return [Mode(name, code) for name in (MODULATIONS if automatic else [modulation]) for code in codes]
 
 
-def effective_sinr_db(sinr: np.ndarray) -> np.ndarray:
-    """(active,) power ratios -> (modulations,): the flat SINR at which each would make as many errors."""
-    least = sinr.min()  # taken out first, so that the exponentials cannot all underflow
-    errors = np.exp((least - sinr) / _ERROR_SCALES[:, None]).sum(axis=1) / len(sinr)
-    return 10 * np.log10(np.maximum(least - _ERROR_SCALES * np.log(errors), 1e-9))
+def effective_sinr_db(sinr: np.ndarray) -> tuple[float, ...]:
+    """From (active,) power ratios: the flat SINR at which each modulation would make as many errors."""
+    least = min(sinr.tolist())  # taken out first, so that the exponentials cannot all underflow
+    errors = np.add.reduce(np.exp((least - sinr) / _SCALES_COLUMN), axis=1).tolist()
+    ratios = (
+        least - scale * math.log(each / len(sinr)) for scale, each in zip(_ERROR_SCALES, errors, strict=True)
+    )
+    return tuple(10 * math.log10(max(ratio, 1e-9)) for ratio in ratios)

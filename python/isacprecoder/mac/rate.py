@@ -1,8 +1,7 @@
 """Choosing a user's mode from the SINR that it reports and the frames that it loses."""
 
+import math
 from collections.abc import Mapping
-
-import numpy as np
 
 from .modes import MODULATIONS, Mode
 from .receipts import HISTORY_FRAMES, Receipt
@@ -23,14 +22,13 @@ class RateControl:
 
     def __init__(self, capacities: Mapping[Mode, int], retransmit: bool) -> None:
         self._modes = sorted(capacities, key=lambda mode: mode.needed_sinr_db)
-        self._bytes = np.array([capacities[mode] for mode in self._modes])
-        self._needed_db = np.array([mode.needed_sinr_db for mode in self._modes])
-        self._modulations = np.array([MODULATIONS.index(mode.modulation) for mode in self._modes])
+        self._bytes = [capacities[mode] for mode in self._modes]
+        self._needs = [(MODULATIONS.index(mode.modulation), mode.needed_sinr_db) for mode in self._modes]
         # A lost frame costs a delay with retransmission, and packets without.
         self._loss_cost, self._loss_goal = (0.5, 0.02) if retransmit else (200.0, 0.002)
         self._least_margin_db = 0.0 if retransmit else 0.5
         self._heard_at: int | None = None
-        self._chances = np.zeros(len(self._modes))
+        self._chances: list[float] = []
         self.restart()
 
     @property
@@ -55,17 +53,21 @@ class RateControl:
     def learn(self, receipt: Receipt, now: int) -> None:
         if receipt.frame not in self._unjudged:  # late, repeated, or of another transmitter's frames
             return
-        spare_db = np.array(receipt.sinr_db)[self._modulations] - self._needed_db
         # Only this frame's SINR is known. Those before it may have met a jump that no mode would survive.
+        spare_db = [receipt.sinr_db[modulation] - needed_db for modulation, needed_db in self._needs]
         self._judge(receipt.missed(receipt.frame), spare_db[self._unjudged[receipt.frame]])
         self._unjudged = {frame: choice for frame, choice in self._unjudged.items() if frame > receipt.frame}
-        chances = 0.5 + 0.5 * np.tanh((spare_db - self._margin_db) / (2 * _CLIFF_DB))
-        if self._heard_at is None:
-            self._chances = chances
-        self._chances += _SMOOTHING * (chances - self._chances)
-        self._heard_at = now
-        worth = self._bytes * (self._chances - self._loss_cost * (1 - self._chances))
-        self._choice = int(worth.argmax()) if worth.max() > 0 else 0
+        chances = [0.5 + 0.5 * math.tanh((each - self._margin_db) / (2 * _CLIFF_DB)) for each in spare_db]
+        if self._heard_at is not None:
+            chances = [
+                old + _SMOOTHING * (new - old) for old, new in zip(self._chances, chances, strict=True)
+            ]
+        self._chances, self._heard_at = chances, now
+        worth = [
+            size * (each - self._loss_cost * (1 - each))
+            for size, each in zip(self._bytes, chances, strict=True)
+        ]
+        self._choice = worth.index(most) if (most := max(worth)) > 0 else 0
 
     def _judge(self, missed: bool, spare_db: float) -> None:
         # A frame far short of the margin says nothing new: the SINR fell, or the margin has risen since.

@@ -57,7 +57,5 @@ class Recipient:
         self._frame, self._history = frame, (earlier | whole) & (1 << receipts.HISTORY_FRAMES) - 1
         sinr_db = effective_sinr_db(np.fmin(np.fmax(sinr, 0), 1e9))  # these two also remove NaN
         next_packet = self._reorderer.next_packet % fragments.PACKET_NUMBERS
-        receipt = receipts.Receipt(
-            frame, self._reorderer.session, next_packet, tuple(sinr_db.tolist()), self._history
-        )
+        receipt = receipts.Receipt(frame, self._reorderer.session, next_packet, sinr_db, self._history)
         self._feedback = receipts.encode(receipt)

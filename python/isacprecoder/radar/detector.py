@@ -159,7 +159,7 @@ class Detector:
     ) -> np.ndarray:
         """Whether each symbol holds anything. One with NaN in it is blanked."""
         levels = self._kernels.demodulate(streams, stride, side.gains, out)
-        if not math.isfinite(most := float(levels.max())):
+        if not math.isfinite(most := float(levels[levels.argmax()])):
             if not (finite := np.isfinite(levels)).any():
                 raise ValueError(f"{side.name} holds NaN or infinity in every symbol")
             out[..., ~finite] = levels[~finite] = 0

@@ -81,5 +81,5 @@ class Echo:
         gram = interval.inner(probes, shapes)
         self._model = Model(self.position.step, shapes, probes, gram, np.zeros(len(shapes), complex))
         self._unit_energy = max(len(interval.rest) * float(gram[0, 0].real), 1e-30)
-        self._map_gain = self._unit_energy / float(interval.noise_gain(self.position.step))
+        self._map_gain = self._unit_energy / interval.noise_gain_at(self.position.step)
         return self._model

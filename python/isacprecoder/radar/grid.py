@@ -53,6 +53,7 @@ class Grid:
         self.is_tapered = window != "rectangular"
         self.time_window = _window(window, symbols)
         self.band_window = _window(window, self.range_cells)[self.band_index]
+        self.flat_band = np.ones_like(self.band_window)
 
         # With whole spacings, steps a full turn apart cannot be told apart.
         self.steps_wrap = abs(spacings - round(spacings)) < 1e-6
@@ -67,6 +68,7 @@ class Grid:
                 f"{2 * sides} directions to search, and the limit is {_MOST_LOOKS}"
             )
         self.looks = between * np.arange(-sides, sides + 1)
+        self.look_lags = toward(self.looks, np.arange(config.antennas))
 
     def apart(self, one: Position, other: Position) -> Position:
         """In cells of direction, velocity and range."""

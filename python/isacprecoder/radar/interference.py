@@ -31,14 +31,14 @@ class Interference:
         self.tones: list[float] = []  # in subcarrier spacings
         self._interval, self._response = interval, response
         self._time_trust = interval.heard
-        self._band_trust = np.ones_like(interval.grid.band_window)
+        self._band_trust = interval.grid.flat_band
 
     def find(self, view: np.ndarray) -> bool:
         """Whether there is a new tone, or the interval's weights have changed."""
         interval = self._interval
         by_subcarrier, by_symbol = self._spread(view)
-        even = by_subcarrier.max() <= _LOUD_TONE * by_subcarrier.min()
-        if even and by_symbol.max() <= _LOUD * by_symbol.min() and self._time_trust is interval.heard:
+        even = _is_even(by_subcarrier, _LOUD_TONE) and _is_even(by_symbol, _LOUD)
+        if even and self._time_trust is interval.heard:
             return False
         if by_subcarrier.max() > _LOUD_TONE * _floor(by_subcarrier):
             slow = view[:, by_subcarrier.argmax()] * interval.weights[0]
@@ -104,6 +104,12 @@ def _tone_energies(config: Config) -> np.ndarray:
     active[_POINTS_PER_SUBCARRIER * config.active_bins] = 1
     tails = power(fft.fft(np.ones(size), points))
     return (fft.irfft(fft.rfft(active) * fft.rfft(tails), points) + 1e-6 * size**2) / config.active_count
+
+
+def _is_even(energies: np.ndarray, ratio: float) -> bool:
+    return bool(
+        energies[energies.argmax()] <= ratio * energies[energies.argmin()]
+    )  # quicker than max and min
 
 
 def _floor(energies: np.ndarray) -> float:

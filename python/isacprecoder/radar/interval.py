@@ -1,5 +1,6 @@
 """One radar interval: what was sent, what is left of its echo, and the weights that maps and fits share."""
 
+import cmath
 import functools
 
 import numpy as np
@@ -31,7 +32,6 @@ class Interval:
     ) -> None:
         self.grid, self.kernels, self.rest, self.heard = grid, kernels, echo, heard
         self.sent = basis[: grid.config.antennas]
-        self._lags = 1j * np.arange(len(self.sent))
         self._weigh(grid.time_window * heard, grid.band_window)
         self.energy = float(grid.band_window @ kernels.spread(echo, *self.weights)[0])
         self.clutter = None if background is None else Clutter(background, kernels, basis, echo, self.weights)
@@ -60,6 +60,17 @@ class Interval:
         """The power that unit noise on one receive antenna puts into each direction's map."""
         return self._pattern(self._noise_by_lag, steps)
 
+    def noise_gain_at(self, step: float) -> float:
+        """`noise_gain` of one direction, in a tenth of the time."""
+        turn, total = cmath.exp(1j * step), 0j
+        for term in reversed(self._noise_by_lag.tolist()):
+            total = total * turn + term
+        return total.real
+
+    def look_scales(self) -> np.ndarray:
+        """One over the `noise_gain` of each of the grid's looks."""
+        return (1 / self.grid.look_lags.dot(self._noise_by_lag).real).astype(np.float32)
+
     def _weigh(self, time_weights: np.ndarray, band_weights: np.ndarray) -> None:
         self.weights = time_weights, band_weights
         covariance = self.kernels.inner(self.sent, self.sent, time_weights**2, band_weights**2)
@@ -70,7 +81,7 @@ class Interval:
         return _lag_sums(len(covariance)) @ covariance.ravel()
 
     def _pattern(self, by_lag: np.ndarray, steps: ArrayLike) -> np.ndarray:
-        return np.exp(np.multiply.outer(steps, self._lags)).dot(by_lag).real
+        return toward(steps, np.arange(len(by_lag))).dot(by_lag).real
 
 
 @functools.lru_cache(maxsize=4)

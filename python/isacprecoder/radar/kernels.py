@@ -8,6 +8,8 @@ from .. import native
 from .grid import Grid, Position, toward
 from .twins import PLAIN_SHAPES, Model, Twins
 
+_SHARED_CELLS = 200_000
+
 
 def kernels_for(grid: Grid, solver: str = "auto") -> Twins:
     build = native.choose(solver)
@@ -20,6 +22,9 @@ class Kernels(Twins):
         config = grid.config
         self._plane = config.active_count, grid.symbols
         self._echo_shape = grid.receive_antennas, *self._plane
+        # Waking another thread costs more than it saves on a small array.
+        large = config.antennas * grid.receive_antennas * config.active_count * grid.symbols >= _SHARED_CELLS
+        threads = native.thread_count() if large else 1
         sizes = {"subcarriers": config.active_count, "symbols": grid.symbols}
         by_symbol = {
             "symbols": grid.symbols,
@@ -28,7 +33,7 @@ class Kernels(Twins):
         self._mix, self._inner, self._spread = (
             native.Job(f"radar_{name}", build, **sizes) for name in ("mix", "inner", "spread")
         )
-        self._demodulate = native.Job("radar_demodulate", build, **by_symbol)
+        self._demodulate = native.Job("radar_demodulate", build, threads=threads, **by_symbol)
         self._shapes = native.Job(
             "radar_shapes", build, radians=grid.radians, symbol_samples=config.symbol_samples, **by_symbol
         )
@@ -49,6 +54,7 @@ class Kernels(Twins):
             receive_antennas=grid.receive_antennas,
             elements=len(grid.places),
             sides=sides,
+            threads=threads,
             range=native.fft_plan(grid.ranges, grid.band_index),
             doppler=native.fft_plan(grid.symbols),
             pairs=np.array(pairs, np.int32),

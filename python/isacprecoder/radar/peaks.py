@@ -38,7 +38,7 @@ class PowerMap:
     def __init__(self, interval: Interval, cfar: Cfar) -> None:
         self._interval, self._cfar = interval, cfar
         self.view = interval.moving_part(interval.rest)
-        scales = (1 / interval.noise_gain(interval.grid.looks)).astype(np.float32)
+        scales = interval.look_scales()
         self._powers, self._peaks = interval.kernels.map(interval.sent, self.view, *interval.weights, scales)
         sample = self._powers.take(_scattered_cells(self._powers.size))
         sample.partition(len(sample) // 2)

@@ -6,6 +6,8 @@ from fractions import Fraction
 
 import numpy as np
 
+from .. import native
+
 _MOST_BYTES = 64 << 20
 _LEAST_SAMPLES = 1 << 17
 
@@ -31,11 +33,12 @@ class Tape:
         self.jumps: deque[Jump] = deque(maxlen=4096)
         self._window = window
         self._ring = np.empty((streams, self.size + window), np.complex64)
+        self._rows, self._copier = list(self._ring), native.Copier()
         self._lent = False
 
     def append(self, streams: Sequence[np.ndarray] | np.ndarray) -> None:
         self.make_room(count := len(streams[0]))
-        self.write(streams, count)
+        self.write([np.ascontiguousarray(stream, np.complex64) for stream in streams], count)
         self.end += count
 
     def make_room(self, count: int) -> None:
@@ -50,14 +53,13 @@ class Tape:
     def write(self, streams: Sequence[np.ndarray] | np.ndarray, count: int, start: int | None = None) -> None:
         """After `make_room`. The samples count once `end` is moved past them."""
         for place, part in self._spans(self.end if start is None else start, count):
-            for row, stream in zip(self._ring, streams, strict=True):
-                row[place] = stream[part]
+            self._copier.copy(streams, part.start, self._rows, place.start, part.stop - part.start)
 
     def lend(self, start: int) -> np.ndarray:
         """(streams, window), which stays valid until `needed` moves on."""
         at = start % self.size
         if (over := at + self._window - self.size) > 0:
-            self._ring[:, self.size : self.size + over] = self._ring[:, :over]
+            self._copier.copy(self._rows, 0, self._rows, self.size, over)
         self.needed, self._lent = start, True
         return self._ring[:, at : at + self._window]
 
@@ -79,7 +81,7 @@ class Tape:
     def _move(self, size: int) -> None:
         pieces, start = self.pieces(), self.begin
         self._ring = np.empty((len(self._ring), size + self._window), np.complex64)
-        self.size, self._lent = size, False
+        self._rows, self.size, self._lent = list(self._ring), size, False
         for piece in pieces:
             self.write(piece, piece.shape[1], start)
             start += piece.shape[1]

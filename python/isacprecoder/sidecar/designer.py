@@ -98,8 +98,8 @@ class Designer:
         config, last = self.scene.config, None
         if self._last is not None:
             last, last_noise = self._last
-            pairs = ((channel, last.channel), (noise, last_noise), (reference, last.reference))
-            if all(np.array_equal(*pair) for pair in pairs) and config == last.config:
+            pairs = ((noise, last_noise), (channel, last.channel), (reference, last.reference))
+            if not any(np.count_nonzero(new != old) for new, old in pairs) and config == last.config:
                 return last
         if not channel.any():
             return _radar_only(config, channel, reference)

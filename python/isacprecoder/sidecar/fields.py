@@ -32,7 +32,7 @@ def complex_values(name: str, vector: Any, shape: tuple[int, ...]) -> np.ndarray
     else:
         with np.errstate(over="ignore", invalid="ignore"):
             values = vector.astype(np.complex64 if is_complex else np.float32)
-    if not np.isfinite(values).all():
+    if np.count_nonzero(np.isfinite(values)) < values.size:
         raise Refusal("non-finite", f"the {name} holds NaN or infinity")
     return values.view(np.complex64).reshape(shape)
 

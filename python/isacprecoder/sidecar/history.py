@@ -98,12 +98,12 @@ class History:
         """(active, antennas), and the variance of its error."""
         rows = estimate.channel[:, self._user] if estimate.user is None else estimate.channel
         error_variance = estimate.noise_variance / sounding_symbols(self._config)
-        return rows[self._config.active_subcarriers].astype(complex), error_variance
+        return rows.take(self._config.active_subcarriers, axis=0).astype(complex), error_variance
 
     def _steps_to(self, estimate: Estimate, trims: np.ndarray | None) -> int:
         """From the newest report, in even steps; 0 if this one does not continue it."""
         before, gap = self.newest, 0
-        if before and before.session == estimate.session and np.array_equal(trims, self._trims):  # type: ignore[arg-type]
+        if before and before.session == estimate.session and _are_same(trims, self._trims):
             gap = 0 if before.sequence is None else max(0, (estimate.sequence or 0) - before.sequence)
         self._gaps.append(gap)
         steps, rest = divmod(gap, self._stride)
@@ -138,3 +138,7 @@ class History:
         self._window = delay_window(self._config, rows, error_variance)
         self._window_uses = _REPORTS_PER_WINDOW
         return rows if self._window is None else self._window.project(rows)
+
+
+def _are_same(one: np.ndarray | None, other: np.ndarray | None) -> bool:
+    return one is other if one is None or other is None else one.tolist() == other.tolist()

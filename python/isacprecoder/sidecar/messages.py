@@ -117,9 +117,7 @@ def encode_scene(scene: Scene) -> bytes:
 
 def encode_update(update: Update) -> bytes:
     version, described, channel = _describe(update.precoder)
-    metadata = {
-        "sequence": update.sequence,
-        **described,
+    metadata: dict[str, Any] = {
         "estimate_digests": np.array(update.estimate_digests, float),  # pmt.to_python has no int64 vectors
         "session": update.session,
         "scene_serial": update.scene_serial,
@@ -130,12 +128,13 @@ def encode_update(update: Update) -> bytes:
         metadata["sounded_frames"] = np.array(update.sounded_frames, float)
     if any(update.links):
         metadata["links"] = [np.frombuffer(link, np.uint8) for link in update.links]
-    return _close(version, metadata, channel)
+    first = _entries({"format_version": version, "sequence": update.sequence})
+    return pmt_codec.join(first + described + _entries(metadata), channel)
 
 
 @lru_cache(maxsize=1)  # on a slow channel, most updates hold the last precoder again
-def _describe(precoder: Precoder) -> tuple[int, dict[str, Any], np.ndarray]:
-    """The oldest version that can hold it, its metadata, and its channel."""
+def _describe(precoder: Precoder) -> tuple[int, bytes, bytes]:
+    """The oldest version that can hold it; and its metadata and its channel, encoded."""
     metadata = {
         "fingerprint": precoder.config.fingerprint,
         "reference": fields.interleaved(precoder.reference),
@@ -156,7 +155,7 @@ def _describe(precoder: Precoder) -> tuple[int, dict[str, Any], np.ndarray]:
         metadata.update(offsets=precoder.offsets, weights=precoder.weights)
         metadata["dimming"] = precoder.dimming if dimmed else None
         metadata["shading"] = precoder.shading if shaded else None
-    return 1 if plain else 2, metadata, precoder.channel.astype(np.complex64)
+    return 1 if plain else 2, _entries(metadata), pmt_codec.encode_value(fields.interleaved(precoder.channel))
 
 
 def decode_request(config: Config, frame: bytes) -> Estimate | Scene:
@@ -215,8 +214,12 @@ def _precoder(config: Config, metadata: dict[str, Any], data: np.ndarray) -> Pre
 
 
 def _close(version: int, metadata: dict[str, Any], data: np.ndarray) -> bytes:
-    present = {key: value for key, value in metadata.items() if value is not None}
-    return pmt_codec.encode({"format_version": version, **present}, fields.interleaved(data))
+    entries = _entries({"format_version": version, **metadata})
+    return pmt_codec.join(entries, pmt_codec.encode_value(fields.interleaved(data)))
+
+
+def _entries(metadata: dict[str, Any]) -> bytes:
+    return pmt_codec.encode_entries({key: value for key, value in metadata.items() if value is not None})
 
 
 def _open(config: Config, frame: bytes) -> pmt_codec.Pdu:
@@ -236,7 +239,7 @@ def _estimate(config: Config, metadata: dict[str, Any], data: np.ndarray) -> Est
             raise Refusal("unknown-user", f"user {user} is not one of 0 to {config.users - 1}")
         shape = (config.subcarriers, config.antennas)
     channel = fields.complex_values("channel", data, shape)
-    if not channel[config.active_subcarriers].any():
+    if not np.count_nonzero(channel.take(config.active_subcarriers, axis=0)):
         raise Refusal("all-zero", "the channel is all zero")
     return Estimate(
         channel,

@@ -31,7 +31,17 @@ Pdu = tuple[dict[str, Any], np.ndarray]
 
 
 def encode(metadata: dict[str, Any], data: np.ndarray) -> bytes:
-    return bytes([_PAIR]) + encode_value(metadata) + encode_value(data)
+    return join(encode_entries(metadata), encode_value(data))
+
+
+def join(entries: bytes, data: bytes) -> bytes:
+    """A PDU, from parts that are encoded already."""
+    return b"%c%b%c%b" % (_PAIR, entries, _NIL, data)
+
+
+def encode_entries(entries: dict[str, Any]) -> bytes:
+    """Part of a dict."""
+    return b"".join([_entry_head(key) + encode_value(item) for key, item in entries.items()])
 
 
 def encode_value(value: Any) -> bytes:
@@ -41,9 +51,7 @@ def encode_value(value: Any) -> bytes:
     if type(value) is int and abs(value) < 2**31:  # the usual, quickly
         return struct.pack(">Bi", _INT32, value)
     if isinstance(value, dict):
-        return b"".join([_entry_head(key) + encode_value(item) for key, item in value.items()]) + bytes(
-            [_NIL]
-        )
+        return b"%b%c" % (encode_entries(value), _NIL)
     if isinstance(value, list):
         return struct.pack(">BI", _VECTOR, len(value)) + b"".join(map(encode_value, value))
     if isinstance(value, np.ndarray):

@@ -68,7 +68,6 @@ def _run(designer: Designer, pull: zmq.Socket, pub: zmq.Socket, events: zmq.Sock
             limit = sockets.disconnect_limit(designer.scene.config)
             text = f"a sender is gone: it closed, had no valid key, or sent over {limit} bytes"
             faults.note("disconnected", text, logging.INFO)
-        sockets.release_closed_connections(pub)
         _drain(designer, pull, faults)
         started = time.monotonic()
         try:
@@ -81,6 +80,7 @@ def _run(designer: Designer, pull: zmq.Socket, pub: zmq.Socket, events: zmq.Sock
         if latest and (update or started - published_at >= REPEAT_EVERY_S):
             pub.send(latest)
             published_at = time.monotonic()
+        sockets.release_closed_connections(pub)
         if update and published_at - logged_at[0] >= 1:
             logged_at.append(published_at)
             _log_update(update, published_at - started)

@@ -12,6 +12,8 @@ from .messages import size_limit
 DEFAULT_CSI = "tcp://127.0.0.1:5761"
 DEFAULT_PRECODERS = "tcp://127.0.0.1:5762"
 _QUEUE_MESSAGES = 128
+# As plain numbers, since arithmetic on an enum is slow.
+_EVENTS, _HAS_MORE, _READABLE, _WRITABLE = map(int, (zmq.EVENTS, zmq.RCVMORE, zmq.POLLIN, zmq.POLLOUT))
 
 
 def disconnect_limit(config: Config) -> int:
@@ -54,13 +56,15 @@ def open_socket(
 
 def receive(socket: zmq.Socket) -> bytes | None:
     """The next message, or None if none waits."""
-    try:
-        frames = socket.recv_multipart(zmq.NOBLOCK)
-    except zmq.Again:
+    if not int(socket.getsockopt(_EVENTS)) & _READABLE:  # quicker than an exception
         return None
-    if len(frames) != 1:
-        raise Refusal("malformed", f"a message is one frame, not {len(frames)}")
-    return frames[0]
+    frame, parts = socket.recv(), 1
+    while socket.getsockopt(_HAS_MORE):
+        parts += 1
+        socket.recv()
+    if parts > 1:
+        raise Refusal("malformed", f"a message is one frame, not {parts}")
+    return frame
 
 
 def release_closed_connections(socket: zmq.Socket) -> None:
@@ -70,7 +74,7 @@ def release_closed_connections(socket: zmq.Socket) -> None:
 
 def has_peer(push: zmq.Socket) -> bool:
     """For an IMMEDIATE socket: whether a peer has accepted it, and has room for a message."""
-    return bool(int(push.get(zmq.EVENTS)) & zmq.POLLOUT)
+    return bool(int(push.getsockopt(_EVENTS)) & _WRITABLE)
 
 
 def _refuse_live_ipc(endpoint: str) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .. import checks
+from .. import checks, native
 from ..config import Config
 
 _MOST_SAMPLES = 1 << 19
@@ -23,7 +23,8 @@ class Holding:
             wanted = max(2 * frame, min(int(0.02 * rate), _MOST_SAMPLES)) + _PAGE_SAMPLES
         else:
             wanted = min(int(0.005 * rate), max(_MOST_SAMPLES, 2 * frame + _PAGE_SAMPLES))
-        self._frame: np.ndarray | None = None
+        self._frame: list[np.ndarray] | None = None
+        self._copier = native.Copier()
         self._left = 0  # of `_frame`
         if wanted >= 2 * frame + _PAGE_SAMPLES or frame <= _LEAST_PIECE_SAMPLES:
             self.step_samples = frame
@@ -33,7 +34,7 @@ class Holding:
             piece = (wanted - frame) // _PAGE_SAMPLES * _PAGE_SAMPLES
             self.step_samples = max(piece if piece > 0 else frame // 4, _LEAST_PIECE_SAMPLES)
             self.buffer_samples = 2 * self.step_samples
-            self._frame = np.empty((config.antennas, frame), np.complex64)
+            self._frame = list(np.empty((config.antennas, frame), np.complex64))
 
     def restart(self) -> None:
         self._left = 0
@@ -43,11 +44,10 @@ class Holding:
         if self._frame is None:
             return write(outputs)
         if not self._left:
-            if (status := write(list(self._frame))) <= 0:
+            if (status := write(self._frame)) <= 0:
                 return status
             self._left = status
-        piece = self._frame[:, -self._left :][:, : len(outputs[0])]
-        for output, samples in zip(outputs, piece, strict=True):
-            output[: len(samples)] = samples
-        self._left -= piece.shape[1]
-        return piece.shape[1]
+        count = min(self._left, len(outputs[0]))
+        self._copier.copy(self._frame, len(self._frame[0]) - self._left, outputs, 0, count)
+        self._left -= count
+        return count

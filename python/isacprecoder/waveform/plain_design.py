@@ -69,7 +69,11 @@ def zero_forcing_costs(config: Config, unit: np.ndarray) -> np.ndarray:
     active = unit[config.active_subcarriers]
     gram = active @ active.conj().transpose(0, 2, 1)
     # The floor keeps a deep fade, or two users in one place, from pulling every gain to zero.
-    return np.einsum("nuu->nu", np.linalg.inv(gram + 0.01 * config.antennas * np.eye(config.users))).real
+    floor = 0.01 * config.antennas
+    if config.users > 2:
+        return np.einsum("nuu->nu", np.linalg.inv(gram + floor * np.eye(config.users))).real
+    own = gram.diagonal(axis1=1, axis2=2).real + floor  # LAPACK would take far longer on so small a matrix
+    return 1 / own if config.users == 1 else 1 / (own - np.abs(gram[:, 0, 1:]) ** 2 / own[:, ::-1])
 
 
 def zero_forcing_gains(config: Config, unit: np.ndarray, costs: np.ndarray | None = None) -> np.ndarray:

@@ -1,6 +1,8 @@
 """A precoder: all that the per-symbol solver needs for one channel."""
 
 import dataclasses
+import math
+import sys
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
@@ -73,10 +75,12 @@ class Precoder:
             array.flags.writeable = False
             object.__setattr__(self, name, array)
         checks.integer("iterations", self.iterations, 1, MAX_ITERATIONS)
-        checks.real("the least penalty", self.penalties.min(), *PENALTY_RANGE)
-        checks.real("the greatest penalty", self.penalties.max(), *PENALTY_RANGE)
+        checks.real("the least penalty", float(self.penalties.min()), *PENALTY_RANGE)
+        checks.real("the greatest penalty", float(self.penalties.max()), *PENALTY_RANGE)
         checks.real("leakage_db", self.leakage_db)
         checks.real("leakage_goal_db", self.leakage_goal_db)
+        if _norm(self.channel) / _MAX_SCALED_MAGNITUDE < min(self.gains.tolist()):
+            return
         if (np.abs(self.channel).max(axis=0).max(axis=1) / _MAX_SCALED_MAGNITUDE > self.gains).any():
             raise ValueError("gains must be at least a millionth of the channel's largest entry")
 
@@ -155,18 +159,27 @@ def _spread(name: str, value: Any, count: int, low: float, high: float) -> np.nd
     items = values.ravel().tolist()  # so few are quicker to check in Python
     if len(items) not in (1, count):
         raise ValueError(f"{name} has {len(items)} values, but needs 1 or {count}")
-    if values.dtype.kind not in "iuf" or not all(low <= item <= high for item in items):
+    if values.dtype.kind not in "iuf" or not (
+        low <= min(items) <= max(items) <= high and sum(items) < math.inf
+    ):
         raise ValueError(f"{name} must be real numbers between {low:g} and {high:g}")
     return np.array(items * (count // len(items)), float)
+
+
+def _norm(values: np.ndarray) -> float:
+    """No entry is larger, and this is much the quicker to find."""
+    return math.sqrt(np.vdot(values, values).real + sys.float_info.min)
 
 
 def _checked_shading(config: Config, shading: Any) -> np.ndarray:
     values, shape = np.asarray(shading), (config.antennas, config.subcarriers)
     if values.size != 1 and values.shape not in (shape, (shape[0] * shape[1],)):
         raise ValueError(f"shading has shape {values.shape}, but must be one number or {shape}")
+    if values.size == 1:
+        return np.full(shape, _spread("shading", values, 1, 0, 1)[0])
     if values.dtype.kind not in "iuf" or not (values.min() >= 0 and values.max() <= 1):
         raise ValueError("shading must be real numbers between 0 and 1")
-    return np.full(shape, values.reshape(shape) if values.size > 1 else values.item(), float)
+    return values.reshape(shape).astype(float)
 
 
 def checked_channel(config: Config, channel: np.ndarray) -> np.ndarray:
@@ -177,11 +190,12 @@ def checked_channel(config: Config, channel: np.ndarray) -> np.ndarray:
 def checked_reference(config: Config, reference: np.ndarray) -> np.ndarray:
     sizes = {"antennas": config.antennas, "subcarriers": config.subcarriers}
     reference = checks.complex_array("reference", reference, **sizes)
-    checks.real("the reference's largest magnitude", np.abs(reference).max(), 0, _MAX_SCALED_MAGNITUDE)
+    if not _norm(reference) < _MAX_SCALED_MAGNITUDE:
+        checks.real("the reference's largest magnitude", np.abs(reference).max(), 0, _MAX_SCALED_MAGNITUDE)
     return reference
 
 
 def checked_gains(config: Config, gains: object) -> np.ndarray:
     values = checks.per_user("gains", gains, config.users)
-    checks.positive("gains", values.min())
+    checks.positive("gains", min(values.tolist()))
     return values

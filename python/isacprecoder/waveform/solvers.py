@@ -61,14 +61,9 @@ def solve_into(
         meanwhile()
     if count == 0:
         return
-    rows = None if output_rows is None else _checked_rows(output_rows, count)
+    rows, reach = (None, count) if output_rows is None else _checked_rows(output_rows, count)
     _check_rows(inputs, config.users, count, (config.active_count,))
-    _check_rows(
-        outputs,
-        config.antennas,
-        count if rows is None else rows.max() + 1,
-        (config.fft_size, config.symbol_samples),
-    )
+    _check_rows(outputs, config.antennas, reach, (config.fft_size, config.symbol_samples))
     if phasors is not None:
         phasors = np.ascontiguousarray(checks.shaped("phasors", phasors, symbols=count), np.complex64)
     if solver != "numpy":
@@ -90,10 +85,11 @@ def solve_into(
             output[rows[part], :prefix] = samples[:, config.fft_size - prefix :]
 
 
-def _checked_rows(output_rows: np.ndarray, count: int) -> np.ndarray:
-    if output_rows.shape != (count,) or output_rows.min() < 0:
+def _checked_rows(output_rows: np.ndarray, count: int) -> tuple[np.ndarray, int]:
+    """With how many rows an output must have."""
+    if output_rows.shape != (count,) or output_rows[output_rows.argmin()] < 0:
         raise ValueError(f"the solver needs {count} output rows, none negative")
-    return np.ascontiguousarray(output_rows, np.int32)
+    return np.ascontiguousarray(output_rows, np.int32), int(output_rows[output_rows.argmax()]) + 1
 
 
 def _check_rows(arrays: Sequence[np.ndarray], count: int, rows: int, widths: tuple[int, ...]) -> None:

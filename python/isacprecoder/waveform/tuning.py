@@ -85,7 +85,7 @@ def tune(
     )
 
     # Tuning sees each user's channel at unit variance, so path loss changes only that user's gain.
-    scales = _user_scales(channel[config.active_subcarriers])
+    scales = _user_scales(channel.take(config.active_subcarriers, axis=0))
     unit = (channel / scales[:, None]).astype(np.complex64).astype(complex)
     with np.errstate(over="ignore"):
         noise = np.minimum(noise / scales / scales, 1e12)
@@ -120,6 +120,11 @@ def _default_leakage_goal_db(config: Config, equaliser: str) -> float:
 
 def _user_scales(channel: np.ndarray) -> np.ndarray:
     """Each user's RMS channel, computed without overflow; 1 where it is zero."""
+    parts = channel.view(float)
+    with np.errstate(over="ignore", under="ignore"):
+        squares = np.einsum("nul,nul->u", parts, parts).tolist()
+    if all(1e-200 < each < 1e200 for each in squares):  # the usual, quickly
+        return np.sqrt(np.divide(squares, channel[:, 0].size))
     peaks = np.abs(channel).max(axis=0).max(axis=1)
     rms = peaks * np.sqrt(ofdm.power(channel / np.where(peaks > 0, peaks, 1)[:, None]).mean(axis=(0, 2)))
     return np.where(rms > 0, rms, 1)
