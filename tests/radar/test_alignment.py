@@ -3,6 +3,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from gnuradio.isacprecoder.radar.alignment import Aligner
+from gnuradio.isacprecoder.radar.junction import Junction
 
 from support.scenes import SMALL
 
@@ -87,3 +88,30 @@ def test_pieces_of_any_size_and_a_delay_that_jumps_either_way(seed):
             assert np.array_equal(pair.sent, counting(pair.start, LENGTH))
             assert np.array_equal(pair.echo, counting(pair.start + delay, LENGTH))
     assert handled > 30
+
+
+def test_a_reader_that_is_held_up_makes_no_tape_grow_and_keeps_what_it_was_lent():
+    junction = Junction(aligner := Aligner(SMALL, 4, 64, 0), backlog=2)
+    sizes, held = (aligner.sent.size, aligner.echo.size), None
+    for index in range(count := 5 * sizes[0] // LENGTH):
+        junction.put_sent(counting(index * LENGTH, LENGTH), LENGTH, [])
+        junction.put_echo(counting(index * LENGTH, LENGTH), LENGTH, [])
+        held = held or junction.take(0)
+    newest = junction.take(0)
+    assert (aligner.sent.size, aligner.echo.size) == sizes and aligner.skipped == count - 2
+    for pair, first in ((held, 0), (newest, (count - 1) * LENGTH)):
+        assert (pair.sent == counting(first, LENGTH)).all() and (pair.echo == pair.sent).all()
+
+
+def test_a_tape_that_grew_for_a_late_echo_shrinks_again_and_loses_nothing():
+    aligner, found = Aligner(SMALL, 4, 64, 0), []
+    least = aligner.sent.size
+    lead = 3 * least // LENGTH
+    aligner.sent.append(counting(0, lead * LENGTH))
+    assert aligner.sent.size > 2 * least
+    for index in range(count := 25 * lead):
+        if index >= lead:
+            aligner.sent.append(counting(index * LENGTH, LENGTH))
+        aligner.echo.append(counting(index * LENGTH, LENGTH))
+        found += firsts(aligner)
+    assert aligner.sent.size == least and found == [(index * LENGTH,) * 2 for index in range(count)]

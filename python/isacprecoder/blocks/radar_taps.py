@@ -28,6 +28,7 @@ class _Tap(Block):
         super().__init__("radar_receiver", streams)
         self._piece = max(1, piece)
         self.set_output_multiple(self._piece)  # only while buffers are sized: the last samples count too
+        self.set_max_noutput_items(1)  # else, while one input is empty, each halving of it calls `forecast`
 
     def _started(self) -> None:
         self.set_output_multiple(1)

@@ -53,6 +53,12 @@ class Aligner:
             return False
         return self._locate(self._start)[0] + self.length <= self.echo.end
 
+    def recent(self, intervals: int) -> tuple[int, int]:
+        """In what was sent and in the echo: where the newest `intervals` that both hold begin."""
+        lag = math.floor(self._locate(self._start)[0]) - self._start
+        start = min(self.sent.end, self.echo.end - lag) - intervals * self.length
+        return start, start + lag
+
     def take(self, backlog: int | None = None) -> Pair | None:
         """The oldest complete interval; or the newest, skipping the rest, if over `backlog` wait."""
         ready: list[tuple[int, Fraction | float]] = []

@@ -12,17 +12,19 @@ _WAIT_S = 0.2  # then back to the scheduler, which may want to stop
 
 
 class Junction:
-    """Only with `lossless` does a writer ever wait, and then the echo's thread takes the pairs.
+    """When over `backlog` intervals wait, all but the newest are skipped.
+
+    With no `backlog` none is: writers wait instead, and the echo's thread takes the pairs.
 
     Attributes:
         piece: The most samples to bring at once.
         drained: Whether the last `take` found nothing, nor an echo that waits for what was sent.
     """
 
-    def __init__(self, aligner: Aligner, lossless: bool) -> None:
+    def __init__(self, aligner: Aligner, backlog: int | None) -> None:
         self.aligner = aligner
         self.piece = aligner.sent.size // 4
-        self._lossless = lossless
+        self._backlog, self._lossless = backlog, backlog is None
         self._lead = 3 * self.piece  # how far what was sent may run ahead
         self._changed = threading.Condition()
         self._sent_ended = self.echo_ended = self._handling = self.drained = False
@@ -38,14 +40,14 @@ class Junction:
                     self.aligner.mark_frame(position)
                 else:
                     tape.jumps.append((position, time))
-            tape.make_room(count)
+            tape.make_room(count, self._useful_from(tape, count)[0])
         self._write(tape, streams, count)
         return True
 
     def put_echo(self, streams: Sequence[np.ndarray], count: int, marks: Iterable[Jump]) -> None:
         with self._changed:
             self.aligner.echo.jumps.extend(marks)
-            self.aligner.echo.make_room(count)
+            self.aligner.echo.make_room(count, self._useful_from(self.aligner.echo, count)[1])
         self._write(self.aligner.echo, streams, count)
 
     def end_sent(self) -> None:
@@ -58,10 +60,10 @@ class Junction:
             self.echo_ended = True
             self._changed.notify_all()
 
-    def take(self, delay: float, backlog: int | None = None) -> Pair | None:
+    def take(self, delay: float) -> Pair | None:
         with self._changed:
             self.aligner.delay = delay
-            pair = self.aligner.take(backlog)
+            pair = self.aligner.take(self._backlog)
             self._handling = pair is not None
             self.drained = pair is None and self._has_sent()
             if self._lossless:
@@ -83,6 +85,12 @@ class Junction:
             if keep_more:
                 tape.least_size = 2 * tape.size
         return np.concatenate(pieces, axis=1), begin
+
+    def _useful_from(self, tape: Tape, count: int) -> tuple[int | None, int | None]:
+        """A tape must not grow, while the reader is held up, for intervals that will be skipped."""
+        if self._backlog is None or tape.end + count - tape.needed <= tape.size:
+            return None, None
+        return self.aligner.recent(self._backlog + 1)
 
     def _has_sent(self) -> bool:
         return self._sent_ended or not self.aligner.awaits_sent()

@@ -1,5 +1,7 @@
 """The newest part of some parallel streams, in a ring that is kept small enough to stay in the cache."""
 
+import contextlib
+import mmap
 from collections import deque
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
@@ -10,6 +12,8 @@ from .. import native
 
 _MOST_BYTES = 64 << 20
 _LEAST_SAMPLES = 1 << 17
+_HEADROOM = 1.15
+_LAPS_TO_SHRINK = 8
 
 Jump = tuple[int, Fraction | None]  # a position, and the radio's time there
 
@@ -22,7 +26,7 @@ class Tape:
     Attributes:
         begin, end: The positions held.
         needed: The ring grows, up to `capacity`, rather than lose what follows this position.
-        least_size: The ring grows to this at the next write.
+        least_size: The ring is no smaller after the next write.
         jumps: Where the streams do not follow on.
     """
 
@@ -31,8 +35,8 @@ class Tape:
         self.capacity = max(self.size + spare, _MOST_BYTES // (8 * streams))
         self.begin = self.end = self.needed = first
         self.jumps: deque[Jump] = deque(maxlen=4096)
-        self._window = window
-        self._ring = np.empty((streams, self.size + window), np.complex64)
+        self._window, self._most_wanted, self._reviewed_at = window, 0, first
+        self._ring = _new_ring(streams, self.size + window)
         self._rows, self._copier = list(self._ring), native.Copier()
         self._lent = False
 
@@ -41,12 +45,14 @@ class Tape:
         self.write([np.ascontiguousarray(stream, np.complex64) for stream in streams], count)
         self.end += count
 
-    def make_room(self, count: int) -> None:
-        wanted = self.end + count - max(self.needed, self.begin)
-        size = min(max(self.least_size, self.size if wanted <= self.size else 2 * wanted), self.capacity)
-        if size > self.size or (wanted > self.size and self._lent):
+    def make_room(self, count: int, useful_from: int | None = None) -> None:
+        """What lies before `useful_from` may be lost even if it is needed."""
+        end, needed = self.end + count, max(self.needed, self.begin)
+        size = self._size_for(end - (needed if useful_from is None else max(needed, useful_from)), end)
+        if size != self.size or (end - needed > size and self._lent):
+            self.begin = max(self.begin, self.end - size)
             self._move(size)  # a reader keeps the old ring
-        self.begin = max(self.begin, self.end + count - self.size)
+        self.begin = max(self.begin, end - self.size)
         while len(self.jumps) > 1 and self.jumps[1][0] <= self.begin:
             self.jumps.popleft()
 
@@ -70,6 +76,17 @@ class Tape:
     def next_jump(self, position: int) -> int | None:
         return next((at for at, _ in self.jumps if at > max(position, 0)), None)
 
+    def _size_for(self, wanted: int, end: int) -> int:
+        """It grows at once, and shrinks when many laps have needed less."""
+        self._most_wanted = max(self._most_wanted, wanted)
+        fitting, size = int(_HEADROOM * self._most_wanted) + self._window, self.size
+        if wanted > size:
+            size = fitting
+        elif end - self._reviewed_at > _LAPS_TO_SHRINK * size:
+            self._most_wanted, self._reviewed_at = wanted, end
+            size = fitting if _HEADROOM * fitting < size else size
+        return min(max(size, self.least_size), self.capacity)
+
     def _spans(self, start: int, count: int) -> Iterator[tuple[slice, slice]]:
         """In the ring, and in the `count` samples."""
         at = start % self.size
@@ -80,8 +97,16 @@ class Tape:
 
     def _move(self, size: int) -> None:
         pieces, start = self.pieces(), self.begin
-        self._ring = np.empty((len(self._ring), size + self._window), np.complex64)
+        self._ring = _new_ring(len(self._ring), size + self._window)
         self._rows, self.size, self._lent = list(self._ring), size, False
         for piece in pieces:
             self.write(piece, piece.shape[1], start)
             start += piece.shape[1]
+
+
+def _new_ring(streams: int, samples: int) -> np.ndarray:
+    """In a mapping of its own, since the allocator would keep an outgrown ring's memory."""
+    memory = mmap.mmap(-1, 8 * streams * samples, mmap.MAP_PRIVATE)
+    with contextlib.suppress(AttributeError, OSError):  # not every system has huge pages
+        memory.madvise(mmap.MADV_HUGEPAGE)
+    return np.frombuffer(memory, np.complex64).reshape(streams, samples)

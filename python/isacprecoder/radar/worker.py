@@ -102,7 +102,8 @@ class Worker:
             self._calibrated.delay,
             settings.every,
         )
-        self.junction = Junction(aligner, settings.lossless)
+        backlog = 2 + int(_BACKLOG_S * settings.config.sample_rate_hz) // aligner.length
+        self.junction = Junction(aligner, None if settings.lossless else backlog)
         self._handled = self._realigned = self._reported_skips = 0
         self._next_drawing = 0.0
 
@@ -123,10 +124,9 @@ class Worker:
     def serve(self, publish: Publish) -> None:
         """Handles intervals until the echo ends, and skips those that it cannot keep up with."""
         junction = self.junction
-        backlog = 2 + int(_BACKLOG_S * self._settings.config.sample_rate_hz) // junction.aligner.length
         while not junction.echo_ended:
             calibrated = self._calibrated
-            if pair := junction.take(calibrated.delay, backlog):
+            if pair := junction.take(calibrated.delay):
                 self._handle(pair, calibrated, publish)
             if (count := junction.aligner.skipped - self._reported_skips) > 0:
                 text = "skipping intervals: the radar is slower than the radio, or their echo is missing"
