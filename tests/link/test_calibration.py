@@ -1,3 +1,6 @@
+import gc
+import tracemalloc
+
 import numpy as np
 import pytest
 from gnuradio import gr
@@ -84,3 +87,20 @@ def test_a_dead_antenna_and_an_empty_capture_are_named(rng):
         isac.measure_calibration(TABLE_I, heard + oracles.noise(rng, heard.shape, 0.01))
     with pytest.raises(ValueError, match="no frame"):
         isac.measure_calibration(TABLE_I, oracles.noise(rng, 100_000))
+
+
+def test_a_measurement_leaves_nothing_for_the_garbage_collector():
+    """The calibrator makes one each second, and a full collection may be minutes away."""
+    sinks = record(top := gr.top_block(), isac.transmitter(TABLE_I, frames=3), TABLE_I.antennas)
+    run(top)
+    heard = recorded(sinks).sum(axis=0)
+    isac.measure_calibration(TABLE_I, heard)
+    gc.disable()
+    tracemalloc.start()
+    try:
+        for _ in range(5):
+            isac.measure_calibration(TABLE_I, heard)
+        assert tracemalloc.get_traced_memory()[0] < heard.nbytes
+    finally:
+        tracemalloc.stop()
+        gc.enable()

@@ -104,7 +104,7 @@ def test_a_reader_that_is_held_up_makes_no_tape_grow_and_keeps_what_it_was_lent(
 
 
 def test_a_tape_that_grew_for_a_late_echo_shrinks_again_and_loses_nothing():
-    aligner, found = Aligner(SMALL, 4, 64, 0), []
+    aligner, found = Aligner(SMALL.replace(subcarrier_spacing_hz=15e3), 4, 64, 0), []
     least = aligner.sent.size
     lead = 3 * least // LENGTH
     aligner.sent.append(counting(0, lead * LENGTH))

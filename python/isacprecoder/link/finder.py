@@ -27,13 +27,34 @@ class Frame(NamedTuple):
 
 
 class FrameFinder:
-    """Looks first where the next frame is due, and searches only when it is not there.
-
-    Attributes:
-        other_format: Whether the last preamble was followed by the other frame format's sounding.
-    """
+    """Looks first where the next frame is due, and searches only when it is not there."""
 
     def __init__(self, layout: Layout, build: str = "auto") -> None:
+        # A walker that held its own generator would keep its samples until a full garbage collection.
+        self._walker = _Walker(layout, build)
+        self._steps = self._walker.walk()
+        self.tones = self._walker.tones
+
+    @property
+    def other_format(self) -> bool:
+        """Whether the last preamble was followed by the other frame format's sounding."""
+        return self._walker.other_format
+
+    def push(self, samples: np.ndarray) -> Iterator[Frame | int]:
+        """Each frame found, or the index of a frame period that passed without one."""
+        walker = self._walker
+        while True:
+            if (missing := walker.needed - walker.samples.end) > 0:
+                walker.samples.append(samples[:missing])
+                if len(samples) < missing:
+                    return
+                samples = samples[missing:]
+            if (event := next(self._steps)) is not None:
+                yield event
+
+
+class _Walker:
+    def __init__(self, layout: Layout, build: str) -> None:
         self.other_format = False
         self.tones = ToneCanceller(layout.config.symbol_samples, build)
         self._layout = layout
@@ -42,40 +63,28 @@ class FrameFinder:
         self._sounder = Sounder(layout, build)
         self._margin = 2 * config.symbol_samples  # kept before the cursor, and needed past a preamble
         self._hop = min(32, config.frame_symbols // 4) * config.symbol_samples
-        self._samples = Backlog(6 * config.frame_samples, self._margin)
+        self.samples = Backlog(6 * config.frame_samples, self._margin)
         self._index, self._due = 0, 0  # the next frame's number, and where it should start
-        self._steps = self._walk()
-        self._needed = 0
-
-    def push(self, samples: np.ndarray) -> Iterator[Frame | int]:
-        """Each frame found, or the index of a frame period that passed without one."""
-        while True:
-            if (missing := self._needed - self._samples.end) > 0:
-                self._samples.append(samples[:missing])
-                if len(samples) < missing:
-                    return
-                samples = samples[missing:]
-            if (event := next(self._steps)) is not None:
-                yield event
+        self.needed = 0
 
     def _wait(self, end: int) -> Iterator[None]:
-        self._needed = end
+        self.needed = end
         yield None
 
-    def _walk(self) -> Iterator[Frame | int | None]:
+    def walk(self) -> Iterator[Frame | int | None]:
         """Yields None to wait for more of the stream."""
         config = self._config
         preamble = PREAMBLE_SYMBOLS * config.symbol_samples
         cursor = hops = 0
         while True:
-            self._samples.keep_from = cursor - self._margin
+            self.samples.keep_from = cursor - self._margin
             frame = yield from self._frame_in_hop(cursor, hops % _HOPS_PER_TONE_SEARCH == 0)
             cursor, hops = cursor + self._hop, 0 if frame else hops + 1
             while frame:
                 self._index, self._due = frame.period + 1, frame.start + config.frame_samples
                 # If samples were lost, the next frame begins anywhere after this one's preamble.
                 cursor = frame.start + preamble
-                self._samples.keep_from = cursor - self._margin
+                self.samples.keep_from = cursor - self._margin
                 yield frame
                 frame = yield from self._frame_after(frame)
             if cursor > self._due + config.frame_samples // 2:
@@ -86,7 +95,7 @@ class FrameFinder:
         symbol = self._config.symbol_samples
         first, end = cursor - symbol, cursor + self._hop + PREAMBLE_SYMBOLS * symbol + self._margin
         yield from self._wait(end)
-        samples = (self.tones.search if seek_tones else self.tones.remove)(self._samples[max(first, 0) : end])
+        samples = (self.tones.search if seek_tones else self.tones.remove)(self.samples[max(first, 0) : end])
         if first < 0:  # silence before the stream, in which no tone has begun
             samples = np.pad(samples, (-first, 0))
         for peak in self._sync.candidates(samples).tolist():
@@ -111,16 +120,16 @@ class FrameFinder:
     def _frame_at(self, start: int) -> Generator[None, None, Frame | None]:
         end = start + PREAMBLE_SYMBOLS * self._config.symbol_samples
         yield from self._wait(end)
-        if not (lock := self._sync.lock(self.tones.remove(self._samples[start:end]), start)):
+        if not (lock := self._sync.lock(self.tones.remove(self.samples[start:end]), start)):
             return None
         return (yield from self._frame_with(lock))
 
     def _frame_with(self, lock: Lock) -> Generator[None, None, Frame]:
         span, head = self._sync.span(lock), self._layout.body_start
         yield from self._wait(span.stop)
-        frame = self._read(self.tones.follow(self._samples[span], head), lock)
+        frame = self._read(self.tones.follow(self.samples[span], head), lock)
         if frame.sounding.shows_a_tone or (frame.period + 1) % _FRAMES_PER_TONE_SEARCH == 0:
-            known, cleaned = self.tones.count, self.tones.search(self._samples[span], head)
+            known, cleaned = self.tones.count, self.tones.search(self.samples[span], head)
             if self.tones.count > known:
                 frame = self._read(cleaned, lock)
         return frame

@@ -9,6 +9,8 @@ import numpy as np
 from ..config import Config
 from .tape import Tape
 
+_SHRINK_AFTER_S = 1.0
+
 
 @dataclass(frozen=True)
 class Pair:
@@ -32,8 +34,9 @@ class Aligner:
         self.delay = delay
         self.skipped = 0
         spare, lead = int(abs(delay)), config.prefix_samples
-        self.sent = Tape(config.antennas, self.length, spare)
-        self.echo = Tape(receive_antennas, self.length, spare, -lead)
+        patience = int(_SHRINK_AFTER_S * config.sample_rate_hz)
+        self.sent = Tape(config.antennas, self.length, patience, spare)
+        self.echo = Tape(receive_antennas, self.length, patience, spare, -lead)
         self.echo.append(
             np.zeros((receive_antennas, lead), np.complex64)
         )  # an echo may be cut a little early

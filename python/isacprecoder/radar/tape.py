@@ -13,7 +13,6 @@ from .. import native
 _MOST_BYTES = 64 << 20
 _LEAST_SAMPLES = 1 << 17
 _HEADROOM = 1.15
-_LAPS_TO_SHRINK = 8
 
 Jump = tuple[int, Fraction | None]  # a position, and the radio's time there
 
@@ -22,6 +21,7 @@ class Tape:
     """One thread writes and one reads. All but `write` need the lock that they share.
 
     `window` is the most that is read at once, and the ring may always grow by `spare`.
+    It grows at once, and shrinks when `patience` samples have needed less.
 
     Attributes:
         begin, end: The positions held.
@@ -30,12 +30,13 @@ class Tape:
         jumps: Where the streams do not follow on.
     """
 
-    def __init__(self, streams: int, window: int, spare: int = 0, first: int = 0) -> None:
+    def __init__(self, streams: int, window: int, patience: int, spare: int = 0, first: int = 0) -> None:
         self.size = self.least_size = window * max(4, -(-_LEAST_SAMPLES // window))
         self.capacity = max(self.size + spare, _MOST_BYTES // (8 * streams))
         self.begin = self.end = self.needed = first
         self.jumps: deque[Jump] = deque(maxlen=4096)
-        self._window, self._most_wanted, self._reviewed_at = window, 0, first
+        self._window, self._patience = window, patience
+        self._most_wanted, self._reviewed_at = 0, first
         self._ring = _new_ring(streams, self.size + window)
         self._rows, self._copier = list(self._ring), native.Copier()
         self._lent = False
@@ -77,12 +78,11 @@ class Tape:
         return next((at for at, _ in self.jumps if at > max(position, 0)), None)
 
     def _size_for(self, wanted: int, end: int) -> int:
-        """It grows at once, and shrinks when many laps have needed less."""
         self._most_wanted = max(self._most_wanted, wanted)
         fitting, size = int(_HEADROOM * self._most_wanted) + self._window, self.size
         if wanted > size:
             size = fitting
-        elif end - self._reviewed_at > _LAPS_TO_SHRINK * size:
+        elif end - self._reviewed_at > max(self._patience, size):
             self._most_wanted, self._reviewed_at = wanted, end
             size = fitting if _HEADROOM * fitting < size else size
         return min(max(size, self.least_size), self.capacity)
