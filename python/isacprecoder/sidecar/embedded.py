@@ -10,7 +10,7 @@ from .designer import Designer
 from .messages import Estimate, Scene, Update
 from .source import PrecoderSource
 
-_WAITING_PER_USER = 128  # all that the prediction can use
+_WAITING_PER_USER = 128  # more than the prediction uses
 
 
 class EmbeddedSidecar(PrecoderSource):

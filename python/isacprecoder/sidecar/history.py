@@ -14,6 +14,7 @@ from .messages import Estimate
 
 _MID_FRAME = 0.5  # the sounding opens a frame, and the data fills the rest
 _MOST_LOST_REPORTS = 4
+_MOST_UNREAD = 32  # between two designs: to learn from more would only lengthen the backlog
 _REPORTS_PER_WINDOW = 32
 _MOST_REPORTS_UNANSWERED = 8
 _NEGLIGIBLE_INTERFERENCE = 0.03  # of the noise: 0.13 dB of SINR
@@ -38,6 +39,7 @@ class History:
         self._expected: _Expected | None = None
         self._reports_since = 0  # `_expected` was made
         self._is_checked = False  # against the newest report
+        self._unread: deque[tuple[Estimate, int]] = deque(maxlen=_MOST_UNREAD)  # each with its steps
         self._aligner = ReportAligner(config)
         self._predictor = Predictor()
         self._ages: deque[int] = deque(maxlen=16)
@@ -50,9 +52,12 @@ class History:
         """`trims` are those in force, if a transmitter has told of any."""
         trims = trims if estimate.trims is None else estimate.trims
         if self._config.frame_format == 1 or estimate.sequence is None:
+            self._unread.clear()
             self._start_afresh()
         else:
-            self._remember(estimate, self._steps_to(estimate, trims))
+            if len(self._unread) == _MOST_UNREAD:  # the oldest goes, so the next continues nothing
+                self._unread[1] = self._unread[1][0], 0
+            self._unread.append((estimate, self._steps_to(estimate, trims)))
         self.newest, self._trims, self._is_checked = estimate, trims, False
         self._reports_since += 1
 
@@ -65,6 +70,8 @@ class History:
 
         While a new precoder would gain next to nothing, both stay exactly as they were.
         """
+        while self._unread:
+            self._remember(*self._unread.popleft())
         if self._expected is None or not self._is_checked:
             self._expected, self._is_checked = self._look_ahead(), True
         channel, noise_variance, _ = self._expected
