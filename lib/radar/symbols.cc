@@ -19,12 +19,16 @@ ISAC_JOB(Demodulate,
     float* levels; // zeros: (symbols)
 );
 
+constexpr int run = 64; // symbols in a task
+
 ISAC_INLINE inline void demodulate_symbols(const Demodulate job, int antenna, int first, int count, Complex* work)
 {
     const Transform t = *job.transform;
     const Scalar* rows[lanes];
-    for (int symbol = first + lanes; symbol < std::min(first + 2 * lanes, job.symbols); symbol++)
-        prefetch(job.streams[antenna] + ptrdiff_t(symbol) * job.stride, t.size * sizeof(Scalar));
+    const bool ends_run = (first + lanes) % run == 0; // the next antenna's part of it follows
+    const int next = ends_run ? first + lanes - run : first + lanes, next_antenna = antenna + ends_run;
+    for (int symbol = next; symbol < std::min(next + lanes, job.symbols) && next_antenna < job.antennas; symbol++)
+        prefetch(job.streams[next_antenna] + ptrdiff_t(symbol) * job.stride, t.size * sizeof(Scalar));
     for (int lane = 0; lane < lanes; lane++)
         rows[lane] = job.streams[antenna] + ptrdiff_t(first + std::min(symbol_in(lane), count - 1)) * job.stride;
     read_rows(rows, t.size, [&](int i, Complex value) ISAC_INLINE { put(work[i], value); });
@@ -46,7 +50,6 @@ ISAC_INLINE inline void demodulate_symbols(const Demodulate job, int antenna, in
 
 int radar_demodulate(const Demodulate& job)
 {
-    constexpr int run = 64; // symbols in a task
     const auto demodulate = [&](int task, void* scratch) {
         for (int antenna = 0; antenna < job.antennas; antenna++)
             for_vectors(std::min(run, job.symbols - task * run), [&](int first, int count) ISAC_INLINE {

@@ -2,13 +2,14 @@
 
 import numpy as np
 from gnuradio.isacprecoder.config import Config
+from gnuradio.isacprecoder.radar import kernels as radar_kernels
 from gnuradio.isacprecoder.radar.grid import Grid, Position
 from gnuradio.isacprecoder.radar.kernels import kernels_for
 from gnuradio.isacprecoder.radar.twins import Model
 
 CASES = (
     (Config(antennas=3, subcarriers=13, cyclic_prefix=3, null_subcarriers=(0, 5)), 2, 37),
-    (Config(antennas=2, subcarriers=22, cyclic_prefix=0, receive_spacing_wavelengths=1.3), 3, 64),
+    (Config(antennas=2, subcarriers=22, cyclic_prefix=0, receive_spacing_wavelengths=1.3), 3, 96),
     (Config(antennas=7, subcarriers=5, cyclic_prefix=1, oversampling=1), 1, 3),
     (Config(antennas=1, users=1, subcarriers=1, cyclic_prefix=0, oversampling=1), 1, 1),
 )
@@ -57,6 +58,14 @@ def results(grid, kernels):
 
 
 def drive(build):
+    radar_kernels._SHARED_CELLS, shared = 0, radar_kernels._SHARED_CELLS  # so that these use threads too
+    try:
+        compare(build)
+    finally:
+        radar_kernels._SHARED_CELLS = shared
+
+
+def compare(build):
     for config, receive_antennas, symbols in CASES:
         grid = Grid(config, receive_antennas, symbols, "hann")
         both = [list(results(grid, kernels_for(grid, name))) for name in (build, "numpy")]

@@ -67,12 +67,26 @@ def test_rows_may_lie_apart_and_constants_may_be_read_only():
         ({"streams": [np.zeros((8, 2), np.complex64).T]}, ValueError, "streams must be contiguous"),
         ({"carries": np.frombuffer(bytes(16), np.complex64)}, ValueError, "carries must be writeable"),
         ({"width": ...}, TypeError, "needs width"),
+        ({"rise": [0.0, 0.0]}, TypeError, "rise must be an array of float32"),
+        ({"rise": np.zeros(2, ">f4")}, TypeError, "rise must be float32, not >f4"),
+        ({"rise": np.zeros(9, np.uint8)[1:].view(np.float32)}, ValueError, "rise must be contiguous"),
+        ({"width": 1 << 32}, OverflowError, "width must fit 32 bits"),
+        ({"width": 2.5}, TypeError, "integer"),
         ({"depth": 1}, TypeError, "no field depth.*out of date"),
     ],
 )
 def test_what_a_kernel_cannot_use_is_refused(changes, error, words):
     with pytest.raises(error, match=words):
         blend(**changes)
+
+
+@pytest.mark.parametrize("solver", ["auto", "numpy"])
+@pytest.mark.parametrize(("source_at", "target_at", "count"), [(1, 0, 8), (0, 3, 8), (-1, 0, 2), (0, 0, -1)])
+def test_a_copy_outside_its_streams_is_refused(solver, source_at, target_at, count):
+    sources, targets = np.ones((2, 8), np.complex64), np.zeros((2, 10), np.complex64)
+    with pytest.raises(ValueError, match="do not fit"):
+        native.Copier(solver).copy(sources, source_at, targets, target_at, count)
+    assert not targets.any()
 
 
 def test_a_missing_kernel_says_to_build_again():

@@ -62,6 +62,18 @@ def test_reports_need_not_come_in_every_frame(frames):
     assert gain_db(moving(0.12), frames) > 7
 
 
+def test_a_backlog_is_learnt_from_its_newest_32_reports():
+    def expected(frames):
+        history = History(CONFIG, 0)
+        for frame in frames:
+            history.add(Estimate(channel_at(frame), 0, NOISE, frame, 1, precoder_age=DELAY), None)
+        return history.expect(None)[0]
+
+    channel_at = moving(0.12)
+    assert np.array_equal(expected(range(200)), expected(range(168, 200)))
+    assert not np.array_equal(expected(range(200)), expected(range(169, 200)))
+
+
 def test_a_receiver_may_have_any_timing():
     assert gain_db(moving(0.12), range(150), arbitrary_timing=True) > 9
 
