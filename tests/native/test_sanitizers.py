@@ -30,9 +30,8 @@ _OTHERS = {"portable", "avx2", "avx512"} - {BEST} if platform.machine() == "x86_
 def test_the_kernels_are_clean(tmp_path, sanitizers, runtime, build):
     flags = f"-DCMAKE_CXX_FLAGS=-O0 -fsanitize={sanitizers} -fno-sanitize-recover=all"
     emulate = "avx512" not in native.available_builds()
-    kernels = (
-        ["base", "precoder", "radar"] if runtime == "tsan" else ["*"]
-    )  # only those run on several threads
+    threaded = ["base", "precoder", "radar"]
+    kernels = threaded if runtime == "tsan" else ["*"]
     options = f"-DEMULATE_AVX512={emulate}", f"-DFOLDERS={';'.join(kernels)}"
     succeed("cmake", "-S", HERE, "-B", tmp_path, flags, *options)
     succeed("cmake", "--build", tmp_path, "--target", builds.library_name(build))

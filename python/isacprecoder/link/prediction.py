@@ -108,16 +108,14 @@ class Predictor:
         return np.linalg.solve(products[1:, 1:] + loading, products[1:, 0])
 
     def _judge(self, promised: tuple[np.ndarray, np.ndarray], channel: np.ndarray) -> None:
-        energy = float(np.vdot(channel, channel).real)
-        predicted, held = (
-            max(
-                1
-                - abs(complex(np.vdot(channel, each))) ** 2 / (energy * float(np.vdot(each, each).real) or 1),
-                1e-9,
-            )
-            for each in promised
-        )
+        predicted, held = (_mismatch(each, channel) for each in promised)
         self._advantage += 0.1 * (math.log(held / predicted) - self._advantage)
+
+
+def _mismatch(guess: np.ndarray, channel: np.ndarray) -> float:
+    """The share of `channel` that no multiple of `guess` explains."""
+    energies = float(np.vdot(channel, channel).real) * float(np.vdot(guess, guess).real)
+    return max(1 - abs(complex(np.vdot(channel, guess))) ** 2 / (energies or 1), 1e-9)
 
 
 @functools.cache

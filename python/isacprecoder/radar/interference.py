@@ -107,9 +107,8 @@ def _tone_energies(config: Config) -> np.ndarray:
 
 
 def _is_even(energies: np.ndarray, ratio: float) -> bool:
-    return bool(
-        energies[energies.argmax()] <= ratio * energies[energies.argmin()]
-    )  # quicker than max and min
+    # Indexing is quicker than max and min.
+    return bool(energies[energies.argmax()] <= ratio * energies[energies.argmin()])
 
 
 def _floor(energies: np.ndarray) -> float:

@@ -61,7 +61,7 @@ class Interval:
         return self._pattern(self._noise_by_lag, steps)
 
     def noise_gain_at(self, step: float) -> float:
-        """`noise_gain` of one direction, in a tenth of the time."""
+        """`noise_gain` of one direction, without the cost of calls into NumPy."""
         turn, total = cmath.exp(1j * step), 0j
         for term in reversed(self._noise_by_lag.tolist()):
             total = total * turn + term

@@ -110,7 +110,7 @@ class History:
     def _steps_to(self, estimate: Estimate, trims: np.ndarray | None) -> int:
         """From the newest report, in even steps; 0 if this one does not continue it."""
         before, gap = self.newest, 0
-        if before and before.session == estimate.session and _are_same(trims, self._trims):
+        if before and before.session == estimate.session and np.array_equal(trims, self._trims):  # type: ignore[arg-type]
             gap = 0 if before.sequence is None else max(0, (estimate.sequence or 0) - before.sequence)
         self._gaps.append(gap)
         steps, rest = divmod(gap, self._stride)
@@ -145,7 +145,3 @@ class History:
         self._window = delay_window(self._config, rows, error_variance)
         self._window_uses = _REPORTS_PER_WINDOW
         return rows if self._window is None else self._window.project(rows)
-
-
-def _are_same(one: np.ndarray | None, other: np.ndarray | None) -> bool:
-    return one is other if one is None or other is None else one.tolist() == other.tolist()

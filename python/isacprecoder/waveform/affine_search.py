@@ -116,7 +116,7 @@ class Search:
         """One rough step toward `flatten`. Peaks that move with the channel average out."""
         if not has_guard_band(self.config):
             return setting
-        density = np.maximum(peak_density(self.config, self._try(setting).spectrum), 1e-3)
+        density = self._peaks(self._try(setting).spectrum)
         return self._dimmed(setting, _MOVING_DENSITY_AIM / density, 1.0)
 
     def flatten(self, setting: Setting) -> tuple[Setting, AffineTrial]:
@@ -239,7 +239,9 @@ class Search:
         return self._trials[key]
 
     def _density(self, setting: Setting) -> np.ndarray:
-        spectra = many_spectra(self.config, self._factors(setting), self.penalties(setting))
+        return self._peaks(many_spectra(self.config, self._factors(setting), self.penalties(setting)))
+
+    def _peaks(self, spectra: np.ndarray) -> np.ndarray:
         return np.maximum(peak_density(self.config, spectra), 1e-3)
 
     def _factors(self, setting: Setting) -> Factors:
