@@ -1,6 +1,5 @@
-// native/copies.py says what this is for.
+#include "copy.h"
 #include "kernel.h"
-#include "simd.h"
 
 namespace isac {
 namespace {
@@ -14,19 +13,8 @@ ISAC_JOB(Copy,
 
 int copy_streams(const Copy& job)
 {
-    constexpr ptrdiff_t line = 64 / sizeof(Scalar), ahead = 16 * line;
-    for (int stream = 0; stream < job.streams; stream++) {
-        const Scalar* from = job.sources[stream] + job.source_at;
-        Scalar* to = job.targets[stream] + job.target_at;
-        ptrdiff_t at = 0;
-        for (const ptrdiff_t count = job.count; at + ahead < count; at += line) {
-            __builtin_prefetch(from + at + ahead); // the processor's own stops at each page
-            __builtin_prefetch(to + at + ahead, 1);
-            for (int part = 0; part < line; part += lanes / 2)
-                store(to + at + part, load<Real>(from + at + part));
-        }
-        std::memcpy(to + at, from + at, (job.count - at) * sizeof(Scalar));
-    }
+    for (int stream = 0; stream < job.streams; stream++)
+        copy_samples(job.sources[stream] + job.source_at, job.targets[stream] + job.target_at, job.count);
     return 0;
 }
 

@@ -18,6 +18,10 @@
 
 #include <new>
 
+namespace isac {
+using Callback = void (*)();
+}
+
 #define ISAC_PUBLIC extern "C" __attribute__((visibility("default")))
 
 #define ISAC_JOB(Name, ...)                                 \

@@ -89,7 +89,7 @@ ISAC_INLINE inline void twiddled_butterfly(const Scalar* twiddles, Load load, St
     butterfly<R>(
         [&](int i) ISAC_INLINE {
             const Complex a = Inverse ? swapped(load(i)) : load(i);
-                        return Innermost ? a : settled(Inverse && i ? a * twiddles[i - 1] : a);
+            return Innermost ? a : settled(Inverse && i ? a * twiddles[i - 1] : a);
         },
         [&](int k, Complex a) ISAC_INLINE {
             store(k, Inverse ? swapped(a) : Innermost || !k ? a : a * twiddles[k - 1]);

@@ -102,8 +102,11 @@ Pool* pool = (pthread_atfork(nullptr, nullptr, [] { pool = new Pool; }), new Poo
 
 } // namespace
 
-void parallel_for(
-    int count, int threads, size_t scratch_bytes, const std::function<void(int, void*)>& task, Callback meanwhile)
+void parallel_for(int count,
+                  int threads,
+                  size_t scratch_bytes,
+                  const std::function<void(int, void*)>& task,
+                  const std::function<void()>& meanwhile)
 {
     std::atomic<int> next{ 0 };
     const auto draw_tasks = [&] {

@@ -9,8 +9,6 @@
 
 namespace isac {
 
-using Callback = void (*)();
-
 // Runs task(index, scratch) for each index below `count`, here and on up to `threads` - 1 pooled threads.
 // `scratch` is the thread's own: `scratch_bytes` long, aligned for any vector, and not cleared.
 // This thread first runs `meanwhile`, unless it is null, while the others begin.
@@ -19,7 +17,7 @@ void parallel_for(int count,
                   int threads,
                   size_t scratch_bytes,
                   const std::function<void(int, void*)>& task,
-                  Callback meanwhile = nullptr);
+                  const std::function<void()>& meanwhile = nullptr);
 
 // Denormal numbers are slow on x86, and a fading input would be full of them.
 struct FlushDenormals {

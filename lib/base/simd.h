@@ -43,10 +43,13 @@ inline void store(void* to, Vector value)
     std::memcpy(to, &value, sizeof value);
 }
 
+enum class Cache { second = 2, first = 3 }; // as the compiler counts them
+
+template <Cache Into = Cache::first>
 inline void prefetch(const void* from, size_t bytes)
 {
     for (size_t byte = 0; byte < bytes; byte += 64)
-        __builtin_prefetch(static_cast<const char*>(from) + byte);
+        __builtin_prefetch(static_cast<const char*>(from) + byte, 0, int(Into));
 }
 
 inline Real splat(float value) { return value - Real{}; }

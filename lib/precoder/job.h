@@ -23,11 +23,19 @@ ISAC_JOB(Job,
     const float* interpolator; // (phases, taps)
 
     const float* levels;                 // (antennas)
-    const Scalar* phasors;               // (symbol_count), or null
     const Scalar* const* inputs;         // a pointer per user
     Scalar* const* outputs;              // a pointer per antenna
-    const int32_t* output_rows;          // where each symbol goes; null for one after another
     int64_t input_stride, output_stride; // from one symbol to the next, in complex numbers
+
+    int32_t frame_rows, slot_count, ready_count; // waveform/slots.py
+    const int32_t* slot_rows;                    // (slot_count)
+    const Scalar* phasors;                       // (slot_count), or null
+    const int32_t* ready_rows;                   // (ready_count)
+    const Scalar* ready;                         // (antennas, ready_count, prefix + size), read after `meanwhile`
+
+    int32_t width;     // of the window, which may be 0
+    const float* rise; // (width)
+    Scalar* carries;   // (antennas, width)
     Callback meanwhile;
 );
 

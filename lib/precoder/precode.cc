@@ -5,6 +5,7 @@
 #include "fit.h"
 #include "gain.h"
 #include "modem.h"
+#include "outputs.h"
 
 #include <algorithm>
 
@@ -50,10 +51,12 @@ struct Arrays {
 class Group : Arrays
 {
 public:
-    Group(const Job& job, const Modem& modem, int first, void* scratch)
+    Group(const Job& job, const Modem& modem, const Outputs& outputs, int first, void* scratch)
         : Arrays(job, scratch),
           job(job),
           modem(modem),
+          outputs(outputs),
+          first(first),
           size(job.transform->size),
           active(job.transform->active),
           pitch(active + 1),
@@ -75,7 +78,9 @@ public:
             const float penalty = job.penalties[iteration];
             fit_data(job, penalty, spectra, data, iteration ? 1 : 1 / job.relaxation, weights, outgrows_cache);
             for (int antenna = 0; antenna < job.antennas; antenna++) {
+                fetch_outputs(antenna, 2 * iteration);
                 iteration ? advance_target<false>(antenna) : advance_target<true>(antenna);
+                fetch_outputs(antenna, 2 * iteration + 1);
                 if (iteration + 1 == job.iterations)
                     emit(antenna);
                 else if (job.phases)
@@ -91,6 +96,8 @@ public:
 private:
     const Job& job;
     const Modem& modem;
+    const Outputs& outputs;
+    const int first;
     const ptrdiff_t size, active, pitch;
     const float scale, peak;
     const bool outgrows_cache;
@@ -119,6 +126,16 @@ private:
                 data[row * pitch + n] = sum * scale;
             }
         }
+    }
+
+    // A few rows at each step, so that they arrive behind the arithmetic. Large arrays would push them out again.
+    void fetch_outputs(int antenna, int step) const
+    {
+        const int steps = outgrows_cache ? 1 : 2 * job.iterations;
+        step -= 2 * job.iterations - steps;
+        const size_t bytes = std::min((size + job.prefix) * sizeof(Scalar), early_bytes);
+        for (int lane = std::max(step, 0) * lanes / steps; lane < (step + 1) * lanes / steps; lane++)
+            prefetch<Cache::second>(outputs.symbol(antenna, symbols[lane]), bytes);
     }
 
     // The first iteration is not relaxed.
@@ -219,13 +236,12 @@ private:
         Complex phasor{ splat(1), Real{} };
         for (int lane = 0; lane < lanes; lane++) {
             const int symbol = symbols[lane];
-            const int64_t row = job.output_rows ? job.output_rows[symbol] : symbol;
-            rows[lane] = job.outputs[antenna] + row * job.output_stride + job.prefix;
-            if (job.phasors)
-                phasor.re[lane] = job.phasors[symbol].re, phasor.im[lane] = job.phasors[symbol].im;
+            rows[lane] = outputs.symbol(antenna, symbol) + job.prefix;
+            if (job.phasors) {
+                const Scalar turn = job.phasors[symbol % job.slot_count];
+                phasor.re[lane] = turn.re, phasor.im[lane] = turn.im;
+            }
         }
-        for (Scalar* row : rows) // they arrive while the gain is found
-            prefetch(row - job.prefix, std::min((size + job.prefix) * sizeof(Scalar), early_bytes));
         fill_empty_samples(targets + antenna * size, powers, size);
         for (int trim = 0; trim < job.trims; trim++)
             trim_between(antenna);
@@ -234,16 +250,22 @@ private:
         write_rows(rows, size, [=, powers = powers, places = modem.place_of_time()](int time) ISAC_INLINE {
             return target[places[time]] * phasor * min(gain, inverse_sqrt(powers[places[time]]));
         });
-        for (Scalar* row : rows)
-            std::memcpy(row - job.prefix, row + size - job.prefix, job.prefix * sizeof(Scalar));
+        outputs.finish_group(antenna, first);
     }
 };
 
 int precode(const Job& job)
 {
     const Modem modem(job);
-    const auto solve = [&](int group, void* scratch) { Group(job, modem, group * lanes, scratch).solve(); };
-    parallel_for((job.symbol_count + lanes - 1) / lanes, job.threads, Arrays(job, nullptr).bytes, solve, job.meanwhile);
+    const Outputs outputs(job);
+    const auto solve = [&](int group, void* scratch) { Group(job, modem, outputs, group * lanes, scratch).solve(); };
+    const auto meanwhile = [&] {
+        if (job.meanwhile)
+            job.meanwhile();
+        outputs.place_ready();
+    };
+    parallel_for((job.symbol_count + lanes - 1) / lanes, job.threads, Arrays(job, nullptr).bytes, solve, meanwhile);
+    outputs.finish();
     return 0;
 }
 

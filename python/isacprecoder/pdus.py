@@ -37,13 +37,12 @@ def serialise(message: Any) -> bytes:
 def packet_bytes(message: Any) -> bytes:
     if not (pmt.is_pair(message) and pmt.is_u8vector(data := pmt.cdr(message))):
         raise ValueError("a packet must be a PDU of bytes")
-    serial = pmt.serialize_str(data)
-    return serial[len(serial) - pmt.length(data) :]
+    return pmt_codec.vector_bytes(pmt.serialize_str(data))
 
 
 def read_map(message: Any) -> tuple[dict[str, Any], np.ndarray]:
     """A radar map's metadata, and its values with one column a range."""
     metadata = pmt.to_python(pmt.car(message))
-    serial = pmt.serialize_str(values := pmt.cdr(message))
-    flat = np.frombuffer(serial[len(serial) - 4 * pmt.length(values) :], ">f4").astype(np.float32)
+    serial = pmt.serialize_str(pmt.cdr(message))
+    flat = np.frombuffer(pmt_codec.vector_bytes(serial), ">f4").astype(np.float32)
     return metadata, flat.reshape(-1, len(metadata["range_m"]))

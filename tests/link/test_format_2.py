@@ -25,7 +25,7 @@ ROUGH = {"delay_samples": 77.3, "carrier_offset_hz": -430e3, "clock_offset_ppm":
 
 def written(precoder, framer, frames, ages=None):
     config = precoder.config
-    outputs = np.empty((config.antennas, frames, config.frame_symbols, config.symbol_samples), np.complex64)
+    outputs = np.empty((config.antennas, frames * config.frame_symbols, config.symbol_samples), np.complex64)
     fixed, levels = FixedSymbols(config, precoder.reference), np.ones(config.antennas)
     framer.write(list(outputs), fixed, precoder, levels, 1, ages=ages)
     return outputs.reshape(config.antennas, -1)

@@ -6,6 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from gnuradio.isacprecoder.config import Config
 from gnuradio.isacprecoder.waveform import admm, kernel, solvers
+from gnuradio.isacprecoder.waveform.output import EdgeWindow
+from gnuradio.isacprecoder.waveform.slots import Slots
 
 
 def stream(build, subcarriers, oversampling, antennas, users, counts=(1, 18, 35)):
@@ -27,14 +29,17 @@ def stream(build, subcarriers, oversampling, antennas, users, counts=(1, 18, 35)
         factors = admm.factorise(config, noise(subcarriers, users, antennas), noise(antennas, subcarriers))
         inputs = [noise(count, subcarriers) for _ in range(users)]
         inputs[0][0, 0] = np.nan
-        rows, phasors = (np.arange(count)[::-1], np.exp(1j * np.arange(count))) if count > 1 else (None, None)
         problem = config, factors, np.full(1 + count % 4, 0.5), inputs
-        sent, expected = ([noise(count, config.symbol_samples) for _ in range(antennas)] for _ in range(2))
-        for solver, outputs in ((build, sent), ("numpy", expected)):
-            solvers.solve_into(*problem, outputs, np.ones(antennas), rows, solver, 3, _yield, phasors)
+        each = {18: 9, 35: 7}.get(count, count)
+        ready = noise(antennas, 2, config.symbol_samples)
+        slots = Slots(np.roll(np.arange(each), 2) + 2, np.exp(1j * np.arange(each)), [0, 1], ready)
+        shape = count // each * slots.frame_rows, config.symbol_samples
+        sent, expected = ([noise(*shape) for _ in range(antennas)] for _ in range(2))
+        window = EdgeWindow(config, config.prefix_samples // 2)
+        solvers.solve_into(*problem, sent, np.ones(antennas), build, 3, slots, window, _yield)
+        solvers.solve_into(*problem, expected, np.ones(antennas), "numpy", 3, slots)
+        kernel.blend_edges(build, expected, config.prefix_samples, window.rise, 0 * window.carries)
         np.testing.assert_allclose(sent, expected, atol=1e-2)
-        width = config.prefix_samples // 2
-        kernel.blend_edges(build, sent, config.prefix_samples, np.ones(width, "f4"), noise(antennas, width))
 
 
 def _yield():

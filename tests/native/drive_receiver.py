@@ -47,6 +47,10 @@ def drive(build):
     rng = np.random.default_rng(0)
     for case in CASES:
         samples = frame(rng, *case)
+        headers = [Header(case[1], 9, 0), Header(case[1], 65535, 3)]
+        assert np.array_equal(
+            *(HeaderCodec(Layout(case[0]), 0, each).encode(headers) for each in (build, "numpy"))
+        )
         (found,), (wanted,) = (
             Receiver(case[0], 0, case[-1], each).push(samples) for each in (build, "numpy")
         )

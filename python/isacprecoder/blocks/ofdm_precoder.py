@@ -47,6 +47,7 @@ class ofdm_precoder(Block):
         self._newest: tuple[Precoder, int] = (precoder, 0)
         self._tagged: tuple[Precoder, int] | None = None
         self._gate = UpdateGate(self._faults)
+        self._solver = solvers.choose()
         self._window = EdgeWindow(config, default_window(config) if config.true_peak else 0)
         self.set_peak_dbfs(peak_dbfs)
         self._ask_for_long_buffers()
@@ -88,7 +89,9 @@ class ofdm_precoder(Block):
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
         active, width = self._precoder.config.active_count, self._precoder.config.symbol_samples
         count = min(min(map(len, inputs)) // active, len(outputs[0]) // width)
-        count = min(count, solvers.symbols_per_call(self._newest[0].config, self._newest[0].iterations))
+        count = min(
+            count, solvers.symbols_per_call(self._newest[0].config, self._newest[0].iterations, self._solver)
+        )
         if count and (newest := self._newest) is not self._tagged:
             offset = self.nitems_written(0)
             if remaining := -(offset // width) % self._frame_symbols:
@@ -97,16 +100,15 @@ class ofdm_precoder(Block):
                 self._precoder, self._tagged = newest[0], newest
                 for antenna in range(len(outputs)):
                     self.add_item_tag(antenna, offset, pmt.intern("precoder"), pmt.from_long(newest[1]))
-        symbols = [stream[: count * width].reshape(count, width) for stream in outputs]
         precode_into(
             self._precoder,
             [stream[: count * active].reshape(count, active) for stream in inputs],
-            symbols,
+            [stream[: count * width].reshape(count, width) for stream in outputs],
             np.full(len(outputs), level_for_peak(self._precoder.config, self._peak_dbfs)),
+            self._solver,
             self._threads,
+            window=self._window,
         )
-        if count and self._window.width:
-            self._window.apply(symbols)
         tags.stretch(self.gateway, len(inputs), len(outputs), count, active, width)
         self.consume_each(count * active)
         return count * width

@@ -9,8 +9,8 @@ from functools import cached_property, partial, reduce
 import numpy as np
 
 _CONSTRAINT_LENGTH = 7
-_POLYNOMIALS = [109, 79]
-_TAPS = [[delay for delay in range(_CONSTRAINT_LENGTH) if each >> delay & 1] for each in _POLYNOMIALS]
+POLYNOMIALS = [109, 79]
+_TAPS = [[delay for delay in range(_CONSTRAINT_LENGTH) if each >> delay & 1] for each in POLYNOMIALS]
 _TAIL_BITS = 2 * (_CONSTRAINT_LENGTH - 1)
 SOFT_SCALE = 32
 
@@ -63,7 +63,7 @@ class ConvolutionalCode:
         """A call that decodes the first array into the second."""
         from gnuradio import fec  # only here, so that transmitting needs no GNU Radio
 
-        code = 8 * self.data_bytes, _CONSTRAINT_LENGTH, 2, _POLYNOMIALS
+        code = 8 * self.data_bytes, _CONSTRAINT_LENGTH, 2, POLYNOMIALS
         decoder = fec.cc_decoder.make(*code, 0, -1, fec.CC_TERMINATED, False)
         levels, bits = np.zeros(len(self._positions), np.int8), np.zeros(8 * self.data_bytes, np.uint8)
         capsules = [_new_capsule(array.ctypes.data, None, None) for array in (levels, bits)]

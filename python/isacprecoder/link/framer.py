@@ -12,7 +12,9 @@ from ..config import Config
 from ..mac.modes import Load
 from ..mac.sender import Sender
 from ..waveform import admm, ofdm, solvers
+from ..waveform.output import EdgeWindow
 from ..waveform.precoder import Precoder, precode_into
+from ..waveform.slots import Slots
 from .frame import Layout
 from .header import Header, HeaderCodec
 from .payload import DataCodecs, payload_bytes
@@ -54,23 +56,36 @@ class FixedSymbols:
         )
 
 
-def _scaled_head(fixed: FixedSymbols, levels: tuple[float, ...]) -> np.ndarray:
-    return fixed.head * np.array(levels, np.float32)[:, None, None]
+def _slots(layout: Layout) -> Slots:
+    """Each frame's data comes before its header, so that it is mapped straight into place."""
+    config, start = layout.config, layout.body_start
+    rows = start + np.concatenate([layout.data_rows, layout.header_rows])
+    ready_rows = np.concatenate([np.arange(start), start + layout.pilot_rows])
+    ready = np.zeros((config.antennas, len(ready_rows), config.symbol_samples), np.complex64)
+    return Slots(rows, layout.rotation[rows] if config.frame_format > 1 else None, ready_rows, ready)
 
 
-def _scaled_pilots(
-    layout: Layout, pilots: np.ndarray, precoder: Precoder, levels: tuple[float, ...]
-) -> np.ndarray:
-    """(antennas, pilots, symbol_samples). Every frame has the same, so they are solved once."""
-    sent = precoder.precode(pilots, threads=1).transpose(1, 0, 2)
-    sent *= layout.rotation[layout.body_start + layout.pilot_rows, None]
-    return ofdm.add_prefix(precoder.config, sent) * np.array(levels, np.float32)[:, None, None]
+class _KnownSymbols:
+    """The head and the pilots, as the antennas send them. Every frame has the same, so they are kept."""
 
+    def __init__(self, layout: Layout, solver: str, ready: np.ndarray) -> None:
+        self.head, self._pilots = ready[:, : layout.body_start], ready[:, layout.body_start :]
+        self._solver = solver
+        self._pilot_cells = [layout.pilots(user) for user in range(layout.config.users)]
+        turns = layout.rotation[layout.body_start + layout.pilot_rows]
+        self._pilot_slots = Slots(np.arange(len(turns)), turns)
+        self._head_for: object = None
+        self._pilots_for: object = None
 
-def _places(layout: Layout, rows: np.ndarray, frames: int) -> tuple[np.ndarray, np.ndarray | None]:
-    """Those rows of so many frames, and the phasor of each."""
-    places = (np.arange(frames)[:, None] * layout.config.frame_symbols + rows).astype(np.int32).ravel()
-    return places, np.tile(layout.rotation[rows], frames) if layout.config.frame_format > 1 else None
+    def update(self, fixed: FixedSymbols, precoder: Precoder | None, levels: np.ndarray) -> None:
+        scales = levels.tolist()
+        if self._head_for != (fixed, scales):
+            np.multiply(fixed.head, np.array(scales, np.float32)[:, None, None], out=self.head)
+            self._head_for = fixed, scales
+        if precoder and self._pilots_for != (precoder, scales):
+            pilots = list(self._pilots)
+            precode_into(precoder, self._pilot_cells, pilots, levels, self._solver, 1, self._pilot_slots)
+            self._pilots_for = precoder, scales
 
 
 class Framer:
@@ -95,15 +110,13 @@ class Framer:
             for user, name in zip(users, itertools.cycle(names))
         ]
         self.frames = self.data_frames = 0
+        self.solver = native.choose()
         self._headers = [HeaderCodec(layout, user) for user in users]
         self._codecs = [DataCodecs(layout, user) for user in users]
-        # Each frame's cells lie in this order, so that data is mapped straight into place.
-        self._rows = layout.body_start + np.concatenate([layout.data_rows, layout.header_rows])
-        self._cells = np.empty((config.users, 0, len(self._rows), config.active_count), np.complex64)
-        pilots = np.stack([layout.pilots(user) for user in users], axis=1)
-        self._places = functools.lru_cache(16)(functools.partial(_places, layout, self._rows))
-        self._scaled_head = functools.lru_cache(1)(_scaled_head)
-        self._scaled_pilots = functools.lru_cache(1)(functools.partial(_scaled_pilots, layout, pilots))
+        self._slots = _slots(layout)
+        assert self._slots.ready is not None
+        self._known = _KnownSymbols(layout, self.solver, self._slots.ready)
+        self._cells = np.empty((config.users, 0, len(self._slots.rows), config.active_count), np.complex64)
 
     def put(self, user: int, packet: bytes) -> bool:
         """False if that user's queue is full."""
@@ -140,42 +153,46 @@ class Framer:
         precoder: Precoder | None,
         levels: np.ndarray,
         threads: int,
+        window: EdgeWindow | None = None,
         meanwhile: Callable[[], None] = lambda: None,
         ages: Sequence[int | None] | None = None,
     ) -> int:
-        """Fill (frames, frame_symbols, symbol_samples) for each antenna. Returns how many carry data.
+        """Fill whole frames of (symbols, symbol_samples) for each antenna. Returns how many carry data.
 
         `ages` holds each user's precoder age in the first of these frames, or None; it grows in the rest.
         """
-        layout, count = self._layout, len(outputs[0])
+        symbols = self._slots.frame_rows
+        count = len(outputs[0]) // symbols
         for sender in self._senders:
             sender.advance(self.frames)
         busy = 0 if precoder is None else self._fill_cells(count, precoder.served, ages)
         self.frames += count
         self.data_frames += busy
-        scales = tuple(levels.tolist())
 
-        def write_the_rest() -> None:
-            for output, head in zip(outputs, self._scaled_head(fixed, scales), strict=True):
-                output[:, : layout.body_start] = head
-            if precoder is not None and busy:
-                pilot_rows = layout.body_start + layout.pilot_rows
-                for output, pilots in zip(outputs, self._scaled_pilots(precoder, scales), strict=True):
-                    output[:busy, pilot_rows] = pilots
-            if busy < count:
-                rotation = layout.rotation[layout.body_start :, None]
-                for output, radar, level in zip(outputs, fixed.radar, scales, strict=True):
-                    np.multiply(rotation, radar * level, out=output[busy:, layout.body_start :])
+        def prepare() -> None:
+            self._known.update(fixed, precoder if busy else None, levels)
             meanwhile()
 
         if precoder is None or not busy:
-            write_the_rest()
+            prepare()
         else:
-            rows, turns = self._places(busy)
-            cells = [user[:busy].reshape(rows.size, -1) for user in self._cells]
-            symbols = [output.reshape(-1, output.shape[-1]) for output in outputs]
-            precode_into(precoder, cells, symbols, levels, threads, rows, write_the_rest, turns)
+            cells = list(self._cells[:, :busy].reshape(len(self._cells), -1, self._cells.shape[-1]))
+            precode_into(precoder, cells, outputs, levels, self.solver, threads, self._slots, window, prepare)
+        if busy < count:
+            self._write_idle([output[busy * symbols :] for output in outputs], fixed, levels, window)
         return busy
+
+    def _write_idle(
+        self, outputs: list[np.ndarray], fixed: FixedSymbols, levels: np.ndarray, window: EdgeWindow | None
+    ) -> None:
+        start, rotation = self._layout.body_start, self._layout.rotation
+        parts = zip(outputs, self._known.head, fixed.radar, levels.tolist(), strict=True)
+        for output, head, radar, level in parts:
+            frames = output.reshape(-1, len(rotation), output.shape[1])
+            frames[:, :start] = head
+            np.multiply(rotation[start:, None], radar * level, out=frames[:, start:])
+        if window:
+            window.apply(outputs)
 
     def _reserve(self, frames: int) -> None:
         users, held, rows, active = self._cells.shape
@@ -206,4 +223,4 @@ class Framer:
             Header(mode, self.frames + index, continued, retransmit, None if age is None else age + index)
             for index, (mode, retransmit, continued, _) in enumerate(loads)
         ]
-        cells[:, len(self._layout.data_rows) :] = self._headers[user].encode(headers)
+        self._headers[user].encode(headers, cells[:, len(self._layout.data_rows) :])

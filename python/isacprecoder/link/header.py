@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import native
 from ..mac.modes import CODES, MODULATIONS, Mode
-from .fec import SOFT_SCALE, ConvolutionalCode
+from .fec import POLYNOMIALS, SOFT_SCALE, ConvolutionalCode
 from .frame import Layout, known_qpsk
 
 FRAME_NUMBERS = 2**16
@@ -27,7 +28,7 @@ class Header(NamedTuple):
 
 
 class HeaderCodec:
-    def __init__(self, layout: Layout, user: int) -> None:
+    def __init__(self, layout: Layout, user: int, build: str = "auto") -> None:
         self._user = bytes([user])
         self._bits = _CHANNEL_BITS[layout.config.frame_format]
         short = layout.config.frame_format == 1
@@ -37,13 +38,32 @@ class HeaderCodec:
         self._unmask = self._mask.conj().ravel() * (SOFT_SCALE * self._bits / self._mask.size)
         self._bit_of_cell = np.arange(self._mask.size) % self._bits
         self._sources = self._code.sources[self._bit_of_cell] if self._code else self._bit_of_cell
+        self._job = None
+        if (build := native.choose(build)) != "numpy":
+            polynomials = np.array(POLYNOMIALS if self._code else [], np.int32)
+            self._job = native.Job(
+                "encode_header",
+                build,
+                cell_count=self._mask.size,
+                polynomial_count=len(polynomials),
+                polynomials=polynomials,
+                sources=self._sources.astype(np.int32),
+                mask=self._mask,
+            )
 
-    def encode(self, headers: Sequence[Header]) -> np.ndarray:
-        """(frames, header symbols, active)."""
+    def encode(self, headers: Sequence[Header], out: np.ndarray | None = None) -> np.ndarray:
+        """(frames, header symbols, active). Each frame of `out` must be packed."""
+        shape = len(headers), *self._mask.shape
+        out = np.empty(shape, np.complex64) if out is None else out
+        if out.shape != shape or not out[0].flags.c_contiguous:
+            raise ValueError(f"the headers need packed frames of shape {shape}")
         words = [fields + self._crc(fields) for fields in map(self._pack, headers)]
+        if self._job:
+            self._job.run(frames=len(words), bytes=len(words[0]), words=b"".join(words), cells=out)
+            return out
         coded = np.frombuffer(b"".join(map(self._code.streams, words) if self._code else words), np.uint8)
         signs = _SIGNS.take(coded, axis=0).reshape(len(headers), -1).take(self._sources, axis=1)
-        return signs.reshape(-1, *self._mask.shape) * self._mask
+        return np.multiply(signs.reshape(shape), self._mask, out=out)
 
     def decode(self, cells: np.ndarray) -> Header | None:
         """From (header symbols, active), equalised and weighted with a mean of 1. None if it fails.

@@ -44,7 +44,7 @@ class Receiver:
         self._layout = Layout(config)
         self._finder = FrameFinder(self._layout, build)
         self._equaliser = Equaliser(self._layout, user, affine, build)
-        self._headers = HeaderCodec(self._layout, user)
+        self._headers = HeaderCodec(self._layout, user, build)
         self._codecs = DataCodecs(self._layout, user, build)
         self._recipient = Recipient(user, config.frame_format)
         self._lead: int | None = None  # of the transmitter's frame numbers over ours

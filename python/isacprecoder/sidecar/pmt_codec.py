@@ -76,6 +76,11 @@ def _entry_head(key: str) -> bytes:
     return bytes([_DICT, _PAIR]) + encode_value(key)
 
 
+def vector_bytes(serial: bytes) -> bytes:
+    """The items of a uniform vector that GNU Radio itself has serialised."""
+    return serial[1 + _UNIFORM_HEAD.size + serial[_UNIFORM_HEAD.size] :]
+
+
 def decode(frame: bytes, max_bytes: int) -> Pdu:
     """The metadata and the uniform vector, which is a big-endian view of `frame`."""
     if len(frame) > max_bytes:

@@ -70,19 +70,16 @@ class Chain:
             if follows_silence:
                 after_silence.append(index)
 
-        shape = count, config.frame_symbols, config.symbol_samples
-        frames = [stream[: count * config.frame_samples].reshape(shape) for stream in outputs]
-        levels = state.trims * level_for_peak(config, self._peak_dbfs)
-        busy = self.framer.write(
-            frames, state.fixed, precoder, levels, self._threads, partial(take_tags, tags), self.ages(state)
-        )
-        if self._window.width:
-            for first, end in itertools.pairwise(sorted({0, *after_silence, count})):
-                if first in after_silence:
-                    self._window.reset()
-                self._window.apply(
-                    [antenna[first:end].reshape(-1, config.symbol_samples) for antenna in frames]
-                )
+        levels, busy = state.trims * level_for_peak(config, self._peak_dbfs), 0
+        for first, end in itertools.pairwise(sorted({0, *after_silence, count})):
+            if first in after_silence:
+                self._window.reset()
+            span = slice(first * config.frame_samples, end * config.frame_samples)
+            symbols = [stream[span].reshape(-1, config.symbol_samples) for stream in outputs]
+            tag = partial(take_tags, [] if first else tags)
+            busy += self.framer.write(
+                symbols, state.fixed, precoder, levels, self._threads, self._window, tag, self.ages(state)
+            )
         return busy
 
     def ages(self, state: State) -> list[int | None]:

@@ -142,7 +142,8 @@ class Station:
         if state.update:
             self._pass_on_reports(state.update)
         config = state.scene.config
-        affordable = solvers.symbols_per_call(config, state.precoder.iterations if state.precoder else 1)
+        iterations = state.precoder.iterations if state.precoder else 1
+        affordable = solvers.symbols_per_call(config, iterations, self.chain.framer.solver)
         count = min(len(outputs[0]) // config.frame_samples, max(1, affordable // config.frame_symbols))
         # One frame without data follows the last packet, so that a delayed receiver gets all of it.
         drained = self._is_drained()

@@ -8,6 +8,7 @@ import numpy as np
 from .. import native
 from ..config import Config
 from . import admm, between
+from .slots import Slots
 
 _jobs: "WeakKeyDictionary[admm.Factors, tuple[tuple[Config, str], native.Job]]" = WeakKeyDictionary()
 
@@ -19,13 +20,14 @@ def solve_into(
     inputs: Sequence[np.ndarray],
     outputs: Sequence[np.ndarray],
     levels: np.ndarray,
-    output_rows: np.ndarray | None,
     build: str,
     threads: int,
+    slots: Slots,
+    edges: tuple[np.ndarray, np.ndarray] | None,
     meanwhile: Callable[[], None] | None,
-    phasors: np.ndarray | None,
 ) -> None:
-    """See `solvers.solve_into`, which checks the arrays."""
+    """See `solvers.solve_into`, which checks the arrays. `edges` is a window's rise and carries."""
+    rise, carries = edges or (None, None)
     _job(config, factors, build).run(
         iterations=len(penalties),
         symbol_count=len(inputs[0]),
@@ -34,12 +36,20 @@ def solve_into(
         penalties=np.ascontiguousarray(penalties, np.float32),
         trims=between.trims(len(penalties)) if config.true_peak else 0,
         levels=np.ascontiguousarray(levels, np.float32),
-        phasors=phasors,
         inputs=inputs,
         outputs=outputs,
-        output_rows=output_rows,
         input_stride=inputs[0].strides[0] // 8,
         output_stride=outputs[0].strides[0] // 8,
+        frame_rows=slots.frame_rows,
+        slot_count=len(slots.rows),
+        slot_rows=slots.rows,
+        phasors=slots.phasors,
+        ready_count=len(slots.ready_rows),
+        ready_rows=slots.ready_rows,
+        ready=slots.ready,
+        width=0 if rise is None else len(rise),
+        rise=rise,
+        carries=carries,
         meanwhile=meanwhile,
     )
 

@@ -45,26 +45,32 @@ class EdgeWindow:
     """Fades each symbol's continuation into the start of the next one's prefix.
 
     The two weights sum to one, so no sample exceeds the larger of the two that it blends.
+
+    Attributes:
+        rise: (width,): the new symbol's weight.
+        carries: (antennas, width): how the last symbol continues.
     """
 
     def __init__(self, config: Config, samples: int) -> None:
         self._prefix = config.prefix_samples
         # In format 1, a user's FFT window begins half way through the prefix.
         self.width = checks.integer("window_samples", samples, 0, config.prefix_samples // 2)
-        self._rise = window_rise(config, self.width).astype(np.float32)
-        self._carry = np.zeros((config.antennas, self.width), np.complex64)
+        self.rise = window_rise(config, self.width).astype(np.float32)
+        self.carries = np.zeros((config.antennas, self.width), np.complex64)
 
     def apply(self, antennas: Sequence[np.ndarray]) -> None:
         """In place, on (n, symbol_samples) for each antenna."""
-        if self.width and (build := native.choose()) != "numpy":
-            kernel.blend_edges(build, antennas, self._prefix, self._rise, self._carry)
+        if not self.width:
             return
-        for carry, symbols in zip(self._carry, antennas, strict=True):
+        if (build := native.choose()) != "numpy":
+            kernel.blend_edges(build, antennas, self._prefix, self.rise, self.carries)
+            return
+        for carry, symbols in zip(self.carries, antennas, strict=True):
             continuations = symbols[:, self._prefix : self._prefix + self.width]
             before = np.concatenate([carry[None], continuations[:-1]])
             carry[:] = continuations[-1]
-            symbols[:, : self.width] = before + self._rise * (symbols[:, : self.width] - before)
+            symbols[:, : self.width] = before + self.rise * (symbols[:, : self.width] - before)
 
     def reset(self) -> None:
         """The next symbol follows silence."""
-        self._carry[:] = 0
+        self.carries[:] = 0

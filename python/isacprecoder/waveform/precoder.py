@@ -12,7 +12,9 @@ import numpy as np
 from .. import checks, native
 from ..config import Config
 from . import admm, solvers
+from .output import EdgeWindow
 from .problem import Problem, pose
+from .slots import ONE_AFTER_ANOTHER, Slots
 
 MAX_ITERATIONS = 10_000
 PENALTY_RANGE = (1e-6, 1e9)
@@ -141,16 +143,15 @@ def precode_into(
     inputs: Sequence[np.ndarray],
     outputs: Sequence[np.ndarray],
     levels: np.ndarray,
+    solver: str,
     threads: int,
-    output_rows: np.ndarray | None = None,
+    slots: Slots = ONE_AFTER_ANOTHER,
+    window: EdgeWindow | None = None,
     meanwhile: Callable[[], None] | None = None,
-    phasors: np.ndarray | None = None,
 ) -> None:
     """`precode` straight between stream buffers; see `solvers.solve_into`."""
     problem = precoder.config, precoder._factors, precoder.penalties
-    solvers.solve_into(
-        *problem, inputs, outputs, levels, output_rows, native.choose(), threads, meanwhile, phasors
-    )
+    solvers.solve_into(*problem, inputs, outputs, levels, solver, threads, slots, window, meanwhile)
 
 
 def _spread(name: str, value: Any, count: int, low: float, high: float) -> np.ndarray:

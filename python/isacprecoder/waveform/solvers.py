@@ -4,19 +4,20 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .. import checks
 from ..config import Config
 from ..native import choose, thread_count
 from . import admm, kernel
+from .output import EdgeWindow
+from .slots import ONE_AFTER_ANOTHER, Slots
 
 __all__ = ["choose", "solve", "solve_into", "symbols_per_call", "thread_count"]
 
 _NUMPY_BATCH_SAMPLES = 1 << 16  # keeps the NumPy solver's arrays in cache
 
 
-def symbols_per_call(config: Config, iterations: int) -> int:
+def symbols_per_call(config: Config, iterations: int, solver: str) -> int:
     """Few enough to take a fraction of a second, so that a flowgraph stops promptly."""
-    budget = 2e6 if choose() == "numpy" else 5e7
+    budget = 2e6 if solver == "numpy" else 5e7
     return max(16, int(budget / (config.antennas * config.fft_size * iterations)))
 
 
@@ -33,7 +34,7 @@ def solve(
         symbols = np.ascontiguousarray(symbols, np.complex64)
     sent = np.empty((len(symbols), config.antennas, config.fft_size), np.complex64)
     inputs, outputs = list(symbols.transpose(1, 0, 2)), list(sent.transpose(1, 0, 2))
-    solve_into(config, factors, penalties, inputs, outputs, np.ones(config.antennas), None, solver, threads)
+    solve_into(config, factors, penalties, inputs, outputs, np.ones(config.antennas), solver, threads)
     return sent
 
 
@@ -44,52 +45,65 @@ def solve_into(
     inputs: Sequence[np.ndarray],
     outputs: Sequence[np.ndarray],
     levels: np.ndarray,
-    output_rows: np.ndarray | None,
     solver: str,
     threads: int,
+    slots: Slots = ONE_AFTER_ANOTHER,
+    window: EdgeWindow | None = None,
     meanwhile: Callable[[], None] | None = None,
-    phasors: np.ndarray | None = None,
 ) -> None:
-    """Read (n, active) for each user; write rows for each antenna, scaled by its level.
+    """Read (n, active) for each user; write whole frames of rows for each antenna, scaled by its level.
 
-    Rows longer than fft_size get a cyclic prefix. Symbol i goes to row `output_rows[i]`, or row i.
-    It is multiplied by `phasors[i]`, if those are given.
-    `meanwhile` is other work for this thread, done while the kernel's other threads begin.
+    Rows longer than fft_size get a cyclic prefix, and then the `window`.
+    `meanwhile` is other work for this thread, done while the kernel's other threads begin. It may still
+    write `slots.ready`.
     """
     count = len(inputs[0])
     if meanwhile and (count == 0 or solver == "numpy"):
         meanwhile()
     if count == 0:
         return
-    rows, reach = (None, count) if output_rows is None else _checked_rows(output_rows, count)
+    frames, spare = divmod(count, len(slots.rows))
     _check_rows(inputs, config.users, count, (config.active_count,))
-    _check_rows(outputs, config.antennas, reach, (config.fft_size, config.symbol_samples))
-    if phasors is not None:
-        phasors = np.ascontiguousarray(checks.shaped("phasors", phasors, symbols=count), np.complex64)
+    widths = (config.symbol_samples,) if window else (config.fft_size, config.symbol_samples)
+    _check_rows(outputs, config.antennas, frames * slots.frame_rows, widths)
+    if spare or (slots.ready is not None and slots.ready.shape[::2] != (len(outputs), outputs[0].shape[1])):
+        raise ValueError(f"{count} symbols do not fill frames of these slots")
     if solver != "numpy":
+        edges = (window.rise, window.carries) if window else None
         kernel.solve_into(
-            config, factors, penalties, inputs, outputs, levels, rows, solver, threads, meanwhile, phasors
+            config, factors, penalties, inputs, outputs, levels, solver, threads, slots, edges, meanwhile
         )
         return
-    rows = np.arange(count) if rows is None else rows
-    prefix = outputs[0].shape[1] - config.fft_size
+    _solve_in_numpy(config, factors, penalties, inputs, outputs, levels, slots)
+    if window:
+        window.apply([output[: frames * slots.frame_rows] for output in outputs])
+
+
+def _solve_in_numpy(
+    config: Config,
+    factors: admm.Factors,
+    penalties: np.ndarray,
+    inputs: Sequence[np.ndarray],
+    outputs: Sequence[np.ndarray],
+    levels: np.ndarray,
+    slots: Slots,
+) -> None:
+    count, prefix = len(inputs[0]), outputs[0].shape[1] - config.fft_size
+    starts = slots.frame_rows * np.arange(count // len(slots.rows))[:, None]
+    rows = (starts + slots.rows).ravel()
     batch = max(1, _NUMPY_BATCH_SAMPLES // (config.antennas * config.fft_size))
     for first in range(0, count, batch):
         part = slice(first, first + batch)
         sent = admm.solve(config, factors, penalties, np.stack([user[part] for user in inputs], axis=1))
-        if phasors is not None:
-            sent *= phasors[part, None, None]
+        if slots.phasors is not None:
+            sent *= slots.phasors.take(first + np.arange(len(sent)), mode="wrap")[:, None, None]
         for antenna, output in enumerate(outputs):
             samples = sent[:, antenna] * np.float32(levels[antenna])
             output[rows[part], prefix:] = samples
             output[rows[part], :prefix] = samples[:, config.fft_size - prefix :]
-
-
-def _checked_rows(output_rows: np.ndarray, count: int) -> tuple[np.ndarray, int]:
-    """With how many rows an output must have."""
-    if output_rows.shape != (count,) or output_rows[output_rows.argmin()] < 0:
-        raise ValueError(f"the solver needs {count} output rows, none negative")
-    return np.ascontiguousarray(output_rows, np.int32), int(output_rows[output_rows.argmax()]) + 1
+    if slots.ready is not None:
+        for output, ready in zip(outputs, slots.ready, strict=True):
+            output[starts + slots.ready_rows] = ready
 
 
 def _check_rows(arrays: Sequence[np.ndarray], count: int, rows: int, widths: tuple[int, ...]) -> None:
