@@ -1,7 +1,6 @@
-// The one part that knows Python: it checks a kernel's arguments, packs them and makes the call.
+// Checks a kernel's arguments, packs them and makes the call. Only this folder knows Python.
 // native/jobs.py describes the fields. In Python this took longer than most of the kernels do.
-#define PY_SSIZE_T_CLEAN
-#include <Python.h>
+#include "glue.h"
 
 #include <cstdint>
 #include <cstring>
@@ -219,7 +218,10 @@ void destroy(Packer* self)
 PyMethodDef methods[] = { { "run", (PyCFunction)(void (*)())run, METH_FASTCALL | METH_KEYWORDS, nullptr }, {} };
 PyType_Slot slots[] = { { Py_tp_init, (void*)initialise }, { Py_tp_dealloc, (void*)destroy }, { Py_tp_methods, methods }, {} };
 PyType_Spec spec = { "_caller.Packer", sizeof(Packer), 0, Py_TPFLAGS_DEFAULT, slots };
-PyModuleDef definition = { PyModuleDef_HEAD_INIT, "_caller", nullptr, -1, nullptr, nullptr, nullptr, nullptr, nullptr };
+PyMethodDef functions[] = { { "complex_arrays", (PyCFunction)(void (*)())complex_arrays, METH_FASTCALL, nullptr },
+                            { "encode_pmt", (PyCFunction)(void (*)())encode_pmt, METH_FASTCALL, nullptr },
+                            {} };
+PyModuleDef definition = { PyModuleDef_HEAD_INIT, "_caller", nullptr, -1, functions, nullptr, nullptr, nullptr, nullptr };
 
 } // namespace
 

@@ -6,7 +6,7 @@ import pmt
 import pytest
 from gnuradio import isacprecoder as isac
 from gnuradio.isacprecoder.reporting import Refusal
-from gnuradio.isacprecoder.sidecar import messages, ordering, pmt_codec, security
+from gnuradio.isacprecoder.sidecar import messages, ordering, pmt_reader, pmt_stencil, pmt_writer, security
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -23,11 +23,46 @@ VALUES = st.booleans() | st.integers(-(2**62), 2**62) | st.floats(allow_nan=Fals
 )
 def test_our_codec_and_gnu_radios_read_each_other(metadata, kind):
     data = np.arange(5).astype(kind)
-    theirs = pmt.deserialize_str(pmt_codec.encode(metadata, data))
+    theirs = pmt.deserialize_str(pmt_writer.encode(metadata, data))
     assert (pmt.to_python(pmt.car(theirs)) or {}) == metadata
     assert np.array_equal(pmt.to_python(pmt.cdr(theirs)), data)
-    found, values = pmt_codec.decode(pmt.serialize_str(theirs), 10_000)
+    found, values = pmt_reader.decode(pmt.serialize_str(theirs), 10_000)
     assert found == metadata and np.array_equal(values, data)
+
+
+ARRAYS = st.builds(
+    lambda kind, step, count: np.arange(count).astype(kind)[::step],
+    st.sampled_from(["u1", "i2", "f4", ">f4", "f8", "c8"]),
+    st.integers(1, 2),
+    st.integers(0, 5),
+)
+SCALARS = st.sampled_from(
+    [np.float32(1.5), np.float64(2), np.int64(-(2**31)), np.bool_(True), -(2**31), 2**31]
+)
+
+
+@given(
+    st.recursive(
+        VALUES | ARRAYS | SCALARS, lambda each: st.lists(each) | st.dictionaries(st.text(), each | st.none())
+    )
+)
+def test_the_built_writer_is_its_twin(value):
+    assert pmt_writer._built and pmt_writer.encode_value(value) == pmt_writer.encode_in_python(value)
+
+
+@given(
+    st.dictionaries(st.text(max_size=8), VALUES | ARRAYS | st.lists(ARRAYS, max_size=3), max_size=6),
+    ARRAYS,
+    st.data(),
+)
+def test_a_stencil_reads_as_the_parser_does_or_not_at_all(metadata, values, data):
+    frame = pmt_writer.encode(metadata, values)
+    stencil = pmt_stencil.stencil_of(frame, pmt_reader.parse(frame))
+    assert pmt_writer.encode(*stencil.read(frame)) == frame
+    changed = bytearray(frame)
+    changed[data.draw(st.integers(0, len(frame) - 1))] ^= data.draw(st.integers(1, 255))
+    if pdu := stencil.read(bytes(changed)):
+        assert pmt_writer.encode(*pdu) == pmt_writer.encode(*pmt_reader.parse(bytes(changed))) != frame
 
 
 def test_an_estimate_may_be_complex_or_interleaved_and_for_one_user_or_all():
@@ -97,7 +132,7 @@ def test_version_2s_samples_open():
 def test_only_a_precoder_that_version_1_would_misread_says_version_2():
     affine = isac.design_precoder(SMALL, isac.rician_channel(SMALL), equaliser="affine")
     frames = [messages.encode_update(messages.Update(each, 1)) for each in (precoder_for(SMALL), affine)]
-    assert [pmt_codec.decode(frame, 1 << 20)[0]["format_version"] for frame in frames] == [1, 2]
+    assert [pmt_reader.decode(frame, 1 << 20)[0]["format_version"] for frame in frames] == [1, 2]
     symbols, arrived = np.ones((2, 2, 40)), messages.decode_update(SMALL, frames[1]).precoder
     assert np.abs(arrived.precode(symbols) - affine.precode(symbols)).max() < 1e-3
 

@@ -1,9 +1,9 @@
 """What all our blocks share: an error ends the flowgraph with its message, instead of hanging it."""
 
 import logging
+import time
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from ..reporting import FaultLog
 WORK_DONE = -1
 WORK_CALLED_PRODUCE = -2
 BUFFER_SAMPLES = 1 << 18  # each call into Python has a fixed cost, so calls must be long
+_LISTENERS_KEPT_S = 0.1
 Buffers = Sequence[np.ndarray]
 
 
@@ -40,6 +41,8 @@ class Block(gr.basic_block):
         self._has_streams = bool(inputs or outputs)
         self._inboxes: dict[str, Inbox] = {}
         self._output_ports: dict[str, Any] = {}
+        self._heard_ports: set[str] = set()
+        self._heard_until = 0.0
         self._has_worked = False
         self._thread_state = KeptThreadState()
 
@@ -54,6 +57,7 @@ class Block(gr.basic_block):
 
     def start(self) -> bool:
         self.error, self._ended, self._has_worked = None, False, False
+        self._heard_until = 0.0
         self._thread_state.keep()
         wiring.note_start(self)
         self._guarded(self._started)
@@ -71,7 +75,7 @@ class Block(gr.basic_block):
     def handle_general_work(
         self, room: int, lengths: list[int], inputs: list[Any], outputs: list[Any]
     ) -> int:
-        return self.general_work(complex_arrays(inputs, lengths), complex_arrays(outputs, repeat(room)))
+        return self.general_work(complex_arrays(inputs, lengths), complex_arrays(outputs, room))
 
     def general_work(self, inputs: Buffers, outputs: Buffers) -> int:
         for inbox in self._inboxes.values():
@@ -95,6 +99,13 @@ class Block(gr.basic_block):
     def _reserve_output(self, samples: int) -> None:
         for port in range(self._output_count):  # for all ports at once, GNU Radio would log a line
             self.set_min_output_buffer(port, samples)
+
+    def _call_again_with(self, samples: int) -> None:
+        """For a block without stream outputs. The scheduler waits far more cheaply than Python does.
+
+        Its input buffers must hold twice as many. Fewer at the stream's end never reach it.
+        """
+        self.gateway.set_output_multiple(samples)
 
     def _listen(
         self,
@@ -139,7 +150,14 @@ class Block(gr.basic_block):
             self.message_port_register_out(self._output_ports[port])
 
     def _has_listener(self, port: str) -> bool:
-        return not pmt.is_null(self.gateway.message_subscribers(self._output_ports[port]))
+        """Asking is slow, and a flowgraph starts its blocks again whenever it is rewired."""
+        if (now := time.monotonic()) > self._heard_until:
+            listeners = self.gateway.message_subscribers
+            self._heard_ports = {
+                name for name, key in self._output_ports.items() if not pmt.is_null(listeners(key))
+            }
+            self._heard_until = now + _LISTENERS_KEPT_S
+        return port in self._heard_ports
 
     def _publish(self, port: str, make: Callable[[], Any]) -> None:
         """`make` runs only if someone listens."""

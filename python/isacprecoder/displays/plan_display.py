@@ -7,7 +7,7 @@ import numpy as np
 from .. import checks, pdus
 from ..blocks.base import Block, checked_config
 from ..config import Config
-from ..sidecar import messages, pmt_codec
+from ..sidecar import messages, pmt_reader
 from ..tracking import plan
 from ..waveform.beams import Beams
 from .canvas import QtCore, QtWidgets, new_canvas, new_plot, pyqtgraph
@@ -82,7 +82,7 @@ class plan_display(Block):
             self._channels = {**self._channels, estimate.user: estimate.channel}
 
     def _take_spectrogram(self, message: Any) -> None:
-        about, values = pmt_codec.decode(pdus.serialise(message), _SPECTROGRAM_BYTES)
+        about, values = pmt_reader.decode(pdus.serialise(message), _SPECTROGRAM_BYTES)
         with _from_the_tracker():
             gain_db = values.astype(float).reshape(len(about["time_s"]), len(about["offset_mps"]))
             self._spectrograms[about["id"]] = np.ptp(about["time_s"]), about["offset_mps"], gain_db

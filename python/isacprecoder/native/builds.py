@@ -5,8 +5,10 @@ import functools
 import importlib
 import logging
 import os
+from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from .. import checks
 
@@ -35,6 +37,14 @@ def caller() -> ModuleType:
         return importlib.import_module("._caller", __package__)
     except ImportError as error:
         raise OSError(str(error)) from None
+
+
+def glue(name: str) -> Callable[..., Any] | None:
+    """A function of lib/caller/glue.h, if that is built."""
+    try:
+        return getattr(caller(), name, None)
+    except OSError:
+        return None
 
 
 @functools.cache

@@ -14,7 +14,8 @@ from ..config import SCENE_KEYS, Config
 from ..reporting import Refusal
 from ..waveform.beams import Beams
 from ..waveform.precoder import MAX_ITERATIONS, Precoder, checked_reference
-from . import fields, pmt_codec
+from . import fields, pmt_reader, pmt_writer
+from .pmt_format import Pdu
 
 FORMAT_VERSION = 2  # written only in a precoder that a reader of version 1 would take for another
 FRAME_NUMBERS = 1 << 16
@@ -128,8 +129,8 @@ def encode_update(update: Update) -> bytes:
         metadata["sounded_frames"] = np.array(update.sounded_frames, float)
     if any(update.links):
         metadata["links"] = [np.frombuffer(link, np.uint8) for link in update.links]
-    first = _entries({"format_version": version, "sequence": update.sequence})
-    return pmt_codec.join(first + described + _entries(metadata), channel)
+    first = pmt_writer.encode_entries({"format_version": version, "sequence": update.sequence})
+    return pmt_writer.join(first + described + pmt_writer.encode_entries(metadata), channel)
 
 
 @lru_cache(maxsize=1)  # on a slow channel, most updates hold the last precoder again
@@ -155,7 +156,11 @@ def _describe(precoder: Precoder) -> tuple[int, bytes, bytes]:
         metadata.update(offsets=precoder.offsets, weights=precoder.weights)
         metadata["dimming"] = precoder.dimming if dimmed else None
         metadata["shading"] = precoder.shading if shaded else None
-    return 1 if plain else 2, _entries(metadata), pmt_codec.encode_value(fields.interleaved(precoder.channel))
+    return (
+        1 if plain else 2,
+        pmt_writer.encode_entries(metadata),
+        pmt_writer.encode_value(fields.interleaved(precoder.channel)),
+    )
 
 
 def decode_request(config: Config, frame: bytes) -> Estimate | Scene:
@@ -214,16 +219,11 @@ def _precoder(config: Config, metadata: dict[str, Any], data: np.ndarray) -> Pre
 
 
 def _close(version: int, metadata: dict[str, Any], data: np.ndarray) -> bytes:
-    entries = _entries({"format_version": version, **metadata})
-    return pmt_codec.join(entries, pmt_codec.encode_value(fields.interleaved(data)))
+    return pmt_writer.encode({"format_version": version, **metadata}, fields.interleaved(data))
 
 
-def _entries(metadata: dict[str, Any]) -> bytes:
-    return pmt_codec.encode_entries({key: value for key, value in metadata.items() if value is not None})
-
-
-def _open(config: Config, frame: bytes) -> pmt_codec.Pdu:
-    metadata, data = pmt_codec.decode(frame, size_limit(config))
+def _open(config: Config, frame: bytes) -> Pdu:
+    metadata, data = pmt_reader.decode(frame, size_limit(config))
     version = checks.integer("format_version", metadata.get("format_version", 1), 1)
     if version > FORMAT_VERSION:
         raise Refusal("newer-format", f"format version {version} is newer than ours ({FORMAT_VERSION})")

@@ -1,0 +1,55 @@
+"""Python's values as serialised PMTs."""
+
+import struct
+from typing import Any
+
+import numpy as np
+
+from .. import native
+from .pmt_format import DICT, DOUBLE, ELEMENTS, INT32, INT64, NIL, PAIR, SYMBOL, UNIFORM, VECTOR
+
+_SUBTYPES = {(element.kind, element.itemsize): subtype for subtype, element in enumerate(ELEMENTS)}
+_built = native.glue("encode_pmt")
+
+
+def encode(metadata: dict[str, Any], data: np.ndarray) -> bytes:
+    return join(encode_entries(metadata), encode_value(data))
+
+
+def join(entries: bytes, data: bytes) -> bytes:
+    """A PDU, from parts that are encoded already."""
+    return b"%c%b%c%b" % (PAIR, entries, NIL, data)
+
+
+def encode_entries(entries: dict[str, Any]) -> bytes:
+    """Part of a dict."""
+    return encode_value(entries)[:-1]
+
+
+def encode_value(value: Any) -> bytes:
+    """A dict (less what is None), list (as a PMT vector), array (flattened), text, flag or real number."""
+    return _built(value, np.ndarray, encode_in_python) if _built else encode_in_python(value)
+
+
+def encode_in_python(value: Any) -> bytes:
+    if isinstance(value, dict):
+        entries = (
+            b"%c%c%b%b" % (DICT, PAIR, encode_in_python(key), encode_in_python(item))
+            for key, item in value.items()
+            if item is not None
+        )
+        return b"%b%c" % (b"".join(entries), NIL)
+    if isinstance(value, list):
+        return struct.pack(">BI", VECTOR, len(value)) + b"".join(map(encode_in_python, value))
+    if isinstance(value, np.ndarray):
+        subtype = _SUBTYPES[value.dtype.kind, value.itemsize]
+        head = struct.pack(">BBIBB", UNIFORM, subtype, value.size, 1, 0)
+        return head + value.astype(ELEMENTS[subtype], copy=False).tobytes()
+    if isinstance(value, str):
+        return struct.pack(">BH", SYMBOL, len(value.encode())) + value.encode()
+    if isinstance(value, bool | np.bool_):
+        return bytes([not value])
+    if isinstance(value, int | np.integer):
+        small = abs(int(value)) < 2**31
+        return struct.pack(">Bi", INT32, value) if small else struct.pack(">Bq", INT64, value)
+    return struct.pack(">Bd", DOUBLE, value)
