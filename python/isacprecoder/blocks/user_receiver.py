@@ -37,22 +37,25 @@ class user_receiver(Block):
         self.progress = Progress()
         self._offer("packets", "symbols", "quality", "estimates")
         # GNU Radio makes the buffer before a block twice this long, so that calls into Python can be few.
-        self.set_output_multiple(max(config.frame_samples, buffer_samples(config) // 4))
+        self._half_buffer = max(config.frame_samples, buffer_samples(config) // 4)
+        self.set_output_multiple(self._half_buffer)
 
     def _started(self) -> None:
-        self.set_output_multiple(1)  # the buffers are made, and no sample should wait for others
+        self.set_output_multiple(1)  # the buffers are made
         self._receiver = self._new_receiver()
         self._session = new_session()
         self.progress.restart()
 
     def _stopped(self) -> None:
+        self.set_output_multiple(self._half_buffer)
         self.progress.end()
 
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
         for report in self._receiver.push(inputs[0]):
             self._announce(report)
             self.progress.reach(report.quality["frame"])
-        self.consume_each(len(inputs[0]))
+        self.gateway.consume_each(len(inputs[0]))
+        self._call_again_with(min(self._receiver.missing, self._config.frame_samples))
         return 0
 
     def _announce(self, report: Report) -> None:

@@ -40,6 +40,11 @@ class FrameFinder:
         """Whether the last preamble was followed by the other frame format's sounding."""
         return self._walker.other_format
 
+    @property
+    def missing(self) -> int:
+        """Samples that must come before anything more can be found."""
+        return max(self._walker.needed - self._walker.samples.end, 1)
+
     def push(self, samples: np.ndarray) -> Iterator[Frame | int]:
         """Each frame found, or the index of a frame period that passed without one."""
         walker = self._walker

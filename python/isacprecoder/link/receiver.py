@@ -50,6 +50,11 @@ class Receiver:
         self._lead: int | None = None  # of the transmitter's frame numbers over ours
         self._precoder_age: int | None = None
 
+    @property
+    def missing(self) -> int:
+        """Samples that must come before the next report can."""
+        return self._finder.missing
+
     def push(self, samples: np.ndarray) -> Iterator[Report]:
         for frame in self._finder.push(samples):
             if isinstance(frame, Frame):

@@ -18,7 +18,6 @@ from .messages import Estimate, Scene, Update
 from .ordering import UpdateGate
 from .source import PrecoderSource
 
-_POLL_MS = 50
 _RESEND_AFTER_S = 0.4
 _REOPEN_AFTER_S = 2.0  # ZeroMQ never reconnects a socket that was refused, or met a protocol error
 _SETTLE_S = 0.5
@@ -60,7 +59,8 @@ class RemoteSidecar(PrecoderSource):
 
     def submit(self, requests: Sequence[Estimate | Scene]) -> None:
         with self._changed:
-            self._check_connection()
+            if not self._connected:  # else a failed send says so
+                self._check_connection()
             for request in requests:
                 self._ledger.record(request)
             self._send(requests)
@@ -75,7 +75,7 @@ class RemoteSidecar(PrecoderSource):
     def _send(self, requests: Sequence[Estimate | Scene]) -> None:
         if self._push is None or not self._connected:
             return
-        with contextlib.suppress(zmq.Again):  # the sidecar is away or behind; _tend catches up
+        try:
             for count, request in enumerate(requests, 1):
                 if isinstance(request, Scene):
                     self._push.send(messages.encode_scene(request), zmq.NOBLOCK)
@@ -83,6 +83,8 @@ class RemoteSidecar(PrecoderSource):
                 estimate = dataclasses.replace(request, more=True) if count < len(requests) else request
                 self._push.send(messages.encode_estimate(estimate), zmq.NOBLOCK)
                 self._sent_at = time.monotonic()
+        except zmq.Again:  # the sidecar is away or behind; _tend catches up
+            self._connected = False
 
     def _check_connection(self) -> None:
         """A new connection may be to a new sidecar. Asking also frees closed connections' buffers."""
@@ -133,7 +135,7 @@ class RemoteSidecar(PrecoderSource):
                     if self._precoders:
                         self._listen(context, stopping)
                     else:
-                        stopping.wait(_POLL_MS / 1e3)
+                        stopping.wait(sockets.WAIT_S)
             finally:
                 with self._changed:
                     self._check_connection()
@@ -144,25 +146,26 @@ class RemoteSidecar(PrecoderSource):
         with self._open(context, zmq.SUB, self._precoders, {zmq.SUBSCRIBE: b""}) as sub:
             heard_at, tended_at = time.monotonic(), 0.0
             while not stopping.is_set() and time.monotonic() - heard_at < _REOPEN_AFTER_S:
-                if sub.poll(_POLL_MS):
-                    self._receive(sub)
+                if self._receive(sub):
                     heard_at = time.monotonic()
-                if time.monotonic() - tended_at > _POLL_MS / 1e3:
+                if time.monotonic() - tended_at > sockets.WAIT_S:
                     tended_at = time.monotonic()
                     self._tend(context)
 
-    def _receive(self, sub: zmq.Socket) -> None:
+    def _receive(self, sub: zmq.Socket) -> bool:
+        """Whether anything came."""
         try:
-            frame = sockets.receive(sub)
+            if (frame := sockets.receive(sub, patient=True)) is None:
+                return False
         except ValueError as error:
             self._faults.refuse("a precoder", error)
-            return
+            return True
         foreign = self._faults.counts["other-config"]
-        update = None if frame is None else self._gate.admit(self._ledger.config, frame)
-        if update:
+        if update := self._gate.admit(self._ledger.config, frame):
             self._deliver(update)
         # A restarted sidecar has its own settings again, and must be told ours.
         if update or self._faults.counts["other-config"] > foreign:
             with self._changed:
                 self._ledger.hear(update)
                 self._changed.notify_all()
+        return True

@@ -57,17 +57,9 @@ def serve(
 
 
 def _run(designer: Designer, pull: zmq.Socket, pub: zmq.Socket, events: zmq.Socket, faults: FaultLog) -> None:
-    poller = zmq.Poller()
-    poller.register(pull, zmq.POLLIN)
-    poller.register(events, zmq.POLLIN)
-    latest, published_at = None, 0.0
+    latest, published_at, tended_at = None, 0.0, 0.0
     logged_at: deque[float] = deque([-math.inf] * _LOG_LINES_A_SECOND, _LOG_LINES_A_SECOND)
     while True:
-        if events in dict(poller.poll(int(250 * REPEAT_EVERY_S))):
-            recv_monitor_message(events)
-            limit = sockets.disconnect_limit(designer.scene.config)
-            text = f"a sender is gone: it closed, had no valid key, or sent over {limit} bytes"
-            faults.note("disconnected", text, logging.INFO)
         _drain(designer, pull, faults)
         started = time.monotonic()
         try:
@@ -80,20 +72,36 @@ def _run(designer: Designer, pull: zmq.Socket, pub: zmq.Socket, events: zmq.Sock
         if latest and (update or started - published_at >= REPEAT_EVERY_S):
             pub.send(latest)
             published_at = time.monotonic()
-        sockets.release_closed_connections(pub)
+        if started - tended_at > sockets.WAIT_S:
+            tended_at = started
+            sockets.release_closed_connections(pub)
+            _note_departures(designer.scene.config, events, faults)
         if update and published_at - logged_at[0] >= 1:
             logged_at.append(published_at)
             _log_update(update, published_at - started)
 
 
+def _note_departures(config: Config, events: zmq.Socket, faults: FaultLog) -> None:
+    while sockets.is_readable(events):
+        recv_monitor_message(events)
+        limit = sockets.disconnect_limit(config)
+        text = f"a sender is gone: it closed, had no valid key, or sent over {limit} bytes"
+        faults.note("disconnected", text, logging.INFO)
+
+
 def _drain(designer: Designer, pull: zmq.Socket, faults: FaultLog) -> None:
-    began, expects_more = time.monotonic(), False
+    """Waits a little for the first message."""
+    began, expects_more = math.inf, False
     while (spent_s := time.monotonic() - began) < (_BATCH_S if expects_more else _DRAIN_FOR_S):
         if expects_more:
             pull.poll(int(1e3 * (_BATCH_S - spent_s)))
         try:
             expects_more = False
-            if (frame := sockets.receive(pull)) is None:
+            try:
+                frame = sockets.receive(pull, patient=began == math.inf)
+            finally:
+                began = min(began, time.monotonic())
+            if frame is None:
                 return
             request = messages.decode_request(designer.scene.config, frame)
             expects_more = isinstance(request, messages.Estimate) and request.more

@@ -11,6 +11,7 @@ from .messages import size_limit
 
 DEFAULT_CSI = "tcp://127.0.0.1:5761"
 DEFAULT_PRECODERS = "tcp://127.0.0.1:5762"
+WAIT_S = 0.05
 _QUEUE_MESSAGES = 128
 # As plain numbers, since arithmetic on an enum is slow.
 _EVENTS, _HAS_MORE, _READABLE, _WRITABLE = map(int, (zmq.EVENTS, zmq.RCVMORE, zmq.POLLIN, zmq.POLLOUT))
@@ -30,7 +31,7 @@ def open_socket(
     bind: bool,
 ) -> zmq.Socket:
     socket = context.socket(kind)
-    socket.linger = 0
+    socket.linger, socket.rcvtimeo = 0, int(1e3 * WAIT_S)
     socket.sndhwm = socket.rcvhwm = _QUEUE_MESSAGES
     socket.maxmsgsize = disconnect_limit(config)
     socket.ipv6 = "[" in endpoint
@@ -54,11 +55,18 @@ def open_socket(
     return socket
 
 
-def receive(socket: zmq.Socket) -> bytes | None:
-    """The next message, or None if none waits."""
-    if not int(socket.getsockopt(_EVENTS)) & _READABLE:  # quicker than an exception
+def is_readable(socket: zmq.Socket) -> bool:
+    return bool(int(socket.getsockopt(_EVENTS)) & _READABLE)
+
+
+def receive(socket: zmq.Socket, patient: bool = False) -> bytes | None:
+    """The next message, or None if none waits. If `patient`, one may take WAIT_S to come."""
+    if not (patient or is_readable(socket)):  # quicker than an exception
         return None
-    frame, parts = socket.recv(), 1
+    try:
+        frame, parts = socket.recv(), 1
+    except zmq.Again:
+        return None
     while socket.getsockopt(_HAS_MORE):
         parts += 1
         socket.recv()
