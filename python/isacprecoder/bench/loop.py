@@ -19,9 +19,9 @@ from ..running import connect_all
 from ..sidecar.messages import decode_estimate
 from ..sidecar.process import SidecarProcess
 from . import signals
+from .air import CheapAir
 from .flowgraphs import Run, repeating_source, running
 from .receiving import RECEIVE_ANTENNAS, stored
-from .stock_air import StockAir
 from .usage import thread_seconds
 
 PARTS = ("transmitter", "sidecar", "users", "radar")
@@ -29,11 +29,11 @@ AIR = "simulated air"
 _PART_OF_THREAD = {
     "transmitter": "transmitter",
     "isac_kernel": "transmitter",
+    "ZMQ": "transmitter",
     "user_r": "users",
     "radar_r": "radar",
 }
 _PACE = 0.7  # of the greatest rate: nearer to it, queues fill and precoders age
-_PIECE_S = 0.001  # of signal, that the paced air takes at a time, as a radio's driver would
 _TARGETS = 2
 _SETTLING_FRAMES = 64  # the link has chosen its modulation by then
 
@@ -125,34 +125,20 @@ class _Loop:
                 **(coding if config.frame_format > 1 else {"fec": True}),
             )
             ours = sender, *self._connect_users(sender), self._connect_radar(sender)
-            feed = signals.PacketFeed(sender)
-
-            def chore() -> None:
-                feed.top_up()
-                self._air.fade()
-
-            with running(self._top, *ours, chore=chore) as run:
+            with running(self._top, *ours, chore=signals.PacketFeed(sender).top_up) as run:
                 run.wait_until(lambda: sender.statistics()["data_frames"] >= _SETTLING_FRAMES, 0.004)
                 return [self._lap(run, sender, sidecar.process.pid, seconds) for _ in range(rounds)]
 
     def _connect_users(self, sender: Any) -> list[Any]:
         config, top = self._config, self._top
-        piece = max(4096, round(_PIECE_S * config.sample_rate_hz))
-        self._air = air = StockAir(config, top, piece)
-        connect_all(top, sender, air.input, config.antennas)
-        if self._pace_hz:
-            throttle = blocks.throttle(gr.sizeof_gr_complex, self._pace_hz)
-            throttle.set_max_noutput_items(piece)
-            throttle.set_min_output_buffer(0, 2 * piece)
-            top.disconnect(sender, air.input)
-            top.connect(sender, throttle, air.input)
+        connect_all(top, sender, air := CheapAir(config, self._pace_hz), config.antennas)
         users = [user_receiver(config, user) for user in range(config.users)]
         for index, user in enumerate(users):
-            top.connect(air.outputs[index], user)
+            top.connect((air, index), user)
             top.msg_connect(user, "estimates", sender, "estimates")
             top.msg_connect(user, "estimates", self._reports, "store")
             top.msg_connect(user, "packets", self._packets, "store")
-        return users
+        return [air, *users]
 
     def _connect_radar(self, sender: Any) -> Any:
         config, top = self._config, self._top

@@ -10,6 +10,7 @@ from .. import checks
 from ..config import Config
 from ..waveform.ofdm import finite_samples
 from .amplifier import rapp
+from .convolution import Convolver
 from .fading import Replay, RicianFading
 from .impairments import Impairments, oscillation
 from .resampling import Resampler
@@ -94,6 +95,7 @@ class Air:
         self._history = np.zeros(
             (config.antennas, (self._fading.tap_count - 1) * config.oversampling), np.complex64
         )
+        self._convolver = Convolver(config.oversampling)
         self._stretch = self._fading.stretch(0)
         self._taken = 0
         self._made = [0] * users
@@ -147,13 +149,8 @@ class Air:
         return faded
 
     def _filter(self, taps: np.ndarray, piece: np.ndarray, size: int) -> np.ndarray:
-        count, users, antennas = taps.shape
-        spacing = self._config.oversampling
-        mixed = (taps[::-1].astype(np.complex64).reshape(-1, antennas) @ piece).reshape(count, users, -1)
-        total = mixed[0, :, :size]
-        for index in range(1, count):
-            total += mixed[index, :, index * spacing : index * spacing + size]
-        return total
+        self._convolver.convolve(taps, piece, filtered := np.empty((self._config.users, size), np.complex64))
+        return filtered
 
 
 def _for_each_user(users: int, **settings: Any) -> list[dict[str, Any]]:
