@@ -2,6 +2,7 @@
 #include "base/fft.h"
 #include "base/kernel.h"
 #include "cube.h"
+#include "windows.h"
 
 #include <cmath>
 
@@ -9,54 +10,57 @@ namespace isac {
 namespace {
 
 ISAC_JOB(Demodulate,
-    int32_t antennas, symbols, threads;
-    int32_t stride; // samples from one symbol's window to the next
-    float cubic;
-    const Transform* transform;
+    int32_t antennas, subcarriers, symbols, threads;
+    int32_t stride;             // samples from one symbol's window to the next
+    const Transform* transform; // null if the streams hold spectra already
     const Scalar* const* streams;
     const Scalar* gains; // (antennas, subcarriers)
     Scalar* out;
-    float* levels; // zeros: (symbols)
+    float* levels; // (symbols)
 );
 
 constexpr int run = 64; // symbols in a task
 
-ISAC_INLINE inline void demodulate_symbols(const Demodulate job, int antenna, int first, int count, Complex* work)
+ISAC_INLINE inline Real demodulate_symbols(const Demodulate job, int antenna, int first, int count, Complex* work)
 {
-    const Transform t = *job.transform;
-    const Scalar* rows[lanes];
+    const Scalar *rows[lanes], *next[lanes];
     const bool ends_run = (first + lanes) % run == 0; // the next antenna's part of it follows
-    const int next = ends_run ? first + lanes - run : first + lanes, next_antenna = antenna + ends_run;
-    for (int symbol = next; symbol < std::min(next + lanes, job.symbols) && next_antenna < job.antennas; symbol++)
-        prefetch(job.streams[next_antenna] + ptrdiff_t(symbol) * job.stride, t.size * sizeof(Scalar));
-    for (int lane = 0; lane < lanes; lane++)
+    const Scalar* later = job.streams[std::min(antenna + ends_run, job.antennas - 1)];
+    for (int lane = 0; lane < lanes; lane++) {
         rows[lane] = job.streams[antenna] + ptrdiff_t(first + std::min(symbol_in(lane), count - 1)) * job.stride;
-    read_rows(rows, t.size, [&](int i, Complex value) ISAC_INLINE { put(work[i], value); });
-    for (int i = 0; job.cubic && i < t.size; i++)
-        put(work[i], work[i] * power(work[i] * job.cubic));
-    forward_fft(t, work);
+        next[lane] = later + ptrdiff_t(std::min(first + lanes - ends_run * run + lane, job.symbols - 1)) * job.stride;
+    }
+    read_windows(rows, next, job.transform ? job.transform->size : job.subcarriers, work);
+    const int32_t* positions = job.transform ? job.transform->positions : nullptr;
+    if (job.transform)
+        forward_fft(*job.transform, work);
     Real level{};
-    const Scalar* gains = job.gains + antenna * t.active;
-    Scalar* to = job.out + ptrdiff_t(antenna) * t.active * job.symbols + first;
-    for (int subcarrier = 0; subcarrier < t.active; subcarrier++, to += job.symbols) {
-        const Complex value = work[t.positions[subcarrier]] * gains[subcarrier];
+    const Scalar* gains = job.gains + antenna * job.subcarriers;
+    Scalar* to = job.out + ptrdiff_t(antenna) * job.subcarriers * job.symbols + first;
+    for (int subcarrier = 0; subcarrier < job.subcarriers; subcarrier++, to += job.symbols) {
+        const Complex value = work[positions ? positions[subcarrier] : subcarrier] * gains[subcarrier];
         level += abs(value.re) + abs(value.im);
         store_symbols(to, value, count);
     }
-    for (int lane = 0; lane < lanes; lane++)
-        if (symbol_in(lane) < count)
-            job.levels[first + symbol_in(lane)] += level[lane];
+    return level;
 }
 
 int radar_demodulate(const Demodulate& job)
 {
     const auto demodulate = [&](int task, void* scratch) {
+        const int symbols = std::min(run, job.symbols - task * run);
+        Real levels[run / lanes] = {};
         for (int antenna = 0; antenna < job.antennas; antenna++)
-            for_vectors(std::min(run, job.symbols - task * run), [&](int first, int count) ISAC_INLINE {
-                demodulate_symbols(job, antenna, task * run + first, count, static_cast<Complex*>(scratch));
+            for_vectors(symbols, [&](int first, int count) ISAC_INLINE {
+                levels[first / lanes] +=
+                    demodulate_symbols(job, antenna, task * run + first, count, static_cast<Complex*>(scratch));
             });
+        for (int i = 0; i < run; i++)
+            if (const int symbol = i / lanes * lanes + symbol_in(i % lanes); symbol < symbols)
+                job.levels[task * run + symbol] = levels[i / lanes][i % lanes];
     };
-    parallel_for((job.symbols + run - 1) / run, job.threads, job.transform->length * sizeof(Complex), demodulate);
+    const int length = job.transform ? job.transform->length : job.subcarriers;
+    parallel_for((job.symbols + run - 1) / run, job.threads, length * sizeof(Complex), demodulate);
     return 0;
 }
 

@@ -143,3 +143,15 @@ def test_samples_dropped_by_a_driver_with_no_time_tags(rng):
 def test_a_bad_setting_is_refused_at_once():
     with pytest.raises(ValueError, match="window"):
         isac.radar_receiver(SMALL, window="kaiser")
+
+
+def test_receivers_run_under_a_flowgraphs_low_limit_on_items(rng):
+    sent = data_frames(RADIO, 3)
+    echo = reflection(RADIO, sent, (150, 40, 10), 1) + noise(rng, sent[:1].shape)
+    top, radar, user = gr.top_block(), isac.radar_receiver(RADIO, lossless=True), isac.user_receiver(RADIO, 0)
+    play(top, [*sent, *echo], radar)
+    play(top, sent[:1], user)
+    reports = collect(top, radar, "detections"), collect(top, user, "quality")
+    top.start(512)
+    wait_until(lambda: min(map(len, reports)) >= 2)
+    stop(top)

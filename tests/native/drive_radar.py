@@ -5,6 +5,7 @@ from gnuradio.isacprecoder.config import Config
 from gnuradio.isacprecoder.radar import kernels as radar_kernels
 from gnuradio.isacprecoder.radar.grid import Grid, Position
 from gnuradio.isacprecoder.radar.kernels import kernels_for
+from gnuradio.isacprecoder.radar.spectra import SpectrumTape
 from gnuradio.isacprecoder.radar.twins import Model
 
 CASES = (
@@ -25,13 +26,12 @@ def results(grid, kernels):
     weights = grid.time_window, grid.band_window
     sent, echo, shapes = noise(config.antennas, *plane), noise(count, *plane), noise(6, *plane)
     length = (grid.symbols - 1) * config.symbol_samples + config.fft_size
-    streams = [noise(length) for _ in sent]
-    yield kernels.demodulate(streams, config.symbol_samples, noise(*sent.shape[:2]), sent)
-    yield sent
-    kernels.demodulate(
-        streams, config.symbol_samples, noise(*sent.shape[:2]), cubed := np.empty_like(sent), 0.3
-    )
-    yield cubed
+    for streams, stride in (
+        (noise(len(sent), sent[0].size), None),
+        (noise(len(sent), length), config.symbol_samples),
+    ):
+        yield kernels.demodulate(streams, stride, noise(*sent.shape[:2]), sent)
+        yield sent.copy()
     yield kernels.mix(noise(count, len(sent)), sent, np.empty_like(echo))
     yield kernels.mix(noise(plane[0], count, len(sent)), sent, echo, echo)
     for right in (sent, echo):
@@ -57,6 +57,17 @@ def results(grid, kernels):
     yield from kernels.map(sent, echo, *weights, rng.random(len(grid.looks), np.float32))
 
 
+def taped(config, cubes, solver):
+    """In pieces of many sizes, through a jump and round the ring's end."""
+    rng, step = np.random.default_rng(0), config.symbol_samples
+    tape = SpectrumTape(config, cubes, 40, 10**9, solver=solver)
+    tape.begin = tape.end = tape.needed = first = (tape.size // step - 30) * step
+    tape.jumps.append((first + 20 * step + step // 2, None))
+    for count in (1, 1, 17 * step, step // 2, 40 * step + 3, step):
+        tape.append(rng.normal(size=(config.antennas, count, 2)).view(complex)[..., 0])
+    return tape.lend(first + 10 * step)
+
+
 def drive(build):
     radar_kernels._SHARED_CELLS, shared = 0, radar_kernels._SHARED_CELLS  # so that these use threads too
     try:
@@ -67,6 +78,8 @@ def drive(build):
 
 def compare(build):
     for config, receive_antennas, symbols in CASES:
+        found, wanted = (taped(config, symbols > 3, name) for name in (build, "numpy"))
+        assert np.abs(found - wanted).max() <= 3e-5 * np.abs(wanted).max(), config
         grid = Grid(config, receive_antennas, symbols, "hann")
         both = [list(results(grid, kernels_for(grid, name))) for name in (build, "numpy")]
         for index, (found, wanted) in enumerate(zip(*both, strict=True)):

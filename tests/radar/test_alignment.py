@@ -4,19 +4,30 @@ import numpy as np
 import pytest
 from gnuradio.isacprecoder.radar.alignment import Aligner
 from gnuradio.isacprecoder.radar.junction import Junction
+from gnuradio.isacprecoder.waveform import ofdm
 
+from support import oracles
 from support.scenes import SMALL
 
 LENGTH, RATE = SMALL.frame_samples, Fraction(SMALL.sample_rate_hz)
 
 
 def counting(first, count):
-    return np.tile(np.arange(first, first + count, dtype=np.complex64), (4, 1))
+    return np.tile((np.arange(first, first + count) % 65_521).astype(np.complex64), (4, 1))
+
+
+def holds_what_was_sent(pair):
+    windows = oracles.symbols_of(SMALL, counting(pair.start, LENGTH)).swapaxes(0, 1)
+    return np.allclose(pair.sent, np.fft.fft(windows)[..., SMALL.active_bins].reshape(4, -1), 0, atol=2)
 
 
 def firsts(aligner, backlog=None):
-    pairs = iter(lambda: aligner.take(backlog), None)
-    return [(int(pair.sent[0, 0].real), int(pair.echo[0, 0].real)) for pair in pairs]
+    """Each interval's start, and how far past it its echo begins, added to that."""
+    found = []
+    while pair := aligner.take(backlog):
+        assert holds_what_was_sent(pair)
+        found.append((pair.start, pair.start + int(pair.echo[0, 0].real - pair.start) % 65_521))
+    return found
 
 
 def test_a_stream_that_begins_in_mid_frame_is_cut_at_the_frame_tags():
@@ -27,6 +38,42 @@ def test_a_stream_that_begins_in_mid_frame_is_cut_at_the_frame_tags():
     aligner.echo.append(counting(0, 3 * LENGTH))
     assert aligner.take().delay_samples == 0.25
     assert firsts(aligner) == [(1001 + LENGTH, 1008 + LENGTH)]
+
+
+def test_a_hop_over_the_first_frame_tag_still_lands_on_a_symbol():
+    aligner, first = Aligner(SMALL, 4, 64, 0, 3), LENGTH + 1001
+    aligner.mark_frame(first)
+    for tape in (aligner.sent, aligner.echo):
+        tape.append(counting(0, 8 * LENGTH))
+    assert [(start - first) % SMALL.symbol_samples for start, _ in firsts(aligner)[1:]] == [0, 0]
+
+
+def test_the_echo_that_is_missing_completes_an_interval_to_the_sample():
+    aligner = Aligner(SMALL, 4, 64, 7.25)
+    assert aligner.missing_echo() == 1
+    aligner.sent.append(counting(0, LENGTH))
+    aligner.echo.append(counting(0, 100))
+    aligner.echo.append(counting(100, aligner.missing_echo() - 1))
+    assert not aligner.take()
+    aligner.echo.append(counting(aligner.echo.end, 1))
+    assert aligner.take()
+
+
+def test_the_history_is_made_again_from_the_spectra_on_both_sides_of_a_jump(rng):
+    frames = oracles.with_prefixes(
+        SMALL, ofdm.modulate(SMALL, oracles.noise(rng, (64, 4, SMALL.active_count)))
+    )
+    junction, cut = Junction(Aligner(SMALL, 4, 64, 0), backlog=2), 5 * SMALL.symbol_samples
+    sent = np.hstack([*[frames] * 20, frames[:, : cut + 77], frames]).astype(np.complex64)
+    jump = sent.shape[1] - LENGTH
+    for first in range(0, sent.shape[1], 1000):
+        piece = sent[:, first : first + 1000]
+        junction.put_sent(piece, piece.shape[1], [(jump, None)] if first <= jump < first + 1000 else [])
+        junction.aligner.sent.needed = first
+    samples, begin = junction.sent_history(False)
+    sent[:, jump - 77 : jump] = sent[:, : begin + -begin % SMALL.symbol_samples] = 0
+    assert begin > 0
+    np.testing.assert_allclose(samples * SMALL.active_count**0.5 / SMALL.fft_size, sent[:, begin:], atol=1e-4)
 
 
 def test_bursts_are_found_by_time_and_an_overflow_costs_one_interval():
@@ -85,7 +132,7 @@ def test_pieces_of_any_size_and_a_delay_that_jumps_either_way(seed):
         behind.append(counting(behind.end, min(abs(aligner.sent.end - aligner.echo.end), 8 * LENGTH)))
         if pair:
             handled += 1
-            assert np.array_equal(pair.sent, counting(pair.start, LENGTH))
+            assert holds_what_was_sent(pair)
             assert np.array_equal(pair.echo, counting(pair.start + delay, LENGTH))
     assert handled > 30
 
@@ -100,7 +147,9 @@ def test_a_reader_that_is_held_up_makes_no_tape_grow_and_keeps_what_it_was_lent(
     newest = junction.take(0)
     assert (aligner.sent.size, aligner.echo.size) == sizes and aligner.skipped == count - 2
     for pair, first in ((held, 0), (newest, (count - 1) * LENGTH)):
-        assert (pair.sent == counting(first, LENGTH)).all() and (pair.echo == pair.sent).all()
+        assert (
+            pair.start == first and holds_what_was_sent(pair) and (pair.echo == counting(first, LENGTH)).all()
+        )
 
 
 def test_a_tape_that_grew_for_a_late_echo_shrinks_again_and_loses_nothing():

@@ -100,13 +100,6 @@ class Block(gr.basic_block):
         for port in range(self._output_count):  # for all ports at once, GNU Radio would log a line
             self.set_min_output_buffer(port, samples)
 
-    def _call_again_with(self, samples: int) -> None:
-        """For a block without stream outputs. The scheduler waits far more cheaply than Python does.
-
-        Its input buffers must hold twice as many. Fewer at the stream's end never reach it.
-        """
-        self.gateway.set_output_multiple(samples)
-
     def _listen(
         self,
         port: str,

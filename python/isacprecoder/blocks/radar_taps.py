@@ -15,26 +15,16 @@ from ..radar.maps import RadarMaps
 from ..radar.tape import Jump
 from ..radar.worker import Settings, Worker
 from ..waveform.calibration import Calibration
-from .base import Block, Buffers
+from .base import Buffers
+from .sink import Sink
 
 PORTS = ("detections", "range_doppler", "range_angle")
 _TX_TIME, _RX_TIME, _FRAME_START = map(pmt.intern, ("tx_time", "rx_time", "frame_start"))
 
 
-class _Tap(Block):
-    """Each call into Python has a fixed cost, so it asks for input buffers that hold two `pieces`."""
-
+class _Tap(Sink):
     def __init__(self, streams: int, piece: int) -> None:
-        super().__init__("radar_receiver", streams)
-        self._piece = max(1, piece)
-        self.set_output_multiple(self._piece)  # only while buffers are sized: the last samples count too
-        self.set_max_noutput_items(1)  # else, while one input is empty, each halving of it calls `forecast`
-
-    def _started(self) -> None:
-        self.set_output_multiple(1)
-
-    def _stopped(self) -> None:
-        self.set_output_multiple(self._piece)
+        super().__init__("radar_receiver", streams, piece)
 
     def _times(self, key: Any, count: int) -> list[Jump]:
         """UHD's time tags on the first input: whole seconds, and their fraction."""
@@ -60,7 +50,6 @@ class EchoTap(_Tap):
             self._starts += 1
 
     def _started(self) -> None:
-        super()._started()
         self.join()
         if not self._lossless:
             self._thread = threading.Thread(
@@ -69,7 +58,6 @@ class EchoTap(_Tap):
             self._thread.start()
 
     def _stopped(self) -> None:
-        super()._stopped()
         self.worker.junction.end_echo()
         if self._thread:
             self._thread.join(1)
@@ -82,6 +70,7 @@ class EchoTap(_Tap):
             junction.put_echo(inputs, count, self._times(_RX_TIME, count))
         if not self._lossless or self.worker.catch_up(self._publish_interval):
             self.gateway.consume_each(junction.aligner.echo.end - read)
+            self._call_again_with(junction.missing_echo())
         return 0
 
     def _take_calibration(self, message: Any) -> None:
@@ -107,14 +96,13 @@ class SentTap(_Tap):
         # A radio may share these buffers, and what waits in them delays the feedback.
         piece = min(1 << 15, int(0.002 * settings.config.sample_rate_hz)) if settings.lossless else 1
         super().__init__(settings.config.antennas, piece)
+        self.set_max_noutput_items(1)  # else, while one input is empty, each halving of it calls `forecast`
         self._echo = echo
 
     def _started(self) -> None:
-        super()._started()
         self._echo.join()
 
     def _stopped(self) -> None:
-        super()._stopped()
         self._echo.worker.junction.end_sent()
 
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:

@@ -9,10 +9,11 @@ from ..link.progress import Progress
 from ..link.receiver import Receiver, Report
 from ..sidecar.messages import Estimate, encode_estimate
 from ..sidecar.ordering import new_session
-from .base import Block, Buffers, buffer_samples, checked_config
+from .base import Buffers, buffer_samples, checked_config
+from .sink import Sink
 
 
-class user_receiver(Block):
+class user_receiver(Sink):
     """Finds frames in one user's samples, measures the channel, and recovers that user's packets.
 
     Its one input is the stream, at `config.sample_rate_hz` and at any level. Its outputs are messages:
@@ -29,25 +30,20 @@ class user_receiver(Block):
     """
 
     def __init__(self, config: Config, user: int, *, equaliser: str = "affine") -> None:
-        super().__init__("user_receiver", 1)
         self._config = checked_config(config)
+        super().__init__("user_receiver", 1, max(config.frame_samples, buffer_samples(config) // 4))
         self._new_receiver = partial(Receiver, config, user, equaliser)
         self._receiver = self._new_receiver()
         self._user = int(user)
         self.progress = Progress()
         self._offer("packets", "symbols", "quality", "estimates")
-        # GNU Radio makes the buffer before a block twice this long, so that calls into Python can be few.
-        self._half_buffer = max(config.frame_samples, buffer_samples(config) // 4)
-        self.set_output_multiple(self._half_buffer)
 
     def _started(self) -> None:
-        self.set_output_multiple(1)  # the buffers are made
         self._receiver = self._new_receiver()
         self._session = new_session()
         self.progress.restart()
 
     def _stopped(self) -> None:
-        self.set_output_multiple(self._half_buffer)
         self.progress.end()
 
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
@@ -55,7 +51,7 @@ class user_receiver(Block):
             self._announce(report)
             self.progress.reach(report.quality["frame"])
         self.gateway.consume_each(len(inputs[0]))
-        self._call_again_with(min(self._receiver.missing, self._config.frame_samples))
+        self._call_again_with(self._receiver.missing)
         return 0
 
     def _announce(self, report: Report) -> None:

@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from ..config import Config
+from .spectra import SpectrumTape
 from .tape import Tape
 
 _SHRINK_AFTER_S = 1.0
@@ -15,8 +16,8 @@ _SHRINK_AFTER_S = 1.0
 @dataclass(frozen=True)
 class Pair:
     start: int  # in the transmitted streams
-    sent: np.ndarray  # (antennas, samples); both are valid until the next pair is taken
-    echo: np.ndarray
+    sent: np.ndarray  # (planes, symbols × active), as `spectra_of` gives them
+    echo: np.ndarray  # (antennas, samples); both are valid until the next pair is taken
     delay_samples: float  # what whole samples could not take out
     time_s: float  # of its middle
     timed: bool  # whether the radio's time paired them
@@ -29,13 +30,21 @@ class Aligner:
         delay: From a transmitted sample to its echo, in samples. It may change at any time.
     """
 
-    def __init__(self, config: Config, receive_antennas: int, symbols: int, delay: float, every: int = 1):
+    def __init__(
+        self,
+        config: Config,
+        receive_antennas: int,
+        symbols: int,
+        delay: float,
+        every: int = 1,
+        cubes: bool = False,
+    ):
         self.length = symbols * config.symbol_samples
         self.delay = delay
         self.skipped = 0
         spare, lead = int(abs(delay)), config.prefix_samples
         patience = int(_SHRINK_AFTER_S * config.sample_rate_hz)
-        self.sent = Tape(config.antennas, self.length, patience, spare)
+        self.sent = SpectrumTape(config, cubes, symbols, patience, spare)
         self.echo = Tape(receive_antennas, self.length, patience, spare, -lead)
         self.echo.append(
             np.zeros((receive_antennas, lead), np.complex64)
@@ -55,6 +64,13 @@ class Aligner:
         if self._start + self.length <= self.sent.end:
             return False
         return self._locate(self._start)[0] + self.length <= self.echo.end
+
+    def missing_echo(self) -> int:
+        """Samples that must come before the next interval's echo is in; 1 if that is not known yet."""
+        if self._start >= self.sent.end:
+            return 1
+        missing = math.floor(self._locate(self._start)[0]) + self.length - self.echo.end
+        return min(max(missing, 1), self.length)  # the stream may jump to where it begins
 
     def recent(self, intervals: int) -> tuple[int, int]:
         """In what was sent and in the echo: where the newest `intervals` that both hold begin."""
@@ -89,7 +105,9 @@ class Aligner:
 
     def _next(self) -> tuple[int, Fraction | float] | None:
         while self._start + self.length <= self.sent.end:
-            start = self._start
+            if (start := self.sent.next_symbol(self._start)) > self._start:  # `every` hopped over a jump
+                self._start = start
+                continue
             if (jump := self.sent.next_jump(start)) is not None and jump < start + self.length:
                 self._start = jump
                 continue

@@ -10,6 +10,7 @@ from ..config import Config
 from ..waveform.calibration import Calibration
 from .detector import Detector
 from .maps import Detection, RadarMaps
+from .spectra import spectra_of
 
 
 def detect_targets(config: Config, sent: np.ndarray, echo: np.ndarray, **settings: Any) -> list[Detection]:
@@ -77,19 +78,19 @@ def radar_maps(
         calibration=calibration,
         zoom=zoom,
     )
-    (sent_streams, sent_db), (echo_streams, echo_db) = _streams(sent), _streams(echo)
+    (sent, sent_db), (echo, echo_db) = _by_antenna(sent), _by_antenna(echo)
+    spectra = spectra_of(config, sent, detector.takes_cubes)
+    planes, streams = (each.reshape(len(each), -1) for each in (spectra, echo))
     time_s = checks.real("time_s", time_s)
-    outcome = detector.detect(
-        sent_streams, echo_streams, config.fft_size, delay_samples, time_s, echo_db - sent_db
-    )
+    outcome = detector.detect(planes, streams, config.fft_size, delay_samples, time_s, echo_db - sent_db)
     assert outcome.maps
     return outcome.maps
 
 
-def _streams(symbols: np.ndarray) -> tuple[list[np.ndarray], float]:
-    """One per antenna, at a scale that single precision holds; and the level taken off, in dB."""
+def _by_antenna(symbols: np.ndarray) -> tuple[np.ndarray, float]:
+    """(antennas, symbols, fft_size), scaled for single precision; and the level taken off, in dB."""
     sizes = np.abs(symbols)
     scale = float(sizes.max(initial=0, where=np.isfinite(sizes))) or 1.0
     with np.errstate(invalid="ignore"):
         scaled = np.ascontiguousarray(symbols.transpose(1, 0, 2) / scale, np.complex64)
-    return list(scaled.reshape(len(scaled), -1)), 20 * math.log10(scale)
+    return scaled, 20 * math.log10(scale)

@@ -86,6 +86,10 @@ class Detector:
         self._stir = math.inf
         self.forget()
 
+    @property
+    def takes_cubes(self) -> bool:
+        return self._background is not None and self._background.cubes.stop > self._background.cubes.start
+
     def forget(self) -> None:
         """For when the next interval has nothing in common with the last."""
         self._seeds: list[Seed] = []
@@ -95,16 +99,17 @@ class Detector:
 
     def detect(
         self,
-        sent: Sequence[np.ndarray],
-        echo: Sequence[np.ndarray],
+        sent: np.ndarray,
+        echo: np.ndarray,
         stride: int,
         delay_samples: float = 0.0,
         time_s: float = 0.0,
         gain_db: float = 0.0,
         wary: bool = False,
     ) -> Outcome:
-        """From a complex64 stream per antenna, which begins with an FFT window and has one every `stride`.
+        """From `spectra_of` what was sent, a row for each plane, and a complex64 row of echo per antenna.
 
+        Each of those begins with an FFT window, and has one every `stride`.
         `delay_samples` is the loop delay still in the echo, and `gain_db` is added to each detection's.
         If `wary`, an interval that leakage blinds is not searched.
         """
@@ -139,23 +144,25 @@ class Detector:
         latest = config.prefix_samples - (default_window(config) if clutter.share > 0.9 else 0)
         return clutter.stir > max(_STIR, 100 * stir) or not -1 < delay < latest + 1
 
-    def _interval(self, sent: Sequence[np.ndarray], echo: Sequence[np.ndarray], stride: int) -> Interval:
-        grid = self.grid
+    def _interval(self, sent: np.ndarray, echo: np.ndarray, stride: int) -> Interval:
+        grid, antennas = self.grid, self.grid.config.antennas
         plane = grid.config.active_count, grid.symbols
-        basis = new_cube(self._background.rows if self._background else len(sent), *plane)
+        basis = new_cube(self._background.rows if self._background else antennas, *plane)
         spectra = new_cube(len(echo), *plane)
-        sending = self._demodulate(self._sent, sent, stride, basis[: len(sent)])
+        sending = self._demodulate(self._sent, sent[:antennas], None, basis[:antennas])
         hearing = self._demodulate(self._echo, echo, stride, spectra)
         if self._background and len(cubes := basis[self._background.cubes]):
-            self._kernels.demodulate(sent, stride, self._sent.gains, cubes, self._sent.scale)
-            cubes[..., ~sending] = 0
+            with np.errstate(over="ignore", invalid="ignore"):
+                gains = self._sent.gains * np.float32(self._sent.scale) ** 2
+            levels = self._kernels.demodulate(sent[antennas:], None, gains, cubes)
+            cubes[..., ~(sending & np.isfinite(levels))] = 0
         # A symbol that is missing from either is left out of both, so that it raises no sidelobes.
         if not (np.count_nonzero(heard := sending & hearing) or np.count_nonzero(heard := sending)):
             raise ValueError("sent is all zero")
         return Interval(grid, self._kernels, basis, spectra, heard.astype(np.float32), self._background)
 
     def _demodulate(
-        self, side: _Side, streams: Sequence[np.ndarray], stride: int, out: np.ndarray
+        self, side: _Side, streams: np.ndarray, stride: int | None, out: np.ndarray
     ) -> np.ndarray:
         """Whether each symbol holds anything. One with NaN in it is blanked."""
         levels = self._kernels.demodulate(streams, stride, side.gains, out)

@@ -77,14 +77,18 @@ class Junction:
         with self._changed:
             return self._changed.wait_for(self._has_sent, _WAIT_S)
 
+    def missing_echo(self) -> int:
+        with self._changed:
+            return self.aligner.missing_echo()
+
     def sent_history(self, keep_more: bool) -> tuple[np.ndarray, int]:
-        """A copy of all that is held of what was sent, and its first position."""
+        """Samples made from all that is held of what was sent, and their first position."""
         tape = self.aligner.sent
         with self._changed:
-            pieces, begin = tape.pieces(), tape.begin
+            history = tape.history()
             if keep_more:
                 tape.least_size = 2 * tape.size
-        return np.concatenate(pieces, axis=1), begin
+        return history.samples(), history.begin
 
     def _useful_from(self, tape: Tape, count: int) -> tuple[int | None, int | None]:
         """A tape must not grow, while the reader is held up, for intervals that will be skipped."""

@@ -1,7 +1,5 @@
 """The radar's inner loops in C++. `twins` says what each does."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from .. import native
@@ -33,7 +31,10 @@ class Kernels(Twins):
         self._mix, self._inner, self._spread = (
             native.Job(f"radar_{name}", build, **sizes) for name in ("mix", "inner", "spread")
         )
-        self._demodulate = native.Job("radar_demodulate", build, threads=threads, **by_symbol)
+        self._demodulate, self._arrange = (
+            native.Job("radar_demodulate", build, threads=threads, transform=transform, **sizes)
+            for transform in (by_symbol["transform"], None)
+        )
         self._shapes = native.Job(
             "radar_shapes", build, radians=grid.radians, symbol_samples=config.symbol_samples, **by_symbol
         )
@@ -62,20 +63,16 @@ class Kernels(Twins):
         )
 
     def demodulate(
-        self, streams: Sequence[np.ndarray], stride: int, gains: np.ndarray, out: np.ndarray, cubic: float = 0
+        self, streams: np.ndarray, stride: int | None, gains: np.ndarray, out: np.ndarray
     ) -> np.ndarray:
-        grid = self._grid
-        assert out.shape == (len(streams), *self._plane) and gains.shape == out.shape[:2]
-        assert min(map(len, streams)) >= (grid.symbols - 1) * stride + grid.config.fft_size
-        levels = np.zeros(grid.symbols, np.float32)
-        self._demodulate.run(
-            antennas=len(out),
-            stride=stride,
-            cubic=cubic,
-            streams=streams,
-            gains=gains,
-            out=out,
-            levels=levels,
+        grid, (active, symbols) = self._grid, self._plane
+        assert out.shape == (len(streams), active, symbols) and gains.shape == out.shape[:2]
+        assert streams.shape[1] >= (
+            (symbols - 1) * stride + grid.config.fft_size if stride else symbols * active
+        )
+        levels = np.empty(symbols, np.float32)
+        (self._demodulate if stride else self._arrange).run(
+            antennas=len(out), stride=stride or active, streams=streams, gains=gains, out=out, levels=levels
         )
         return levels
 

@@ -22,6 +22,7 @@ class Tape:
 
     `window` is the most that is read at once, and the ring may always grow by `spare`.
     It grows at once, and shrinks when `patience` samples have needed less.
+    It has a slot of `width` values for each `step` samples.
 
     Attributes:
         begin, end: The positions held.
@@ -30,16 +31,24 @@ class Tape:
         jumps: Where the streams do not follow on.
     """
 
-    def __init__(self, streams: int, window: int, patience: int, spare: int = 0, first: int = 0) -> None:
+    def __init__(
+        self,
+        streams: int,
+        window: int,
+        patience: int,
+        spare: int = 0,
+        first: int = 0,
+        step: int = 1,
+        width: int = 1,
+    ) -> None:
         self.size = self.least_size = window * max(4, -(-_LEAST_SAMPLES // window))
         self.capacity = max(self.size + spare, _MOST_BYTES // (8 * streams))
         self.begin = self.end = self.needed = first
         self.jumps: deque[Jump] = deque(maxlen=4096)
-        self._window, self._patience = window, patience
+        self._window, self._patience, self._step, self._width = window, patience, step, width
         self._most_wanted, self._reviewed_at = 0, first
-        self._ring = _new_ring(streams, self.size + window)
-        self._rows, self._copier = list(self._ring), native.Copier()
-        self._lent = False
+        self._copier = native.Copier()
+        self._make_ring(streams, self.size)
 
     def append(self, streams: Sequence[np.ndarray] | np.ndarray) -> None:
         self.make_room(count := len(streams[0]))
@@ -57,22 +66,23 @@ class Tape:
         while len(self.jumps) > 1 and self.jumps[1][0] <= self.begin:
             self.jumps.popleft()
 
-    def write(self, streams: Sequence[np.ndarray] | np.ndarray, count: int, start: int | None = None) -> None:
+    def write(self, streams: Sequence[np.ndarray] | np.ndarray, count: int) -> None:
         """After `make_room`. The samples count once `end` is moved past them."""
-        for place, part in self._spans(self.end if start is None else start, count):
-            self._copier.copy(streams, part.start, self._rows, place.start, part.stop - part.start)
+        self._put(streams, self.end, count)
 
     def lend(self, start: int) -> np.ndarray:
-        """(streams, window), which stays valid until `needed` moves on."""
-        at = start % self.size
-        if (over := at + self._window - self.size) > 0:
-            self._copier.copy(self._rows, 0, self._rows, self.size, over)
+        """The slots of one window for each stream, which stay valid until `needed` moves on."""
+        width = self._width
+        at, count = start // self._step % self._slots, self._window // self._step
+        if (over := at + count - self._slots) > 0:
+            self._copier.copy(self._rows, 0, self._rows, self._slots * width, over * width)
         self.needed, self._lent = start, True
-        return self._ring[:, at : at + self._window]
+        return self._ring[:, at * width : (at + count) * width]
 
     def pieces(self) -> list[np.ndarray]:
-        """All that is held, in order. The writer may soon reuse the oldest part."""
-        return [self._ring[:, place] for place, _ in self._spans(self.begin, self.end - self.begin)]
+        """All slots that are held, in order. The writer may soon reuse the oldest part."""
+        first = self.begin // self._step
+        return [self._ring[:, place] for place, _ in self._spans(first, self.end // self._step - first)]
 
     def next_jump(self, position: int) -> int | None:
         return next((at for at, _ in self.jumps if at > max(position, 0)), None)
@@ -87,21 +97,29 @@ class Tape:
             size = fitting if _HEADROOM * fitting < size else size
         return min(max(size, self.least_size), self.capacity)
 
-    def _spans(self, start: int, count: int) -> Iterator[tuple[slice, slice]]:
-        """In the ring, and in the `count` samples."""
-        at = start % self.size
-        first = min(count, self.size - at)
-        yield slice(at, at + first), slice(0, first)
+    def _put(self, streams: Sequence[np.ndarray] | np.ndarray, slot: int, count: int) -> None:
+        for place, part in self._spans(slot, count):
+            self._copier.copy(streams, part.start, self._rows, place.start, part.stop - part.start)
+
+    def _spans(self, slot: int, count: int) -> Iterator[tuple[slice, slice]]:
+        """In the ring, and in the values of the `count` slots."""
+        at, width = slot % self._slots, self._width
+        first = min(count, self._slots - at)
+        yield slice(at * width, (at + first) * width), slice(0, first * width)
         if first < count:
-            yield slice(0, count - first), slice(first, count)
+            yield slice(0, (count - first) * width), slice(first * width, count * width)
+
+    def _make_ring(self, streams: int, size: int) -> None:
+        self.size, self._slots, self._lent = size, -(-size // self._step), False
+        self._ring = _new_ring(streams, (self._slots + self._window // self._step) * self._width)
+        self._rows = list(self._ring)
 
     def _move(self, size: int) -> None:
-        pieces, start = self.pieces(), self.begin
-        self._ring = _new_ring(len(self._ring), size + self._window)
-        self._rows, self.size, self._lent = list(self._ring), size, False
+        pieces, slot = self.pieces(), self.begin // self._step
+        self._make_ring(len(self._ring), size)
         for piece in pieces:
-            self.write(piece, piece.shape[1], start)
-            start += piece.shape[1]
+            self._put(piece, slot, count := piece.shape[1] // self._width)
+            slot += count
 
 
 def _new_ring(streams: int, samples: int) -> np.ndarray:

@@ -5,7 +5,6 @@ A cube is complex64 and (planes, active subcarriers, symbols). Weights are float
 
 import ctypes
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -42,19 +41,20 @@ class Twins:
         self._grid = grid
 
     def demodulate(
-        self, streams: Sequence[np.ndarray], stride: int, gains: np.ndarray, out: np.ndarray, cubic: float = 0
+        self, streams: np.ndarray, stride: int | None, gains: np.ndarray, out: np.ndarray
     ) -> np.ndarray:
         """Fills `out` with the FFTs of windows `stride` apart, times `gains` (planes, active).
 
-        With `cubic`, each sample x first becomes x |cubic × x|².
+        With no `stride`, each stream holds those FFTs already, one symbol after another.
         Returns each symbol's level: the sum of the sizes of its real and imaginary parts.
         """
-        config = self._grid.config
+        config, symbols = self._grid.config, self._grid.symbols
         with np.errstate(over="ignore", invalid="ignore"):
             for stream, gain, plane in zip(streams, gains, out, strict=True):
-                windows = np.lib.stride_tricks.sliding_window_view(stream, config.fft_size)[::stride]
-                windows = windows * power(windows * np.float32(cubic)) if cubic else windows
-                plane[:] = (fft.fft(windows[: self._grid.symbols]).take(config.active_bins, 1) * gain).T
+                if stride:
+                    windows = np.lib.stride_tricks.sliding_window_view(stream, config.fft_size)[::stride]
+                    stream = fft.fft(windows[:symbols]).take(config.active_bins, 1)
+                plane[:] = (stream.reshape(symbols, -1) * gain).T
             return (np.abs(out.real) + np.abs(out.imag)).sum(axis=(0, 1))
 
     def mix(

@@ -101,6 +101,7 @@ class Worker:
             settings.symbols,
             self._calibrated.delay,
             settings.every,
+            self._calibrated.detector.takes_cubes,
         )
         backlog = 2 + int(_BACKLOG_S * settings.config.sample_rate_hz) // aligner.length
         self.junction = Junction(aligner, None if settings.lossless else backlog)
@@ -135,10 +136,10 @@ class Worker:
 
     def _handle(self, pair: Pair, calibrated: _Calibrated, publish: Publish) -> None:
         config, offset = self._settings.config, pair.delay_samples + calibrated.guard
-        sent, echo = (list(streams[:, config.prefix_samples :]) for streams in (pair.sent, pair.echo))
+        echo = pair.echo[:, config.prefix_samples :]
         try:
             outcome = calibrated.detector.detect(
-                sent, echo, config.symbol_samples, offset, pair.time_s, wary=True
+                pair.sent, echo, config.symbol_samples, offset, pair.time_s, wary=True
             )
         except ValueError as error:
             self._faults.refuse("an interval", error)
