@@ -59,8 +59,4 @@ ISAC_INLINE inline void for_vectors(int symbols, Take take)
 // Assigning a whole Complex may move it in narrow pieces, which the next load must wait for.
 inline void put(Complex& to, Complex value) { to.re = value.re, to.im = value.im; }
 
-// out = onto + matrix · planes, along one row of each. `onto` is null for zeros, and may be `out`.
-void mix_row(const Scalar* matrix, int outputs, int inputs, int symbols, ptrdiff_t plane, const Scalar* planes,
-             const Scalar* onto, Scalar* out);
-
 } // namespace isac

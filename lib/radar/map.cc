@@ -22,7 +22,7 @@ ISAC_JOB(Map,
     const float* band_weights;
     const Scalar* sent;
     const Scalar* echo;
-    float* powers; // (velocities, looks, ranges)
+    uint16_t* powers; // (vectors of ranges, velocities, looks, lanes): radar/powers.py
     float* peaks;  // (velocities, ranges)
 );
 
@@ -34,6 +34,9 @@ inline Real packed(Complex a)
     return (Real)((((Packed)a.re + 0x8000) & 0xffff0000) | ((Packed)a.im + 0x8000) >> 16);
 }
 inline Complex unpacked(Real a) { return { (Real)((Packed)a & 0xffff0000), (Real)((Packed)a << 16) }; }
+
+typedef uint16_t Halves __attribute__((vector_size(2 * lanes)));
+inline Halves upper_halves(Real a) { return __builtin_convertvector(((Packed)a + 0x8000) >> 16, Halves); }
 
 // Symbols lie across the lanes until the range FFT, and ranges from then on: a column holds one virtual
 // element's symbols, and then its velocities, for one vector of ranges.
@@ -176,9 +179,9 @@ private:
             put(sums[2 * i], (low + high) * (i < mirror ? 1.f : .5f));
             put(sums[2 * i + 1], times_minus_j(low - high));
         }
-        float* broadside = job.powers + (ptrdiff_t(velocity) * (2 * job.sides + 1) + job.sides) * range.size + first;
-        for (int side = -job.sides; side <= job.sides && velocity + 2 < symbols; side++)
-            __builtin_prefetch(broadside + (2 * (2 * job.sides + 1) + side) * range.size, 1);
+        const ptrdiff_t row = (2 * job.sides + 1) * lanes;
+        uint16_t* broadside = job.powers + (ptrdiff_t(first / lanes) * symbols + velocity) * row + job.sides * lanes;
+        prefetch(broadside + 4 * row, row * sizeof(uint16_t));
         Real peak{};
         const auto look = [&](int nearest, auto batch) ISAC_INLINE {
             constexpr int sides = batch();
@@ -196,8 +199,8 @@ private:
                 const int out = nearest + side;
                 const Real right = power(even[side] + odd[side]) * job.scales[job.sides + out];
                 const Real left = power(even[side] - odd[side]) * job.scales[job.sides - out];
-                store_some(broadside + out * range.size, right, count);
-                store_some(broadside - out * range.size, left, count);
+                store(broadside + out * lanes, upper_halves(right));
+                store(broadside - out * lanes, upper_halves(left));
                 peak = max(peak, max(left, right));
             }
         };
@@ -237,8 +240,12 @@ int radar_map(const Map& job)
     return 0;
 }
 
+ISAC_JOB(Nothing, );
+int radar_lanes(const Nothing&) { return lanes; }
+
 } // namespace
 
 ISAC_EXPORT(radar_map, Map)
+ISAC_EXPORT(radar_lanes, Nothing)
 
 } // namespace isac

@@ -1,6 +1,6 @@
 // Sums of products between the planes of cubes. radar/twins.py says what each gives.
 // Real and imaginary parts stay in turn here, as NumPy keeps them: parting them would cost more.
-#include "base/kernel.h"
+#include "products.h"
 #include "cube.h"
 
 namespace isac {
@@ -57,15 +57,6 @@ int radar_mix(const Mix& job)
     return 0;
 }
 
-ISAC_JOB(Inner,
-    int32_t lefts, rights, subcarriers, symbols;
-    const Scalar* left;
-    const Scalar* right;
-    const float* time_weights;
-    const float* band_weights; // null keeps the subcarriers apart
-    double* out;               // (subcarriers or 1, lefts, rights, 2)
-);
-
 // Adds one row's products with `Count` others to `sums`: the real parts' lanes, then the imaginary.
 template <int Count>
 void add_products(const float* left, const float* right, ptrdiff_t plane, const Real* weights, int floats,
@@ -89,7 +80,7 @@ void add_products(const float* left, const float* right, ptrdiff_t plane, const 
     }
 }
 
-void inner_products(const Inner& job, Real* weights, Real* sums)
+void sum_products(const Inner& job, Real* weights, Real* sums)
 {
     constexpr decltype(&add_products<1>) by_count[] = { add_products<1>, add_products<2>, add_products<3>,
                                                         add_products<4>, add_products<5> };
@@ -125,10 +116,7 @@ void inner_products(const Inner& job, Real* weights, Real* sums)
 
 int radar_inner(const Inner& job)
 {
-    const int weights = vectors_for(2 * job.symbols);
-    parallel_for(1, 1, (weights + 2 * job.lefts * job.rights) * sizeof(Real), [&](int, void* scratch) {
-        inner_products(job, static_cast<Real*>(scratch), static_cast<Real*>(scratch) + weights);
-    });
+    parallel_for(1, 1, scratch_bytes(job), [&](int, void* scratch) { inner_products(job, scratch); });
     return 0;
 }
 
@@ -175,6 +163,13 @@ int radar_spread(const Spread& job)
 }
 
 } // namespace
+
+size_t scratch_bytes(const Inner& job) { return (vectors_for(2 * job.symbols) + 2 * job.lefts * job.rights) * sizeof(Real); }
+
+void inner_products(const Inner& job, void* scratch)
+{
+    sum_products(job, static_cast<Real*>(scratch), static_cast<Real*>(scratch) + vectors_for(2 * job.symbols));
+}
 
 void mix_row(const Scalar* matrix, int outputs, int inputs, int symbols, ptrdiff_t plane, const Scalar* planes,
              const Scalar* onto, Scalar* out)

@@ -2,6 +2,7 @@
 #include "base/fft.h"
 #include "base/kernel.h"
 #include "cube.h"
+#include "products.h"
 #include "windows.h"
 
 #include <cmath>
@@ -64,15 +65,30 @@ int radar_demodulate(const Demodulate& job)
     return 0;
 }
 
-ISAC_JOB(Shapes,
-    int32_t antennas, symbols, symbol_samples;
-    int32_t count; // of planes
-    double step, turn, delay;
+ISAC_JOB(ManyShapes,
+    int32_t antennas, symbols, symbol_samples, threads, echoes;
+    const int32_t* counts;   // (echoes): of planes
+    const double* positions; // (echoes, 3)
     const Transform* transform;
     const float* radians; // (subcarriers): per sample
+    const float* time_weights;
+    const float* band_weights;
     const Scalar* sent;
-    Scalar* planes;
+    Scalar* const* cubes;
+    double* const* grams;
 );
+
+// Those of one echo.
+struct Shapes : ManyShapes {
+    Shapes(const ManyShapes& all, int echo)
+        : ManyShapes(all), count(counts[echo]), step(positions[3 * echo]), turn(positions[3 * echo + 1]),
+          delay(positions[3 * echo + 2]), planes(cubes[echo])
+    {
+    }
+    int count;
+    double step, turn, delay;
+    Scalar* planes;
+};
 
 constexpr double full_turn = 6.283185307179586;
 
@@ -199,16 +215,24 @@ private:
     bool late;
 };
 
-int radar_shapes(const Shapes& job)
+int radar_shapes(const ManyShapes& job)
 {
-    parallel_for(1, 1, Shaper(job).scratch_bytes(),
-                 [&](int, void* scratch) { Shaper(job).run(static_cast<Complex*>(scratch)); });
+    const auto gram = [&](int echo, int count) {
+        return Inner{ count, count, job.transform->active, job.symbols, job.cubes[echo], job.cubes[echo],
+                      job.time_weights, job.band_weights, job.grams[echo] };
+    };
+    const int most = *std::max_element(job.counts, job.counts + job.echoes);
+    const size_t bytes = std::max(Shaper(Shapes(job, 0)).scratch_bytes(), scratch_bytes(gram(0, most)));
+    parallel_for(job.echoes, job.threads, bytes, [&](int echo, void* scratch) {
+        Shaper(Shapes(job, echo)).run(static_cast<Complex*>(scratch));
+        inner_products(gram(echo, job.counts[echo]), scratch);
+    });
     return 0;
 }
 
 } // namespace
 
 ISAC_EXPORT(radar_demodulate, Demodulate)
-ISAC_EXPORT(radar_shapes, Shapes)
+ISAC_EXPORT(radar_shapes, ManyShapes)
 
 } // namespace isac

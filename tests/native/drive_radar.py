@@ -38,10 +38,10 @@ def results(grid, kernels):
         yield kernels.inner(sent, right, *weights)
         yield kernels.inner(sent, right, grid.time_window, None)
     yield from kernels.spread(echo, *weights)
-    for delay in (1.9 * config.symbol_samples, config.prefix_samples + 2.2, config.symbol_samples + 1, -1.3):
-        kernels.shapes(sent, Position(0.7, -2.1, delay), shapes)
-        yield from shapes.copy()
-    kernels.shapes(sent, Position(0.7, -2.1, -0.4), plain := noise(4, *plane))
+    delays = (1.9 * config.symbol_samples, config.prefix_samples + 2.2, config.symbol_samples + 1, -1.3, -0.4)
+    cubes = [noise(6, *plane), noise(5, *plane), noise(5, *plane), shapes, plain := noise(4, *plane)]
+    yield from kernels.shapes(sent, [Position(0.7, -2.1, delay) for delay in delays], cubes, weights)
+    yield from np.concatenate(cubes[:-1])
     yield from plain
     for planes, level in (
         ((plain, 1), (shapes[:5], 1), (shapes, 0.01)) if grid.symbols > 3 else ()
@@ -54,7 +54,8 @@ def results(grid, kernels):
         kernels.add(model, level * np.eye(len(planes))[0] * 1j, echo)
         yield np.array(kernels.fit(model, echo, weights))[:3]
         yield from (model.weights, echo.copy())
-    yield from kernels.map(sent, echo, *weights, rng.random(len(grid.looks), np.float32))
+    powers, peaks = kernels.map(sent, echo, *weights, rng.random(len(grid.looks), np.float32))
+    yield from (powers.at(*np.indices(powers.shape)), peaks)
 
 
 def taped(config, cubes, solver):

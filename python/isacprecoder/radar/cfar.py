@@ -6,6 +6,7 @@ import numpy as np
 from scipy import optimize
 
 from .. import checks
+from .powers import Powers
 
 METHODS = ("ca", "os")
 _TRAINING_CELLS = 64
@@ -37,14 +38,14 @@ class Cfar:
         self.lowest_threshold = float(typical * np.exp(-5 / count**0.5))
 
     def thresholds(
-        self, powers: np.ndarray, rows: np.ndarray, looks: np.ndarray, columns: np.ndarray
+        self, powers: Powers, rows: np.ndarray, looks: np.ndarray, columns: np.ndarray
     ) -> np.ndarray:
         """For these cells of (velocities, looks, ranges)."""
-        training = powers[
+        training = powers.at(
             (rows[:, None] + self._offsets[:, 0]) % powers.shape[0],
             looks[:, None],
             (columns[:, None] + self._offsets[:, 1]) % powers.shape[2],
-        ]
+        )
         if self._method == "ca":
             return self.factor * training.mean(axis=1)
         return self.factor * np.partition(training, self._rank - 1, axis=1)[:, self._rank - 1]

@@ -83,6 +83,10 @@ class Detector:
             transmit = calibration.response(config)
             self._response = calibration.receive_response(config, receive_antennas)
         self._sent, self._echo = _Side("sent", transmit), _Side("echo", 1 / self._response)
+        plane = config.active_count, symbols
+        self._basis = new_cube(self._background.rows if self._background else config.antennas, *plane)
+        self._spectra = new_cube(receive_antennas, *plane)
+        self._all = np.ones(symbols, bool)
         self._stir = math.inf
         self.forget()
 
@@ -111,10 +115,10 @@ class Detector:
 
         Each of those begins with an FFT window, and has one every `stride`.
         `delay_samples` is the loop delay still in the echo, and `gain_db` is added to each detection's.
-        If `wary`, an interval that leakage blinds is not searched.
+        If `wary`, an interval that leakage blinds is not searched. The outcome lasts until the next call.
         """
         interval = self._interval(sent, echo, stride)
-        level = interval.energy / float(interval.weights[0].sum()) / self._echo.scale**2 + 1e-300
+        level = interval.energy / interval.time_weight / self._echo.scale**2 + 1e-300
         still_delay = self._background.delay if self._background else 0.0
         if wary and interval.clutter and self._is_blinded(interval.clutter, still_delay):
             self.forget()
@@ -146,9 +150,7 @@ class Detector:
 
     def _interval(self, sent: np.ndarray, echo: np.ndarray, stride: int) -> Interval:
         grid, antennas = self.grid, self.grid.config.antennas
-        plane = grid.config.active_count, grid.symbols
-        basis = new_cube(self._background.rows if self._background else antennas, *plane)
-        spectra = new_cube(len(echo), *plane)
+        basis, spectra = self._basis, self._spectra
         sending = self._demodulate(self._sent, sent[:antennas], None, basis[:antennas])
         hearing = self._demodulate(self._echo, echo, stride, spectra)
         if self._background and len(cubes := basis[self._background.cubes]):
@@ -156,6 +158,8 @@ class Detector:
                 gains = self._sent.gains * np.float32(self._sent.scale) ** 2
             levels = self._kernels.demodulate(sent[antennas:], None, gains, cubes)
             cubes[..., ~(sending & np.isfinite(levels))] = 0
+        if sending is hearing is self._all:
+            return Interval(grid, self._kernels, basis, spectra, grid.flat_time, self._background)
         # A symbol that is missing from either is left out of both, so that it raises no sidelobes.
         if not (np.count_nonzero(heard := sending & hearing) or np.count_nonzero(heard := sending)):
             raise ValueError("sent is all zero")
@@ -166,7 +170,7 @@ class Detector:
     ) -> np.ndarray:
         """Whether each symbol holds anything. One with NaN in it is blanked."""
         levels = self._kernels.demodulate(streams, stride, side.gains, out)
-        if not math.isfinite(most := float(levels[levels.argmax()])):
+        if not math.isfinite(most := levels.item(levels.argmax())):
             if not (finite := np.isfinite(levels)).any():
                 raise ValueError(f"{side.name} holds NaN or infinity in every symbol")
             out[..., ~finite] = levels[~finite] = 0
@@ -176,7 +180,7 @@ class Detector:
             out /= np.float32(level)
             side.rescale(level)
             self.forget()
-        return levels > 0
+        return self._all if levels.item(levels.argmin()) > 0 else levels > 0
 
     def _with_slow_echoes(self, interval: Interval, echoes: Sequence[Echo]) -> np.ndarray:
         cube = interval.rest

@@ -37,6 +37,14 @@ class Echo:
         self._near_cells = min(max(0.4 * snr**-0.25, _FINEST_CELLS), _COARSEST_CELLS)
         self._model: Model | None = None
 
+    @classmethod
+    def several(cls, interval: Interval, positions: list[Position], snrs: list[float]) -> list["Echo"]:
+        """With their shapes made in one call, which threads can share."""
+        echoes = [cls(interval, *each) for each in zip(positions, snrs, strict=True)]
+        for echo, made in zip(echoes, echo_shapes(interval, positions, snrs) if echoes else (), strict=True):
+            echo._take_shapes(*made)
+        return echoes
+
     @property
     def plane(self) -> np.ndarray:
         """(active, symbols): a unit echo from about here that keeps its phase from symbol to symbol."""
@@ -70,16 +78,16 @@ class Echo:
             self._interval.kernels.add(self._model, self._model.weights, cube)
 
     def _make_model(self) -> Model:
-        interval, self._origin = self._interval, self.position
-        shapes = echo_shapes(interval, self.position, self._snr)
-        fast = abs(wrapped(self.position.turn)) > _FAST_CELLS * interval.grid.cells.turn
-        probes = (
-            shapes
-            if fast and interval.clutter and interval.clutter.is_steady
-            else interval.moving_part(shapes)
-        )
-        gram = interval.inner(probes, shapes)
+        (made,) = echo_shapes(self._interval, [self.position], [self._snr])
+        return self._take_shapes(*made)
+
+    def _take_shapes(self, shapes: np.ndarray, gram: np.ndarray) -> Model:
+        interval, self._origin, probes = self._interval, self.position, shapes
+        if interval.clutter:
+            fast = abs(wrapped(self.position.turn)) > _FAST_CELLS * interval.grid.cells.turn
+            if not (fast and interval.clutter.is_steady):
+                gram = interval.inner(probes := interval.moving_part(shapes), shapes)
         self._model = Model(self.position.step, shapes, probes, gram, np.zeros(len(shapes), complex))
-        self._unit_energy = max(len(interval.rest) * float(gram[0, 0].real), 1e-30)
+        self._unit_energy = max(len(interval.rest) * gram.item(0).real, 1e-30)
         self._map_gain = self._unit_energy / interval.noise_gain_at(self.position.step)
         return self._model

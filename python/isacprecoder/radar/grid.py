@@ -23,6 +23,16 @@ class Position(NamedTuple):
     delay: float  # samples
 
 
+class Weights(NamedTuple):
+    plain: tuple[np.ndarray, np.ndarray]  # by symbol and by subcarrier
+    squared: tuple[np.ndarray, np.ndarray]
+    time_sum: float
+
+    @classmethod
+    def of(cls, time: np.ndarray, band: np.ndarray) -> "Weights":
+        return cls((time, band), (time**2, band**2), float(time.sum()))
+
+
 class Grid:
     """A transmit and a receive antenna act as one element, at the sum of their places.
 
@@ -53,7 +63,8 @@ class Grid:
         self.is_tapered = window != "rectangular"
         self.time_window = _window(window, symbols)
         self.band_window = _window(window, self.range_cells)[self.band_index]
-        self.flat_band = np.ones_like(self.band_window)
+        self.flat_time, self.flat_band = np.ones_like(self.time_window), np.ones_like(self.band_window)
+        self.windows = Weights.of(self.time_window, self.band_window)
 
         # With whole spacings, steps a full turn apart cannot be told apart.
         self.steps_wrap = abs(spacings - round(spacings)) < 1e-6

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .background import Background, Clutter
-from .grid import Grid, toward
+from .grid import Grid, Weights, toward
 from .twins import Twins
 
 
@@ -18,6 +18,7 @@ class Interval:
         rest: The echo, from which all that is explained gets subtracted in place.
         heard: (symbols,): 1, or 0 for a symbol that is left out.
         weights: By symbol and by subcarrier: the windows, times the trust in each.
+        time_weight: The sum of the first of those.
         energy: The weighted energy of the whole echo.
     """
 
@@ -32,12 +33,16 @@ class Interval:
     ) -> None:
         self.grid, self.kernels, self.rest, self.heard = grid, kernels, echo, heard
         self.sent = basis[: grid.config.antennas]
-        self._weigh(grid.time_window * heard, grid.band_window)
-        self.energy = float(grid.band_window @ kernels.spread(echo, *self.weights)[0])
+        self._weigh(
+            grid.windows
+            if heard is grid.flat_time
+            else Weights.of(grid.time_window * heard, grid.band_window)
+        )
+        self.energy = float(grid.band_window.dot(kernels.spread(echo, *self.weights)[0]))
         self.clutter = None if background is None else Clutter(background, kernels, basis, echo, self.weights)
 
     def reweigh(self, time_trust: np.ndarray, band_trust: np.ndarray) -> None:
-        self._weigh(self.grid.time_window * time_trust, self.grid.band_window * band_trust)
+        self._weigh(Weights.of(self.grid.time_window * time_trust, self.grid.band_window * band_trust))
         if self.clutter:
             self.clutter.reweigh(self.weights)
 
@@ -71,14 +76,13 @@ class Interval:
         """One over the `noise_gain` of each of the grid's looks."""
         return (1 / self.grid.look_lags.dot(self._noise_by_lag).real).astype(np.float32)
 
-    def _weigh(self, time_weights: np.ndarray, band_weights: np.ndarray) -> None:
-        self.weights = time_weights, band_weights
-        covariance = self.kernels.inner(self.sent, self.sent, time_weights**2, band_weights**2)
-        self._noise_by_lag = self._by_lag(covariance)
+    def _weigh(self, weights: Weights) -> None:
+        self.weights, self.time_weight = weights.plain, weights.time_sum
+        self._noise_by_lag = self._by_lag(self.kernels.inner(self.sent, self.sent, *weights.squared))
 
     def _by_lag(self, covariance: np.ndarray) -> np.ndarray:
         """(antennas,): the Fourier series of the beam pattern."""
-        return _lag_sums(len(covariance)) @ covariance.ravel()
+        return _lag_sums(len(covariance)).dot(covariance.ravel())
 
     def _pattern(self, by_lag: np.ndarray, steps: ArrayLike) -> np.ndarray:
         return toward(steps, np.arange(len(by_lag))).dot(by_lag).real

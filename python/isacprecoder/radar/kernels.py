@@ -1,10 +1,14 @@
 """The radar's inner loops in C++. `twins` says what each does."""
 
+from array import array
+from itertools import chain
+
 import numpy as np
 
 from .. import native
 from .grid import Grid, Position, toward
-from .twins import PLAIN_SHAPES, Model, Twins
+from .powers import Powers
+from .twins import MADE_SHAPES, PLAIN_SHAPES, Model, Twins
 
 _SHARED_CELLS = 200_000
 
@@ -36,7 +40,12 @@ class Kernels(Twins):
             for transform in (by_symbol["transform"], None)
         )
         self._shapes = native.Job(
-            "radar_shapes", build, radians=grid.radians, symbol_samples=config.symbol_samples, **by_symbol
+            "radar_shapes",
+            build,
+            threads=threads,
+            radians=grid.radians,
+            symbol_samples=config.symbol_samples,
+            **by_symbol,
         )
         self._fit = native.Job(
             "radar_fit",
@@ -48,6 +57,8 @@ class Kernels(Twins):
         )
         pairs = sorted((element, *pair) for pair, element in np.ndenumerate(grid.element_of))
         sides, half = len(grid.looks) // 2, (len(grid.places) + 1) // 2
+        lanes = native.Job("radar_lanes", build).run()
+        self._blocks_shape = -(-grid.ranges // lanes), grid.symbols, len(grid.looks), lanes
         self._map = native.Job(
             "radar_map",
             build,
@@ -123,12 +134,29 @@ class Kernels(Twins):
         )
         return by_subcarrier, by_symbol
 
-    def shapes(self, sent: np.ndarray, position: Position, planes: np.ndarray) -> None:
-        assert len(planes) >= PLAIN_SHAPES and planes.shape[1:] == sent.shape[1:] == self._plane
-        step, turn, delay = position
+    def shapes(
+        self,
+        sent: np.ndarray,
+        positions: list[Position],
+        cubes: list[np.ndarray],
+        weights: tuple[np.ndarray, np.ndarray],
+    ) -> list[np.ndarray]:
+        counts = [min(len(planes), MADE_SHAPES) for planes in cubes]
+        assert min(counts) >= PLAIN_SHAPES and len(positions) == len(cubes)
+        assert {planes.shape[1:] for planes in (sent, *cubes)} == {self._plane}
+        grams = [np.empty((count, 2 * count)) for count in counts]
         self._shapes.run(
-            antennas=len(sent), count=len(planes), step=step, turn=turn, delay=delay, sent=sent, planes=planes
+            antennas=len(sent),
+            echoes=len(cubes),
+            counts=array("i", counts),
+            positions=array("d", chain(*positions)),
+            sent=sent,
+            time_weights=weights[0],
+            band_weights=weights[1],
+            cubes=cubes,
+            grams=grams,
         )
+        return [gram.view(complex) for gram in grams]
 
     def fit(self, model: Model, rest: np.ndarray, weights: tuple[np.ndarray, np.ndarray]) -> list[float]:
         assert 0 <= len(model.shapes) - PLAIN_SHAPES <= 2 and rest.shape == self._echo_shape
@@ -154,11 +182,11 @@ class Kernels(Twins):
         time_weights: np.ndarray,
         band_weights: np.ndarray,
         scales: np.ndarray,
-    ) -> tuple[np.ndarray, np.ndarray]:
+    ) -> tuple[Powers, np.ndarray]:
         grid = self._grid
         assert (len(sent), len(echo)) == grid.element_of.shape and len(scales) == len(grid.looks)
         assert sent.shape[1:] == echo.shape[1:] == self._plane
-        powers = np.empty((grid.symbols, len(grid.looks), grid.ranges), np.float32)
+        powers = np.empty(self._blocks_shape, np.uint16)
         peaks = np.empty((grid.symbols, grid.ranges), np.float32)
         self._map.run(
             sent=sent,
@@ -169,4 +197,4 @@ class Kernels(Twins):
             powers=powers,
             peaks=peaks,
         )
-        return powers, peaks
+        return Powers(powers, grid.ranges), peaks

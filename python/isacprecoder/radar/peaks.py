@@ -1,6 +1,5 @@
 """The map of what is left of an interval, and which of its peaks count."""
 
-import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -21,7 +20,6 @@ _REMAINS_ANYWHERE = 10 ** (-80 / 10)
 _OVER_ROW_MEDIAN = 20
 _OVER_REMAINS = 60
 _MOST_CANDIDATES = 2048
-_NOISE_CELLS = 2048
 _ROUNDING = 1e-11  # of the echo's energy, still clutter included
 
 
@@ -40,10 +38,8 @@ class PowerMap:
         self.view = interval.moving_part(interval.rest)
         scales = interval.look_scales()
         self._powers, self._peaks = interval.kernels.map(interval.sent, self.view, *interval.weights, scales)
-        sample = self._powers.take(_scattered_cells(self._powers.size))
-        sample.partition(len(sample) // 2)
         self._rounding = _ROUNDING * interval.energy
-        self.noise = max(float(sample[len(sample) // 2]) / math.log(2), 1e-3 * self._rounding, 1e-30)
+        self.noise = max(self._powers.median() / math.log(2), 1e-3 * self._rounding, 1e-30)
 
     def strongest_peak(self, echoes: Sequence[Echo], ridges: bool) -> Peak | None:
         """The strongest that passes the CFAR test, and is not what is left of one of `echoes`.
@@ -59,9 +55,11 @@ class PowerMap:
             if not len(batch):
                 break
             rows, columns = np.divmod(batch, self._peaks.shape[1])
-            looks = self._powers[rows, :, columns].argmax(axis=1)
+            looks = self._powers.best_looks(rows, columns)
             thresholds = self._cfar.thresholds(self._powers, rows, looks, columns)
             passed = peaks[batch] > thresholds
+            if not np.count_nonzero(passed):
+                continue
             if ridges:
                 passed &= peaks[batch] > self._row_levels(rows, looks)
             if passed.any():
@@ -103,7 +101,11 @@ class PowerMap:
         return Position(float(steps[scores.argmax()]), turn, delay)
 
     def _row_levels(self, rows: np.ndarray, looks: np.ndarray) -> np.ndarray:
-        return _OVER_ROW_MEDIAN * np.sort(self._powers[rows, looks])[:, self._powers.shape[2] // 2]
+        columns = np.arange(self._powers.shape[2])
+        return (
+            _OVER_ROW_MEDIAN
+            * np.sort(self._powers.at(rows[:, None], looks[:, None], columns))[:, len(columns) // 2]
+        )
 
     def _remains(
         self, echoes: Sequence[Echo], rows: np.ndarray, looks: np.ndarray, columns: np.ndarray
@@ -134,8 +136,3 @@ class PowerMap:
         # image from I/Q imbalance along the opposite one.
         along = np.minimum(self._row_levels(rows, looks), REMAINS_BESIDE * strength)
         return np.maximum(levels, along * (same_velocity | opposite_velocity)).max(axis=0)
-
-
-@functools.lru_cache(maxsize=16)
-def _scattered_cells(count: int) -> np.ndarray:
-    return np.sort(np.random.default_rng(0).choice(count, min(count, _NOISE_CELLS), replace=False))

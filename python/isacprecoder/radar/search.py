@@ -45,8 +45,10 @@ class Search:
     def run(self, seeds: Sequence[Seed]) -> list[Echo]:
         """The echoes that count as targets, strongest first."""
         crowd, remedies = self._crowd, 0
-        for seed in seeds:
-            crowd.add(Echo(self._interval, *seed))
+        for echo in Echo.several(
+            self._interval, [each.position for each in seeds], [each.snr for each in seeds]
+        ):
+            crowd.add(echo)
         thresholds: dict[Echo, float] = {}
         while True:
             self._settle()

@@ -1,13 +1,16 @@
 """What one target makes of exactly what was sent, wherever its echo falls among the symbols."""
 
+from itertools import accumulate
+
 import numpy as np
 
+from ..config import Config
 from ..waveform import ofdm
 from ..waveform.ofdm import phasors
 from ..waveform.output import default_window, window_rise
 from .grid import Position, centred
 from .interval import Interval
-from .twins import PLAIN_SHAPES, new_cube, stream_of
+from .twins import MADE_SHAPES, PLAIN_SHAPES, new_cube, stream_of
 
 REACH_SYMBOLS = 4  # how late an echo may be and still be placed
 _FARTHER_MARGIN = 1.25  # a farther range must explain this much more of the echo
@@ -17,29 +20,43 @@ _LATE_FADE_SNR = 1e3  # past the prefix the whole fade is in the window, and tak
 _SPREAD_OVER_NOISE = 10  # an error with this much energy, spread over many cells, shows in none
 
 
-def echo_shapes(interval: Interval, position: Position, snr: float) -> np.ndarray:
-    """A cube: the echo; its slopes by step, turn and delay; then its distortions.
+def echo_shapes(
+    interval: Interval, positions: list[Position], snrs: list[float]
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """For each position, a cube and its `inner` with itself.
 
-    Those are Doppler within a symbol, and what the edges bring in of the next or last one. They are fitted
-    freely, so that the result holds with or without them, and left out where `snr` puts them under the noise.
+    A cube holds the echo; its slopes by step, turn and delay; then its distortions. Those are Doppler within
+    a symbol, and what the edges bring in of the next or last one. They are fitted freely, so that the result
+    holds with or without them, and left out where the SNR puts them under the noise.
     """
-    grid, config = interval.grid, interval.grid.config
-    whole = round(position.delay)
+    grid, plane = interval.grid, interval.sent.shape[1:]
+    counts = [_count_shapes(grid.config, *each) for each in zip(positions, snrs, strict=True)]
+    memory = new_cube(sum(counts), *plane)
+    cubes = [memory[end - count : end] for count, end in zip(counts, accumulate(counts), strict=True)]
+    grams = interval.kernels.shapes(interval.sent, positions, cubes, interval.weights)
+    for index, (position, planes) in enumerate(zip(positions, cubes, strict=True)):
+        if len(planes) > MADE_SHAPES:
+            beam = interval.beam(position.step, interval.sent, grid.transmit_places)
+            still = _edges(interval, beam, position.delay, _is_fading(grid.config, position.delay))
+            planes[-1] = still * phasors(-position.turn * centred(grid.symbols))
+            grams[index] = interval.inner(planes, planes)
+    return list(zip(cubes, grams, strict=True))
+
+
+def _count_shapes(config: Config, position: Position, snr: float) -> int:
+    whole, fading = round(position.delay), _is_fading(config, position.delay)
     near_edge = (
         min(whole, config.prefix_samples - whole) < _RINGING_SAMPLES and abs(position.delay - whole) > 1e-3
     )
-    fading = 0 < default_window(config) > config.prefix_samples - position.delay
     least_snr = _LATE_FADE_SNR if fading and whole > config.prefix_samples else _EDGES_SNR
     edges = snr > least_snr and (near_edge or fading) and whole < config.symbol_samples
     within_symbol = (position.turn * config.fft_size / config.symbol_samples) ** 2 / 12  # of its energy
     distorted = edges or whole > config.prefix_samples or within_symbol > _SPREAD_OVER_NOISE / snr
-    planes = new_cube(PLAIN_SHAPES + distorted + edges, *interval.sent.shape[1:])
-    interval.kernels.shapes(interval.sent, position, planes)
-    if edges:
-        beam = interval.beam(position.step, interval.sent, grid.transmit_places)
-        still = _edges(interval, beam, position.delay, fading)
-        planes[-1] = still * phasors(-position.turn * centred(grid.symbols))
-    return planes
+    return PLAIN_SHAPES + distorted + edges
+
+
+def _is_fading(config: Config, delay: float) -> bool:
+    return 0 < default_window(config) > config.prefix_samples - delay
 
 
 def unfold(interval: Interval, cube: np.ndarray, position: Position) -> Position:

@@ -14,8 +14,9 @@ from ..config import Config
 from ..waveform import ofdm
 from ..waveform.ofdm import phasors, power
 from .grid import Grid, Position, centred, toward
+from .powers import Powers
 
-PLAIN_SHAPES = 4
+PLAIN_SHAPES, MADE_SHAPES = 4, 5  # any past the second number are the caller's to fill
 
 
 class Model(NamedTuple):
@@ -79,7 +80,19 @@ class Twins:
         powers = power(cube).sum(axis=0)
         return powers @ time_weights, band_weights @ powers
 
-    def shapes(self, sent: np.ndarray, position: Position, planes: np.ndarray) -> None:
+    def shapes(
+        self,
+        sent: np.ndarray,
+        positions: list[Position],
+        cubes: list[np.ndarray],
+        weights: tuple[np.ndarray, np.ndarray],
+    ) -> list[np.ndarray]:
+        """Fills a cube for each position. Returns the `inner` of the planes that it made, with themselves."""
+        for position, planes in zip(positions, cubes, strict=True):
+            self._shape(sent, position, planes)
+        return [self.inner(planes[:MADE_SHAPES], planes[:MADE_SHAPES], *weights) for planes in cubes]
+
+    def _shape(self, sent: np.ndarray, position: Position, planes: np.ndarray) -> None:
         """Fills in the echo, and its slopes by step, turn and delay.
 
         A fifth plane, which an echo past the prefix must have, is for what Doppler does within a symbol.
@@ -136,13 +149,13 @@ class Twins:
         time_weights: np.ndarray,
         band_weights: np.ndarray,
         scales: np.ndarray,
-    ) -> tuple[np.ndarray, np.ndarray]:
+    ) -> tuple[Powers, np.ndarray]:
         """Powers (velocities in FFT order, looks, ranges) times each look's scale; and the best look's."""
         grid = self._grid
         products = correlate(grid, sent, echo * np.outer(band_weights, time_weights))
         cells = fft.ifft2(products, (grid.symbols, grid.ranges), norm="forward").transpose(1, 0, 2)
         powers = power(toward(-grid.looks, grid.places).astype(np.complex64) @ cells) * scales[:, None]
-        return powers, powers.max(axis=1)
+        return Powers.of(powers), powers.max(axis=1)
 
 
 def _best_weights(normal: np.ndarray, right: np.ndarray, limits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,0 +1,49 @@
+"""A map's cells, kept as the kernel can write them fastest. Few of them are ever read."""
+
+import functools
+
+import numpy as np
+
+_NOISE_CELLS = 2048
+
+
+class Powers:
+    """Of (velocities, looks, ranges). Each is the upper half of its float32, which is good to 0.02 dB.
+
+    `blocks` is (blocks of ranges, velocities, looks, ranges in a block), and the last may be partly spare.
+    """
+
+    def __init__(self, blocks: np.ndarray, ranges: int) -> None:
+        self.shape = *blocks.shape[1:3], ranges
+        self._blocks = blocks
+
+    @classmethod
+    def of(cls, powers: np.ndarray) -> "Powers":
+        halves = (powers.astype(np.float32).view(np.uint32) + 0x8000) >> 16
+        return cls(halves.astype(np.uint16)[None], powers.shape[2])
+
+    def at(self, rows: np.ndarray, looks: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        blocks, places = np.divmod(columns, self._blocks.shape[3])
+        return _as_floats(self._blocks[blocks, rows, looks, places])
+
+    def best_looks(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        blocks, places = np.divmod(columns, self._blocks.shape[3])
+        return self._blocks[blocks, rows, :, places].argmax(axis=1)
+
+    def median(self) -> float:
+        """Of some scattered cells."""
+        sample = self._blocks.take(_scattered_cells(self._blocks.shape, self.shape))
+        sample.partition(middle := len(sample) // 2)
+        return float(np.array(sample.item(middle) << 16, np.uint32).view(np.float32))
+
+
+def _as_floats(halves: np.ndarray) -> np.ndarray:
+    return (halves.astype(np.uint32) << 16).view(np.float32)
+
+
+@functools.lru_cache(maxsize=16)
+def _scattered_cells(layout: tuple[int, ...], shape: tuple[int, ...]) -> np.ndarray:
+    count = shape[0] * shape[1] * shape[2]
+    chosen = np.random.default_rng(0).choice(count, min(count, _NOISE_CELLS), replace=False)
+    rows, looks, columns = np.unravel_index(chosen, shape)
+    return np.sort(np.ravel_multi_index((columns // layout[3], rows, looks, columns % layout[3]), layout))
