@@ -18,4 +18,29 @@ inline void copy_samples(const Scalar* from, Scalar* to, ptrdiff_t count)
     std::memcpy(to + at, from + at, (count - at) * sizeof(Scalar));
 }
 
+// Past the caches, so that the target is not first fetched. It must be whole cache lines.
+// Call `finish_streaming` before another thread may touch them.
+inline void stream_samples(const Scalar* from, Scalar* to, ptrdiff_t count)
+{
+    for (ptrdiff_t at = 0; at < count; at += lanes / 2) {
+        const Real value = load<Real>(from + at);
+#if defined(__AVX512F__)
+        _mm512_stream_ps(&to[at].re, value);
+#elif defined(__AVX2__) && ISAC_LANES == 8
+        _mm256_stream_ps(&to[at].re, value);
+#elif defined(__SSE2__) && ISAC_LANES == 4
+        _mm_stream_ps(&to[at].re, value);
+#else
+        store(to + at, value);
+#endif
+    }
+}
+
+inline void finish_streaming()
+{
+#ifdef __SSE2__
+    _mm_sfence();
+#endif
+}
+
 } // namespace isac

@@ -108,12 +108,52 @@ ISAC_INLINE inline void read_rows(const Scalar* const (&rows)[lanes], int length
     }
 }
 
+template <int First>
+constexpr int every_second_quad(int i) { return (2 * (i / 4) + First) * 4 + i % 4; }
+
+// Calls take(lane, a vector with that lane's give(first) to give(first + lanes / 2 - 1)) for each lane.
+template <class Give, class Take>
+ISAC_INLINE inline void transpose_block(int first, Give give, Take take)
+{
+    constexpr int quads = lanes / 4;
+    Real parts[quads][4];
+    ISAC_UNROLL
+    for (int pair = 0; pair < quads; pair++) {
+        const Complex one = give(first + 2 * pair), other = give(first + 2 * pair + 1);
+        parts[pair][0] = one.re, parts[pair][1] = one.im, parts[pair][2] = other.re, parts[pair][3] = other.im;
+        transpose_quads(parts[pair]);
+    }
+    ISAC_UNROLL
+    for (int k = 0; k < 4; k++) {
+        Real now[quads], next[quads];
+        ISAC_UNROLL
+        for (int q = 0; q < quads; q++)
+            now[q] = parts[q][k];
+        ISAC_UNROLL
+        for (int reach = 1; reach < quads; reach *= 2) {
+            ISAC_UNROLL
+            for (int q = 0; q < quads / 2; q++) {
+                next[q] = shuffle<every_second_quad<0>>(now[2 * q], now[2 * q + 1]);
+                next[q + quads / 2] = shuffle<every_second_quad<1>>(now[2 * q], now[2 * q + 1]);
+            }
+            ISAC_UNROLL
+            for (int q = 0; q < quads; q++)
+                now[q] = next[q];
+        }
+        ISAC_UNROLL
+        for (int q = 0; q < quads; q++)
+            take(4 * q + k, now[q]);
+    }
+}
+
 // Sets rows[lane][i] to that lane of give(i), for each i below `length`, in order.
 // Point a spare lane at a row that nobody reads, or let it repeat another lane's row and values.
 template <class Give>
 ISAC_INLINE inline void write_rows(Scalar* const (&rows)[lanes], int length, Give give)
 {
     int i = 0;
+    for (; i + lanes / 2 <= length; i += lanes / 2)
+        transpose_block(i, give, [&](int lane, Real values) ISAC_INLINE { store(rows[lane] + i, values); });
     for (; i + 2 <= length; i += 2) {
         const Complex first = give(i), second = give(i + 1);
         Real parts[4] = { first.re, first.im, second.re, second.im };

@@ -22,8 +22,6 @@ struct Edges {
         }
     }
 
-    void blend_after_last(Scalar* symbol) const { blend(symbol, symbol - stride + prefix); }
-
     // Some `rows`, rising from 0, of one antenna's `count`. `carry` continues the symbol before, and then the last.
     void blend_rows(Scalar* stream, int64_t count, const std::vector<int32_t>& rows, Scalar* carry) const
     {
@@ -33,7 +31,7 @@ struct Edges {
                 prefetch(stream + rows[i + ahead] * stride, (width + 7) * sizeof(Scalar));
                 prefetch(stream + (rows[i + ahead] - 1) * stride + prefix, (width + 7) * sizeof(Scalar));
             }
-            rows[i] ? blend_after_last(stream + rows[i] * stride) : blend(stream, carry);
+            blend(stream + rows[i] * stride, rows[i] ? stream + (rows[i] - 1) * stride + prefix : carry);
         }
         if (count)
             std::copy_n(stream + (count - 1) * stride + prefix, width, carry);

@@ -14,9 +14,16 @@ inline Real find_gain(const Real* powers, int size, float limit, Real gain, floa
         Real energy[4] = {};
         Mask minus_free[4] = {};
         auto count = [&](int i, int chain) ISAC_INLINE {
+#ifdef __AVX512F__
+            const __mmask16 free = _mm512_cmp_ps_mask(powers[i], threshold, _CMP_LT_OQ);
+            const __m512i counts = (__m512i)minus_free[chain];
+            energy[chain] = _mm512_mask_add_ps(energy[chain], free, energy[chain], powers[i]);
+            minus_free[chain] = (Mask)_mm512_mask_sub_epi32(counts, free, counts, _mm512_set1_epi32(1));
+#else
             const Mask free = powers[i] < threshold;
             energy[chain] += (Real)((Mask)powers[i] & free);
             minus_free[chain] += free;
+#endif
         };
         int i = 0;
         for (; i + 4 <= size; i += 4)

@@ -25,6 +25,7 @@ ISAC_JOB(Job,
     const float* levels;                 // (antennas)
     const Scalar* const* inputs;         // a pointer per user
     Scalar* const* outputs;              // a pointer per antenna
+    int64_t streamed_bytes;              // a call that writes more does not keep it in the caches
     int64_t input_stride, output_stride; // from one symbol to the next, in complex numbers
 
     int32_t frame_rows, slot_count, ready_count; // waveform/slots.py

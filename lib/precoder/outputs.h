@@ -2,16 +2,37 @@
 #pragma once
 
 #include "base/copy.h"
+#include "base/layout.h"
 #include "edges.h"
 #include "job.h"
 
 namespace isac::precoder {
 
+// As write_rows, and with a cyclic prefix before each row.
+template <class Give>
+ISAC_INLINE inline void write_symbols(Scalar* const (&rows)[lanes], int size, int prefix, Give give)
+{
+    constexpr int block = lanes / 2;
+    if (size % block || prefix % block) {
+        write_rows(rows, size, give);
+        for (Scalar* row : rows)
+            std::memcpy(row - prefix, row + size - prefix, prefix * sizeof(Scalar));
+        return;
+    }
+    for (ptrdiff_t i = 0; i < size - prefix; i += block)
+        transpose_block(i, give, [&](int lane, Real values) ISAC_INLINE { store(rows[lane] + i, values); });
+    for (ptrdiff_t i = size - prefix; i < size; i += block)
+        transpose_block(i, give, [&](int lane, Real values) ISAC_INLINE {
+            store(rows[lane] + i, values), store(rows[lane] + i - size, values);
+        });
+}
+
 class Outputs
 {
 public:
     explicit Outputs(const Job& job)
-        : job(job),
+        : streamed(suits_streaming(job)),
+          job(job),
           samples(job.prefix + job.transform->size),
           frames(job.symbol_count / job.slot_count),
           edges{ job.prefix, job.width, job.output_stride, job.rise },
@@ -21,17 +42,26 @@ public:
             rows[index] = index / job.slot_count * job.frame_rows + job.slot_rows[index % job.slot_count];
     }
 
+    // Whether symbols are staged, and go out past the caches. So many would not stay there anyway.
+    const bool streamed;
+
     // Its prefix comes first.
     Scalar* symbol(int antenna, int index) const { return job.outputs[antenna] + rows[index] * job.output_stride; }
 
-    // Once a group's symbols are written, but for their prefixes, and while they are in the cache.
-    void finish_group(int antenna, int first) const
+    // Sends give(time) as a group's symbols. `stage` has room for them, and spare lanes repeat the first.
+    template <class Give>
+    ISAC_INLINE void write_group(int antenna, int first, Scalar* stage, Give give) const
     {
-        for (int index = first; index < std::min(first + lanes, job.symbol_count); index++) {
-            Scalar* start = symbol(antenna, index);
-            std::memcpy(start, start + samples - job.prefix, job.prefix * sizeof(Scalar));
-            if (job.width && follows_in_group(index))
-                edges.blend_after_last(start);
+        const int count = std::min(lanes, job.symbol_count - first);
+        Scalar* bodies[lanes];
+        for (int lane = 0; lane < lanes; lane++)
+            bodies[lane] = (streamed ? stage + lane * samples : symbol(antenna, first + lane * (lane < count))) + job.prefix;
+        write_symbols(bodies, samples - job.prefix, job.prefix, give);
+        for (int lane = 0; lane < count; lane++) {
+            if (job.width && follows_in_group(first + lane))
+                edges.blend(bodies[lane] - job.prefix, bodies[lane - 1]);
+            if (streamed)
+                stream_samples(bodies[lane] - job.prefix, symbol(antenna, first + lane), samples);
         }
     }
 
@@ -41,6 +71,7 @@ public:
             for (int64_t frame = 0; frame < frames; frame++)
                 place_ready(job.ready + antenna * job.ready_count * samples,
                             job.outputs[antenna] + frame * job.frame_rows * job.output_stride);
+        finish_streaming();
     }
 
     // Once every row is written: the edges that no group could blend.
@@ -65,6 +96,15 @@ private:
     const Edges edges;
     std::vector<int32_t> rows; // of each symbol
 
+    static bool suits_streaming(const Job& job)
+    {
+        const size_t bytes = (job.prefix + job.transform->size) * sizeof(Scalar);
+        uintptr_t offsets = bytes | job.output_stride * sizeof(Scalar);
+        for (int antenna = 0; antenna < job.antennas; antenna++)
+            offsets |= uintptr_t(job.outputs[antenna]);
+        return offsets % 64 == 0 && bytes * job.antennas * job.symbol_count > size_t(job.streamed_bytes);
+    }
+
     bool follows_in_group(int index) const { return index % lanes && rows[index] == rows[index - 1] + 1; }
 
     // Rows that touch are copied as one.
@@ -73,7 +113,8 @@ private:
         for (int first = 0, end = 1; first < job.ready_count; first = end++) {
             while (end < job.ready_count && job.output_stride == samples && job.ready_rows[end] == job.ready_rows[end - 1] + 1)
                 end++;
-            copy_samples(ready + first * samples, frame + job.ready_rows[first] * job.output_stride, (end - first) * samples);
+            (streamed ? stream_samples : copy_samples)(
+                ready + first * samples, frame + job.ready_rows[first] * job.output_stride, (end - first) * samples);
         }
     }
 };

@@ -25,6 +25,7 @@ struct Arrays {
     Complex* between_room;  // Between's
     Real* powers;           // of the current antenna's target
     Real* gains;            // (antennas): warm starts
+    Scalar* stage;          // (lanes, prefix + size)
     float* weights;         // (active, users)
     size_t bytes = 0;
 
@@ -43,6 +44,7 @@ struct Arrays {
         place(between_room, 1, Between::vectors(job));
         place(powers, 1, t.size);
         place(gains, 1, job.antennas);
+        place(stage, lanes, job.prefix + t.size);
         place(weights, t.active, job.users);
     }
 };
@@ -91,6 +93,7 @@ public:
                     reflect<false, false>(antenna, penalty, job.penalties[iteration + 1]);
             }
         }
+        finish_streaming();
     }
 
 private:
@@ -131,6 +134,8 @@ private:
     // A few rows at each step, so that they arrive behind the arithmetic. Large arrays would push them out again.
     void fetch_outputs(int antenna, int step) const
     {
+        if (outputs.streamed)
+            return;
         const int steps = outgrows_cache ? 1 : 2 * job.iterations;
         step -= 2 * job.iterations - steps;
         const size_t bytes = std::min((size + job.prefix) * sizeof(Scalar), early_bytes);
@@ -232,25 +237,19 @@ private:
     void emit(int antenna)
     {
         const Complex* target = targets + antenna * size;
-        Scalar* rows[lanes];
         Complex phasor{ splat(1), Real{} };
-        for (int lane = 0; lane < lanes; lane++) {
-            const int symbol = symbols[lane];
-            rows[lane] = outputs.symbol(antenna, symbol) + job.prefix;
-            if (job.phasors) {
-                const Scalar turn = job.phasors[symbol % job.slot_count];
-                phasor.re[lane] = turn.re, phasor.im[lane] = turn.im;
-            }
+        for (int lane = 0; job.phasors && lane < lanes; lane++) {
+            const Scalar turn = job.phasors[symbols[lane] % job.slot_count];
+            phasor.re[lane] = turn.re, phasor.im[lane] = turn.im;
         }
         fill_empty_samples(targets + antenna * size, powers, size);
         for (int trim = 0; trim < job.trims; trim++)
             trim_between(antenna);
         const Real gain = sqrt(find_gain(powers, size, job.papr_limit, gains[antenna], 1e-4f)) / peak;
         phasor = phasor * (peak * job.levels[antenna]);
-        write_rows(rows, size, [=, powers = powers, places = modem.place_of_time()](int time) ISAC_INLINE {
+        outputs.write_group(antenna, first, stage, [=, powers = powers, places = modem.place_of_time()](int time) ISAC_INLINE {
             return target[places[time]] * phasor * min(gain, inverse_sqrt(powers[places[time]]));
         });
-        outputs.finish_group(antenna, first);
     }
 };
 

@@ -2,9 +2,11 @@
 
 import time
 from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
 
 import numpy as np
 from gnuradio.isacprecoder.config import Config
+from gnuradio.isacprecoder.radar.twins import new_cube
 from gnuradio.isacprecoder.waveform import admm, kernel, solvers
 from gnuradio.isacprecoder.waveform.output import EdgeWindow
 from gnuradio.isacprecoder.waveform.slots import Slots
@@ -46,7 +48,25 @@ def _yield():
     time.sleep(0)
 
 
+def stream_past_the_caches(build):
+    """Which must change nothing, for rows on cache lines or off them."""
+    rng, config = np.random.default_rng(0), Config(antennas=2, users=1, subcarriers=8, cyclic_prefix=4)
+    channel, reference, symbols, ready = (
+        rng.standard_normal((*shape, 2), np.float32).view(np.complex64)[..., 0].copy()
+        for shape in ((8, 1, 2), (2, 8), (1, 38, 8), (2, 3, 24))
+    )
+    slots, results = Slots(np.r_[2:9, 10:22], None, [0, 1, 9], ready), []
+    for least_bytes, skew in ((1 << 30, 0), (0, 0), (0, 1)):
+        outputs = list(new_cube(2, 45, 24).reshape(2, -1)[:, skew:][:, : 44 * 24].reshape(2, 44, 24))
+        with mock.patch.object(kernel, "_STREAMED_BYTES", least_bytes):
+            problem = config, admm.factorise(config, channel, reference), np.ones(2), list(symbols)
+            solvers.solve_into(*problem, outputs, np.ones(2), build, 2, slots, EdgeWindow(config, 3))
+        results.append(outputs)
+    assert np.array_equal(results[0], results[1]) and np.array_equal(results[0], results[2])
+
+
 def drive(build):
+    stream_past_the_caches(build)
     small = [(size, 1, 3, 3) for size in (1, 2, 7, 11, 24)]
     oversampled = [(3, 3, 9, 7), (40, 2, 3, 2), (64, 2, 2, 1), (15, 7, 2, 2), (97, 2, 1, 1)]
     with ThreadPoolExecutor(2) as pool:

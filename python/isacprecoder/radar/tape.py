@@ -31,6 +31,9 @@ class Tape:
         jumps: Where the streams do not follow on.
     """
 
+    _ring: np.ndarray
+    _rows: list[np.ndarray]
+
     def __init__(
         self,
         streams: int,

@@ -10,6 +10,7 @@ from ..config import Config
 from . import admm, between
 from .slots import Slots
 
+_STREAMED_BYTES = 1 << 20  # about what a core's own cache holds
 _jobs: "WeakKeyDictionary[admm.Factors, tuple[tuple[Config, str], native.Job]]" = WeakKeyDictionary()
 
 
@@ -83,6 +84,7 @@ def _job(config: Config, factors: admm.Factors, build: str) -> native.Job:
         between_step=between.step(config.oversampling),
         trim_slack=between.TRIM_SLACK,
         interpolator=interpolator,
+        streamed_bytes=_STREAMED_BYTES,
     )
     _jobs[factors] = (config, build), job
     return job
