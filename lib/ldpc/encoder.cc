@@ -15,13 +15,33 @@ ISAC_JOB(Job,
     uint8_t* coded;              // (frames, data and parity bytes)
 );
 
-void add(int8_t* sum, const int8_t* term, int size)
-{
-    for (int at = 0; at < size; at += byte_lanes)
-        store(sum + at, load<Bytes>(sum + at) ^ load<Bytes>(term + at));
-}
+// A column's worth, which stays in registers. What lies past its size is never used.
+struct Sum {
+    Bytes parts[max_vectors] = {};
 
-void encode_word(const Job& job, const uint8_t* data, int data_bytes, uint8_t* parity, int parity_bytes)
+    void add(const void* term)
+    {
+        ISAC_UNROLL
+        for (int i = 0; i < max_vectors; i++)
+            parts[i] ^= load<Bytes>(static_cast<const int8_t*>(term) + i * byte_lanes);
+    }
+    void put(int8_t* to) const { std::memcpy(to, parts, sizeof parts); }
+};
+
+// Where each row's terms lie among the held columns, so that no word must search the matrix.
+struct Terms {
+    int16_t places[max_rows * columns], ends[max_rows];
+
+    explicit Terms(const Job& job)
+    {
+        for (int row = 0, count = 0; row < job.rows; ends[row++] = count)
+            for (int column = 0; column < columns - job.rows; column++)
+                if (const int shift = job.matrix[row * columns + column]; shift >= 0)
+                    places[count++] = column * sizeof(Column) + shift;
+    }
+};
+
+void encode_word(const Job& job, const Terms& terms, const uint8_t* data, int data_bytes, uint8_t* parity, int parity_bytes)
 {
     const int size = job.size, data_columns = columns - job.rows;
     int8_t bits[padded_length] = {};
@@ -30,22 +50,21 @@ void encode_word(const Job& job, const uint8_t* data, int data_bytes, uint8_t* p
     for (int column = 0; column < data_columns; column++)
         held[column].set(bits + column * size, size);
 
-    alignas(byte_lanes) int8_t sums[max_rows][max_vectors * byte_lanes] = {}, running[max_vectors * byte_lanes] = {};
-    for (int row = 0; row < job.rows; row++) {
-        for (int column = 0; column < data_columns; column++)
-            if (const int shift = job.matrix[row * columns + column]; shift >= 0)
-                add(sums[row], held[column].bytes + shift, size);
-        add(running, sums[row], size);
+    Sum sums[max_rows], total, running;
+    for (int row = 0, term = 0; row < job.rows; row++) {
+        Sum sum;
+        for (; term < terms.ends[row]; term++)
+            sum.add(reinterpret_cast<const int8_t*>(held) + terms.places[term]);
+        total.add(&(sums[row] = sum));
     }
     // In the sum of all rows, every parity column cancels but the first. Each row then gives the next.
-    first.set(running, size);
-    std::copy_n(running, size, bits);
-    std::fill_n(running, size, 0);
+    total.put(bits);
+    first.set(bits, size);
     for (int row = 0; row + 1 < job.rows; row++) {
-        add(running, sums[row], size);
+        running.add(sums + row);
         if (const int shift = job.matrix[row * columns + data_columns]; shift >= 0)
-            add(running, first.bytes + shift, size);
-        std::copy_n(running, size, bits + (row + 1) * size);
+            running.add(first.bytes + shift);
+        running.put(bits + (row + 1) * size);
     }
     std::fill_n(bits + job.rows * size, 8, 0);
     pack_bits(bits, parity_bytes, parity);
@@ -53,6 +72,7 @@ void encode_word(const Job& job, const uint8_t* data, int data_bytes, uint8_t* p
 
 int ldpc_encode(const Job& job)
 {
+    const Terms terms(job);
     const uint8_t* data = job.data;
     uint8_t* coded = job.coded;
     for (int frame = 0; frame < job.frames; frame++)
@@ -60,7 +80,7 @@ int ldpc_encode(const Job& job)
             const int data_bytes = job.data_edges[word + 1] - job.data_edges[word];
             const int parity_bytes = job.parity_edges[word + 1] - job.parity_edges[word];
             std::copy_n(data, data_bytes, coded);
-            encode_word(job, data, data_bytes, coded + data_bytes, parity_bytes);
+            encode_word(job, terms, data, data_bytes, coded + data_bytes, parity_bytes);
             data += data_bytes;
             coded += data_bytes + parity_bytes;
         }

@@ -19,6 +19,8 @@ from .frame import Layout
 from .header import Header, HeaderCodec
 from .payload import DataCodecs, payload_bytes
 
+_FRAMES_PER_EARLY_FRAME = 5  # while other threads solve the early ones, this one encodes the rest
+
 _FITTING_PENALTIES = np.geomspace(1, 300, 120)
 
 
@@ -165,19 +167,29 @@ class Framer:
         count = len(outputs[0]) // symbols
         for sender in self._senders:
             sender.advance(self.frames)
-        busy = 0 if precoder is None else self._fill_cells(count, precoder.served, ages)
+        taken = [] if precoder is None else self._take_loads(count, precoder.served)
+        first_frame, busy = self.frames, len(taken)
         self.frames += count
         self.data_frames += busy
+        early = -(-busy // _FRAMES_PER_EARLY_FRAME)
 
         def prepare() -> None:
+            self._encode(taken, early, busy, first_frame, ages)
             self._known.update(fixed, precoder if busy else None, levels)
             meanwhile()
 
-        if precoder is None or not busy:
-            prepare()
-        else:
-            cells = list(self._cells[:, :busy].reshape(len(self._cells), -1, self._cells.shape[-1]))
-            precode_into(precoder, cells, outputs, levels, self.solver, threads, self._slots, window, prepare)
+        def precode(first: int, end: int, other_work: Callable[[], None] | None) -> None:
+            assert precoder
+            cells = self._cells[:, first:end].reshape(len(self._cells), -1, self._cells.shape[-1])
+            rows = [output[first * symbols :] for output in outputs] if first else outputs
+            precode_into(
+                precoder, list(cells), rows, levels, self.solver, threads, self._slots, window, other_work
+            )
+
+        self._encode(taken, 0, early, first_frame, ages)
+        precode(0, early, prepare) if busy else prepare()
+        if early < busy:
+            precode(early, busy, None)
         if busy < count:
             self._write_idle([output[busy * symbols :] for output in outputs], fixed, levels, window)
         return busy
@@ -194,33 +206,39 @@ class Framer:
         if window:
             window.apply(outputs)
 
-    def _reserve(self, frames: int) -> None:
+    def _take_loads(self, most_frames: int, served: np.ndarray) -> list[dict[int, Load]]:
+        """For each frame that has data, by user."""
+        senders = {user: self._senders[user] for user, is_served in enumerate(served.tolist()) if is_served}
+        taken: list[dict[int, Load]] = []
+        while len(taken) < most_frames and any(sender.wants_frame for sender in senders.values()):
+            taken.append({user: sender.take(self.frames + len(taken)) for user, sender in senders.items()})
         users, held, rows, active = self._cells.shape
-        if frames > held:
-            self._cells = np.zeros((users, frames, rows, active), np.complex64)
+        if len(taken) > held:
+            self._cells = np.zeros((users, len(taken), rows, active), np.complex64)
+        return taken
 
-    def _fill_cells(self, most_frames: int, served: np.ndarray, ages: Sequence[int | None] | None) -> int:
-        """All frames at once, since a call into NumPy costs more than a frame's worth of its work."""
-        users = [user for user, is_served in enumerate(served.tolist()) if is_served]
-        senders = [self._senders[user] for user in users]
-        taken: list[list[Load]] = []
-        while len(taken) < most_frames and any(sender.wants_frame for sender in senders):
-            taken.append([sender.take(self.frames + len(taken)) for sender in senders])
-        self._reserve(len(taken))
-        for user, loads in zip(users, zip(*taken, strict=True), strict=False):
-            self._encode(user, loads, None if ages is None else ages[user])
-        return len(taken)
+    def _encode(
+        self,
+        taken: list[dict[int, Load]],
+        first: int,
+        end: int,
+        frame: int,
+        ages: Sequence[int | None] | None,
+    ) -> None:
+        """Those frames at once, since a call into NumPy costs more than a frame's worth of its work.
 
-    def _encode(self, user: int, loads: Sequence[Load], age: int | None) -> None:
-        cells = self._cells[user, : len(loads)]
-        at = 0
-        for mode, alike in itertools.groupby(loads, lambda load: load.mode):
-            payloads = [load.payload for load in alike]
-            frames = cells[at : at + len(payloads)].reshape(len(payloads), -1)
-            self._codecs[user][mode].encode(payloads, self.frames + at, frames)
-            at += len(payloads)
-        headers = [
-            Header(mode, self.frames + index, continued, retransmit, None if age is None else age + index)
-            for index, (mode, retransmit, continued, _) in enumerate(loads)
-        ]
-        self._headers[user].encode(headers, cells[:, len(self._layout.data_rows) :])
+        `frame` and `ages` are those of `taken[0]`.
+        """
+        for user in taken[first] if first < end else ():
+            loads, at = [each[user] for each in taken[first:end]], first
+            cells, age = self._cells[user], None if ages is None else ages[user]
+            for mode, alike in itertools.groupby(loads, lambda load: load.mode):
+                payloads = [load.payload for load in alike]
+                frames = cells[at : at + len(payloads)].reshape(len(payloads), -1)
+                self._codecs[user][mode].encode(payloads, frame + at, frames)
+                at += len(payloads)
+            headers = [
+                Header(mode, frame + index, continued, retransmit, None if age is None else age + index)
+                for index, (mode, retransmit, continued, _) in enumerate(loads, first)
+            ]
+            self._headers[user].encode(headers, cells[first:end, len(self._layout.data_rows) :])

@@ -6,11 +6,12 @@ from collections import deque
 MAX_PACKET_BYTES = 65_535
 _LENGTH_BYTES, CRC_BYTES = 2, 4
 OVERHEAD_BYTES = _LENGTH_BYTES + CRC_BYTES
+_CRC_STARTS = [zlib.crc32(bytes([user])) for user in range(256)]
 
 
 def crc(user: int, body: bytes) -> bytes:
     """It covers the user's index, so that no packet passes at the wrong user."""
-    return zlib.crc32(body, zlib.crc32(bytes([user]))).to_bytes(CRC_BYTES, "big")
+    return zlib.crc32(body, _CRC_STARTS[user]).to_bytes(CRC_BYTES, "big")
 
 
 def check_size(packet: bytes) -> None:

@@ -6,6 +6,7 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
 
 from ..reporting import FaultLog
+from ..waveform.precoder import make_ready
 from .designer import Designer
 from .messages import Estimate, Scene, Update
 from .source import PrecoderSource
@@ -81,6 +82,7 @@ class EmbeddedSidecar(PrecoderSource):
             self._faults.note("design-failed", f"keeping the last precoder: {error}")
             return
         if update:
+            make_ready(update.precoder)  # here, so that the stream's thread need not
             self._deliver(update)
             if not update.precoder.leakage_goal_met:
                 self._faults.note(

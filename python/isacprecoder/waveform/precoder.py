@@ -138,6 +138,11 @@ class Precoder:
         return self._problem.factors
 
 
+def make_ready(precoder: Precoder) -> None:
+    """Does now what its first use would have to."""
+    _ = precoder._factors, precoder.served
+
+
 def precode_into(
     precoder: Precoder,
     inputs: Sequence[np.ndarray],
