@@ -151,6 +151,7 @@ bool put_named(Packer* self, PyObject* name, PyObject* value, char* values, uint
     return put_field(self->fields[at], value, values, held, own);
 }
 
+template <bool KeepsLock>
 PyObject* run(Packer* self, PyObject* const* arguments, Py_ssize_t positional, PyObject* names)
 {
     if (positional || !self->function)
@@ -169,9 +170,10 @@ PyObject* run(Packer* self, PyObject* const* arguments, Py_ssize_t positional, P
     if (sound) {
         Pending* const outer = pending;
         pending = &own;
-        Py_BEGIN_ALLOW_THREADS
+        PyThreadState* const released = KeepsLock ? nullptr : PyEval_SaveThread();
         result = self->function(values);
-        Py_END_ALLOW_THREADS
+        if (released)
+            PyEval_RestoreThread(released);
         pending = outer;
     }
     Py_XDECREF(held);
@@ -215,7 +217,9 @@ void destroy(Packer* self)
     Py_DECREF(type);
 }
 
-PyMethodDef methods[] = { { "run", (PyCFunction)(void (*)())run, METH_FASTCALL | METH_KEYWORDS, nullptr }, {} };
+PyMethodDef methods[] = { { "run", (PyCFunction)(void (*)())run<false>, METH_FASTCALL | METH_KEYWORDS, nullptr },
+                          { "run_briefly", (PyCFunction)(void (*)())run<true>, METH_FASTCALL | METH_KEYWORDS, nullptr },
+                          {} };
 PyType_Slot slots[] = { { Py_tp_init, (void*)initialise }, { Py_tp_dealloc, (void*)destroy }, { Py_tp_methods, methods }, {} };
 PyType_Spec spec = { "_caller.Packer", sizeof(Packer), 0, Py_TPFLAGS_DEFAULT, slots };
 PyMethodDef functions[] = { { "complex_arrays", (PyCFunction)(void (*)())complex_arrays, METH_FASTCALL, nullptr },

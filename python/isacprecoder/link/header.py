@@ -59,7 +59,7 @@ class HeaderCodec:
             raise ValueError(f"the headers need packed frames of shape {shape}")
         words = [fields + self._crc(fields) for fields in map(self._pack, headers)]
         if self._job:
-            self._job.run(frames=len(words), bytes=len(words[0]), words=b"".join(words), cells=out)
+            self._job.run_briefly(frames=len(words), bytes=len(words[0]), words=b"".join(words), cells=out)
             return out
         coded = np.frombuffer(b"".join(map(self._code.streams, words) if self._code else words), np.uint8)
         signs = _SIGNS.take(coded, axis=0).reshape(len(headers), -1).take(self._sources, axis=1)

@@ -85,7 +85,7 @@ class LdpcCode:
             coded = np.array([self._encode_in_numpy(frame) for frame in frames], np.uint8)
         else:
             coded = np.empty((len(frames), self._channel_bytes), np.uint8)
-            self._encoder.run(frames=len(frames), data=np.ascontiguousarray(frames), coded=coded)
+            self._encoder.run_briefly(frames=len(frames), data=np.ascontiguousarray(frames), coded=coded)
         return coded.reshape(*data.shape[:-1], self._channel_bytes)
 
     def decode(self, soft_bits: np.ndarray) -> tuple[bytes, bool]:

@@ -27,7 +27,7 @@ class Constellation:
         if len(mask) % 3 or len(data) > len(mask) or len(cells) < count:
             raise ValueError("the mask must cover the data, come in threes, and fit the cells")
         if build != "numpy":
-            _job("map", build, self).run(
+            _job("map", build, self).run_briefly(
                 bytes=len(data), mask_bytes=len(mask), data=data, mask=mask, cells=cells
             )
             return

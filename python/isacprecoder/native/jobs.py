@@ -40,10 +40,13 @@ class Job:
 
     Attributes:
         run: Calls the kernel with the remaining fields, or others in place of those held; its result.
+        run_briefly: The same, but keeps the GIL: winning it back can take far longer than a short kernel.
     """
 
     def __init__(self, kernel: str, build: str, /, **fields: Any) -> None:
-        self.run: Callable[..., int] = caller().Packer(kernel, *_declared(kernel, build), fields).run
+        packer = caller().Packer(kernel, *_declared(kernel, build), fields)
+        self.run: Callable[..., int] = packer.run
+        self.run_briefly: Callable[..., int] = packer.run_briefly
 
 
 @functools.cache
