@@ -32,12 +32,12 @@ ISAC_INLINE inline Real demodulate_symbols(const Demodulate job, int antenna, in
         next[lane] = later + ptrdiff_t(std::min(first + lanes - ends_run * run + lane, job.symbols - 1)) * job.stride;
     }
     read_windows(rows, next, job.transform ? job.transform->size : job.subcarriers, work);
+    Scalar* to = job.out + ptrdiff_t(antenna) * job.subcarriers * job.symbols + first;
     const int32_t* positions = job.transform ? job.transform->positions : nullptr;
     if (job.transform)
         forward_fft(*job.transform, work);
     Real level{};
     const Scalar* gains = job.gains + antenna * job.subcarriers;
-    Scalar* to = job.out + ptrdiff_t(antenna) * job.subcarriers * job.symbols + first;
     for (int subcarrier = 0; subcarrier < job.subcarriers; subcarrier++, to += job.symbols) {
         const Complex value = work[positions ? positions[subcarrier] : subcarrier] * gains[subcarrier];
         level += abs(value.re) + abs(value.im);
@@ -169,6 +169,8 @@ private:
         const Complex doppler = phasor(turns);
         Complex *ramped = echo + t.length, *slope = ramped + t.length;
         const bool distorted = job.count > 4;
+        for (ptrdiff_t row = 2 * t.active; row < job.count * t.active; row++)
+            prefetch<Cache::second>(job.planes + row * job.symbols + first, lanes * sizeof(Scalar));
         if (late) {
             late_windows(job.planes, first, count, delays, echo, ramped);
             late_windows(job.planes + plane, first, count, delays, slope, ramped);

@@ -44,7 +44,7 @@ def check_fft(build, rng, size):
 
 
 def check_copies(build, rng):
-    for count in (0, 1, 127, 129, 1000):
+    for count in (0, 1, 127, 129, 1000, 50_001):
         sources, targets = list(noise(rng, 3, count + 5)), np.zeros((3, count + 3), np.complex64)
         native.Copier(build).copy(sources, 5, targets, 2, count)
         np.testing.assert_array_equal(targets, np.pad(np.array(sources)[:, 5:], ((0, 0), (2, 1))))

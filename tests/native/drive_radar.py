@@ -3,6 +3,7 @@
 import numpy as np
 from gnuradio.isacprecoder.config import Config
 from gnuradio.isacprecoder.radar import kernels as radar_kernels
+from gnuradio.isacprecoder.radar.cfar import Cfar
 from gnuradio.isacprecoder.radar.grid import Grid, Position
 from gnuradio.isacprecoder.radar.kernels import kernels_for
 from gnuradio.isacprecoder.radar.spectra import SpectrumTape
@@ -69,7 +70,26 @@ def taped(config, cubes, solver):
     return tape.lend(first + 10 * step)
 
 
+def screens_as_the_cfar_does(build):
+    """With a factor just under, and just over, that at which the first of a few peaks passes."""
+    config, antennas, symbols = CASES[0]
+    rng, grid = np.random.default_rng(0), Grid(config, antennas, symbols, "hann")
+    kernels = kernels_for(grid, build)
+    for method in ("os", "ca") * 8:
+        sent, echo = (
+            rng.normal(size=(count, 11, symbols, 2)).astype("f4").view("c8")[..., 0] for count in (3, 2)
+        )
+        powers, peaks = kernels.map(sent, echo, *grid.windows.plain, np.ones(len(grid.looks), "f4"))
+        cfar, least = Cfar(peaks.shape, 2, method, 1e-3), float(np.sort(peaks.ravel())[-20])
+        rows, columns = np.nonzero(peaks > least)
+        thresholds = cfar.thresholds(powers, rows, powers.best_looks(rows, columns), columns)
+        critical = cfar.factor * float((peaks[rows, columns] / thresholds).max())
+        for cfar.factor, passes in ((0.9999 * critical, True), (1.01 * critical, False)):
+            assert kernels.may_pass(powers, peaks, least, cfar) == passes
+
+
 def drive(build):
+    screens_as_the_cfar_does(build)
     radar_kernels._SHARED_CELLS, shared = 0, radar_kernels._SHARED_CELLS  # so that these use threads too
     try:
         compare(build)

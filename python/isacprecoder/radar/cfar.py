@@ -21,17 +21,17 @@ class Cfar:
     """
 
     def __init__(self, shape: tuple[int, int], stride: int, method: str, false_alarm_rate: float) -> None:
-        self._method = checks.choice("cfar", method, METHODS)
+        checks.choice("cfar", method, METHODS)
         rate = checks.real("false_alarm_rate", false_alarm_rate, 1e-30, 0.1)
-        self._offsets = _training_offsets(shape, stride)
-        count = len(self._offsets)
+        self.offsets = _training_offsets(shape, stride)
+        count = len(self.offsets)
         if count < _LEAST_TRAINING_CELLS:
             raise ValueError(
                 f"a map of {shape[0]} symbols by {shape[1]} subcarriers is too small to find its noise"
             )
-        self._rank = int(_RANK * count)
+        self.rank = int(_RANK * count) if method == "os" else 0  # 0 takes the mean
         self.factor = (
-            count * (rate ** (-1 / count) - 1) if method == "ca" else _os_factor(count, self._rank, rate)
+            count * (rate ** (-1 / count) - 1) if method == "ca" else _os_factor(count, self.rank, rate)
         )
         # Over the mean noise. Chance hardly ever gives a lower one, so cells under it need no test.
         typical = self.factor * (1 if method == "ca" else -np.log(1 - _RANK))
@@ -42,13 +42,13 @@ class Cfar:
     ) -> np.ndarray:
         """For these cells of (velocities, looks, ranges)."""
         training = powers.at(
-            (rows[:, None] + self._offsets[:, 0]) % powers.shape[0],
+            (rows[:, None] + self.offsets[:, 0]) % powers.shape[0],
             looks[:, None],
-            (columns[:, None] + self._offsets[:, 1]) % powers.shape[2],
+            (columns[:, None] + self.offsets[:, 1]) % powers.shape[2],
         )
-        if self._method == "ca":
+        if not self.rank:
             return self.factor * training.mean(axis=1)
-        return self.factor * np.partition(training, self._rank - 1, axis=1)[:, self._rank - 1]
+        return self.factor * np.partition(training, self.rank - 1, axis=1)[:, self.rank - 1]
 
 
 @functools.lru_cache(maxsize=16)

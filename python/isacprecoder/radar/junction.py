@@ -23,9 +23,9 @@ class Junction:
 
     def __init__(self, aligner: Aligner, backlog: int | None) -> None:
         self.aligner = aligner
-        self.piece = aligner.sent.size // 4
+        self.piece = aligner.sent.size // 2
         self._backlog, self._lossless = backlog, backlog is None
-        self._lead = 3 * self.piece  # how far what was sent may run ahead
+        self._lead = aligner.sent.size  # how far what was sent may run ahead
         self._changed = threading.Condition()
         self._sent_ended = self.echo_ended = self._handling = self.drained = False
 

@@ -6,6 +6,7 @@ from itertools import chain
 import numpy as np
 
 from .. import native
+from .cfar import Cfar
 from .grid import Grid, Position, toward
 from .powers import Powers
 from .twins import MADE_SHAPES, PLAIN_SHAPES, Model, Twins
@@ -59,6 +60,9 @@ class Kernels(Twins):
         sides, half = len(grid.looks) // 2, (len(grid.places) + 1) // 2
         lanes = native.Job("radar_lanes", build).run()
         self._blocks_shape = -(-grid.ranges // lanes), grid.symbols, len(grid.looks), lanes
+        self._screen = native.Job(
+            "radar_screen", build, velocities=grid.symbols, looks=len(grid.looks), ranges=grid.ranges
+        )
         self._map = native.Job(
             "radar_map",
             build,
@@ -124,7 +128,7 @@ class Kernels(Twins):
     ) -> tuple[np.ndarray, np.ndarray]:
         assert cube.shape[1:] == self._plane == (len(band_weights), len(time_weights))
         by_subcarrier, by_symbol = (np.empty(size, np.float32) for size in self._plane)
-        self._spread.run(
+        self._spread.run_briefly(
             planes=len(cube),
             cube=cube,
             time_weights=time_weights,
@@ -198,3 +202,12 @@ class Kernels(Twins):
             peaks=peaks,
         )
         return Powers(powers, grid.ranges), peaks
+
+    def may_pass(self, powers: Powers, peaks: np.ndarray, least: float, cfar: Cfar) -> bool:
+        assert powers.blocks.shape == self._blocks_shape and peaks.shape == powers.shape[::2]
+        training = {"training_count": len(cfar.offsets), "offsets": cfar.offsets, "rank": cfar.rank}
+        return bool(
+            self._screen.run_briefly(
+                powers=powers.blocks, peaks=peaks, least=least, factor=cfar.factor, **training
+            )
+        )

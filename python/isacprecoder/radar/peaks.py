@@ -46,10 +46,11 @@ class PowerMap:
 
         With `ridges`, as tones leave along their velocity, it must also stand out from its own row.
         """
-        peaks = self._peaks.ravel()
-        (cells,) = (peaks > max(self._cfar.lowest_threshold * self.noise, self._rounding)).nonzero()
-        if not len(cells):
+        least = max(self._cfar.lowest_threshold * self.noise, self._rounding)
+        if not self._interval.kernels.may_pass(self._powers, self._peaks, least, self._cfar):
             return None
+        peaks = self._peaks.ravel()
+        (cells,) = (peaks > least).nonzero()
         cells = cells[np.argsort(-peaks[cells])[:_MOST_CANDIDATES]]
         for batch in (cells[:32], cells[32:256], cells[256:]):  # nearly always, the first will do
             if not len(batch):
@@ -58,8 +59,6 @@ class PowerMap:
             looks = self._powers.best_looks(rows, columns)
             thresholds = self._cfar.thresholds(self._powers, rows, looks, columns)
             passed = peaks[batch] > thresholds
-            if not np.count_nonzero(passed):
-                continue
             if ridges:
                 passed &= peaks[batch] > self._row_levels(rows, looks)
             if passed.any():

@@ -15,7 +15,7 @@ class Powers:
 
     def __init__(self, blocks: np.ndarray, ranges: int) -> None:
         self.shape = *blocks.shape[1:3], ranges
-        self._blocks = blocks
+        self.blocks = blocks
 
     @classmethod
     def of(cls, powers: np.ndarray) -> "Powers":
@@ -23,16 +23,16 @@ class Powers:
         return cls(halves.astype(np.uint16)[None], powers.shape[2])
 
     def at(self, rows: np.ndarray, looks: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        blocks, places = np.divmod(columns, self._blocks.shape[3])
-        return _as_floats(self._blocks[blocks, rows, looks, places])
+        blocks, places = np.divmod(columns, self.blocks.shape[3])
+        return _as_floats(self.blocks[blocks, rows, looks, places])
 
     def best_looks(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        blocks, places = np.divmod(columns, self._blocks.shape[3])
-        return self._blocks[blocks, rows, :, places].argmax(axis=1)
+        blocks, places = np.divmod(columns, self.blocks.shape[3])
+        return self.blocks[blocks, rows, :, places].argmax(axis=1)
 
     def median(self) -> float:
         """Of some scattered cells."""
-        sample = self._blocks.take(_scattered_cells(self._blocks.shape, self.shape))
+        sample = self.blocks.take(_scattered_cells(self.blocks.shape, self.shape))
         sample.partition(middle := len(sample) // 2)
         return float(np.array(sample.item(middle) << 16, np.uint32).view(np.float32))
 

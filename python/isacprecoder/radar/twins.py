@@ -13,6 +13,7 @@ from scipy import fft
 from ..config import Config
 from ..waveform import ofdm
 from ..waveform.ofdm import phasors, power
+from .cfar import Cfar
 from .grid import Grid, Position, centred, toward
 from .powers import Powers
 
@@ -156,6 +157,10 @@ class Twins:
         cells = fft.ifft2(products, (grid.symbols, grid.ranges), norm="forward").transpose(1, 0, 2)
         powers = power(toward(-grid.looks, grid.places).astype(np.complex64) @ cells) * scales[:, None]
         return Powers.of(powers), powers.max(axis=1)
+
+    def may_pass(self, powers: Powers, peaks: np.ndarray, least: float, cfar: Cfar) -> bool:
+        """False only if no peak over `least` passes the CFAR test. The kernel tries it on a few."""
+        return bool(peaks.max() > least)
 
 
 def _best_weights(normal: np.ndarray, right: np.ndarray, limits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

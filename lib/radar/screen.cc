@@ -1,0 +1,65 @@
+// Whether any peak of a map may pass the CFAR test of radar/cfar.py. In most intervals none does.
+#include "base/kernel.h"
+#include "base/simd.h"
+
+#include <algorithm>
+#include <numeric>
+#include <vector>
+
+namespace isac {
+namespace {
+
+ISAC_JOB(Screen,
+    int32_t velocities, looks, ranges;
+    int32_t training_count;
+    int32_t rank; // of the training cell that counts, from 1; or 0 for their mean
+    float factor, least;
+    const int64_t* offsets; // (training_count, 2)
+    const uint16_t* powers; // as radar_map gives them
+    const float* peaks;     // (velocities, ranges)
+);
+
+constexpr int most_tests = 64;
+
+float power_at(const Screen& job, int64_t row, int look, int64_t column)
+{
+    row = (row + job.velocities) % job.velocities, column = (column + job.ranges) % job.ranges;
+    const int64_t vector = (column / lanes * job.velocities + row) * job.looks + look;
+    const uint32_t whole = uint32_t(job.powers[vector * lanes + column % lanes]) << 16;
+    return load<float>(&whole);
+}
+
+float threshold(const Screen& job, int row, int column)
+{
+    int best = 0;
+    for (int look = 1; look < job.looks; look++)
+        best = power_at(job, row, look, column) > power_at(job, row, best, column) ? look : best;
+    std::vector<float> training(job.training_count);
+    for (int i = 0; i < job.training_count; i++)
+        training[i] = power_at(job, row + job.offsets[2 * i], best, column + job.offsets[2 * i + 1]);
+    if (!job.rank)
+        return job.factor * std::accumulate(training.begin(), training.end(), 0.f) / job.training_count;
+    std::nth_element(training.begin(), training.begin() + job.rank - 1, training.end());
+    return job.factor * training[job.rank - 1];
+}
+
+int radar_screen(const Screen& job)
+{
+    const ptrdiff_t cells = ptrdiff_t(job.velocities) * job.ranges;
+    int tests = 0;
+    for (ptrdiff_t first = 0; first < cells; first += lanes) {
+        if (first + lanes <= cells && !any(load<Real>(job.peaks + first) > job.least))
+            continue;
+        for (ptrdiff_t cell = first; cell < std::min(first + lanes, cells); cell++)
+            if (const float peak = job.peaks[cell]; peak > job.least)
+                if (++tests > most_tests || !(peak < 0.999f * threshold(job, cell / job.ranges, cell % job.ranges)))
+                    return 1;
+    }
+    return 0;
+}
+
+} // namespace
+
+ISAC_EXPORT(radar_screen, Screen)
+
+} // namespace isac
