@@ -1,7 +1,7 @@
 // The parts of an FFT, for a kernel that fuses its own work into the first or last pass.
 #pragma once
 
-#include "simd.h"
+#include "fft.h"
 
 #include <type_traits>
 
@@ -119,5 +119,24 @@ void with_radix(int radix, Use use)
 // Stages `first` up to but not including `end`, in place. The inverse takes them last first.
 void forward_stages(const Transform& t, int first, int end, Complex* work);
 void inverse_stages(const Transform& t, int first, int end, Complex* work);
+
+// The inverse FFT of load(bin), with every bin in use, without first putting them in place.
+template <class Load>
+void inverse_fft_of(const Transform& t, Load load, Complex* work)
+{
+    if (t.chirp) {
+        for (int i = 0; i < t.size; i++)
+            work[i] = load(t.slots[i]);
+        return inverse_fft(t, work);
+    }
+    with_radix<true>(t.stages[t.stage_count - 1].radix, [=, size = t.size, slots = t.slots](auto radix) {
+        for (ptrdiff_t at = 0; at < size; at += radix)
+            twiddled_butterfly<radix, true, true>(
+                nullptr,
+                [=](int i) ISAC_INLINE { return load(slots[at + i]); },
+                [=](int i, Complex value) ISAC_INLINE { work[at + i] = value; });
+    });
+    inverse_stages(t, 0, t.stage_count - 1, work);
+}
 
 } // namespace isac

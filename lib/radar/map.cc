@@ -1,6 +1,7 @@
 // The power in every cell of velocity, direction and range. radar/twins.py says what it gives.
 #include "base/fft.h"
 #include "base/kernel.h"
+#include "base/passes.h"
 #include "cube.h"
 
 #include <atomic>
@@ -82,11 +83,8 @@ public:
     {
         const int first = vector * lanes;
         kept += vector * job.elements * kept_column;
-        for (Complex* cells = work; cells < work + job.elements * column; cells += column, kept += kept_column) {
-            for (int symbol = 0; symbol < symbols; symbol++)
-                put(cells[doppler.positions[symbol]], unpacked(kept[symbol]));
-            inverse_fft(doppler, cells);
-        }
+        for (Complex* cells = work; cells < work + job.elements * column; cells += column, kept += kept_column)
+            inverse_fft_of(doppler, [=](int symbol) ISAC_INLINE { return unpacked(kept[symbol]); }, cells);
         for (int velocity = 0; velocity < symbols; velocity++)
             if (const int count = range.size - first; count >= lanes)
                 beamform(work + velocity, velocity, first, lanes, work + job.elements * column);
@@ -123,9 +121,8 @@ private:
     // Sums the products of one element's pairs, and returns the next element's first pair.
     const int32_t* correlate(const int32_t* pair, const Complex* spectra, Complex* __restrict work) const
     {
-        if (range.active < range_work)
-            for (int i = 0; i < range_work; i++)
-                put(work[i], Complex{});
+        for (int i = range.active < range.size ? 0 : range.size; i < range_work; i++)
+            put(work[i], Complex{});
         const int32_t *end = pair, *last = job.pairs + 3 * job.antennas * job.receive_antennas;
         while (end < last && end[0] == pair[0])
             end += 3;
@@ -154,20 +151,11 @@ private:
     // Transposes into one element's columns.
     void keep(const Complex* work, Real* kept) const
     {
-        for (int vector = 0; vector < range_vectors; vector++, kept += job.elements * kept_column) {
-            ISAC_UNROLL
-            for (int at = 0; at < lanes; at += 4, work += 4) {
-                Real square[4] = { packed(work[0]), packed(work[1]), packed(work[2]), packed(work[3]) };
-                transpose_quads(square);
-                ISAC_UNROLL
-                for (int lane = 0; lane < lanes; lane++) {
-                    const Real row = square[lane % 4];
-                    const int quad = lane / 4 * 4;
-                    store(reinterpret_cast<float*>(kept + symbol_in(lane)) + at,
-                          Quad{ row[quad], row[quad + 1], row[quad + 2], row[quad + 3] });
-                }
-            }
-        }
+        for (int vector = 0; vector < range_vectors; vector++, kept += job.elements * kept_column)
+            transpose_block(
+                vector * lanes / 2,
+                [=](int i) ISAC_INLINE { return Complex{ packed(work[2 * i]), packed(work[2 * i + 1]) }; },
+                [=](int lane, Real ranges) ISAC_INLINE { kept[symbol_in(lane)] = ranges; });
     }
 
     // The elements lie evenly about their middle, and the looks about broadside, so four share each product.

@@ -1,4 +1,4 @@
-// Whether any peak of a map may pass the CFAR test of radar/cfar.py. In most intervals none does.
+// A first look at a map: its noise, and whether any peak may pass radar/cfar.py's test. Mostly none does.
 #include "base/kernel.h"
 #include "base/simd.h"
 
@@ -58,8 +58,32 @@ int radar_screen(const Screen& job)
     return 0;
 }
 
+ISAC_JOB(Median,
+    int32_t count;
+    const int64_t* cells; // (count)
+    const uint16_t* powers;
+);
+
+// Bit by bit, since counting needs no branches and sorting does.
+int radar_median(const Median& job)
+{
+    std::vector<uint16_t> sample(job.count);
+    for (int i = 0; i < job.count; i++)
+        sample[i] = job.powers[job.cells[i]];
+    uint16_t median = 0;
+    for (int bit = 15; bit >= 0; bit--) {
+        const uint16_t trial = median | 1 << bit;
+        int below = 0;
+        for (uint16_t each : sample)
+            below += each < trial;
+        median = below <= job.count / 2 ? trial : median;
+    }
+    return median;
+}
+
 } // namespace
 
 ISAC_EXPORT(radar_screen, Screen)
+ISAC_EXPORT(radar_median, Median)
 
 } // namespace isac

@@ -186,34 +186,34 @@ class Config:
         """From the lowest active subcarrier to the highest, with half a spacing at each end."""
         return float(np.ptp(self.active_frequencies) + 1) * self.subcarrier_spacing_hz
 
-    @property
+    @cached_property
     def wavelength_m(self) -> float:
         return SPEED_OF_LIGHT_MPS / self.carrier_hz
 
-    @property
+    @cached_property
     def receive_spacing(self) -> float:
         """Of the radar's antennas in wavelengths, whether it was given or not."""
         return self.receive_spacing_wavelengths or self.element_spacing_wavelengths
 
-    @property
+    @cached_property
     def papr_limit(self) -> float:
         """The PAPR limit as a power ratio."""
         return 10 ** (self.papr_db / 10)
 
-    @property
+    @cached_property
     def range_resolution_m(self) -> float:
         return SPEED_OF_LIGHT_MPS / (2 * self.bandwidth_hz)
 
-    @property
+    @cached_property
     def max_range_m(self) -> float:
         """The farthest target whose echo stays inside the cyclic prefix."""
         return self.unambiguous_range_m * self.cyclic_prefix / self.subcarriers
 
-    @property
+    @cached_property
     def unambiguous_range_m(self) -> float:
         return SPEED_OF_LIGHT_MPS / (2 * self.subcarrier_spacing_hz)
 
-    @property
+    @cached_property
     def max_velocity_mps(self) -> float:
         """Radial speeds beyond plus or minus this fold over."""
         return self.wavelength_m * self.symbol_rate_hz / 4

@@ -80,6 +80,7 @@ def screens_as_the_cfar_does(build):
             rng.normal(size=(count, 11, symbols, 2)).astype("f4").view("c8")[..., 0] for count in (3, 2)
         )
         powers, peaks = kernels.map(sent, echo, *grid.windows.plain, np.ones(len(grid.looks), "f4"))
+        assert kernels.median(powers) == kernels_for(grid, "numpy").median(powers) > 0
         cfar, least = Cfar(peaks.shape, 2, method, 1e-3), float(np.sort(peaks.ravel())[-20])
         rows, columns = np.nonzero(peaks > least)
         thresholds = cfar.thresholds(powers, rows, powers.best_looks(rows, columns), columns)

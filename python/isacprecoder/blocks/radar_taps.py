@@ -34,7 +34,7 @@ class _Tap(Sink):
 
 class EchoTap(_Tap):
     def __init__(self, settings: Settings, calibration: Calibration | None) -> None:
-        super().__init__(settings.receive_antennas, 1 << 16)
+        super().__init__(settings.receive_antennas, 1 << 17)
         self.worker = Worker(settings, calibration, self._faults)
         self._lossless = settings.lossless
         self._starts, self._starting = 0, threading.Lock()

@@ -8,7 +8,7 @@ import numpy as np
 from .. import native
 from .cfar import Cfar
 from .grid import Grid, Position, toward
-from .powers import Powers
+from .powers import Powers, as_float
 from .twins import MADE_SHAPES, PLAIN_SHAPES, Model, Twins
 
 _SHARED_CELLS = 200_000
@@ -63,6 +63,7 @@ class Kernels(Twins):
         self._screen = native.Job(
             "radar_screen", build, velocities=grid.symbols, looks=len(grid.looks), ranges=grid.ranges
         )
+        self._median = native.Job("radar_median", build)
         self._map = native.Job(
             "radar_map",
             build,
@@ -202,6 +203,10 @@ class Kernels(Twins):
             peaks=peaks,
         )
         return Powers(powers, grid.ranges), peaks
+
+    def median(self, powers: Powers) -> float:
+        cells = powers.scattered_cells()
+        return as_float(self._median.run_briefly(count=len(cells), cells=cells, powers=powers.blocks))
 
     def may_pass(self, powers: Powers, peaks: np.ndarray, least: float, cfar: Cfar) -> bool:
         assert powers.blocks.shape == self._blocks_shape and peaks.shape == powers.shape[::2]

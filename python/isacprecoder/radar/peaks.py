@@ -39,7 +39,7 @@ class PowerMap:
         scales = interval.look_scales()
         self._powers, self._peaks = interval.kernels.map(interval.sent, self.view, *interval.weights, scales)
         self._rounding = _ROUNDING * interval.energy
-        self.noise = max(self._powers.median() / math.log(2), 1e-3 * self._rounding, 1e-30)
+        self.noise = max(interval.kernels.median(self._powers) / math.log(2), 1e-3 * self._rounding, 1e-30)
 
     def strongest_peak(self, echoes: Sequence[Echo], ridges: bool) -> Peak | None:
         """The strongest that passes the CFAR test, and is not what is left of one of `echoes`.

@@ -1,6 +1,7 @@
 """A map's cells, kept as the kernel can write them fastest. Few of them are ever read."""
 
 import functools
+import struct
 
 import numpy as np
 
@@ -30,11 +31,13 @@ class Powers:
         blocks, places = np.divmod(columns, self.blocks.shape[3])
         return self.blocks[blocks, rows, :, places].argmax(axis=1)
 
-    def median(self) -> float:
-        """Of some scattered cells."""
-        sample = self.blocks.take(_scattered_cells(self.blocks.shape, self.shape))
-        sample.partition(middle := len(sample) // 2)
-        return float(np.array(sample.item(middle) << 16, np.uint32).view(np.float32))
+    def scattered_cells(self) -> np.ndarray:
+        """Some places in `blocks`, the same each time, from which to judge the noise."""
+        return _scattered_cells(self.blocks.shape, self.shape)
+
+
+def as_float(half: int) -> float:
+    return float(struct.unpack("f", struct.pack("I", half << 16))[0])
 
 
 def _as_floats(halves: np.ndarray) -> np.ndarray:

@@ -28,8 +28,8 @@ class SpectrumTape(Tape):
     def __init__(
         self, config: Config, cubes: bool, symbols: int, patience: int, spare: int = 0, solver: str = "auto"
     ) -> None:
-        step, planes = config.symbol_samples, config.antennas * (1 + cubes)
-        super().__init__(planes, symbols * step, patience, spare, step=step, width=config.active_count)
+        step, width = config.symbol_samples, config.active_count
+        super().__init__(config.antennas, symbols * step, patience, spare, 0, step, width, 1 + cubes)
         self._config, self._cubes = config, cubes
         self._held = np.zeros((config.antennas, step), np.complex64)  # the start of an unfinished symbol
         self._held_count = 0

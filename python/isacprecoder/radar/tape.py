@@ -22,7 +22,7 @@ class Tape:
 
     `window` is the most that is read at once, and the ring may always grow by `spare`.
     It grows at once, and shrinks when `patience` samples have needed less.
-    It has a slot of `width` values for each `step` samples.
+    For each `step` samples of a stream, it has a slot of `width` values in each of `planes` rows.
 
     Attributes:
         begin, end: The positions held.
@@ -43,6 +43,7 @@ class Tape:
         first: int = 0,
         step: int = 1,
         width: int = 1,
+        planes: int = 1,
     ) -> None:
         self.size = self.least_size = window * max(4, -(-_LEAST_SAMPLES // window))
         self.capacity = max(self.size + spare, _MOST_BYTES // (8 * streams))
@@ -51,7 +52,7 @@ class Tape:
         self._window, self._patience, self._step, self._width = window, patience, step, width
         self._most_wanted, self._reviewed_at = 0, first
         self._copier = native.Copier()
-        self._make_ring(streams, self.size)
+        self._make_ring(streams * planes, self.size)
 
     def append(self, streams: Sequence[np.ndarray] | np.ndarray) -> None:
         self.make_room(count := len(streams[0]))

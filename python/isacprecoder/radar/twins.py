@@ -15,7 +15,7 @@ from ..waveform import ofdm
 from ..waveform.ofdm import phasors, power
 from .cfar import Cfar
 from .grid import Grid, Position, centred, toward
-from .powers import Powers
+from .powers import Powers, as_float
 
 PLAIN_SHAPES, MADE_SHAPES = 4, 5  # any past the second number are the caller's to fill
 
@@ -157,6 +157,11 @@ class Twins:
         cells = fft.ifft2(products, (grid.symbols, grid.ranges), norm="forward").transpose(1, 0, 2)
         powers = power(toward(-grid.looks, grid.places).astype(np.complex64) @ cells) * scales[:, None]
         return Powers.of(powers), powers.max(axis=1)
+
+    def median(self, powers: Powers) -> float:
+        """Of its scattered cells."""
+        sample = np.sort(powers.blocks.take(powers.scattered_cells()))
+        return as_float(sample.item(len(sample) // 2))
 
     def may_pass(self, powers: Powers, peaks: np.ndarray, least: float, cfar: Cfar) -> bool:
         """False only if no peak over `least` passes the CFAR test. The kernel tries it on a few."""
