@@ -42,12 +42,11 @@ class ofdm_precoder(Block):
         super().__init__("ofdm_precoder", config.users, config.antennas)
         self._frame_symbols = checks.integer("frame_symbols", frame_symbols, 1)
         self._threads = native.thread_count(threads)
-        native.choose()  # a bad choice, or a fallback, shows now rather than in mid-stream
+        self._solver = native.choose()
         self._precoder = precoder
         self._newest: tuple[Precoder, int] = (precoder, 0)
         self._tagged: tuple[Precoder, int] | None = None
         self._gate = UpdateGate(self._faults)
-        self._solver = solvers.choose()
         self._window = EdgeWindow(config, default_window(config) if config.true_peak else 0)
         self.set_peak_dbfs(peak_dbfs)
         self._ask_for_long_buffers()

@@ -1,5 +1,6 @@
 """The sidecar: estimates in on a PULL socket, precoders out on a PUB socket."""
 
+import itertools
 import logging
 import math
 import time
@@ -90,18 +91,15 @@ def _note_departures(config: Config, events: zmq.Socket, faults: FaultLog) -> No
 
 
 def _drain(designer: Designer, pull: zmq.Socket, faults: FaultLog) -> None:
-    """Waits a little for the first message."""
-    began, expects_more = math.inf, False
-    while (spent_s := time.monotonic() - began) < (_BATCH_S if expects_more else _DRAIN_FOR_S):
+    began, expects_more = time.monotonic(), False
+    for count in itertools.count():
+        if (spent_s := time.monotonic() - began) > (_BATCH_S if expects_more else _DRAIN_FOR_S):
+            return
         if expects_more:
             pull.poll(int(1e3 * (_BATCH_S - spent_s)))
         try:
             expects_more = False
-            try:
-                frame = sockets.receive(pull, patient=began == math.inf)
-            finally:
-                began = min(began, time.monotonic())
-            if frame is None:
+            if (frame := sockets.receive(pull, patient=not count)) is None:
                 return
             request = messages.decode_request(designer.scene.config, frame)
             expects_more = isinstance(request, messages.Estimate) and request.more

@@ -5,12 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..config import Config
-from ..native import choose, thread_count
 from . import admm, kernel
 from .output import EdgeWindow
 from .slots import ONE_AFTER_ANOTHER, Slots
-
-__all__ = ["choose", "solve", "solve_into", "symbols_per_call", "thread_count"]
 
 _NUMPY_BATCH_SAMPLES = 1 << 16  # keeps the NumPy solver's arrays in cache
 
