@@ -1,5 +1,6 @@
 import numpy as np
 from gnuradio import isacprecoder as isac
+from gnuradio.isacprecoder.link.alignment import ReportAligner
 from gnuradio.isacprecoder.link.frame import Layout
 from gnuradio.isacprecoder.link.header import Header, HeaderCodec
 from gnuradio.isacprecoder.link.payload import DataCodec
@@ -43,8 +44,19 @@ def frame(rng, config, mode, snr_db, step, drift, equaliser):
     return samples * np.exp(0.05j * ramp) + (snr_db > 24) * 2 * np.exp(0.7j * ramp)
 
 
+def aligns_reports(build, rng):
+    for config, scale in ((ODD, 1e-30), (EVEN, 1e30), (EVEN, 0)):
+        before = scale * rng.normal(size=(config.active_count, config.antennas, 2)).view(complex)[..., 0]
+        channel = before * np.exp(1j * (0.7 - 1.234 * config.active_frequencies))[:, None]
+        for each in (build, "numpy"):
+            np.testing.assert_allclose(
+                ReportAligner(config, each).align(channel, before, 1), before, rtol=1e-5
+            )
+
+
 def drive(build):
     rng = np.random.default_rng(0)
+    aligns_reports(build, np.random.default_rng(1))
     for case in CASES:
         samples = frame(rng, *case)
         headers = [Header(case[1], 9, 0), Header(case[1], 65535, 3)]

@@ -41,10 +41,11 @@ def sidecar_latency(config: Config, seconds: float) -> Latency:
             nonlocal last
             frame, started = messages.encode_estimate(report), time.perf_counter()
             push.send(frame)
-            while sub.poll(300_000):
-                last = messages.decode_update(config, sub.recv(), last)
-                if last.estimate_digests[report.user or 0] == report.digest:
-                    return time.perf_counter() - started
+            while time.perf_counter() - started < 300:
+                if answer := sockets.receive(sub, patient=True):
+                    last = messages.decode_update(config, answer, last)
+                    if last.estimate_digests[report.user or 0] == report.digest:
+                        return time.perf_counter() - started
             raise TimeoutError("the sidecar did not answer in five minutes")
 
         new = (signals.noisy(config, rng, rician_channel(config, rng)) for _ in itertools.count())

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .. import native
 from ..config import Config
 
 _SLOWEST_LEARNING = 1 / 64
@@ -14,12 +15,22 @@ class ReportAligner:
     What a fit finds beyond those is the channel's own change. Leaving that in predicts 2 dB better.
     """
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, build: str = "auto") -> None:
         frequencies = config.active_frequencies
         self._frequencies, self._size = frequencies, 4 * config.subcarriers
         self._powers = np.array([frequencies**0, frequencies, frequencies**2], complex)
         self._backward = -1j * frequencies
         self._radians_per_sample = 2 * np.pi / config.fft_size
+        self._job, self._slope = None, np.zeros(1)
+        if (build := native.choose(build)) != "numpy":
+            transform = native.fft_plan(self._size, frequencies % self._size)
+            self._job = native.Job(
+                "best_slope",
+                build,
+                transform=transform,
+                frequencies=frequencies.astype(np.int32),
+                slope=self._slope,
+            )
         self.restart()
 
     def restart(self) -> None:
@@ -29,7 +40,7 @@ class ReportAligner:
 
     def align(self, channel: np.ndarray, before: np.ndarray, steps: int) -> np.ndarray:
         """(active, antennas), from `steps` reports after the one that was last aligned, or began."""
-        products = np.einsum("na,na->n", channel, before.conj())
+        products = (channel * before.conj()).sum(axis=1, dtype=complex)
         fitted = self._best_slope(products) / self._radians_per_sample
         stray = (fitted - self._timing - steps * self._drift + 0.5) % 1 - 0.5
         self._count += 1
@@ -40,12 +51,15 @@ class ReportAligner:
         steady = max(self._stray_power, stray**2) < _STEADY_CLOCK_SAMPLES**2
         self._timing = fitted - (1 - learning) * stray if steady else fitted
         turns = np.exp(self._timing * self._radians_per_sample * self._backward)
-        total = complex(products @ turns)
+        total = complex(products.dot(turns))
         self.turns = (turns * (total.conjugate() / abs(total) if total else 1))[:, None]
         return channel * self.turns
 
     def _best_slope(self, products: np.ndarray) -> float:
         """Of the phase across subcarriers, in radians."""
+        if self._job:
+            self._job.run_briefly(products=products.view(float))
+            return self._slope.item()
         padded = np.zeros(self._size, complex)
         padded[self._frequencies] = products
         slope = 2 * np.pi * int(np.abs(np.fft.fft(padded)).argmax()) / self._size

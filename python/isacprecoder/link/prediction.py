@@ -9,6 +9,7 @@ import numpy as np
 _ORDER = 16
 _REMEMBERED = 120
 _LEAST_REPORTS = 3
+_SPARE_ROWS = 16
 _JUMP = 6.0  # a step this many times the recent ones is a new channel
 _REFIT_SHARE = 1 / 16  # of the reports that a fit rests on: with fewer new ones, it would hardly change
 _LOADING = 1e-7  # keeps the fit solvable for a channel without noise
@@ -23,7 +24,8 @@ class Predictor:
 
     def forget(self) -> None:
         self._count = 0
-        self._recent = np.empty((0, 0), complex)  # newest first
+        self._recent = self._rows = np.empty((0, 0), complex)  # newest first
+        self._spare_rows = 0  # of `_rows`, before `_recent`
         self._lag_sums: deque[np.ndarray] = deque([np.zeros(_ORDER + 1, complex)], _REMEMBERED + 1)
         self._steps: deque[float] = deque(maxlen=4)
         self._promised: dict[int, tuple[np.ndarray, np.ndarray]] = {}
@@ -66,7 +68,7 @@ class Predictor:
         whole = math.floor(steps)
         with np.errstate(over="ignore", invalid="ignore"):
             combination = self._combination(whole)
-            after, before = combination @ self._recent[: combination.shape[1]]
+            after, before = combination.dot(self._recent[: combination.shape[1]])
             if not 1e-4 < np.vdot(after, after).real / np.vdot(last, last).real < 16:  # an unstable fit
                 return last
         if whole:
@@ -86,10 +88,18 @@ class Predictor:
         return self._combinations[steps]
 
     def _append(self, channel: np.ndarray) -> None:
-        earlier = self._recent[:_ORDER] if self._count else np.empty((0, len(channel)))
-        self._recent = np.concatenate([channel[None], earlier])
+        earlier = min(self._count, _ORDER)
+        if not self._spare_rows:  # a new array, since rows that were handed out must stay as they are
+            self._rows, self._spare_rows = (
+                np.empty((_SPARE_ROWS + earlier, len(channel)), complex),
+                _SPARE_ROWS,
+            )
+            self._rows[_SPARE_ROWS:] = self._recent[:earlier] if earlier else 0
+        self._spare_rows -= 1
+        self._recent = self._rows[self._spare_rows :][: earlier + 1]
+        self._recent[0] = channel
         sums = self._lag_sums[-1].copy()
-        sums[: len(self._recent)] += self._recent @ channel.conj()
+        sums[: len(self._recent)] += self._recent.dot(channel.conj())
         self._lag_sums.append(sums)
         self._count += 1
 

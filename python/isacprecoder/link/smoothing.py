@@ -24,7 +24,7 @@ class DelayWindow(NamedTuple):
     adjoint: np.ndarray
 
     def project(self, estimate: np.ndarray) -> np.ndarray:
-        return self.basis @ (self.adjoint @ estimate)
+        return self.basis.dot(self.adjoint.dot(estimate))
 
 
 def delay_window(config: Config, estimate: np.ndarray, error_variance: float) -> DelayWindow | None:

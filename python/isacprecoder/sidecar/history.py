@@ -110,7 +110,8 @@ class History:
     def _steps_to(self, estimate: Estimate, trims: np.ndarray | None) -> int:
         """From the newest report, in even steps; 0 if this one does not continue it."""
         before, gap = self.newest, 0
-        if before and before.session == estimate.session and np.array_equal(trims, self._trims):  # type: ignore[arg-type]
+        same_trims = trims is self._trims or np.array_equal(trims, self._trims)  # type: ignore[arg-type]
+        if before and before.session == estimate.session and same_trims:
             gap = 0 if before.sequence is None else max(0, (estimate.sequence or 0) - before.sequence)
         self._gaps.append(gap)
         steps, rest = divmod(gap, self._stride)
