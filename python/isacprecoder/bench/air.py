@@ -5,6 +5,7 @@ import time
 import numpy as np
 from gnuradio import gr
 
+from .. import native
 from ..blocks.base import Block, Buffers
 from ..config import Config
 from ..simulation.convolution import Convolver
@@ -17,10 +18,13 @@ _MOST_LATE_S = 0.05  # a longer stall is not made up for
 
 
 class CheapAir(Block):
-    """One stream per antenna in, and one per user out, at `pace_hz` if that is given."""
+    """One stream per antenna in, at `pace_hz` if that is given. One per user out, and then the `echoes`.
 
-    def __init__(self, config: Config, pace_hz: float | None) -> None:
-        super().__init__("air", config.antennas, config.users)
+    Those are a recording, which goes round and round.
+    """
+
+    def __init__(self, config: Config, echoes: list[np.ndarray], pace_hz: float | None) -> None:
+        super().__init__("air", config.antennas, config.users + len(echoes))
         self._config, self._pace_hz = config, pace_hz
         self._piece = max(4096, round(_PIECE_S * config.sample_rate_hz))
         self._paths = RicianTaps(config, np.random.default_rng(0))
@@ -30,6 +34,8 @@ class CheapAir(Block):
         variance = config.antennas * config.fft_size / config.active_count / 10 ** (signals.SNR_DB / 10)
         shape = config.users, _NOISE_SAMPLES + self._piece
         self._noise = complex_noise(np.random.default_rng(0), shape, variance)
+        self._period, self._copier = len(echoes[0]), native.Copier()
+        self._echoes = [np.resize(each, self._period + self._piece).astype(np.complex64) for each in echoes]
         self._position, self._due_at = 0, 0.0
         self.set_history(self._reach + 1)
         self.set_tag_propagation_policy(gr.TPP_DONT)
@@ -47,7 +53,10 @@ class CheapAir(Block):
         if (frame := self._position // self._config.frame_samples) != self._frame:
             self._taps, self._frame = self._paths.at(signals.DOPPLER_CYCLES_PER_FRAME * frame), frame
         noise = self._noise[:, self._position % _NOISE_SAMPLES :]
-        self._convolver.convolve(self._taps, inputs, [output[:count] for output in outputs], noise)
+        self._convolver.convolve(
+            self._taps, inputs, [output[:count] for output in outputs[: len(noise)]], noise
+        )
+        self._copier.copy(self._echoes, self._position % self._period, outputs[len(noise) :], 0, count)
         self._position += count
         self.gateway.consume_each(count)
         return count

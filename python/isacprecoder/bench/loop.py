@@ -124,32 +124,32 @@ class _Loop:
                 stale_after_s=0,
                 **(coding if config.frame_format > 1 else {"fec": True}),
             )
-            ours = sender, *self._connect_users(sender), self._connect_radar(sender)
+            air = CheapAir(config, self._radar_streams[config.antennas :], self._pace_hz)
+            connect_all(self._top, sender, air, config.antennas)
+            ours = sender, air, *self._connect_users(sender, air), self._connect_radar(air)
             with running(self._top, *ours, chore=signals.PacketFeed(sender).top_up) as run:
                 run.wait_until(lambda: sender.statistics()["data_frames"] >= _SETTLING_FRAMES, 0.004)
                 return [self._lap(run, sender, sidecar.process.pid, seconds) for _ in range(rounds)]
 
-    def _connect_users(self, sender: Any) -> list[Any]:
+    def _connect_users(self, sender: Any, air: Any) -> list[Any]:
         config, top = self._config, self._top
-        connect_all(top, sender, air := CheapAir(config, self._pace_hz), config.antennas)
         users = [user_receiver(config, user) for user in range(config.users)]
         for index, user in enumerate(users):
             top.connect((air, index), user)
             top.msg_connect(user, "estimates", sender, "estimates")
             top.msg_connect(user, "estimates", self._reports, "store")
             top.msg_connect(user, "packets", self._packets, "store")
-        return [air, *users]
+        return users
 
-    def _connect_radar(self, sender: Any) -> Any:
+    def _connect_radar(self, air: Any) -> Any:
         config, top = self._config, self._top
         radar = radar_receiver(config, len(self._radar_streams) - config.antennas, lossless=True)
-        sources = [repeating_source(stream) for stream in self._radar_streams]
-        for port, source in enumerate(sources):
-            source.set_min_output_buffer(0, 6 * config.frame_samples)
-            top.connect(source, (radar, port))
-        in_step = blocks.null_sink(gr.sizeof_gr_complex)  # it takes as much from one input as from the other
-        top.connect(sender, in_step)
-        top.connect(sources[-1], (in_step, 1))
+        for port, stream in enumerate(self._radar_streams):
+            if port < config.antennas:
+                (source := repeating_source(stream)).set_min_output_buffer(0, 6 * config.frame_samples)
+                top.connect(source, (radar, port))
+            else:
+                top.connect((air, config.users + port - config.antennas), (radar, port))
         top.msg_connect(radar, "detections", blocks.message_debug(), "store")
         return radar
 
