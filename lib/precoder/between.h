@@ -11,42 +11,73 @@ inline Real excess_share(Complex value, float peak)
     return max(1 - peak * rough_inverse_sqrt(floored_power(value)), Real{});
 }
 
-// One symbol's samples in order of time, and what the values between them push back onto them.
+// What the values between a symbol's samples push back onto them.
 class Between
 {
 public:
     static size_t vectors(const Job& job) { return job.phases ? 3 * (job.transform->size + 2 * reach) : 0; }
 
-    // With one phase, each filter writes just behind where it reads, so all stays in the nearest cache.
     Between(const Job& job, Complex* memory)
-        : sent(memory + reach),
-          pushed(job.phases == 1 ? sent - 4 : sent + job.transform->size + 2 * reach),
-          job(job),
-          size(job.transform->size),
-          pushes(job.phases == 1 ? sent - 2 : pushed + size + 2 * reach)
+        : job(job), size(job.transform->size), pushed(memory), sent(pushed + size + reach), pushes(sent + size + 2 * reach)
     {
     }
 
-    Complex* const sent; // push_back overwrites it
-    Complex* const pushed;
-
-    // pushed = scale × the spread of push(i, value), over the values between `sent`, phase by phase.
-    template <class Push>
-    void push_back(float scale, Push push) const
+    // For each time, scale × the spread of push(i, value), over the values between sample(time), phase by phase.
+    template <class Sample, class Push>
+    __attribute__((noinline)) const Complex* push_back(float scale, Sample sample, Push push) const
     {
-        job.taps == 4 ? push_back<4>(scale, push) : push_back<2 * reach>(scale, push);
+        if (job.taps == 4 && size >= 4)
+            push_back_halfway(scale, sample, push);
+        else if (job.taps == 4)
+            push_back<4>(scale, sample, push);
+        else
+            push_back<2 * reach>(scale, sample, push);
+        return pushed;
     }
 
 private:
     static constexpr int reach = 8; // of the longest filter, on each side
     const Job& job;
     const ptrdiff_t size;
-    Complex* const pushes;
+    Complex *const pushed, *const sent, *const pushes;
 
-    template <int Taps, class Push>
-    __attribute__((noinline)) void push_back(float scale, Push push) const
+    // The short filter has one phase and is symmetric, so both its passes slide along in registers.
+    template <class Sample, class Push>
+    ISAC_INLINE void push_back_halfway(float scale, Sample sample, Push push) const
+    {
+        const float outer = job.interpolator[0], inner = job.interpolator[1];
+        const auto spread = [outer = outer * scale, inner = inner * scale](Complex a, Complex b, Complex c, Complex d) {
+            return (a + d) * outer + (b + c) * inner;
+        };
+        const ptrdiff_t end = size;
+        Complex* const to = pushed;
+        Complex before = sample(end - 1), now = sample(0), after = sample(1);
+        const auto next_push = [&](ptrdiff_t i) ISAC_INLINE {
+            const Complex later = sample(i + 2 < end ? i + 2 : i + 2 - end);
+            const Complex value = (before + later) * outer + (now + after) * inner;
+            before = now, now = after, after = later;
+            return push(i, value);
+        };
+        Complex* const first = pushes;
+        for (int i = 0; i < 3; i++)
+            first[i] = next_push(i);
+        Complex a = first[0], b = first[1], c = first[2];
+        for (ptrdiff_t i = 3; i < end; i++) {
+            const Complex d = next_push(i);
+            to[i - 1] = spread(a, b, c, d);
+            a = b, b = c, c = d;
+        }
+        to[end - 1] = spread(a, b, c, first[0]);
+        to[0] = spread(b, c, first[0], first[1]);
+        to[1] = spread(c, first[0], first[1], first[2]);
+    }
+
+    template <int Taps, class Sample, class Push>
+    void push_back(float scale, Sample sample, Push push) const
     {
         constexpr int lead = Taps / 2 - 1;
+        for (ptrdiff_t time = 0; time < size; time++)
+            sent[time] = sample(time), pushed[time] = Complex{};
         wrap(sent, Taps / 2);
         for (int phase = 0; phase < job.phases; phase++) {
             const float* weights = job.interpolator + phase * Taps;
@@ -54,12 +85,7 @@ private:
                 to[i] = push(first + i, value);
             });
             wrap(pushes, Taps / 2);
-            if (Taps == 4 || phase == 0) // the short filter has one phase
-                filter<Taps, -1>(pushes + lead, weights, scale, [to = pushed](ptrdiff_t i, Complex value) { to[i] = value; });
-            else
-                filter<Taps, -1>(pushes + lead, weights, scale, [to = pushed](ptrdiff_t i, Complex value) {
-                    to[i] = to[i] + value;
-                });
+            filter<Taps, -1>(pushes + lead, weights, scale, [to = pushed](ptrdiff_t i, Complex value) { to[i] = to[i] + value; });
         }
     }
 
@@ -79,15 +105,10 @@ private:
             scaled[k] = splat(weights[k] * scale);
 #pragma GCC unroll 2
         for (ptrdiff_t i = 0, end = size; i < end; i++) {
-            if constexpr (Taps == 4) { // symmetric, and additions have units of their own
-                take(i, (from[i] + from[i + 3 * Direction]) * scaled[0] +
-                            (from[i + Direction] + from[i + 2 * Direction]) * scaled[1]);
-            } else {
-                Complex sum{};
-                for (int k = 0; k < Taps; k++)
-                    sum = sum + from[i + Direction * k] * scaled[k];
-                take(i, sum);
-            }
+            Complex sum{};
+            for (int k = 0; k < Taps; k++)
+                sum = sum + from[i + Direction * k] * scaled[k];
+            take(i, sum);
         }
     }
 };

@@ -169,6 +169,14 @@ private:
         });
     }
 
+    // The projection at each time, in units of the peak.
+    auto clipped(const Complex* target, Real gain) const
+    {
+        return [=, powers = powers, places = modem.place_of_time()](ptrdiff_t time) ISAC_INLINE {
+            return target[places[time]] * min(gain, rough_inverse_sqrt(powers[places[time]]));
+        };
+    }
+
     // Projection and dual are both real multiples of the target, so neither is ever stored.
     template <bool Rough, bool TruePeak>
     void reflect(int antenna, float penalty, float next_penalty)
@@ -190,9 +198,7 @@ private:
                 duals[i] = total * (share * carry);
                 return total * (share * (1 + carry)) - old;
             };
-            const Between between = clipped_in_order(target, gain);
-            between.push_back(job.between_step * peak * forward, push);
-            pushed = between.pushed;
+            pushed = Between(job, between_room).push_back(job.between_step * peak * forward, clipped(target, gain), push);
         }
         const auto centre = [=, powers = powers](ptrdiff_t place, [[maybe_unused]] ptrdiff_t time) ISAC_INLINE {
             const Real clip = min(gain, Rough ? rough_inverse_sqrt(powers[place]) : inverse_sqrt(powers[place]));
@@ -203,30 +209,19 @@ private:
         modem.demodulate(centre, work, antenna, shift, spectra + antenna * pitch);
     }
 
-    // The projection, in units of the peak.
-    __attribute__((noinline)) Between clipped_in_order(const Complex* target, Real gain) const
-    {
-        const Between between(job, between_room);
-        const int32_t* places = modem.place_of_time();
-        const Real* powers = this->powers;
-        for (ptrdiff_t time = 0, end = size; time < end; time++)
-            between.sent[time] = target[places[time]] * min(gain, rough_inverse_sqrt(powers[places[time]]));
-        return between;
-    }
-
     // Whatever the iterations left between samples is pushed down once more.
     void trim_between(int antenna)
     {
         Complex* target = targets + antenna * size;
         const Real gain = sqrt(find_gain(powers, size, job.papr_limit, gains[antenna], 5e-3f)) / peak;
-        const Between between = clipped_in_order(target, gain);
-        between.push_back(job.between_step, [slack = __builtin_sqrtf(job.trim_slack)](ptrdiff_t, Complex value) {
+        const auto push = [slack = __builtin_sqrtf(job.trim_slack)](ptrdiff_t, Complex value) {
             return value * excess_share(value, slack);
-        });
+        };
+        const Complex* pushed = Between(job, between_room).push_back(job.between_step, clipped(target, gain), push);
         const int32_t* places = modem.place_of_time();
         for (ptrdiff_t time = 0; time < size; time++) {
             const ptrdiff_t place = places[time];
-            target[place] = target[place] * min(gain, rough_inverse_sqrt(powers[place])) - between.pushed[time];
+            target[place] = target[place] * min(gain, rough_inverse_sqrt(powers[place])) - pushed[time];
             powers[place] = floored_power(target[place]);
         }
         gains[antenna] = splat(job.papr_limit);

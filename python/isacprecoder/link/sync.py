@@ -90,7 +90,7 @@ class Synchroniser:
         config = self._config
         symbols = samples.reshape(PREAMBLE_SYMBOLS, config.symbol_samples)
         if self._locker:
-            self._locker.run(samples=symbols)
+            self._locker.run_briefly(samples=symbols)
             offset, *parts = self._found.tolist()
             smoothness = complex(*parts)
         else:

@@ -41,8 +41,19 @@ class Reorderer:
         if oldest > self.next_packet:
             packets += self._skip_to(oldest)
         for fragment in bundle.fragments:
-            if (number := fragment.number - bundle.oldest + oldest) >= self.next_packet:
+            number = fragment.number - bundle.oldest + oldest
+            if (
+                number == self.next_packet and fragment.last and not (fragment.start or self._held)
+            ):  # the usual
+                packets.append(fragment.data)
+                self.next_packet += 1
+            elif number >= self.next_packet:
                 self._hold(number, fragment)
+                packets += self._release()
+        return packets + self._release()
+
+    def _release(self) -> list[bytes]:
+        packets = []
         while self.next_packet in self._held and self._held[self.next_packet].whole:
             packets.append(bytes(self._pop(self.next_packet).data))
             self.next_packet += 1

@@ -11,6 +11,7 @@ from .builds import choose
 from .jobs import Job
 
 Streams = Sequence[np.ndarray] | np.ndarray
+_BRIEF_SAMPLES = 1 << 16
 
 
 class Copier:
@@ -26,7 +27,8 @@ class Copier:
             for source, target in zip(sources, targets, strict=True):
                 target[target_at : target_at + count] = source[source_at : source_at + count]
             return
-        self._job.run(
+        run = self._job.run_briefly if count * len(sources) < _BRIEF_SAMPLES else self._job.run
+        run(
             streams=len(sources),
             count=count,
             sources=sources,
