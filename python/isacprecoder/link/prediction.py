@@ -3,6 +3,7 @@
 import functools
 import math
 from collections import deque
+from itertools import islice
 
 import numpy as np
 
@@ -107,9 +108,10 @@ class Predictor:
         """Least squares, forward and backward in time. Weight k is for the channel k + 1 steps back."""
         held = len(self._lag_sums) - 1
         order = min(_ORDER, 2 * held // 3)
-        ends = np.array(
-            [self._lag_sums[held - back] - self._lag_sums[order - back] for back in range(order + 1)]
+        newest, oldest = (
+            np.array(list(islice(sums, order + 1))) for sums in (reversed(self._lag_sums), self._lag_sums)
         )
+        ends = newest - oldest[::-1]
         nearer, lag, below = _places(order)
         products = ends[nearer, lag]
         np.conjugate(products, out=products, where=below)
@@ -118,13 +120,14 @@ class Predictor:
         return np.linalg.solve(products[1:, 1:] + loading, products[1:, 0])
 
     def _judge(self, promised: tuple[np.ndarray, np.ndarray], channel: np.ndarray) -> None:
-        predicted, held = (_mismatch(each, channel) for each in promised)
+        energy = float(np.vdot(channel, channel).real)
+        predicted, held = (_mismatch(each, channel, energy) for each in promised)
         self._advantage += 0.1 * (math.log(held / predicted) - self._advantage)
 
 
-def _mismatch(guess: np.ndarray, channel: np.ndarray) -> float:
-    """The share of `channel` that no multiple of `guess` explains."""
-    energies = float(np.vdot(channel, channel).real) * float(np.vdot(guess, guess).real)
+def _mismatch(guess: np.ndarray, channel: np.ndarray, energy: float) -> float:
+    """The share of `channel`'s `energy` that no multiple of `guess` explains."""
+    energies = energy * float(np.vdot(guess, guess).real)
     return max(1 - abs(complex(np.vdot(channel, guess))) ** 2 / (energies or 1), 1e-9)
 
 

@@ -1,5 +1,6 @@
 """The one maker of precoders: reports and settings in, precoders out. It has no thread, socket or clock."""
 
+import operator
 from collections import defaultdict
 
 import numpy as np
@@ -13,6 +14,8 @@ from .history import History
 from .messages import Estimate, Scene, Update
 from .ordering import Order, new_session
 
+_Expectations = list[tuple[np.ndarray, float] | None]  # each user's channel and noise, if it is served
+
 
 class Designer:
     """The same requests, with `design` called after the same ones, give the same precoders."""
@@ -25,6 +28,7 @@ class Designer:
         self._orders: defaultdict[int | None, Order] = defaultdict(Order)
         self._followed: tuple[Config, Beams, np.ndarray] | None = None  # the reference is uncalibrated
         self._last: tuple[Precoder, np.ndarray] | None = None  # with the noise that it was tuned for
+        self._answered: tuple[Scene | None, _Expectations] = None, []
         self._session = new_session()
         self._sequence = self._designed_in = 0
         self._changed = False
@@ -42,14 +46,16 @@ class Designer:
         if not (self._changed and (any(reports) or self.scene.beams)):
             return None
         self._changed = False
-        config = self.scene.config
-        channel = np.zeros((config.subcarriers, config.users, config.antennas), np.complex64)
-        noise = np.zeros(config.users)
-        for user, report in enumerate(reports):
-            if report and not self._attendance.has_left(user):
-                rows, noise[user] = self._histories[user].expect(self.scene.trims)
-                channel[config.active_subcarriers, user] = rows
-        precoder = self._precoder(channel, self._reference(), noise)
+        expected = [
+            history.expect(self.scene.trims)
+            if history.newest and not self._attendance.has_left(user)
+            else None
+            for user, history in enumerate(self._histories)
+        ]
+        precoder, noise = (
+            self._last if self._last and self._still_expects(expected) else self._answer(expected)
+        )
+        self._answered = self.scene, expected
         self._sequence += 1
         if self._last is None or precoder is not self._last[0]:
             self._last, self._designed_in = (precoder, noise), self._sequence
@@ -64,6 +70,20 @@ class Designer:
             tuple(report.link if report else b"" for report in reports),
             self._designed_in,
         )
+
+    def _still_expects(self, expected: _Expectations) -> bool:
+        """Mostly so, and far quicker to see than that the channel's values are the same."""
+        scene, before = self._answered
+        return scene is self.scene and all(map(operator.is_, expected, before))
+
+    def _answer(self, expected: _Expectations) -> tuple[Precoder, np.ndarray]:
+        config = self.scene.config
+        channel = np.zeros((config.subcarriers, config.users, config.antennas), np.complex64)
+        noise = np.zeros(config.users)
+        for user, each in enumerate(expected):
+            if each:
+                channel[config.active_subcarriers, user], noise[user] = each
+        return self._precoder(channel, self._reference(), noise), noise
 
     def _take_scene(self, scene: Scene) -> None:
         self._changed |= scene.serial != self.scene.serial or not scene.matches(self.scene)

@@ -37,6 +37,7 @@ class History:
         self._config, self._user = config, user
         self._trims: np.ndarray | None = None  # those that the newest report was sounded with
         self._expected: _Expected | None = None
+        self._told: tuple[_Expected, list[float] | None, tuple[np.ndarray, float]] | None = None
         self._reports_since = 0  # `_expected` was made
         self._is_checked = False  # against the newest report
         self._unread: deque[tuple[Estimate, int]] = deque(maxlen=_MOST_UNREAD)  # each with its steps
@@ -68,16 +69,21 @@ class History:
     def expect(self, trims: np.ndarray | None) -> tuple[np.ndarray, float]:
         """The (active, antennas) channel as it will be with `trims`, and the noise.
 
-        While a new precoder would gain next to nothing, both stay exactly as they were.
+        While a new precoder would gain next to nothing, this is the very same tuple as before.
         """
         while self._unread:
             self._remember(*self._unread.popleft())
         if self._expected is None or not self._is_checked:
             self._expected, self._is_checked = self._look_ahead(), True
-        channel, noise_variance, _ = self._expected
-        return channel if trims is None or self._trims is None else channel * (
-            trims / self._trims
-        ), noise_variance
+        ratios = None if trims is None or self._trims is None else (trims / self._trims).tolist()
+        if self._told is None or self._told[0] is not self._expected or self._told[1] != ratios:
+            channel, noise_variance, _ = self._expected
+            self._told = (
+                self._expected,
+                ratios,
+                (channel if ratios is None else channel * ratios, noise_variance),
+            )
+        return self._told[2]
 
     def _look_ahead(self) -> _Expected:
         assert self.newest is not None
