@@ -124,6 +124,7 @@ def build(top, heard):
     top.connect(source, isac.target_simulator(config, []), (radar, 1))
     top.msg_connect(user, "estimates", source, "estimates")
     top.msg_connect(user, "quality", heard, "store")
+    top.msg_connect(radar, "detections", blocks.message_debug(), "store")
     return weakref.ref(source)
 
 top, heard = gr.top_block(), blocks.message_debug()
@@ -134,6 +135,6 @@ for _ in range(2):
 assert heard.num_messages() >= 12 and source().precoder is not None
 del top
 gc.collect()
-print("freed" if source() is None else "kept")
+print("freed" if source() is None and not gr.buffer_ncurrently_allocated() else "kept")
 """
     assert "freed" in succeed(sys.executable, "-c", program)

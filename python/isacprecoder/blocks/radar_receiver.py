@@ -5,6 +5,7 @@ from gnuradio import gr
 from .. import checks
 from ..config import MAX_ANTENNAS, Config
 from ..files.calibration import as_calibration
+from ..flowgraph import wiring
 from ..radar.worker import Settings
 from ..storage import PathLike
 from ..waveform.calibration import Calibration
@@ -78,6 +79,11 @@ class radar_receiver(gr.hier_block2):
             self.msg_connect(self._echo, name, self, name)
         self.message_port_register_hier_in("calibration")
         self.msg_connect(self, "calibration", self._echo, "calibration")
+
+    def __del__(self) -> None:
+        if "_impl" in vars(self):
+            outputs = [(self._echo, name, self, name) for name in PORTS]
+            wiring.take_apart(self, [*outputs, (self, "calibration", self._echo, "calibration")])
 
     def set_calibration(self, calibration: Calibration | PathLike | None) -> None:
         """Use this from the next interval on, and forget the background and any slip that were learnt.

@@ -4,6 +4,7 @@ from gnuradio import blocks, gr
 
 from .. import checks
 from ..config import MAX_ANTENNAS, Config
+from ..flowgraph import wiring
 from ..radio.drivers import DRIVERS, REFERENCES, Direction
 from .base import BUFFER_SAMPLES, checked_config
 from .radio_watch import RadioWatch
@@ -87,11 +88,11 @@ class radio_device(gr.hier_block2):
         self.msg_connect(self._watch, "events", self, "events")
 
     def __del__(self) -> None:
-        """Closes the radio. GNU Radio never frees a hierarchical block that has a message port."""
+        """Closes the radio."""
         if "_watch" in vars(self):
             if self.sink is not None and self._radio.timed:
                 self.msg_disconnect(self.sink, "async_msgs", self._watch, "async_msgs")
-            self.disconnect_all()
+            wiring.take_apart(self, [(self._watch, "events", self, "events")])
 
     @property
     def error(self) -> Exception | None:

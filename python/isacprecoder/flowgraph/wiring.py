@@ -4,10 +4,11 @@ GNU Radio neither tells a block its flowgraph nor keeps a Python block alive. Bu
 `msg_connect` ask each block for `to_basic_block()`, and the block can see from there who is asking.
 """
 
+import contextlib
 import inspect
 import threading
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from gnuradio import gr
@@ -39,6 +40,14 @@ def join_connecting_flowgraph(block: Any) -> None:
             return to_basic_block()
 
         parent.to_basic_block = joining
+
+
+def take_apart(hierarchical: Any, wires: Iterable[tuple[Any, str, Any, str]]) -> None:
+    """GNU Radio never frees a block with message wires to its own ports, nor the buffers before it."""
+    for wire in wires:
+        with contextlib.suppress(RuntimeError):  # about a subscription, once the wire is gone
+            hierarchical.msg_disconnect(*wire)
+    hierarchical.disconnect_all()
 
 
 def top_block_of(block: Any) -> Any:
