@@ -15,10 +15,11 @@ inline Real excess_share(Complex value, float peak)
 class Between
 {
 public:
-    static size_t vectors(const Job& job) { return job.phases ? 3 * (job.transform->size + 2 * reach) : 0; }
+    static size_t vectors(const Job& job) { return job.phases ? 2 * (job.transform->size + 2 * reach) : 0; }
 
-    Between(const Job& job, Complex* memory)
-        : job(job), size(job.transform->size), pushed(memory), sent(pushed + size + reach), pushes(sent + size + 2 * reach)
+    // `pushed` has room for the result. It may be the array in which that is next transformed.
+    Between(const Job& job, Complex* memory, Complex* pushed)
+        : job(job), size(job.transform->size), pushed(pushed), sent(memory + reach), pushes(sent + size + 2 * reach)
     {
     }
 

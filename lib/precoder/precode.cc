@@ -198,7 +198,7 @@ private:
                 duals[i] = total * (share * carry);
                 return total * (share * (1 + carry)) - old;
             };
-            pushed = Between(job, between_room).push_back(job.between_step * peak * forward, clipped(target, gain), push);
+            pushed = Between(job, between_room, work).push_back(job.between_step * peak * forward, clipped(target, gain), push);
         }
         const auto centre = [=, powers = powers](ptrdiff_t place, [[maybe_unused]] ptrdiff_t time) ISAC_INLINE {
             const Real clip = min(gain, Rough ? rough_inverse_sqrt(powers[place]) : inverse_sqrt(powers[place]));
@@ -217,7 +217,7 @@ private:
         const auto push = [slack = __builtin_sqrtf(job.trim_slack)](ptrdiff_t, Complex value) {
             return value * excess_share(value, slack);
         };
-        const Complex* pushed = Between(job, between_room).push_back(job.between_step, clipped(target, gain), push);
+        const Complex* pushed = Between(job, between_room, work).push_back(job.between_step, clipped(target, gain), push);
         const int32_t* places = modem.place_of_time();
         for (ptrdiff_t time = 0; time < size; time++) {
             const ptrdiff_t place = places[time];
