@@ -33,7 +33,8 @@ _PART_OF_THREAD = {
     "user_r": "users",
     "radar_r": "radar",
 }
-_PACE = 0.7  # of the greatest rate: nearer to it, queues fill and precoders age
+_SPARE = 1.1  # with this much speed in hand, the loop is measured at the config's own rate
+_PACE = 0.7  # else of the greatest rate: nearer to it, queues fill and precoders age
 _TARGETS = 2
 _SETTLING_FRAMES = 64  # the link has chosen its modulation by then
 
@@ -66,7 +67,8 @@ def loop_lines(config: Config, rounds: int, seconds: float) -> Iterator[str]:
         f" The {AIR} takes {cores[AIR]:.2f} cores of that run."
     )
     yield f"  {_limit(cores)}"
-    pace_hz = min(config.sample_rate_hz, _PACE * rate_hz)
+    keeps_up = rate_hz >= _SPARE * config.sample_rate_hz
+    pace_hz = config.sample_rate_hz if keeps_up else _PACE * rate_hz
     yield from _paced_lines(config, pace_hz, _Loop(config, radar_streams, pace_hz).laps(rounds, seconds))
 
 
