@@ -1,6 +1,5 @@
 from functools import partial
 
-import numpy as np
 import pmt
 
 from .. import pdus
@@ -63,8 +62,7 @@ class user_receiver(Sink):
         if report.packets and self._has_listener("packets"):
             metadata, port = pdus.make_value(origin), self._output_ports["packets"]
             for packet in report.packets:
-                data = pdus.make_value(np.frombuffer(packet, np.uint8))
-                self.gateway.message_port_pub(port, pmt.cons(metadata, data))
+                self.gateway.message_port_pub(port, pmt.cons(metadata, pdus.make_bytes(packet)))
         if report.newer_format:
             self._faults.note("newer-format", "a frame is in a newer format than this release reads")
         if report.other_format:

@@ -1,17 +1,20 @@
 """Stream tags on every output of a block."""
 
+import functools
 from collections.abc import Iterable
 from typing import Any
 
 import pmt
 from gnuradio import gr
 
+_symbol = functools.lru_cache(maxsize=16)(pmt.intern)
+
 
 def add_to_outputs(gateway: Any, outputs: int, tags: Iterable[tuple[int, str, Any]]) -> None:
     """Each tag is an offset from this call's first sample, a key, and a flag, integer or UHD time."""
     start, tag = gateway.nitems_written(0), gr.tag_t()
     for offset, key, value in tags:
-        tag.offset, tag.key, tag.value = start + offset, pmt.intern(key), _to_pmt(value)
+        tag.offset, tag.key, tag.value = start + offset, _symbol(key), _to_pmt(value)
         for output in range(outputs):
             gateway.add_item_tag(output, tag)
 

@@ -56,7 +56,7 @@ class Sounder:
         if self._job is None:
             return measure_head(self._layout, spectra)
         channel = np.empty((config.antennas, config.active_count), np.complex64)
-        self._job.run(symbols=len(spectra), spectra=spectra, channel=channel)
+        self._job.run_briefly(symbols=len(spectra), spectra=spectra, channel=channel)
         return Sounding(channel, *self._numbers.tolist())
 
 

@@ -9,6 +9,7 @@ from .. import native
 from .pmt_format import DICT, DOUBLE, ELEMENTS, INT32, INT64, NIL, PAIR, SYMBOL, UNIFORM, VECTOR
 
 _SUBTYPES = {(element.kind, element.itemsize): subtype for subtype, element in enumerate(ELEMENTS)}
+_ARRAY_HEAD = struct.Struct(">BBIBB")
 _built = native.glue("encode_pmt")
 
 
@@ -31,6 +32,11 @@ def encode_value(value: Any) -> bytes:
     return _built(value, np.ndarray, encode_in_python) if _built else encode_in_python(value)
 
 
+def encode_bytes(data: bytes) -> bytes:
+    """As an array of uint8 would be."""
+    return _ARRAY_HEAD.pack(UNIFORM, 0, len(data), 1, 0) + data
+
+
 def encode_in_python(value: Any) -> bytes:
     if isinstance(value, dict):
         entries = (
@@ -43,7 +49,7 @@ def encode_in_python(value: Any) -> bytes:
         return struct.pack(">BI", VECTOR, len(value)) + b"".join(map(encode_in_python, value))
     if isinstance(value, np.ndarray):
         subtype = _SUBTYPES[value.dtype.kind, value.itemsize]
-        head = struct.pack(">BBIBB", UNIFORM, subtype, value.size, 1, 0)
+        head = _ARRAY_HEAD.pack(UNIFORM, subtype, value.size, 1, 0)
         return head + value.astype(ELEMENTS[subtype], copy=False).tobytes()
     if isinstance(value, str):
         return struct.pack(">BH", SYMBOL, len(value.encode())) + value.encode()
