@@ -149,9 +149,9 @@ def test_receivers_run_under_a_flowgraphs_low_limit_on_items(rng):
     sent = data_frames(RADIO, 3)
     echo = reflection(RADIO, sent, (150, 40, 10), 1) + noise(rng, sent[:1].shape)
     top, radar, user = gr.top_block(), isac.radar_receiver(RADIO, lossless=True), isac.user_receiver(RADIO, 0)
-    play(top, [*sent, *echo], radar)
-    play(top, sent[:1], user)
+    play(top, [*sent, *echo], radar, repeat=True)
+    play(top, sent[:1], user, repeat=True)
     reports = collect(top, radar, "detections"), collect(top, user, "quality")
     top.start(512)
-    wait_until(lambda: min(map(len, reports)) >= 2)
+    wait_until(lambda: min(map(len, reports)) >= 20)  # more than the buffers hold at first
     stop(top)
