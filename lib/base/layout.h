@@ -26,6 +26,12 @@ constexpr int every_second(int i) { return First + 2 * i; }
 template <int First>
 constexpr int in_turn(int i) { return First + i / 2 + i % 2 * lanes; }
 
+// For products of numbers whose parts stay in turn, as NumPy keeps them.
+constexpr int other_part(int i) { return i ^ 1; }
+constexpr int real_then_imaginary(int i) { return i % 2 * lanes; }
+inline Real parts_swapped(Real a) { return shuffle<other_part>(a, a); }
+inline Real minus_plus() { return shuffle<real_then_imaginary>(splat(-1.f), splat(1.f)); }
+
 // `lanes` neighbouring numbers, one to a lane.
 inline Complex load_complex(const Scalar* from)
 {

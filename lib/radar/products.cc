@@ -6,11 +6,6 @@
 namespace isac {
 namespace {
 
-constexpr int other_part(int i) { return i ^ 1; }
-constexpr int real_then_imaginary(int i) { return i % 2 * lanes; }
-inline Real parts_swapped(Real a) { return shuffle<other_part>(a, a); }
-inline Real minus_plus() { return shuffle<real_then_imaginary>(splat(-1.f), splat(1.f)); }
-
 void for_both_parts(const float* weights, int symbols, Real* doubled)
 {
     for (int at = 0; at < symbols; at += pairs) {

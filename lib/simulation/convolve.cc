@@ -15,8 +15,6 @@ ISAC_JOB(Job,
 );
 
 constexpr int vectors = 4, span = vectors * lanes / 2;
-constexpr int other_part(int i) { return i ^ 1; }
-constexpr int minus_then_plus(int i) { return i % 2 * lanes; }
 
 // Calls take(a tap, the samples that it multiplies) for each.
 template <class Take>
@@ -38,9 +36,8 @@ void convolve_span(const Job& job, int user, int64_t at)
             direct[i] += value * tap.re, crossed[i] += value * tap.im;
         }
     });
-    const Real signs = shuffle<minus_then_plus>(splat(-1.f), splat(1.f));
     for (int i = 0; i < vectors; i++, at += lanes / 2) {
-        const Real sum = direct[i] + shuffle<other_part>(crossed[i], crossed[i]) * signs;
+        const Real sum = direct[i] + parts_swapped(crossed[i]) * minus_plus();
         store(job.outputs[user] + at, job.onto ? sum + load<Real>(job.onto[user] + at) : sum);
     }
 }

@@ -42,9 +42,8 @@ class Reorderer:
             packets += self._skip_to(oldest)
         for fragment in bundle.fragments:
             number = fragment.number - bundle.oldest + oldest
-            if (
-                number == self.next_packet and fragment.last and not (fragment.start or self._held)
-            ):  # the usual
+            whole = fragment.last and not fragment.start
+            if whole and number == self.next_packet and not self._held:  # the usual, quickly
                 packets.append(fragment.data)
                 self.next_packet += 1
             elif number >= self.next_packet:

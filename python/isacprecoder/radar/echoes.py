@@ -1,6 +1,7 @@
 """Fitting one target's echo finer than a cell, and keeping it subtracted from the interval."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -38,10 +39,10 @@ class Echo:
         self._model: Model | None = None
 
     @classmethod
-    def several(cls, interval: Interval, positions: list[Position], snrs: list[float]) -> list["Echo"]:
-        """With their shapes made in one call, which threads can share."""
-        echoes = [cls(interval, *each) for each in zip(positions, snrs, strict=True)]
-        for echo, made in zip(echoes, echo_shapes(interval, positions, snrs) if echoes else (), strict=True):
+    def several(cls, interval: Interval, seeds: Sequence[tuple[Position, float]]) -> list["Echo"]:
+        """From positions and their SNRs. The shapes are made in one call, which threads can share."""
+        echoes = [cls(interval, *seed) for seed in seeds]
+        for echo, made in zip(echoes, echo_shapes(interval, seeds) if seeds else (), strict=True):
             echo._take_shapes(*made)
         return echoes
 
@@ -78,7 +79,7 @@ class Echo:
             self._interval.kernels.add(self._model, self._model.weights, cube)
 
     def _make_model(self) -> Model:
-        (made,) = echo_shapes(self._interval, [self.position], [self._snr])
+        (made,) = echo_shapes(self._interval, [(self.position, self._snr)])
         return self._take_shapes(*made)
 
     def _take_shapes(self, shapes: np.ndarray, gram: np.ndarray) -> Model:

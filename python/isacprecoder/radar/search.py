@@ -45,9 +45,7 @@ class Search:
     def run(self, seeds: Sequence[Seed]) -> list[Echo]:
         """The echoes that count as targets, strongest first."""
         crowd, remedies = self._crowd, 0
-        for echo in Echo.several(
-            self._interval, [each.position for each in seeds], [each.snr for each in seeds]
-        ):
+        for echo in Echo.several(self._interval, seeds):
             crowd.add(echo)
         thresholds: dict[Echo, float] = {}
         while True:

@@ -1,5 +1,6 @@
 """What one target makes of exactly what was sent, wherever its echo falls among the symbols."""
 
+from collections.abc import Sequence
 from itertools import accumulate
 
 import numpy as np
@@ -21,16 +22,17 @@ _SPREAD_OVER_NOISE = 10  # an error with this much energy, spread over many cell
 
 
 def echo_shapes(
-    interval: Interval, positions: list[Position], snrs: list[float]
+    interval: Interval, seeds: Sequence[tuple[Position, float]]
 ) -> list[tuple[np.ndarray, np.ndarray]]:
-    """For each position, a cube and its `inner` with itself.
+    """For each position and its SNR, a cube and its `inner` with itself.
 
     A cube holds the echo; its slopes by step, turn and delay; then its distortions. Those are Doppler within
     a symbol, and what the edges bring in of the next or last one. They are fitted freely, so that the result
     holds with or without them, and left out where the SNR puts them under the noise.
     """
     grid, plane = interval.grid, interval.sent.shape[1:]
-    counts = [_count_shapes(grid.config, *each) for each in zip(positions, snrs, strict=True)]
+    positions = [position for position, _ in seeds]
+    counts = [_count_shapes(grid.config, *seed) for seed in seeds]
     memory = new_cube(sum(counts), *plane)
     cubes = [memory[end - count : end] for count, end in zip(counts, accumulate(counts), strict=True)]
     grams = interval.kernels.shapes(interval.sent, positions, cubes, interval.weights)

@@ -16,6 +16,7 @@ from ..waveform.ofdm import phasors, power
 from .cfar import Cfar
 from .grid import Grid, Position, centred, toward
 from .powers import Powers, as_float
+from .spectra import spectra_of
 
 PLAIN_SHAPES, MADE_SHAPES = 4, 5  # any past the second number are the caller's to fill
 
@@ -55,7 +56,7 @@ class Twins:
             for stream, gain, plane in zip(streams, gains, out, strict=True):
                 if stride:
                     windows = np.lib.stride_tricks.sliding_window_view(stream, config.fft_size)[::stride]
-                    stream = fft.fft(windows[:symbols]).take(config.active_bins, 1)
+                    stream = spectra_of(config, windows[:symbols], cubes=False)
                 plane[:] = (stream.reshape(symbols, -1) * gain).T
             return (np.abs(out.real) + np.abs(out.imag)).sum(axis=(0, 1))
 

@@ -58,9 +58,9 @@ def optional_counter(metadata: dict[str, Any], key: str, most: int = MAX_COUNTER
 
 def counters(metadata: dict[str, Any], key: str, most_values: int) -> tuple[int, ...]:
     """-1 stands for none."""
-    if key not in metadata:
-        return ()
-    return tuple([checks.integer(key, each, -1) for each in checks.as_list(metadata[key])[:most_values]])
+    return tuple(
+        checks.integer(key, each, -1) for each in checks.as_list(metadata.get(key, ()))[:most_values]
+    )
 
 
 def short_bytes(name: str, vector: Any, most: int) -> bytes:

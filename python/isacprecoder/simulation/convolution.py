@@ -1,13 +1,11 @@
 """Streams through a matrix of evenly spaced taps."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from .. import native
-
-Streams = Sequence[np.ndarray] | np.ndarray
+from ..native.copies import Streams
 
 
 class Convolver:
