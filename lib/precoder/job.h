@@ -10,8 +10,9 @@ ISAC_JOB(Job,
     const Transform* transform;
     int32_t antennas, users, oversampling, iterations, symbol_count, prefix, threads;
     int32_t rough; // whether all but the last projection may be off by 0.1%, which is a twelfth faster
-    float rho, papr_limit, relaxation, start, max_magnitude;
+    float rho, papr_limit, start, max_magnitude;
     const float* penalties;  // (iterations)
+    const float* relaxations; // (iterations): the first is 1
     const Scalar* rotation;  // (active, users, users)
     const Scalar* offset;    // (active, users)
     const Scalar* rows;      // (active, users, antennas)

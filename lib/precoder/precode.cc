@@ -62,8 +62,8 @@ public:
           size(job.transform->size),
           active(job.transform->active),
           pitch(active + 1),
-          // Spectra carry this factor, so that the bare inverse FFT gives relaxation × samples.
-          scale(job.relaxation / __builtin_sqrtf(active)),
+          // Spectra carry this factor and the iteration's relaxation, which the bare inverse FFT then applies.
+          scale(1 / __builtin_sqrtf(active)),
           peak(__builtin_sqrtf(job.papr_limit)),
           outgrows_cache(bytes > cache_bytes)
     {
@@ -77,8 +77,7 @@ public:
         for (int antenna = 0; antenna < job.antennas; antenna++)
             start(antenna);
         for (int iteration = 0; iteration < job.iterations; iteration++) {
-            const float penalty = job.penalties[iteration];
-            fit_data(job, penalty, spectra, data, iteration ? 1 : 1 / job.relaxation, weights, outgrows_cache);
+            fit_data(job, job.penalties[iteration], spectra, data, job.relaxations[iteration], weights, outgrows_cache);
             for (int antenna = 0; antenna < job.antennas; antenna++) {
                 fetch_outputs(antenna, 2 * iteration);
                 iteration ? advance_target<false>(antenna) : advance_target<true>(antenna);
@@ -86,11 +85,11 @@ public:
                 if (iteration + 1 == job.iterations)
                     emit(antenna);
                 else if (job.phases)
-                    reflect<true, true>(antenna, penalty, job.penalties[iteration + 1]);
+                    reflect<true, true>(antenna, iteration);
                 else if (job.rough)
-                    reflect<true, false>(antenna, penalty, job.penalties[iteration + 1]);
+                    reflect<true, false>(antenna, iteration);
                 else
-                    reflect<false, false>(antenna, penalty, job.penalties[iteration + 1]);
+                    reflect<false, false>(antenna, iteration);
             }
         }
         finish_streaming();
@@ -143,12 +142,11 @@ private:
             prefetch<Cache::second>(outputs.symbol(antenna, symbols[lane]), bytes);
     }
 
-    // The first iteration is not relaxed.
     void start(int antenna)
     {
         Complex* spectrum = spectra + antenna * pitch;
         const Scalar* reference = job.reference + antenna * active;
-        const float level = job.start * scale / job.relaxation;
+        const float level = job.start * scale;
         for (int n = 0; n < active; n++)
             spectrum[n] = splat(reference[n]) * level;
         spectrum[active] = Complex{};
@@ -179,16 +177,18 @@ private:
 
     // Projection and dual are both real multiples of the target, so neither is ever stored.
     template <bool Rough, bool TruePeak>
-    void reflect(int antenna, float penalty, float next_penalty)
+    void reflect(int antenna, int iteration)
     {
+        const float penalty = job.penalties[iteration], next_penalty = job.penalties[iteration + 1];
+        const float relaxation = job.relaxations[iteration + 1];
         // Among many samples, Newton's next step is far smaller than its last.
         const float tolerance = Rough && size >= 64 ? 4e-2f : 5e-3f;
         gains[antenna] = find_gain(powers, size, job.papr_limit, gains[antenna], tolerance);
         const Real gain = sqrt(gains[antenna]) / peak;
-        const float carry = penalty / next_penalty, forward = job.relaxation / size;
-        const float sent_in_target = (1 - job.relaxation - carry) * peak;
+        const float carry = penalty / next_penalty, forward = relaxation / size;
+        const float sent_in_target = (1 - relaxation - carry) * peak;
         const float sent_in_centre = (1 + carry) * peak * forward, target_in_centre = -carry * forward;
-        const float shift = scale * (1 - job.rho) / next_penalty;
+        const float shift = scale * relaxation * (1 - job.rho) / next_penalty;
         Complex* target = targets + antenna * size;
         const Complex* pushed = nullptr;
         if constexpr (TruePeak) {

@@ -39,6 +39,16 @@ def test_one_sample_in_10_000_of_the_stream_is_over_3_9_db_at_most(config):
     assert peaks_db[True] <= 3.9 < peaks_db[False]
 
 
+@pytest.mark.parametrize("solver", native.available_builds())
+@pytest.mark.parametrize("iterations", [2, 3, 8])
+def test_the_kernel_takes_the_same_bold_steps_as_numpy(rng, solver, iterations):
+    usual = dataclasses.replace(signals.table_precoder(TRUE_PEAK), penalties=np.geomspace(0.4, 8, iterations))
+    bold, symbols = dataclasses.replace(usual, bold=True), oracles.qpsk(rng, TRUE_PEAK, 20)
+    sent = bold.precode(symbols, solver=solver)
+    assert (error := ofdm.power(sent - bold.precode(symbols, solver="numpy")).mean()) < 1e-5
+    assert iterations < 3 or ofdm.power(sent - usual.precode(symbols, solver=solver)).mean() > 100 * error
+
+
 @pytest.mark.parametrize("iterations", [1, 2, 40])
 def test_the_peak_holds_at_any_count_of_iterations(rng, iterations):
     precoder = signals.table_precoder(TRUE_PEAK)

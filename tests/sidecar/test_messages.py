@@ -153,3 +153,14 @@ def test_bad_shading_is_refused(shading):
     precoder = messages.decode_update(config, (V2 / "precoder.pmt").read_bytes()).precoder
     with pytest.raises(ValueError, match="shading"):
         dataclasses.replace(precoder, shading=shading)
+
+
+def test_bold_steps_cross_the_wire_and_their_sample_opens():
+    config = isac.Config.from_toml(V2 / "config.toml")
+    update = messages.decode_update(config, (V2 / "precoder_bold.pmt").read_bytes())
+    assert (
+        update.precoder.bold and messages.decode_update(config, messages.encode_update(update)).precoder.bold
+    )
+    assert not messages.decode_update(config, (V2 / "precoder.pmt").read_bytes()).precoder.bold
+    with pytest.raises(ValueError, match="bold"):
+        dataclasses.replace(update.precoder, bold="no")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from gnuradio import isacprecoder as isac
 from gnuradio.isacprecoder.simulation.rician import RicianTaps, frequency_response
-from gnuradio.isacprecoder.waveform import between, problem, trials
+from gnuradio.isacprecoder.waveform import affine_search, between, problem, trials
 from gnuradio.isacprecoder.waveform.analyser import peak_density
 from gnuradio.isacprecoder.waveform.tuning import tune
 
@@ -181,6 +181,21 @@ def test_power_does_not_pile_up_on_a_few_subcarriers(rng, monkeypatch, config, s
     if remedy == "taper":
         monkeypatch.setattr(problem, "_DATA_DENSITY", np.inf)
     assert flat_db < 4 and peak_db(dataclasses.replace(precoder, dimming=1, shading=1)) > flat_db + 2
+
+
+def test_bold_steps_save_an_iteration_and_cost_neither_users_nor_radar(monkeypatch):
+    config = TWO_ANTENNAS.replace(frame_format=2, true_peak=True)
+    noise = noise_at(config, 25)
+
+    def means():
+        channels = (isac.rician_channel(config, seed) for seed in range(6))
+        precoders = [affine(config, channel, noise_variance=noise) for channel in channels]
+        return np.mean([(each.iterations, *judged(each, noise)) for each in precoders], axis=0)
+
+    bold = means()
+    monkeypatch.setattr(affine_search, "_BOLD_COUNTS", ())
+    iterations, sinr_db, radar_db = bold - means()
+    assert iterations <= -1 and sinr_db > -0.15 and radar_db > -0.05
 
 
 @pytest.fixture

@@ -149,13 +149,14 @@ def _describe(precoder: Precoder) -> tuple[int, bytes, bytes]:
     plain = (
         not precoder.offsets.any()
         and (precoder.weights == 1).all()
-        and not (dimmed or shaded)
+        and not (dimmed or shaded or precoder.bold)
         and precoder.served.any()
     )
     if not plain:
         metadata.update(offsets=precoder.offsets, weights=precoder.weights)
         metadata["dimming"] = precoder.dimming if dimmed else None
         metadata["shading"] = precoder.shading if shaded else None
+        metadata["bold"] = precoder.bold or None
     return (
         1 if plain else 2,
         pmt_writer.encode_entries(metadata),
@@ -215,6 +216,7 @@ def _precoder(config: Config, metadata: dict[str, Any], data: np.ndarray) -> Pre
         reference=fields.complex_values("reference", metadata["reference"], (antennas, subcarriers)),
         **vectors,
         **{key: metadata[key] for key in _NUMBERS},
+        bold=metadata.get("bold", False),
     )
 
 

@@ -4,6 +4,7 @@ ADMM splits J (over subcarriers) from the limits (over samples). On the power sp
 linear in x, so the reference only shifts the x-update, and small penalties stay stable.
 """
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,7 +14,7 @@ import numpy as np
 from ..config import Config
 from . import between, limits, ofdm
 
-RELAXATION = 1.6
+_RELAXATION, _EARLY_RELAXATION = 1.6, 1.8
 START = 1.4  # the first fit removes part of the reference, so it starts from a larger one
 MAX_SYMBOL_MAGNITUDE = 1e6
 
@@ -30,6 +31,7 @@ class Factors:
     strengths: np.ndarray  # (active, users): each row's squared norm
     reference: np.ndarray  # (antennas, active)
     offset: np.ndarray  # (active, users): added to the rotated symbols
+    bold: bool = False  # picks the `relaxations`
 
 
 class Iterate(NamedTuple):
@@ -59,6 +61,17 @@ def factorise(config: Config, scaled_channel: np.ndarray, reference: np.ndarray)
 def data_weight(config: Config) -> float:
     """Of the squared error at the users, when J is scaled by antennas × active subcarriers."""
     return config.rho * config.antennas / config.users
+
+
+@functools.lru_cache(maxsize=32)
+def relaxations(iterations: int, bold: bool) -> np.ndarray:
+    """How far each iteration goes toward its fit. Going past it is quicker, but leaves power out of band.
+
+    A `bold` run goes further at first, and ends on the fit itself.
+    """
+    if not bold or iterations < 3:
+        return np.array([1, *[_RELAXATION] * (iterations - 1)], np.float32)
+    return np.array([1, *[_EARLY_RELAXATION] * (iterations - 3), _RELAXATION, 1], np.float32)
 
 
 def solve(config: Config, factors: Factors, penalties: np.ndarray, symbols: np.ndarray) -> np.ndarray:
@@ -98,7 +111,8 @@ def run(
     dual = start - sent
     oversampling, step = config.oversampling, between.step(config.oversampling)
     held = np.zeros((len(between.interpolator(oversampling)), *sent.shape), sent.dtype)
-    for penalty in map(float, penalties[1:]):
+    later = relaxations(len(penalties), factors.bold)[1:].tolist()
+    for penalty, relaxation in zip(map(float, penalties[1:]), later, strict=True):
         carry = previous / penalty
         dual *= carry
         reflected = sent - dual
@@ -107,7 +121,7 @@ def run(
             reflected -= step * between.spread(oversampling, (1 + carry) * over - held)
             held = carry * over
         centre = ofdm.demodulate(config, reflected) + (1 - config.rho) / penalty * factors.reference
-        target = RELAXATION * fit_data(centre, penalty) + (1 - RELAXATION) * sent + dual
+        target = relaxation * fit_data(centre, penalty) + (1 - relaxation) * sent + dual
         sent = project(target, config.papr_limit)
         dual, previous = target - sent, penalty
     return Iterate(sent, dual, step * held if config.true_peak else held)

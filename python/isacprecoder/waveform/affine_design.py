@@ -104,6 +104,7 @@ def design(
         "dimming": setting.dimming,
         "shading": setting.shading,
         "penalties": search.penalties(setting),
+        "bold": search.is_bold(setting),
         "evm_db": np.where(search.served, decibels(trial.distortion), 0),
         "leakage_db": trial.leakage_db,
         "memory": memory,

@@ -16,6 +16,7 @@ from .trials import AffineTrial, affine_trial, many_spectra
 
 _OFFSET_STEP = 0.88
 _ITERATION_COUNTS = (1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 14, 16, 20, 24, 32, 48, 64, 96)
+_BOLD_COUNTS = range(6, 17)  # a shorter run gains nothing by it, and a longer one is on a hard channel
 _LEAKAGE_STEP_DB = 3.0  # about what the next count gains
 _CROWDED_MARGIN_DB = 2.5
 _DISTORTION_ALLOWED = 0.2  # of the budget: making up for more costs the radar over 0.2 dB
@@ -96,7 +97,13 @@ class Search:
         first = 0.04 * rho * max(self._mean(setting.weights), 1) + 2.3 * (1 - rho)
         rise = min(20 * (count / 5) ** 1.7, 5000) * 2**setting.stiffness
         progress = np.arange(count) / max(count - 1, 1)
+        if self.is_bold(setting):
+            return 2 * first * (0.7 * rise) ** progress**2.7
         return first * 2**setting.stiffness * rise ** (progress if setting.stiffness else progress**2)
+
+    def is_bold(self, setting: Setting) -> bool:
+        """Bold steps save one or two iterations where leakage decides how many are needed."""
+        return has_guard_band(self.config) and not setting.stiffness and setting.iterations in _BOLD_COUNTS
 
     def run(self, setting: Setting, budget: np.ndarray) -> tuple[Setting, AffineTrial]:
         """From `setting`. Where the budget is out of reach, it ends as near as is worth the iterations."""
@@ -253,6 +260,7 @@ class Search:
             self.offsets(setting),
             setting.weights,
             setting.dimming,
+            self.is_bold(setting),
         ).factors
 
     def _makeup(self, setting: Setting) -> float:

@@ -35,6 +35,7 @@ def solve_into(
         prefix=outputs[0].shape[1] - config.fft_size,
         threads=threads,
         penalties=np.ascontiguousarray(penalties, np.float32),
+        relaxations=admm.relaxations(len(penalties), factors.bold),
         trims=between.trims(len(penalties)) if config.true_peak else 0,
         levels=np.ascontiguousarray(levels, np.float32),
         inputs=inputs,
@@ -71,7 +72,6 @@ def _job(config: Config, factors: admm.Factors, build: str) -> native.Job:
         rough=config.frame_format > 1,  # format 1 keeps its samples as they are, to rounding
         rho=config.rho,
         papr_limit=config.papr_limit,
-        relaxation=admm.RELAXATION,
         start=admm.START,
         max_magnitude=admm.MAX_SYMBOL_MAGNITUDE,
         rotation=factors.rotation,

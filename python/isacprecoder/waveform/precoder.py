@@ -44,6 +44,7 @@ class Precoder:
         memory: What an affine design found, for the next one to start from. The solver does not read it.
         shading: (antennas, subcarriers), from 0 to 1. J's reference is times this too, which lowers a
             peak on one antenna alone.
+        bold: Whether the solver takes longer steps at first and a short one last, which leaks less.
     """
 
     config: Config
@@ -59,6 +60,7 @@ class Precoder:
     dimming: np.ndarray = dataclasses.field(default_factory=lambda: np.ones(1))
     memory: Any = dataclasses.field(default=None, repr=False)
     shading: np.ndarray = dataclasses.field(default_factory=lambda: np.ones(1))
+    bold: bool = False
 
     def __post_init__(self) -> None:
         config = self.config
@@ -79,6 +81,7 @@ class Precoder:
         checks.integer("iterations", self.iterations, 1, MAX_ITERATIONS)
         checks.real("the least penalty", float(self.penalties.min()), *PENALTY_RANGE)
         checks.real("the greatest penalty", float(self.penalties.max()), *PENALTY_RANGE)
+        checks.boolean("bold", self.bold)
         checks.real("leakage_db", self.leakage_db)
         checks.real("leakage_goal_db", self.leakage_goal_db)
         if _norm(self.channel) / _MAX_SCALED_MAGNITUDE < min(self.gains.tolist()):
@@ -131,7 +134,7 @@ class Precoder:
     def _problem(self) -> Problem:
         scaled_channel = self.channel / self.gains[:, None]
         shaded = self.reference * self.shading
-        return pose(self.config, scaled_channel, shaded, self.offsets, self.weights, self.dimming)
+        return pose(self.config, scaled_channel, shaded, self.offsets, self.weights, self.dimming, self.bold)
 
     @property
     def _factors(self) -> admm.Factors:

@@ -28,6 +28,7 @@ def pose(
     offsets: np.ndarray,
     weights: np.ndarray,
     dimming: np.ndarray,
+    bold: bool,
 ) -> Problem:
     """`scaled_channel` has each user's row over its gain. With no offset or dimming there is no taper."""
     active, reference = config.active_subcarriers, reference * dimming
@@ -41,6 +42,7 @@ def pose(
         factors,
         rotation=np.ascontiguousarray(rotation * taper[:, None, None], np.complex64),
         offset=np.ascontiguousarray(np.einsum("nvu,un->nv", rotation, offset), np.complex64),
+        bold=bold,
     )
     return Problem(taper, offset, factors)
 
