@@ -14,7 +14,19 @@ struct Field {
     int letter;             // NumPy's kind of an array's items
     int written;
     PyObject* name;
-    PyObject* dtype; // its name
+    PyObject* dtype;
+    PyObject* array_type; // numpy.ndarray
+};
+
+// How NumPy's arrays begin, in versions 1 and 2 of its binary interface.
+struct ArrayHead {
+    PyObject_HEAD
+    void* data;
+    int dimensions;
+    Py_ssize_t *shape, *strides;
+    PyObject *base, *dtype;
+    int flags;
+    static constexpr int packed = 0x1, aligned = 0x100, writeable = 0x400;
 };
 
 constexpr int most_fields = 64;
@@ -58,12 +70,22 @@ int letter_of(const char* format)
     return !*format ? 0 : std::strchr("bhilq", *format) ? 'i' : std::strchr("BHILQ", *format) ? 'u' : 0;
 }
 
+// The buffer protocol would first describe each new array in text.
+bool is_usual_array(const Field& field, PyObject* object)
+{
+    const auto* head = reinterpret_cast<const ArrayHead*>(object);
+    const int flags = ArrayHead::packed | ArrayHead::aligned | (field.written ? ArrayHead::writeable : 0);
+    return (PyObject*)Py_TYPE(object) == field.array_type && head->dtype == field.dtype && (head->flags & flags) == flags;
+}
+
 // The caller keeps the array, and NumPy does not move the data of one that is referred to.
 bool address_of(const Field& field, PyObject* object, void*& address)
 {
+    if (is_usual_array(field, object))
+        return address = reinterpret_cast<ArrayHead*>(object)->data, true;
     Py_buffer view;
     if (PyObject_GetBuffer(object, &view, PyBUF_RECORDS_RO) < 0) {
-        PyErr_Format(PyExc_TypeError, "%U must be an array of %U", field.name, field.dtype);
+        PyErr_Format(PyExc_TypeError, "%U must be an array of %S", field.name, field.dtype);
         return false;
     }
     const int last = view.ndim - 1;
@@ -76,7 +98,7 @@ bool address_of(const Field& field, PyObject* object, void*& address)
     PyBuffer_Release(&view);
     if (!typed) {
         if (PyObject* found = PyObject_GetAttrString(object, "dtype")) {
-            PyErr_Format(PyExc_TypeError, "%U must be %U, not %S", field.name, field.dtype, found);
+            PyErr_Format(PyExc_TypeError, "%U must be %S, not %S", field.name, field.dtype, found);
             Py_DECREF(found);
         }
     } else if (!(packed && aligned && allowed)) {
@@ -199,8 +221,8 @@ int initialise(Packer* self, PyObject* arguments, PyObject*)
     self->kernel = kernel, self->index = index, self->count = PyTuple_GET_SIZE(description);
     self->unset = (uint64_t(1) << self->count) - 1;
     for (Field* field = self->fields; field < self->fields + self->count; field++)
-        if (!PyArg_ParseTuple(PyTuple_GET_ITEM(description, field - self->fields), "UiiiCpU", &field->name, &field->kind,
-                              &field->offset, &field->size, &field->letter, &field->written, &field->dtype))
+        if (!PyArg_ParseTuple(PyTuple_GET_ITEM(description, field - self->fields), "UiiiCpOO", &field->name, &field->kind,
+                              &field->offset, &field->size, &field->letter, &field->written, &field->dtype, &field->array_type))
             return -1;
     for (Py_ssize_t at = 0; PyDict_Next(given, &at, &name, &value);)
         if (!put_named(self, name, value, self->values, self->unset, self->held, nullptr))

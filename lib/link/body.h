@@ -10,7 +10,8 @@ ISAC_JOB(BodyJob,
     int32_t rows, active, affine, pairs, slope_count, table_length, baseline;
     float half_step, top_i, top_q, rate, rate_variance, noise_variance;
     const Scalar* received;    // (rows, active)
-    const Scalar* sent;        // (rows, active)
+    Scalar* sent;              // (rows, active)
+    const Scalar* header;      // (header rows, active) to put there first, or null
     const uint8_t* kinds;      // (rows)
     const int32_t* pair_rows;  // (pairs)
     const float* frequencies;  // (active)

@@ -226,7 +226,15 @@ int with_body(const BodyJob& job, int (*step)(Body&))
 }
 
 int train_equaliser(const BodyJob& job) { return with_body(job, train); }
-int equalise_data(const BodyJob& job) { return with_body(job, equalise); }
+
+int equalise_data(const BodyJob& job)
+{
+    const Scalar* header = job.header;
+    for (ptrdiff_t row = 0; header && row < job.rows; row++)
+        if (job.kinds[row] == header_row)
+            std::copy_n(header, job.active, job.sent + row * job.active), header += job.active;
+    return with_body(job, equalise);
+}
 
 } // namespace
 

@@ -6,7 +6,8 @@ namespace isac {
 namespace {
 
 ISAC_JOB(Job,
-    int32_t symbols, active, antennas, length;
+    int32_t symbols, active, subcarriers, antennas, length;
+    const int32_t* places;    // (active): among the subcarriers
     const float* frequencies; // (active)
     const Scalar* uncover;    // (antennas, length)
     const Scalar* chirp;      // (active)
@@ -14,6 +15,7 @@ ISAC_JOB(Job,
     const Scalar* preamble;   // (2, active)
     Scalar* spectra;          // (symbols, active)
     Scalar* channel;          // (antennas, active)
+    Scalar* response;         // (subcarriers, antennas)
     double* numbers;          // see Numbers
 );
 
@@ -92,6 +94,15 @@ float match_of(const Job& job, const Numbers& numbers, float profile_squared)
     return is_aligned ? match * match / (lane_sum(received_power) * lane_sum(expected_power) + 1e-30f) : 0;
 }
 
+void write_response(const Job& job, float scale)
+{
+    std::fill_n(job.response, job.subcarriers * job.antennas, Scalar{});
+    const Scalar* value = job.channel;
+    for (int antenna = 0; antenna < job.antennas; antenna++)
+        for (int n = 0; n < job.active; n++, value++)
+            job.response[job.places[n] * job.antennas + antenna] = { value->re * scale, value->im * scale };
+}
+
 int measure_head(const Job& job)
 {
     Numbers numbers{ normalise(job), 0, 0, 0, 0, 0, 0 };
@@ -147,6 +158,8 @@ int measure_head(const Job& job)
         }
         profile_sum += profile, profile_squares += profile * profile;
     }
+
+    write_response(job, numbers.scale);
 
     const double cells = length * job.active;
     numbers.noise_variance = lane_sum(total) / job.active;

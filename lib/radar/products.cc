@@ -122,12 +122,14 @@ ISAC_JOB(Spread,
     const float* band_weights;
     float* by_subcarrier;
     float* by_symbol;
+    double* energy; // of the whole cube
 );
 
 void spread_energy(const Spread job, Real* __restrict weights, Real* __restrict sums)
 {
     for_both_parts(job.time_weights, job.symbols, weights);
     std::fill_n(sums, vectors_for(2 * job.symbols), Real{});
+    *job.energy = 0;
     const ptrdiff_t plane = ptrdiff_t(job.subcarriers) * job.symbols;
     for (int subcarrier = 0; subcarrier < job.subcarriers; subcarrier++) {
         const Scalar* row = job.cube + ptrdiff_t(subcarrier) * job.symbols;
@@ -143,6 +145,7 @@ void spread_energy(const Spread job, Real* __restrict weights, Real* __restrict 
             sums[at / lanes] += squares * weight;
         });
         job.by_subcarrier[subcarrier] = lane_sum(total);
+        *job.energy += double(weight) * job.by_subcarrier[subcarrier];
     }
     for (int symbol = 0; symbol < job.symbols; symbol++)
         job.by_symbol[symbol] = sums[symbol / pairs][symbol % pairs * 2] + sums[symbol / pairs][symbol % pairs * 2 + 1];

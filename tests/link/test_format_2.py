@@ -134,6 +134,19 @@ def test_a_header_passes_only_with_its_crc(rng, config):
         assert codec.decode(oracles.noise(rng, (len(layout.header_rows), 40))) is None
 
 
+@pytest.mark.parametrize("config", [SMALL, SHORT])
+def test_only_a_damaged_header_needs_the_decoder_and_both_ways_agree(rng, monkeypatch, config):
+    quick, plain = (HeaderCodec(Layout(config), 0, build) for build in ("auto", "numpy"))
+    decoded, decode = [], quick._likeliest_word
+    monkeypatch.setattr(quick, "_likeliest_word", lambda cells: decoded.append(level) or decode(cells))
+    for level in np.repeat([0.1, 1.2], 40):
+        header = Header(Mode("qpsk", "none"), *rng.integers(256, size=2).tolist())
+        cells = quick.encode([header])[0]
+        cells = cells + level * oracles.noise(rng, cells.shape)
+        assert quick.decode(cells) == plain.decode(cells) and (level > 1 or quick.decode(cells) == header)
+    assert set(decoded) == ({1.2} if config.frame_format > 1 else set())
+
+
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [({"modulation": "256qam"}, "256qam"), ({"fec": "ldpc"}, "ldpc"), ({"retransmit": True}, "retransmit")],

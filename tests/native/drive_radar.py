@@ -38,7 +38,10 @@ def results(grid, kernels):
     for right in (sent, echo):
         yield kernels.inner(sent, right, *weights)
         yield kernels.inner(sent, right, grid.time_window, None)
-    yield from kernels.spread(echo, *weights)
+    yield from map(np.array, spread := kernels.spread(echo, *weights))
+    yield np.array(kernels.extremes(spread.by_symbol))
+    yield np.isnan(kernels.extremes(np.float32([1, np.nan, 2]))).astype(int)
+    yield from kernels.pattern(kernels.inner(sent, sent, *weights))
     delays = (1.9 * config.symbol_samples, config.prefix_samples + 2.2, config.symbol_samples + 1, -1.3, -0.4)
     cubes = [noise(6, *plane), noise(5, *plane), noise(5, *plane), shapes, plain := noise(4, *plane)]
     yield from kernels.shapes(sent, [Position(0.7, -2.1, delay) for delay in delays], cubes, weights)

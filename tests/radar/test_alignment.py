@@ -1,3 +1,5 @@
+import queue
+import threading
 from fractions import Fraction
 
 import numpy as np
@@ -164,3 +166,26 @@ def test_a_tape_that_grew_for_a_late_echo_shrinks_again_and_loses_nothing():
         aligner.echo.append(counting(index * LENGTH, LENGTH))
         found += firsts(aligner)
     assert aligner.sent.size == least and found == [(index * LENGTH,) * 2 for index in range(count)]
+
+
+def test_a_waiting_reader_is_woken_only_when_it_may_find_an_interval(monkeypatch):
+    monkeypatch.setattr("gnuradio.isacprecoder.radar.junction._WAIT_S", 30)
+    junction, half = Junction(Aligner(SMALL, 4, 64, 0), backlog=2), np.ones((4, LENGTH // 2), np.complex64)
+    takes = queue.Queue()
+
+    def read():
+        while not junction.echo_ended:
+            takes.put(junction.take(0))
+
+    (reader := threading.Thread(target=read, daemon=True)).start()
+    junction.put_sent(half, LENGTH // 2, [])
+    junction.put_echo(half, LENGTH // 2, [])
+    with pytest.raises(queue.Empty):
+        takes.get(timeout=0.2)
+    junction.put_sent(half, LENGTH // 2, [])
+    assert takes.get(timeout=10) is None
+    junction.put_echo(half, LENGTH // 2, [])
+    assert (takes.get(timeout=10) or takes.get(timeout=10)).start == 0
+    junction.end_echo()
+    reader.join(10)
+    assert not reader.is_alive()

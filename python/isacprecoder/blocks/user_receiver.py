@@ -61,8 +61,9 @@ class user_receiver(Sink):
             self._publish("symbols", partial(pdus.make_pdu, origin, report.symbols))
         if report.packets and self._has_listener("packets"):
             metadata, port = pdus.make_value(origin), self._output_ports["packets"]
-            for packet in report.packets:
-                self.gateway.message_port_pub(port, pmt.cons(metadata, pdus.make_bytes(packet)))
+            # All are made first, so that their listener is woken once.
+            for message in [pmt.cons(metadata, pdus.make_bytes(packet)) for packet in report.packets]:
+                self.gateway.message_port_pub(port, message)
         if report.newer_format:
             self._faults.note("newer-format", "a frame is in a newer format than this release reads")
         if report.other_format:

@@ -65,9 +65,10 @@ class Equaliser:
 
     def data(self, header_cells: np.ndarray, decided: Constellation) -> Equalised:
         """The header, as it was sent, serves as more pilots."""
-        self._body.sent[self._layout.header_rows] = header_cells
+        if header_cells.shape != (len(self._layout.header_rows), self._received.shape[1]):
+            raise ValueError(f"a header cannot have shape {header_cells.shape}")
         self._constellation = decided
-        return self._equalise()
+        return self._equalise(header_cells)
 
     def data_again(self, last: Equalised, cells: np.ndarray) -> Equalised | None:
         """The rows that a failed decoding still got right serve as pilots too. None if too few are.
@@ -84,8 +85,10 @@ class Equaliser:
         finally:
             body.kinds[rows] = DATA
 
-    def _equalise(self) -> Equalised:
+    def _equalise(self, header_cells: np.ndarray | None = None) -> Equalised:
         if self._build == "numpy":
+            if header_cells is not None:
+                self._body.sent[self._layout.header_rows] = header_cells
             return Equalised(
                 *equaliser_numpy.equalise(self._body, self._received, self._rate, self._constellation)
             )
@@ -94,6 +97,7 @@ class Equaliser:
         self._run(
             "equalise_data",
             self._constellation,
+            header=header_cells,
             symbols=data.symbols,
             sinrs=data.sinrs,
             symbol_weights=data.row_weights,
@@ -118,6 +122,7 @@ class Equaliser:
                 top_i=decided.top,
                 top_q=decided.top * (decided.bits > 1),
                 noise_variance=0,
+                header=None,
                 sinrs=None,
                 symbol_weights=None,
                 **{name: getattr(body, name) for name in _TABLES + _STATE},

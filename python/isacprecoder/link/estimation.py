@@ -15,7 +15,8 @@ _LARGEST_PART = 1e4  # of a frame scaled to unit power, so that no product overf
 
 class Sounding(NamedTuple):
     channel: np.ndarray  # (antennas, active)
-    scale: float  # what the spectra, and so all else here, were divided by
+    response: np.ndarray  # (subcarriers, antennas): the same in the samples' own units, as it is reported
+    scale: float  # what the spectra, and so all the rest here, were divided by
     noise_variance: float  # on one subcarrier
     phase_rate: float  # radians a symbol: the carrier offset that is left
     phase_rate_variance: float  # from the noise
@@ -29,7 +30,7 @@ class Sounder:
 
     def __init__(self, layout: Layout, build: str = "auto") -> None:
         self._layout, config = layout, layout.config
-        self._numbers = np.zeros(len(Sounding._fields) - 1)
+        self._numbers = np.zeros(len(Sounding._fields) - 2)
         self._job = None
         if (build := native.choose(build)) != "numpy":
             tables = {
@@ -42,6 +43,8 @@ class Sounder:
                 "measure_head",
                 build,
                 active=config.active_count,
+                subcarriers=config.subcarriers,
+                places=config.active_subcarriers.astype(np.int32),
                 antennas=config.antennas,
                 length=layout.cover_length,
                 frequencies=config.active_frequencies.astype(np.float32),
@@ -56,8 +59,9 @@ class Sounder:
         if self._job is None:
             return measure_head(self._layout, spectra)
         channel = np.empty((config.antennas, config.active_count), np.complex64)
-        self._job.run_briefly(symbols=len(spectra), spectra=spectra, channel=channel)
-        return Sounding(channel, *self._numbers.tolist())
+        response = np.empty((config.subcarriers, config.antennas), np.complex64)
+        self._job.run_briefly(symbols=len(spectra), spectra=spectra, channel=channel, response=response)
+        return Sounding(channel, response, *self._numbers.tolist())
 
 
 def phase_line(products: np.ndarray, frequencies: np.ndarray) -> tuple[float, float]:
@@ -92,8 +96,11 @@ def measure_head(layout: Layout, spectra: np.ndarray) -> Sounding:
     noise = np.sort(power(first * turns - second).sum(axis=0)) / (length * (2 - 1 / len(frequencies)))
     variance = float(noise.mean())
     noisiness = variance / max(float(power(first).mean()) - variance, 1e-3)
+    response = np.zeros((layout.config.subcarriers, len(channel)), np.complex64)
+    response[layout.config.active_subcarriers] = channel.T * scale
     return Sounding(
         channel=channel.astype(np.complex64),
+        response=response,
         scale=scale,
         noise_variance=variance,
         phase_rate=phase / length,

@@ -11,7 +11,8 @@ import numpy as np
 _CONSTRAINT_LENGTH = 7
 POLYNOMIALS = [109, 79]
 _TAPS = [[delay for delay in range(_CONSTRAINT_LENGTH) if each >> delay & 1] for each in POLYNOMIALS]
-_TAIL_BITS = 2 * (_CONSTRAINT_LENGTH - 1)
+TAIL_STEPS = _CONSTRAINT_LENGTH - 1
+_TAIL_BITS = 2 * TAIL_STEPS
 SOFT_SCALE = 32
 
 # The decoder's Python binding takes its buffers as capsules.

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import native
 from ..mac.modes import CODES, MODULATIONS, Mode
-from .fec import POLYNOMIALS, SOFT_SCALE, ConvolutionalCode
+from .fec import POLYNOMIALS, SOFT_SCALE, TAIL_STEPS, ConvolutionalCode
 from .frame import Layout, known_qpsk
 
 FRAME_NUMBERS = 2**16
@@ -38,17 +38,22 @@ class HeaderCodec:
         self._unmask = self._mask.conj().ravel() * (SOFT_SCALE * self._bits / self._mask.size)
         self._bit_of_cell = np.arange(self._mask.size) % self._bits
         self._sources = self._code.sources[self._bit_of_cell] if self._code else self._bit_of_cell
-        self._job = None
+        self._job = self._reader = None
+        self._word = bytearray(self._code.data_bytes if self._code else self._bits // 8)
         if (build := native.choose(build)) != "numpy":
             polynomials = np.array(POLYNOMIALS if self._code else [], np.int32)
-            self._job = native.Job(
-                "encode_header",
-                build,
-                cell_count=self._mask.size,
-                polynomial_count=len(polynomials),
-                polynomials=polynomials,
-                sources=self._sources.astype(np.int32),
-                mask=self._mask,
+            code = {
+                "bytes": len(self._word),
+                "cell_count": self._mask.size,
+                "polynomial_count": len(polynomials),
+                "polynomials": polynomials,
+                "sources": self._sources.astype(np.int32),
+                "mask": self._mask,
+            }
+            self._job = native.Job("encode_header", build, **code)
+            tail_bits = TAIL_STEPS if self._code else 0
+            self._reader = native.Job(
+                "read_clean_header", build, tail_bits=tail_bits, word=self._word, **code
             )
 
     def encode(self, headers: Sequence[Header], out: np.ndarray | None = None) -> np.ndarray:
@@ -59,7 +64,7 @@ class HeaderCodec:
             raise ValueError(f"the headers need packed frames of shape {shape}")
         words = [fields + self._crc(fields) for fields in map(self._pack, headers)]
         if self._job:
-            self._job.run_briefly(frames=len(words), bytes=len(words[0]), words=b"".join(words), cells=out)
+            self._job.run_briefly(frames=len(words), words=b"".join(words), cells=out)
             return out
         coded = np.frombuffer(b"".join(map(self._code.streams, words) if self._code else words), np.uint8)
         signs = _SIGNS.take(coded, axis=0).reshape(len(headers), -1).take(self._sources, axis=1)
@@ -70,13 +75,18 @@ class HeaderCodec:
 
         Raises ValueError for a sound header that this release cannot read.
         """
-        votes = np.bincount(self._bit_of_cell, (cells.ravel() * self._unmask).real)
-        if self._code:
-            raw = self._code.decode(np.fmax(np.fmin(votes, 127), -127).astype(np.int8))
-        else:
-            raw = np.packbits(votes > 0).tobytes()
+        if cells.shape != self._mask.shape:
+            raise ValueError(f"a header has shape {self._mask.shape}, not {cells.shape}")
+        is_clean = self._reader and self._reader.run_briefly(cells=np.ascontiguousarray(cells, np.complex64))
+        raw = bytes(self._word) if is_clean else self._likeliest_word(cells)
         fields = raw[:-_CRC_BYTES]
         return self._unpack(fields) if raw[-_CRC_BYTES:] == self._crc(fields) else None
+
+    def _likeliest_word(self, cells: np.ndarray) -> bytes:
+        votes = np.bincount(self._bit_of_cell, (cells.ravel() * self._unmask).real)
+        if self._code:
+            return self._code.decode(np.fmax(np.fmin(votes, 127), -127).astype(np.int8))
+        return np.packbits(votes > 0).tobytes()
 
     def _crc(self, fields: bytes) -> bytes:
         return binascii.crc_hqx(self._user + fields, 0xFFFF).to_bytes(_CRC_BYTES, "big")

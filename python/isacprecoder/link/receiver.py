@@ -46,7 +46,7 @@ class Receiver:
         self._equaliser = Equaliser(self._layout, user, affine, build)
         self._headers = HeaderCodec(self._layout, user, build)
         self._codecs = DataCodecs(self._layout, user, build)
-        self._recipient = Recipient(user, config.frame_format)
+        self._recipient = Recipient(user, config.frame_format, build)
         self._lead: int | None = None  # of the transmitter's frame numbers over ours
         self._precoder_age: int | None = None
 
@@ -69,9 +69,7 @@ class Receiver:
                 yield Report(quality, other_format=self._finder.other_format)
 
     def _measure(self, frame: Frame) -> Report:
-        config, sounding = self._layout.config, frame.sounding
-        channel = np.zeros((config.subcarriers, config.antennas), np.complex64)
-        channel[config.active_subcarriers] = sounding.channel.T * sounding.scale
+        sounding = frame.sounding
         quality = {
             "user": self._user,
             "frame": frame.period,
@@ -82,7 +80,7 @@ class Receiver:
             "snr_db": _decibels(sounding.signal / max(sounding.noise_variance, 1e-15)),
             "tones": self._finder.tones.count,
         }
-        return Report(quality, channel, sounding.noise_variance * sounding.scale**2)
+        return Report(quality, sounding.response, sounding.noise_variance * sounding.scale**2)
 
     def _decode(self, frame: Frame, report: Report) -> None:
         layout, equaliser = self._layout, self._equaliser

@@ -1,11 +1,13 @@
 """The modulations and codes that a frame can use, and the SINR that each pair needs."""
 
+import functools
 import math
+from array import array
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import checks
+from .. import checks, native
 
 MODULATIONS = ("bpsk", "qpsk", "16qam", "64qam", "256qam")
 CODES = ("none", "convolutional", "ldpc-1/2", "ldpc-2/3", "ldpc-3/4", "ldpc-5/6")
@@ -22,8 +24,8 @@ _NEEDED_DB = {
     "ldpc-5/6": (2.5, 5.6, 12.0, 17.7, 23.2),
 }
 # Each modulation's errors fall as exp(-SINR / this).
-_ERROR_SCALES = (1.0, 2.0, 10.0, 42.0, 170.0)
-_SCALES_COLUMN = np.array(_ERROR_SCALES)[:, None]
+_ERROR_SCALES = np.array([1.0, 2.0, 10.0, 42.0, 170.0])
+_MOST_SINR = 1e9
 
 
 class Mode(NamedTuple):
@@ -60,11 +62,22 @@ def allowed_modes(modulation: str, fec: Any, frame_format: int) -> list[Mode]:
     return [Mode(name, code) for name in (MODULATIONS if automatic else [modulation]) for code in codes]
 
 
-def effective_sinr_db(sinr: np.ndarray) -> tuple[float, ...]:
-    """From (active,) power ratios: the flat SINR at which each modulation would make as many errors."""
-    least = min(sinr.tolist())  # taken out first, so that the exponentials cannot all underflow
-    errors = np.add.reduce(np.exp((least - sinr) / _SCALES_COLUMN), axis=1).tolist()
-    ratios = (
-        least - scale * math.log(each / len(sinr)) for scale, each in zip(_ERROR_SCALES, errors, strict=True)
-    )
-    return tuple(10 * math.log10(max(ratio, 1e-9)) for ratio in ratios)
+def effective_sinr_db(sinr: np.ndarray, build: str = "numpy") -> tuple[float, ...]:
+    """From (active,) power ratios: the flat SINR at which each modulation would make as many errors.
+
+    NaN counts as zero.
+    """
+    if build == "numpy":
+        sinr = np.fmin(np.fmax(sinr, 0), _MOST_SINR)
+        least = sinr.min()  # taken out first, so that the exponentials cannot all underflow
+        ratios = least - _ERROR_SCALES * np.log(np.exp((least - sinr) / _ERROR_SCALES[:, None]).mean(axis=1))
+    else:
+        ratios = array("d", bytes(_ERROR_SCALES.nbytes))
+        _job(build).run_briefly(count=len(sinr), sinrs=np.ascontiguousarray(sinr, np.float32), ratios=ratios)
+    return tuple([10 * math.log10(max(ratio, 1e-9)) for ratio in ratios])
+
+
+@functools.cache
+def _job(build: str) -> native.Job:
+    scales = {"modulations": len(_ERROR_SCALES), "scales": _ERROR_SCALES}
+    return native.Job("effective_sinrs", build, most=_MOST_SINR, **scales)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .. import native
 from . import fragments, receipts
 from .modes import LDPC_CODES, Load, effective_sinr_db
 from .packets import Reassembler
@@ -9,8 +10,8 @@ from .reordering import Reorderer
 
 
 class Recipient:
-    def __init__(self, user: int, frame_format: int) -> None:
-        self._user = user
+    def __init__(self, user: int, frame_format: int, build: str = "auto") -> None:
+        self._user, self._build = user, native.choose(build)
         self._reports = frame_format > 1
         self._stream = Reassembler(user, receipts.FRAME_NUMBERS if self._reports else 256)
         self._reorderer = Reorderer()
@@ -55,7 +56,7 @@ class Recipient:
         step = (frame - self._frame) % receipts.FRAME_NUMBERS
         earlier = self._history << step if 0 < step < receipts.HISTORY_FRAMES else 0
         self._frame, self._history = frame, (earlier | whole) & (1 << receipts.HISTORY_FRAMES) - 1
-        sinr_db = effective_sinr_db(np.fmin(np.fmax(sinr, 0), 1e9))  # these two also remove NaN
+        sinr_db = effective_sinr_db(sinr, self._build)
         next_packet = self._reorderer.next_packet % fragments.PACKET_NUMBERS
         receipt = receipts.Receipt(frame, self._reorderer.session, next_packet, sinr_db, self._history)
         self._feedback = receipts.encode(receipt)

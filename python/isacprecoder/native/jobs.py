@@ -67,7 +67,7 @@ def _declared(kernel: str, build: str) -> tuple[int | None, tuple[Any, ...], dic
         width = (_POINTER if stars else dtype).itemsize
         for name in map(str.strip, names.split(",")):
             offset += -offset % width
-            fields.append((name, kind, offset, dtype.itemsize, dtype.kind, not constant, dtype.name))
+            fields.append((name, kind, offset, dtype.itemsize, dtype.kind, not constant, dtype, np.ndarray))
             offset += width
     places = {field[0]: place for place, field in enumerate(fields)}
     return ctypes.cast(function, ctypes.c_void_p).value, tuple(fields), places

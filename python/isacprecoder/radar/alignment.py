@@ -59,9 +59,12 @@ class Aligner:
             self.sent.jumps.append((position, None))
         self._frame_due = position + self._config.frame_samples
 
+    def has_next_sent(self) -> bool:
+        return self._start + self.length <= self.sent.end
+
     def awaits_sent(self) -> bool:
         """Whether the next interval's echo is in before the interval itself."""
-        if self._start + self.length <= self.sent.end:
+        if self.has_next_sent():
             return False
         return self._locate(self._start)[0] + self.length <= self.echo.end
 
@@ -104,7 +107,7 @@ class Aligner:
         )
 
     def _next(self) -> tuple[int, Fraction | float] | None:
-        while self._start + self.length <= self.sent.end:
+        while self.has_next_sent():
             if (start := self.sent.next_symbol(self._start)) > self._start:  # `every` hopped over a jump
                 self._start = start
                 continue

@@ -92,11 +92,11 @@ class Clutter:
         own_channel, changed = background.channel + change, _energy(change, heard, band_weights)
         still = _energy(own_channel, self._gram @ own_channel, band_weights)
         chance = _CHANCE + 4 * len(basis) / len(time_weights)  # the share of noise that the basis may fit
-        moving = float(band_weights @ kernels.spread(rest, *weights)[0]) - changed
+        moving = kernels.spread(rest, *weights).energy - changed
         self.is_steady, self.stir = bool(background.evidence.any()) and changed < chance * moving, 0.0
         if not self.is_steady:
             changing = self._less(change, rest)
-            moving = float(band_weights @ kernels.spread(changing, *weights)[0])
+            moving = kernels.spread(changing, *weights).energy
             ramp = centred(len(time_weights)).astype(np.float32)
             ramp /= np.sqrt(time_weights @ ramp**2 / time_weights.sum())
             slope = kernels.inner(basis, changing, time_weights * ramp, None)

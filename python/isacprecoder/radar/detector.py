@@ -170,17 +170,18 @@ class Detector:
     ) -> np.ndarray:
         """Whether each symbol holds anything. One with NaN in it is blanked."""
         levels = self._kernels.demodulate(streams, stride, side.gains, out)
-        if not math.isfinite(most := levels.item(levels.argmax())):
+        least, most = self._kernels.extremes(levels)
+        if not math.isfinite(most):
             if not (finite := np.isfinite(levels)).any():
                 raise ValueError(f"{side.name} holds NaN or infinity in every symbol")
             out[..., ~finite] = levels[~finite] = 0
-            most = float(levels.max())
+            least, most = self._kernels.extremes(levels)
         level = most / side.gains.size
         if level > 1e-35 and not _LEVELS[0] < level < _LEVELS[1]:
             out /= np.float32(level)
             side.rescale(level)
             self.forget()
-        return self._all if levels.item(levels.argmin()) > 0 else levels > 0
+        return self._all if least > 0 else levels > 0
 
     def _with_slow_echoes(self, interval: Interval, echoes: Sequence[Echo]) -> np.ndarray:
         cube = interval.rest

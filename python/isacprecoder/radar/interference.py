@@ -10,6 +10,7 @@ from ..waveform import ofdm
 from ..waveform.ofdm import phasors, power
 from .grid import centred
 from .interval import Interval
+from .twins import Spread
 
 _MOST_TONES = 8
 _SUBCARRIERS_PER_TONE = 10  # each takes two of their dimensions
@@ -36,8 +37,8 @@ class Interference:
     def find(self, view: np.ndarray) -> bool:
         """Whether there is a new tone, or the interval's weights have changed."""
         interval = self._interval
-        by_subcarrier, by_symbol = self._spread(view)
-        even = _is_even(by_subcarrier, _LOUD_TONE) and _is_even(by_symbol, _LOUD)
+        by_subcarrier, by_symbol, _ = self._spread(view)
+        even = self._is_even(by_subcarrier, _LOUD_TONE) and self._is_even(by_symbol, _LOUD)
         if even and self._time_trust is interval.heard:
             return False
         if by_subcarrier.max() > _LOUD_TONE * _floor(by_subcarrier):
@@ -61,7 +62,7 @@ class Interference:
         if len(self.tones) >= min(_MOST_TONES, config.active_count // _SUBCARRIERS_PER_TONE):
             return False
         line = view @ (time_weights * phasors(turn * np.arange(grid.symbols))) * self._response
-        noise = _floor(self._spread(view)[0]) / float(self._time_trust.sum() * len(view))
+        noise = _floor(self._spread(view).by_subcarrier) / float(self._time_trust.sum() * len(view))
         noise *= float(time_weights @ time_weights) * float(power(self._response).mean())
         scores = _tone_scores(config, line)
         best = int(scores.argmax())
@@ -82,11 +83,15 @@ class Interference:
     def cancel(self, view: np.ndarray) -> bool:
         """Takes the tones out of the interval's rest, symbol by symbol. Whether that changed it much."""
         amounts = self._patterns.conj().swapaxes(1, 2) @ view
-        floor = _floor(self._spread(view)[0])
+        floor = _floor(self._spread(view).by_subcarrier)
         self._interval.rest -= self._patterns @ amounts
         return bool((power(amounts) @ self._time_trust).sum() > 0.1 * floor)
 
-    def _spread(self, view: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _is_even(self, energies: np.ndarray, ratio: float) -> bool:
+        least, most = self._interval.kernels.extremes(energies)
+        return most <= ratio * least
+
+    def _spread(self, view: np.ndarray) -> Spread:
         return self._interval.kernels.spread(view, self._time_trust, self._band_trust)
 
 
@@ -104,11 +109,6 @@ def _tone_energies(config: Config) -> np.ndarray:
     active[_POINTS_PER_SUBCARRIER * config.active_bins] = 1
     tails = power(fft.fft(np.ones(size), points))
     return (fft.irfft(fft.rfft(active) * fft.rfft(tails), points) + 1e-6 * size**2) / config.active_count
-
-
-def _is_even(energies: np.ndarray, ratio: float) -> bool:
-    # Indexing is quicker than max and min.
-    return bool(energies[energies.argmax()] <= ratio * energies[energies.argmin()])
 
 
 def _floor(energies: np.ndarray) -> float:

@@ -1,14 +1,13 @@
 """One radar interval: what was sent, what is left of its echo, and the weights that maps and fits share."""
 
 import cmath
-import functools
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .background import Background, Clutter
 from .grid import Grid, Weights, toward
-from .twins import Twins
+from .twins import Pattern, Twins
 
 
 class Interval:
@@ -38,7 +37,7 @@ class Interval:
             if heard is grid.flat_time
             else Weights.of(grid.time_window * heard, grid.band_window)
         )
-        self.energy = float(grid.band_window.dot(kernels.spread(echo, *self.weights)[0]))
+        self.energy = kernels.spread(echo, *self.weights).energy
         self.clutter = None if background is None else Clutter(background, kernels, basis, echo, self.weights)
 
     def reweigh(self, time_trust: np.ndarray, band_trust: np.ndarray) -> None:
@@ -59,38 +58,27 @@ class Interval:
 
     def illumination(self, steps: ArrayLike) -> np.ndarray:
         """What a unit target in each direction puts into its map cell, on one receive antenna."""
-        return self._pattern(self._by_lag(self.inner(self.sent, self.sent)), steps)
+        return _values(self.kernels.pattern(self.inner(self.sent, self.sent)), steps)
 
     def noise_gain(self, steps: ArrayLike) -> np.ndarray:
         """The power that unit noise on one receive antenna puts into each direction's map."""
-        return self._pattern(self._noise_by_lag, steps)
+        return _values(self._noise, steps)
 
     def noise_gain_at(self, step: float) -> float:
         """`noise_gain` of one direction, without the cost of calls into NumPy."""
         turn, total = cmath.exp(1j * step), 0j
-        for term in reversed(self._noise_by_lag.tolist()):
+        for term in reversed(self._noise.by_lag.tolist()):
             total = total * turn + term
         return total.real
 
     def look_scales(self) -> np.ndarray:
         """One over the `noise_gain` of each of the grid's looks."""
-        return (1 / self.grid.look_lags.dot(self._noise_by_lag).real).astype(np.float32)
+        return self._noise.inverses
 
     def _weigh(self, weights: Weights) -> None:
         self.weights, self.time_weight = weights.plain, weights.time_sum
-        self._noise_by_lag = self._by_lag(self.kernels.inner(self.sent, self.sent, *weights.squared))
-
-    def _by_lag(self, covariance: np.ndarray) -> np.ndarray:
-        """(antennas,): the Fourier series of the beam pattern."""
-        return _lag_sums(len(covariance)).dot(covariance.ravel())
-
-    def _pattern(self, by_lag: np.ndarray, steps: ArrayLike) -> np.ndarray:
-        return toward(steps, np.arange(len(by_lag))).dot(by_lag).real
+        self._noise = self.kernels.pattern(self.kernels.inner(self.sent, self.sent, *weights.squared))
 
 
-@functools.lru_cache(maxsize=4)
-def _lag_sums(antennas: int) -> np.ndarray:
-    """(antennas, antennas²): sums along each diagonal of a Hermitian matrix, and its mirror."""
-    counts = [2 * np.eye(antennas, k=lag).ravel() for lag in range(1, antennas)]
-    # A little more of the mean, since an exact null of the beam must not divide by zero.
-    return np.array([(1 + 1e-5) * np.eye(antennas).ravel(), *counts], complex)
+def _values(pattern: Pattern, steps: ArrayLike) -> np.ndarray:
+    return toward(steps, np.arange(len(pattern.by_lag))).dot(pattern.by_lag).real

@@ -1,7 +1,7 @@
 """Where three threads meet: one brings what was sent, one its echo, and one takes the pairs."""
 
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -26,13 +26,15 @@ class Junction:
         self.piece = aligner.sent.size // 2
         self._backlog, self._lossless = backlog, backlog is None
         self._lead = aligner.sent.size  # how far what was sent may run ahead
-        self._changed = threading.Condition()
+        self._lock = threading.RLock()
+        self._changed = threading.Condition(self._lock)
+        self._awaited: list[Callable[[], bool]] = []
         self._sent_ended = self.echo_ended = self._handling = self.drained = False
 
     def put_sent(self, streams: Sequence[np.ndarray], count: int, marks: Iterable[Jump]) -> bool:
         """A mark with no time begins a frame. False if there was no room in time."""
         tape = self.aligner.sent
-        with self._changed:
+        with self._lock:
             if self._lossless and not self._wait_for_room(count):
                 return False
             for position, time in marks:
@@ -45,46 +47,46 @@ class Junction:
         return True
 
     def put_echo(self, streams: Sequence[np.ndarray], count: int, marks: Iterable[Jump]) -> None:
-        with self._changed:
+        with self._lock:
             self.aligner.echo.jumps.extend(marks)
             self.aligner.echo.make_room(count, self._useful_from(self.aligner.echo, count)[1])
         self._write(self.aligner.echo, streams, count)
 
     def end_sent(self) -> None:
-        with self._changed:
+        with self._lock:
             self._sent_ended = True
-            self._changed.notify_all()
+            self._wake()
 
     def end_echo(self) -> None:
-        with self._changed:
+        with self._lock:
             self.echo_ended = True
-            self._changed.notify_all()
+            self._wake()
 
     def take(self, delay: float) -> Pair | None:
-        with self._changed:
+        with self._lock:
             self.aligner.delay = delay
             pair = self.aligner.take(self._backlog)
             self._handling = pair is not None
             self.drained = pair is None and self._has_sent()
             if self._lossless:
-                self._changed.notify_all()
-            elif pair is None and not self.echo_ended:
-                self._changed.wait(_WAIT_S)
+                self._wake()
+            elif pair is None:
+                self._wait_for_news()
             return pair
 
     def wait_for_sent(self) -> bool:
         """False if an echo is still waiting for what was sent."""
-        with self._changed:
-            return self._changed.wait_for(self._has_sent, _WAIT_S)
+        with self._lock:
+            return self._wait_for(self._has_sent)
 
     def missing_echo(self) -> int:
-        with self._changed:
+        with self._lock:
             return self.aligner.missing_echo()
 
     def sent_history(self, keep_more: bool) -> tuple[np.ndarray, int]:
         """Samples made from all that is held of what was sent, and their first position."""
         tape = self.aligner.sent
-        with self._changed:
+        with self._lock:
             history = tape.history()
             if keep_more:
                 tape.least_size = 2 * tape.size
@@ -101,17 +103,33 @@ class Junction:
 
     def _write(self, tape: Tape, streams: Sequence[np.ndarray], count: int) -> None:
         tape.write(streams, count)
-        with self._changed:
+        with self._lock:
             tape.end += count
-            self._changed.notify_all()
+            self._wake()
 
     def _wait_for_room(self, count: int) -> bool:
         tape, heard = self.aligner.sent, self.aligner.echo.end
-        if self._changed.wait_for(
-            lambda: self.echo_ended or tape.end + count - tape.needed <= self._lead, _WAIT_S
-        ):
+        if self._wait_for(lambda: self.echo_ended or tape.end + count - tape.needed <= self._lead):
             tape.needed = tape.end if self.echo_ended else tape.needed
             return True
         if not self._handling and self.aligner.echo.end == heard:  # the echo may need more to be sent first
             self._lead = min(2 * self._lead, tape.capacity)
         return False
+
+    def _wait_for_news(self) -> None:
+        """Until the next interval has been sent, and then until more echo comes."""
+        aligner = self.aligner
+        heard = aligner.echo.end if aligner.has_next_sent() else None
+        self._wait_for(lambda: self.echo_ended or (aligner.has_next_sent() and aligner.echo.end != heard))
+
+    def _wait_for(self, is_ready: Callable[[], bool]) -> bool:
+        self._awaited.append(is_ready)
+        try:
+            return self._changed.wait_for(is_ready, _WAIT_S)
+        finally:
+            self._awaited.remove(is_ready)
+
+    def _wake(self) -> None:
+        """Only if some thread can go on, since waking one costs far more than asking for it."""
+        if any(is_ready() for is_ready in self._awaited):
+            self._changed.notify_all()

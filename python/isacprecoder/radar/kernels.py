@@ -9,7 +9,7 @@ from .. import native
 from .cfar import Cfar
 from .grid import Grid, Position, toward
 from .powers import Powers, as_float
-from .twins import MADE_SHAPES, PLAIN_SHAPES, Model, Twins
+from .twins import MADE_SHAPES, PATTERN_FLOOR, PLAIN_SHAPES, Model, Pattern, Spread, Twins
 
 _SHARED_CELLS = 200_000
 
@@ -62,6 +62,15 @@ class Kernels(Twins):
         self._blocks_shape = -(-grid.ranges // lanes), grid.symbols, len(grid.looks), lanes
         self._screen = native.Job(
             "radar_screen", build, velocities=grid.symbols, looks=len(grid.looks), ranges=grid.ranges
+        )
+        self._extremes = native.Job("radar_extremes", build)
+        self._pattern = native.Job(
+            "radar_pattern",
+            build,
+            antennas=config.antennas,
+            looks=len(grid.looks),
+            floor=PATTERN_FLOOR,
+            look_lags=np.ascontiguousarray(grid.look_lags, complex).view(float),
         )
         self._median = native.Job("radar_median", build)
         self._map = native.Job(
@@ -124,11 +133,13 @@ class Kernels(Twins):
         )
         return out
 
-    def spread(
-        self, cube: np.ndarray, time_weights: np.ndarray, band_weights: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def spread(self, cube: np.ndarray, time_weights: np.ndarray, band_weights: np.ndarray) -> Spread:
         assert cube.shape[1:] == self._plane == (len(band_weights), len(time_weights))
-        by_subcarrier, by_symbol = (np.empty(size, np.float32) for size in self._plane)
+        by_subcarrier, by_symbol = (
+            np.empty(len(band_weights), np.float32),
+            np.empty(len(time_weights), np.float32),
+        )
+        energy = array("d", [0])
         self._spread.run_briefly(
             planes=len(cube),
             cube=cube,
@@ -136,8 +147,23 @@ class Kernels(Twins):
             band_weights=band_weights,
             by_subcarrier=by_subcarrier,
             by_symbol=by_symbol,
+            energy=energy,
         )
-        return by_subcarrier, by_symbol
+        return Spread(by_subcarrier, by_symbol, energy[0])
+
+    def extremes(self, values: np.ndarray) -> list[float]:
+        assert len(values)
+        self._extremes.run_briefly(count=len(values), values=values, result=(result := array("d", [0, 0])))
+        return result.tolist()
+
+    def pattern(self, covariance: np.ndarray) -> Pattern:
+        looks, antennas = self._grid.look_lags.shape
+        assert covariance.shape == (antennas, antennas)
+        by_lag, inverses = np.empty(antennas, complex), np.empty(looks, np.float32)
+        self._pattern.run_briefly(
+            covariance=covariance.view(float), by_lag=by_lag.view(float), inverses=inverses
+        )
+        return Pattern(by_lag, inverses)
 
     def shapes(
         self,

@@ -19,6 +19,7 @@ from .powers import Powers, as_float
 from .spectra import spectra_of
 
 PLAIN_SHAPES, MADE_SHAPES = 4, 5  # any past the second number are the caller's to fill
+PATTERN_FLOOR = 1e-5  # of the mean, since an exact null of the beam must not divide by zero
 
 
 class Model(NamedTuple):
@@ -29,6 +30,21 @@ class Model(NamedTuple):
     probes: np.ndarray  # their moving part
     gram: np.ndarray  # inner(probes, shapes)
     weights: np.ndarray  # (shapes,): how much of each is subtracted
+
+
+class Spread(NamedTuple):
+    """A cube's energy, weighted along each axis that is summed."""
+
+    by_subcarrier: np.ndarray
+    by_symbol: np.ndarray
+    energy: float
+
+
+class Pattern(NamedTuple):
+    """The power sent in each direction."""
+
+    by_lag: np.ndarray  # (antennas,): its Fourier series
+    inverses: np.ndarray  # (looks,): one over its value in each of the grid's looks
 
 
 def new_cube(planes: int, subcarriers: int, symbols: int) -> np.ndarray:
@@ -75,12 +91,20 @@ class Twins:
         sums = ((left.conj() * time_weights).transpose(1, 0, 2) @ right.transpose(1, 2, 0)).astype(complex)
         return sums if band_weights is None else np.tensordot(band_weights, sums, 1)
 
-    def spread(
-        self, cube: np.ndarray, time_weights: np.ndarray, band_weights: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The energy of each subcarrier and of each symbol, weighted along the other axis."""
+    def spread(self, cube: np.ndarray, time_weights: np.ndarray, band_weights: np.ndarray) -> Spread:
         powers = power(cube).sum(axis=0)
-        return powers @ time_weights, band_weights @ powers
+        by_subcarrier = powers @ time_weights
+        return Spread(by_subcarrier, band_weights @ powers, float(band_weights @ by_subcarrier))
+
+    def extremes(self, values: np.ndarray) -> list[float]:
+        """The least and the most of some float32 values. One NaN makes both NaN."""
+        return [float(values.min()), float(values.max())]
+
+    def pattern(self, covariance: np.ndarray) -> Pattern:
+        """Of the transmit antennas' `inner` with themselves."""
+        by_lag = np.array([2 * covariance.trace(lag) for lag in range(len(covariance))])
+        by_lag[0] *= (1 + PATTERN_FLOOR) / 2
+        return Pattern(by_lag, (1 / (self._grid.look_lags @ by_lag).real).astype(np.float32))
 
     def shapes(
         self,

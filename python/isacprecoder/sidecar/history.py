@@ -116,8 +116,7 @@ class History:
     def _steps_to(self, estimate: Estimate, trims: np.ndarray | None) -> int:
         """From the newest report, in even steps; 0 if this one does not continue it."""
         before, gap = self.newest, 0
-        same_trims = trims is self._trims or np.array_equal(trims, self._trims)  # type: ignore[arg-type]
-        if before and before.session == estimate.session and same_trims:
+        if before and before.session == estimate.session and _listed(trims) == _listed(self._trims):
             gap = 0 if before.sequence is None else max(0, (estimate.sequence or 0) - before.sequence)
         self._gaps.append(gap)
         steps, rest = divmod(gap, self._stride)
@@ -152,3 +151,7 @@ class History:
         self._window = delay_window(self._config, rows, error_variance)
         self._window_uses = _REPORTS_PER_WINDOW
         return rows if self._window is None else self._window.project(rows)
+
+
+def _listed(trims: np.ndarray | None) -> list[float] | None:
+    return None if trims is None else trims.tolist()

@@ -241,7 +241,8 @@ def _estimate(config: Config, metadata: dict[str, Any], data: np.ndarray) -> Est
             raise Refusal("unknown-user", f"user {user} is not one of 0 to {config.users - 1}")
         shape = (config.subcarriers, config.antennas)
     channel = fields.complex_values("channel", data, shape)
-    if not np.count_nonzero(channel.take(config.active_subcarriers, axis=0)):
+    active = config.active_subcarriers
+    if not (channel[active.item(0)].item(0) or channel[active].any()):  # the first nearly always tells
         raise Refusal("all-zero", "the channel is all zero")
     return Estimate(
         channel,

@@ -10,6 +10,7 @@ from .. import native
 from ..config import Config
 from ..link.framer import Framer
 from ..sidecar.messages import FRAME_NUMBERS, Update
+from ..waveform import solvers
 from ..waveform.output import EdgeWindow, default_window, level_for_peak
 from .state import State
 from .timing import Tag, Timing
@@ -34,7 +35,8 @@ class Chain:
         self._window = EdgeWindow(
             config, default_window(config) if window_samples is None else window_samples
         )
-        self._threads = native.thread_count(threads)
+        self._threads, self._may_work_alone = native.thread_count(threads), threads == 0
+        self._levels_for: object = None
         self._tagged: Update | None = None
         self.set_peak_dbfs(peak_dbfs)
 
@@ -70,7 +72,7 @@ class Chain:
             if follows_silence:
                 after_silence.append(index)
 
-        levels, busy = state.trims * level_for_peak(config, self._peak_dbfs), 0
+        levels, threads, busy = self._levels_in(state), self._threads_for(state, count), 0
         for first, end in itertools.pairwise(sorted({0, *after_silence, count})):
             if first in after_silence:
                 self._window.reset()
@@ -78,7 +80,7 @@ class Chain:
             symbols = [stream[span].reshape(-1, config.symbol_samples) for stream in outputs]
             tag = partial(take_tags, [] if first else tags)
             busy += self.framer.write(
-                symbols, state.fixed, precoder, levels, self._threads, self._window, tag, self.ages(state)
+                symbols, state.fixed, precoder, levels, threads, self._window, tag, self.ages(state)
             )
         return busy
 
@@ -89,3 +91,20 @@ class Chain:
             if sounded >= 0 and (age := (self.framer.frames - sounded) % FRAME_NUMBERS) < _OLDEST_FRAMES:
                 ages[user] = age
         return ages
+
+    def _levels_in(self, state: State) -> np.ndarray:
+        if (wanted := (state.scene, self._peak_dbfs)) != self._levels_for:
+            levels = state.trims * level_for_peak(state.scene.config, wanted[1])
+            self._levels, self._levels_for = levels.astype(np.float32), wanted
+        return self._levels
+
+    def _threads_for(self, state: State, frames: int) -> int:
+        iterations, symbols = (
+            state.precoder.iterations if state.precoder else 1,
+            frames * self._config.frame_symbols,
+        )
+        return (
+            1
+            if self._may_work_alone and solvers.is_brief(self._config, iterations, symbols)
+            else self._threads
+        )

@@ -24,7 +24,7 @@ class State:
     @cached_property
     def precoder(self) -> Precoder | None:
         """None until it serves a user."""
-        return self.update.precoder if self.update and self.update.precoder.served.any() else None
+        return self.update.precoder if self.update and any(self.update.precoder.served.tolist()) else None
 
     @cached_property
     def trims(self) -> np.ndarray:

@@ -32,6 +32,7 @@ _EXPECTED_STRENGTH, _EXPECTED_DISTORTION = 0.97, 0.12  # before any trial; the s
 _TRUSTED_CORRECTION = 1.1  # how far a share may move from the one that was tried
 _FLAT_CORRECTION = 1.02  # and from one whose spectrum was evened out
 _TOUCHY_DB = 11.0  # where a symbol leaks so much more than most, even a like channel needs its own trial
+_TOUCHY_IF_BOLD_DB = 14.0  # bold steps lower what most symbols leak by 3 dB more than the worst
 _MOST_ROUNDS, _MOST_FLAT_ROUNDS = 4, 2  # of trying shares and correcting them
 _NOISE_CHANGE = 2.0  # the plain design is measured again after this factor in a user's SNR
 _YARDSTICK_AGE = 24  # and at this age
@@ -128,7 +129,8 @@ def _recall_or_search(search: Search, memory: Memory | None) -> Memory:
         likeness = min(likeness, _likeness(reference, memory.reference))
     # Where many iterations are needed, leakage also depends more on the details.
     is_same = likeness >= 1 - min(max(2.5 / memory.setting.iterations**2, 0.02), 0.1)
-    if is_same and memory.trial.unevenness_db < _TOUCHY_DB:
+    touchy_db = _TOUCHY_IF_BOLD_DB if search.is_bold(memory.setting) else _TOUCHY_DB
+    if is_same and memory.trial.unevenness_db < touchy_db:
         return _rested(search, memory)
     found = None
     if likeness >= _NEAR and (memory.age + 1) % _TRIALS_PER_SEARCH:

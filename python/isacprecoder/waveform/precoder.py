@@ -136,6 +136,10 @@ class Precoder:
         shaded = self.reference * self.shading
         return pose(self.config, scaled_channel, shaded, self.offsets, self.weights, self.dimming, self.bold)
 
+    @cached_property
+    def _single_penalties(self) -> np.ndarray:
+        return self.penalties.astype(np.float32)
+
     @property
     def _factors(self) -> admm.Factors:
         return self._problem.factors
@@ -158,7 +162,7 @@ def precode_into(
     meanwhile: Callable[[], None] | None = None,
 ) -> None:
     """`precode` straight between stream buffers; see `solvers.solve_into`."""
-    problem = precoder.config, precoder._factors, precoder.penalties
+    problem = precoder.config, precoder._factors, precoder._single_penalties
     solvers.solve_into(*problem, inputs, outputs, levels, solver, threads, slots, window, meanwhile)
 
 

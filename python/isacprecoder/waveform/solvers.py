@@ -18,6 +18,11 @@ def symbols_per_call(config: Config, iterations: int, solver: str) -> int:
     return max(16, int(budget / (config.antennas * config.fft_size * iterations)))
 
 
+def is_brief(config: Config, iterations: int, symbols: int) -> bool:
+    """Whether one core takes about a millisecond. Helpers would gain little, and keep others waiting."""
+    return config.antennas * config.fft_size * iterations * symbols < 800_000
+
+
 def solve(
     config: Config,
     factors: admm.Factors,

@@ -1,0 +1,61 @@
+// Sums too small to be worth NumPy's fixed cost. radar/twins.py says what each gives.
+#include "base/kernel.h"
+#include "cube.h"
+
+#include <complex>
+
+namespace isac {
+namespace {
+
+ISAC_JOB(Extremes,
+    int32_t count;
+    const float* values;
+    double* result; // the least and the most
+);
+
+int radar_extremes(const Extremes& job)
+{
+    float least = job.values[0], most = least;
+    bool unordered = false;
+    for (const float* value = job.values; value < job.values + job.count; value++)
+        least = std::min(least, *value), most = std::max(most, *value), unordered |= std::isnan(*value);
+    job.result[0] = unordered ? NAN : least, job.result[1] = unordered ? NAN : most;
+    return 0;
+}
+
+ISAC_JOB(Pattern,
+    int32_t antennas, looks;
+    double floor;
+    const double* covariance; // (antennas, antennas, 2)
+    const double* look_lags;  // (looks, antennas, 2)
+    double* by_lag;           // (antennas, 2)
+    float* inverses;          // (looks)
+);
+
+int radar_pattern(const Pattern& job)
+{
+    using Number = std::complex<double>;
+    const Number* covariance = reinterpret_cast<const Number*>(job.covariance);
+    Number* by_lag = reinterpret_cast<Number*>(job.by_lag);
+    for (int lag = 0; lag < job.antennas; lag++) {
+        Number sum;
+        for (int row = 0; row + lag < job.antennas; row++)
+            sum += covariance[row * job.antennas + row + lag];
+        by_lag[lag] = sum * (lag ? 2 : 1 + job.floor);
+    }
+    const Number* turn = reinterpret_cast<const Number*>(job.look_lags);
+    for (int look = 0; look < job.looks; look++) {
+        double sum = 0;
+        for (int lag = 0; lag < job.antennas; lag++, turn++)
+            sum += turn->real() * by_lag[lag].real() - turn->imag() * by_lag[lag].imag();
+        job.inverses[look] = 1 / sum;
+    }
+    return 0;
+}
+
+} // namespace
+
+ISAC_EXPORT(radar_extremes, Extremes)
+ISAC_EXPORT(radar_pattern, Pattern)
+
+} // namespace isac
