@@ -16,10 +16,12 @@
 #include "pool.h"
 #include "transform.h"
 
+#include <complex>
 #include <new>
 
 namespace isac {
 using Callback = void (*)();
+using Number = std::complex<double>; // NumPy's complex128
 }
 
 #define ISAC_PUBLIC extern "C" __attribute__((visibility("default")))

@@ -192,11 +192,11 @@ private:
         Complex* target = targets + antenna * size;
         const Complex* pushed = nullptr;
         if constexpr (TruePeak) {
-            const auto push = [carry, duals = between_duals + antenna * job.phases * size](ptrdiff_t i, Complex value) {
+            const auto push = [carry, growth = (1 + carry) / carry, duals = between_duals + antenna * job.phases * size](ptrdiff_t i, Complex value) {
                 const Complex old = duals[i], total = old + value;
-                const Real share = excess_share(total, 1);
-                duals[i] = total * (share * carry);
-                return total * (share * (1 + carry)) - old;
+                const Complex dual = total * max(carry - carry * rough_inverse_sqrt(floored_power(total)), Real{});
+                duals[i] = dual;
+                return dual * growth - old;
             };
             pushed = Between(job, between_room, work).push_back(job.between_step * peak * forward, clipped(target, gain), push);
         }

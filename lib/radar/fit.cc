@@ -2,12 +2,9 @@
 #include "base/kernel.h"
 #include "cube.h"
 
-#include <complex>
-
 namespace isac {
 namespace {
 
-using Number = std::complex<double>;
 constexpr int most_shapes = 6, most_unknowns = 2 * most_shapes - 3, most_antennas = 64;
 
 ISAC_JOB(Fit,
@@ -19,9 +16,9 @@ ISAC_JOB(Fit,
     const float* band_weights;
     const Scalar* shapes;
     const Scalar* probes;
-    const double* gram; // (count, count, 2)
+    const Number* gram; // (count, count)
     Scalar* rest;
-    double* weights; // (count, 2)
+    Number* weights; // (count)
     double* result;  // three moves, and the energy of the change
 );
 
@@ -117,8 +114,8 @@ Number nonzero(Number value) { return value == 0. ? 1e-30 : value; }
 int radar_fit(const Fit& job)
 {
     const int count = job.count;
-    const Number* gram = reinterpret_cast<const Number*>(job.gram);
-    Number* held = reinterpret_cast<Number*>(job.weights);
+    const Number* gram = job.gram;
+    Number* held = job.weights;
     Number normal[most_shapes][most_shapes], right[most_shapes], weights[most_shapes], change[most_shapes];
     for (int i = 0; i < count * count; i++)
         normal[i / count][i % count] = double(job.antennas) * gram[i];

@@ -84,7 +84,7 @@ void sum_products(const Inner& job, Real* weights, Real* sums)
     const bool hermitian = job.left == job.right && job.lefts == job.rights;
     for_both_parts(job.time_weights, job.symbols, weights);
     std::fill_n(sums, results, Real{});
-    double* out = job.out;
+    double* out = reinterpret_cast<double*>(job.out);
     for (int subcarrier = 0; subcarrier < job.subcarriers; subcarrier++) {
         const float* left = &job.left->re + ptrdiff_t(subcarrier) * floats;
         const float* right = &job.right->re + ptrdiff_t(subcarrier) * floats;

@@ -11,7 +11,7 @@ ISAC_JOB(Inner,
     const Scalar* right;
     const float* time_weights;
     const float* band_weights; // null keeps the subcarriers apart
-    double* out;               // (subcarriers or 1, lefts, rights, 2)
+    Number* out;               // (subcarriers or 1, lefts, rights)
 );
 
 size_t scratch_bytes(const Inner& job);

@@ -2,8 +2,6 @@
 #include "base/kernel.h"
 #include "cube.h"
 
-#include <complex>
-
 namespace isac {
 namespace {
 
@@ -26,24 +24,22 @@ int radar_extremes(const Extremes& job)
 ISAC_JOB(Pattern,
     int32_t antennas, looks;
     double floor;
-    const double* covariance; // (antennas, antennas, 2)
-    const double* look_lags;  // (looks, antennas, 2)
-    double* by_lag;           // (antennas, 2)
+    const Number* covariance; // (antennas, antennas)
+    const Number* look_lags;  // (looks, antennas)
+    Number* by_lag;           // (antennas)
     float* inverses;          // (looks)
 );
 
 int radar_pattern(const Pattern& job)
 {
-    using Number = std::complex<double>;
-    const Number* covariance = reinterpret_cast<const Number*>(job.covariance);
-    Number* by_lag = reinterpret_cast<Number*>(job.by_lag);
+    Number* const by_lag = job.by_lag;
     for (int lag = 0; lag < job.antennas; lag++) {
         Number sum;
         for (int row = 0; row + lag < job.antennas; row++)
-            sum += covariance[row * job.antennas + row + lag];
+            sum += job.covariance[row * job.antennas + row + lag];
         by_lag[lag] = sum * (lag ? 2 : 1 + job.floor);
     }
-    const Number* turn = reinterpret_cast<const Number*>(job.look_lags);
+    const Number* turn = job.look_lags;
     for (int look = 0; look < job.looks; look++) {
         double sum = 0;
         for (int lag = 0; lag < job.antennas; lag++, turn++)

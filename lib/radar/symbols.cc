@@ -75,7 +75,7 @@ ISAC_JOB(ManyShapes,
     const float* band_weights;
     const Scalar* sent;
     Scalar* const* cubes;
-    double* const* grams;
+    Number* const* grams;
 );
 
 // Those of one echo.

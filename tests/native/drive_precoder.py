@@ -7,7 +7,7 @@ from unittest import mock
 import numpy as np
 from gnuradio.isacprecoder.config import Config
 from gnuradio.isacprecoder.radar.twins import new_cube
-from gnuradio.isacprecoder.waveform import admm, kernel, solvers
+from gnuradio.isacprecoder.waveform import admm, kernel, ofdm, solvers, trials
 from gnuradio.isacprecoder.waveform.output import EdgeWindow
 from gnuradio.isacprecoder.waveform.slots import Slots
 
@@ -65,7 +65,26 @@ def stream_past_the_caches(build):
     assert np.array_equal(results[0], results[1]) and np.array_equal(results[0], results[2])
 
 
+def measures_trials(build):
+    rng = np.random.default_rng(2)
+    for antennas, users, subcarriers, count in ((3, 2, 13, 32), (1, 1, 16, 16), (2, 1, 22, 48)):
+        config = Config(
+            antennas=antennas, users=users, subcarriers=subcarriers, cyclic_prefix=2, null_subcarriers=(0, 5)
+        )
+        symbols = ofdm.random_qpsk(rng, (count, users, config.active_count))
+        channel = ofdm.random_qpsk(rng, (config.active_count, users, antennas))
+        sent = ofdm.random_qpsk(rng, (count, antennas, config.fft_size))
+        sent += 3 * ofdm.modulate(config, symbols[:, :1] + 1)
+        found, wanted = (
+            trials.measure_affine(config, channel, symbols - symbols.mean(axis=0), sent, each)
+            for each in (build, "numpy")
+        )
+        for ours, theirs in zip(found, wanted, strict=True):
+            np.testing.assert_allclose(ours, theirs, rtol=1e-3, atol=1e-5)
+
+
 def drive(build):
+    measures_trials(build)
     stream_past_the_caches(build)
     small = [(size, 1, 3, 3) for size in (1, 2, 7, 11, 24)]
     oversampled = [(3, 3, 9, 7), (40, 2, 3, 2), (64, 2, 2, 1), (15, 7, 2, 2), (97, 2, 1, 1)]

@@ -1,6 +1,7 @@
 import numpy as np
 from gnuradio import isacprecoder as isac
 from gnuradio.isacprecoder.link.alignment import ReportAligner
+from gnuradio.isacprecoder.link.channel_sums import ChannelSums
 from gnuradio.isacprecoder.link.frame import Layout
 from gnuradio.isacprecoder.link.header import Header, HeaderCodec
 from gnuradio.isacprecoder.link.payload import DataCodec
@@ -54,8 +55,18 @@ def aligns_reports(build, rng):
             )
 
 
+def channel_sums(build, size):
+    rng, sums = np.random.default_rng(0), ChannelSums(build)
+    rows, combination = (rng.normal(size=shape).view(complex) for shape in ((5, 2 * size), (2, 8)))
+    sums.add_lag_products(rows, lags := np.ones(6, complex))
+    pairs = [each(rows[0], row) for each in (sums.distance, sums.likeness) for row in (rows[1], 0 * rows[1])]
+    return np.hstack([lags, pairs, *sums.extrapolate(combination, rows, 0.3)])
+
+
 def drive(build):
     rng = np.random.default_rng(0)
+    for size in (1, 8, 37):
+        np.testing.assert_allclose(channel_sums(build, size), channel_sums("numpy", size), atol=1e-9)
     aligns_reports(build, np.random.default_rng(1))
     for case in CASES:
         samples = frame(rng, *case)

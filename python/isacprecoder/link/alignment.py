@@ -21,16 +21,19 @@ class ReportAligner:
         self._powers = np.array([frequencies**0, frequencies, frequencies**2], complex)
         self._backward = -1j * frequencies
         self._radians_per_sample = 2 * np.pi / config.fft_size
-        self._job, self._slope = None, np.zeros(1)
+        self._shape = config.active_count, config.antennas
+        self._products = np.zeros(config.active_count, complex)  # of the two reports, on each subcarrier
+        self._fitter = self._turner = None
+        self._slope = np.zeros(1)
         if (build := native.choose(build)) != "numpy":
+            shared = {
+                "antennas": config.antennas,
+                "frequencies": frequencies.astype(np.int32),
+                "products": self._products,
+            }
             transform = native.fft_plan(self._size, frequencies % self._size)
-            self._job = native.Job(
-                "best_slope",
-                build,
-                transform=transform,
-                frequencies=frequencies.astype(np.int32),
-                slope=self._slope,
-            )
+            self._fitter = native.Job("best_slope", build, transform=transform, slope=self._slope, **shared)
+            self._turner = native.Job("turn_report", build, active=config.active_count, **shared)
         self.restart()
 
     def restart(self) -> None:
@@ -39,9 +42,13 @@ class ReportAligner:
         self.turns: np.ndarray | float = 1.0  # what the last report was multiplied by
 
     def align(self, channel: np.ndarray, before: np.ndarray, steps: int) -> np.ndarray:
-        """(active, antennas), from `steps` reports after the one that was last aligned, or began."""
-        products = (channel * before.conj()).sum(axis=1, dtype=complex)
-        fitted = self._best_slope(products) / self._radians_per_sample
+        """`channel` is from `steps` reports after the one that was last aligned, or began.
+
+        Both are packed complex128, of (active, antennas).
+        """
+        if not channel.shape == before.shape == self._shape:
+            raise ValueError(f"reports to align must have shape {self._shape}")
+        fitted = self._best_slope(channel, before) / self._radians_per_sample
         stray = (fitted - self._timing - steps * self._drift + 0.5) % 1 - 0.5
         self._count += 1
         learning = max(1 / self._count, _SLOWEST_LEARNING)
@@ -50,16 +57,25 @@ class ReportAligner:
             self._stray_power += 0.25 * (stray**2 - self._stray_power)
         steady = max(self._stray_power, stray**2) < _STEADY_CLOCK_SAMPLES**2
         self._timing = fitted - (1 - learning) * stray if steady else fitted
-        turns = np.exp(self._timing * self._radians_per_sample * self._backward)
-        total = complex(products.dot(turns))
+        return self._turned(channel, self._timing * self._radians_per_sample)
+
+    def _turned(self, channel: np.ndarray, slope: float) -> np.ndarray:
+        """Without that slope, and without the common phase that is then left."""
+        if self._turner:
+            self.turns, turned = np.empty((len(channel), 1), complex), np.empty(channel.shape, complex)
+            self._turner.run_briefly(slope=slope, channel=channel, turns=self.turns, turned=turned)
+            return turned
+        turns = np.exp(slope * self._backward)
+        total = complex(self._products.dot(turns))
         self.turns = (turns * (total.conjugate() / abs(total) if total else 1))[:, None]
         return channel * self.turns
 
-    def _best_slope(self, products: np.ndarray) -> float:
+    def _best_slope(self, channel: np.ndarray, before: np.ndarray) -> float:
         """Of the phase across subcarriers, in radians."""
-        if self._job:
-            self._job.run_briefly(products=products.view(float))
+        if self._fitter:
+            self._fitter.run_briefly(channel=channel, before=before)
             return self._slope.item()
+        products = np.sum(channel * before.conj(), axis=1, out=self._products)
         padded = np.zeros(self._size, complex)
         padded[self._frequencies] = products
         slope = 2 * np.pi * int(np.abs(np.fft.fft(padded)).argmax()) / self._size

@@ -7,6 +7,8 @@ from itertools import islice
 
 import numpy as np
 
+from .channel_sums import ChannelSums
+
 _ORDER = 16
 _REMEMBERED = 120
 _LEAST_REPORTS = 3
@@ -20,6 +22,7 @@ class Predictor:
     """Takes evenly spaced, aligned channels. It gives the last one instead while that has done better."""
 
     def __init__(self) -> None:
+        self._sums = ChannelSums()
         self._advantage = 0.0  # of the prediction, as a mean log ratio of errors
         self.forget()
 
@@ -40,8 +43,7 @@ class Predictor:
     def add(self, channel: np.ndarray) -> bool:
         """`channel` is flat. False if it is a jump from the last, and was not taken."""
         if self._count:
-            change = channel - self._recent[0]
-            step = np.vdot(change, change).real
+            step = self._sums.distance(channel, self._recent[0])
             if self._steps and step > _JUMP * max(self._steps):
                 return False
             self._steps.append(step)
@@ -67,14 +69,14 @@ class Predictor:
         if self._count < _LEAST_REPORTS:
             return last
         whole = math.floor(steps)
-        with np.errstate(over="ignore", invalid="ignore"):
-            combination = self._combination(whole)
-            after, before = combination.dot(self._recent[: combination.shape[1]])
-            if not 1e-4 < np.vdot(after, after).real / np.vdot(last, last).real < 16:  # an unstable fit
-                return last
+        nearer, predicted, growth = self._sums.extrapolate(
+            self._combination(whole), self._recent, steps - whole
+        )
+        if not 1e-4 < growth < 16:  # an unstable fit
+            return last
         if whole:
-            self._promised[self._count - 1 + whole] = before, last
-        return before + (steps - whole) * (after - before) if self._advantage >= 0 else last
+            self._promised[self._count - 1 + whole] = nearer, last
+        return predicted if self._advantage >= 0 else last
 
     def _combination(self, steps: int) -> np.ndarray:
         """(2, order): from the recent channels to those `steps` + 1 and `steps` ahead."""
@@ -85,7 +87,8 @@ class Predictor:
             weights = self._fit()
             companion = np.eye(len(weights), k=-1, dtype=complex)
             companion[0] = weights
-            self._combinations[steps] = np.linalg.matrix_power(companion, steps + 1)[:2]
+            with np.errstate(over="ignore", invalid="ignore"):
+                self._combinations[steps] = np.linalg.matrix_power(companion, steps + 1)[:2]
         return self._combinations[steps]
 
     def _append(self, channel: np.ndarray) -> None:
@@ -99,8 +102,7 @@ class Predictor:
         self._spare_rows -= 1
         self._recent = self._rows[self._spare_rows :][: earlier + 1]
         self._recent[0] = channel
-        sums = self._lag_sums[-1].copy()
-        sums[: len(self._recent)] += self._recent.dot(channel.conj())
+        self._sums.add_lag_products(self._recent, sums := self._lag_sums[-1].copy())
         self._lag_sums.append(sums)
         self._count += 1
 
@@ -120,15 +122,8 @@ class Predictor:
         return np.linalg.solve(products[1:, 1:] + loading, products[1:, 0])
 
     def _judge(self, promised: tuple[np.ndarray, np.ndarray], channel: np.ndarray) -> None:
-        energy = float(np.vdot(channel, channel).real)
-        predicted, held = (_mismatch(each, channel, energy) for each in promised)
+        predicted, held = (max(1 - self._sums.likeness(each, channel), 1e-9) for each in promised)
         self._advantage += 0.1 * (math.log(held / predicted) - self._advantage)
-
-
-def _mismatch(guess: np.ndarray, channel: np.ndarray, energy: float) -> float:
-    """The share of `channel`'s `energy` that no multiple of `guess` explains."""
-    energies = energy * float(np.vdot(guess, guess).real)
-    return max(1 - abs(complex(np.vdot(channel, guess))) ** 2 / (energies or 1), 1e-9)
 
 
 @functools.cache

@@ -26,6 +26,7 @@ _DTYPES = {
     "float": np.dtype(np.float32),
     "double": np.dtype(np.float64),
     "Scalar": np.dtype(np.complex64),
+    "Number": np.dtype(np.complex128),
 }
 _NUMBERS = ("int32_t", "int64_t", "float", "double")
 _DECLARATION = re.compile(r"(const )?(\w+) ?(\* ?const ?\*|\*)? ?(\w+(?:, ?\w+)*)")

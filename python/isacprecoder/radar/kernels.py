@@ -70,7 +70,7 @@ class Kernels(Twins):
             antennas=config.antennas,
             looks=len(grid.looks),
             floor=PATTERN_FLOOR,
-            look_lags=np.ascontiguousarray(grid.look_lags, complex).view(float),
+            look_lags=np.ascontiguousarray(grid.look_lags, complex),
         )
         self._median = native.Job("radar_median", build)
         self._map = native.Job(
@@ -129,7 +129,7 @@ class Kernels(Twins):
             right=right,
             time_weights=time_weights,
             band_weights=band_weights,
-            out=out.view(float),
+            out=out,
         )
         return out
 
@@ -160,9 +160,7 @@ class Kernels(Twins):
         looks, antennas = self._grid.look_lags.shape
         assert covariance.shape == (antennas, antennas)
         by_lag, inverses = np.empty(antennas, complex), np.empty(looks, np.float32)
-        self._pattern.run_briefly(
-            covariance=covariance.view(float), by_lag=by_lag.view(float), inverses=inverses
-        )
+        self._pattern.run_briefly(covariance=covariance, by_lag=by_lag, inverses=inverses)
         return Pattern(by_lag, inverses)
 
     def shapes(
@@ -175,7 +173,7 @@ class Kernels(Twins):
         counts = [min(len(planes), MADE_SHAPES) for planes in cubes]
         assert min(counts) >= PLAIN_SHAPES and len(positions) == len(cubes)
         assert {planes.shape[1:] for planes in (sent, *cubes)} == {self._plane}
-        grams = [np.empty((count, 2 * count)) for count in counts]
+        grams = [np.empty((count, count), complex) for count in counts]
         self._shapes.run(
             antennas=len(sent),
             echoes=len(cubes),
@@ -187,7 +185,7 @@ class Kernels(Twins):
             cubes=cubes,
             grams=grams,
         )
-        return [gram.view(complex) for gram in grams]
+        return grams
 
     def fit(self, model: Model, rest: np.ndarray, weights: tuple[np.ndarray, np.ndarray]) -> list[float]:
         assert 0 <= len(model.shapes) - PLAIN_SHAPES <= 2 and rest.shape == self._echo_shape
@@ -199,9 +197,9 @@ class Kernels(Twins):
             band_weights=weights[1],
             shapes=model.shapes,
             probes=model.probes,
-            gram=model.gram.view(float),
+            gram=model.gram,
             rest=rest,
-            weights=model.weights.view(float),
+            weights=model.weights,
             result=result,
         )
         return result.tolist()

@@ -1,12 +1,14 @@
 """What the designer knows of one user, and the channel that it expects when a precoder reaches the air."""
 
 from collections import deque
+from operator import truediv
 from typing import NamedTuple
 
 import numpy as np
 
 from ..config import Config
 from ..link.alignment import ReportAligner
+from ..link.channel_sums import ChannelSums
 from ..link.frame import sounding_symbols
 from ..link.prediction import Predictor
 from ..link.smoothing import DelayWindow, delay_window, smooth_over_delay
@@ -42,7 +44,7 @@ class History:
         self._is_checked = False  # against the newest report
         self._unread: deque[tuple[Estimate, int]] = deque(maxlen=_MOST_UNREAD)  # each with its steps
         self._aligner = ReportAligner(config)
-        self._predictor = Predictor()
+        self._predictor, self._sums = Predictor(), ChannelSums()
         self._ages: deque[int] = deque(maxlen=16)
         self._gaps: deque[int] = deque(maxlen=4)
         self._stride = 1  # frames from one report to the next
@@ -75,7 +77,11 @@ class History:
             self._remember(*self._unread.popleft())
         if self._expected is None or not self._is_checked:
             self._expected, self._is_checked = self._look_ahead(), True
-        ratios = None if trims is None or self._trims is None else (trims / self._trims).tolist()
+        ratios = (
+            None
+            if trims is None or self._trims is None
+            else [*map(truediv, trims.tolist(), self._trims.tolist())]
+        )
         if self._told is None or self._told[0] is not self._expected or self._told[1] != ratios:
             channel, noise_variance, _ = self._expected
             self._told = (
@@ -93,9 +99,8 @@ class History:
         if self._ages:
             aligned = self._predictor.predict((sum(self._ages) / len(self._ages) + _MID_FRAME) / self._stride)
         if old and old.aligned is not None and self._reports_since < _MOST_REPORTS_UNANSWERED:
-            change = aligned - old.aligned
             hidden = _HIDDEN_SHARE if self._config.users > 1 else _HIDDEN_SHARE_ALONE
-            interference = hidden * np.vdot(change, change).real / self._config.active_count
+            interference = hidden * self._sums.distance(aligned, old.aligned) / self._config.active_count
             same_channel = interference < _NEGLIGIBLE_INTERFERENCE * noise
             if same_channel and noise / _SAME_NOISE < old.noise_variance < noise * _SAME_NOISE:
                 return old
@@ -111,7 +116,7 @@ class History:
         """(active, antennas), and the variance of its error."""
         rows = estimate.channel[:, self._user] if estimate.user is None else estimate.channel
         error_variance = estimate.noise_variance / sounding_symbols(self._config)
-        return rows.take(self._config.active_subcarriers, axis=0).astype(complex), error_variance
+        return rows.take(self._config.active_subcarriers, axis=0).astype(complex, order="C"), error_variance
 
     def _steps_to(self, estimate: Estimate, trims: np.ndarray | None) -> int:
         """From the newest report, in even steps; 0 if this one does not continue it."""
@@ -144,9 +149,8 @@ class History:
             if self._window is None:
                 return rows
             smoothed = self._window.project(rows)
-            removed = rows - smoothed
             noise = error_variance * rows.shape[1] * (len(rows) - self._window.basis.shape[1])
-            if np.vdot(removed, removed).real < 1.5 * noise:
+            if self._sums.distance(rows, smoothed) < 1.5 * noise:
                 return smoothed
         self._window = delay_window(self._config, rows, error_variance)
         self._window_uses = _REPORTS_PER_WINDOW

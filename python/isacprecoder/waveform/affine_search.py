@@ -69,6 +69,7 @@ class Search:
         self.leakage_goal_db, self.fixed_iterations = leakage_goal_db, fixed_iterations
         self.served = unit[config.active_subcarriers].any(axis=(0, 2))
         self._fixed_gains = fixed_gains
+        self._user_shares = self.served / max(sum(self.served.tolist()), 1)
         self._costs = zero_forcing_costs(config, unit)
         self.ceiling = zero_forcing_gains(config, unit, self._costs)
         self.noise = np.maximum(noise / self.ceiling**2, 1e-7)  # over the signal at a share of 1
@@ -265,12 +266,12 @@ class Search:
 
     def _makeup(self, setting: Setting) -> float:
         """Of the gains, so that dimming moves the data's power between subcarriers and keeps its mean."""
-        mean = float(setting.dimming[self.config.active_subcarriers].mean())
+        mean = sum(setting.dimming[self.config.active_subcarriers].tolist()) / self.config.active_count
         return 1.0 if self._fixed_gains else mean**-0.5
 
     def _mean(self, values: np.ndarray) -> float:
         """Over the users who are served."""
-        return float(values @ self.served) / max(np.count_nonzero(self.served), 1)
+        return float(values.dot(self._user_shares))
 
 
 def _rms(values: np.ndarray) -> float:

@@ -78,7 +78,8 @@ class Trials:
 
     def _measure(self, penalties: np.ndarray) -> Trial:
         config = self._config
-        spectrum, sent = send_training(config, self._factors, penalties, self._symbols)
+        sent = send_training(config, self._factors, penalties, self._symbols)
+        spectrum = ofdm.demodulate(config, sent)
         leakage = 1 - _mean_power(spectrum) / _mean_power(sent)
         count = len(spectrum)
         error = np.subtract(self._channel @ spectrum.T, self._symbols.T, order="C")
@@ -98,12 +99,11 @@ class Trials:
 
 def send_training(
     config: Config, factors: admm.Factors, penalties: np.ndarray, symbols: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The symbols as sent: (n, antennas, active), and (n, antennas, fft_size)."""
+) -> np.ndarray:
+    """(n, antennas, fft_size): the symbols as sent."""
     # Waking a second thread costs more than it saves on a small problem.
     threads = native.thread_count() if config.antennas * config.fft_size * len(penalties) > 20_000 else 1
-    sent = solvers.solve(config, factors, penalties, symbols, native.choose(), threads)
-    return ofdm.demodulate(config, sent), sent
+    return solvers.solve(config, factors, penalties, symbols, native.choose(), threads)
 
 
 def _leakage_db(config: Config, share: float) -> float:
@@ -115,22 +115,54 @@ def affine_trial(
     config: Config, scaled_channel: np.ndarray, factors: admm.Factors, penalties: np.ndarray
 ) -> AffineTrial:
     """`scaled_channel` is (subcarriers, users, antennas), with each user's row over its gain."""
-    symbols = _training_for(config)
-    symbols = symbols - symbols.mean(axis=0)  # so that the mean of what is sent owes nothing to the data
-    spectrum, sent = send_training(config, factors, penalties, symbols)
-    leakages = np.sort(1 - _symbol_powers(spectrum) / _symbol_powers(sent))
+    symbols = _centred_symbols(len(_training_for(config)), config.users, config.active_count)
+    channel = scaled_channel.take(config.active_subcarriers, axis=0).astype(np.complex64, order="C")
+    sent = send_training(config, factors, penalties, symbols)
+    spectrum, leakages, strength, error = measure_affine(config, channel, symbols, sent, native.choose())
+    shares = sorted(leakages.tolist())
     mean_db, median_db, worst_db = (
-        _leakage_db(config, float(each)) for each in (leakages.mean(), leakages[len(sent) // 2], leakages[-1])
+        _leakage_db(config, each)
+        for each in (sum(shares) / len(shares), shares[len(shares) // 2], shares[-1])
     )
-    got = scaled_channel[config.active_subcarriers].astype(np.complex64) @ spectrum.T
-    strength, error = metrics.affine_fit(got.T, symbols)
     return AffineTrial(strength, np.maximum(error / strength, 1e-9), mean_db, worst_db - median_db, spectrum)
+
+
+def measure_affine(
+    config: Config, channel: np.ndarray, symbols: np.ndarray, sent: np.ndarray, build: str
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The spectra, the share of each symbol that leaks, and the two results of `metrics.affine_fit`.
+
+    `channel` is (active, users, antennas). `symbols` come in groups of 16, and have no mean.
+    """
+    if build == "numpy":
+        spectrum = ofdm.demodulate(config, sent)
+        leakages = 1 - _symbol_powers(spectrum) / _symbol_powers(sent)
+        return spectrum, leakages, *metrics.affine_fit((channel @ spectrum.T).T, symbols)
+    count, (active, users, antennas) = len(sent), channel.shape
+    assert symbols.shape == (count, users, config.active_count) == (count // 16 * 16, users, active)
+    assert sent.shape == (count, antennas, config.fft_size)
+    spectrum, leakages = np.empty((count, antennas, active), np.complex64), np.empty(count, np.float32)
+    strengths, errors = np.empty(users), np.empty(users)
+    native.Job("measure_trial", build).run(
+        count=count,
+        antennas=antennas,
+        users=users,
+        transform=native.fft_plan(config.fft_size, config.active_bins),
+        sent=sent,
+        channel=channel,
+        symbols=symbols,
+        spectrum=spectrum,
+        leakages=leakages,
+        strengths=strengths,
+        errors=errors,
+    )
+    return spectrum, leakages, strengths, errors
 
 
 def many_spectra(config: Config, factors: admm.Factors, penalties: np.ndarray) -> np.ndarray:
     """(n, antennas, active), as sent. Enough of them to show the power on each antenna and subcarrier."""
-    symbols = _training_symbols(_SPECTRUM_SYMBOLS, config.users, config.active_count)
-    return send_training(config, factors, penalties, symbols - symbols.mean(axis=0))[0]
+    symbols = _centred_symbols(_SPECTRUM_SYMBOLS, config.users, config.active_count)
+    return ofdm.demodulate(config, send_training(config, factors, penalties, symbols))
 
 
 def _training_for(config: Config) -> np.ndarray:
@@ -150,3 +182,10 @@ def _symbol_powers(values: np.ndarray) -> np.ndarray:
 @functools.lru_cache(maxsize=8)
 def _training_symbols(count: int, users: int, active: int) -> np.ndarray:
     return ofdm.random_qpsk(np.random.default_rng(0), (count, users, active))
+
+
+@functools.lru_cache(maxsize=8)
+def _centred_symbols(count: int, users: int, active: int) -> np.ndarray:
+    """So that the mean of what is sent owes nothing to the data."""
+    symbols = _training_symbols(count, users, active)
+    return symbols - symbols.mean(axis=0)

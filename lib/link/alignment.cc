@@ -1,19 +1,19 @@
-// The twin of ReportAligner._best_slope in link/alignment.py.
+// The twins of ReportAligner's _best_slope and _turned, in link/alignment.py.
 #include "base/fft.h"
 #include "base/kernel.h"
 
 #include <algorithm>
-#include <complex>
 
 namespace isac {
 namespace {
 
-using Number = std::complex<double>;
-
-ISAC_JOB(Job,
+ISAC_JOB(Slope,
+    int32_t antennas;
     const Transform* transform; // with the frequencies as its bins
     const int32_t* frequencies;
-    const double* products; // (frequencies, 2)
+    const Number* channel; // (frequencies, antennas)
+    const Number* before;  // likewise
+    Number* products;      // (frequencies)
     double* slope;
 );
 
@@ -30,10 +30,14 @@ int strongest_delay(const Transform& t, const Number* products, Complex* work)
     return std::max_element(work, work + t.size, [](auto& a, auto& b) { return power(a)[0] < power(b)[0]; }) - work;
 }
 
-int best_slope(const Job& job)
+int best_slope(const Slope& job)
 {
     const Transform& t = *job.transform;
-    const Number* products = reinterpret_cast<const Number*>(job.products);
+    Number* const products = job.products;
+    std::fill_n(products, t.active, 0);
+    for (int n = 0, at = 0; n < t.active; n++)
+        for (int antenna = 0; antenna < job.antennas; antenna++, at++)
+            products[n] += job.channel[at] * conj(job.before[at]);
     double& slope = *job.slope;
     parallel_for(1, 1, t.length * sizeof(Complex), [&](int, void* scratch) {
         slope = 6.283185307179586 * strongest_delay(t, products, static_cast<Complex*>(scratch)) / t.size;
@@ -51,8 +55,33 @@ int best_slope(const Job& job)
     return 0;
 }
 
+ISAC_JOB(Turn,
+    int32_t active, antennas;
+    double slope;
+    const int32_t* frequencies; // (active)
+    const Number* products;     // (active)
+    const Number* channel;      // (active, antennas)
+    Number* turns;              // (active)
+    Number* turned;             // (active, antennas)
+);
+
+int turn_report(const Turn& job)
+{
+    Number total;
+    for (int n = 0; n < job.active; n++)
+        total += job.products[n] * (job.turns[n] = std::polar(1., -job.slope * job.frequencies[n]));
+    const Number common = total == 0. ? 1 : conj(total) / std::abs(total);
+    for (int n = 0, at = 0; n < job.active; n++) {
+        job.turns[n] *= common;
+        for (int antenna = 0; antenna < job.antennas; antenna++, at++)
+            job.turned[at] = job.channel[at] * job.turns[n];
+    }
+    return 0;
+}
+
 } // namespace
 
-ISAC_EXPORT(best_slope, Job)
+ISAC_EXPORT(best_slope, Slope)
+ISAC_EXPORT(turn_report, Turn)
 
 } // namespace isac
