@@ -20,6 +20,7 @@ ISAC_JOB(Job,
     const Scalar* reference; // (antennas, active)
 
     int32_t phases, taps, trims; // no phases or trims without true_peak
+    int32_t unchecked;           // iterations before the values between samples count
     float between_step, trim_slack;
     const float* interpolator; // (phases, taps)
 

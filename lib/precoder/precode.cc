@@ -84,7 +84,7 @@ public:
                 fetch_outputs(antenna, 2 * iteration + 1);
                 if (iteration + 1 == job.iterations)
                     emit(antenna);
-                else if (job.phases)
+                else if (job.phases && iteration >= job.unchecked)
                     reflect<true, true>(antenna, iteration);
                 else if (job.rough)
                     reflect<true, false>(antenna, iteration);

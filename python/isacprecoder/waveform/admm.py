@@ -112,11 +112,12 @@ def run(
     oversampling, step = config.oversampling, between.step(config.oversampling)
     held = np.zeros((len(between.interpolator(oversampling)), *sent.shape), sent.dtype)
     later = relaxations(len(penalties), factors.bold)[1:].tolist()
-    for penalty, relaxation in zip(map(float, penalties[1:]), later, strict=True):
+    unchecked = between.unchecked(len(penalties), factors.bold)
+    for done, (penalty, relaxation) in enumerate(zip(map(float, penalties[1:]), later, strict=True), 1):
         carry = previous / penalty
         dual *= carry
         reflected = sent - dual
-        if config.true_peak:
+        if config.true_peak and done > unchecked:
             over = between.excess(held + between.interpolate(oversampling, sent), config.papr_limit)
             reflected -= step * between.spread(oversampling, (1 + carry) * over - held)
             held = carry * over

@@ -36,6 +36,7 @@ def solve_into(
         threads=threads,
         penalties=np.ascontiguousarray(penalties, np.float32),
         relaxations=admm.relaxations(len(penalties), factors.bold),
+        unchecked=between.unchecked(len(penalties), factors.bold),
         trims=between.trims(len(penalties)) if config.true_peak else 0,
         levels=np.ascontiguousarray(levels, np.float32),
         inputs=inputs,
