@@ -211,7 +211,7 @@ documentation: |-
   Error Correction: LDPC needs frame format 2; its rate is 1/2 unless named or automatic.
   Retransmit: deliver each packet once and in order. Needs frame format 2.
   Feedback Delay: None with radios. In a simulation, 2 or more makes the result the same on any machine.
-  Threads: 0 is one per core.
+  Threads: 0 is one per core, or just one if the work is too brief to share.
   Endpoints: empty for the embedded sidecar, or those of `isacprecoder sidecar`.
   Peak: the highest sample; set it for a radio. None gives unit mean power.
   Edge Window: samples of fade between symbols, up to half the prefix. None is 0 in frame format 1, and a fitting one in format 2.
