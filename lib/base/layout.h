@@ -3,6 +3,8 @@
 
 #include "simd.h"
 
+#include <algorithm>
+
 namespace isac {
 
 // Lane i of the result is lane pick(i) of a, or of b from `lanes` on.
@@ -32,16 +34,57 @@ constexpr int real_then_imaginary(int i) { return i % 2 * lanes; }
 inline Real parts_swapped(Real a) { return shuffle<other_part>(a, a); }
 inline Real minus_plus() { return shuffle<real_then_imaginary>(splat(-1.f), splat(1.f)); }
 
-// `lanes` neighbouring numbers, one to a lane.
-inline Complex load_complex(const Scalar* from)
+template <int Apart>
+constexpr int partner(int i) { return i ^ Apart; }
+
+template <int Apart = lanes / 2>
+inline float lane_sum(Real a)
 {
-    const Real low = load<Real>(from), high = load<Real>(from + lanes / 2);
+    if constexpr (Apart == 0)
+        return a[0];
+    else
+        return lane_sum<Apart / 2>(a + shuffle<partner<Apart>>(a, a));
+}
+inline Scalar lane_sum(Complex a) { return { lane_sum(a.re), lane_sum(a.im) }; }
+
+inline int vectors_for(int count) { return (count + lanes - 1) / lanes; }
+
+// The first `count` of a vector's worth, for the end of a row. The other lanes read as zero.
+inline Real load_some(const float* from, int count)
+{
+    if (count >= lanes)
+        return load<Real>(from);
+#ifdef __AVX512F__
+    return _mm512_maskz_loadu_ps((1u << std::max(count, 0)) - 1, from);
+#else
+    float padded[lanes] = {};
+    std::copy_n(from, std::max(count, 0), padded);
+    return load<Real>(padded);
+#endif
+}
+inline void store_some(float* to, Real value, int count)
+{
+    if (count >= lanes)
+        return store(to, value);
+#ifdef __AVX512F__
+    _mm512_mask_storeu_ps(to, (1u << std::max(count, 0)) - 1, value);
+#else
+    std::memcpy(to, &value, std::max(count, 0) * sizeof(float));
+#endif
+}
+
+// `lanes` neighbouring numbers, one to a lane; or only the first `count`.
+ISAC_INLINE inline Complex load_complex(const Scalar* from, int count = lanes)
+{
+    const Real low = load_some(&from->re, 2 * count);
+    const Real high = 2 * count > lanes ? load_some(&from[lanes / 2].re, 2 * count - lanes) : Real{};
     return { shuffle<every_second<0>>(low, high), shuffle<every_second<1>>(low, high) };
 }
-inline void store_complex(Scalar* to, Complex value)
+ISAC_INLINE inline void store_complex(Scalar* to, Complex value, int count = lanes)
 {
-    store(to, shuffle<in_turn<0>>(value.re, value.im));
-    store(to + lanes / 2, shuffle<in_turn<lanes / 2>>(value.re, value.im));
+    store_some(&to->re, shuffle<in_turn<0>>(value.re, value.im), 2 * count);
+    if (2 * count > lanes)
+        store_some(&to[lanes / 2].re, shuffle<in_turn<lanes / 2>>(value.re, value.im), 2 * count - lanes);
 }
 
 // Shuffles that stay within each four lanes are the cheap ones, so rows move in pieces of that size.

@@ -108,16 +108,6 @@ inline Real inverse_sqrt(Real a)
 #endif
 }
 
-inline float lane_sum(Real a)
-{
-    float total = 0;
-    ISAC_UNROLL
-    for (int lane = 0; lane < lanes / 2; lane++)
-        total += a[lane] + a[lane + lanes / 2];
-    return total;
-}
-inline Scalar lane_sum(Complex a) { return { lane_sum(a.re), lane_sum(a.im) }; }
-
 inline Complex operator+(Complex a, Complex b) { return { a.re + b.re, a.im + b.im }; }
 inline Complex operator-(Complex a, Complex b) { return { a.re - b.re, a.im - b.im }; }
 inline Complex operator*(Complex a, Real b) { return { a.re * b, a.im * b }; }

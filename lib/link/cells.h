@@ -11,37 +11,22 @@ namespace isac {
 
 constexpr float tiny = 1e-12f, turn = 6.283185307179586f;
 
-inline int vectors_for(int count) { return (count + lanes - 1) / lanes; }
-
 // Vector `index` of a row of `count`, with zeros past its end.
 ISAC_INLINE inline Complex load_part(const Scalar* row, int index, int count)
 {
-    if ((index + 1) * lanes <= count)
-        return load_complex(row + index * lanes);
-    Scalar rest[lanes] = {};
-    std::copy(row + index * lanes, row + count, rest);
-    return load_complex(rest);
+    return load_complex(row + index * lanes, count - index * lanes);
 }
 ISAC_INLINE inline Real load_part(const float* row, int index, int count)
 {
-    if ((index + 1) * lanes <= count)
-        return load<Real>(row + index * lanes);
-    float rest[lanes] = {};
-    std::copy(row + index * lanes, row + count, rest);
-    return load<Real>(rest);
+    return load_some(row + index * lanes, count - index * lanes);
 }
 ISAC_INLINE inline void store_part(Scalar* row, int index, int count, Complex value)
 {
-    if ((index + 1) * lanes <= count)
-        return store_complex(row + index * lanes, value);
-    Scalar rest[lanes];
-    store_complex(rest, value);
-    std::copy(rest, rest + count - index * lanes, row + index * lanes);
+    store_complex(row + index * lanes, value, count - index * lanes);
 }
 inline void store_part(float* row, int index, int count, Real value)
 {
-    for (int lane = 0; lane < lanes && index * lanes + lane < count; lane++)
-        row[index * lanes + lane] = value[lane];
+    store_some(row + index * lanes, value, count - index * lanes);
 }
 
 inline Complex times_conjugate(Complex a, Complex b) { return add_conjugate_product(Complex{}, a, b); }

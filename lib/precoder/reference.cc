@@ -2,6 +2,7 @@
 // some twenty times, and as NumPy each of its many small steps would wait for Python's lock.
 #include "base/fft.h"
 #include "base/kernel.h"
+#include "base/layout.h"
 
 #include <algorithm>
 #include <cmath>

@@ -9,24 +9,6 @@ namespace isac {
 
 constexpr int pairs = lanes / 2; // complex numbers that fit a vector as NumPy keeps them
 
-inline int vectors_for(int count) { return (count + lanes - 1) / lanes; }
-
-// The first `count` of a vector's worth, for the end of a row. The other lanes read as zero.
-inline Real load_some(const float* from, int count)
-{
-    if (count >= lanes)
-        return load<Real>(from);
-    float padded[lanes] = {};
-    std::copy_n(from, std::max(count, 0), padded);
-    return load<Real>(padded);
-}
-inline void store_some(float* to, Real value, int count)
-{
-    if (count >= lanes)
-        return store(to, value);
-    std::memcpy(to, &value, std::max(count, 0) * sizeof(float));
-}
-
 // Symbols take the lanes in this order, which the cheapest shuffles give.
 constexpr int symbol_in(int lane) { return lane / 4 * 2 + lane % 2 + lane % 4 / 2 * pairs; }
 template <int Part>
