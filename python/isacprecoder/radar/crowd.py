@@ -8,7 +8,7 @@ _MOST_SWEEPS = 12
 _COUPLED_CELLS = 4.0
 _ALONG_RANGE = 0.05  # of a change in one echo, what may reach another of its velocity through the reference
 _SETTLED = 1e-5  # of an echo's strength
-_OVER_NOISE = 4
+_UNDER_NOISE = 0.5  # a greater disturbance would move an estimate by as much as the noise does
 
 
 class Crowd:
@@ -45,7 +45,7 @@ class Crowd:
         for _ in range(_MOST_SWEEPS):
             steps = self.steps_left
             for echo in self.echoes:
-                least = max(_OVER_NOISE * self.noise, _SETTLED * echo.strength)
+                least = max(_UNDER_NOISE * self.noise, _SETTLED * echo.strength)
                 if self._disturbances[echo] > least and self.steps_left > 0:
                     self._fit(echo)
             if steps == self.steps_left:
