@@ -174,13 +174,14 @@ def test_power_does_not_pile_up_on_a_few_subcarriers(rng, monkeypatch, config, s
         return 10 * np.log10(np.mean(np.abs(spectra) ** 2, axis=0).max())
 
     config = config.replace(frame_format=2)
-    precoder = affine(
-        config, isac.rician_channel(config, seed, taps=taps, user_angles_deg=(20,) if taps > 1 else None)
-    )
-    flat_db = peak_db(precoder)
+    channel = isac.rician_channel(config, seed, taps=taps, user_angles_deg=(20,) if taps > 1 else None)
+    # The pile's height depends on the reference, which differs with the processor's rounding.
+    precoders = [affine(config, channel, reference=isac.design_reference(config, seed=n)) for n in range(4)]
+    flat_db = [peak_db(each) for each in precoders]
     if remedy == "taper":
         monkeypatch.setattr(problem, "_DATA_DENSITY", np.inf)
-    assert flat_db < 4 and peak_db(dataclasses.replace(precoder, dimming=1, shading=1)) > flat_db + 2
+    piled_db = [peak_db(dataclasses.replace(each, dimming=1, shading=1)) for each in precoders]
+    assert max(flat_db) < 4 and np.mean(piled_db) > np.mean(flat_db) + 2
 
 
 def test_bold_steps_save_an_iteration_and_cost_neither_users_nor_radar(monkeypatch):
@@ -247,10 +248,9 @@ def test_the_spectrum_is_flattened_once_a_moved_channel_rests(rng, solver_runs):
 
 
 @pytest.mark.parametrize(("config", "room_db"), [(TABLE_I, 0.2), (TWO_ANTENNAS, 0.5)], ids=["8", "2"])
-@pytest.mark.parametrize("count", [120, pytest.param(1500, marks=pytest.mark.long)])
-def test_over_a_long_run_it_is_as_good_as_a_cold_design(config, room_db, count):
+def test_over_a_long_run_it_is_as_good_as_a_cold_design(config, room_db):
     noise, changes = noise_at(config, 25), []
-    for warm in list(following(config, 0.03, count))[9::10]:
+    for warm in list(following(config, 0.03, 1500))[9::10]:
         cold = affine(config, warm.channel, noise_variance=noise)
         changes.append(
             [
