@@ -1,7 +1,10 @@
 import re
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from gnuradio import isacprecoder as isac
+from gnuradio.isacprecoder.bench.loop import AIR, seconds_by_part
 
 from support.commands import isacprecoder
 
@@ -55,3 +58,19 @@ def test_the_loop_closes_and_every_part_takes_time(tmp_path, frame_format):
     assert number("sustains # MS/s", text) > 0 and number("Users get # Mbit/s", text) > 0
     assert "What limits it" in text
     assert number("precoder is # frames old", text) >= 1 if frame_format == 2 else "No header" in text
+
+
+def test_a_helper_thread_is_charged_to_the_loop_and_not_to_the_air():
+    """As is the transmitter's link to its sidecar, which GNU Radio does not name."""
+
+    def work(seconds):
+        end = time.thread_time() + seconds
+        while time.thread_time() < end:
+            pass
+
+    with ThreadPoolExecutor(1) as helper:
+        before = seconds_by_part()
+        helper.submit(work, 0.3).result()
+        work(0.1)
+        used = {part: total - before[part] for part, total in seconds_by_part().items()}
+    assert used["transmitter"] > 0.28 and 0.08 < used[AIR] < 0.28

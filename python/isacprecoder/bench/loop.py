@@ -22,16 +22,15 @@ from . import signals
 from .air import CheapAir
 from .flowgraphs import Run, repeating_source, running
 from .receiving import RECEIVE_ANTENNAS, stored
-from .usage import thread_seconds
+from .usage import THIS_THREAD, thread_seconds
 
 PARTS = ("transmitter", "sidecar", "users", "radar")
 AIR = "simulated air"
+# By how its name begins. Any other is the transmitter's: its block, link to the sidecar, ZeroMQ and solver.
 _PART_OF_THREAD = {
-    "transmitter": "transmitter",
-    "isac_kernel": "transmitter",
-    "ZMQ": "transmitter",
     "user_r": "users",
     "radar_r": "radar",
+    **dict.fromkeys(("air", "file_source", "message_debug", THIS_THREAD), AIR),
 }
 _SPARE = 1.1  # with this much speed in hand, the loop is measured at the config's own rate
 _PACE = 0.7  # else of the greatest rate: nearer to it, queues fill and precoders age
@@ -70,6 +69,14 @@ def loop_lines(config: Config, rounds: int, seconds: float) -> Iterator[str]:
     keeps_up = rate_hz >= _SPARE * config.sample_rate_hz
     pace_hz = config.sample_rate_hz if keeps_up else _PACE * rate_hz
     yield from _paced_lines(config, pace_hz, _Loop(config, radar_streams, pace_hz).laps(rounds, seconds))
+
+
+def seconds_by_part() -> dict[str, float]:
+    """Of this process on a core, so far. The calling thread is the one that feeds in the packets."""
+    totals = dict.fromkeys((*PARTS, AIR), 0.0)
+    for name, used in thread_seconds().items():
+        totals[next((v for k, v in _PART_OF_THREAD.items() if name.startswith(k)), "transmitter")] += used
+    return totals
 
 
 def _limit(cores: dict[str, float]) -> str:
@@ -160,9 +167,7 @@ class _Loop:
 
         def counts() -> dict[str, float]:
             samples, now = run.next_step(lambda: sender.nitems_written(0))
-            totals = dict.fromkeys((*PARTS, AIR), 0.0)
-            for name, used in thread_seconds().items():
-                totals[next((v for k, v in _PART_OF_THREAD.items() if name.startswith(k)), AIR)] += used
+            totals = seconds_by_part()
             totals.update(
                 sidecar=sum(thread_seconds(sidecar_id).values()),
                 seconds=now,
