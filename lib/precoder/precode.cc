@@ -258,7 +258,7 @@ int precode(const Job& job)
             job.meanwhile();
         outputs.place_ready();
     };
-    parallel_for((job.symbol_count + lanes - 1) / lanes, job.threads, Arrays(job, nullptr).bytes, solve, meanwhile);
+    parallel_for(vectors_for(job.symbol_count), job.threads, Arrays(job, nullptr).bytes, solve, meanwhile);
     outputs.finish();
     return 0;
 }

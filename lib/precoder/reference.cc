@@ -33,7 +33,7 @@ using Signal = std::vector<Complex>; // a row in each lane
 class Rows
 {
 public:
-    Rows(int count, int active) : count(count), vectors((active + lanes - 1) / lanes), data(size_t(count) * vectors) {}
+    Rows(int count, int active) : count(count), vectors(vectors_for(active)), data(size_t(count) * vectors) {}
     Complex* operator[](int row) { return &data[size_t(row) * vectors]; }
     const Complex* operator[](int row) const { return &data[size_t(row) * vectors]; }
     Scalar at(int row, int n) const { return { (*this)[row][n / lanes].re[n % lanes], (*this)[row][n / lanes].im[n % lanes] }; }
