@@ -119,3 +119,19 @@ def test_a_precoder_is_kept_only_while_a_new_one_would_gain_nothing(rng, doppler
         assert np.array_equal(arrived[-1].precoder.channel, made.precoder.channel)
         assert (arrived[-1].links[0], arrived[-1].sounded_frames[0]) == (bytes([frame]), frame)
     assert len({update.precoder for update in arrived[40:]}) in designs
+
+
+def test_a_design_for_one_user_brings_the_others_up_to_date(rng):
+    designer, last, designs = Designer(Scene(CONFIG, isac.design_reference(CONFIG))), None, 0
+    channels = moving(0.05), moving(0, seed=1)
+    for frame in range(40):
+        for user, channel_at in enumerate(channels):
+            report = channel_at(frame) + complex_noise(rng, (40, 8), NOISE / 16)
+            designer.take(Estimate(report, user, NOISE, frame, 1, frame, DELAY))
+            precoder = designer.design().precoder
+            if frame >= 20 and precoder is not last:
+                designs += 1
+                assert user == 0, "the user who stands still needs no design of its own"
+                assert (precoder.channel != last.channel).any(axis=(0, 2)).all()
+            last = precoder
+    assert designs == 20

@@ -46,15 +46,10 @@ class Designer:
         if not (self._changed and (any(reports) or self.scene.beams)):
             return None
         self._changed = False
-        expected = [
-            history.expect(self.scene.trims)
-            if history.newest and not self._attendance.has_left(user)
-            else None
-            for user, history in enumerate(self._histories)
-        ]
-        precoder, noise = (
-            self._last if self._last and self._still_expects(expected) else self._answer(expected)
-        )
+        if self._last and self._still_expects(expected := self._expectations()):
+            precoder, noise = self._last
+        else:  # one design brings every user up to date, or each would soon need its own
+            precoder, noise = self._answer(expected := self._expectations(afresh=True))
         self._answered = self.scene, expected
         self._sequence += 1
         if self._last is None or precoder is not self._last[0]:
@@ -70,6 +65,14 @@ class Designer:
             tuple(report.link if report else b"" for report in reports),
             self._designed_in,
         )
+
+    def _expectations(self, afresh: bool = False) -> _Expectations:
+        return [
+            history.expect(self.scene.trims, afresh)
+            if history.newest and not self._attendance.has_left(user)
+            else None
+            for user, history in enumerate(self._histories)
+        ]
 
     def _still_expects(self, expected: _Expectations) -> bool:
         """Mostly so, and far quicker to see than that the channel's values are the same."""

@@ -38,6 +38,7 @@ class History:
         self.newest: Estimate | None = None
         self._config, self._user = config, user
         self._trims: np.ndarray | None = None  # those that the newest report was sounded with
+        self._ahead: np.ndarray | None = None  # the newest prediction: aligned, and flat
         self._expected: _Expected | None = None
         self._told: tuple[_Expected, list[float] | None, tuple[np.ndarray, float]] | None = None
         self._reports_since = 0  # `_expected` was made
@@ -68,15 +69,19 @@ class History:
         if self._trims is None:
             self._trims = trims
 
-    def expect(self, trims: np.ndarray | None) -> tuple[np.ndarray, float]:
+    def expect(self, trims: np.ndarray | None, afresh: bool = False) -> tuple[np.ndarray, float]:
         """The (active, antennas) channel as it will be with `trims`, and the noise.
 
         While a new precoder would gain next to nothing, this is the very same tuple as before.
+        With `afresh`, that is so only if no report has come since.
         """
         while self._unread:
             self._remember(*self._unread.popleft())
-        if self._expected is None or not self._is_checked:
-            self._expected, self._is_checked = self._look_ahead(), True
+        if not self._is_checked:
+            self._ahead, self._is_checked = self._look_ahead(), True
+            afresh = afresh or not self._still_serves()
+        if self._expected is None or (afresh and self._reports_since):
+            self._expected, self._reports_since = self._newest_expectation(), 0
         ratios = (
             None
             if trims is None or self._trims is None
@@ -91,20 +96,29 @@ class History:
             )
         return self._told[2]
 
-    def _look_ahead(self) -> _Expected:
+    def _look_ahead(self) -> np.ndarray | None:
+        if self._predictor.last is None or not self._ages:
+            return self._predictor.last
+        return self._predictor.predict((sum(self._ages) / len(self._ages) + _MID_FRAME) / self._stride)
+
+    def _still_serves(self) -> bool:
         assert self.newest is not None
         noise, old = self.newest.noise_variance, self._expected
-        if (aligned := self._predictor.last) is None:
+        if self._ahead is None or old is None or old.aligned is None:
+            return False
+        hidden = _HIDDEN_SHARE if self._config.users > 1 else _HIDDEN_SHARE_ALONE
+        interference = hidden * self._sums.distance(self._ahead, old.aligned) / self._config.active_count
+        return (
+            self._reports_since < _MOST_REPORTS_UNANSWERED
+            and interference < _NEGLIGIBLE_INTERFERENCE * noise
+            and noise / _SAME_NOISE < old.noise_variance < noise * _SAME_NOISE
+        )
+
+    def _newest_expectation(self) -> _Expected:
+        assert self.newest is not None
+        noise, aligned = self.newest.noise_variance, self._ahead
+        if aligned is None:
             return _Expected(smooth_over_delay(self._config, *self._measured(self.newest)), noise)
-        if self._ages:
-            aligned = self._predictor.predict((sum(self._ages) / len(self._ages) + _MID_FRAME) / self._stride)
-        if old and old.aligned is not None and self._reports_since < _MOST_REPORTS_UNANSWERED:
-            hidden = _HIDDEN_SHARE if self._config.users > 1 else _HIDDEN_SHARE_ALONE
-            interference = hidden * self._sums.distance(aligned, old.aligned) / self._config.active_count
-            same_channel = interference < _NEGLIGIBLE_INTERFERENCE * noise
-            if same_channel and noise / _SAME_NOISE < old.noise_variance < noise * _SAME_NOISE:
-                return old
-        self._reports_since = 0
         return _Expected(aligned.reshape(-1, self._config.antennas) / self._aligner.turns, noise, aligned)
 
     def _start_afresh(self) -> None:
