@@ -1,6 +1,9 @@
+from collections import deque
+
 import numpy as np
 from gnuradio import isacprecoder as isac
 from gnuradio.isacprecoder.link.alignment import ReportAligner
+from gnuradio.isacprecoder.link.autoregression import Autoregression
 from gnuradio.isacprecoder.link.channel_sums import ChannelSums
 from gnuradio.isacprecoder.link.frame import Layout
 from gnuradio.isacprecoder.link.header import Header, HeaderCodec
@@ -63,10 +66,39 @@ def channel_sums(build, size):
     return np.hstack([lags, pairs, *sums.extrapolate(combination, rows, 0.3)])
 
 
+def predicts_as_dense_least_squares(build, rng, count, steps):
+    """The oracle stacks every equation, forward and backward, and steps its weights ahead one at a time."""
+    tones = np.exp(1j * np.outer(np.arange(count), [0.1, -0.23, 0.4])) @ rng.normal(size=(3, 24)).view(
+        complex
+    )
+    channels = tones + 0.1 * rng.normal(size=(count, 24)).view(complex)
+    products = [
+        [np.vdot(row, channels[at - lag]) if lag <= at else 0j for lag in range(17)]
+        for at, row in enumerate(channels)
+    ]
+    found = Autoregression(build).ahead(deque(np.cumsum([np.zeros(17), *products], axis=0)), steps)
+    order = min(16, 2 * count // 3)
+    runs = [
+        each[at : at + order + 1] for each in (channels[::-1], channels.conj()) for at in range(count - order)
+    ]
+    equations = np.hstack(runs).T
+    weights, recent = (
+        np.linalg.lstsq(equations[:, 1:], equations[:, 0], rcond=None)[0],
+        channels[::-1][:order],
+    )
+    later = recent
+    for _ in range(steps + 1):
+        later = np.vstack([weights @ later[:order], later])
+    np.testing.assert_allclose(found @ recent, later[:2], atol=1e-3)
+
+
 def drive(build):
     rng = np.random.default_rng(0)
     for size in (1, 8, 37):
         np.testing.assert_allclose(channel_sums(build, size), channel_sums("numpy", size), atol=1e-9)
+    for each in (build, "numpy"):
+        for count, steps in ((3, 0), (10, 1), (60, 8)):
+            predicts_as_dense_least_squares(each, np.random.default_rng(2), count, steps)
     aligns_reports(build, np.random.default_rng(1))
     for case in CASES:
         samples = frame(rng, *case)

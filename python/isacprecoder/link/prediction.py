@@ -1,28 +1,25 @@
 """A channel some frames from now, from its past: one autoregression for all antennas and subcarriers."""
 
-import functools
 import math
 from collections import deque
-from itertools import islice
 
 import numpy as np
 
+from .autoregression import MOST_ORDER, Autoregression
 from .channel_sums import ChannelSums
 
-_ORDER = 16
 _REMEMBERED = 120
 _LEAST_REPORTS = 3
 _SPARE_ROWS = 16
 _JUMP = 6.0  # a step this many times the recent ones is a new channel
 _REFIT_SHARE = 1 / 16  # of the reports that a fit rests on: with fewer new ones, it would hardly change
-_LOADING = 1e-7  # keeps the fit solvable for a channel without noise
 
 
 class Predictor:
     """Takes evenly spaced, aligned channels. It gives the last one instead while that has done better."""
 
     def __init__(self) -> None:
-        self._sums = ChannelSums()
+        self._sums, self._model = ChannelSums(), Autoregression()
         self._advantage = 0.0  # of the prediction, as a mean log ratio of errors
         self.forget()
 
@@ -30,7 +27,7 @@ class Predictor:
         self._count = 0
         self._recent = self._rows = np.empty((0, 0), complex)  # newest first
         self._spare_rows = 0  # of `_rows`, before `_recent`
-        self._lag_sums: deque[np.ndarray] = deque([np.zeros(_ORDER + 1, complex)], _REMEMBERED + 1)
+        self._lag_sums: deque[np.ndarray] = deque([np.zeros(MOST_ORDER + 1, complex)], _REMEMBERED + 1)
         self._steps: deque[float] = deque(maxlen=4)
         self._promised: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         self._refit_at = 0
@@ -57,7 +54,7 @@ class Predictor:
         if self._count < _LEAST_REPORTS:
             self.forget()
             return
-        weights = self._fit()
+        weights = self._model.ahead(self._lag_sums, 0)[0]
         for _ in range(missing):
             self._promised.pop(self._count, None)
             self._append(weights @ self._recent[: len(weights)])
@@ -79,20 +76,15 @@ class Predictor:
         return predicted if self._advantage >= 0 else last
 
     def _combination(self, steps: int) -> np.ndarray:
-        """(2, order): from the recent channels to those `steps` + 1 and `steps` ahead."""
         if self._count >= self._refit_at:
             self._refit_at = self._count + max(1, int(_REFIT_SHARE * len(self._lag_sums)))
             self._combinations.clear()
         if steps not in self._combinations:
-            weights = self._fit()
-            companion = np.eye(len(weights), k=-1, dtype=complex)
-            companion[0] = weights
-            with np.errstate(over="ignore", invalid="ignore"):
-                self._combinations[steps] = np.linalg.matrix_power(companion, steps + 1)[:2]
+            self._combinations[steps] = self._model.ahead(self._lag_sums, steps)
         return self._combinations[steps]
 
     def _append(self, channel: np.ndarray) -> None:
-        earlier = min(self._count, _ORDER)
+        earlier = min(self._count, MOST_ORDER)
         if not self._spare_rows:  # a new array, since rows that were handed out must stay as they are
             self._rows, self._spare_rows = (
                 np.empty((_SPARE_ROWS + earlier, len(channel)), complex),
@@ -106,27 +98,6 @@ class Predictor:
         self._lag_sums.append(sums)
         self._count += 1
 
-    def _fit(self) -> np.ndarray:
-        """Least squares, forward and backward in time. Weight k is for the channel k + 1 steps back."""
-        held = len(self._lag_sums) - 1
-        order = min(_ORDER, 2 * held // 3)
-        newest, oldest = (
-            np.array(list(islice(sums, order + 1))) for sums in (reversed(self._lag_sums), self._lag_sums)
-        )
-        ends = newest - oldest[::-1]
-        nearer, lag, below = _places(order)
-        products = ends[nearer, lag]
-        np.conjugate(products, out=products, where=below)
-        products += products[::-1, ::-1].conj()
-        loading = _LOADING * products[0, 0].real * np.eye(order)
-        return np.linalg.solve(products[1:, 1:] + loading, products[1:, 0])
-
     def _judge(self, promised: tuple[np.ndarray, np.ndarray], channel: np.ndarray) -> None:
         predicted, held = (max(1 - self._sums.likeness(each, channel), 1e-9) for each in promised)
         self._advantage += 0.1 * (math.log(held / predicted) - self._advantage)
-
-
-@functools.cache
-def _places(order: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    rows, columns = np.indices((order + 1, order + 1))
-    return np.minimum(rows, columns), np.abs(rows - columns), rows > columns
