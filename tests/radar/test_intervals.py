@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio import isacprecoder as isac
+from gnuradio.isacprecoder.radar import crowd
 
 from support.echoes import (
     BOTH_FORMATS,
@@ -60,6 +61,21 @@ def test_starting_from_the_last_interval_gives_what_a_cold_search_does(rng, conf
             wanted = {**vars(each), "time_s": (index + 0.5) * report["duration_s"]}
             assert abs(warm.pop("range_m") - wanted.pop("range_m")) < 0.03 * config.range_resolution_m
             assert warm == pytest.approx(wanted, abs=0.3)
+
+
+def test_echoes_that_disturb_each_other_are_fitted_again_until_noise_hides_the_rest(rng, monkeypatch):
+    config, sent = BOTH_FORMATS[1], data_frames(BOTH_FORMATS[1], 12)
+    echo = noise(rng, (2, sent.shape[1]))
+    for target in ((60, -70, -20), TARGET):
+        echo += reflection(config, sent, target, 2, 35)
+
+    def angles():
+        reports = reports_of(config, sent, echo)
+        return np.array([sorted(each["angle_deg"] for each in report["detections"]) for report in reports])
+
+    found = angles()
+    monkeypatch.setattr(crowd, "_UNDER_NOISE", 0)  # then each is fitted again until nothing moves
+    assert found.shape == (12, 2) and np.abs(found - angles()).max() < 0.1  # noise scatters them by 0.3
 
 
 @pytest.mark.parametrize(("symbols", "antennas", "range_m"), [(1024, 2, 20), (1024, 1, 90), (256, 2, 60)])
