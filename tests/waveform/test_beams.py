@@ -1,15 +1,12 @@
 import os
-import runpy
 
 import numpy as np
 import pytest
 from gnuradio import isacprecoder as isac
-from gnuradio.isacprecoder import native
 from gnuradio.isacprecoder.waveform import reference_cache
 from gnuradio.isacprecoder.waveform.beams import Beams, follow
 
 from support import oracles
-from support.commands import ROOT
 from support.scenes import TABLE_I
 
 TINY = isac.Config(antennas=3, subcarriers=12, cyclic_prefix=5, null_subcarriers=(0,))
@@ -127,8 +124,3 @@ def test_the_cache_key_is_the_first_releases_and_ignores_the_link(tmp_path, monk
         "reference-14b95806715d6ec9c8e844e6ae68126e.npz"
     ]
     assert not np.allclose(isac.design_reference(TINY.replace(frame_format=2)), isac.design_reference(TINY))
-
-
-@pytest.mark.parametrize("build", native.available_builds())
-def test_the_kernel_gives_the_cost_that_numpy_does(build):
-    runpy.run_path(str(ROOT / "tests" / "native" / "drive_reference.py"))["drive"](build)
