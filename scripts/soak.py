@@ -1,11 +1,12 @@
 """Run the whole loop through the virtual radio in real time, while the sidecar is flooded and killed.
 
 User 0 is a receiver in another process. User 1 is a flood of estimates, a tenth of them bad. Without
---rate, short trials first find the highest sample rate that this machine sustains.
+--rate, it finds the highest sample rate that this machine sustains for the whole run.
 """
 
 import argparse
 import contextlib
+import enum
 import logging
 import multiprocessing
 import os
@@ -54,6 +55,14 @@ velocity_mps = 20
 angle_deg = 30
 rcs_m2 = 100
 """
+
+
+class Verdict(enum.IntEnum):
+    """Also the exit status."""
+
+    PASSED = 0
+    FAILED = 1
+    TOO_FAST = 3  # the machine fell behind, but all that was sent was sound
 
 
 class Checker(Block):
@@ -197,7 +206,7 @@ class Base(gr.top_block):
             self.msg_connect(self._packets, "strobe", source, f"packets{user}")
 
 
-def soak(rate_msps: float, seconds: float, kills: int, slow: float, folder: Path) -> bool:
+def soak(rate_msps: float, seconds: float, kills: int, slow: float, folder: Path) -> Verdict:
     config = isac.Config(frame_format=2, subcarrier_spacing_hz=rate_msps * 1e6 / 80, carrier_hz=2.45e9)
     (scene := folder / "scene.toml").write_text(SCENE)
     with contextlib.ExitStack() as stack:
@@ -248,15 +257,19 @@ def soak(rate_msps: float, seconds: float, kills: int, slow: float, folder: Path
     settled = (
         statistics["packets_sent"][0] - statistics["packets_pending"][0] + statistics["packets_queued"][0]
     )
-    checks = {
+    pace = {
         f"the air's clock ran {air_s:.1f} s of {due_s:.1f} due": air_s > 0.98 * due_s,
         f"{symbols:,.0f} symbols played of {expected:,.0f} due": symbols > 0.98 * expected,
         f"{faults} underflows, late starts and overflows healed": faults <= seconds / 60,
-        f"{checker.misplaced} frames out of place": not checker.misplaced,
         f"longest pause in the samples {checker.longest_pause_s:.3f} s": checker.longest_pause_s < 0.5 * slow,
+    }
+    soundness = {
+        f"{checker.misplaced} frames out of place": not checker.misplaced,
         f"{checker.broken} of {checker.symbols:,} symbols broke a limit": (
             not checker.broken and not any(errors) and checker.symbols >= symbols
         ),
+    }
+    service = {  # which a machine that falls behind may fail too
         f"{arrived:,} packets arrived, of {settled:,} that are done with": arrived >= 0.99 * settled > 0,
         f"{radar['intervals']:,} radar intervals": radar["intervals"] > 0,
         f"slowest precoder from the newest estimate {slowest_s:.2f} s after ready": slowest_s < slow,
@@ -264,25 +277,29 @@ def soak(rate_msps: float, seconds: float, kills: int, slow: float, folder: Path
     }
     for name in watched:
         first_mb, last_mb = memory_mb[0][name], memory_mb[-1][name]
-        checks[f"{name} memory from {first_mb:.1f} to {last_mb:.1f} MB"] = (
+        service[f"{name} memory from {first_mb:.1f} to {last_mb:.1f} MB"] = (
             last_mb - first_mb < MEMORY_SLACK_MB
         )
-    for text, passed in checks.items():
+    for text, passed in (pace | soundness | service).items():
         print("ok  " if passed else "FAIL", text)
-    return all(checks.values())
+    if all(soundness.values()) and not all(pace.values()):
+        return Verdict.TOO_FAST
+    return Verdict.PASSED if all((soundness | service).values()) else Verdict.FAILED
 
 
-def highest_rate_msps() -> float:
-    """Each trial is a process of its own, so that none inherits another's memory or threads."""
+def soak_at_highest_rate(flags: list[str]) -> int:
+    """Each run is a process of its own, so that none inherits another's memory or threads."""
     for rate_msps in RATES_MSPS:
-        flags = [f"--rate={rate_msps}", f"--seconds={TRIAL_S}", "--kills=1"]
-        trial = subprocess.run([sys.executable, __file__, *flags], capture_output=True, text=True)
-        failures = [line for line in trial.stdout.splitlines() if line.startswith("FAIL ")]
-        print(
-            f"{rate_msps:g} MS/s:", "; ".join(failures) or trial.stderr[-300:] if trial.returncode else "ok"
+        command = [sys.executable, __file__, *flags, f"--rate={rate_msps}"]
+        trial = subprocess.run(
+            [*command, f"--seconds={TRIAL_S}", "--kills=1"], capture_output=True, text=True
         )
-        if not trial.returncode:
-            return rate_msps
+        failures = [line for line in trial.stdout.splitlines() if line.startswith("FAIL ")]
+        outcome = "; ".join(failures) or trial.stderr[-300:] if trial.returncode else "ok"
+        print(f"{rate_msps:g} MS/s for {TRIAL_S} s: {outcome}", flush=True)
+        # A short trial may fall between a busy host's worst spells.
+        if not trial.returncode and (status := subprocess.run(command).returncode) != Verdict.TOO_FAST:
+            return status
     sys.exit("this machine sustains none of the rates")
 
 
@@ -294,8 +311,9 @@ if __name__ == "__main__":
     parser.add_argument("--slow", type=float, default=1, help="slow the radio's clock, on a busy machine")
     arguments = parser.parse_args()
     logging.basicConfig(level=logging.ERROR)
-    rate_msps = arguments.rate or highest_rate_msps()
+    if not arguments.rate:
+        sys.exit(soak_at_highest_rate(sys.argv[1:]))
     with tempfile.TemporaryDirectory() as scratch:
-        passed = soak(rate_msps, arguments.seconds, arguments.kills, arguments.slow, Path(scratch))
-    print("PASSED" if passed else "FAILED")
-    sys.exit(not passed)
+        verdict = soak(arguments.rate, arguments.seconds, arguments.kills, arguments.slow, Path(scratch))
+    print("FAILED: too fast for this machine" if verdict == Verdict.TOO_FAST else verdict.name)
+    sys.exit(verdict)
