@@ -1,12 +1,12 @@
 """From a report leaving to its precoder arriving, through a real sidecar process."""
 
+import contextlib
 import itertools
 import statistics
 import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import zmq
@@ -16,18 +16,41 @@ from ..sidecar import messages, sockets
 from ..sidecar.process import SidecarProcess
 from ..simulation.rician import rician_channel
 from . import signals
+from .case import Case
 
 _SETTLING_REPORTS = 32  # per user: prediction starts with these
 
 
-class Latency(NamedTuple):
-    new_channel_s: float  # the median, when each report is of another channel
-    slow_channel_s: float  # the median, when each is one user's next on a slowly fading channel
-    slow_channel_mean_s: float
+class Answers(Case):
+    """Of a sidecar. Its rate is one over the median delay, so that it can take turns with the blocks."""
+
+    def __init__(self, name: str, delays_s: Iterator[float]) -> None:
+        super().__init__(name, self._measure)
+        self.delays_s: list[float] = []
+        self._coming = delays_s
+
+    def _measure(self, seconds: float) -> float:
+        # The first waits for the connection, or behind what an idle sidecar has repeated.
+        kept = list(itertools.islice(self._coming, 1, 6))
+        while sum(kept) < seconds:
+            kept.append(next(self._coming))
+        self.delays_s += kept
+        return 1 / statistics.median(kept)
 
 
-def sidecar_latency(config: Config, seconds: float) -> Latency:
+@contextlib.contextmanager
+def sidecar_cases(config: Config) -> Iterator[tuple[Answers, Answers]]:
+    """Each report is of another channel; or it is one user's next on a slowly fading one."""
     rng = np.random.default_rng(0)
+    new = (signals.noisy(config, rng, rician_channel(config, rng)) for _ in itertools.count())
+    slow = itertools.chain.from_iterable(signals.slow_reports(config, 1))
+    with _delays_s(config, new) as new_s, _delays_s(config, slow) as slow_s:
+        settled_s = itertools.islice(slow_s, _SETTLING_REPORTS * config.users, None)
+        yield Answers("a new channel", new_s), Answers("a slowly changing channel", settled_s)
+
+
+@contextlib.contextmanager
+def _delays_s(config: Config, reports: Iterator[messages.Estimate]) -> Iterator[Iterator[float]]:
     with (
         tempfile.TemporaryDirectory() as folder,
         SidecarProcess(config, Path(folder)) as sidecar,
@@ -48,17 +71,4 @@ def sidecar_latency(config: Config, seconds: float) -> Latency:
                         return time.perf_counter() - started
             raise TimeoutError("the sidecar did not answer in five minutes")
 
-        new = (signals.noisy(config, rng, rician_channel(config, rng)) for _ in itertools.count())
-        new_delays = _sample(map(delay_s, new), 1, seconds)  # the first includes connecting
-        slow = itertools.chain.from_iterable(signals.slow_reports(config, 1))
-        slow_delays = _sample(map(delay_s, slow), _SETTLING_REPORTS * config.users, seconds)
-    return Latency(
-        statistics.median(new_delays), statistics.median(slow_delays), statistics.mean(slow_delays)
-    )
-
-
-def _sample(delays: Iterator[float], skipped: int, seconds: float) -> list[float]:
-    kept = list(itertools.islice(delays, skipped, skipped + 5))
-    while sum(kept) < seconds:
-        kept.append(next(delays))
-    return kept
+        yield map(delay_s, reports)

@@ -1,11 +1,12 @@
 """The table of rates, and what follows from it."""
 
+import statistics
 from collections.abc import Iterator
 
 from .. import native
 from ..config import Config
 from .case import Case
-from .latency import Latency
+from .latency import Answers
 from .receiving import RECEIVER
 from .sending import PRECODER, TRANSMITTER, YARDSTICK
 from .solvers import kernel_name, peak_names
@@ -31,7 +32,9 @@ def table(config: Config, solvers: list[Case], flowgraphs: list[Case]) -> Iterat
         yield f"{rates(case)}{case.rate / yardstick:10.2f}  {case.describe()}".rstrip()
 
 
-def verdicts(config: Config, cases: list[Case], latency: Latency, beam_delay_s: float) -> Iterator[str]:
+def verdicts(
+    config: Config, cases: list[Case], new: Answers, slow: Answers, beam_delay_s: float
+) -> Iterator[str]:
     rates = {case.name: case.rate for case in cases}
     one, two = (kernel_name(native.choose(), threads) for threads in (1, 2))
     for name, base in (
@@ -46,12 +49,12 @@ def verdicts(config: Config, cases: list[Case], latency: Latency, beam_delay_s: 
             yield f"  {rates[name] / rates[base]:5.2f} = {name} / {base}"
 
     def meanwhile(seconds: float) -> str:
-        return f"{1e3 * seconds:.1f} ms, while {seconds * rates[PRECODER]:,.0f} symbols are precoded"
+        return f"{1e3 * seconds:.2f} ms, while {seconds * rates[PRECODER]:,.0f} symbols are precoded"
 
-    yield f"  The sidecar answers in {meanwhile(latency.new_channel_s)}."
+    yield f"  The sidecar answers in {meanwhile(1 / new.rate)}."
     yield (
-        f"  On a slowly changing channel it answers in {meanwhile(latency.slow_channel_s)}; "
-        f"the mean is {1e3 * latency.slow_channel_mean_s:.1f} ms."
+        f"  On a slowly changing channel it answers in {meanwhile(1 / slow.rate)}; "
+        f"the mean is {1e3 * statistics.mean(slow.delays_s):.2f} ms."
     )
     yield f"  New beams are sent after {meanwhile(beam_delay_s)}."
     sending, receiving = (

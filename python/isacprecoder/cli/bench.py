@@ -56,10 +56,11 @@ def _time_the_parts(config: Config, rounds: int, seconds: float) -> None:
     )
     alone = list(solvers.solver_cases(precoder))
     flowgraphs = [*sending.sending_cases(precoder), *receiving.receiving_cases(precoder)]
-    run_in_turn(alone + flowgraphs, rounds, seconds)
+    with latency.sidecar_cases(config) as answers:
+        run_in_turn([*alone, *flowgraphs, *answers], rounds, seconds)
     print(*report.table(config, alone, flowgraphs), sep="\n", flush=True)
-    delays = latency.sidecar_latency(config, rounds * seconds), sending.beam_delay_s(config, rounds * seconds)
-    print(*report.verdicts(config, alone + flowgraphs, *delays), sep="\n")
+    beam_delay_s = sending.beam_delay_s(config, rounds * seconds)
+    print(*report.verdicts(config, alone + flowgraphs, *answers, beam_delay_s), sep="\n")
 
 
 def _describe(config: Config) -> str:
