@@ -9,6 +9,7 @@ from gnuradio.isacprecoder.config import Config
 from gnuradio.isacprecoder.radar.twins import new_cube
 from gnuradio.isacprecoder.waveform import admm, kernel, ofdm, solvers, trials
 from gnuradio.isacprecoder.waveform.output import EdgeWindow
+from gnuradio.isacprecoder.waveform.problem import pose
 from gnuradio.isacprecoder.waveform.slots import Slots
 
 
@@ -83,7 +84,40 @@ def measures_trials(build):
             np.testing.assert_allclose(ours, theirs, rtol=1e-3, atol=1e-5)
 
 
+def poses_problems(build):
+    """The users' basis is free, so factors are compared by what does not depend on it."""
+
+    def invariants(posed):
+        factors = posed.factors
+        adjoint = factors.rows.conj().transpose(0, 2, 1)
+        gram = factors.strengths[..., None] * np.eye(factors.rows.shape[1])
+        np.testing.assert_allclose(factors.rows @ adjoint, gram, atol=1e-5 * gram.max())
+        fits = (adjoint @ each for each in (factors.rows, factors.rotation, factors.offset[..., None]))
+        return posed.taper, posed.offset, factors.reference, np.sort(factors.strengths), *fits
+
+    rng = np.random.default_rng(3)
+    for antennas, users in ((1, 1), (2, 1), (2, 2), (3, 3), (7, 5)):
+        config = Config(
+            antennas=antennas, users=users, subcarriers=11, cyclic_prefix=2, null_subcarriers=(0, 5)
+        )
+        channel = 0.5 * rng.normal(size=(11, users, 2 * antennas)).view(complex)
+        channel[1], channel[2, 0], channel[3] = 0, 0, channel[3, 0]  # nobody, one missing, all in one place
+        reference = rng.normal(size=(antennas, 22)).view(complex)
+        given = (
+            config,
+            channel,
+            reference,
+            rng.uniform(0.4, 1, users),
+            1 + 9 * rng.random(users),
+            rng.random(11),
+        )
+        found, wanted = (invariants(pose(*given, True, each)) for each in (build, "numpy"))
+        for ours, theirs in zip(found, wanted, strict=True):
+            np.testing.assert_allclose(ours, theirs, rtol=1e-4, atol=1e-4)
+
+
 def drive(build):
+    poses_problems(build)
     measures_trials(build)
     stream_past_the_caches(build)
     small = [(size, 1, 3, 3) for size in (1, 2, 7, 11, 24)]

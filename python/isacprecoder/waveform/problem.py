@@ -1,14 +1,17 @@
 """From a precoder's channel, offsets and weights to the problem that the solver is given."""
 
 import dataclasses
+import functools
 
 import numpy as np
 
+from .. import native
 from ..config import Config
 from . import admm
 from .ofdm import power
 
 _DATA_DENSITY = 0.6  # the most on one antenna and subcarrier beside a strong reference, over the mean of both
+_MOST_FOR_KERNEL = 20_000  # past this, NumPy's fixed costs are small, and the kernel would hold the GIL long
 _REGULARISER = 0.05  # small beside a row's usual strength, and keeps the inverse finite
 
 
@@ -29,8 +32,63 @@ def pose(
     weights: np.ndarray,
     dimming: np.ndarray,
     bold: bool,
+    build: str = "auto",
 ) -> Problem:
     """`scaled_channel` has each user's row over its gain. With no offset or dimming there is no taper."""
+    active, users, antennas = config.active_count, config.users, config.antennas
+    if (build := native.choose(build)) == "numpy" or active * users**2 * antennas > _MOST_FOR_KERNEL:
+        return _pose_in_numpy(config, scaled_channel, reference, offsets, weights, dimming, bold)
+    assert scaled_channel.shape == (*dimming.shape, users, antennas) and offsets.shape == weights.shape == (
+        users,
+    )
+    assert reference.shape == (antennas, len(dimming)) == (antennas, config.subcarriers)
+    factors = admm.Factors(
+        np.empty((active, users, users), np.complex64),
+        np.empty((active, users, antennas), np.complex64),
+        np.empty((active, users), np.float32),
+        np.empty((antennas, active), np.complex64),
+        np.empty((active, users), np.complex64),
+        bold,
+    )
+    problem = Problem(np.empty(active), np.empty((users, active), complex), factors)
+    _job(build).run_briefly(
+        subcarriers=config.subcarriers,
+        active=active,
+        users=users,
+        antennas=antennas,
+        data_density=_DATA_DENSITY,
+        regulariser=_REGULARISER,
+        places=config.active_subcarriers.astype(np.int64, copy=False),
+        channel=np.ascontiguousarray(scaled_channel, complex),
+        reference=np.ascontiguousarray(reference, complex),
+        offsets=offsets.astype(float),
+        weights=weights,
+        dimming=dimming,
+        taper=problem.taper,
+        offset=problem.offset,
+        rotation=factors.rotation,
+        rows=factors.rows,
+        strengths=factors.strengths,
+        dimmed_reference=factors.reference,
+        rotated_offset=factors.offset,
+    )
+    return problem
+
+
+@functools.cache
+def _job(build: str) -> native.Job:
+    return native.Job("pose_problem", build)
+
+
+def _pose_in_numpy(
+    config: Config,
+    scaled_channel: np.ndarray,
+    reference: np.ndarray,
+    offsets: np.ndarray,
+    weights: np.ndarray,
+    dimming: np.ndarray,
+    bold: bool,
+) -> Problem:
     active, reference = config.active_subcarriers, reference * dimming
     # A user's weight scales its row of the channel, and what it wants on the way through the rotation.
     roots = np.sqrt(weights)
