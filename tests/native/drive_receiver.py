@@ -56,14 +56,28 @@ def aligns_reports(build, rng):
             np.testing.assert_allclose(
                 ReportAligner(config, each).align(channel, before, 1), before, rtol=1e-5
             )
+    config = EVEN.replace(null_subcarriers=(0, 3))
+    ours, twin = (ReportAligner(config, each) for each in (build, "numpy"))
+    before, time = rng.normal(size=(config.active_count, 2 * config.antennas)).view(complex), 0
+    for steps in rng.integers(1, 3, 90).tolist():  # a drifting clock, which is unsteady for a while
+        time += steps
+        timing = 0.13 * time % 1 + rng.integers(-2, 2) + rng.normal() * (0.3 if 30 < time < 50 else 0.02)
+        channel = (
+            before
+            * np.exp(2j * np.pi * timing * config.active_frequencies / config.fft_size + 1j * time)[:, None]
+        )
+        np.testing.assert_allclose(
+            ours.align(channel, before, steps), twin.align(channel, before, steps), atol=1e-9
+        )
+        np.testing.assert_allclose(channel * ours.turns, channel * twin.turns, atol=1e-9)
 
 
 def channel_sums(build, size):
     rng, sums = np.random.default_rng(0), ChannelSums(build)
     rows, combination = (rng.normal(size=shape).view(complex) for shape in ((5, 2 * size), (2, 8)))
-    sums.add_lag_products(rows, lags := np.ones(6, complex))
-    pairs = [each(rows[0], row) for each in (sums.distance, sums.likeness) for row in (rows[1], 0 * rows[1])]
-    return np.hstack([lags, pairs, *sums.extrapolate(combination, rows, 0.3)])
+    cases = (rows, (rows[2], rows[3])), (rows, (0 * rows[2], rows[0])), (rows[:1].copy(), None)
+    compared = [np.hstack(sums.compare(some, np.ones(6, complex), guesses)) for some, guesses in cases]
+    return np.hstack([*compared, sums.distance(*rows[:2]), *sums.extrapolate(combination, rows, 0.3)])
 
 
 def predicts_as_dense_least_squares(build, rng, count, steps):

@@ -22,60 +22,59 @@ class ReportAligner:
         self._backward = -1j * frequencies
         self._radians_per_sample = 2 * np.pi / config.fft_size
         self._shape = config.active_count, config.antennas
-        self._products = np.zeros(config.active_count, complex)  # of the two reports, on each subcarrier
-        self._fitter = self._turner = None
-        self._slope = np.zeros(1)
+        self._clock = np.zeros(4)  # its timing, drift and stray power, in samples; and a count of reports
+        self._turned = np.empty(self._shape, complex)
+        self.turns = np.ones((config.active_count, 1), complex)  # what the last report was multiplied by
+        self._job = None
         if (build := native.choose(build)) != "numpy":
-            shared = {
-                "antennas": config.antennas,
-                "frequencies": frequencies.astype(np.int32),
-                "products": self._products,
-            }
-            transform = native.fft_plan(self._size, frequencies % self._size)
-            self._fitter = native.Job("best_slope", build, transform=transform, slope=self._slope, **shared)
-            self._turner = native.Job("turn_report", build, active=config.active_count, **shared)
-        self.restart()
+            self._job = native.Job(
+                "align_report",
+                build,
+                antennas=config.antennas,
+                radians_per_sample=self._radians_per_sample,
+                slowest_learning=_SLOWEST_LEARNING,
+                steady_samples=_STEADY_CLOCK_SAMPLES,
+                transform=native.fft_plan(self._size, frequencies % self._size),
+                frequencies=frequencies.astype(np.int32),
+                clock=self._clock,
+                turns=self.turns,
+                turned=self._turned,
+            )
 
     def restart(self) -> None:
-        self._timing = self._drift = self._stray_power = 0.0  # in samples
-        self._count = 0
-        self.turns: np.ndarray | float = 1.0  # what the last report was multiplied by
+        self._clock[:], self.turns[:] = 0, 1
 
     def align(self, channel: np.ndarray, before: np.ndarray, steps: int) -> np.ndarray:
         """`channel` is from `steps` reports after the one that was last aligned, or began.
 
-        Both are packed complex128, of (active, antennas).
+        Both are packed complex128, of (active, antennas). The result lasts until the next call.
         """
         if not channel.shape == before.shape == self._shape:
             raise ValueError(f"reports to align must have shape {self._shape}")
-        fitted = self._best_slope(channel, before) / self._radians_per_sample
-        stray = (fitted - self._timing - steps * self._drift + 0.5) % 1 - 0.5
-        self._count += 1
-        learning = max(1 / self._count, _SLOWEST_LEARNING)
-        self._drift += learning * stray / steps
-        if self._count > 1:
-            self._stray_power += 0.25 * (stray**2 - self._stray_power)
-        steady = max(self._stray_power, stray**2) < _STEADY_CLOCK_SAMPLES**2
-        self._timing = fitted - (1 - learning) * stray if steady else fitted
-        return self._turned(channel, self._timing * self._radians_per_sample)
+        if self._job:
+            self._job.run_briefly(steps=steps, channel=channel, before=before)
+            return self._turned
+        products = np.sum(channel * before.conj(), axis=1)
+        timing = self._follow_clock(self._best_slope(products) / self._radians_per_sample, steps)
+        turns = np.exp(timing * self._radians_per_sample * self._backward)
+        total = complex(products.dot(turns))  # its angle is the common phase that is left
+        self.turns[:, 0] = turns * (total.conjugate() / abs(total) if total else 1)
+        return np.multiply(channel, self.turns, out=self._turned)
 
-    def _turned(self, channel: np.ndarray, slope: float) -> np.ndarray:
-        """Without that slope, and without the common phase that is then left."""
-        if self._turner:
-            self.turns, turned = np.empty((len(channel), 1), complex), np.empty(channel.shape, complex)
-            self._turner.run_briefly(slope=slope, channel=channel, turns=self.turns, turned=turned)
-            return turned
-        turns = np.exp(slope * self._backward)
-        total = complex(self._products.dot(turns))
-        self.turns = (turns * (total.conjugate() / abs(total) if total else 1))[:, None]
-        return channel * self.turns
+    def _follow_clock(self, fitted: float, steps: int) -> float:
+        """The timing to remove, given the one that fits best."""
+        timing, drift, stray_power, count = self._clock.tolist()
+        stray = (fitted - timing - steps * drift + 0.5) % 1 - 0.5
+        learning = max(1 / (count + 1), _SLOWEST_LEARNING)
+        if count:
+            stray_power += 0.25 * (stray**2 - stray_power)
+        steady = max(stray_power, stray**2) < _STEADY_CLOCK_SAMPLES**2
+        timing = fitted - (1 - learning) * stray if steady else fitted
+        self._clock[:] = timing, drift + learning * stray / steps, stray_power, count + 1
+        return timing
 
-    def _best_slope(self, channel: np.ndarray, before: np.ndarray) -> float:
-        """Of the phase across subcarriers, in radians."""
-        if self._fitter:
-            self._fitter.run_briefly(channel=channel, before=before)
-            return self._slope.item()
-        products = np.sum(channel * before.conj(), axis=1, out=self._products)
+    def _best_slope(self, products: np.ndarray) -> float:
+        """Of their phase across subcarriers, in radians."""
         padded = np.zeros(self._size, complex)
         padded[self._frequencies] = products
         slope = 2 * np.pi * int(np.abs(np.fft.fft(padded)).argmax()) / self._size

@@ -25,6 +25,7 @@ class Predictor:
 
     def forget(self) -> None:
         self._count = 0
+        self.last: np.ndarray | None = None
         self._recent = self._rows = np.empty((0, 0), complex)  # newest first
         self._spare_rows = 0  # of `_rows`, before `_recent`
         self._lag_sums: deque[np.ndarray] = deque([np.zeros(MOST_ORDER + 1, complex)], _REMEMBERED + 1)
@@ -33,20 +34,18 @@ class Predictor:
         self._refit_at = 0
         self._combinations: dict[int, np.ndarray] = {}  # by whole steps ahead, from the present fit
 
-    @property
-    def last(self) -> np.ndarray | None:
-        return self._recent[0] if self._count else None
-
     def add(self, channel: np.ndarray) -> bool:
         """`channel` is flat. False if it is a jump from the last, and was not taken."""
+        rows, promised = self._rows_after(channel), self._promised.get(self._count)
+        lag_sums, step, predicted, held = self._sums.compare(rows, self._lag_sums[-1], promised)
         if self._count:
-            step = self._sums.distance(channel, self._recent[0])
             if self._steps and step > _JUMP * max(self._steps):
                 return False
             self._steps.append(step)
-        if (promised := self._promised.pop(self._count, None)) is not None:
-            self._judge(promised, channel)
-        self._append(channel)
+        if promised:
+            better = math.log(max(1 - held, 1e-9) / max(1 - predicted, 1e-9))
+            self._advantage += 0.1 * (better - self._advantage)
+        self._take(rows, lag_sums)
         return True
 
     def bridge(self, missing: int) -> None:
@@ -56,13 +55,14 @@ class Predictor:
             return
         weights = self._model.ahead(self._lag_sums, 0)[0]
         for _ in range(missing):
-            self._promised.pop(self._count, None)
-            self._append(weights @ self._recent[: len(weights)])
+            rows = self._rows_after(weights @ self._recent[: len(weights)])
+            self._take(rows, self._sums.compare(rows, self._lag_sums[-1], None).lag_sums)
         self._steps.clear()
 
     def predict(self, steps: float) -> np.ndarray:
         """For `steps` reports after the last."""
-        last = self._recent[0]
+        last = self.last
+        assert last is not None
         if self._count < _LEAST_REPORTS:
             return last
         whole = math.floor(steps)
@@ -83,7 +83,8 @@ class Predictor:
             self._combinations[steps] = self._model.ahead(self._lag_sums, steps)
         return self._combinations[steps]
 
-    def _append(self, channel: np.ndarray) -> None:
+    def _rows_after(self, channel: np.ndarray) -> np.ndarray:
+        """What `_recent` will be, if `channel` is taken."""
         earlier = min(self._count, MOST_ORDER)
         if not self._spare_rows:  # a new array, since rows that were handed out must stay as they are
             self._rows, self._spare_rows = (
@@ -91,13 +92,13 @@ class Predictor:
                 _SPARE_ROWS,
             )
             self._rows[_SPARE_ROWS:] = self._recent[:earlier] if earlier else 0
-        self._spare_rows -= 1
-        self._recent = self._rows[self._spare_rows :][: earlier + 1]
-        self._recent[0] = channel
-        self._sums.add_lag_products(self._recent, sums := self._lag_sums[-1].copy())
-        self._lag_sums.append(sums)
-        self._count += 1
+        rows = self._rows[self._spare_rows - 1 : self._spare_rows + earlier]
+        rows[0] = channel
+        return rows
 
-    def _judge(self, promised: tuple[np.ndarray, np.ndarray], channel: np.ndarray) -> None:
-        predicted, held = (max(1 - self._sums.likeness(each, channel), 1e-9) for each in promised)
-        self._advantage += 0.1 * (math.log(held / predicted) - self._advantage)
+    def _take(self, rows: np.ndarray, lag_sums: np.ndarray) -> None:
+        self._promised.pop(self._count, None)
+        self._recent, self.last = rows, rows[0]
+        self._lag_sums.append(lag_sums)
+        self._spare_rows -= 1
+        self._count += 1

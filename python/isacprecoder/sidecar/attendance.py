@@ -3,6 +3,7 @@
 import statistics
 from collections import deque
 from collections.abc import Iterable
+from operator import sub
 
 _REGULAR_REPORTS = 3
 _LEAST_SILENCE = 32  # reports of another user
@@ -32,4 +33,4 @@ class Attendance:
         return silence > _USUAL_GAPS * statistics.median_low(self._gaps[user] or [0])
 
     def _silence(self, user: int) -> int:
-        return max(now - then for now, then in zip(self._counts, self._counts_when_heard[user], strict=True))
+        return max(map(sub, self._counts, self._counts_when_heard[user]))

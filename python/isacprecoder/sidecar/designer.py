@@ -24,6 +24,7 @@ class Designer:
         self.scene = scene
         config = scene.config
         self._histories = [History(config, user) for user in range(config.users)]
+        self._echoes = [(-1, -1, b"")] * config.users  # what updates repeat of each one's newest report
         self._attendance = Attendance(config.users)
         self._orders: defaultdict[int | None, Order] = defaultdict(Order)
         self._followed: tuple[Config, Beams, np.ndarray] | None = None  # the reference is uncalibrated
@@ -42,8 +43,7 @@ class Designer:
 
     def design(self) -> Update | None:
         """None if nothing has changed. A user who has never reported, or has stopped, is left unserved."""
-        reports = [history.newest for history in self._histories]
-        if not (self._changed and (any(reports) or self.scene.beams)):
+        if not (self._changed and (max(self._echoes)[0] >= 0 or self.scene.beams)):
             return None
         self._changed = False
         if self._last and self._still_expects(expected := self._expectations()):
@@ -54,17 +54,9 @@ class Designer:
         self._sequence += 1
         if self._last is None or precoder is not self._last[0]:
             self._last, self._designed_in = (precoder, noise), self._sequence
-        return Update(
-            precoder,
-            self._sequence,
-            self._session,
-            tuple(report.digest if report else -1 for report in reports),
-            self.scene.serial,
-            noise,
-            tuple(-1 if not report or report.frame is None else report.frame for report in reports),
-            tuple(report.link if report else b"" for report in reports),
-            self._designed_in,
-        )
+        digests, frames, links = zip(*self._echoes, strict=True)
+        numbers = self._sequence, self._session
+        return Update(precoder, *numbers, digests, self.scene.serial, noise, frames, links, self._designed_in)
 
     def _expectations(self, afresh: bool = False) -> _Expectations:
         return [
@@ -105,6 +97,11 @@ class Designer:
         self._attendance.note(users, estimate.resent_after or 0)
         for user in users:
             self._histories[user].add(estimate, self.scene.trims)
+            self._echoes[user] = (
+                estimate.digest,
+                -1 if estimate.frame is None else estimate.frame,
+                estimate.link,
+            )
         self._changed = True
 
     def _reference(self) -> np.ndarray:

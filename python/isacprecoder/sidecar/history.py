@@ -36,7 +36,7 @@ class History:
 
     def __init__(self, config: Config, user: int) -> None:
         self.newest: Estimate | None = None
-        self._config, self._user = config, user
+        self._config, self._user, self._soundings = config, user, sounding_symbols(config)
         self._trims: np.ndarray | None = None  # those that the newest report was sounded with
         self._ahead: np.ndarray | None = None  # the newest prediction: aligned, and flat
         self._expected: _Expected | None = None
@@ -129,8 +129,9 @@ class History:
     def _measured(self, estimate: Estimate) -> tuple[np.ndarray, float]:
         """(active, antennas), and the variance of its error."""
         rows = estimate.channel[:, self._user] if estimate.user is None else estimate.channel
-        error_variance = estimate.noise_variance / sounding_symbols(self._config)
-        return rows.take(self._config.active_subcarriers, axis=0).astype(complex, order="C"), error_variance
+        if self._config.null_subcarriers:
+            rows = rows.take(self._config.active_subcarriers, axis=0)
+        return rows.astype(complex, order="C"), estimate.noise_variance / self._soundings
 
     def _steps_to(self, estimate: Estimate, trims: np.ndarray | None) -> int:
         """From the newest report, in even steps; 0 if this one does not continue it."""
