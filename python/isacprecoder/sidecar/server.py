@@ -17,6 +17,7 @@ from ..storage import PathLike
 from ..waveform.reference import design_reference
 from . import messages, security, sockets
 from .designer import Designer
+from .placement import Placement
 
 REPEAT_EVERY_S = 0.2
 _DRAIN_FOR_S = 0.05  # a flood must not keep the designer from running
@@ -60,8 +61,10 @@ def serve(
 def _run(designer: Designer, pull: zmq.Socket, pub: zmq.Socket, events: zmq.Socket, faults: FaultLog) -> None:
     latest, published_at, tended_at = None, 0.0, 0.0
     logged_at: deque[float] = deque([-math.inf] * _LOG_LINES_A_SECOND, _LOG_LINES_A_SECOND)
+    placement = Placement()
     while True:
         _drain(designer, pull, faults)
+        placement.free_this_thread()
         started = time.monotonic()
         try:
             update = designer.design()
@@ -70,11 +73,13 @@ def _run(designer: Designer, pull: zmq.Socket, pub: zmq.Socket, events: zmq.Sock
             faults.note("design-failed", f"keeping the last precoder: {error}")
         if update:
             latest = messages.encode_update(update)
+        placement.gather()
         if latest and (update or started - published_at >= REPEAT_EVERY_S):
             pub.send(latest)
             published_at = time.monotonic()
         if started - tended_at > sockets.WAIT_S:
             tended_at = started
+            placement.review(started)
             sockets.release_closed_connections(pub)
             _note_departures(designer.scene.config, events, faults)
         if update and published_at - logged_at[0] >= 1:
