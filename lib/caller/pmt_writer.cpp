@@ -10,6 +10,7 @@
 namespace {
 
 enum Tag : char { yes, no, symbol, int32, real, nil = 6, pair, vector, dict, uniform, int64 = 13 };
+enum Element : char { u8, f32 = 8, f64 };
 
 class Writer
 {
@@ -35,6 +36,10 @@ public:
             return put_dict(value, depth);
         if (PyList_CheckExact(value))
             return put_list(value, depth);
+        if (PyTuple_CheckExact(value))
+            return put_reals(value);
+        if (PyBytes_CheckExact(value) && PyBytes_GET_SIZE(value) <= INT32_MAX)
+            return put_array_head(u8, PyBytes_GET_SIZE(value)), put_big_endian<1>(PyBytes_AS_STRING(value), PyBytes_GET_SIZE(value));
         return (PyObject*)Py_TYPE(value) == array_type ? put_array(value) : put_other(value);
     }
 
@@ -98,6 +103,20 @@ private:
         return true;
     }
 
+    void put_array_head(Element element, size_t count)
+    {
+        bytes += { uniform, element }, put_number(uint32_t(count));
+        bytes += { 1, 0 }; // one byte of padding
+    }
+
+    bool put_reals(PyObject* items)
+    {
+        put_array_head(f64, PyTuple_GET_SIZE(items));
+        for (Py_ssize_t i = 0; i < PyTuple_GET_SIZE(items) && !PyErr_Occurred(); i++)
+            put_number(PyFloat_AsDouble(PyTuple_GET_ITEM(items, i)));
+        return !PyErr_Occurred();
+    }
+
     bool put_array(PyObject* array)
     {
         Py_buffer view;
@@ -106,9 +125,7 @@ private:
         const char format = view.format[1] ? 0 : view.format[0];
         const bool usual = (format == 'B' || format == 'f' || format == 'd') && view.len <= INT32_MAX;
         if (usual) {
-            bytes += { uniform, char(format == 'B' ? 0 : format == 'f' ? 8 : 9) };
-            put_number(uint32_t(view.len / view.itemsize));
-            bytes += { 1, 0 }; // one byte of padding
+            put_array_head(format == 'B' ? u8 : format == 'f' ? f32 : f64, view.len / view.itemsize);
             format == 'B'   ? put_big_endian<1>(view.buf, view.len)
             : format == 'f' ? put_big_endian<4>(view.buf, view.len)
                             : put_big_endian<8>(view.buf, view.len);

@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,11 @@ def real(name: str, value: Any, low: float = -math.inf, high: float = math.inf) 
     return number + 0.0  # no negative zero, which would change a fingerprint
 
 
+def are_within(values: Sequence[float], low: float, high: float) -> bool:
+    """Of one value or more. NaN is not."""
+    return low <= min(values) and max(values) <= high and not any(map(math.isnan, values))
+
+
 def positive(name: str, value: Any) -> float:
     number = real(name, value)
     if number <= 0:
@@ -39,6 +44,8 @@ def integer(name: str, value: Any, low: float = 0, high: float = math.inf) -> in
     """A whole number in [low, high]; 8.0 counts as 8."""
     if type(value) is int and low <= value <= high and value.bit_length() < 64:  # the usual, quickly
         return value
+    if type(value) is float and low <= value <= high and value.is_integer():  # as from a vector on the wire
+        return int(value)
     if not real(name, value, low, high).is_integer():
         raise ValueError(f"{name} ({value}) must be a whole number")
     return int(value)
@@ -55,6 +62,8 @@ def as_list(value: Any) -> list[Any]:
     """The items of a sequence, or a lone value as one item."""
     if isinstance(value, np.ndarray):
         return value.ravel().tolist()
+    if type(value) in (list, tuple):  # quicker to see than that it is iterable
+        return list(value)
     if isinstance(value, Iterable) and not isinstance(value, str | bytes | dict):
         return list(value)
     return [value]

@@ -12,10 +12,6 @@ def make_value(value: Any) -> Any:
     return pmt.deserialize_str(pmt_writer.encode_value(value))
 
 
-def make_bytes(data: bytes) -> Any:
-    return pmt.deserialize_str(pmt_writer.encode_bytes(data))
-
-
 def make_pdu(metadata: dict[str, Any], data: np.ndarray) -> Any:
     if data.dtype.kind == "c":  # some releases swap I and Q when they deserialise
         return pmt.cons(make_value(metadata), pmt.init_c32vector(data.size, data.ravel().tolist()))

@@ -43,7 +43,8 @@ SCALARS = st.sampled_from(
 
 @given(
     st.recursive(
-        VALUES | ARRAYS | SCALARS, lambda each: st.lists(each) | st.dictionaries(st.text(), each | st.none())
+        VALUES | ARRAYS | SCALARS | st.binary() | st.lists(st.integers(-1, 2**32) | st.floats()).map(tuple),
+        lambda each: st.lists(each) | st.dictionaries(st.text(), each | st.none()),
     )
 )
 def test_the_built_writer_is_its_twin(value):

@@ -199,7 +199,8 @@ class transmitter(Block):
             self._station.refuse_packets(user, 1, error)
 
     def _take_estimate(self, message: Any) -> None:
-        self._station.take_estimate(decode_estimate(self.config, pdus.serialise(message)))
+        state = self._station.settings.state
+        self._station.take_estimate(decode_estimate(state.scene.config, pdus.serialise(message), state.trims))
 
     def _take_beams(self, message: Any) -> None:
         self._station.settings.point(Beams.from_dict(pdus.read_value(message)))

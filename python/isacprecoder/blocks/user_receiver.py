@@ -62,7 +62,7 @@ class user_receiver(Sink):
         if report.packets and self._has_listener("packets"):
             metadata, port = pdus.make_value(origin), self._output_ports["packets"]
             # All are made first, so that their listener is woken once.
-            for message in [pmt.cons(metadata, pdus.make_bytes(packet)) for packet in report.packets]:
+            for message in [pmt.cons(metadata, pdus.make_value(packet)) for packet in report.packets]:
                 self.gateway.message_port_pub(port, message)
         if report.newer_format:
             self._faults.note("newer-format", "a frame is in a newer format than this release reads")

@@ -22,6 +22,7 @@ from .payload import DataCodecs, payload_bytes
 _FRAMES_PER_EARLY_FRAME = 5  # while other threads solve the early ones, this one encodes the rest
 
 _FITTING_PENALTIES = np.geomspace(1, 300, 120)
+_Chore = Callable[[], None] | None  # named, since an inner function's annotations are evaluated in each call
 
 
 def nearest_sendable(config: Config, spectra: np.ndarray) -> np.ndarray:
@@ -178,7 +179,7 @@ class Framer:
             self._known.update(fixed, precoder if busy else None, levels)
             meanwhile()
 
-        def precode(first: int, end: int, other_work: Callable[[], None] | None) -> None:
+        def precode(first: int, end: int, other_work: _Chore) -> None:
             assert precoder
             cells = self._cells[:, first:end].reshape(len(self._cells), -1, self._cells.shape[-1])
             rows = [output[first * symbols :] for output in outputs] if first else outputs

@@ -22,13 +22,15 @@ class RateControl:
 
     def __init__(self, capacities: Mapping[Mode, int], retransmit: bool) -> None:
         self._modes = sorted(capacities, key=lambda mode: mode.needed_sinr_db)
-        self._bytes = [capacities[mode] for mode in self._modes]
-        self._needs = [(MODULATIONS.index(mode.modulation), mode.needed_sinr_db) for mode in self._modes]
+        self._terms = [
+            (MODULATIONS.index(mode.modulation), mode.needed_sinr_db, capacities[mode])
+            for mode in self._modes
+        ]
         # A lost frame costs a delay with retransmission, and packets without.
         self._loss_cost, self._loss_goal = (0.5, 0.02) if retransmit else (200.0, 0.002)
         self._least_margin_db = 0.0 if retransmit else 0.5
         self._heard_at: int | None = None
-        self._chances: list[float] = []
+        self._worth = [0.0] * len(self._modes)  # each mode's expected bytes, less the cost of its losses
         self.restart()
 
     @property
@@ -54,19 +56,18 @@ class RateControl:
         if receipt.frame not in self._unjudged:  # late, repeated, or of another transmitter's frames
             return
         # Only this frame's SINR is known. Those before it may have met a jump that no mode would survive.
-        spare_db = [receipt.sinr_db[modulation] - needed_db for modulation, needed_db in self._needs]
-        self._judge(receipt.missed(receipt.frame), spare_db[self._unjudged[receipt.frame]])
+        modulation, needed_db, _ = self._terms[self._unjudged[receipt.frame]]
+        self._judge(receipt.missed(receipt.frame), receipt.sinr_db[modulation] - needed_db)
         self._unjudged = {frame: choice for frame, choice in self._unjudged.items() if frame > receipt.frame}
-        chances = [0.5 + 0.5 * math.tanh((each - self._margin_db) / (2 * _CLIFF_DB)) for each in spare_db]
-        if self._heard_at is not None:
-            chances = [
-                old + _SMOOTHING * (new - old) for old, new in zip(self._chances, chances, strict=True)
-            ]
-        self._chances, self._heard_at = chances, now
-        worth = [
-            size * (each - self._loss_cost * (1 - each))
-            for size, each in zip(self._bytes, chances, strict=True)
-        ]
+        share, self._heard_at = 1.0 if self._heard_at is None else _SMOOTHING, now
+        usable_db, worth, cost = (
+            [each - self._margin_db for each in receipt.sinr_db],
+            self._worth,
+            self._loss_cost,
+        )
+        for index, (modulation, needed_db, size) in enumerate(self._terms):
+            loss = 0.5 - 0.5 * math.tanh((usable_db[modulation] - needed_db) / (2 * _CLIFF_DB))
+            worth[index] += share * (size * (1 - loss - cost * loss) - worth[index])
         self._choice = worth.index(most) if (most := max(worth)) > 0 else 0
 
     def _judge(self, missed: bool, spare_db: float) -> None:

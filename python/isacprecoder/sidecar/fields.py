@@ -12,7 +12,7 @@ from ..config import Config
 from ..reporting import Refusal
 
 MAX_COUNTER = 2**63 - 1024  # the largest double that fits an int64
-_SENT = np.dtype(">f4")
+_SENT, _BYTE = np.dtype(">f4"), np.dtype(np.uint8)
 
 
 def interleaved(values: np.ndarray) -> np.ndarray:
@@ -58,24 +58,26 @@ def optional_floats(metadata: dict[str, Any], key: str, count: int, low: float, 
     if key not in metadata:
         return None
     values = array("d", floats(metadata, key).tolist())
-    if len(values) != count or not all(low <= each <= high for each in values):
+    if len(values) != count or not checks.are_within(values, low, high):
         raise ValueError(f"{key} must be {count} numbers between {low:g} and {high:g}")
     return np.frombuffer(values)
 
 
 def optional_counter(metadata: dict[str, Any], key: str, most: int = MAX_COUNTER) -> int | None:
-    return checks.integer(key, metadata[key], 0, most) if key in metadata else None
+    if type(value := metadata.get(key)) is int and 0 <= value <= most:  # the usual, quickly
+        return value
+    return checks.integer(key, value, 0, most) if key in metadata else None
 
 
 def counters(metadata: dict[str, Any], key: str, most_values: int) -> tuple[int, ...]:
     """-1 stands for none."""
     return tuple(
-        checks.integer(key, each, -1) for each in checks.as_list(metadata.get(key, ()))[:most_values]
+        [checks.integer(key, each, -1) for each in checks.as_list(metadata.get(key, ()))[:most_values]]
     )
 
 
 def short_bytes(name: str, vector: Any, most: int) -> bytes:
-    if not isinstance(vector, np.ndarray) or vector.dtype != np.uint8 or vector.size > most:
+    if not isinstance(vector, np.ndarray) or vector.dtype != _BYTE or vector.size > most:
         raise Refusal("wrong-shape", f"{name} must be a vector of at most {most} bytes")
     return vector.tobytes()
 

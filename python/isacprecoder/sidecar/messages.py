@@ -22,7 +22,9 @@ FRAME_NUMBERS = 1 << 16
 MAX_LINK_BYTES = 256
 _METADATA_BYTES = 1 << 16
 _VECTORS, _NUMBERS = ("gains", "penalties", "evm_db"), ("leakage_db", "leakage_goal_db")
+_NEEDED_KEYS = ("format_version", "sequence", "fingerprint", "reference", *_VECTORS, *_NUMBERS)
 _AFFINE_VECTORS = ("offsets", "weights", "dimming", "shading")
+_DIGESTED = np.dtype("<c8")
 _TRIM_RANGE = (1e-7, 1.0)
 
 
@@ -45,7 +47,7 @@ class Estimate:
     @cached_property
     def digest(self) -> int:
         """Lets a sender see that a precoder was made from this estimate."""
-        return zlib.crc32(np.ascontiguousarray(self.channel, "<c8").tobytes())
+        return zlib.crc32(np.ascontiguousarray(self.channel, _DIGESTED).tobytes())
 
     def users(self, config: Config) -> range:
         return range(config.users) if self.user is None else range(self.user, self.user + 1)
@@ -95,14 +97,25 @@ def size_limit(config: Config) -> int:
 
 
 def encode_estimate(estimate: Estimate) -> bytes:
-    keys = ("user", "noise_variance", "sequence", "session", "frame", "precoder_age", "trims", "resent_after")
-    metadata = {key: getattr(estimate, key) for key in keys}
-    metadata["link"] = np.frombuffer(estimate.link, np.uint8) if estimate.link else None
-    return _close(1, {**metadata, "more": estimate.more or None}, estimate.channel)
+    metadata = {
+        "format_version": 1,
+        "user": estimate.user,
+        "noise_variance": estimate.noise_variance,
+        "sequence": estimate.sequence,
+        "session": estimate.session,
+        "frame": estimate.frame,
+        "precoder_age": estimate.precoder_age,
+        "trims": estimate.trims,
+        "resent_after": estimate.resent_after,
+        "link": estimate.link or None,
+        "more": estimate.more or None,
+    }
+    return pmt_writer.encode(metadata, fields.interleaved(estimate.channel))
 
 
 def encode_scene(scene: Scene) -> bytes:
     metadata: dict[str, Any] = {
+        "format_version": 1,
         "scene": scene.config.fingerprint,
         **{key: np.array(getattr(scene.config, key), float, ndmin=1) for key in SCENE_KEYS},
         "trims": scene.trims,
@@ -113,22 +126,20 @@ def encode_scene(scene: Scene) -> bytes:
         metadata["beam_angles_deg"] = np.array(scene.beams.angles_deg, float)
         metadata["beam_shares"] = np.array(scene.beams.shares, float)
         metadata["search_share"] = scene.beams.search_share
-    return _close(1, metadata, scene.reference)
+    return pmt_writer.encode(metadata, fields.interleaved(scene.reference))
 
 
 def encode_update(update: Update) -> bytes:
     version, described, channel = _describe(update.precoder)
-    metadata: dict[str, Any] = {
-        "estimate_digests": np.array(update.estimate_digests, float),  # pmt.to_python has no int64 vectors
+    metadata = {
+        "estimate_digests": tuple(update.estimate_digests),  # as floats: pmt.to_python has no int64 vectors
         "session": update.session,
         "scene_serial": update.scene_serial,
         "noise_variances": update.noise_variances,
         "designed_in": update.designed_in,
+        "sounded_frames": tuple(update.sounded_frames) if max((-1, *update.sounded_frames)) >= 0 else None,
+        "links": list(update.links) if any(update.links) else None,
     }
-    if max(update.sounded_frames, default=-1) >= 0:
-        metadata["sounded_frames"] = np.array(update.sounded_frames, float)
-    if any(update.links):
-        metadata["links"] = [np.frombuffer(link, np.uint8) for link in update.links]
     first = pmt_writer.encode_entries({"format_version": version, "sequence": update.sequence})
     return pmt_writer.join(first + described + pmt_writer.encode_entries(metadata), channel)
 
@@ -170,26 +181,27 @@ def decode_request(config: Config, frame: bytes) -> Estimate | Scene:
     return _scene(config, metadata, data) if "scene" in metadata else _estimate(config, metadata, data)
 
 
-def decode_estimate(config: Config, frame: bytes) -> Estimate:
-    return _estimate(config, *_open(config, frame))
+def decode_estimate(config: Config, frame: bytes, trims: np.ndarray | None = None) -> Estimate:
+    """`trims` replace any that it names."""
+    return _estimate(config, *_open(config, frame), trims)
 
 
 def decode_update(config: Config, frame: bytes, last: Update | None = None) -> Update:
     """If it holds `last`'s precoder again, that object is kept, with all that was solved for it."""
     metadata, data = _open(config, frame)
-    for key in ("format_version", "sequence", "fingerprint", "reference", *_VECTORS, *_NUMBERS):
+    for key in _NEEDED_KEYS:
         if metadata.get(key) is None:
             raise Refusal("malformed", f"not a precoder: it has no {key}")
     fields.check_fingerprint(config, metadata["fingerprint"])
-    session, serial, designed_in = (
-        fields.optional_counter(metadata, key) for key in ("session", "scene_serial", "designed_in")
-    )
+    session = fields.optional_counter(metadata, "session")
+    serial = fields.optional_counter(metadata, "scene_serial")
+    designed_in = fields.optional_counter(metadata, "designed_in")
     origin = session, designed_in, config
     if last and session and designed_in and origin == (last.session, last.designed_in, last.precoder.config):
         precoder = last.precoder
     else:
         precoder = _precoder(config, metadata, data)
-    if serial is None and not precoder.served.any():  # only a transmitter's beams need no user
+    if serial is None and not any(precoder.served.tolist()):  # only a transmitter's beams need no user
         raise Refusal("all-zero", "the channel is all zero")
     links = checks.as_list(metadata.get("links", ()))[: config.users]
     return Update(
@@ -200,7 +212,7 @@ def decode_update(config: Config, frame: bytes, last: Update | None = None) -> U
         serial,
         fields.optional_floats(metadata, "noise_variances", config.users, 0, sys.float_info.max),
         fields.counters(metadata, "sounded_frames", config.users),
-        tuple(fields.short_bytes("a link report", link, MAX_LINK_BYTES) for link in links),
+        tuple([fields.short_bytes("a link report", link, MAX_LINK_BYTES) for link in links]),
         designed_in,
     )
 
@@ -220,10 +232,6 @@ def _precoder(config: Config, metadata: dict[str, Any], data: np.ndarray) -> Pre
     )
 
 
-def _close(version: int, metadata: dict[str, Any], data: np.ndarray) -> bytes:
-    return pmt_writer.encode({"format_version": version, **metadata}, fields.interleaved(data))
-
-
 def _open(config: Config, frame: bytes) -> Pdu:
     metadata, data = pmt_reader.decode(frame, size_limit(config))
     version = checks.integer("format_version", metadata.get("format_version", 1), 1)
@@ -232,7 +240,9 @@ def _open(config: Config, frame: bytes) -> Pdu:
     return metadata, data
 
 
-def _estimate(config: Config, metadata: dict[str, Any], data: np.ndarray) -> Estimate:
+def _estimate(
+    config: Config, metadata: dict[str, Any], data: np.ndarray, trims: np.ndarray | None = None
+) -> Estimate:
     user = None
     shape: tuple[int, ...] = (config.subcarriers, config.users, config.antennas)
     if "user" in metadata:
@@ -244,6 +254,7 @@ def _estimate(config: Config, metadata: dict[str, Any], data: np.ndarray) -> Est
     active = config.active_subcarriers
     if not (channel[active.item(0)].item(0) or channel[active].any()):  # the first nearly always tells
         raise Refusal("all-zero", "the channel is all zero")
+    named_trims = fields.optional_floats(metadata, "trims", config.antennas, *_TRIM_RANGE)
     return Estimate(
         channel,
         user,
@@ -253,7 +264,7 @@ def _estimate(config: Config, metadata: dict[str, Any], data: np.ndarray) -> Est
         fields.optional_counter(metadata, "frame", FRAME_NUMBERS - 1),
         fields.optional_counter(metadata, "precoder_age", FRAME_NUMBERS - 1),
         fields.short_bytes("link", metadata["link"], MAX_LINK_BYTES) if "link" in metadata else b"",
-        fields.optional_floats(metadata, "trims", config.antennas, *_TRIM_RANGE),
+        named_trims if trims is None else trims,
         fields.optional_counter(metadata, "resent_after"),
         metadata.get("more") is True,
     )

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from .. import native
-from .pmt_format import DICT, DOUBLE, ELEMENTS, INT32, INT64, NIL, PAIR, SYMBOL, UNIFORM, VECTOR
+from .pmt_format import DICT, DOUBLE, ELEMENTS, INT32, INT64, NIL, PAIR, SYMBOL, UNIFORM, UNIFORM_HEAD, VECTOR
 
 _SUBTYPES = {(element.kind, element.itemsize): subtype for subtype, element in enumerate(ELEMENTS)}
-_ARRAY_HEAD = struct.Struct(">BBIBB")
 _built = native.glue("encode_pmt")
 
 
@@ -28,13 +27,11 @@ def encode_entries(entries: dict[str, Any]) -> bytes:
 
 
 def encode_value(value: Any) -> bytes:
-    """A dict (less what is None), list (as a PMT vector), array (flattened), text, flag or real number."""
+    """A dict (less what is None), list (as a PMT vector), array (flattened), text, flag or real number.
+
+    Bytes go as an array of uint8, and a tuple of numbers as one of float64.
+    """
     return _built(value, np.ndarray, encode_in_python) if _built else encode_in_python(value)
-
-
-def encode_bytes(data: bytes) -> bytes:
-    """As an array of uint8 would be."""
-    return _ARRAY_HEAD.pack(UNIFORM, 0, len(data), 1, 0) + data
 
 
 def encode_in_python(value: Any) -> bytes:
@@ -47,10 +44,12 @@ def encode_in_python(value: Any) -> bytes:
         return b"%b%c" % (b"".join(entries), NIL)
     if isinstance(value, list):
         return struct.pack(">BI", VECTOR, len(value)) + b"".join(map(encode_in_python, value))
+    if isinstance(value, bytes | tuple):
+        value = np.frombuffer(value, np.uint8) if isinstance(value, bytes) else np.array(value, float)
     if isinstance(value, np.ndarray):
         subtype = _SUBTYPES[value.dtype.kind, value.itemsize]
-        head = _ARRAY_HEAD.pack(UNIFORM, subtype, value.size, 1, 0)
-        return head + value.astype(ELEMENTS[subtype], copy=False).tobytes()
+        items = value.astype(ELEMENTS[subtype], copy=False).tobytes()
+        return b"%c%b\0%b" % (UNIFORM, UNIFORM_HEAD.pack(subtype, value.size, 1), items)
     if isinstance(value, str):
         return struct.pack(">BH", SYMBOL, len(value.encode())) + value.encode()
     if isinstance(value, bool | np.bool_):

@@ -119,7 +119,8 @@ class Station:
             )
 
     def take_estimate(self, estimate: Estimate) -> None:
-        estimate = dataclasses.replace(estimate, trims=self.settings.state.trims)
+        if estimate.trims is not (trims := self.settings.state.trims):
+            estimate = dataclasses.replace(estimate, trims=trims)
         if self._pacing:
             self._pacing.hold(estimate)
         else:

@@ -172,7 +172,7 @@ def _spread(name: str, value: Any, count: int, low: float, high: float) -> np.nd
     items = values.ravel().tolist()  # so few are quicker to check in Python
     if len(items) not in (1, count):
         raise ValueError(f"{name} has {len(items)} values, but needs 1 or {count}")
-    if values.dtype.kind not in "iuf" or not all(low <= item <= high for item in items):
+    if values.dtype.kind not in "iuf" or not checks.are_within(items, low, high):
         raise ValueError(f"{name} must be real numbers between {low:g} and {high:g}")
     return np.array(items * (count // len(items)), float)
 
