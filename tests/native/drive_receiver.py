@@ -69,7 +69,8 @@ def aligns_reports(build, rng):
         np.testing.assert_allclose(
             ours.align(channel, before, steps), twin.align(channel, before, steps), atol=1e-9
         )
-        np.testing.assert_allclose(channel * ours.turns, channel * twin.turns, atol=1e-9)
+        np.testing.assert_allclose(ours.turns, twin.turns, atol=1e-9)
+        np.testing.assert_allclose(ours._clock, twin._clock, atol=1e-9)
 
 
 def channel_sums(build, size):
