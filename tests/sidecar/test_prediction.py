@@ -1,6 +1,7 @@
 """The designer's view of users who move, against the simulated channel itself."""
 
 import logging
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -111,14 +112,15 @@ def test_packets_reach_users_who_move(doppler_times_delay, fec, seed):
 @pytest.mark.parametrize(("doppler_times_delay", "designs"), [(0, range(7, 16)), (0.05, [60])])
 def test_a_precoder_is_kept_only_while_a_new_one_would_gain_nothing(rng, doppler_times_delay, designs):
     designer, channel_at = Designer(Scene(CONFIG, isac.design_reference(CONFIG))), moving(doppler_times_delay)
-    gate, arrived = UpdateGate(FaultLog(logging.getLogger(__name__))), []
+    gate, arrived, before_solving = UpdateGate(FaultLog(logging.getLogger(__name__))), [], Mock()
     for frame in range(100):
         report = channel_at(frame) + complex_noise(rng, (40, 8), NOISE / 16)
         designer.take(Estimate(report, 0, NOISE, frame, 1, frame, DELAY, bytes([frame])))
-        arrived.append(gate.admit(CONFIG, encode_update(made := designer.design())))
+        arrived.append(gate.admit(CONFIG, encode_update(made := designer.design(before_solving))))
         assert np.array_equal(arrived[-1].precoder.channel, made.precoder.channel)
         assert (arrived[-1].links[0], arrived[-1].sounded_frames[0]) == (bytes([frame]), frame)
     assert len({update.precoder for update in arrived[40:]}) in designs
+    assert before_solving.call_count == len({update.precoder for update in arrived})
 
 
 def test_a_design_for_one_user_brings_the_others_up_to_date(rng):

@@ -20,6 +20,7 @@ class Placement:
 
     def __init__(self) -> None:
         self._core: int | None = None  # that ZeroMQ's thread is held to
+        self._is_held = False  # this one too
         self._waited_s, self._reviewed_at = 0.0, time.monotonic()
         self._reviews_left = 0  # before the threads may share a core again
         self._helpers: list[int] = []
@@ -30,14 +31,16 @@ class Placement:
 
     def gather(self) -> None:
         """On the core that this thread has now."""
-        if self._helpers and not self._reviews_left:
+        if self._helpers and not (self._is_held or self._reviews_left):
             moved, self._core = (core := self._current_core()) != self._core, core
             _allow([0, *self._helpers] if moved else [0], {core})
+            self._is_held = True
 
     def free_this_thread(self) -> None:
         """A design may be long, or want every core."""
-        if self._core is not None:
+        if self._is_held:
             _allow([0], self._allowed)
+            self._is_held = False
 
     def review(self, now: float) -> None:
         """Lets both threads go for a while, if something else has kept them from their core."""
@@ -46,7 +49,7 @@ class Placement:
         waited_s, self._reviews_left = _seconds_queued(), max(self._reviews_left - 1, 0)
         if waited_s - self._waited_s > _MOST_WAITING * (now - self._reviewed_at):
             _allow([0, *self._helpers], self._allowed)
-            self._core, self._reviews_left = None, _REVIEWS_APART
+            self._core, self._is_held, self._reviews_left = None, False, _REVIEWS_APART
         self._waited_s, self._reviewed_at = waited_s, now
 
 

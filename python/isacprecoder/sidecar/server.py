@@ -64,10 +64,9 @@ def _run(designer: Designer, pull: zmq.Socket, pub: zmq.Socket, events: zmq.Sock
     placement = Placement()
     while True:
         _drain(designer, pull, faults)
-        placement.free_this_thread()
         started = time.monotonic()
         try:
-            update = designer.design()
+            update = designer.design(placement.free_this_thread)
         except ValueError as error:
             update = None
             faults.note("design-failed", f"keeping the last precoder: {error}")
