@@ -60,14 +60,10 @@ class RateControl:
         self._judge(receipt.missed(receipt.frame), receipt.sinr_db[modulation] - needed_db)
         self._unjudged = {frame: choice for frame, choice in self._unjudged.items() if frame > receipt.frame}
         share, self._heard_at = 1.0 if self._heard_at is None else _SMOOTHING, now
-        usable_db, worth, cost = (
-            [each - self._margin_db for each in receipt.sinr_db],
-            self._worth,
-            self._loss_cost,
-        )
+        usable_db, worth = [each - self._margin_db for each in receipt.sinr_db], self._worth
         for index, (modulation, needed_db, size) in enumerate(self._terms):
             loss = 0.5 - 0.5 * math.tanh((usable_db[modulation] - needed_db) / (2 * _CLIFF_DB))
-            worth[index] += share * (size * (1 - loss - cost * loss) - worth[index])
+            worth[index] += share * (size * (1 - loss - self._loss_cost * loss) - worth[index])
         self._choice = worth.index(most) if (most := max(worth)) > 0 else 0
 
     def _judge(self, missed: bool, spare_db: float) -> None:

@@ -38,9 +38,7 @@ def pose(
     active, users, antennas = config.active_count, config.users, config.antennas
     if (build := native.choose(build)) == "numpy" or active * users**2 * antennas > _MOST_FOR_KERNEL:
         return _pose_in_numpy(config, scaled_channel, reference, offsets, weights, dimming, bold)
-    assert scaled_channel.shape == (*dimming.shape, users, antennas) and offsets.shape == weights.shape == (
-        users,
-    )
+    assert scaled_channel.shape == (len(dimming), users, antennas) and len(offsets) == len(weights) == users
     assert reference.shape == (antennas, len(dimming)) == (antennas, config.subcarriers)
     factors = admm.Factors(
         np.empty((active, users, users), np.complex64),
