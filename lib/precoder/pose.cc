@@ -26,7 +26,7 @@ ISAC_JOB(Job,
 );
 
 constexpr int most_sweeps = 30;
-constexpr double right_angle = 1e-20; // as a squared cosine
+constexpr double right_angle = 1e-20; // two rows' inner product over their summed energies, squared
 
 Scalar single(Number value) { return { float(value.real()), float(value.imag()) }; }
 

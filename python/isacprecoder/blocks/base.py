@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Sequence, Sized
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -40,7 +40,6 @@ class Block(gr.basic_block):
         self._output_count = outputs
         self._has_streams = bool(inputs or outputs)
         self._inboxes: dict[str, Inbox] = {}
-        self._backlogs: list[Sized] = []  # of the inboxes
         self._output_ports: dict[str, Any] = {}
         self._heard_ports: set[str] = set()
         self._heard_until = 0.0
@@ -79,13 +78,12 @@ class Block(gr.basic_block):
         return self.general_work(complex_arrays(inputs, lengths), complex_arrays(outputs, room))
 
     def general_work(self, inputs: Buffers, outputs: Buffers) -> int:
-        if not self._has_worked:  # what was posted before the start counts from the first sample
-            self._handle_queued(*self._inboxes)
-            self._has_worked = True
-        elif any(self._backlogs):
-            for inbox in self._inboxes.values():
-                if inbox.waiting:
-                    inbox.take_turn()
+        for inbox in self._inboxes.values():
+            if not self._has_worked:  # what was posted before the start counts from the first sample
+                inbox.catch_up()
+            elif inbox.waiting:
+                inbox.take_turn()
+        self._has_worked = True
         produced = None if self.error else self._guarded(self._work, inputs, outputs)
         return WORK_DONE if produced is None else produced
 
@@ -116,7 +114,6 @@ class Block(gr.basic_block):
 
         inbox = Inbox(self.gateway, port, partial(self._guarded, handler), refuse or note_flood, room)
         self._inboxes[port] = inbox
-        self._backlogs.append(inbox.waiting)
 
         def deliver(message: Any) -> None:
             inbox.deliver(message)

@@ -199,8 +199,7 @@ class transmitter(Block):
             self._station.refuse_packets(user, 1, error)
 
     def _take_estimate(self, message: Any) -> None:
-        state = self._station.settings.state
-        self._station.take_estimate(decode_estimate(state.scene.config, pdus.serialise(message), state.trims))
+        self._station.take_estimate(decode_estimate(self.config, pdus.serialise(message)))
 
     def _take_beams(self, message: Any) -> None:
         self._station.settings.point(Beams.from_dict(pdus.read_value(message)))

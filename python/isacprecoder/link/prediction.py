@@ -25,7 +25,6 @@ class Predictor:
 
     def forget(self) -> None:
         self._count = 0
-        self.last: np.ndarray | None = None
         self._recent = self._rows = np.empty((0, 0), complex)  # newest first
         self._spare_rows = 0  # of `_rows`, before `_recent`
         self._lag_sums: deque[np.ndarray] = deque([np.zeros(MOST_ORDER + 1, complex)], _REMEMBERED + 1)
@@ -33,6 +32,10 @@ class Predictor:
         self._promised: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         self._refit_at = 0
         self._combinations: dict[int, np.ndarray] = {}  # by whole steps ahead, from the present fit
+
+    @property
+    def last(self) -> np.ndarray | None:
+        return self._recent[0] if self._count else None
 
     def add(self, channel: np.ndarray) -> bool:
         """`channel` is flat. False if it is a jump from the last, and was not taken."""
@@ -61,8 +64,7 @@ class Predictor:
 
     def predict(self, steps: float) -> np.ndarray:
         """For `steps` reports after the last."""
-        last = self.last
-        assert last is not None
+        last = self._recent[0]
         if self._count < _LEAST_REPORTS:
             return last
         whole = math.floor(steps)
@@ -98,7 +100,7 @@ class Predictor:
 
     def _take(self, rows: np.ndarray, lag_sums: np.ndarray) -> None:
         self._promised.pop(self._count, None)
-        self._recent, self.last = rows, rows[0]
+        self._recent = rows
         self._lag_sums.append(lag_sums)
         self._spare_rows -= 1
         self._count += 1

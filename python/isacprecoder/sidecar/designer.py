@@ -25,7 +25,6 @@ class Designer:
         self.scene = scene
         config = scene.config
         self._histories = [History(config, user) for user in range(config.users)]
-        self._replies = [(-1, -1, b"")] * config.users  # the digest, frame and link of each newest report
         self._attendance = Attendance(config.users)
         self._orders: defaultdict[int | None, Order] = defaultdict(Order)
         self._followed: tuple[Config, Beams, np.ndarray] | None = None  # the reference is uncalibrated
@@ -47,7 +46,8 @@ class Designer:
 
         `before_solving` is called unless the last precoder will do.
         """
-        if not (self._changed and (any(each.newest for each in self._histories) or self.scene.beams)):
+        reports = [history.newest for history in self._histories]
+        if not (self._changed and (any(reports) or self.scene.beams)):
             return None
         self._changed = False
         if self._last and self._still_expects(expected := self._expectations()):
@@ -59,9 +59,17 @@ class Designer:
         self._sequence += 1
         if self._last is None or precoder is not self._last[0]:
             self._last, self._designed_in = (precoder, noise), self._sequence
-        digests, frames, links = zip(*self._replies, strict=True)
-        numbers = self._sequence, self._session
-        return Update(precoder, *numbers, digests, self.scene.serial, noise, frames, links, self._designed_in)
+        return Update(
+            precoder,
+            self._sequence,
+            self._session,
+            tuple(report.digest if report else -1 for report in reports),
+            self.scene.serial,
+            noise,
+            tuple(-1 if not report or report.frame is None else report.frame for report in reports),
+            tuple(report.link if report else b"" for report in reports),
+            self._designed_in,
+        )
 
     def _expectations(self, afresh: bool = False) -> _Expectations:
         return [
@@ -100,10 +108,8 @@ class Designer:
             return
         self._orders[estimate.user].admit(estimate.session, estimate.sequence)
         self._attendance.note(users, estimate.resent_after or 0)
-        frame = -1 if estimate.frame is None else estimate.frame
         for user in users:
             self._histories[user].add(estimate, self.scene.trims)
-            self._replies[user] = estimate.digest, frame, estimate.link
         self._changed = True
 
     def _reference(self) -> np.ndarray:

@@ -64,9 +64,7 @@ def optional_floats(metadata: dict[str, Any], key: str, count: int, low: float, 
 
 
 def optional_counter(metadata: dict[str, Any], key: str, most: int = MAX_COUNTER) -> int | None:
-    if type(value := metadata.get(key)) is int and 0 <= value <= most:  # the usual, quickly
-        return value
-    return checks.integer(key, value, 0, most) if key in metadata else None
+    return checks.integer(key, metadata[key], 0, most) if key in metadata else None
 
 
 def counters(metadata: dict[str, Any], key: str, most_values: int) -> tuple[int, ...]:

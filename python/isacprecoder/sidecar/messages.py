@@ -181,9 +181,8 @@ def decode_request(config: Config, frame: bytes) -> Estimate | Scene:
     return _scene(config, metadata, data) if "scene" in metadata else _estimate(config, metadata, data)
 
 
-def decode_estimate(config: Config, frame: bytes, trims: np.ndarray | None = None) -> Estimate:
-    """`trims` replace any that it names."""
-    return _estimate(config, *_open(config, frame), trims)
+def decode_estimate(config: Config, frame: bytes) -> Estimate:
+    return _estimate(config, *_open(config, frame))
 
 
 def decode_update(config: Config, frame: bytes, last: Update | None = None) -> Update:
@@ -240,9 +239,7 @@ def _open(config: Config, frame: bytes) -> Pdu:
     return metadata, data
 
 
-def _estimate(
-    config: Config, metadata: dict[str, Any], data: np.ndarray, trims: np.ndarray | None = None
-) -> Estimate:
+def _estimate(config: Config, metadata: dict[str, Any], data: np.ndarray) -> Estimate:
     user = None
     shape: tuple[int, ...] = (config.subcarriers, config.users, config.antennas)
     if "user" in metadata:
@@ -254,7 +251,6 @@ def _estimate(
     active = config.active_subcarriers
     if not (channel[active.item(0)].item(0) or channel[active].any()):  # the first nearly always tells
         raise Refusal("all-zero", "the channel is all zero")
-    named_trims = fields.optional_floats(metadata, "trims", config.antennas, *_TRIM_RANGE)
     return Estimate(
         channel,
         user,
@@ -264,7 +260,7 @@ def _estimate(
         fields.optional_counter(metadata, "frame", FRAME_NUMBERS - 1),
         fields.optional_counter(metadata, "precoder_age", FRAME_NUMBERS - 1),
         fields.short_bytes("link", metadata["link"], MAX_LINK_BYTES) if "link" in metadata else b"",
-        named_trims if trims is None else trims,
+        fields.optional_floats(metadata, "trims", config.antennas, *_TRIM_RANGE),
         fields.optional_counter(metadata, "resent_after"),
         metadata.get("more") is True,
     )

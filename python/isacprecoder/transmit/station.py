@@ -119,8 +119,7 @@ class Station:
             )
 
     def take_estimate(self, estimate: Estimate) -> None:
-        if estimate.trims is not (trims := self.settings.state.trims):
-            estimate = dataclasses.replace(estimate, trims=trims)
+        estimate = dataclasses.replace(estimate, trims=self.settings.state.trims)
         if self._pacing:
             self._pacing.hold(estimate)
         else:
