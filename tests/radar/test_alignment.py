@@ -1,3 +1,4 @@
+import itertools
 import queue
 import threading
 from fractions import Fraction
@@ -189,3 +190,36 @@ def test_a_waiting_reader_is_woken_only_when_it_may_find_an_interval(monkeypatch
     junction.end_echo()
     reader.join(10)
     assert not reader.is_alive()
+
+
+def lend_and_take(junction, count, delays):
+    """The writer's buffer is spoilt afterward, as GNU Radio's would be."""
+    streams, starts = list(counting(junction.aligner.echo.end, count)), []
+    junction.borrow_echo(streams, count, [])
+    while pair := junction.take(delay := next(delays)):
+        assert np.array_equal(pair.echo, counting(pair.start + delay, LENGTH))
+        starts.append((pair.start, np.shares_memory(pair.echo[0], streams[0])))
+    junction.give_back_echo()
+    for stream in streams:
+        stream[:] = np.nan
+    return starts
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_borrowed_echo_loses_no_interval_whatever_its_pieces_and_however_the_delay_changes(seed):
+    rng, junction = np.random.default_rng(seed), Junction(aligner := Aligner(SMALL, 4, 64, 700), None)
+    delays = (rng.choice([700] * 5 + [0, 123, -SMALL.prefix_samples]) for _ in itertools.count())
+    aligner.sent.append(counting(0, 100 * LENGTH))
+    starts = []
+    while len(starts) < 100:
+        count = int(rng.integers(1, junction.piece))
+        starts += lend_and_take(junction, rng.choice([count, junction.whole_echoes(count)]), delays)
+    assert [start for start, _ in starts] == list(range(0, 100 * LENGTH, LENGTH)) and not aligner.skipped
+
+
+def test_echoes_that_come_whole_are_read_where_they_lie():
+    junction = Junction(aligner := Aligner(SMALL, 4, 64, 700), None)
+    aligner.sent.append(counting(0, 20 * LENGTH))
+    pieces = (junction.whole_echoes(5 * LENGTH // 2) for _ in range(6))
+    taken = [each for count in pieces for each in lend_and_take(junction, count, itertools.repeat(700))]
+    assert len(taken) == 12 and all(in_place for _, in_place in taken[-8:])

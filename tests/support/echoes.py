@@ -114,6 +114,7 @@ def reports_of(config, sent, echo, **settings):
             junction.aligner.sent.append(ahead[:, :more])
         else:
             junction.end_sent()
-        junction.put_echo(part := echo[:, at : at + piece], part.shape[1], [])
+        junction.borrow_echo(part := echo[:, at : at + piece], part.shape[1], [])
         assert worker.catch_up(lambda about, maps: reports.append(about))
+        junction.give_back_echo()
     return reports

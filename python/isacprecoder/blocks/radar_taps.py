@@ -64,14 +64,24 @@ class EchoTap(_Tap):
 
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
         junction, read = self.worker.junction, self.gateway.nitems_read(0)
-        # The piece stays unconsumed until it is handled, so that the stream cannot end first.
-        if junction.aligner.echo.end == read:
-            count = min(junction.piece, *map(len, inputs))
+        count = min(junction.piece, *map(len, inputs))
+        if not self._lossless:
             junction.put_echo(inputs, count, self._times(_RX_TIME, count))
-        if not self._lossless or self.worker.catch_up(self._publish_interval):
-            self.gateway.consume_each(junction.aligner.echo.end - read)
-            self._call_again_with(junction.missing_echo())
+        elif not self._handle_in_place(inputs, count, read):
+            return 0
+        self.gateway.consume_each(junction.aligner.echo.end - read)
+        self._call_again_with(junction.missing_echo())
         return 0
+
+    def _handle_in_place(self, inputs: Buffers, count: int, read: int) -> bool:
+        """Until this succeeds the piece stays unconsumed, so that the stream cannot end first."""
+        junction = self.worker.junction
+        if junction.aligner.echo.end == read:
+            count = junction.whole_echoes(count)
+            junction.borrow_echo(inputs, count, self._times(_RX_TIME, count))
+        caught_up = self.worker.catch_up(self._publish_interval)
+        junction.give_back_echo()
+        return caught_up
 
     def _take_calibration(self, message: Any) -> None:
         self.worker.calibrate(calibration_from_fields(pdus.read_value(message)))

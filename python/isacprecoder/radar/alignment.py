@@ -7,8 +7,9 @@ from fractions import Fraction
 import numpy as np
 
 from ..config import Config
+from ..native import Streams
+from .borrowing import BorrowingTape
 from .spectra import SpectrumTape
-from .tape import Tape
 
 _SHRINK_AFTER_S = 1.0
 
@@ -17,7 +18,7 @@ _SHRINK_AFTER_S = 1.0
 class Pair:
     start: int  # in the transmitted streams
     sent: np.ndarray  # (planes, symbols × active), as `spectra_of` gives them
-    echo: np.ndarray  # (antennas, samples); both are valid until the next pair is taken
+    echo: Streams  # (antennas, samples); both are valid until the next pair is taken
     delay_samples: float  # what whole samples could not take out
     time_s: float  # of its middle
     timed: bool  # whether the radio's time paired them
@@ -45,7 +46,7 @@ class Aligner:
         spare, lead = int(abs(delay)), config.prefix_samples
         patience = int(_SHRINK_AFTER_S * config.sample_rate_hz)
         self.sent = SpectrumTape(config, cubes, symbols, patience, spare)
-        self.echo = Tape(receive_antennas, self.length, patience, spare, -lead)
+        self.echo = BorrowingTape(receive_antennas, self.length, patience, spare, -lead)
         self.echo.append(
             np.zeros((receive_antennas, lead), np.complex64)
         )  # an echo may be cut a little early
@@ -75,6 +76,15 @@ class Aligner:
         missing = math.floor(self._locate(self._start)[0]) + self.length - self.echo.end
         return min(max(missing, 1), self.length)  # the stream may jump to where it begins
 
+    def whole_echoes(self, count: int) -> int:
+        """The most of `count` more samples of echo that end with an interval; all, if none is known to."""
+        missing = self.missing_echo()
+        return count - (count - missing) % self.length if 1 < missing <= count else count
+
+    def give_back_echo(self) -> None:
+        """A new calibration may take the whole delay away, so that much before the next echo is kept too."""
+        self.echo.give_back(self.echo.needed - max(math.ceil(self.delay), 0) - self._config.prefix_samples)
+
     def recent(self, intervals: int) -> tuple[int, int]:
         """In what was sent and in the echo: where the newest `intervals` that both hold begin."""
         lag = math.floor(self._locate(self._start)[0]) - self._start
@@ -100,7 +110,7 @@ class Aligner:
         return Pair(
             start,
             self.sent.lend(start),
-            self.echo.lend(whole),
+            self.echo.window(whole),
             float(echo_start - whole),
             (float(start if tick is None else tick) + self.length / 2) / self._config.sample_rate_hz,
             tick is not None and any(time is not None for _, time in self.echo.jumps),

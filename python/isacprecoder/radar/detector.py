@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import checks
 from ..config import MAX_ANTENNAS, SPEED_OF_LIGHT_MPS, Config
+from ..native import Streams
 from ..waveform.calibration import Calibration
 from ..waveform.output import default_window
 from .background import Background, Clutter
@@ -104,7 +105,7 @@ class Detector:
     def detect(
         self,
         sent: np.ndarray,
-        echo: np.ndarray,
+        echo: Streams,
         stride: int,
         delay_samples: float = 0.0,
         time_s: float = 0.0,
@@ -148,7 +149,7 @@ class Detector:
         latest = config.prefix_samples - (default_window(config) if clutter.share > 0.9 else 0)
         return clutter.stir > max(_STIR, 100 * stir) or not -1 < delay < latest + 1
 
-    def _interval(self, sent: np.ndarray, echo: np.ndarray, stride: int) -> Interval:
+    def _interval(self, sent: np.ndarray, echo: Streams, stride: int) -> Interval:
         grid, antennas = self.grid, self.grid.config.antennas
         basis, spectra = self._basis, self._spectra
         sending = self._demodulate(self._sent, sent[:antennas], None, basis[:antennas])
@@ -165,9 +166,7 @@ class Detector:
             raise ValueError("sent is all zero")
         return Interval(grid, self._kernels, basis, spectra, heard.astype(np.float32), self._background)
 
-    def _demodulate(
-        self, side: _Side, streams: np.ndarray, stride: int | None, out: np.ndarray
-    ) -> np.ndarray:
+    def _demodulate(self, side: _Side, streams: Streams, stride: int | None, out: np.ndarray) -> np.ndarray:
         """Whether each symbol holds anything. One with NaN in it is blanked."""
         levels = self._kernels.demodulate(streams, stride, side.gains, out)
         least, most = self._kernels.extremes(levels)

@@ -52,6 +52,20 @@ class Junction:
             self.aligner.echo.make_room(count, self._useful_from(self.aligner.echo, count)[1])
         self._write(self.aligner.echo, streams, count)
 
+    def borrow_echo(self, streams: Sequence[np.ndarray], count: int, marks: Iterable[Jump]) -> None:
+        """`put_echo` with no copy, for the thread that takes the pairs. It must then `give_back_echo`."""
+        with self._lock:
+            self.aligner.echo.jumps.extend(marks)
+            self.aligner.echo.borrow(streams, count)
+
+    def give_back_echo(self) -> None:
+        with self._lock:
+            self.aligner.give_back_echo()
+
+    def whole_echoes(self, count: int) -> int:
+        with self._lock:
+            return self.aligner.whole_echoes(count)
+
     def end_sent(self) -> None:
         with self._lock:
             self._sent_ended = True

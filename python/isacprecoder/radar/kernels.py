@@ -88,11 +88,11 @@ class Kernels(Twins):
         )
 
     def demodulate(
-        self, streams: np.ndarray, stride: int | None, gains: np.ndarray, out: np.ndarray
+        self, streams: native.Streams, stride: int | None, gains: np.ndarray, out: np.ndarray
     ) -> np.ndarray:
         grid, (active, symbols) = self._grid, self._plane
         assert out.shape == (len(streams), active, symbols) and gains.shape == out.shape[:2]
-        assert streams.shape[1] >= (
+        assert min(map(len, streams)) >= (
             (symbols - 1) * stride + grid.config.fft_size if stride else symbols * active
         )
         levels = np.empty(symbols, np.float32)

@@ -64,7 +64,7 @@ class SlipWatch:
             return self._doubt("slipped")
         returns, anchor = self._returns(outcome, offset), self._anchor
         trial, self._on_trial = self._on_trial, 0
-        self._credit = min(self._credit + pair.echo.shape[1] / self._config.sample_rate_hz, _MOST_CREDIT)
+        self._credit = min(self._credit + len(pair.echo[0]) / self._config.sample_rate_hz, _MOST_CREDIT)
         # A slip within an interval leaves the anchor in it, but splits it or adds a far ghost.
         far = sum(each.delay > self._config.prefix_samples for each in returns)
         had_far, self._far_returns = self._far_returns, far
@@ -95,10 +95,10 @@ class SlipWatch:
             return self._doubt("aligned")
         self._credit -= sent.size / _SAMPLES_PER_CREDIT
         # A slip within this interval has reached its last quarter.
-        last = 0 if self._lost else pair.echo.shape[1] * 3 // 4
+        last = 0 if self._lost else len(pair.echo[0]) * 3 // 4
         due = pair.start + last - begin - offset  # where in `sent` a path of no length would begin
-        loudest = power(finite_samples(pair.echo[:, last::16])).sum(axis=1).argmax()
-        heard = finite_samples(pair.echo[loudest, last:])
+        loudest = max(pair.echo, key=lambda stream: power(finite_samples(stream[last::16])).sum())
+        heard = finite_samples(loudest[last:])
 
         def locate(known: Return) -> tuple[float, float]:
             turned = heard * phasors(known.turn / config.symbol_samples * np.arange(len(heard)))
@@ -173,7 +173,7 @@ class SlipWatch:
         return not -2 * self._cell < delay < REACH_SYMBOLS * self._config.symbol_samples
 
     def _hears_symbols(self, pair: Pair) -> bool:
-        return hears_symbols(self._config, pair.echo[0, -(1 << 14) :], _DOMINANT)
+        return hears_symbols(self._config, pair.echo[0][-(1 << 14) :], _DOMINANT)
 
     def _returns(self, outcome: Outcome, offset: float) -> list[Return]:
         """Strongest first."""

@@ -1,6 +1,5 @@
 """What was sent, kept as each symbol's spectrum: a fraction of the samples, and one step nearer to a map."""
 
-from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -50,7 +49,7 @@ class SpectrumTape(Tape):
         origin = next((at for at, _ in reversed(self.jumps) if at <= position), 0)
         return position + (origin - position) % self._step
 
-    def write(self, streams: Sequence[np.ndarray] | np.ndarray, count: int) -> None:
+    def write(self, streams: native.Streams, count: int) -> None:
         if len(streams) != len(self._held) or min(map(len, streams)) < count:
             raise ValueError(f"{count} samples do not fit these streams")
         first, end = self.end, self.end + count
@@ -63,7 +62,7 @@ class SpectrumTape(Tape):
     def history(self) -> "History":
         return History(self._config, self.pieces(), self.begin, self.end, [at for at, _ in self.jumps])
 
-    def _transform(self, streams: Sequence[np.ndarray] | np.ndarray, first: int, end: int) -> None:
+    def _transform(self, streams: native.Streams, first: int, end: int) -> None:
         held, step = self._held_count, self._step
         slot, (symbols, self._held_count) = (first - held) // step, divmod(held + end - first, step)
         if first == end:

@@ -3,7 +3,7 @@
 import contextlib
 import mmap
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from fractions import Fraction
 
 import numpy as np
@@ -54,7 +54,7 @@ class Tape:
         self._copier = native.Copier()
         self._make_ring(streams * planes, self.size)
 
-    def append(self, streams: Sequence[np.ndarray] | np.ndarray) -> None:
+    def append(self, streams: native.Streams) -> None:
         self.make_room(count := len(streams[0]))
         self.write([np.ascontiguousarray(stream, np.complex64) for stream in streams], count)
         self.end += count
@@ -70,7 +70,7 @@ class Tape:
         while len(self.jumps) > 1 and self.jumps[1][0] <= self.begin:
             self.jumps.popleft()
 
-    def write(self, streams: Sequence[np.ndarray] | np.ndarray, count: int) -> None:
+    def write(self, streams: native.Streams, count: int) -> None:
         """After `make_room`. The samples count once `end` is moved past them."""
         self._put(streams, self.end, count)
 
@@ -101,7 +101,7 @@ class Tape:
             size = fitting if _HEADROOM * fitting < size else size
         return min(max(size, self.least_size), self.capacity)
 
-    def _put(self, streams: Sequence[np.ndarray] | np.ndarray, slot: int, count: int) -> None:
+    def _put(self, streams: native.Streams, slot: int, count: int) -> None:
         for place, part in self._spans(slot, count):
             self._copier.copy(streams, part.start, self._rows, place.start, part.stop - part.start)
 

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import fft
 
 from ..config import Config
+from ..native import Streams
 from ..waveform import ofdm
 from ..waveform.ofdm import phasors, power
 from .cfar import Cfar
@@ -60,7 +61,7 @@ class Twins:
         self._grid = grid
 
     def demodulate(
-        self, streams: np.ndarray, stride: int | None, gains: np.ndarray, out: np.ndarray
+        self, streams: Streams, stride: int | None, gains: np.ndarray, out: np.ndarray
     ) -> np.ndarray:
         """Fills `out` with the FFTs of windows `stride` apart, times `gains` (planes, active).
 

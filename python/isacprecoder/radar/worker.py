@@ -136,7 +136,7 @@ class Worker:
 
     def _handle(self, pair: Pair, calibrated: _Calibrated, publish: Publish) -> None:
         config, offset = self._settings.config, pair.delay_samples + calibrated.guard
-        echo = pair.echo[:, config.prefix_samples :]
+        echo = [stream[config.prefix_samples :] for stream in pair.echo]
         try:
             outcome = calibrated.detector.detect(
                 pair.sent, echo, config.symbol_samples, offset, pair.time_s, wary=True
