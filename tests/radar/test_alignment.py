@@ -10,6 +10,7 @@ from gnuradio.isacprecoder.radar.junction import Junction
 from gnuradio.isacprecoder.waveform import ofdm
 
 from support import oracles
+from support.echoes import new_worker
 from support.scenes import SMALL
 
 LENGTH, RATE = SMALL.frame_samples, Fraction(SMALL.sample_rate_hz)
@@ -211,7 +212,7 @@ def test_a_borrowed_echo_loses_no_interval_whatever_its_pieces_and_however_the_d
     delays = (rng.choice([700] * 5 + [0, 123, -SMALL.prefix_samples]) for _ in itertools.count())
     aligner.sent.append(counting(0, 100 * LENGTH))
     starts = []
-    while len(starts) < 100:
+    while aligner.echo.end < 101 * LENGTH:
         count = int(rng.integers(1, junction.piece))
         starts += lend_and_take(junction, rng.choice([count, junction.whole_echoes(count)]), delays)
     assert [start for start, _ in starts] == list(range(0, 100 * LENGTH, LENGTH)) and not aligner.skipped
@@ -223,3 +224,16 @@ def test_echoes_that_come_whole_are_read_where_they_lie():
     pieces = (junction.whole_echoes(5 * LENGTH // 2) for _ in range(6))
     taken = [each for count in pieces for each in lend_and_take(junction, count, itertools.repeat(700))]
     assert len(taken) == 12 and all(in_place for _, in_place in taken[-8:])
+
+
+@pytest.mark.parametrize("every", [1, 7])
+def test_a_lossless_radar_that_waits_for_what_was_sent_leaves_room_for_it(monkeypatch, every):
+    monkeypatch.setattr("gnuradio.isacprecoder.radar.junction._WAIT_S", 0.001)
+    worker, starts = new_worker(SMALL, 4, every=every), []
+    junction, both = worker.junction, (every + 1) * LENGTH
+    junction.put_sent(counting(0, both - 1), both - 1, [])
+    junction.put_echo(counting(0, both), both, [])
+    assert not worker.catch_up(lambda about, maps: starts.append(about["start"]))
+    assert junction.put_sent(counting(both - 1, junction.piece), junction.piece, [])
+    assert worker.catch_up(lambda about, maps: starts.append(about["start"]))
+    assert starts == [0, every * LENGTH]

@@ -88,14 +88,14 @@ def assert_only(config, detections, targets, symbols=None, degrees=4):
         assert (np.abs(found - target) < limits).all(axis=1).any(), (target, found)
 
 
-def new_worker(config, antennas, symbols=None, calibration=None, micro_doppler=False, **detection):
+def new_worker(config, antennas, symbols=None, calibration=None, micro_doppler=False, every=1, **detection):
     settings = Settings(
         config=config,
         receive_antennas=antennas,
         symbols=symbols or config.frame_symbols,
         loop_delay_ns=None,
         lossless=True,
-        every=1,
+        every=every,
         micro_doppler=micro_doppler,
         detection=detection,
     )

@@ -114,13 +114,14 @@ class Worker:
 
     def catch_up(self, publish: Publish) -> bool:
         """Handles every interval that is in. False if an echo is still waiting for what was sent."""
-        while self.junction.wait_for_sent():
+        while True:
             calibrated = self._calibrated
             if pair := self.junction.take(calibrated.delay):
                 self._handle(pair, calibrated, publish)
             elif self.junction.drained:
                 return True
-        return False
+            elif not self.junction.wait_for_sent():  # only now, since `take` frees the last pair's room
+                return False
 
     def serve(self, publish: Publish) -> None:
         """Handles intervals until the echo ends, and skips those that it cannot keep up with."""
