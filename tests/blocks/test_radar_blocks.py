@@ -10,7 +10,18 @@ from gnuradio.isacprecoder.radar.detector import Detector
 
 from support import oracles
 from support.echoes import RADIO, assert_only, data_frames, leakage, noise, reflection
-from support.flowgraphs import collect, connect_all, play, post, record, recorded, run, stop, wait_until
+from support.flowgraphs import (
+    collect,
+    connect_all,
+    play,
+    post,
+    record,
+    recorded,
+    run,
+    stop,
+    wait_for_end,
+    wait_until,
+)
 from support.scenes import SMALL, TABLE_I, assert_found, data_symbols
 
 
@@ -155,3 +166,22 @@ def test_receivers_run_under_a_flowgraphs_low_limit_on_items(rng):
     top.start(512)
     wait_until(lambda: min(map(len, reports)) >= 20)  # more than the buffers hold at first
     stop(top)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_lossless_radar_takes_every_interval_that_is_due_whatever_the_buffers(seed):
+    rng = np.random.default_rng(seed)
+    every, symbols, delay = (
+        int(rng.choice(each)) for each in ([1, 1, 3, 7], [16, 64, 700], [0, 333, 200_000])
+    )
+    sent = np.tile(data_frames(SMALL, 4), 15)
+    echo = np.pad(sent[0] + 0.1 * noise(rng, sent[0].shape), (delay, 2))
+    delay_ns = 1e9 * delay / SMALL.sample_rate_hz
+    radar = isac.radar_receiver(SMALL, lossless=True, every=every, symbols=symbols, loop_delay_ns=delay_ns)
+    play(top := gr.top_block(), [*sent, echo], radar)
+    reports = collect(top, radar, "detections")
+    top.start(int(rng.choice([5000, 100_000_000])))
+    wait_for_end(top, 60)
+    length = symbols * SMALL.symbol_samples
+    assert [each["start"] for each in reports] == list(range(0, sent.shape[1] - length + 1, every * length))
+    assert all(abs(each["detections"][0]["range_m"]) < 1 for each in reports)
