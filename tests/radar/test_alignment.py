@@ -237,3 +237,13 @@ def test_a_lossless_radar_that_waits_for_what_was_sent_leaves_room_for_it(monkey
     assert junction.put_sent(counting(both - 1, junction.piece), junction.piece, [])
     assert worker.catch_up(lambda about, maps: starts.append(about["start"]))
     assert starts == [0, every * LENGTH]
+
+
+def test_a_borrowed_echo_is_kept_for_a_burst_that_goes_back_in_time():
+    junction, delays = Junction(aligner := Aligner(SMALL, 4, 64, 0), None), itertools.repeat(0)
+    for tape in (aligner.sent, aligner.echo):
+        tape.jumps.append((0, Fraction(9)))
+    aligner.sent.append(counting(0, 4 * LENGTH))
+    assert len(lend_and_take(junction, 4 * LENGTH, delays)) == 4
+    junction.put_sent(counting(4 * LENGTH, LENGTH), LENGTH, [(4 * LENGTH, 9 + LENGTH / RATE)])
+    assert np.array_equal(junction.take(0).echo, counting(LENGTH, LENGTH))

@@ -82,8 +82,9 @@ class Aligner:
         return count - (count - missing) % self.length if 1 < missing <= count else count
 
     def give_back_echo(self) -> None:
-        """A new calibration may take the whole delay away, so that much before the next echo is kept too."""
-        self.echo.give_back(self.echo.needed - max(math.ceil(self.delay), 0) - self._config.prefix_samples)
+        """A calibration may yet take the whole delay away, and a timed burst may start in the past."""
+        earliest = self.echo.needed - max(math.ceil(self.delay), 0) - self._config.prefix_samples
+        self.echo.give_back(self.echo.begin if self.echo.jumps else earliest)
 
     def recent(self, intervals: int) -> tuple[int, int]:
         """In what was sent and in the echo: where the newest `intervals` that both hold begin."""
