@@ -58,6 +58,16 @@ ISAC_INLINE inline void butterfly(Load load, Store store)
                              const Complex turned = k ? minus_j(odd, odd * tangent) : odd;
                              store(k, even[k] + turned * cosine), store(k + R / 2, even[k] - turned * cosine);
                          });
+    } else if constexpr (R == 5) { // as below, with four constants to keep in registers and not six
+        const Complex a = load(1), b = load(4), c = load(2), d = load(3);
+        const Complex outer = a + b, inner = c + d, across = a - b, within = c - d;
+        const Complex sum = outer + inner, apart = outer - inner, first = load(0), centre = first - sum * .25f;
+        store(0, first + sum);
+        const float spread = __builtin_cos(turn) + .25, sine = __builtin_sin(turn), ratio = 2 * __builtin_cos(turn);
+        const Complex near = centre + apart * spread, far = centre - apart * spread;
+        const Complex near_sines = across + within * ratio, far_sines = across * ratio - within;
+        store(1, minus_j(near, near_sines * sine)), store(4, plus_j(near, near_sines * sine));
+        store(2, minus_j(far, far_sines * sine)), store(3, plus_j(far, far_sines * sine));
     } else { // an odd prime: outputs k and R - k share their products
         Complex sums[R / 2], differences[R / 2];
         repeat<1, R / 2 + 1>([&](int i) ISAC_INLINE {
@@ -78,6 +88,35 @@ ISAC_INLINE inline void butterfly(Load load, Store store)
             store(k, minus_j(cosines, sines * float(sine)));
             store(R - k, plus_j(cosines, sines * float(sine)));
         });
+    }
+}
+
+// The same DFT, if no store overwrites what is loaded. One that outgrows the registers is made a part at a
+// time, and each part loads the inputs anew: that is cheaper than spilling.
+template <int R, class Load, class Store>
+ISAC_INLINE inline void out_of_place_butterfly(Load load, Store store)
+{
+    if constexpr (few_registers && R == 10) {
+        repeat<0, 2>([&](int half) ISAC_INLINE {
+            butterfly<5>(
+                [&](int i) ISAC_INLINE { return load(2 * i) + load((2 * i + 5) % 10) * (half ? -1.f : 1.f); },
+                [&](int k, Complex value) ISAC_INLINE { store((6 * k + 5 * half) % 10, value); });
+        });
+    } else if constexpr (few_registers && R == 16) {
+        repeat<0, 4>([&](int quarter) ISAC_INLINE {
+            const auto twiddled = [&](int i) ISAC_INLINE {
+                Complex sums[4]; // the compiler drops the three that go unused
+                butterfly<4>([&](int m) ISAC_INLINE { return load(i + 4 * m); },
+                             [&](int k, Complex value) ISAC_INLINE { sums[k] = value; });
+                const double angle = -6.283185307179586 / R * i * quarter;
+                const Scalar twiddle{ float(__builtin_cos(angle)), float(__builtin_sin(angle)) };
+                const Complex sum = sums[quarter];
+                return i * quarter == 0 ? sum : i * quarter == 4 ? times_minus_j(sum) : sum * twiddle;
+            };
+            butterfly<4>(twiddled, [&](int k, Complex value) ISAC_INLINE { store(4 * k + quarter, value); });
+        });
+    } else {
+        butterfly<R>(load, store);
     }
 }
 

@@ -25,6 +25,12 @@ constexpr int lanes = ISAC_LANES;
 typedef float Real __attribute__((vector_size(4 * lanes)));
 typedef int32_t Mask __attribute__((vector_size(4 * lanes))); // also a vector of integers
 
+#if defined(__SSE2__) && ISAC_LANES < 16
+constexpr bool few_registers = true; // 16, where the others have 32
+#else
+constexpr bool few_registers = false;
+#endif
+
 struct Complex {
     Real re, im;
 };

@@ -27,7 +27,9 @@ public:
     template <class Sample, class Push>
     __attribute__((noinline)) const Complex* push_back(float scale, Sample sample, Push push) const
     {
-        if (job.taps == 4 && size >= 4)
+        if (job.taps == 4 && few_registers)
+            push_back_in_steps(scale, sample, push);
+        else if (job.taps == 4 && size >= 4)
             push_back_halfway(scale, sample, push);
         else if (job.taps == 4)
             push_back<4>(scale, sample, push);
@@ -71,6 +73,32 @@ private:
         to[end - 1] = spread(a, b, c, first[0]);
         to[0] = spread(b, c, first[0], first[1]);
         to[1] = spread(c, first[0], first[1], first[2]);
+    }
+
+    // The same with few registers: a loop for each pass, so that none spills.
+    template <class Sample, class Push>
+    ISAC_INLINE void push_back_in_steps(float scale, Sample sample, Push push) const
+    {
+        for (ptrdiff_t time = 0, end = size; time < end; time++)
+            sent[time] = sample(time);
+        slide<1>(1, [push, to = sent](ptrdiff_t i, Complex value) ISAC_INLINE { to[i] = push(i, value); });
+        slide<2>(scale, [to = pushed](ptrdiff_t i, Complex value) ISAC_INLINE { to[i] = value; });
+    }
+
+    // Calls take(i, scale × the short filter over `sent` from i − Lead on), which may overwrite sent[i].
+    template <int Lead, class Take>
+    ISAC_INLINE void slide(float scale, Take take) const
+    {
+        wrap(sent, 2);
+        const float outer = job.interpolator[0] * scale, inner = job.interpolator[1] * scale;
+        const Complex* from = sent - Lead;
+        Complex a = from[0], b = from[1], c = from[2];
+#pragma GCC unroll 4
+        for (ptrdiff_t i = 0, end = size; i < end; i++) {
+            const Complex d = from[i + 3];
+            take(i, (a + d) * outer + (b + c) * inner);
+            a = b, b = c, c = d;
+        }
     }
 
     template <int Taps, class Sample, class Push>

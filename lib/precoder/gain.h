@@ -46,13 +46,18 @@ inline Real find_gain(const Real* powers, int size, float limit, Real gain, floa
 inline void fill_empty_samples(Complex* samples, Real* powers, int size)
 {
     Real total{}, least = powers[0];
-    for (int i = 0; i < size; i++)
+    int i = 0;
+    for (; i + 4 <= size; i += 4) { // one at a time, each sum would wait for the last
+        total += (powers[i] + powers[i + 1]) + (powers[i + 2] + powers[i + 3]);
+        least = min(least, min(min(powers[i], powers[i + 1]), min(powers[i + 2], powers[i + 3])));
+    }
+    for (; i < size; i++)
         total += powers[i], least = min(least, powers[i]);
     const Real floor = min(max(total * (1e-12f / size), splat(1e-24f)), splat(1e12f));
     if (!any(~((least >= floor) & (total < 1e24f))))
         return;
     const Complex filler{ sqrt(floor), Real{} };
-    for (int i = 0; i < size; i++) {
+    for (i = 0; i < size; i++) {
         const Mask usable = (powers[i] >= floor) & (powers[i] < 1e24f);
         samples[i] = select(usable, samples[i], filler);
         powers[i] = usable ? powers[i] : floor;

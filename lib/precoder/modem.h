@@ -23,13 +23,21 @@ public:
     {
         for (ptrdiff_t antenna = 0; antenna < job.antennas; antenna++)
             std::copy_n(job.reference + antenna * t.active, t.active, &references[antenna * (t.active + 1)]);
-        const int span = t.stages[0].span;
-        for (int time = 0; time < t.size; time++)
-            places[time] = fused ? time % span * outer + time / span : time;
+        each_sample([&](ptrdiff_t place, ptrdiff_t time) { places[time] = place; });
     }
 
     // (size): where each time's sample is kept.
     const int32_t* place_of_time() const { return places.data(); }
+
+    // Calls visit(place, time) for each sample, in the order in which they are kept.
+    template <class Visit>
+    ISAC_INLINE void each_sample(Visit visit) const
+    {
+        const ptrdiff_t legs = fused ? outer : 1, span = t.size / legs;
+        for (ptrdiff_t at = 0; at < span; at++)
+            for (ptrdiff_t i = 0; i < legs; i++)
+                visit(at * legs + i, at + i * span);
+    }
 
     // Calls store(place, sample) for each sample. spectrum[active] must be zero.
     template <class Store>
@@ -45,7 +53,7 @@ public:
         }
         innermost_pass<true>(
             work,
-            [spectrum](int n, const Complex*) ISAC_INLINE { return spectrum[n]; },
+            [spectrum](ptrdiff_t n, const Complex*) ISAC_INLINE { return spectrum[n]; },
             [](int, Complex* place, Complex value) ISAC_INLINE { *place = value; });
         inverse_stages(t, 1, t.stage_count - 1, work);
         const ptrdiff_t span = t.stages[0].span;
@@ -96,7 +104,7 @@ private:
             work,
             [](int, const Complex* place) ISAC_INLINE { return *place; },
             [spectrum, reference = reference_of(antenna), scale = settled(splat(Scalar{ shift, 0 })).re](
-                int n, Complex*, Complex bin) ISAC_INLINE { spectrum[n] = bin + splat(reference[n]) * scale; });
+                ptrdiff_t n, Complex*, Complex bin) ISAC_INLINE { spectrum[n] = bin + splat(reference[n]) * scale; });
         spectrum[t.active] = Complex{}; // the unused bins all landed here, which is cheaper than a branch
     }
 
@@ -107,14 +115,18 @@ private:
         const auto run = [=, size = t.size, slots = t.slots](auto radix, auto pruned) {
             constexpr int R = radix;
             constexpr auto empty = [](int i) { return decltype(pruned)::value && 4 * i >= R && 4 * (i + 1) <= 3 * R; };
-            for (ptrdiff_t at = 0; at < size; at += R)
-                twiddled_butterfly<R, Inverse, true>(
-                    nullptr,
-                    [=](int i) ISAC_INLINE { return Inverse && empty(i) ? Complex{} : load(slots[at + i], work + at + i); },
-                    [=](int i, Complex value) ISAC_INLINE {
+            for (ptrdiff_t at = 0; at < size; at += R) {
+                ptrdiff_t bins[R]; // read once: for all that the compiler knows, a store changes them
+                repeat<0, R>([&](int i) ISAC_INLINE { bins[i] = slots[at + i]; });
+                out_of_place_butterfly<R>(
+                    [&](int i) ISAC_INLINE {
+                        return !Inverse ? load(bins[i], work + at + i) : empty(i) ? Complex{} : swapped(load(bins[i], work + at + i));
+                    },
+                    [&](int i, Complex value) ISAC_INLINE {
                         if (Inverse || !empty(i))
-                            store(slots[at + i], work + at + i, value);
+                            store(bins[i], work + at + i, Inverse ? swapped(value) : value);
                     });
+            }
         };
         with_radix<true>(t.stages[t.stage_count - 1].radix, [&](auto radix) {
             if constexpr (radix % 2 == 0 && radix > 2)

@@ -218,12 +218,10 @@ private:
             return value * excess_share(value, slack);
         };
         const Complex* pushed = Between(job, between_room, work).push_back(job.between_step, clipped(target, gain), push);
-        const int32_t* places = modem.place_of_time();
-        for (ptrdiff_t time = 0; time < size; time++) {
-            const ptrdiff_t place = places[time];
+        modem.each_sample([=, powers = powers](ptrdiff_t place, ptrdiff_t time) ISAC_INLINE {
             target[place] = target[place] * min(gain, rough_inverse_sqrt(powers[place])) - pushed[time];
             powers[place] = floored_power(target[place]);
-        }
+        });
         gains[antenna] = splat(job.papr_limit);
         fill_empty_samples(target, powers, size);
     }
