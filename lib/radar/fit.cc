@@ -67,18 +67,28 @@ void subtract(const Fit job, const Arrival& arrival, const Number* change)
     for (int i = 0; i < job.count; i++)
         weights[i] = { float(-change[i].real()), float(-change[i].imag()) };
     const ptrdiff_t plane = ptrdiff_t(job.subcarriers) * job.symbols;
-    for (ptrdiff_t row = 0; row < plane; row += job.symbols)
-        for_vectors(job.symbols, [&](int first, int count) ISAC_INLINE {
-            const Complex echo = load_symbols(job.shapes + row + first, count), slope = echo * weights[1];
+    // An antenna at a time for a short stretch: planes tend to lie whole pages apart, and a load that follows
+    // a store to the same place in another page must wait for it.
+    constexpr int stretch = 32;
+    for (ptrdiff_t start = 0; start < plane; start += stretch * lanes) {
+        const int cells = std::min<ptrdiff_t>(stretch * lanes, plane - start);
+        Complex sums[stretch], slopes[stretch];
+        for_vectors(cells, [&](int first, int count) ISAC_INLINE {
+            const Complex echo = load_symbols(job.shapes + start + first, count);
             Complex sum = echo * weights[0];
             for (int i = 1; i < job.count; i++)
-                sum = add_product(sum, load_symbols(job.shapes + i * plane + row + first, count), weights[i]);
-            for (int antenna = 0; antenna < job.antennas; antenna++) {
-                Scalar* at = job.rest + antenna * plane + row + first;
-                const Complex left = add_product(load_symbols(at, count), sum, arrival.beam[antenna]);
-                store_symbols(at, add_product(left, slope, arrival.slope[antenna]), count);
-            }
+                sum = add_product(sum, load_symbols(job.shapes + i * plane + start + first, count), weights[i]);
+            put(sums[first / lanes], sum), put(slopes[first / lanes], echo * weights[1]);
         });
+        for (int antenna = 0; antenna < job.antennas; antenna++) {
+            const Scalar beam = arrival.beam[antenna], slope = arrival.slope[antenna];
+            for_vectors(cells, [&](int first, int count) ISAC_INLINE {
+                Scalar* at = job.rest + antenna * plane + start + first;
+                const Complex left = add_product(load_symbols(at, count), sums[first / lanes], beam);
+                store_symbols(at, add_product(left, slopes[first / lanes], slope), count);
+            });
+        }
+    }
 }
 
 // The weights that fit best if the slopes' are real multiples of j × `phase`.
