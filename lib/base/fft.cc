@@ -54,6 +54,15 @@ void inverse_stages(const Transform& t, int first, int end, Complex* work)
         run_stage<true>(t, index, work);
 }
 
+void first_inverse_pass(const Transform& t, const Complex* spectrum, Complex* work)
+{
+    for_innermost(t, [=](ptrdiff_t at, const ptrdiff_t* bins, auto radix, auto is_unused) ISAC_INLINE {
+        out_of_place_butterfly<radix>(
+            [&](int i) ISAC_INLINE { return is_unused(i) ? Complex{} : swapped(spectrum[bins[i]]); },
+            [&](int i, Complex value) ISAC_INLINE { work[at + i] = swapped(value); });
+    });
+}
+
 void forward_fft(const Transform& t, Complex* work)
 {
     t.chirp ? convolve(t, work, false) : forward_stages(t, 0, t.stage_count, work);
@@ -62,6 +71,29 @@ void forward_fft(const Transform& t, Complex* work)
 void inverse_fft(const Transform& t, Complex* work)
 {
     t.chirp ? convolve(t, work, true) : inverse_stages(t, 0, t.stage_count, work);
+}
+
+void forward_fft(const Transform& t, Complex* work, Complex* spectrum)
+{
+    if (t.chirp) {
+        convolve(t, work, false);
+        for (int n = 0; n < t.active; n++)
+            spectrum[n] = work[t.positions[n]];
+        return;
+    }
+    forward_stages(t, 0, t.stage_count - 1, work);
+    last_forward_pass(t, work, [=](ptrdiff_t n, Complex bin) ISAC_INLINE { spectrum[n] = bin; });
+}
+
+void inverse_fft(const Transform& t, const Complex* spectrum, Complex* work)
+{
+    if (t.chirp) {
+        for (int i = 0; i < t.size; i++)
+            work[i] = spectrum[t.slots[i]];
+        return convolve(t, work, true);
+    }
+    first_inverse_pass(t, spectrum, work);
+    inverse_stages(t, 0, t.stage_count - 1, work);
 }
 
 } // namespace isac

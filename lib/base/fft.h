@@ -10,4 +10,9 @@ namespace isac {
 void forward_fft(const Transform& t, Complex* work);
 void inverse_fft(const Transform& t, Complex* work);
 
+// The same with the active bins apart and in order, which is faster. `spectrum` has one more, for unused
+// bins: the forward FFT may write anything there, and the inverse needs a zero.
+void forward_fft(const Transform& t, Complex* work, Complex* spectrum);
+void inverse_fft(const Transform& t, const Complex* spectrum, Complex* work);
+
 } // namespace isac

@@ -159,6 +159,43 @@ void with_radix(int radix, Use use)
 void forward_stages(const Transform& t, int first, int end, Complex* work);
 void inverse_stages(const Transform& t, int first, int end, Complex* work);
 
+// Calls use(first position, bins, radix, is_unused) for each innermost butterfly. `bins` are its slots, and
+// is_unused(leg) is a constant, so that the work of legs that lie out of band folds away.
+template <class Use>
+ISAC_INLINE inline void for_innermost(const Transform& t, Use use)
+{
+    const auto run = [=, size = t.size, slots = t.slots](auto radix, auto pruned) {
+        constexpr int R = radix;
+        for (ptrdiff_t at = 0; at < size; at += R) {
+            ptrdiff_t bins[R]; // read once: for all that the compiler knows, a store changes them
+            repeat<0, R>([&](int i) ISAC_INLINE { bins[i] = slots[at + i]; });
+            use(at, bins, radix, [](int leg) ISAC_INLINE { return decltype(pruned)::value && is_middle_leg(leg, R); });
+        }
+    };
+    with_radix<true>(t.stages[t.stage_count - 1].radix, [&](auto radix) {
+        if constexpr (radix % 2 == 0 && radix > 2)
+            if (t.half_empty)
+                return run(radix, std::true_type());
+        run(radix, std::false_type());
+    });
+}
+
+// The innermost stage, from `work` to store(active bin, value). Unused bins may be stored as bin t.active.
+template <class Store>
+void last_forward_pass(const Transform& t, const Complex* work, Store store)
+{
+    for_innermost(t, [=](ptrdiff_t at, const ptrdiff_t* bins, auto radix, auto is_unused) ISAC_INLINE {
+        out_of_place_butterfly<radix>([&](int i) ISAC_INLINE { return work[at + i]; },
+                                      [&](int i, Complex value) ISAC_INLINE {
+                                          if (!is_unused(i))
+                                              store(bins[i], value);
+                                      });
+    });
+}
+
+// Its inverse. spectrum[t.active] must be zero.
+void first_inverse_pass(const Transform& t, const Complex* spectrum, Complex* work);
+
 // The inverse FFT of load(bin), with every bin in use, without first putting them in place.
 template <class Load>
 void inverse_fft_of(const Transform& t, Load load, Complex* work)

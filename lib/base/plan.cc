@@ -52,9 +52,14 @@ Plan::Plan(int size, const int32_t* bins, int active)
             owned.positions[slot] = position;
     }
 
+    const int radix = owned.stages.back().radix;
+    bool empty = true;
+    for (int position = 0; position < size; position++)
+        empty &= owned.slots[position] == active || !is_middle_leg(position % radix, radix);
+
     Transform& view = *this;
     view = { size, length, active, int(owned.stages.size()), owned.stages.data(), owned.slots.data(),
-             owned.positions.data(), length == size ? nullptr : owned.chirp.data(), owned.filter.data() };
+             owned.positions.data(), length == size ? nullptr : owned.chirp.data(), owned.filter.data(), empty };
 }
 
 void Plan::make_stages(const std::vector<int>& radices, int length)

@@ -16,6 +16,9 @@ struct Stage {
     const Scalar* twiddles; // (span, radix - 1)
 };
 
+// Whether a butterfly's leg lies wholly in the middle half of the spectrum.
+constexpr bool is_middle_leg(int leg, int radix) { return 4 * leg >= radix && 4 * (leg + 1) <= 3 * radix; }
+
 struct Transform {
     int size;
     int length;      // of the FFT that the stages make; more than `size` for Bluestein's method
@@ -26,6 +29,7 @@ struct Transform {
     const int32_t* positions; // (active): the other way round
     const Scalar* chirp;      // Bluestein only
     const Scalar* filter;
+    bool half_empty; // whether every innermost butterfly's middle legs are unused, as with oversampling
 };
 
 } // namespace isac

@@ -20,7 +20,7 @@ int demodulate_frame(const Job& job)
 {
     const Transform& t = *job.transform;
     const double rate = -job.offset_subcarriers / t.size; // turns a sample
-    std::vector<Complex> work(t.length);
+    std::vector<Complex> work(t.length), spectrum(t.active + 1);
     std::vector<Scalar> ramp(vectors_for(t.size) * lanes);
     for (int first = 0; first < t.size; first += lanes) {
         Real turns;
@@ -43,8 +43,8 @@ int demodulate_frame(const Job& job)
         }
         const Complex factor = phasor(turns) * load_complex(factors);
         read_rows(windows, t.size, [&](int i, Complex value) ISAC_INLINE { work[i] = finite(value) * ramp[i]; });
-        forward_fft(t, work.data());
-        const auto cell = [&](int n) ISAC_INLINE { return work[t.positions[n]] * factor * job.cell_factors[n]; };
+        forward_fft(t, work.data(), spectrum.data());
+        const auto cell = [&](int n) ISAC_INLINE { return spectrum[n] * factor * job.cell_factors[n]; };
         write_rows(rows, t.active, cell);
     }
     return 0;

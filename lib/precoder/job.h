@@ -8,7 +8,7 @@ namespace isac::precoder {
 
 ISAC_JOB(Job,
     const Transform* transform;
-    int32_t antennas, users, oversampling, iterations, symbol_count, prefix, threads;
+    int32_t antennas, users, iterations, symbol_count, prefix, threads;
     int32_t rough; // whether all but the last projection may be off by 0.1%, which is a twelfth faster
     float rho, papr_limit, start, max_magnitude;
     const float* penalties;  // (iterations)

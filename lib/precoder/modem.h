@@ -17,7 +17,6 @@ public:
     explicit Modem(const Job& job)
         : t(*job.transform),
           fused(!t.chirp && t.stages[0].radix == outer),
-          half_empty(fused && job.oversampling > 1),
           places(t.size),
           references(size_t(job.antennas) * (t.active + 1))
     {
@@ -44,17 +43,12 @@ public:
     void modulate(const Complex* spectrum, Complex* work, Store store) const
     {
         if (!fused) {
-            for (int i = 0; i < t.size; i++)
-                work[i] = spectrum[t.slots[i]];
-            inverse_fft(t, work);
+            inverse_fft(t, spectrum, work);
             for (int i = 0; i < t.size; i++)
                 store(i, work[i]);
             return;
         }
-        innermost_pass<true>(
-            work,
-            [spectrum](ptrdiff_t n, const Complex*) ISAC_INLINE { return spectrum[n]; },
-            [](int, Complex* place, Complex value) ISAC_INLINE { *place = value; });
+        first_inverse_pass(t, spectrum, work);
         inverse_stages(t, 1, t.stage_count - 1, work);
         const ptrdiff_t span = t.stages[0].span;
         const Scalar* twiddles = t.stages[0].twiddles;
@@ -90,7 +84,7 @@ public:
 private:
     static constexpr int outer = 8;
     const Transform& t;
-    const bool fused, half_empty;
+    const bool fused;
     std::vector<int32_t> places;
     std::vector<Scalar> references; // (antennas, active + 1), like the spectra
 
@@ -100,40 +94,11 @@ private:
     finish(Complex* work, int antenna, float shift, Complex* spectrum) const
     {
         forward_stages(t, 1, t.stage_count - 1, work);
-        innermost_pass<false>(
-            work,
-            [](int, const Complex* place) ISAC_INLINE { return *place; },
-            [spectrum, reference = reference_of(antenna), scale = settled(splat(Scalar{ shift, 0 })).re](
-                ptrdiff_t n, Complex*, Complex bin) ISAC_INLINE { spectrum[n] = bin + splat(reference[n]) * scale; });
-        spectrum[t.active] = Complex{}; // the unused bins all landed here, which is cheaper than a branch
-    }
-
-    // With oversampling, the middle legs of each butterfly lie out of band, and their work folds away.
-    template <bool Inverse, class Load, class Store>
-    void innermost_pass(Complex* work, Load load, Store store) const
-    {
-        const auto run = [=, size = t.size, slots = t.slots](auto radix, auto pruned) {
-            constexpr int R = radix;
-            constexpr auto empty = [](int i) { return decltype(pruned)::value && 4 * i >= R && 4 * (i + 1) <= 3 * R; };
-            for (ptrdiff_t at = 0; at < size; at += R) {
-                ptrdiff_t bins[R]; // read once: for all that the compiler knows, a store changes them
-                repeat<0, R>([&](int i) ISAC_INLINE { bins[i] = slots[at + i]; });
-                out_of_place_butterfly<R>(
-                    [&](int i) ISAC_INLINE {
-                        return !Inverse ? load(bins[i], work + at + i) : empty(i) ? Complex{} : swapped(load(bins[i], work + at + i));
-                    },
-                    [&](int i, Complex value) ISAC_INLINE {
-                        if (Inverse || !empty(i))
-                            store(bins[i], work + at + i, Inverse ? swapped(value) : value);
-                    });
-            }
-        };
-        with_radix<true>(t.stages[t.stage_count - 1].radix, [&](auto radix) {
-            if constexpr (radix % 2 == 0 && radix > 2)
-                if (half_empty)
-                    return run(radix, std::true_type());
-            run(radix, std::false_type());
+        const Real scale = settled(splat(Scalar{ shift, 0 })).re;
+        last_forward_pass(t, work, [=, reference = reference_of(antenna)](ptrdiff_t n, Complex bin) ISAC_INLINE {
+            spectrum[n] = bin + splat(reference[n]) * scale;
         });
+        spectrum[t.active] = Complex{}; // the unused bins all landed here, which is cheaper than a branch
     }
 };
 

@@ -36,7 +36,7 @@ public:
         const int64_t missing = std::min<int64_t>(job.symbol_samples - job.held_count, job.count);
         std::copy_n(stream, missing, held + job.held_count);
         for (int64_t first = 0; first < symbols; first += lanes)
-            transform(first, work, work + t.length);
+            transform(first, work, work + t.length, work + 2 * t.length);
         if (symbols)
             std::copy(stream + symbols * job.symbol_samples - job.held_count, stream + job.count, held);
     }
@@ -47,7 +47,7 @@ private:
         return (symbol ? stream + symbol * job.symbol_samples - job.held_count : held) + job.symbol_samples - t.size;
     }
 
-    void transform(int64_t first, Complex* work, Complex* cubed) const
+    void transform(int64_t first, Complex* work, Complex* cubed, Complex* spectrum) const
     {
         const Scalar *rows[lanes], *next[lanes];
         const Scalar* const after = job.streams[std::min(antenna + 1, job.antennas - 1)] + job.first;
@@ -60,20 +60,20 @@ private:
         if (job.cubes) {
             for (int i = 0; i < t.size; i++)
                 put(cubed[i], work[i] * power(work[i]));
-            keep(first, cubed, job.ring[job.antennas + antenna]);
+            keep(first, cubed, spectrum, job.ring[job.antennas + antenna]);
         }
-        keep(first, work, job.ring[antenna]);
+        keep(first, work, spectrum, job.ring[antenna]);
     }
 
-    void keep(int64_t first, Complex* work, Scalar* ring) const
+    void keep(int64_t first, Complex* work, Complex* spectrum, Scalar* ring) const
     {
         Scalar* rows[lanes];
         for (int lane = 0; lane < lanes; lane++) {
             rows[lane] = ring + (job.slot + std::min(first + lane, symbols - 1)) % job.slots * t.active;
             prefetch(rows[lane], t.active * sizeof(Scalar));
         }
-        forward_fft(t, work);
-        write_rows(rows, t.active, [=, positions = t.positions](int n) ISAC_INLINE { return work[positions[n]]; });
+        forward_fft(t, work, spectrum);
+        write_rows(rows, t.active, [=](int n) ISAC_INLINE { return spectrum[n]; });
     }
 
     const Spectra job;
@@ -86,7 +86,7 @@ private:
 
 int radar_spectra(const Spectra& job)
 {
-    parallel_for(job.antennas, 1, 2 * job.transform->length * sizeof(Complex),
+    parallel_for(job.antennas, 1, (2 * job.transform->length + job.transform->active + 1) * sizeof(Complex),
                  [&](int antenna, void* scratch) { Antenna(job, antenna).run(static_cast<Complex*>(scratch)); });
     return 0;
 }

@@ -33,13 +33,13 @@ ISAC_INLINE inline Real demodulate_symbols(const Demodulate job, int antenna, in
     }
     read_windows(rows, next, job.transform ? job.transform->size : job.subcarriers, work);
     Scalar* to = job.out + ptrdiff_t(antenna) * job.subcarriers * job.symbols + first;
-    const int32_t* positions = job.transform ? job.transform->positions : nullptr;
+    Complex* spectrum = work + (job.transform ? job.transform->length : 0);
     if (job.transform)
-        forward_fft(*job.transform, work);
+        forward_fft(*job.transform, work, spectrum);
     Real level{};
     const Scalar* gains = job.gains + antenna * job.subcarriers;
     for (int subcarrier = 0; subcarrier < job.subcarriers; subcarrier++, to += job.symbols) {
-        const Complex value = work[positions ? positions[subcarrier] : subcarrier] * gains[subcarrier];
+        const Complex value = spectrum[subcarrier] * gains[subcarrier];
         level += abs(value.re) + abs(value.im);
         store_symbols(to, value, count);
     }
@@ -60,7 +60,7 @@ int radar_demodulate(const Demodulate& job)
             if (const int symbol = i / lanes * lanes + symbol_in(i % lanes); symbol < symbols)
                 job.levels[task * run + symbol] = levels[i / lanes][i % lanes];
     };
-    const int length = job.transform ? job.transform->length : job.subcarriers;
+    const int length = job.transform ? job.transform->length + job.subcarriers + 1 : job.subcarriers;
     parallel_for((job.symbols + run - 1) / run, job.threads, length * sizeof(Complex), demodulate);
     return 0;
 }
@@ -96,7 +96,9 @@ constexpr double full_turn = 6.283185307179586;
 class Shaper
 {
 public:
-    explicit Shaper(const Shapes& job) : job(job), t(*job.transform), plane(ptrdiff_t(t.active) * job.symbols)
+    explicit Shaper(const Shapes& job)
+        : job(job), t(*job.transform), plane(ptrdiff_t(t.active) * job.symbols), vectors(vectors_for(job.symbols)),
+          distorted(job.count > 4)
     {
         const int past_prefix = std::max<int>(std::nearbyint(job.delay) - (job.symbol_samples - t.size), 0);
         back = past_prefix / job.symbol_samples, split = past_prefix % job.symbol_samples;
@@ -105,26 +107,48 @@ public:
 
     size_t scratch_bytes() const
     {
-        return 3 * t.length * sizeof(Complex) + (2 * t.active + 2 * job.antennas) * sizeof(Scalar);
+        return (3 * t.length + t.active + 1 + vectors) * sizeof(Complex) + vectors * sizeof(Real) +
+               (2 * t.active + 2 * job.antennas) * sizeof(Scalar);
     }
 
+    // Only what needs an FFT walks down the subcarriers: a cube's rows tend to share a few sets of the cache.
     void run(Complex* work) const
     {
-        Scalar* delays = reinterpret_cast<Scalar*>(work + 3 * t.length);
+        Complex* dopplers = work + 3 * t.length + t.active + 1;
+        Real* places = reinterpret_cast<Real*>(dopplers + vectors);
+        Scalar* delays = reinterpret_cast<Scalar*>(places + vectors);
         for (int i = 0; i < 2 * t.active; i++) {
             const double angle = ((back + i / t.active) * job.symbol_samples - job.delay) * job.radians[i % t.active];
             delays[i] = { float(std::cos(angle)), float(std::sin(angle)) };
         }
+        find_dopplers(places, dopplers);
         form_beams(delays + 2 * t.active);
         // Backward, since each vector's shapes replace beams that later symbols need.
-        for (int first = (job.symbols - 1) / lanes * lanes; first >= 0; first -= lanes)
-            if (job.symbols - first >= lanes)
-                shape(first, lanes, delays, work);
+        for (int vector = vectors - 1; vector >= 0 && (late || distorted); vector--)
+            if (const int first = vector * lanes; job.symbols - first >= lanes)
+                transform(first, lanes, dopplers[vector], delays, work);
             else
-                shape(first, job.symbols - first, delays, work);
+                transform(first, job.symbols - first, dopplers[vector], delays, work);
+        for (int subcarrier = 0; subcarrier < t.active; subcarrier++)
+            finish_row(subcarrier, delays[subcarrier], places, dopplers);
     }
 
 private:
+    // Each symbol's place from the middle of the interval, and the echo's turn by then.
+    void find_dopplers(Real* places, Complex* dopplers) const
+    {
+        for (int vector = 0; vector < vectors; vector++) {
+            Real place, turns;
+            for (int lane = 0; lane < lanes; lane++) {
+                place[lane] = vector * lanes + symbol_in(lane) - (job.symbols - 1) / 2.f;
+                const double all_turns = -job.turn / full_turn * place[lane];
+                turns[lane] = all_turns - int64_t(all_turns);
+            }
+            places[vector] = place;
+            put(dopplers[vector], phasor(turns));
+        }
+    }
+
     // The first two planes become the beam toward the target, and its slope by direction.
     void form_beams(Scalar* matrix) const
     {
@@ -138,65 +162,49 @@ private:
     }
 
     // Symbols from `first` on, as samples. Before the interval, the first repeats for want of better.
-    ISAC_INLINE void modulate(const Scalar* beam, int first, int count, const Scalar* delays, Complex* samples) const
+    ISAC_INLINE void
+    modulate(const Scalar* beam, int first, int count, const Scalar* delays, Complex* spectrum, Complex* samples) const
     {
-        for (int i = 0; i < t.size; i++)
-            put(samples[i], Complex{});
         for (int subcarrier = 0; subcarrier < t.active; subcarrier++, beam += job.symbols) {
             Scalar early[lanes];
             for (int i = 0; first < 0 && i < count; i++)
                 early[i] = beam[std::max(first + i, 0)];
-            put(samples[t.positions[subcarrier]], load_symbols(first < 0 ? early : beam + first, count) * delays[subcarrier]);
+            put(spectrum[subcarrier], load_symbols(first < 0 ? early : beam + first, count) * delays[subcarrier]);
         }
-        inverse_fft(t, samples);
+        put(spectrum[t.active], Complex{});
+        inverse_fft(t, spectrum, samples);
     }
 
-    void late_windows(const Scalar* beam, int first, int count, const Scalar* delays, Complex* samples, Complex* spare) const
+    // The planes that must pass through samples: the echo, its ramped copy, and a late echo's slope.
+    ISAC_INLINE void transform(int first, int count, Complex doppler, const Scalar* delays, Complex* echo) const
     {
-        modulate(beam, first - back, count, delays, samples);
-        modulate(beam, first - back - 1, count, delays + t.active, spare);
-        std::copy_n(spare, std::min(split, t.size), samples);
-    }
-
-    ISAC_INLINE void shape(int first, int count, const Scalar* delays, Complex* echo) const
-    {
-        Real place, turns;
-        for (int lane = 0; lane < lanes; lane++) {
-            place[lane] = first + symbol_in(lane) - (job.symbols - 1) / 2.f;
-            const double all_turns = -job.turn / full_turn * place[lane];
-            turns[lane] = all_turns - int64_t(all_turns);
-        }
-        const Complex doppler = phasor(turns);
-        Complex *ramped = echo + t.length, *slope = ramped + t.length;
-        const bool distorted = job.count > 4;
-        for (ptrdiff_t row = 2 * t.active; row < job.count * t.active; row++)
-            prefetch<Cache::second>(job.planes + row * job.symbols + first, lanes * sizeof(Scalar));
+        Complex *ramped = echo + t.length, *slope = ramped + t.length, *spectrum = slope + t.length;
+        const auto late_windows = [&](const Scalar* beam, Complex* samples) {
+            modulate(beam, first - back, count, delays, spectrum, samples);
+            modulate(beam, first - back - 1, count, delays + t.active, spectrum, ramped);
+            std::copy_n(ramped, std::min(split, t.size), samples);
+        };
+        const auto keep = [&](Complex* samples, ptrdiff_t index, auto scaled) ISAC_INLINE {
+            forward_fft(t, samples, spectrum);
+            Scalar* at = job.planes + index * plane + first;
+            for (int subcarrier = 0; subcarrier < t.active; subcarrier++, at += job.symbols)
+                store_symbols(at, scaled(spectrum[subcarrier]), count);
+        };
         if (late) {
-            late_windows(job.planes, first, count, delays, echo, ramped);
-            late_windows(job.planes + plane, first, count, delays, slope, ramped);
-            forward_fft(t, slope);
-        } else if (distorted) {
-            modulate(job.planes, first, count, delays, echo);
+            late_windows(job.planes, echo);
+            late_windows(job.planes + plane, slope);
+            keep(slope, 1, [factor = doppler * (1.f / t.size)](Complex bin) { return bin * factor; });
+        } else {
+            modulate(job.planes, first, count, delays, spectrum, echo);
         }
-        if (distorted)
+        if (distorted) {
             turn_within_symbols(doppler, echo, ramped);
-        Scalar* at = job.planes + first;
-        for (int subcarrier = 0; subcarrier < t.active; subcarrier++, at += job.symbols) {
-            const int position = t.positions[subcarrier];
-            const Complex path = doppler * delays[subcarrier];
-            const Complex value = distorted ? echo[position] : load_symbols(at, count) * path;
-            store_symbols(at, value, count);
-            store_symbols(at + plane,
-                          late ? slope[position] * doppler * (1.f / t.size) : load_symbols(at + plane, count) * path,
-                          count);
-            store_symbols(at + 2 * plane, value * place, count);
-            store_symbols(at + 3 * plane, value * job.radians[subcarrier], count);
-            if (distorted)
-                store_symbols(at + 4 * plane, ramped[position], count);
+            keep(echo, 0, [](Complex bin) { return bin; });
+            keep(ramped, 4, [](Complex bin) { return bin; });
         }
     }
 
-    // From samples to the spectra of the echo, and of the echo times a ramp.
+    // The echo as Doppler leaves it, and the echo times a ramp.
     void turn_within_symbols(Complex doppler, Complex* echo, Complex* ramped) const
     {
         const float drift = job.turn / job.symbol_samples, scale = 1.f / t.size, middle = (t.size - 1) / 2.f;
@@ -206,13 +214,30 @@ private:
             put(ramped[i], value * (sample * scale));
             put(echo[i], value * ((1 - angle * angle / 2) * scale));
         }
-        forward_fft(t, echo);
-        forward_fft(t, ramped);
+    }
+
+    void finish_row(int subcarrier, Scalar delay, const Real* places, const Complex* dopplers) const
+    {
+        Scalar* const row = job.planes + ptrdiff_t(subcarrier) * job.symbols;
+        const float radians = job.radians[subcarrier];
+        for_vectors(job.symbols, [=, plane = plane, late = late, distorted = distorted](int first, int count) ISAC_INLINE {
+            Scalar* at = row + first;
+            const Complex path = dopplers[first / lanes] * delay, slope = load_symbols(at + plane, count);
+            Complex echo = load_symbols(at, count);
+            if (!distorted)
+                store_symbols(at, echo = echo * path, count);
+            if (!late)
+                store_symbols(at + plane, slope * path, count);
+            store_symbols(at + 2 * plane, echo * places[first / lanes], count);
+            store_symbols(at + 3 * plane, echo * radians, count);
+        });
     }
 
     const Shapes job;
     const Transform t;
     const ptrdiff_t plane;
+    const int vectors; // of symbols
+    const bool distorted;
     int back, split;
     bool late;
 };

@@ -34,13 +34,15 @@ def check_turns(build, rng):
     np.testing.assert_allclose(turned, values * np.exp(2j * np.pi * turns.astype(float)), rtol=1.5e-6)
 
 
-def check_fft(build, rng, size):
-    bins, samples = rng.permutation(size)[: size - size // 3], noise(rng, 32, size)
-    spectra, again = np.empty((32, len(bins)), np.complex64), np.empty_like(samples)
+def check_fft(build, rng, size, bins):
+    samples = noise(rng, 32, size)
+    spectra, (again, in_band) = np.empty((32, len(bins)), np.complex64), np.empty((2, 32, size), np.complex64)
     job = native.Job("probe_fft", build, transform=native.fft_plan(size, bins))
-    job.run(count=32, samples=samples, spectra=spectra, again=again)
+    job.run(count=32, samples=samples, spectra=spectra, again=again, in_band=in_band)
     np.testing.assert_allclose(spectra, np.fft.fft(samples)[:, bins], atol=1e-5 * size)
     np.testing.assert_allclose(again / size, samples, atol=1e-5)
+    expected = np.fft.ifft(np.fft.fft(samples) * np.isin(np.arange(size), bins))
+    np.testing.assert_allclose(in_band / size**2, expected, atol=1e-5)
 
 
 def check_copies(build, rng):
@@ -55,5 +57,8 @@ def drive(build):
     check_copies(build, rng)
     check_bytes(build, rng)
     check_turns(build, rng)
-    for size in (*range(1, 17), 21, 25, 49, 80, 97, 100, 128, 210):
-        check_fft(build, rng, size)
+    for size in (*range(1, 17), 21, 22, 25, 32, 49, 64, 80, 97, 100, 128, 210, 640):
+        # Half of the band lets the FFT skip work, which one bin more must stop.
+        half = np.arange(-(size // 4), max(size // 4, 1)) % size
+        for bins in (rng.permutation(size)[: size - size // 3], half, np.union1d(half, [size // 2])):
+            check_fft(build, rng, size, bins)

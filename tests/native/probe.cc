@@ -52,23 +52,28 @@ ISAC_JOB(FftJob,
     const Scalar* samples; // (count, size)
     Scalar* spectra;       // (count, active)
     Scalar* again;         // (count, size)
+    Scalar* in_band;       // (count, size): by way of the active bins alone
 );
 
 int probe_fft(const FftJob& job)
 {
     const Transform& t = *job.transform;
-    parallel_for(job.count / lanes, 2, t.length * sizeof(Complex), [&](int group, void* scratch) {
-        Complex* work = static_cast<Complex*>(scratch);
+    parallel_for(job.count / lanes, 2, (t.length + t.active + 1) * sizeof(Complex), [&](int group, void* scratch) {
+        Complex *work = static_cast<Complex*>(scratch), *spectrum = work + t.length;
         const Scalar* samples[lanes];
-        Scalar *spectra[lanes], *again[lanes];
+        Scalar *spectra[lanes], *again[lanes], *in_band[lanes];
         for (int lane = 0, row = group * lanes; lane < lanes; lane++, row++)
             samples[lane] = job.samples + row * t.size, spectra[lane] = job.spectra + row * t.active,
-            again[lane] = job.again + row * t.size;
+            again[lane] = job.again + row * t.size, in_band[lane] = job.in_band + row * t.size;
         read_rows(samples, t.size, [&](int i, Complex value) { work[i] = value; });
         forward_fft(t, work);
         write_rows(spectra, t.active, [&](int n) { return work[t.positions[n]]; });
         inverse_fft(t, work);
         write_rows(again, t.size, [&](int i) { return work[i]; });
+        forward_fft(t, work, spectrum);
+        spectrum[t.active] = Complex{};
+        inverse_fft(t, spectrum, work);
+        write_rows(in_band, t.size, [&](int i) { return work[i]; });
     });
     return 0;
 }

@@ -69,7 +69,6 @@ def _job(config: Config, factors: admm.Factors, build: str) -> native.Job:
         transform=native.fft_plan(config.fft_size, config.active_bins),
         antennas=config.antennas,
         users=config.users,
-        oversampling=config.oversampling,
         rough=config.frame_format > 1,  # format 1 keeps its samples as they are, to rounding
         rho=config.rho,
         papr_limit=config.papr_limit,
