@@ -7,6 +7,7 @@ User 0 is a receiver in another process. User 1 is a flood of estimates, a tenth
 import argparse
 import contextlib
 import enum
+import gc
 import logging
 import multiprocessing
 import os
@@ -218,9 +219,11 @@ def soak(rate_msps: float, seconds: float, kills: int, slow: float, folder: Path
         for process in (flood, user):  # they fork, so before there are threads
             process.start()
             stack.callback(process.kill)
+        stack.callback(gc.collect)  # closes our radio before the air ends, which the driver calls fatal
         top = Base(config, air.address(uhd=True), **endpoints)
         top.start()
-        stack.callback(lambda: (top.stop(), top.wait()))
+        stack.callback(top.wait)
+        stack.callback(top.stop)
         # Memory grows until the virtual radio's rings have been written all the way round.
         deadline = time.monotonic() + slow * (5 + 2 * RING_SAMPLES / config.sample_rate_hz)
         while (
@@ -248,11 +251,13 @@ def soak(rate_msps: float, seconds: float, kills: int, slow: float, folder: Path
         errors = [
             block.error for block in (top.transmitter, top.radio, top.radar, top.calibrator, top.checker)
         ]
+        checker = top.checker
+        del top
 
     sent, offered = flood.sent.value, flood.offered.value
     print(f"{rate_msps:g} MS/s for {seconds:g} s, {kills} kills, {sent:,} of {offered:,} estimates sent")
     print(f"{statistics['precoder_updates']:,} precoders used, {radar['skipped']:,} radar intervals skipped")
-    expected, checker = due_s * config.symbol_rate_hz, top.checker
+    expected = due_s * config.symbol_rate_hz
     slowest_s, growth_mb = max(recoveries), max(sidecar_growth_mb)
     settled = (
         statistics["packets_sent"][0] - statistics["packets_pending"][0] + statistics["packets_queued"][0]
@@ -287,18 +292,24 @@ def soak(rate_msps: float, seconds: float, kills: int, slow: float, folder: Path
     return Verdict.PASSED if all((soundness | service).values()) else Verdict.FAILED
 
 
+def passes_trial(rate_msps: float, command: list[str]) -> bool:
+    trial = subprocess.run([*command, f"--seconds={TRIAL_S}", "--kills=1"], capture_output=True, text=True)
+    failures = [line for line in trial.stdout.splitlines() if line.startswith("FAIL ")]
+    outcome = "; ".join(failures) or trial.stderr[-300:] if trial.returncode else "ok"
+    print(f"{rate_msps:g} MS/s for {TRIAL_S} s: {outcome}", flush=True)
+    return not trial.returncode
+
+
 def soak_at_highest_rate(flags: list[str]) -> int:
-    """Each run is a process of its own, so that none inherits another's memory or threads."""
+    """Each run is a process of its own, so that none inherits another's memory or threads.
+
+    Short trials only find where to begin: one may miss a busy host's worst spells, or fail on a single stall.
+    """
+    begun = False
     for rate_msps in RATES_MSPS:
         command = [sys.executable, __file__, *flags, f"--rate={rate_msps}"]
-        trial = subprocess.run(
-            [*command, f"--seconds={TRIAL_S}", "--kills=1"], capture_output=True, text=True
-        )
-        failures = [line for line in trial.stdout.splitlines() if line.startswith("FAIL ")]
-        outcome = "; ".join(failures) or trial.stderr[-300:] if trial.returncode else "ok"
-        print(f"{rate_msps:g} MS/s for {TRIAL_S} s: {outcome}", flush=True)
-        # A short trial may fall between a busy host's worst spells.
-        if not trial.returncode and (status := subprocess.run(command).returncode) != Verdict.TOO_FAST:
+        begun = begun or passes_trial(rate_msps, command)
+        if begun and (status := subprocess.run(command).returncode) != Verdict.TOO_FAST:
             return status
     sys.exit("this machine sustains none of the rates")
 

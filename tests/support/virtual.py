@@ -27,11 +27,12 @@ def can_unshare():
     return subprocess.run(["unshare", "-rn", "true"], capture_output=True).returncode == 0
 
 
-def run_without_network(script, *arguments):
+def run_without_network(script, *arguments, with_errors=False):
     """UHD looks for radios by broadcast, so it runs only where there is no network but loopback."""
     if not can_unshare():
         pytest.skip("this machine allows no network namespace")
     paths = filter(None, [str(ROOT / "tests"), os.environ.get("PYTHONPATH")])
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(paths)}
-    command = "unshare", "-rn", "sh", "-c", 'ip link set lo up && exec "$@"', "sh", sys.executable
+    shell = 'ip link set lo up && exec "$@"' + " 2>&1" * with_errors
+    command = "unshare", "-rn", "sh", "-c", shell, "sh", sys.executable
     return succeed(*command, script, *arguments, env=environment, timeout=580)
