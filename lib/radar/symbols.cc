@@ -220,7 +220,7 @@ private:
     {
         Scalar* const row = job.planes + ptrdiff_t(subcarrier) * job.symbols;
         const float radians = job.radians[subcarrier];
-        for_vectors(job.symbols, [=, plane = plane, late = late, distorted = distorted](int first, int count) ISAC_INLINE {
+        for_vectors(job.symbols, [=, plane = plane](int first, int count) ISAC_INLINE {
             Scalar* at = row + first;
             const Complex path = dopplers[first / lanes] * delay, slope = load_symbols(at + plane, count);
             Complex echo = load_symbols(at, count);
