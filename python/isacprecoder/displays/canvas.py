@@ -1,12 +1,23 @@
 """The widget that our displays draw on. Blocks only store data; Qt's own thread draws it."""
 
+import atexit
+import weakref
 from collections.abc import Callable
 
-from PyQt5 import QtCore, QtWidgets  # before pyqtgraph, so that it takes GNU Radio's Qt
+from PyQt5 import QtCore, QtWidgets, sip  # before pyqtgraph, so that it takes GNU Radio's Qt
 
 import pyqtgraph  # isort: skip
 
 REFRESH_S = 0.2
+_canvases: "weakref.WeakSet[pyqtgraph.GraphicsLayoutWidget]" = weakref.WeakSet()
+
+
+@atexit.register
+def _delete_canvases() -> None:
+    """Before PyQt does: a dying plot makes Qt objects, which may move the table that PyQt is then walking."""
+    for canvas in list(_canvases):
+        if not sip.isdeleted(canvas):
+            sip.delete(canvas)
 
 
 def new_canvas(redraw: Callable[[], None]) -> pyqtgraph.GraphicsLayoutWidget:
@@ -14,6 +25,7 @@ def new_canvas(redraw: Callable[[], None]) -> pyqtgraph.GraphicsLayoutWidget:
         raise ValueError("a display needs a QApplication: in Companion, set Generate Options to QT GUI")
     pyqtgraph.setConfigOptions(background="w", foreground="k", antialias=True, imageAxisOrder="row-major")
     canvas = pyqtgraph.GraphicsLayoutWidget()
+    _canvases.add(canvas)
     canvas.setMinimumSize(320, 240)
     timer = QtCore.QTimer(canvas)
     timer.timeout.connect(redraw)
