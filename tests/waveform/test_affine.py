@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from gnuradio import isacprecoder as isac
 from gnuradio.isacprecoder.simulation.rician import RicianTaps, frequency_response
-from gnuradio.isacprecoder.waveform import affine_search, between, problem, trials
+from gnuradio.isacprecoder.waveform import affine_search, between, ofdm, problem, trials
 from gnuradio.isacprecoder.waveform.analyser import peak_density
 from gnuradio.isacprecoder.waveform.tuning import tune
 
@@ -68,6 +68,15 @@ def test_on_the_measured_wifi_channel_the_radar_gains_most(wifi_path):
     channels = np.load(wifi_path)[3::20]
     sinr_db, radar_db = change_from_plain(config, channels, noise_at(config, 28) * np.var(channels))
     assert sinr_db.min() > -0.7 and radar_db.min() > 1.5 and radar_db.mean() > 3
+
+
+def test_with_few_spare_antennas_the_rare_symbol_that_leaks_much_is_allowed_for(wifi_path):
+    """A trial of 96 symbols missed it, and left one of these channels 0.1 dB inside the goal of -40."""
+    config = isac.Config(antennas=3, subcarriers=30, cyclic_prefix=24, frame_format=2, true_peak=True)
+    symbols = ofdm.random_qpsk(np.random.default_rng(0), (1024, 2, 30))
+    for channel in np.load(wifi_path)[:24]:
+        precoder = affine(config, channel, noise_variance=noise_at(config, 20) * np.var(channel))
+        assert oracles.leakage_db(config, precoder.precode(symbols, threads=1)) < -41
 
 
 def test_rho_walks_from_all_radar_to_all_data():
