@@ -27,19 +27,17 @@ public:
     template <class Sample, class Push>
     __attribute__((noinline)) const Complex* push_back(float scale, Sample sample, Push push) const
     {
-        if (job.taps == 4 && few_registers)
+        if (job.taps != 4)
+            push_back_long(scale, sample, push);
+        else if (few_registers || size < 4)
             push_back_in_steps(scale, sample, push);
-        else if (job.taps == 4 && size >= 4)
-            push_back_halfway(scale, sample, push);
-        else if (job.taps == 4)
-            push_back<4>(scale, sample, push);
         else
-            push_back<2 * reach>(scale, sample, push);
+            push_back_halfway(scale, sample, push);
         return pushed;
     }
 
 private:
-    static constexpr int reach = 8; // of the longest filter, on each side
+    static constexpr int long_taps = 16, reach = long_taps / 2;
     const Job& job;
     const ptrdiff_t size;
     Complex *const pushed, *const sent, *const pushes;
@@ -101,20 +99,20 @@ private:
         }
     }
 
-    template <int Taps, class Sample, class Push>
-    void push_back(float scale, Sample sample, Push push) const
+    template <class Sample, class Push>
+    void push_back_long(float scale, Sample sample, Push push) const
     {
-        constexpr int lead = Taps / 2 - 1;
+        constexpr int lead = reach - 1;
         for (ptrdiff_t time = 0; time < size; time++)
             sent[time] = sample(time), pushed[time] = Complex{};
-        wrap(sent, Taps / 2);
+        wrap(sent, reach);
         for (int phase = 0; phase < job.phases; phase++) {
-            const float* weights = job.interpolator + phase * Taps;
-            filter<Taps, 1>(sent - lead, weights, 1, [push, to = pushes, first = phase * size](ptrdiff_t i, Complex value) {
+            const float* weights = job.interpolator + phase * long_taps;
+            filter<1>(sent - lead, weights, 1, [push, to = pushes, first = phase * size](ptrdiff_t i, Complex value) {
                 to[i] = push(first + i, value);
             });
-            wrap(pushes, Taps / 2);
-            filter<Taps, -1>(pushes + lead, weights, scale, [to = pushed](ptrdiff_t i, Complex value) { to[i] = to[i] + value; });
+            wrap(pushes, reach);
+            filter<-1>(pushes + lead, weights, scale, [to = pushed](ptrdiff_t i, Complex value) { to[i] = to[i] + value; });
         }
     }
 
@@ -126,16 +124,16 @@ private:
     }
 
     // Calls take(i, scale × Σ weights[k] · from[i + Direction · k]) for each sample.
-    template <int Taps, int Direction, class Take>
+    template <int Direction, class Take>
     ISAC_INLINE void filter(const Complex* from, const float* weights, float scale, Take take) const
     {
-        Real scaled[Taps];
-        for (int k = 0; k < Taps; k++)
+        Real scaled[long_taps];
+        for (int k = 0; k < long_taps; k++)
             scaled[k] = splat(weights[k] * scale);
 #pragma GCC unroll 2
         for (ptrdiff_t i = 0, end = size; i < end; i++) {
             Complex sum{};
-            for (int k = 0; k < Taps; k++)
+            for (int k = 0; k < long_taps; k++)
                 sum = sum + from[i + Direction * k] * scaled[k];
             take(i, sum);
         }

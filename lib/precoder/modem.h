@@ -66,9 +66,10 @@ public:
         if (!fused) {
             for (int i = 0; i < t.size; i++)
                 work[i] = load(i, i);
-            forward_fft(t, work);
+            forward_fft(t, work, spectrum);
             for (int n = 0; n < t.active; n++)
-                spectrum[n] = work[t.positions[n]] + splat(reference_of(antenna)[n]) * shift;
+                spectrum[n] = spectrum[n] + splat(reference_of(antenna)[n]) * shift;
+            spectrum[t.active] = Complex{};
             return;
         }
         const ptrdiff_t span = t.stages[0].span;
