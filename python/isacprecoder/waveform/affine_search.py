@@ -12,7 +12,7 @@ from .admm import Factors
 from .analyser import decibels, peak_density
 from .plain_design import zero_forcing_costs, zero_forcing_gains
 from .problem import pose
-from .trials import AffineTrial, affine_trial, many_spectra
+from .trials import AffineTrial, affine_trial, is_crowded, many_spectra
 
 _OFFSET_STEP = 0.88
 _ITERATION_COUNTS = (1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 14, 16, 20, 24, 32, 48, 64, 96)
@@ -224,7 +224,7 @@ class Search:
         """Trials may miss leakage that a few symbols hold, as in a long run or with few spare antennas."""
         trial = self._try(setting)
         margin_db = max(0.4 + 0.01 * setting.iterations**2, min(0.6 * (trial.unevenness_db - 4), 6))
-        if self.config.antennas < 2 * np.count_nonzero(self.served):
+        if is_crowded(self.config, self.served):
             margin_db += _CROWDED_MARGIN_DB
         return trial.leakage_db + min(margin_db, 8) - self.leakage_goal_db
 

@@ -11,7 +11,7 @@ from ..config import Config
 from . import admm, metrics, ofdm, solvers
 from .precoder import PENALTY_RANGE
 
-_CROWDED_FACTOR = 4  # with few spare antennas, one symbol in fifty may hold most of the leakage
+_CROWDED_FACTOR = 4  # on a trial's length
 _SPECTRUM_SYMBOLS = 384  # with as few as a trial has, the power in one place would be off by 1 dB
 
 
@@ -112,13 +112,18 @@ def _leakage_db(config: Config, share: float) -> float:
     return 10 * math.log10(max(share * can_leak, 1e-7))  # float32 resolves no less
 
 
+def is_crowded(config: Config, served: np.ndarray) -> bool:
+    """With so few spare antennas, one symbol in fifty may hold most of the leakage."""
+    return config.antennas < 2 * np.count_nonzero(served)
+
+
 def affine_trial(
     config: Config, scaled_channel: np.ndarray, factors: admm.Factors, penalties: np.ndarray
 ) -> AffineTrial:
     """`scaled_channel` is (subcarriers, users, antennas), with each user's row over its gain."""
-    count = len(_training_for(config)) * (_CROWDED_FACTOR if config.antennas < 2 * config.users else 1)
-    symbols = _centred_symbols(count, config.users, config.active_count)
     channel = scaled_channel.take(config.active_subcarriers, axis=0).astype(np.complex64, order="C")
+    factor = _CROWDED_FACTOR if is_crowded(config, channel.any(axis=(0, 2))) else 1
+    symbols = _centred_symbols(factor * len(_training_for(config)), config.users, config.active_count)
     sent = send_training(config, factors, penalties, symbols)
     spectrum, leakages, strength, error = measure_affine(config, channel, symbols, sent, native.choose())
     shares = sorted(leakages.tolist())
