@@ -10,9 +10,9 @@ ISAC_JOB(Job,
     const Transform* transform;
     int32_t antennas, users, iterations, symbol_count, prefix, threads;
     int32_t rough; // whether all but the last projection may be off by 0.1%, which is a twelfth faster
-    float rho, papr_limit, start, max_magnitude;
+    float rho, papr_limit, max_magnitude;
     const float* penalties;  // (iterations)
-    const float* relaxations; // (iterations): the first is 1
+    const float* steps;      // (iterations, 7): a Step in each row
     const Scalar* rotation;  // (active, users, users)
     const Scalar* offset;    // (active, users)
     const Scalar* rows;      // (active, users, antennas)
@@ -20,7 +20,6 @@ ISAC_JOB(Job,
     const Scalar* reference; // (antennas, active)
 
     int32_t phases, taps, trims; // no phases or trims without true_peak
-    int32_t unchecked;           // iterations before the values between samples count
     float between_step, trim_slack;
     const float* interpolator; // (phases, taps)
 
@@ -41,6 +40,18 @@ ISAC_JOB(Job,
     Scalar* carries;   // (antennas, width)
     Callback meanwhile;
 );
+
+// waveform/steps.py
+struct Step {
+    float relaxation, data, reference, sent, dual, kept, between;
+};
+
+inline Step step_of(const Job& job, int iteration)
+{
+    Step step;
+    __builtin_memcpy(&step, job.steps + iteration * (sizeof step / sizeof(float)), sizeof step);
+    return step;
+}
 
 constexpr float tiny = 1e-30f; // keeps a power above zero
 

@@ -77,14 +77,15 @@ public:
         for (int antenna = 0; antenna < job.antennas; antenna++)
             start(antenna);
         for (int iteration = 0; iteration < job.iterations; iteration++) {
-            fit_data(job, job.penalties[iteration], spectra, data, job.relaxations[iteration], weights, outgrows_cache);
+            const Step step = step_of(job, iteration);
+            fit_data(job, job.penalties[iteration], spectra, data, step.relaxation * step.data, weights, outgrows_cache);
             for (int antenna = 0; antenna < job.antennas; antenna++) {
                 fetch_outputs(antenna, 2 * iteration);
                 iteration ? advance_target<false>(antenna) : advance_target<true>(antenna);
                 fetch_outputs(antenna, 2 * iteration + 1);
                 if (iteration + 1 == job.iterations)
                     emit(antenna);
-                else if (job.phases && iteration >= job.unchecked)
+                else if (job.phases && step_of(job, iteration + 1).between != 0)
                     reflect<true, true>(antenna, iteration);
                 else if (job.rough)
                     reflect<true, false>(antenna, iteration);
@@ -146,7 +147,7 @@ private:
     {
         Complex* spectrum = spectra + antenna * pitch;
         const Scalar* reference = job.reference + antenna * active;
-        const float level = job.start * scale;
+        const float level = step_of(job, 0).reference * scale;
         for (int n = 0; n < active; n++)
             spectrum[n] = splat(reference[n]) * level;
         spectrum[active] = Complex{};
@@ -180,15 +181,16 @@ private:
     void reflect(int antenna, int iteration)
     {
         const float penalty = job.penalties[iteration], next_penalty = job.penalties[iteration + 1];
-        const float relaxation = job.relaxations[iteration + 1];
+        const Step next = step_of(job, iteration + 1);
         // Among many samples, Newton's next step is far smaller than its last.
         const float tolerance = Rough && size >= 64 ? 4e-2f : 5e-3f;
         gains[antenna] = find_gain(powers, size, job.papr_limit, gains[antenna], tolerance);
         const Real gain = sqrt(gains[antenna]) / peak;
-        const float carry = penalty / next_penalty, forward = relaxation / size;
-        const float sent_in_target = (1 - relaxation - carry) * peak;
-        const float sent_in_centre = (1 + carry) * peak * forward, target_in_centre = -carry * forward;
-        const float shift = scale * relaxation * (1 - job.rho) / next_penalty;
+        const float carry = penalty / next_penalty, forward = next.relaxation / size;
+        const float kept = carry * next.kept, sent_in_target = (1 - next.relaxation - kept) * peak;
+        const float dual_in_centre = carry * next.dual, target_in_centre = -dual_in_centre * forward;
+        const float sent_in_centre = (next.sent + dual_in_centre) * peak * forward;
+        const float shift = scale * next.relaxation * next.reference * (1 - job.rho) / next_penalty;
         Complex* target = targets + antenna * size;
         const Complex* pushed = nullptr;
         if constexpr (TruePeak) {
@@ -198,12 +200,13 @@ private:
                 duals[i] = dual;
                 return dual * growth - old;
             };
-            pushed = Between(job, between_room, work).push_back(job.between_step * peak * forward, clipped(target, gain), push);
+            const float pace = next.between * job.between_step * peak * forward;
+            pushed = Between(job, between_room, work).push_back(pace, clipped(target, gain), push);
         }
         const auto centre = [=, powers = powers](ptrdiff_t place, [[maybe_unused]] ptrdiff_t time) ISAC_INLINE {
             const Real clip = min(gain, Rough ? rough_inverse_sqrt(powers[place]) : inverse_sqrt(powers[place]));
             const Complex sample = target[place], reflected = sample * (clip * sent_in_centre + target_in_centre);
-            target[place] = sample * (clip * sent_in_target + carry);
+            target[place] = sample * (clip * sent_in_target + kept);
             return TruePeak ? reflected - pushed[time] : reflected;
         };
         modem.demodulate(centre, work, antenna, shift, spectra + antenna * pitch);

@@ -111,7 +111,7 @@ def poses_problems(build):
             1 + 9 * rng.random(users),
             rng.random(11),
         )
-        found, wanted = (invariants(pose(*given, True, each)) for each in (build, "numpy"))
+        found, wanted = (invariants(pose(*given, None, each)) for each in (build, "numpy"))
         for ours, theirs in zip(found, wanted, strict=True):
             np.testing.assert_allclose(ours, theirs, rtol=1e-4, atol=1e-4)
 

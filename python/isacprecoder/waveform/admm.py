@@ -4,7 +4,6 @@ ADMM splits J (over subcarriers) from the limits (over samples). On the power sp
 linear in x, so the reference only shifts the x-update, and small penalties stay stable.
 """
 
-import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,10 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..config import Config
-from . import between, limits, ofdm
+from . import between, limits, ofdm, steps
+from .steps import Step, Steps
 
-_RELAXATION, _EARLY_RELAXATION = 1.6, 1.8
-START = 1.4  # the first fit removes part of the reference, so it starts from a larger one
 MAX_SYMBOL_MAGNITUDE = 1e6
 
 
@@ -31,7 +29,7 @@ class Factors:
     strengths: np.ndarray  # (active, users): each row's squared norm
     reference: np.ndarray  # (antennas, active)
     offset: np.ndarray  # (active, users): added to the rotated symbols
-    bold: bool = False  # picks the `relaxations`
+    steps: Steps | None = None  # for one count of iterations; else the usual ones, for any
 
 
 class Iterate(NamedTuple):
@@ -63,22 +61,17 @@ def data_weight(config: Config) -> float:
     return config.rho * config.antennas / config.users
 
 
-@functools.lru_cache(maxsize=32)
-def relaxations(iterations: int, bold: bool) -> np.ndarray:
-    """How far each iteration goes toward its fit. Going past it is quicker, but leaves power out of band.
-
-    A `bold` run goes further at first, and ends on the fit itself.
-    """
-    if not bold or iterations < 3:
-        return np.array([1, *[_RELAXATION] * (iterations - 1)], np.float32)
-    return np.array([1, *[_EARLY_RELAXATION] * (iterations - 3), _RELAXATION, 1], np.float32)
+def steps_of(factors: Factors, iterations: int) -> Steps:
+    found = factors.steps or steps.usual(iterations)
+    assert found.weights.shape == (iterations, len(Step._fields))  # the kernel reads them unchecked
+    return found
 
 
 def solve(config: Config, factors: Factors, penalties: np.ndarray, symbols: np.ndarray) -> np.ndarray:
     """(n, users, active) -> (n, antennas, fft_size), after one iteration for each penalty."""
     sent = run(config, factors, penalties, symbols).sent
     oversampling, step = config.oversampling, between.step(config.oversampling)
-    for _ in range(between.trims(len(penalties)) if config.true_peak else 0):
+    for _ in range(steps_of(factors, len(penalties)).trims if config.true_peak else 0):
         over = between.excess(between.interpolate(oversampling, sent), between.TRIM_SLACK * config.papr_limit)
         sent = limits.project(sent - step * between.spread(oversampling, over), config.papr_limit)
     return sent
@@ -97,32 +90,32 @@ def run(
     data += factors.offset[..., None]
     weight = data_weight(config)
 
-    def fit_data(centre: np.ndarray, penalty: float) -> np.ndarray:
+    def fit_data(centre: np.ndarray, penalty: float, data_scale: float) -> np.ndarray:
         """argmin of weight·|rows·x - data|² + penalty·|x - centre|², as samples."""
         columns = np.ascontiguousarray(centre.transpose(2, 1, 0))
         weights = weight / (weight * factors.strengths + penalty)
-        error = weights[..., None] * (data - factors.rows @ columns)
+        error = weights[..., None] * (data_scale * data - factors.rows @ columns)
         spectrum = columns + factors.rows.conj().transpose(0, 2, 1) @ error
         return ofdm.modulate(config, spectrum.transpose(2, 1, 0))
 
     previous = float(penalties[0])
-    start = fit_data(START * factors.reference[None], previous)
+    first, *later = map(Step._make, steps_of(factors, len(penalties)).weights.tolist())
+    start = fit_data(first.reference * factors.reference[None], previous, first.data)
     sent = project(start, config.papr_limit)
     dual = start - sent
-    oversampling, step = config.oversampling, between.step(config.oversampling)
+    oversampling, pace = config.oversampling, between.step(config.oversampling)
     held = np.zeros((len(between.interpolator(oversampling)), *sent.shape), sent.dtype)
-    later = relaxations(len(penalties), factors.bold)[1:].tolist()
-    unchecked = between.unchecked(len(penalties), factors.bold)
-    for done, (penalty, relaxation) in enumerate(zip(map(float, penalties[1:]), later, strict=True), 1):
+    for penalty, step in zip(map(float, penalties[1:]), later, strict=True):
         carry = previous / penalty
         dual *= carry
-        reflected = sent - dual
-        if config.true_peak and done > unchecked:
+        reflected = step.sent * sent - step.dual * dual
+        if config.true_peak and step.between:
             over = between.excess(held + between.interpolate(oversampling, sent), config.papr_limit)
-            reflected -= step * between.spread(oversampling, (1 + carry) * over - held)
+            reflected -= step.between * pace * between.spread(oversampling, (1 + carry) * over - held)
             held = carry * over
-        centre = ofdm.demodulate(config, reflected) + (1 - config.rho) / penalty * factors.reference
-        target = relaxation * fit_data(centre, penalty) + (1 - relaxation) * sent + dual
+        shift = step.reference * (1 - config.rho) / penalty
+        fit = fit_data(ofdm.demodulate(config, reflected) + shift * factors.reference, penalty, step.data)
+        target = step.relaxation * fit + (1 - step.relaxation) * sent + step.kept * dual
         sent = project(target, config.papr_limit)
         dual, previous = target - sent, penalty
-    return Iterate(sent, dual, step * held if config.true_peak else held)
+    return Iterate(sent, dual, pace * held if config.true_peak else held)

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from ..config import Config
+from . import steps
 from .admm import Factors
 from .analyser import decibels, peak_density
 from .plain_design import zero_forcing_costs, zero_forcing_gains
@@ -228,11 +229,11 @@ class Search:
             margin_db += _CROWDED_MARGIN_DB
         return trial.leakage_db + min(margin_db, 8) - self.leakage_goal_db
 
-    def _lengthened(self, setting: Setting, steps: int) -> Setting:
+    def _lengthened(self, setting: Setting, rungs: int) -> Setting:
         """The same object if its count is fixed, or can go no further."""
         if self.fixed_iterations:
             return setting
-        index = _ITERATION_COUNTS.index(setting.iterations) + steps
+        index = _ITERATION_COUNTS.index(setting.iterations) + rungs
         count = _ITERATION_COUNTS[min(max(index, 0), len(_ITERATION_COUNTS) - 1)]
         return setting if count == setting.iterations else replace(setting, iterations=count)
 
@@ -261,7 +262,7 @@ class Search:
             self.offsets(setting),
             setting.weights,
             setting.dimming,
-            self.is_bold(setting),
+            steps.bold(setting.iterations) if self.is_bold(setting) else None,
         ).factors
 
     def _makeup(self, setting: Setting) -> float:

@@ -12,7 +12,6 @@ import numpy as np
 from .ofdm import power
 
 TRIM_SLACK = 10 ** (0.25 / 10)  # a trim leaves alone what the iterations brought this near
-_CHECKED_IF_BOLD = 6  # more would cost time, and lower the peak by only 0.01 dB
 _WIDEST_BAND = 0.45  # of the sample rate, on each side: no short filter interpolates to the very edge
 
 
@@ -29,16 +28,6 @@ def interpolator(oversampling: int) -> np.ndarray:
 def step(oversampling: int) -> float:
     """Of the dual. One 40% larger lowers the peak by 0.04 dB, but leaks enough to cost an iteration."""
     return 1 / len(interpolator(oversampling))
-
-
-def trims(iterations: int) -> int:
-    """How often what the iterations left between samples is pushed down once more."""
-    return max(1, 7 - 2 * iterations)
-
-
-def unchecked(iterations: int, bold: bool) -> int:
-    """The first iterations, whose samples are not held to this limit. A bold run's still move too far."""
-    return max(iterations - _CHECKED_IF_BOLD, 0) if bold else 0
 
 
 def interpolate(oversampling: int, samples: np.ndarray) -> np.ndarray:

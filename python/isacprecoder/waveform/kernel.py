@@ -29,15 +29,15 @@ def solve_into(
 ) -> None:
     """See `solvers.solve_into`, which checks the arrays. `edges` is a window's rise and carries."""
     rise, carries = edges or (None, None)
+    steps = admm.steps_of(factors, len(penalties))
     _job(config, factors, build).run(
         iterations=len(penalties),
         symbol_count=len(inputs[0]),
         prefix=outputs[0].shape[1] - config.fft_size,
         threads=threads,
         penalties=np.ascontiguousarray(penalties, np.float32),
-        relaxations=admm.relaxations(len(penalties), factors.bold),
-        unchecked=between.unchecked(len(penalties), factors.bold),
-        trims=between.trims(len(penalties)) if config.true_peak else 0,
+        steps=steps.weights,
+        trims=steps.trims if config.true_peak else 0,
         levels=np.ascontiguousarray(levels, np.float32),
         inputs=inputs,
         outputs=outputs,
@@ -72,7 +72,6 @@ def _job(config: Config, factors: admm.Factors, build: str) -> native.Job:
         rough=config.frame_format > 1,  # format 1 keeps its samples as they are, to rounding
         rho=config.rho,
         papr_limit=config.papr_limit,
-        start=admm.START,
         max_magnitude=admm.MAX_SYMBOL_MAGNITUDE,
         rotation=factors.rotation,
         offset=factors.offset,

@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import checks, native
 from ..config import Config
-from . import admm, solvers
+from . import admm, solvers, steps
 from .output import EdgeWindow
 from .problem import Problem, pose
 from .slots import ONE_AFTER_ANOTHER, Slots
@@ -134,7 +134,8 @@ class Precoder:
     def _problem(self) -> Problem:
         scaled_channel = self.channel / self.gains[:, None]
         shaded = self.reference * self.shading
-        return pose(self.config, scaled_channel, shaded, self.offsets, self.weights, self.dimming, self.bold)
+        chosen = steps.bold(self.iterations) if self.bold else None
+        return pose(self.config, scaled_channel, shaded, self.offsets, self.weights, self.dimming, chosen)
 
     @cached_property
     def _single_penalties(self) -> np.ndarray:

@@ -9,6 +9,7 @@ from .. import native
 from ..config import Config
 from . import admm
 from .ofdm import power
+from .steps import Steps
 
 _DATA_DENSITY = 0.6  # the most on one antenna and subcarrier beside a strong reference, over the mean of both
 _MOST_FOR_KERNEL = 20_000  # past this, NumPy's fixed costs are small, and the kernel would hold the GIL long
@@ -31,13 +32,13 @@ def pose(
     offsets: np.ndarray,
     weights: np.ndarray,
     dimming: np.ndarray,
-    bold: bool,
+    steps: Steps | None,
     build: str = "auto",
 ) -> Problem:
     """`scaled_channel` has each user's row over its gain. With no offset or dimming there is no taper."""
     active, users, antennas = config.active_count, config.users, config.antennas
     if (build := native.choose(build)) == "numpy" or active * users**2 * antennas > _MOST_FOR_KERNEL:
-        return _pose_in_numpy(config, scaled_channel, reference, offsets, weights, dimming, bold)
+        return _pose_in_numpy(config, scaled_channel, reference, offsets, weights, dimming, steps)
     assert scaled_channel.shape == (len(dimming), users, antennas) and len(offsets) == len(weights) == users
     assert reference.shape == (antennas, len(dimming)) == (antennas, config.subcarriers)
     factors = admm.Factors(
@@ -46,7 +47,7 @@ def pose(
         np.empty((active, users), np.float32),
         np.empty((antennas, active), np.complex64),
         np.empty((active, users), np.complex64),
-        bold,
+        steps,
     )
     problem = Problem(np.empty(active), np.empty((users, active), complex), factors)
     _job(build).run_briefly(
@@ -85,7 +86,7 @@ def _pose_in_numpy(
     offsets: np.ndarray,
     weights: np.ndarray,
     dimming: np.ndarray,
-    bold: bool,
+    steps: Steps | None,
 ) -> Problem:
     active, reference = config.active_subcarriers, reference * dimming
     # A user's weight scales its row of the channel, and what it wants on the way through the rotation.
@@ -98,7 +99,7 @@ def _pose_in_numpy(
         factors,
         rotation=np.ascontiguousarray(rotation * taper[:, None, None], np.complex64),
         offset=np.ascontiguousarray(np.einsum("nvu,un->nv", rotation, offset), np.complex64),
-        bold=bold,
+        steps=steps,
     )
     return Problem(taper, offset, factors)
 

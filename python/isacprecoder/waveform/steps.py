@@ -1,0 +1,48 @@
+"""The weight of each term in each of the solver's iterations."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+_RELAXATION, _EARLY_RELAXATION = 1.6, 1.8
+_START = 1.4  # the first fit removes part of the reference, so it starts from a larger one
+_CHECKED_IF_BOLD = 6  # more would cost time, and lower the peak by only 0.01 dB
+
+
+class Step(NamedTuple):
+    """One iteration. All ones is textbook ADMM. The first has only data and the reference to weigh."""
+
+    relaxation: float = (
+        1.0  # how far it goes toward its fit: past it is quicker, but leaves power out of band
+    )
+    data: float = 1.0
+    reference: float = 1.0
+    sent: float = 1.0  # the last samples, in what the fit stays near
+    dual: float = 1.0  # in the same
+    kept: float = 1.0  # the dual, in what is projected next
+    between: float = 1.0  # the limit between samples; at 0 it is not looked at
+
+
+class Steps(NamedTuple):
+    """`trims` is how often what the iterations left between samples is pushed down once more."""
+
+    weights: np.ndarray  # float32: a `Step` in each row
+    trims: int
+
+
+@functools.lru_cache(maxsize=32)
+def usual(iterations: int) -> Steps:
+    rows = [Step(reference=_START), *[Step(_RELAXATION)] * (iterations - 1)]
+    return Steps(np.array(rows, np.float32), max(1, 7 - 2 * iterations))
+
+
+@functools.lru_cache(maxsize=32)
+def bold(iterations: int) -> Steps:
+    """Further at first, when samples move too far to look between them; and it ends on the fit itself."""
+    if iterations < 3:
+        return usual(iterations)
+    relaxations = [*[_EARLY_RELAXATION] * (iterations - 3), _RELAXATION, 1]
+    unchecked = iterations - _CHECKED_IF_BOLD
+    later = [Step(each, between=float(done > unchecked)) for done, each in enumerate(relaxations, 1)]
+    return usual(iterations)._replace(weights=np.array([Step(reference=_START), *later], np.float32))
