@@ -12,7 +12,7 @@ ISAC_JOB(Job,
     int32_t rough; // whether all but the last projection may be off by 0.1%, which is a twelfth faster
     float rho, papr_limit, max_magnitude;
     const float* penalties;  // (iterations)
-    const float* steps;      // (iterations, 7): a Step in each row
+    const float* steps;      // (iterations, 8): a Step in each row
     const Scalar* rotation;  // (active, users, users)
     const Scalar* offset;    // (active, users)
     const Scalar* rows;      // (active, users, antennas)
@@ -43,7 +43,7 @@ ISAC_JOB(Job,
 
 // waveform/steps.py
 struct Step {
-    float relaxation, data, reference, sent, dual, kept, between;
+    float relaxation, data, reference, sent, dual, kept, between, limit;
 };
 
 inline Step step_of(const Job& job, int iteration)

@@ -64,7 +64,7 @@ public:
           pitch(active + 1),
           // Spectra carry this factor and the iteration's relaxation, which the bare inverse FFT then applies.
           scale(1 / __builtin_sqrtf(active)),
-          peak(__builtin_sqrtf(job.papr_limit)),
+          last_peak(__builtin_sqrtf(job.papr_limit)),
           outgrows_cache(bytes > cache_bytes)
     {
         for (int lane = 0; lane < lanes; lane++)
@@ -102,7 +102,7 @@ private:
     const Outputs& outputs;
     const int first;
     const ptrdiff_t size, active, pitch;
-    const float scale, peak;
+    const float scale, last_peak;
     const bool outgrows_cache;
     int symbols[lanes];
 
@@ -184,7 +184,8 @@ private:
         const Step next = step_of(job, iteration + 1);
         // Among many samples, Newton's next step is far smaller than its last.
         const float tolerance = Rough && size >= 64 ? 4e-2f : 5e-3f;
-        gains[antenna] = find_gain(powers, size, job.papr_limit, gains[antenna], tolerance);
+        const float limit = __builtin_powf(job.papr_limit, next.limit), peak = __builtin_sqrtf(limit);
+        gains[antenna] = find_gain(powers, size, limit, gains[antenna], tolerance);
         const Real gain = sqrt(gains[antenna]) / peak;
         const float carry = penalty / next_penalty, forward = next.relaxation / size;
         const float kept = carry * next.kept, sent_in_target = (1 - next.relaxation - kept) * peak;
@@ -216,7 +217,7 @@ private:
     void trim_between(int antenna)
     {
         Complex* target = targets + antenna * size;
-        const Real gain = sqrt(find_gain(powers, size, job.papr_limit, gains[antenna], 5e-3f)) / peak;
+        const Real gain = sqrt(find_gain(powers, size, job.papr_limit, gains[antenna], 5e-3f)) / last_peak;
         const auto push = [slack = __builtin_sqrtf(job.trim_slack)](ptrdiff_t, Complex value) {
             return value * excess_share(value, slack);
         };
@@ -241,8 +242,8 @@ private:
         fill_empty_samples(targets + antenna * size, powers, size);
         for (int trim = 0; trim < job.trims; trim++)
             trim_between(antenna);
-        const Real gain = sqrt(find_gain(powers, size, job.papr_limit, gains[antenna], 1e-4f)) / peak;
-        phasor = phasor * (peak * job.levels[antenna]);
+        const Real gain = sqrt(find_gain(powers, size, job.papr_limit, gains[antenna], 1e-4f)) / last_peak;
+        phasor = phasor * (last_peak * job.levels[antenna]);
         outputs.write_group(antenna, first, stage, [=, powers = powers, places = modem.place_of_time()](int time) ISAC_INLINE {
             return target[places[time]] * phasor * min(gain, inverse_sqrt(powers[places[time]]));
         });

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..config import Config
 from . import between, limits, ofdm, steps
-from .steps import Step, Steps
+from .steps import Step
 
 MAX_SYMBOL_MAGNITUDE = 1e6
 
@@ -29,7 +29,7 @@ class Factors:
     strengths: np.ndarray  # (active, users): each row's squared norm
     reference: np.ndarray  # (antennas, active)
     offset: np.ndarray  # (active, users): added to the rotated symbols
-    steps: Steps | None = None  # for one count of iterations; else the usual ones, for any
+    steps: np.ndarray | None = None  # a `Step` for each iteration; else the usual ones, for any count
 
 
 class Iterate(NamedTuple):
@@ -61,9 +61,9 @@ def data_weight(config: Config) -> float:
     return config.rho * config.antennas / config.users
 
 
-def steps_of(factors: Factors, iterations: int) -> Steps:
-    found = factors.steps or steps.usual(iterations)
-    assert found.weights.shape == (iterations, len(Step._fields))  # the kernel reads them unchecked
+def steps_of(factors: Factors, iterations: int) -> np.ndarray:
+    found = steps.usual(iterations) if factors.steps is None else factors.steps
+    assert found.shape == (iterations, len(Step._fields))  # the kernel reads them unchecked
     return found
 
 
@@ -71,7 +71,7 @@ def solve(config: Config, factors: Factors, penalties: np.ndarray, symbols: np.n
     """(n, users, active) -> (n, antennas, fft_size), after one iteration for each penalty."""
     sent = run(config, factors, penalties, symbols).sent
     oversampling, step = config.oversampling, between.step(config.oversampling)
-    for _ in range(steps_of(factors, len(penalties)).trims if config.true_peak else 0):
+    for _ in range(between.trims(len(penalties)) if config.true_peak else 0):
         over = between.excess(between.interpolate(oversampling, sent), between.TRIM_SLACK * config.papr_limit)
         sent = limits.project(sent - step * between.spread(oversampling, over), config.papr_limit)
     return sent
@@ -99,23 +99,22 @@ def run(
         return ofdm.modulate(config, spectrum.transpose(2, 1, 0))
 
     previous = float(penalties[0])
-    first, *later = map(Step._make, steps_of(factors, len(penalties)).weights.tolist())
-    start = fit_data(first.reference * factors.reference[None], previous, first.data)
-    sent = project(start, config.papr_limit)
-    dual = start - sent
+    first, *later = map(Step._make, steps_of(factors, len(penalties)).tolist())
+    target = fit_data(first.reference * factors.reference[None], previous, first.data)
     oversampling, pace = config.oversampling, between.step(config.oversampling)
-    held = np.zeros((len(between.interpolator(oversampling)), *sent.shape), sent.dtype)
+    held = np.zeros((len(between.interpolator(oversampling)), *target.shape), target.dtype)
     for penalty, step in zip(map(float, penalties[1:]), later, strict=True):
-        carry = previous / penalty
-        dual *= carry
+        carry, limit = previous / penalty, config.papr_limit**step.limit
+        sent = project(target, limit)
+        dual = carry * (target - sent)
         reflected = step.sent * sent - step.dual * dual
         if config.true_peak and step.between:
-            over = between.excess(held + between.interpolate(oversampling, sent), config.papr_limit)
+            over = between.excess(held + between.interpolate(oversampling, sent), limit)
             reflected -= step.between * pace * between.spread(oversampling, (1 + carry) * over - held)
             held = carry * over
         shift = step.reference * (1 - config.rho) / penalty
         fit = fit_data(ofdm.demodulate(config, reflected) + shift * factors.reference, penalty, step.data)
         target = step.relaxation * fit + (1 - step.relaxation) * sent + step.kept * dual
-        sent = project(target, config.papr_limit)
-        dual, previous = target - sent, penalty
-    return Iterate(sent, dual, pace * held if config.true_peak else held)
+        previous = penalty
+    sent = project(target, config.papr_limit)
+    return Iterate(sent, target - sent, pace * held if config.true_peak else held)

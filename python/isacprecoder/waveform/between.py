@@ -30,6 +30,11 @@ def step(oversampling: int) -> float:
     return 1 / len(interpolator(oversampling))
 
 
+def trims(iterations: int) -> int:
+    """How often what the iterations left between samples is pushed down once more."""
+    return max(1, 7 - 2 * iterations)
+
+
 def interpolate(oversampling: int, samples: np.ndarray) -> np.ndarray:
     """(..., fft_size) -> (phases, ..., fft_size): the values after each sample."""
     weights = interpolator(oversampling)

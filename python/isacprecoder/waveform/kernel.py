@@ -29,15 +29,14 @@ def solve_into(
 ) -> None:
     """See `solvers.solve_into`, which checks the arrays. `edges` is a window's rise and carries."""
     rise, carries = edges or (None, None)
-    steps = admm.steps_of(factors, len(penalties))
     _job(config, factors, build).run(
         iterations=len(penalties),
         symbol_count=len(inputs[0]),
         prefix=outputs[0].shape[1] - config.fft_size,
         threads=threads,
         penalties=np.ascontiguousarray(penalties, np.float32),
-        steps=steps.weights,
-        trims=steps.trims if config.true_peak else 0,
+        steps=admm.steps_of(factors, len(penalties)),
+        trims=between.trims(len(penalties)) if config.true_peak else 0,
         levels=np.ascontiguousarray(levels, np.float32),
         inputs=inputs,
         outputs=outputs,

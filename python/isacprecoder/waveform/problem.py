@@ -9,7 +9,6 @@ from .. import native
 from ..config import Config
 from . import admm
 from .ofdm import power
-from .steps import Steps
 
 _DATA_DENSITY = 0.6  # the most on one antenna and subcarrier beside a strong reference, over the mean of both
 _MOST_FOR_KERNEL = 20_000  # past this, NumPy's fixed costs are small, and the kernel would hold the GIL long
@@ -32,7 +31,7 @@ def pose(
     offsets: np.ndarray,
     weights: np.ndarray,
     dimming: np.ndarray,
-    steps: Steps | None,
+    steps: np.ndarray | None,
     build: str = "auto",
 ) -> Problem:
     """`scaled_channel` has each user's row over its gain. With no offset or dimming there is no taper."""
@@ -86,7 +85,7 @@ def _pose_in_numpy(
     offsets: np.ndarray,
     weights: np.ndarray,
     dimming: np.ndarray,
-    steps: Steps | None,
+    steps: np.ndarray | None,
 ) -> Problem:
     active, reference = config.active_subcarriers, reference * dimming
     # A user's weight scales its row of the channel, and what it wants on the way through the rotation.

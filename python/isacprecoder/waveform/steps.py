@@ -22,27 +22,21 @@ class Step(NamedTuple):
     dual: float = 1.0  # in the same
     kept: float = 1.0  # the dual, in what is projected next
     between: float = 1.0  # the limit between samples; at 0 it is not looked at
-
-
-class Steps(NamedTuple):
-    """`trims` is how often what the iterations left between samples is pushed down once more."""
-
-    weights: np.ndarray  # float32: a `Step` in each row
-    trims: int
+    limit: float = 1.0  # on the PAPR limit in dB, when the last samples are projected
 
 
 @functools.lru_cache(maxsize=32)
-def usual(iterations: int) -> Steps:
-    rows = [Step(reference=_START), *[Step(_RELAXATION)] * (iterations - 1)]
-    return Steps(np.array(rows, np.float32), max(1, 7 - 2 * iterations))
+def usual(iterations: int) -> np.ndarray:
+    """A `Step` in each row, in single precision."""
+    return np.array([Step(reference=_START), *[Step(_RELAXATION)] * (iterations - 1)], np.float32)
 
 
 @functools.lru_cache(maxsize=32)
-def bold(iterations: int) -> Steps:
+def bold(iterations: int) -> np.ndarray:
     """Further at first, when samples move too far to look between them; and it ends on the fit itself."""
     if iterations < 3:
         return usual(iterations)
     relaxations = [*[_EARLY_RELAXATION] * (iterations - 3), _RELAXATION, 1]
     unchecked = iterations - _CHECKED_IF_BOLD
     later = [Step(each, between=float(done > unchecked)) for done, each in enumerate(relaxations, 1)]
-    return usual(iterations)._replace(weights=np.array([Step(reference=_START), *later], np.float32))
+    return np.array([Step(reference=_START), *later], np.float32)
