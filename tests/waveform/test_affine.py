@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from gnuradio import isacprecoder as isac
 from gnuradio.isacprecoder.simulation.rician import RicianTaps, frequency_response
-from gnuradio.isacprecoder.waveform import affine_search, between, ofdm, problem, trials
+from gnuradio.isacprecoder.waveform import affine_search, between, fitted, ofdm, problem, trials
 from gnuradio.isacprecoder.waveform.analyser import peak_density
 from gnuradio.isacprecoder.waveform.tuning import tune
 
@@ -196,6 +196,7 @@ def test_power_does_not_pile_up_on_a_few_subcarriers(rng, monkeypatch, config, s
 def test_bold_steps_save_an_iteration_and_cost_neither_users_nor_radar(monkeypatch):
     config = TWO_ANTENNAS.replace(frame_format=2, true_peak=True)
     noise = noise_at(config, 25)
+    monkeypatch.setattr(fitted, "stand_in", lambda *_: None)
 
     def means():
         channels = (isac.rician_channel(config, seed) for seed in range(6))

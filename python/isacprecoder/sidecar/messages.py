@@ -14,6 +14,7 @@ from ..config import SCENE_KEYS, Config
 from ..reporting import Refusal
 from ..waveform.beams import Beams
 from ..waveform.precoder import MAX_ITERATIONS, Precoder, checked_reference
+from ..waveform.steps import Step
 from . import fields, pmt_reader, pmt_writer
 from .pmt_format import Pdu
 
@@ -24,6 +25,7 @@ _METADATA_BYTES = 1 << 16
 _VECTORS, _NUMBERS = ("gains", "penalties", "evm_db"), ("leakage_db", "leakage_goal_db")
 _NEEDED_KEYS = ("format_version", "sequence", "fingerprint", "reference", *_VECTORS, *_NUMBERS)
 _AFFINE_VECTORS = ("offsets", "weights", "dimming", "shading")
+_STEP_NUMBERS = 1 + len(Step._fields)  # its penalty comes first
 _DIGESTED = np.dtype("<c8")
 _TRIM_RANGE = (1e-7, 1.0)
 
@@ -147,11 +149,12 @@ def encode_update(update: Update) -> bytes:
 @lru_cache(maxsize=1)  # on a slow channel, most updates hold the last precoder again
 def _describe(precoder: Precoder) -> tuple[int, bytes, bytes]:
     """The oldest version that can hold it; and its metadata and its channel, encoded."""
+    full_penalties = precoder.penalties if precoder.full_penalties is None else precoder.full_penalties
     metadata = {
         "fingerprint": precoder.config.fingerprint,
         "reference": fields.interleaved(precoder.reference),
         "gains": precoder.gains,
-        "penalties": precoder.penalties,
+        "penalties": full_penalties,
         "evm_db": precoder.evm_db,
         "leakage_db": float(precoder.leakage_db),
         "leakage_goal_db": float(precoder.leakage_goal_db),
@@ -161,6 +164,7 @@ def _describe(precoder: Precoder) -> tuple[int, bytes, bytes]:
         not precoder.offsets.any()
         and (precoder.weights == 1).all()
         and not (dimmed or shaded or precoder.bold)
+        and precoder.steps is None
         and precoder.served.any()
     )
     if not plain:
@@ -168,6 +172,8 @@ def _describe(precoder: Precoder) -> tuple[int, bytes, bytes]:
         metadata["dimming"] = precoder.dimming if dimmed else None
         metadata["shading"] = precoder.shading if shaded else None
         metadata["bold"] = precoder.bold or None
+        if precoder.steps is not None:
+            metadata["steps"] = np.column_stack([precoder.penalties, precoder.steps])
     return (
         1 if plain else 2,
         pmt_writer.encode_entries(metadata),
@@ -221,6 +227,11 @@ def _precoder(config: Config, metadata: dict[str, Any], data: np.ndarray) -> Pre
     vectors: dict[str, Any] = {
         key: fields.floats(metadata, key) for key in (*_VECTORS, *_AFFINE_VECTORS) if key in metadata
     }
+    if "steps" in metadata:
+        if (table := fields.floats(metadata, "steps")).size % _STEP_NUMBERS:
+            raise Refusal("malformed", f"steps must have {_STEP_NUMBERS} numbers for each iteration")
+        table = table.reshape(-1, _STEP_NUMBERS)
+        vectors.update(penalties=table[:, 0], steps=table[:, 1:], full_penalties=vectors["penalties"])
     return Precoder(
         config=config,
         channel=fields.complex_values("channel", data, (subcarriers, users, antennas)),

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..config import Config
-from . import budgets
+from . import budgets, fitted
 from .affine_search import Search, Setting, has_guard_band
 from .metrics import decibels
 from .trials import AffineTrial
@@ -45,6 +45,7 @@ class Memory:
     trial: AffineTrial
     backed_off: bool  # the budget was out of reach, and smaller shares came nearer to it
     still_for: int = 0  # designs since the channel last moved, until its spectrum is flattened
+    stand_in: fitted.Run | None = None  # for the setting and its trial
 
     @property
     def is_restless(self) -> bool:
@@ -66,13 +67,20 @@ def design(
     search = Search(config, unit, reference, noise, leakage_goal_db, iterations, gains is not None)
     noise = search.noise
     if gains is None:
-        memory = _recall_or_search(search, memory)
+        memory = _with_stand_in(search, _recall_or_search(search, memory), memory)
         most = _TRUSTED_CORRECTION if memory.is_restless else _FLAT_CORRECTION
-        setting, trial = _corrected(config, noise, memory, most), memory.trial
+        tried = memory.stand_in or fitted.Run(memory.setting, memory.trial)
+        setting, trial = _corrected(config, noise, memory, most, tried), tried.trial
     else:
         memory, (setting, trial) = None, search.run(*budgets.for_fixed_gains(search, gains))
         if has_guard_band(config):
             setting, trial = search.flatten(setting)
+        full = fitted.Run(setting, trial)
+        setting, trial = fitted.stand_in(search, full, has_guard_band(config), None) or full
+    steps = {}
+    if setting.fitted is not None:
+        full_penalties = search.penalties(dataclasses.replace(setting, fitted=None))
+        steps = {"steps": search.steps(setting), "full_penalties": full_penalties}
     return {
         "gains": search.gains(setting) if gains is None else gains,
         "offsets": search.offsets(setting),
@@ -84,7 +92,17 @@ def design(
         "evm_db": np.where(search.served, decibels(trial.distortion), 0),
         "leakage_db": trial.leakage_db,
         "memory": memory,
+        **steps,
     }
+
+
+def _with_stand_in(search: Search, memory: Memory, old: Memory | None) -> Memory:
+    """A stand-in holds for as long as the trial that it was compared with."""
+    if old and memory.trial is old.trial:
+        return memory
+    full, flat = fitted.Run(memory.setting, memory.trial), not memory.is_restless
+    stand_in = fitted.stand_in(search, full, flat, old.stand_in if old else None)
+    return dataclasses.replace(memory, stand_in=stand_in)
 
 
 def _recall_or_search(search: Search, memory: Memory | None) -> Memory:
@@ -180,8 +198,11 @@ def _likeness(new: np.ndarray, old: np.ndarray) -> float:
     return float(((2 * overlap + 1e-30) / (np.einsum("nul,nul->u", parts, parts) + 1e-30)).min())
 
 
-def _corrected(config: Config, noise: np.ndarray, memory: Memory, most: float) -> Setting:
+def _corrected(
+    config: Config, noise: np.ndarray, memory: Memory, most: float, tried: fitted.Run | None = None
+) -> Setting:
     """The setting that was tried, with shares moved by up to `most` toward the budget at this noise."""
+    setting, trial = tried or (memory.setting, memory.trial)
     if memory.backed_off:
-        return memory.setting
-    return budgets.corrected(config, noise, memory.yardstick, memory.setting, memory.trial, most)
+        return setting
+    return budgets.corrected(config, noise, memory.yardstick, setting, trial, most)

@@ -8,11 +8,11 @@ from functools import partial
 import numpy as np
 
 from ..config import Config
-from . import steps
 from .admm import Factors
 from .analyser import decibels, peak_density
 from .plain_design import zero_forcing_costs, zero_forcing_gains
 from .problem import pose
+from .steps import chosen_steps
 from .trials import AffineTrial, affine_trial, is_crowded, many_spectra
 
 _OFFSET_STEP = 0.88
@@ -48,6 +48,10 @@ class Setting:
     stiffness: int = 0  # where soft penalties park power out of band, each step doubles them
     offset_scale: float = 1.0  # a smaller offset leaves the solver more room to hide distortion
     shading: np.ndarray | float = 1.0  # (antennas, subcarriers): of the reference
+    fitted: np.ndarray | None = None  # one of fitted_tables.py, to run in place of the iterations
+
+    def key(self) -> tuple[bytes, ...]:
+        return tuple(np.asarray(each).tobytes() for each in vars(self).values() if each is not None)
 
     def raised(self) -> "Setting":
         return replace(self, offset_scale=min(self.offset_scale / _OFFSET_STEP, 1))
@@ -74,7 +78,8 @@ class Search:
         self._costs = zero_forcing_costs(config, unit)
         self.ceiling = zero_forcing_gains(config, unit, self._costs)
         self.noise = np.maximum(noise / self.ceiling**2, 1e-7)  # over the signal at a share of 1
-        self._trials: dict[tuple[object, ...], AffineTrial] = {}
+        self._trials: dict[tuple[bytes, ...], AffineTrial] = {}
+        self._densities: dict[tuple[bytes, ...], np.ndarray] = {}
 
     def gains(self, setting: Setting) -> np.ndarray:
         return np.where(self.served, self._makeup(setting) * setting.shares * self.ceiling, 1)
@@ -97,11 +102,18 @@ class Search:
         """A low one finds the optimum and a high one stops leakage. A longer run can afford to end higher."""
         rho, count = self.config.rho, setting.iterations
         first = 0.04 * rho * max(self._mean(setting.weights), 1) + 2.3 * (1 - rho)
+        if setting.fitted is not None:
+            return first * setting.fitted[:, 0]
         rise = min(20 * (count / 5) ** 1.7, 5000) * 2**setting.stiffness
         progress = np.arange(count) / max(count - 1, 1)
         if self.is_bold(setting):
             return 2 * first * (0.7 * rise) ** progress**2.7
         return first * 2**setting.stiffness * rise ** (progress if setting.stiffness else progress**2)
+
+    def steps(self, setting: Setting) -> np.ndarray:
+        if setting.fitted is not None:
+            return setting.fitted[:, 1:].astype(np.float32)
+        return chosen_steps(setting.iterations, self.is_bold(setting))
 
     def is_bold(self, setting: Setting) -> bool:
         """Bold steps save one or two iterations where leakage decides how many are needed."""
@@ -111,13 +123,13 @@ class Search:
         """From `setting`. Where the budget is out of reach, it ends as near as is worth the iterations."""
         setting = self._lower_distortion(self._stop_leakage(setting), budget)
         setting = self._shorten(setting, budget)
-        return setting, self._try(setting)
+        return setting, self.trial(setting)
 
     def follow(self, setting: Setting, last: AffineTrial) -> tuple[Setting, AffineTrial] | None:
         """Adjusts what suited a like channel, with few trials. None if that is not enough."""
         if setting.offset_scale < 1 and self._merit_db(setting, setting.raised()) < _WORTHWHILE_DB:
             setting = setting.raised()
-        trial = self._try(setting := self._stop_leakage(self.evened(setting)))
+        trial = self.trial(setting := self._stop_leakage(self.evened(setting)))
         worse = self.served & (trial.distortion > _DISTORTION_FOLLOWED * last.distortion)
         return None if worse.any() else (setting, trial)
 
@@ -125,7 +137,7 @@ class Search:
         """One rough step toward `flatten`. Peaks that move with the channel average out."""
         if not has_guard_band(self.config):
             return setting
-        density = self._peaks(self._try(setting).spectrum)
+        density = self._peaks(self.trial(setting).spectrum)
         return self._dimmed(setting, _MOVING_DENSITY_AIM / density, 1.0)
 
     def flatten(self, setting: Setting) -> tuple[Setting, AffineTrial]:
@@ -134,7 +146,25 @@ class Search:
             flat = self._lower_peaks(setting)
             if (setting := self._stop_leakage(flat)) is flat:
                 break
-        return setting, self._try(setting)
+        return setting, self.trial(setting)
+
+    def as_flat_as(self, flat: Setting, setting: Setting) -> Setting | None:
+        """`setting`, with its peaks lowered if need be. None if they stay higher than `flat` has them."""
+        setting = self._lower_peaks(setting)
+        allowed = max(_DENSITY_ALLOWED, self._density(flat).max())
+        return setting if self._density(setting).max() <= allowed else None
+
+    def trial(self, setting: Setting) -> AffineTrial:
+        """Each setting is run once. A few symbols hold most of a fitted run's leakage: it needs more."""
+        if (key := setting.key()) not in self._trials:
+            scaled = self.unit * (self._makeup(setting) / self.gains(setting))[:, None]
+            run = self._factors(setting), self.penalties(setting)
+            self._trials[key] = affine_trial(self.config, scaled, *run, long=setting.fitted is not None)
+        return self._trials[key]
+
+    def errors(self, setting: Setting, trial: AffineTrial) -> np.ndarray:
+        """Each user's noise and distortion, over its signal."""
+        return self.noise / (trial.strength * setting.shares**2) + trial.distortion
 
     def _lower_distortion(self, setting: Setting, budget: np.ndarray) -> Setting:
         for _ in range(_MOST_MOVES):
@@ -212,18 +242,16 @@ class Search:
         return gain_db / max(1, (new.iterations - old.iterations) / 2)
 
     def _errors(self, setting: Setting) -> np.ndarray:
-        """Each user's noise and distortion, over its signal."""
-        trial = self._try(setting)
-        return self.noise / (trial.strength * setting.shares**2) + trial.distortion
+        return self.errors(setting, self.trial(setting))
 
     def _too_distorted(self, setting: Setting, budget: np.ndarray) -> bool:
         """What noise alone takes is for the shares to mend."""
-        distorted = self._try(setting).distortion > _DISTORTION_ALLOWED * budget
+        distorted = self.trial(setting).distortion > _DISTORTION_ALLOWED * budget
         return bool((self.served & distorted & (self._errors(setting) > budget)).any())
 
     def _excess_leakage_db(self, setting: Setting) -> float:
         """Trials may miss leakage that a few symbols hold, as in a long run or with few spare antennas."""
-        trial = self._try(setting)
+        trial = self.trial(setting)
         margin_db = max(0.4 + 0.01 * setting.iterations**2, min(0.6 * (trial.unevenness_db - 4), 6))
         if is_crowded(self.config, self.served):
             margin_db += _CROWDED_MARGIN_DB
@@ -237,18 +265,11 @@ class Search:
         count = _ITERATION_COUNTS[min(max(index, 0), len(_ITERATION_COUNTS) - 1)]
         return setting if count == setting.iterations else replace(setting, iterations=count)
 
-    def _try(self, setting: Setting) -> AffineTrial:
-        """Each setting is run once."""
-        key = tuple(np.asarray(each).tobytes() for each in vars(setting).values())
-        if key not in self._trials:
-            scaled = self.unit * (self._makeup(setting) / self.gains(setting))[:, None]
-            self._trials[key] = affine_trial(
-                self.config, scaled, self._factors(setting), self.penalties(setting)
-            )
-        return self._trials[key]
-
     def _density(self, setting: Setting) -> np.ndarray:
-        return self._peaks(many_spectra(self.config, self._factors(setting), self.penalties(setting)))
+        if (key := setting.key()) not in self._densities:
+            spectra = many_spectra(self.config, self._factors(setting), self.penalties(setting))
+            self._densities[key] = self._peaks(spectra)
+        return self._densities[key]
 
     def _peaks(self, spectra: np.ndarray) -> np.ndarray:
         return np.maximum(peak_density(self.config, spectra), 1e-3)
@@ -262,7 +283,7 @@ class Search:
             self.offsets(setting),
             setting.weights,
             setting.dimming,
-            steps.bold(setting.iterations) if self.is_bold(setting) else None,
+            self.steps(setting),
         ).factors
 
     def _makeup(self, setting: Setting) -> float:

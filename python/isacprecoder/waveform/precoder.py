@@ -11,10 +11,11 @@ import numpy as np
 
 from .. import checks, native
 from ..config import Config
-from . import admm, solvers, steps
+from . import admm, solvers
 from .output import EdgeWindow
 from .problem import Problem, pose
 from .slots import ONE_AFTER_ANOTHER, Slots
+from .steps import checked_steps, chosen_steps
 
 MAX_ITERATIONS = 10_000
 PENALTY_RANGE = (1e-6, 1e9)
@@ -45,6 +46,10 @@ class Precoder:
         shading: (antennas, subcarriers), from 0 to 1. J's reference is times this too, which lowers a
             peak on one antenna alone.
         bold: Whether the solver takes longer steps at first and a short one last, which leaks less.
+        steps: (iterations, 8) or None: fitted weights for each iteration's terms, in place of the usual or
+            bold ones. They hold only for as many penalties as they have rows.
+        full_penalties: Those of the longer run that `steps` stand in for, or None. The solver does not read
+            them: they are for a transmitter that knows nothing of steps.
     """
 
     config: Config
@@ -61,6 +66,8 @@ class Precoder:
     memory: Any = dataclasses.field(default=None, repr=False)
     shading: np.ndarray = dataclasses.field(default_factory=lambda: np.ones(1))
     bold: bool = False
+    steps: np.ndarray | None = None
+    full_penalties: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         config = self.config
@@ -68,19 +75,22 @@ class Precoder:
             "channel": checked_channel(config, self.channel),
             "reference": checked_reference(config, self.reference),
             "gains": checked_gains(config, self.gains),
-            "penalties": checks.shaped("penalties", self.penalties, iterations=None).astype(float),
+            "penalties": _checked_penalties(self.penalties),
             "evm_db": checks.complex_array("evm_db", self.evm_db, users=config.users).real,
             "offsets": _spread("offsets", self.offsets, config.users, 0, 1),
             "weights": _spread("weights", self.weights, config.users, *_WEIGHT_RANGE),
             "dimming": _spread("dimming", self.dimming, config.subcarriers, 0, 1),
             "shading": _checked_shading(config, self.shading),
         }
+        if self.steps is not None and len(table := checked_steps(self.steps)) == len(arrays["penalties"]):
+            arrays["steps"] = table
+            if self.full_penalties is not None:
+                arrays["full_penalties"] = _checked_penalties(self.full_penalties)
+        for name in ("steps", "full_penalties"):  # `replace` may have given other penalties
+            object.__setattr__(self, name, None)
         for name, array in arrays.items():
             array.flags.writeable = False
             object.__setattr__(self, name, array)
-        checks.integer("iterations", self.iterations, 1, MAX_ITERATIONS)
-        checks.real("the least penalty", float(self.penalties.min()), *PENALTY_RANGE)
-        checks.real("the greatest penalty", float(self.penalties.max()), *PENALTY_RANGE)
         checks.boolean("bold", self.bold)
         checks.real("leakage_db", self.leakage_db)
         checks.real("leakage_goal_db", self.leakage_goal_db)
@@ -134,8 +144,8 @@ class Precoder:
     def _problem(self) -> Problem:
         scaled_channel = self.channel / self.gains[:, None]
         shaded = self.reference * self.shading
-        chosen = steps.bold(self.iterations) if self.bold else None
-        return pose(self.config, scaled_channel, shaded, self.offsets, self.weights, self.dimming, chosen)
+        table = chosen_steps(self.iterations, self.bold) if self.steps is None else self.steps
+        return pose(self.config, scaled_channel, shaded, self.offsets, self.weights, self.dimming, table)
 
     @cached_property
     def _single_penalties(self) -> np.ndarray:
@@ -176,6 +186,14 @@ def _spread(name: str, value: Any, count: int, low: float, high: float) -> np.nd
     if values.dtype.kind not in "iuf" or not checks.are_within(items, low, high):
         raise ValueError(f"{name} must be real numbers between {low:g} and {high:g}")
     return np.array(items * (count // len(items)), float)
+
+
+def _checked_penalties(penalties: Any) -> np.ndarray:
+    values = checks.shaped("penalties", penalties, iterations=None).astype(float)
+    checks.integer("iterations", len(values), 1, MAX_ITERATIONS)
+    checks.real("the least penalty", float(values.min()), *PENALTY_RANGE)
+    checks.real("the greatest penalty", float(values.max()), *PENALTY_RANGE)
+    return values
 
 
 def _norm(values: np.ndarray) -> float:

@@ -1,10 +1,11 @@
 """The weight of each term in each of the solver's iterations."""
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+_MOST_ROWS, _MOST_WEIGHT, _MOST_LIMIT = 16, 16, 2
 _RELAXATION, _EARLY_RELAXATION = 1.6, 1.8
 _START = 1.4  # the first fit removes part of the reference, so it starts from a larger one
 _CHECKED_IF_BOLD = 6  # more would cost time, and lower the peak by only 0.01 dB
@@ -25,9 +26,25 @@ class Step(NamedTuple):
     limit: float = 1.0  # on the PAPR limit in dB, when the last samples are projected
 
 
+def checked_steps(steps: Any) -> np.ndarray:
+    values, width = np.asarray(steps), len(Step._fields)
+    if values.ndim != 2 or values.shape[1] != width or not 1 <= len(values) <= _MOST_ROWS:
+        raise ValueError(f"steps has shape {values.shape}, but must be 1 to {_MOST_ROWS} rows of {width}")
+    if values.dtype.kind not in "iuf" or not np.abs(values).max() <= _MOST_WEIGHT:
+        raise ValueError(f"steps must be real numbers between {-_MOST_WEIGHT} and {_MOST_WEIGHT}")
+    rows = [Step(*row) for row in values.tolist()]
+    if rows[0].relaxation != 1 or not all(0 <= row.limit <= _MOST_LIMIT for row in rows):
+        raise ValueError(f"steps must begin with a relaxation of 1, and have limits from 0 to {_MOST_LIMIT}")
+    return values.astype(np.float32, order="C")
+
+
+def chosen_steps(iterations: int, is_bold: bool) -> np.ndarray:
+    """A `Step` in each row, in single precision."""
+    return bold(iterations) if is_bold else usual(iterations)
+
+
 @functools.lru_cache(maxsize=32)
 def usual(iterations: int) -> np.ndarray:
-    """A `Step` in each row, in single precision."""
     return np.array([Step(reference=_START), *[Step(_RELAXATION)] * (iterations - 1)], np.float32)
 
 

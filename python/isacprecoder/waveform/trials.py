@@ -11,7 +11,7 @@ from ..config import Config
 from . import admm, metrics, ofdm, solvers
 from .precoder import PENALTY_RANGE
 
-_CROWDED_FACTOR = 4  # on a trial's length
+_LONGER, _LONG_SYMBOLS = 4, 128  # for a trial whose leakage a few symbols hold
 _SPECTRUM_SYMBOLS = 384  # with as few as a trial has, the power in one place would be off by 1 dB
 
 
@@ -31,6 +31,7 @@ class AffineTrial:
     strength: np.ndarray  # (users,): mean |a / gain|²
     distortion: np.ndarray  # (users,): what the fit leaves, over mean |a|²
     leakage_db: float
+    most_leakage_db: float  # three standard errors over that
     unevenness_db: float  # the worst symbol's leakage over the median's
     spectrum: np.ndarray  # (n, antennas, active): what was sent
 
@@ -118,20 +119,30 @@ def is_crowded(config: Config, served: np.ndarray) -> bool:
 
 
 def affine_trial(
-    config: Config, scaled_channel: np.ndarray, factors: admm.Factors, penalties: np.ndarray
+    config: Config,
+    scaled_channel: np.ndarray,
+    factors: admm.Factors,
+    penalties: np.ndarray,
+    long: bool = False,
 ) -> AffineTrial:
     """`scaled_channel` is (subcarriers, users, antennas), with each user's row over its gain."""
     channel = scaled_channel.take(config.active_subcarriers, axis=0).astype(np.complex64, order="C")
-    factor = _CROWDED_FACTOR if is_crowded(config, channel.any(axis=(0, 2))) else 1
-    symbols = _centred_symbols(factor * len(_training_for(config)), config.users, config.active_count)
+    count = len(_training_for(config))
+    if is_crowded(config, channel.any(axis=(0, 2))):
+        count *= _LONGER
+    elif long:
+        count = min(_LONGER * count, _LONG_SYMBOLS)
+    symbols = _centred_symbols(count, config.users, config.active_count)
     sent = send_training(config, factors, penalties, symbols)
     spectrum, leakages, strength, error = measure_affine(config, channel, symbols, sent, native.choose())
     shares = sorted(leakages.tolist())
-    mean_db, median_db, worst_db = (
-        _leakage_db(config, each)
-        for each in (sum(shares) / len(shares), shares[len(shares) // 2], shares[-1])
+    mean = sum(shares) / count
+    doubt = 3 * math.sqrt(max(float(leakages @ leakages) / count - mean**2, 0) / count)
+    mean_db, most_db, median_db, worst_db = (
+        _leakage_db(config, each) for each in (mean, mean + doubt, shares[count // 2], shares[-1])
     )
-    return AffineTrial(strength, np.maximum(error / strength, 1e-9), mean_db, worst_db - median_db, spectrum)
+    distortion = np.maximum(error / strength, 1e-9)
+    return AffineTrial(strength, distortion, mean_db, most_db, worst_db - median_db, spectrum)
 
 
 def measure_affine(
