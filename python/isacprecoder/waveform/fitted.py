@@ -17,7 +17,7 @@ from .trials import AffineTrial, is_crowded
 
 _MOST_LOSS_DB = 0.3  # of any user's SINR, of the reference's power in what is sent, and of both together
 _MOST_LASTING_LOSS_DB = 0.1  # of SINR that no more power for the data can make up
-_LEAKAGE_MARGIN_DB = 1.0  # beyond the trial's own doubt: the channel moves on before the next trial
+_LEAKAGE_MARGIN_DB = 2.0  # beyond the trial's own doubt: the channel moves on before the next trial
 _LEAKAGE_STEP_DB = 5.0  # about the least that one more iteration gains
 _USUAL_SHARE = 0.6  # of the longer run's iterations
 _TABLES = {
