@@ -10,7 +10,7 @@ from gnuradio.isacprecoder.sidecar import messages, ordering, pmt_reader, pmt_st
 from hypothesis import given
 from hypothesis import strategies as st
 
-from support import wire
+from support import oracles, wire
 from support.scenes import SMALL, precoder_for
 
 V2 = Path(__file__).parents[1] / "files" / "v2"
@@ -165,3 +165,35 @@ def test_bold_steps_cross_the_wire_and_their_sample_opens():
     assert not messages.decode_update(config, (V2 / "precoder.pmt").read_bytes()).precoder.bold
     with pytest.raises(ValueError, match="bold"):
         dataclasses.replace(update.precoder, bold="no")
+
+
+def test_fitted_steps_cross_the_wire_and_their_sample_opens():
+    config, frame = isac.Config.from_toml(V2 / "config.toml"), (V2 / "precoder_steps.pmt").read_bytes()
+    update = messages.decode_update(config, frame)
+    assert update.precoder.penalties.tolist() == [0.5, 0.25, 2]
+    assert update.precoder.steps[1].tolist() == [0.5, 1, 0.25, 2, 2.5, 1, 0, 0.625]
+    assert messages.encode_update(update) == frame
+
+
+def with_steps(frame, steps):
+    message, key = pmt.deserialize_str(frame), pmt.intern("steps")
+    metadata = pmt.dict_delete(pmt.car(message), key)
+    if steps is not None:
+        metadata = pmt.dict_add(metadata, key, steps)
+    return pmt.serialize_str(pmt.cons(metadata, pmt.cdr(message)))
+
+
+def test_a_reader_that_ignores_the_steps_still_meets_the_leakage_goal(rng):
+    config = isac.Config.from_toml(V2.parents[2] / "examples" / "radio.toml")
+    short = isac.design_precoder(config, isac.rician_channel(config, 500), equaliser="affine")
+    frame = with_steps(messages.encode_update(messages.Update(short, 1)), None)
+    full = messages.decode_update(config, frame).precoder
+    assert full.steps is None and full.iterations >= short.iterations + 2
+    assert oracles.leakage_db(config, full.precode(oracles.qpsk(rng, config, 200))) < full.leakage_goal_db
+
+
+@pytest.mark.parametrize("steps", [[], [1.0] * 8, [np.nan] * 9, [0.0] + [1.0] * 8, [1.0] * 9 * 17])
+def test_bad_steps_on_the_wire_are_refused(steps):
+    frame = with_steps((V2 / "precoder_steps.pmt").read_bytes(), pmt.init_f64vector(len(steps), steps))
+    with pytest.raises(ValueError, match="steps|penalt|iterations"):
+        messages.decode_update(isac.Config.from_toml(V2 / "config.toml"), frame)

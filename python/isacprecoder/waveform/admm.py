@@ -69,7 +69,8 @@ def steps_of(factors: Factors, iterations: int) -> np.ndarray:
 
 def solve(config: Config, factors: Factors, penalties: np.ndarray, symbols: np.ndarray) -> np.ndarray:
     """(n, users, active) -> (n, antennas, fft_size), after one iteration for each penalty."""
-    sent = run(config, factors, penalties, symbols).sent
+    with np.errstate(over="ignore", invalid="ignore"):  # the projection mends what wild steps leave
+        sent = run(config, factors, penalties, symbols).sent
     oversampling, step = config.oversampling, between.step(config.oversampling)
     for _ in range(between.trims(len(penalties)) if config.true_peak else 0):
         over = between.excess(between.interpolate(oversampling, sent), between.TRIM_SLACK * config.papr_limit)

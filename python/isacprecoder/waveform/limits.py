@@ -16,7 +16,7 @@ def project(samples: np.ndarray, papr_limit: float) -> np.ndarray:
     rms = np.sqrt(power(samples).mean(axis=-1, keepdims=True))
     samples = samples * (1 / np.maximum(rms, 1e-18))
     powers = power(samples)
-    empty = powers < _POWER_FLOOR
+    empty = ~(powers >= _POWER_FLOOR)  # or NaN, after steps that overflow
     if empty.any():
         samples[empty], powers[empty] = math.sqrt(_POWER_FLOOR), _POWER_FLOOR
 
