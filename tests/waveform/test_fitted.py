@@ -51,7 +51,7 @@ def test_they_save_iterations_and_cost_users_radar_and_peak_next_to_nothing(conf
 
 @pytest.mark.parametrize(
     ("column", "factor"),
-    [(8, 1.35), (2, 0.9), (2, 1.15)],
+    [(8, 1.2), (2, 0.9), (8, 0.5)],
     ids=["leaks", "starves the users", "starves the radar"],
 )
 def test_steps_that_do_worse_in_their_trial_are_not_taken(column, factor, monkeypatch):
