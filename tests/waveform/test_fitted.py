@@ -62,9 +62,10 @@ def test_steps_that_do_worse_in_their_trial_are_not_taken(column, factor, monkey
     assert designed(TABLE_I).steps is None
 
 
-def test_a_given_count_of_iterations_and_crowded_users_get_the_usual_steps():
+def test_a_given_count_of_iterations_crowded_users_and_no_oversampling_get_the_usual_steps():
     assert designed(TABLE_I, iterations=5).steps is None
     assert designed(TABLE_I.replace(antennas=3, papr_db=4)).steps is None
+    assert designed(TABLE_I.replace(oversampling=1)).steps is None
 
 
 def test_a_design_that_needs_no_trial_keeps_the_steps():

@@ -40,6 +40,8 @@ def stand_in(search: Search, full: Run, flat: bool, last: Run | None) -> Run | N
     counts = [count for count in tables if count < full.setting.iterations]
     if not counts or search.fixed_iterations or is_crowded(search.config, search.served):
         return None
+    if search.config.oversampling == 1:  # there they end five times as far from the optimum
+        return None
 
     def tried(count: int) -> Run | None:
         found = _if_as_good(search, replace(full.setting, fitted=tables[count]), full)

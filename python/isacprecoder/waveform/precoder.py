@@ -46,6 +46,7 @@ class Precoder:
         shading: (antennas, subcarriers), from 0 to 1. J's reference is times this too, which lowers a
             peak on one antenna alone.
         bold: Whether the solver takes longer steps at first and a short one last, which leaks less.
+            With `steps`, it describes the longer run.
         steps: (iterations, 8) or None: fitted weights for each iteration's terms, in place of the usual or
             bold ones. They hold only for as many penalties as they have rows.
         full_penalties: Those of the longer run that `steps` stand in for, or None. The solver does not read

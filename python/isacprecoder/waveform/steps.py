@@ -14,16 +14,14 @@ _CHECKED_IF_BOLD = 6  # more would cost time, and lower the peak by only 0.01 dB
 class Step(NamedTuple):
     """One iteration. All ones is textbook ADMM. The first has only data and the reference to weigh."""
 
-    relaxation: float = (
-        1.0  # how far it goes toward its fit: past it is quicker, but leaves power out of band
-    )
+    relaxation: float = 1.0  # toward the fit: past it is quicker, but leaves power out of band
     data: float = 1.0
     reference: float = 1.0
     sent: float = 1.0  # the last samples, in what the fit stays near
     dual: float = 1.0  # in the same
     kept: float = 1.0  # the dual, in what is projected next
     between: float = 1.0  # the limit between samples; at 0 it is not looked at
-    limit: float = 1.0  # on the PAPR limit in dB, when the last samples are projected
+    limit: float = 1.0  # times the PAPR limit in dB, in the projection that it starts with
 
 
 def checked_steps(steps: Any) -> np.ndarray:

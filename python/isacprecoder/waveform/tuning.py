@@ -40,6 +40,7 @@ def design_precoder(
         gains: Each user's gain in the units of the channel, in place of the tuned ones: one number, or
             (users,).
         iterations: ADMM iterations for each symbol, in place of the fewest that are good enough.
+            They then take no fitted steps.
         leakage_goal_db: The most power allowed outside the active subcarriers, over all power: -60 to 0.
             By default -40, or -46 in an affine design for a config with a guard band. A goal out of
             reach is logged, and shown by `leakage_goal_met`.
