@@ -17,6 +17,7 @@ from gnuradio import isacprecoder as isac
 from gnuradio.isacprecoder import native
 from gnuradio.isacprecoder.study import measures
 from gnuradio.isacprecoder.waveform import metrics, ofdm, solvers
+from gnuradio.isacprecoder.waveform.affine_search import first_penalty
 from gnuradio.isacprecoder.waveform.steps import Step
 from scipy import fft, optimize
 
@@ -62,16 +63,15 @@ class Case:
         rng, shape = np.random.default_rng(seed), (SYMBOLS, config.users, config.active_count)
         self._symbols = (2 * ofdm.random_qpsk(rng, shape) + ofdm.random_qpsk(rng, shape)) / 5**0.5  # 16-QAM
         self._unused_bins = np.setdiff1d(np.arange(config.fft_size), config.active_bins)
-        self._first_penalty = precoder.penalties[0] / (2 if precoder.bold else 1)
+        self._first_penalty = first_penalty(config, precoder.weights.mean())
         self._longer = self._measure(precoder.precode(self._symbols))
 
     def run(self, table: np.ndarray) -> Outcome:
         """Relative to the longer run. The table's first column is the log of the penalty's factor."""
         factors = dataclasses.replace(self._precoder._factors, steps=table[:, 1:].astype(np.float32))
         penalties = self._first_penalty * np.exp(table[:, 0])
-        found = self._measure(
-            solvers.solve(self.config, factors, penalties, self._symbols, native.choose(), 1)
-        )
+        sent = solvers.solve(self.config, factors, penalties, self._symbols, native.choose(), 1)
+        found = self._measure(sent)
         return Outcome(
             found.leakage / np.linalg.norm(self._longer.leakage),
             found.distortion / np.linalg.norm(self._longer.distortion),
@@ -82,8 +82,7 @@ class Case:
         config, factors, bins = self.config, self._precoder._factors, fft.fft(sent)
         spectrum = bins.take(config.active_bins, axis=-1)
         got = (self._precoder.channel[config.active_subcarriers].astype(np.complex64) @ spectrum.T).T
-        got, symbols = got - got.mean(axis=0), self._symbols - self._symbols.mean(axis=0)
-        slopes = (got * symbols.conj()).sum(axis=0) / ofdm.power(symbols).sum(axis=0)
+        slopes, distortion = metrics.affine_residuals(got, self._symbols)
         halfway = fft.ifft(bins * ofdm.phasors(np.pi * fft.fftfreq(config.fft_size)))
         levels = (
             ofdm.power(slopes).mean(),
@@ -91,10 +90,9 @@ class Case:
             soft_peak(ofdm.power(halfway), 64),
             soft_peak(ofdm.power(spectrum).mean(axis=0), 4),
         )
-        errors = bins.take(self._unused_bins, axis=-1), got - slopes * symbols
-        return Outcome(
-            *(each.ravel().view(np.float32) for each in errors), metrics.decibels(np.array(levels))
-        )
+        leakage = bins.take(self._unused_bins, axis=-1)
+        errors = (each.ravel().view(np.float32) for each in (leakage, distortion))
+        return Outcome(*errors, metrics.decibels(np.array(levels)))
 
 
 def soft_peak(powers: np.ndarray, order: int) -> float:
@@ -110,9 +108,8 @@ def residuals(cases: list[Case], table: np.ndarray, leakage_weight: float) -> np
         np.mean(peak_db[[case.config.true_peak for case in cases]]),
         np.mean(density_db),
     ]
-    errors = [leakage_weight**0.5 * each.leakage for each in outcomes] + [
-        each.distortion for each in outcomes
-    ]
+    errors = [leakage_weight**0.5 * each.leakage for each in outcomes]
+    errors += [each.distortion for each in outcomes]
     penalised = [12, 8, 4] * (0.015 * np.logaddexp(0, np.divide(losses_db, 0.015)))
     return np.concatenate([np.concatenate([*errors, 3 * data_db]) / len(cases) ** 0.5, penalised])
 
@@ -134,15 +131,12 @@ def fit(cases: list[Case], iterations: int, leakage_weight: float) -> np.ndarray
 
     def errors(values: np.ndarray) -> np.ndarray:
         table[moving] = values
-        return np.r_[
-            residuals(cases, table, leakage_weight), 0.02 * (values - guess)
-        ]  # some weights could trade off freely
+        pull = 0.02 * (values - guess)  # without it, some weights could trade off freely
+        return np.r_[residuals(cases, table, leakage_weight), pull]
 
     def slopes(values: np.ndarray) -> np.ndarray:
-        probes = PROBE * np.eye(len(values))
-        return np.transpose(
-            [(errors(values + each) - errors(values - each)) / (2 * PROBE) for each in probes]
-        )
+        changes = [errors(values + probe) - errors(values - probe) for probe in PROBE * np.eye(len(values))]
+        return np.transpose(changes) / (2 * PROBE)
 
     table[moving] = optimize.least_squares(errors, guess, slopes, max_nfev=50).x
     return table

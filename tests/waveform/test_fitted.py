@@ -71,7 +71,7 @@ def test_a_given_count_of_iterations_crowded_users_and_no_oversampling_get_the_u
 def test_a_design_that_needs_no_trial_keeps_the_steps():
     first = designed(TABLE_I)
     later = tune(TABLE_I, 1.01 * first.channel, None, 0.025, equaliser="affine", previous=first)
-    assert later.memory.trial is first.memory.trial and np.array_equal(later.steps, first.steps)
+    assert later.memory.run is first.memory.run and np.array_equal(later.steps, first.steps)
 
 
 def test_another_count_of_penalties_gets_the_usual_steps(rng):

@@ -15,9 +15,8 @@ import numpy as np
 
 from ..config import Config
 from . import budgets, fitted
-from .affine_search import Search, Setting, has_guard_band
+from .affine_search import Run, Search, Setting, has_guard_band
 from .metrics import decibels
-from .trials import AffineTrial
 
 _ASSUMED_SNR = 10 ** (25 / 10)  # of an even spread of power, for a user who reports no noise
 _TRUSTED_CORRECTION = 1.1  # how far a share may move from the one that was tried
@@ -41,11 +40,10 @@ class Memory:
     reference: np.ndarray  # (active, 1, antennas)
     yardstick: budgets.Yardstick
     age: int  # of the yardstick: one for each near channel since, and three for any other
-    setting: Setting
-    trial: AffineTrial
+    run: Run
     backed_off: bool  # the budget was out of reach, and smaller shares came nearer to it
     still_for: int = 0  # designs since the channel last moved, until its spectrum is flattened
-    stand_in: fitted.Run | None = None  # for the setting and its trial
+    stand_in: Run | None = None  # for `run`
 
     @property
     def is_restless(self) -> bool:
@@ -65,17 +63,15 @@ def design(
     """The tuned fields of a `Precoder`."""
     noise = np.where(noise > 0, noise, config.antennas / _ASSUMED_SNR)
     search = Search(config, unit, reference, noise, leakage_goal_db, iterations, gains is not None)
-    noise = search.noise
     if gains is None:
         memory = _with_stand_in(search, _recall_or_search(search, memory), memory)
         most = _TRUSTED_CORRECTION if memory.is_restless else _FLAT_CORRECTION
-        tried = memory.stand_in or fitted.Run(memory.setting, memory.trial)
-        setting, trial = _corrected(config, noise, memory, most, tried), tried.trial
+        tried = memory.stand_in or memory.run
+        setting, trial = _corrected(search, memory, tried, most), tried.trial
     else:
-        memory, (setting, trial) = None, search.run(*budgets.for_fixed_gains(search, gains))
+        memory, full = None, search.run(*budgets.for_fixed_gains(search, gains))
         if has_guard_band(config):
-            setting, trial = search.flatten(setting)
-        full = fitted.Run(setting, trial)
+            full = search.flatten(full.setting)
         setting, trial = fitted.stand_in(search, full, has_guard_band(config), None) or full
     steps = {}
     if setting.fitted is not None:
@@ -98,10 +94,9 @@ def design(
 
 def _with_stand_in(search: Search, memory: Memory, old: Memory | None) -> Memory:
     """A stand-in holds for as long as the trial that it was compared with."""
-    if old and memory.trial is old.trial:
+    if old and memory.run is old.run:
         return memory
-    full, flat = fitted.Run(memory.setting, memory.trial), not memory.is_restless
-    stand_in = fitted.stand_in(search, full, flat, old.stand_in if old else None)
+    stand_in = fitted.stand_in(search, memory.run, not memory.is_restless, old.stand_in if old else None)
     return dataclasses.replace(memory, stand_in=stand_in)
 
 
@@ -120,16 +115,16 @@ def _recall_or_search(search: Search, memory: Memory | None) -> Memory:
     likeness = _likeness(channel, memory.channel)
     if not (reference == memory.reference).all():
         likeness = min(likeness, _likeness(reference, memory.reference))
+    setting, trial = memory.run
     # Where many iterations are needed, leakage also depends more on the details.
-    is_same = likeness >= 1 - min(max(2.5 / memory.setting.iterations**2, 0.02), 0.1)
-    touchy_db = _TOUCHY_IF_BOLD_DB if search.is_bold(memory.setting) else _TOUCHY_DB
-    if is_same and memory.trial.unevenness_db < touchy_db:
+    is_same = likeness >= 1 - min(max(2.5 / setting.iterations**2, 0.02), 0.1)
+    touchy_db = _TOUCHY_IF_BOLD_DB if search.is_bold(setting) else _TOUCHY_DB
+    if is_same and trial.unevenness_db < touchy_db:
         return _rested(search, memory)
     found = None
-    if likeness >= _NEAR and (memory.age + 1) % _TRIALS_PER_SEARCH:
-        start = _corrected(config, noise, memory, _TRUSTED_CORRECTION)
-        if followed := search.follow(start, memory.trial):
-            found = Memory(*inputs, memory.yardstick, memory.age + 1, *followed, memory.backed_off)
+    may_follow = likeness >= _NEAR and (memory.age + 1) % _TRIALS_PER_SEARCH
+    if may_follow and (followed := search.follow(_corrected(search, memory, memory.run), trial)):
+        found = Memory(*inputs, memory.yardstick, memory.age + 1, followed, memory.backed_off)
     found = found or _searched(search, inputs, memory, memory.age + (1 if likeness >= _NEAR else 3))
     if is_same:  # but touchy
         return _rested(
@@ -149,20 +144,21 @@ def _searched(
     config, noise = search.config, search.noise
     if memory and age < _YARDSTICK_AGE:
         yardstick, backed_off = memory.yardstick, memory.backed_off
-        start = _corrected(config, noise, memory, _TRUSTED_CORRECTION)
+        start = _corrected(search, memory, memory.run)
     else:
         yardstick, age, backed_off = budgets.measure_plain(search), 0, False
-        iterations = search.fixed_iterations or (memory.setting if memory else Setting).iterations
+        iterations = search.fixed_iterations or (memory.run.setting if memory else Setting).iterations
         start = budgets.first_guess(config, noise, yardstick, iterations)
     if memory:  # a search only ever lowers the offset, so each one first tries a step back up
-        start = search.evened(dataclasses.replace(start, offset_scale=memory.setting.offset_scale).raised())
+        start = dataclasses.replace(start, offset_scale=memory.run.setting.offset_scale)
+        start = search.evened(start.raised())
 
     for _ in range(_MOST_ROUNDS):
-        setting, trial = search.run(start, budgets.budget_of(config, noise, yardstick))
-        backed_off |= bool((setting.shares < start.shares).any())
-        found = Memory(*inputs, yardstick, age, setting, trial, backed_off)
-        start = _corrected(config, noise, found, _TRUSTED_CORRECTION)
-        if _step(search, setting, start) < 0.99 * np.log(_TRUSTED_CORRECTION):
+        run = search.run(start, budgets.budget_of(config, noise, yardstick))
+        backed_off |= bool((run.setting.shares < start.shares).any())
+        found = Memory(*inputs, yardstick, age, run, backed_off)
+        start = _corrected(search, found, run)
+        if _step(search, run.setting, start) < 0.99 * np.log(_TRUSTED_CORRECTION):
             break
     return found
 
@@ -176,13 +172,12 @@ def _rested(search: Search, memory: Memory) -> Memory:
 
 
 def _flattened(search: Search, memory: Memory) -> Memory:
-    config, noise = search.config, search.noise
-    start = _corrected(config, noise, memory, _TRUSTED_CORRECTION)
-    for _ in range(_MOST_FLAT_ROUNDS if has_guard_band(config) else 0):
-        setting, trial = search.flatten(start)
-        memory = dataclasses.replace(memory, setting=setting, trial=trial, still_for=_DESIGNS_TO_REST)
-        start = _corrected(config, noise, memory, _TRUSTED_CORRECTION)
-        if _step(search, setting, start) < 1.5 * np.log(_FLAT_CORRECTION):
+    start = _corrected(search, memory, memory.run)
+    for _ in range(_MOST_FLAT_ROUNDS if has_guard_band(search.config) else 0):
+        run = search.flatten(start)
+        memory = dataclasses.replace(memory, run=run, still_for=_DESIGNS_TO_REST)
+        start = _corrected(search, memory, run)
+        if _step(search, run.setting, start) < 1.5 * np.log(_FLAT_CORRECTION):
             break
     return memory
 
@@ -198,11 +193,8 @@ def _likeness(new: np.ndarray, old: np.ndarray) -> float:
     return float(((2 * overlap + 1e-30) / (np.einsum("nul,nul->u", parts, parts) + 1e-30)).min())
 
 
-def _corrected(
-    config: Config, noise: np.ndarray, memory: Memory, most: float, tried: fitted.Run | None = None
-) -> Setting:
+def _corrected(search: Search, memory: Memory, tried: Run, most: float = _TRUSTED_CORRECTION) -> Setting:
     """The setting that was tried, with shares moved by up to `most` toward the budget at this noise."""
-    setting, trial = tried or (memory.setting, memory.trial)
     if memory.backed_off:
-        return setting
-    return budgets.corrected(config, noise, memory.yardstick, setting, trial, most)
+        return tried.setting
+    return budgets.corrected(search.config, search.noise, memory.yardstick, *tried, most)

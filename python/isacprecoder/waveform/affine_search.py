@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,6 +40,11 @@ def has_guard_band(config: Config) -> bool:
     return config.subcarriers // 2 in config.null_subcarriers
 
 
+def first_penalty(config: Config, mean_weight: float) -> float:
+    """Of a run with the usual steps. The penalties of every other run are multiples of it."""
+    return 0.04 * config.rho * max(mean_weight, 1) + 2.3 * (1 - config.rho)
+
+
 @dataclass(frozen=True, eq=False)
 class Setting:
     shares: np.ndarray  # (users,): of the zero-forcing gains
@@ -55,6 +61,11 @@ class Setting:
 
     def raised(self) -> "Setting":
         return replace(self, offset_scale=min(self.offset_scale / _OFFSET_STEP, 1))
+
+
+class Run(NamedTuple):
+    setting: Setting
+    trial: AffineTrial
 
 
 class Search:
@@ -100,8 +111,7 @@ class Search:
 
     def penalties(self, setting: Setting) -> np.ndarray:
         """A low one finds the optimum and a high one stops leakage. A longer run can afford to end higher."""
-        rho, count = self.config.rho, setting.iterations
-        first = 0.04 * rho * max(self._mean(setting.weights), 1) + 2.3 * (1 - rho)
+        first, count = first_penalty(self.config, self._mean(setting.weights)), setting.iterations
         if setting.fitted is not None:
             return first * setting.fitted[:, 0]
         rise = min(20 * (count / 5) ** 1.7, 5000) * 2**setting.stiffness
@@ -119,19 +129,18 @@ class Search:
         """Bold steps save one or two iterations where leakage decides how many are needed."""
         return has_guard_band(self.config) and not setting.stiffness and setting.iterations in _BOLD_COUNTS
 
-    def run(self, setting: Setting, budget: np.ndarray) -> tuple[Setting, AffineTrial]:
+    def run(self, setting: Setting, budget: np.ndarray) -> Run:
         """From `setting`. Where the budget is out of reach, it ends as near as is worth the iterations."""
         setting = self._lower_distortion(self._stop_leakage(setting), budget)
-        setting = self._shorten(setting, budget)
-        return setting, self.trial(setting)
+        return self.tried(self._shorten(setting, budget))
 
-    def follow(self, setting: Setting, last: AffineTrial) -> tuple[Setting, AffineTrial] | None:
+    def follow(self, setting: Setting, last: AffineTrial) -> Run | None:
         """Adjusts what suited a like channel, with few trials. None if that is not enough."""
         if setting.offset_scale < 1 and self._merit_db(setting, setting.raised()) < _WORTHWHILE_DB:
             setting = setting.raised()
-        trial = self.trial(setting := self._stop_leakage(self.evened(setting)))
-        worse = self.served & (trial.distortion > _DISTORTION_FOLLOWED * last.distortion)
-        return None if worse.any() else (setting, trial)
+        run = self.tried(self._stop_leakage(self.evened(setting)))
+        worse = self.served & (run.trial.distortion > _DISTORTION_FOLLOWED * last.distortion)
+        return None if worse.any() else run
 
     def evened(self, setting: Setting) -> Setting:
         """One rough step toward `flatten`. Peaks that move with the channel average out."""
@@ -140,19 +149,21 @@ class Search:
         density = self._peaks(self.trial(setting).spectrum)
         return self._dimmed(setting, _MOVING_DENSITY_AIM / density, 1.0)
 
-    def flatten(self, setting: Setting) -> tuple[Setting, AffineTrial]:
+    def flatten(self, setting: Setting) -> Run:
         """Evens out each antenna's spectrum. That may raise leakage, whose cure changes it again."""
         for _ in range(_MOST_FLATTENINGS):
             flat = self._lower_peaks(setting)
             if (setting := self._stop_leakage(flat)) is flat:
                 break
-        return setting, self.trial(setting)
+        return self.tried(setting)
 
     def as_flat_as(self, flat: Setting, setting: Setting) -> Setting | None:
         """`setting`, with its peaks lowered if need be. None if they stay higher than `flat` has them."""
-        setting = self._lower_peaks(setting)
-        allowed = max(_DENSITY_ALLOWED, self._density(flat).max())
-        return setting if self._density(setting).max() <= allowed else None
+        peak = self._density(setting := self._lower_peaks(setting)).max()
+        return setting if peak <= _DENSITY_ALLOWED or peak <= self._density(flat).max() else None
+
+    def tried(self, setting: Setting) -> Run:
+        return Run(setting, self.trial(setting))
 
     def trial(self, setting: Setting) -> AffineTrial:
         """Each setting is run once. A few symbols hold most of a fitted run's leakage: it needs more."""
@@ -162,9 +173,9 @@ class Search:
             self._trials[key] = affine_trial(self.config, scaled, *run, long=setting.fitted is not None)
         return self._trials[key]
 
-    def errors(self, setting: Setting, trial: AffineTrial) -> np.ndarray:
+    def errors(self, run: Run) -> np.ndarray:
         """Each user's noise and distortion, over its signal."""
-        return self.noise / (trial.strength * setting.shares**2) + trial.distortion
+        return self.noise / (run.trial.strength * run.setting.shares**2) + run.trial.distortion
 
     def _lower_distortion(self, setting: Setting, budget: np.ndarray) -> Setting:
         for _ in range(_MOST_MOVES):
@@ -238,16 +249,14 @@ class Search:
 
     def _merit_db(self, new: Setting, old: Setting) -> float:
         """The gain in SINR, for every two iterations that it adds."""
-        gain_db = self._mean(decibels(self._errors(old) / self._errors(new)))
+        gain_db = self._mean(decibels(self.errors(self.tried(old)) / self.errors(self.tried(new))))
         return gain_db / max(1, (new.iterations - old.iterations) / 2)
-
-    def _errors(self, setting: Setting) -> np.ndarray:
-        return self.errors(setting, self.trial(setting))
 
     def _too_distorted(self, setting: Setting, budget: np.ndarray) -> bool:
         """What noise alone takes is for the shares to mend."""
-        distorted = self.trial(setting).distortion > _DISTORTION_ALLOWED * budget
-        return bool((self.served & distorted & (self._errors(setting) > budget)).any())
+        run = self.tried(setting)
+        distorted = run.trial.distortion > _DISTORTION_ALLOWED * budget
+        return bool((self.served & distorted & (self.errors(run) > budget)).any())
 
     def _excess_leakage_db(self, setting: Setting) -> float:
         """Trials may miss leakage that a few symbols hold, as in a long run or with few spare antennas."""

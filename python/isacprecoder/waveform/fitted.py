@@ -6,11 +6,10 @@ projection little to do. They converge on nothing, so each is tried against the 
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from .affine_search import Search, Setting, has_guard_band
+from .affine_search import Run, Search, Setting, has_guard_band
 from .fitted_tables import GUARDED, UNGUARDED
 from .metrics import decibels
 from .trials import AffineTrial, is_crowded
@@ -24,11 +23,6 @@ _TABLES = {
     guarded: {len(table): np.array(table) for table in tables}
     for guarded, tables in ((True, GUARDED), (False, UNGUARDED))
 }
-
-
-class Run(NamedTuple):
-    setting: Setting
-    trial: AffineTrial
 
 
 def stand_in(search: Search, full: Run, flat: bool, last: Run | None) -> Run | None:
@@ -62,8 +56,8 @@ def stand_in(search: Search, full: Run, flat: bool, last: Run | None) -> Run | N
 
 
 def _if_as_good(search: Search, setting: Setting, full: Run) -> Run | None:
-    run = Run(setting, search.trial(setting))
-    losses_db = decibels(search.errors(*run) / search.errors(*full))[search.served]
+    run = search.tried(setting)
+    losses_db = decibels(search.errors(run) / search.errors(full))[search.served]
     lasting_db = losses_db + decibels(setting.shares[search.served] ** 2)
     radar_loss_db = _reference_db(search, full.trial) - _reference_db(search, run.trial)
     worst_db = max(losses_db.max(), radar_loss_db, losses_db.max() + radar_loss_db)
