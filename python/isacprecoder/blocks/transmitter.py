@@ -62,7 +62,7 @@ class transmitter(Block):
         burst_frames: Frames in a burst.
         frames: End after this many.
         stale_after_s: Warn after this long without a new precoder. 0 never warns.
-        threads: For the solver. 0 is one per core, up to 8, or just one if a call takes about 1 ms.
+        threads: For the solver. 0 is one per core, up to 8, or just one while that has time to spare.
         retransmit: Deliver each packet once and in order, sending it again if need be. Frame format 2 only.
         buffer_s: The signal held ahead of the radio. More rides out a busy host, and delays the feedback.
             `None` gives 5 ms in frame format 2, and 20 ms in format 1 or with `feedback_delay_frames`.

@@ -99,12 +99,6 @@ class Chain:
         return self._levels
 
     def _threads_for(self, state: State, frames: int) -> int:
-        iterations, symbols = (
-            state.precoder.iterations if state.precoder else 1,
-            frames * self._config.frame_symbols,
-        )
-        return (
-            1
-            if self._may_work_alone and solvers.is_brief(self._config, iterations, symbols)
-            else self._threads
-        )
+        iterations = state.precoder.iterations if state.precoder else 1
+        is_light = solvers.is_light(self._config, iterations, frames * self._config.frame_symbols)
+        return 1 if self._may_work_alone and is_light else self._threads

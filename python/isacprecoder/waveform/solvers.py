@@ -18,9 +18,13 @@ def symbols_per_call(config: Config, iterations: int, solver: str) -> int:
     return max(16, int(budget / (config.antennas * config.fft_size * iterations)))
 
 
-def is_brief(config: Config, iterations: int, symbols: int) -> bool:
-    """Whether one core takes about a millisecond. Helpers would gain little, and keep others waiting."""
-    return config.antennas * config.fft_size * iterations * symbols < 800_000
+def is_light(config: Config, iterations: int, symbols: int) -> bool:
+    """Whether one core takes about a millisecond, and under a third of the time that the symbols last.
+
+    The stream then has no need of helpers, and they would keep other threads waiting.
+    """
+    work = config.antennas * config.fft_size * iterations
+    return work * symbols < 800_000 and work * config.symbol_rate_hz < 2e8
 
 
 def solve(
