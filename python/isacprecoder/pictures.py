@@ -1,6 +1,7 @@
 """What our pictures share. Figures are made without pyplot, so they need no display."""
 
-from collections.abc import Iterable, Mapping
+import statistics
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from . import storage
 from .config import Config
 from .tracking import plan
 from .waveform.watch import PAPR_LEVELS_DB, share_above
+
+_MOST_POINTS = 8192
 
 
 def new_figure(rows: int, columns: int, title: str = "") -> tuple[Figure, list[Axes]]:
@@ -28,7 +31,13 @@ def save(figure: Figure, path: storage.PathLike) -> None:
         figure.savefig(scratch)
 
 
-def draw_constellation(panel: Axes, title: str, symbols: np.ndarray) -> None:
+def draw_constellation(panel: Axes, title: str, frames: Sequence[tuple[str, np.ndarray]]) -> None:
+    """Of each frame's modulation and some of its symbols. Only the commonest modulation is drawn."""
+    symbols = np.empty(0)
+    if frames:
+        usual = statistics.mode(modulation for modulation, _ in frames)
+        symbols = np.concatenate([each for modulation, each in frames if modulation == usual])[:_MOST_POINTS]
+        title += f", {usual.upper()}"
     panel.plot(symbols.real, symbols.imag, ".", markersize=2, alpha=0.4)
     panel.set(
         title=title, xlabel="In-phase", ylabel="Quadrature", xlim=(-1.6, 1.6), ylim=(-1.6, 1.6), aspect=1

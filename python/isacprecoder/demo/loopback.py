@@ -48,7 +48,7 @@ class Outcome:
     sent: list[set[bytes]]  # these four have an item for each user
     delivered: list[list[bytes]]
     quality: list[list[dict[str, Any]]]
-    symbols: list[np.ndarray]
+    symbols: list[list[np.ndarray]]  # a few of each frame with data
     targets: list[Target]  # as they were in the radar's last interval
     radar: dict[str, Any]  # the last range-Doppler message's metadata
     range_doppler: np.ndarray
@@ -147,7 +147,7 @@ def run_loopback(
         [set(each) for each in packets],
         [each.items for each in delivered],
         [each.items for each in quality],
-        [np.concatenate([np.empty(0), *each.items]) for each in symbols],
+        [each.items for each in symbols],
         [there for each in targets if (there := each.at(about["time_s"]))],
         about,
         range_doppler,

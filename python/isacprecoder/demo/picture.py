@@ -12,7 +12,7 @@ from . import scene
 from .loopback import FEEDBACK_DELAY_FRAMES, Outcome
 
 _LATEST_FRAMES = 4
-_LATEST_SYMBOLS = 2048  # earlier ones may be of another modulation
+_CONSTELLATION_FRAMES = 32
 
 
 def draw(outcome: Outcome) -> Figure:
@@ -23,9 +23,9 @@ def draw(outcome: Outcome) -> Figure:
     right.remove()
     for user, panel in enumerate((first, second)):
         if user < config.users:
-            used = [each["modulation"].upper() for each in outcome.quality[user] if "modulation" in each]
-            title = ", ".join([f"User {user} before decoding", *used[-1:]])
-            pictures.draw_constellation(panel, title, outcome.symbols[user][-_LATEST_SYMBOLS:])
+            used = [each["modulation"] for each in outcome.quality[user] if "modulation" in each]
+            frames = list(zip(used, outcome.symbols[user], strict=False))[-_CONSTELLATION_FRAMES:]
+            pictures.draw_constellation(panel, f"User {user} before decoding", frames)
         else:
             panel.set_axis_off()
     for user, reports in enumerate(outcome.quality[:8]):
@@ -93,6 +93,7 @@ def _draw_plan(panel: Axes, outcome: Outcome, sent: np.ndarray) -> None:
 
 def _draw_radar(figure: Figure, panel: Axes, outcome: Outcome) -> None:
     axes, found = outcome.radar, outcome.radar["detections"]
+    panel.grid(False)
     mesh = panel.pcolormesh(
         axes["range_m"], axes["velocity_mps"], outcome.range_doppler, vmin=0, shading="nearest"
     )

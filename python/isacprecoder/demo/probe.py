@@ -37,4 +37,5 @@ class FrameProbe(Block):
 
 def some_symbols(message: Any) -> np.ndarray:
     """The first few of a `symbols` message, which are enough for a constellation."""
-    return np.array([pmt.c32vector_ref(pmt.cdr(message), index) for index in range(64)])
+    symbols = pmt.cdr(message)
+    return np.array([pmt.c32vector_ref(symbols, index) for index in range(min(64, pmt.length(symbols)))])

@@ -24,7 +24,7 @@ _PATIENCE_S = 60.0
 class Heard(NamedTuple):
     packets: list[bytes]
     quality: list[dict[str, Any]]
-    symbols: np.ndarray
+    symbols: list[np.ndarray]
 
 
 class UserProcess:
@@ -81,4 +81,4 @@ def _run(config: Config, user: int, address: str, csi: str, pipe: Connection) ->
     top.stop()
     top.wait()
     with contextlib.suppress(BrokenPipeError):
-        pipe.send(Heard(packets.items, quality.items, np.concatenate([np.empty(0), *symbols.items])))
+        pipe.send(Heard(packets.items, quality.items, symbols.items))

@@ -25,7 +25,7 @@ class Analysis:
         self.saw_other_format = self.saw_newer_format = False
         self._config, self._user = config, user
         self._quality: list[dict[str, Any]] = []
-        self._symbols: list[np.ndarray] = [np.empty(0, np.complex64)]
+        self._symbols: list[tuple[str, np.ndarray]] = []  # a few of each frame, after its modulation
         self._papr_db: list[np.ndarray] = []
         self._spectrum = np.zeros(4 * config.fft_size)
         self._count, self._peak, self._energy = 0, 0.0, 0.0
@@ -66,9 +66,7 @@ class Analysis:
 
     def picture(self, title: str) -> Figure:
         figure, (points, spectrum, papr, link) = pictures.new_figure(2, 2, title)
-        pictures.draw_constellation(
-            points, f"User {self._user}, equalised", np.concatenate(self._symbols)[:8192]
-        )
+        pictures.draw_constellation(points, f"User {self._user}, equalised", self._symbols)
         density = self._spectrum / max(self._spectrum.max(), 1e-300)
         spectrum.plot(fft.fftshift(self._frequencies_hz) / 1e6, fft.fftshift(decibels(density)))
         spectrum.set(title="Spectrum", xlabel="Frequency (MHz)", ylabel="Power (dB under the peak)")
@@ -119,7 +117,7 @@ class Analysis:
                     )
                 )
         if report.symbols is not None and len(self._symbols) * 512 < _MOST_KEPT:
-            self._symbols.append(report.symbols.ravel()[:512].copy())
+            self._symbols.append((report.quality["modulation"], report.symbols.ravel()[:512].copy()))
 
 
 def _symbol_papr_db(config: Config, samples: np.ndarray) -> np.ndarray:
