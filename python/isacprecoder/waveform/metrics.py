@@ -107,13 +107,13 @@ def affine_fit(got: np.ndarray, symbols: np.ndarray) -> tuple[np.ndarray, np.nda
         The geometric mean of |a|², and the error's power corrected for the two fitted values.
         Each is (users,).
     """
-    slopes, residuals = affine_residuals(got, symbols)
+    slopes, residuals = _affine_residuals(got, symbols)
     errors = power(residuals).sum(axis=0) / (len(got) - 2)
     strengths = np.log(np.maximum(power(slopes), 1e-9))
     return np.exp(strengths.mean(axis=-1, dtype=float)), errors.mean(axis=-1, dtype=float)
 
 
-def affine_residuals(got: np.ndarray, symbols: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _affine_residuals(got: np.ndarray, symbols: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The slopes a of `affine_fit`, (users, active); and what the fit leaves of `got`."""
     got, symbols = got - got.mean(axis=0), symbols - symbols.mean(axis=0)
     slopes = (got * symbols.conj()).sum(axis=0) / power(symbols).sum(axis=0)
