@@ -38,6 +38,23 @@ ISAC_INLINE inline void for_vectors(int symbols, Take take)
         take(whole, symbols - whole);
 }
 
+// How far each of a vector of symbols lies from the middle of the interval.
+inline Real places_from(int first, int symbols)
+{
+    Real in_vector;
+    ISAC_UNROLL
+    for (int lane = 0; lane < lanes; lane++)
+        in_vector[lane] = symbol_in(lane);
+    return in_vector + (first - (symbols - 1) / 2.f);
+}
+
+// A value for each symbol, in the lanes' order.
+inline Real load_by_symbol(const float* from, int count)
+{
+    const Real in_order = load_some(from, count);
+    return shuffle<symbol_in>(in_order, in_order);
+}
+
 // Assigning a whole Complex may move it in narrow pieces, which the next load must wait for.
 inline void put(Complex& to, Complex value) { to.re = value.re, to.im = value.im; }
 

@@ -8,15 +8,16 @@ namespace {
 constexpr int most_shapes = 6, most_unknowns = 2 * most_shapes - 3, most_antennas = 64;
 
 ISAC_JOB(Fit,
-    int32_t count, antennas, subcarriers, symbols;
+    int32_t count, antennas, subcarriers, symbols; // `count` is of shapes
     double step;
     const double* places; // (antennas)
     const double* cells;  // (3)
+    const float* radians; // (subcarriers): per sample
     const float* time_weights;
     const float* band_weights;
-    const Scalar* shapes;
-    const Scalar* probes;
-    const Number* gram; // (count, count)
+    const Scalar* planes; // (count - 2)
+    const Scalar* probes; // (count), or null for the shapes themselves
+    const Number* gram;   // (count, count)
     Scalar* rest;
     Number* weights; // (count)
     double* result;  // three moves, and the energy of the change
@@ -25,12 +26,24 @@ ISAC_JOB(Fit,
 // The receiving array toward the echo, and that beam's slope by direction.
 struct Arrival {
     Scalar beam[most_antennas], slope[most_antennas];
+
+    explicit Arrival(const Fit& job)
+    {
+        for (int antenna = 0; antenna < job.antennas; antenna++) {
+            const double place = job.places[antenna];
+            const Number turn = std::polar(1., job.step * place);
+            beam[antenna] = { float(turn.real()), float(turn.imag()) };
+            slope[antenna] = { float(place * turn.real()), float(place * turn.imag()) };
+        }
+    }
 };
 
-template <int Count>
+// Without probes, the slopes by turn and delay come from the echo's plane.
+template <int Count, bool Probed>
 void hear(const Fit job, const Arrival& arrival, Number* right)
 {
     const ptrdiff_t plane = ptrdiff_t(job.subcarriers) * job.symbols;
+    const Scalar* const probes = Probed ? job.probes : job.planes;
     Complex totals[Count] = {};
     for (int subcarrier = 0; subcarrier < job.subcarriers; subcarrier++) {
         Complex sums[Count] = {};
@@ -42,17 +55,21 @@ void hear(const Fit job, const Arrival& arrival, Number* right)
                 beam = add_conjugate_product(beam, heard, arrival.beam[antenna]);
                 slope = add_conjugate_product(slope, heard, arrival.slope[antenna]);
             }
-            const Real in_order = load_some(job.time_weights + first, count);
-            const Real weights = shuffle<symbol_in>(in_order, in_order);
+            const Real weights = load_by_symbol(job.time_weights + first, count);
+            const Complex echo = load_symbols(probes + at, count);
             beam = beam * weights;
+            sums[0] = add_conjugate_product(sums[0], beam, echo);
+            sums[1] = add_conjugate_product(sums[1], slope * weights, echo);
+            if (!Probed)
+                sums[2] = add_conjugate_product(sums[2], beam * places_from(first, job.symbols), echo);
             ISAC_UNROLL
-            for (int i = 0; i < Count; i++) {
-                const Complex probe = load_symbols(job.probes + i * plane + at, count);
-                sums[i] = add_conjugate_product(sums[i], beam, probe);
-                if (i == 0)
-                    sums[1] = add_conjugate_product(sums[1], slope * weights, probe);
+            for (int i = 1; i < (Probed ? Count : Count - 2); i++) {
+                Complex& sum = sums[Probed || i < 2 ? i : i + 2];
+                sum = add_conjugate_product(sum, beam, load_symbols(probes + i * plane + at, count));
             }
         });
+        if (!Probed)
+            sums[3] = sums[0] * job.radians[subcarrier];
         ISAC_UNROLL
         for (int i = 0; i < Count; i++)
             totals[i] = totals[i] + sums[i] * job.band_weights[subcarrier];
@@ -61,23 +78,31 @@ void hear(const Fit job, const Arrival& arrival, Number* right)
         right[i] = { lane_sum(totals[i].re), lane_sum(totals[i].im) };
 }
 
-void subtract(const Fit job, const Arrival& arrival, const Number* change)
+template <bool Probed>
+auto hearer(int count)
+{
+    return count == 4 ? hear<4, Probed> : count == 5 ? hear<5, Probed> : hear<most_shapes, Probed>;
+}
+
+// Adds `sign` times these amounts of the shapes to the rest.
+void add(const Fit job, const Arrival& arrival, const Number* amounts, double sign)
 {
     Scalar weights[most_shapes];
     for (int i = 0; i < job.count; i++)
-        weights[i] = { float(-change[i].real()), float(-change[i].imag()) };
+        weights[i] = { float(sign * amounts[i].real()), float(sign * amounts[i].imag()) };
     const ptrdiff_t plane = ptrdiff_t(job.subcarriers) * job.symbols;
     // An antenna at a time for a short stretch: planes tend to lie whole pages apart, and a load that follows
     // a store to the same place in another page must wait for it.
     constexpr int stretch = 32;
-    for (ptrdiff_t start = 0; start < plane; start += stretch * lanes) {
-        const int cells = std::min<ptrdiff_t>(stretch * lanes, plane - start);
+    const auto add_stretch = [&](Complex by_row, int symbol, ptrdiff_t start, int cells) ISAC_INLINE {
         Complex sums[stretch], slopes[stretch];
         for_vectors(cells, [&](int first, int count) ISAC_INLINE {
-            const Complex echo = load_symbols(job.shapes + start + first, count);
-            Complex sum = echo * weights[0];
-            for (int i = 1; i < job.count; i++)
-                sum = add_product(sum, load_symbols(job.shapes + i * plane + start + first, count), weights[i]);
+            const Scalar* at = job.planes + start + first;
+            const Complex echo = load_symbols(at, count);
+            Complex sum = echo * (by_row + splat(weights[2]) * places_from(symbol + first, job.symbols));
+            sum = add_product(sum, load_symbols(at + plane, count), weights[1]);
+            for (int i = 4; i < job.count; i++)
+                sum = add_product(sum, load_symbols(at + (i - 2) * plane, count), weights[i]);
             put(sums[first / lanes], sum), put(slopes[first / lanes], echo * weights[1]);
         });
         for (int antenna = 0; antenna < job.antennas; antenna++) {
@@ -88,6 +113,11 @@ void subtract(const Fit job, const Arrival& arrival, const Number* change)
                 store_symbols(at, add_product(left, slopes[first / lanes], slope), count);
             });
         }
+    };
+    for (ptrdiff_t subcarrier = 0; subcarrier < job.subcarriers; subcarrier++) {
+        const Complex by_row = splat(weights[0]) + splat(weights[3]) * job.radians[subcarrier];
+        for (int symbol = 0; symbol < job.symbols; symbol += stretch * lanes)
+            add_stretch(by_row, symbol, subcarrier * job.symbols + symbol, std::min(stretch * lanes, job.symbols - symbol));
     }
 }
 
@@ -130,16 +160,11 @@ int radar_fit(const Fit& job)
     for (int i = 0; i < count * count; i++)
         normal[i / count][i % count] = double(job.antennas) * gram[i];
     normal[0][0] = std::max(normal[0][0].real(), 1e-30);
-    Arrival arrival;
-    for (int antenna = 0; antenna < job.antennas; antenna++) {
-        const double place = job.places[antenna];
-        const Number beam = std::polar(1., job.step * place);
-        arrival.beam[antenna] = { float(beam.real()), float(beam.imag()) };
-        arrival.slope[antenna] = { float(place * beam.real()), float(place * beam.imag()) };
-        normal[1][1] += gram[0] * place * place;
-    }
+    for (int antenna = 0; antenna < job.antennas; antenna++)
+        normal[1][1] += gram[0] * job.places[antenna] * job.places[antenna];
 
-    (count == 4 ? hear<4> : count == 5 ? hear<5> : hear<most_shapes>)(job, arrival, right);
+    const Arrival arrival(job);
+    (job.probes ? hearer<true>(count) : hearer<false>(count))(job, arrival, right);
     for (int i = 0; i < count * count; i++)
         right[i / count] += normal[i / count][i % count] * held[i % count];
     Number amplitude = nonzero(right[0]);
@@ -170,12 +195,20 @@ int radar_fit(const Fit& job)
     job.result[3] = 0;
     for (int i = 0; i < count * count; i++)
         job.result[3] += (conj(change[i / count]) * normal[i / count][i % count] * change[i % count]).real();
-    subtract(job, arrival, change);
+    add(job, arrival, change, -1);
+    return 0;
+}
+
+// Adds `weights` of the shapes to `rest`, and needs nothing that only a fit does.
+int radar_add(const Fit& job)
+{
+    add(job, Arrival(job), job.weights, 1);
     return 0;
 }
 
 } // namespace
 
 ISAC_EXPORT(radar_fit, Fit)
+ISAC_EXPORT(radar_add, Fit)
 
 } // namespace isac

@@ -52,6 +52,15 @@ int radar_mix(const Mix& job)
     return 0;
 }
 
+ISAC_JOB(Inner,
+    int32_t lefts, rights, subcarriers, symbols;
+    const Scalar* left;
+    const Scalar* right;
+    const float* time_weights;
+    const float* band_weights; // null keeps the subcarriers apart
+    Number* out;               // (subcarriers or 1, lefts, rights)
+);
+
 // Adds one row's products with `Count` others to `sums`: the real parts' lanes, then the imaginary.
 template <int Count>
 void add_products(const float* left, const float* right, ptrdiff_t plane, const Real* weights, int floats,
@@ -111,7 +120,10 @@ void sum_products(const Inner& job, Real* weights, Real* sums)
 
 int radar_inner(const Inner& job)
 {
-    parallel_for(1, 1, scratch_bytes(job), [&](int, void* scratch) { inner_products(job, scratch); });
+    const int vectors = vectors_for(2 * job.symbols);
+    parallel_for(1, 1, (vectors + 2 * job.lefts * job.rights) * sizeof(Real), [&](int, void* scratch) {
+        sum_products(job, static_cast<Real*>(scratch), static_cast<Real*>(scratch) + vectors);
+    });
     return 0;
 }
 
@@ -161,13 +173,6 @@ int radar_spread(const Spread& job)
 }
 
 } // namespace
-
-size_t scratch_bytes(const Inner& job) { return (vectors_for(2 * job.symbols) + 2 * job.lefts * job.rights) * sizeof(Real); }
-
-void inner_products(const Inner& job, void* scratch)
-{
-    sum_products(job, static_cast<Real*>(scratch), static_cast<Real*>(scratch) + vectors_for(2 * job.symbols));
-}
 
 void mix_row(const Scalar* matrix, int outputs, int inputs, int symbols, ptrdiff_t plane, const Scalar* planes,
              const Scalar* onto, Scalar* out)

@@ -1,5 +1,7 @@
 """The radar's kernels against their twins, on sizes that leave every vector partly full."""
 
+import itertools
+
 import numpy as np
 from gnuradio.isacprecoder.config import Config
 from gnuradio.isacprecoder.radar import kernels as radar_kernels
@@ -25,7 +27,7 @@ def results(grid, kernels):
 
     plane, count = (config.active_count, grid.symbols), grid.receive_antennas
     weights = grid.time_window, grid.band_window
-    sent, echo, shapes = noise(config.antennas, *plane), noise(count, *plane), noise(6, *plane)
+    sent, echo, edged = noise(config.antennas, *plane), noise(count, *plane), noise(4, *plane)
     length = (grid.symbols - 1) * config.symbol_samples + config.fft_size
     for streams, stride in (
         (noise(len(sent), sent[0].size), None),
@@ -43,19 +45,17 @@ def results(grid, kernels):
     yield np.isnan(kernels.extremes(np.float32([1, np.nan, 2]))).astype(int)
     yield from kernels.pattern(kernels.inner(sent, sent, *weights))
     delays = (1.9 * config.symbol_samples, config.prefix_samples + 2.2, config.symbol_samples + 1, -1.3, -0.4)
-    cubes = [noise(6, *plane), noise(5, *plane), noise(5, *plane), shapes, plain := noise(4, *plane)]
+    cubes = [noise(4, *plane), noise(3, *plane), noise(3, *plane), edged, plain := noise(2, *plane)]
     yield from kernels.shapes(sent, [Position(0.7, -2.1, delay) for delay in delays], cubes, weights)
     yield from np.concatenate(cubes[:-1])
     yield from plain
-    for planes, level in (
-        ((plain, 1), (shapes[:5], 1), (shapes, 0.01)) if grid.symbols > 3 else ()
-    ):  # the last is noise
-        probes = planes + 0.01 * noise(*planes.shape)
-        gram = kernels.inner(probes, planes, *weights)
-        model = Model(
-            0.7, planes, probes, (gram + gram.conj().T) / 2, noise(len(planes)).astype(complex) / 100
-        )
-        kernels.add(model, level * np.eye(len(planes))[0] * 1j, echo)
+    fits = ((plain, 1), (edged[:3], 1), (edged, 0.01)) if grid.symbols > 3 else ()  # the last is noise
+    for (planes, level), probed in itertools.product(fits, (True, False)):
+        shapes = kernels.every_shape(planes)
+        probes = shapes + 0.01 * noise(*shapes.shape) if probed else None
+        gram = kernels.inner(probes if probed else shapes, shapes, *weights)
+        model = Model(0.7, planes, probes, (gram + gram.conj().T) / 2, noise(len(gram)).astype(complex) / 100)
+        kernels.add(model, level * np.eye(len(gram))[0] * 1j, echo)
         yield np.array(kernels.fit(model, echo, weights))[:3]
         yield from (model.weights, echo.copy())
     powers, peaks = kernels.map(sent, echo, *weights, rng.random(len(grid.looks), np.float32))

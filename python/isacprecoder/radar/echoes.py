@@ -50,7 +50,7 @@ class Echo:
     def plane(self) -> np.ndarray:
         """(active, symbols): a unit echo from about here that keeps its phase from symbol to symbol."""
         assert self._model
-        return self._model.shapes[0] * phasors(self._origin.turn * centred(self._interval.grid.symbols))
+        return self._model.planes[0] * phasors(self._origin.turn * centred(self._interval.grid.symbols))
 
     def fit(self, least_strength: float = 0.0) -> int:
         """Returns the steps taken. It goes no farther after an echo under `least_strength`."""
@@ -82,13 +82,14 @@ class Echo:
         (made,) = echo_shapes(self._interval, [(self.position, self._snr)])
         return self._take_shapes(*made)
 
-    def _take_shapes(self, shapes: np.ndarray, gram: np.ndarray) -> Model:
-        interval, self._origin, probes = self._interval, self.position, shapes
+    def _take_shapes(self, planes: np.ndarray, gram: np.ndarray) -> Model:
+        interval, self._origin, probes = self._interval, self.position, None
         if interval.clutter:
             fast = abs(wrapped(self.position.turn)) > _FAST_CELLS * interval.grid.cells.turn
             if not (fast and interval.clutter.is_steady):
+                shapes = interval.kernels.every_shape(planes)
                 gram = interval.inner(probes := interval.moving_part(shapes), shapes)
-        self._model = Model(self.position.step, shapes, probes, gram, np.zeros(len(shapes), complex))
+        self._model = Model(self.position.step, planes, probes, gram, np.zeros(len(gram), complex))
         self._unit_energy = max(len(interval.rest) * gram.item(0).real, 1e-30)
         self._map_gain = self._unit_energy / interval.noise_gain_at(self.position.step)
         return self._model

@@ -9,7 +9,7 @@ from .. import native
 from .cfar import Cfar
 from .grid import Grid, Position, toward
 from .powers import Powers, as_float
-from .twins import MADE_SHAPES, PATTERN_FLOOR, PLAIN_SHAPES, Model, Pattern, Spread, Twins
+from .twins import MADE_PLANES, PATTERN_FLOOR, PLAIN_PLANES, Model, Pattern, Spread, Twins
 
 _SHARED_CELLS = 200_000
 
@@ -48,14 +48,10 @@ class Kernels(Twins):
             symbol_samples=config.symbol_samples,
             **by_symbol,
         )
-        self._fit = native.Job(
-            "radar_fit",
-            build,
-            antennas=grid.receive_antennas,
-            places=grid.receive_places,
-            cells=np.array(grid.cells),
-            **sizes,
-        )
+        echo = {"antennas": grid.receive_antennas, "places": grid.receive_places, "radians": grid.radians}
+        self._fit = native.Job("radar_fit", build, cells=np.array(grid.cells), **echo, **sizes)
+        unused = dict.fromkeys(("cells", "time_weights", "band_weights", "probes", "gram", "result"))
+        self._add = native.Job("radar_add", build, **unused, **echo, **sizes)
         pairs = sorted((element, *pair) for pair, element in np.ndenumerate(grid.element_of))
         sides, half = len(grid.looks) // 2, (len(grid.places) + 1) // 2
         lanes = native.Job("radar_lanes", build).run()
@@ -170,10 +166,10 @@ class Kernels(Twins):
         cubes: list[np.ndarray],
         weights: tuple[np.ndarray, np.ndarray],
     ) -> list[np.ndarray]:
-        counts = [min(len(planes), MADE_SHAPES) for planes in cubes]
-        assert min(counts) >= PLAIN_SHAPES and len(positions) == len(cubes)
+        counts = [min(len(planes), MADE_PLANES) for planes in cubes]
+        assert min(counts) >= PLAIN_PLANES and len(positions) == len(cubes)
         assert {planes.shape[1:] for planes in (sent, *cubes)} == {self._plane}
-        grams = [np.empty((count, count), complex) for count in counts]
+        grams = [np.empty((count + 2, count + 2), complex) for count in counts]
         self._shapes.run(
             antennas=len(sent),
             echoes=len(cubes),
@@ -188,14 +184,13 @@ class Kernels(Twins):
         return grams
 
     def fit(self, model: Model, rest: np.ndarray, weights: tuple[np.ndarray, np.ndarray]) -> list[float]:
-        assert 0 <= len(model.shapes) - PLAIN_SHAPES <= 2 and rest.shape == self._echo_shape
         result = np.empty(4)
         self._fit.run(
-            count=len(model.shapes),
+            count=self._count_shapes(model, model.weights, rest),
             step=model.step,
             time_weights=weights[0],
             band_weights=weights[1],
-            shapes=model.shapes,
+            planes=model.planes,
             probes=model.probes,
             gram=model.gram,
             rest=rest,
@@ -203,6 +198,15 @@ class Kernels(Twins):
             result=result,
         )
         return result.tolist()
+
+    def add(self, model: Model, weights: np.ndarray, cube: np.ndarray) -> None:
+        count = self._count_shapes(model, weights, cube)
+        self._add.run(count=count, step=model.step, planes=model.planes, rest=cube, weights=weights)
+
+    def _count_shapes(self, model: Model, weights: np.ndarray, cube: np.ndarray) -> int:
+        assert 0 <= len(model.planes) - PLAIN_PLANES <= 2 and cube.shape == self._echo_shape
+        assert len(weights) == len(model.planes) + 2
+        return len(weights)
 
     def map(
         self,

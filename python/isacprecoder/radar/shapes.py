@@ -11,7 +11,7 @@ from ..waveform.ofdm import phasors
 from ..waveform.output import default_window, window_rise
 from .grid import Position, centred
 from .interval import Interval
-from .twins import MADE_SHAPES, PLAIN_SHAPES, new_cube, stream_of
+from .twins import MADE_PLANES, PLAIN_PLANES, new_cube, stream_of
 
 REACH_SYMBOLS = 4  # how late an echo may be and still be placed
 _FARTHER_MARGIN = 1.25  # a farther range must explain this much more of the echo
@@ -24,28 +24,28 @@ _SPREAD_OVER_NOISE = 10  # an error with this much energy, spread over many cell
 def echo_shapes(
     interval: Interval, seeds: Sequence[tuple[Position, float]]
 ) -> list[tuple[np.ndarray, np.ndarray]]:
-    """For each position and its SNR, a cube and its `inner` with itself.
+    """For each position and its SNR, a `Model`'s planes and the `inner` of its shapes with themselves.
 
-    A cube holds the echo; its slopes by step, turn and delay; then its distortions. Those are Doppler within
-    a symbol, and what the edges bring in of the next or last one. They are fitted freely, so that the result
-    holds with or without them, and left out where the SNR puts them under the noise.
+    The distortions are Doppler within a symbol, and what the edges bring in of the next or last one. They are
+    fitted freely, so that the result holds with or without them, and left out where the SNR puts them under
+    the noise.
     """
     grid, plane = interval.grid, interval.sent.shape[1:]
     positions = [position for position, _ in seeds]
-    counts = [_count_shapes(grid.config, *seed) for seed in seeds]
+    counts = [_count_planes(grid.config, *seed) for seed in seeds]
     memory = new_cube(sum(counts), *plane)
     cubes = [memory[end - count : end] for count, end in zip(counts, accumulate(counts), strict=True)]
     grams = interval.kernels.shapes(interval.sent, positions, cubes, interval.weights)
     for index, (position, planes) in enumerate(zip(positions, cubes, strict=True)):
-        if len(planes) > MADE_SHAPES:
+        if len(planes) > MADE_PLANES:
             beam = interval.beam(position.step, interval.sent, grid.transmit_places)
             still = _edges(interval, beam, position.delay, _is_fading(grid.config, position.delay))
             planes[-1] = still * phasors(-position.turn * centred(grid.symbols))
-            grams[index] = interval.inner(planes, planes)
+            grams[index] = interval.inner(shapes := interval.kernels.every_shape(planes), shapes)
     return list(zip(cubes, grams, strict=True))
 
 
-def _count_shapes(config: Config, position: Position, snr: float) -> int:
+def _count_planes(config: Config, position: Position, snr: float) -> int:
     whole, fading = round(position.delay), _is_fading(config, position.delay)
     near_edge = (
         min(whole, config.prefix_samples - whole) < _RINGING_SAMPLES and abs(position.delay - whole) > 1e-3
@@ -54,7 +54,7 @@ def _count_shapes(config: Config, position: Position, snr: float) -> int:
     edges = snr > least_snr and (near_edge or fading) and whole < config.symbol_samples
     within_symbol = (position.turn * config.fft_size / config.symbol_samples) ** 2 / 12  # of its energy
     distorted = edges or whole > config.prefix_samples or within_symbol > _SPREAD_OVER_NOISE / snr
-    return PLAIN_SHAPES + distorted + edges
+    return PLAIN_PLANES + distorted + edges
 
 
 def _is_fading(config: Config, delay: float) -> bool:

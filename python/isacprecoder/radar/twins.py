@@ -19,16 +19,20 @@ from .grid import Grid, Position, centred, toward
 from .powers import Powers, as_float
 from .spectra import spectra_of
 
-PLAIN_SHAPES, MADE_SHAPES = 4, 5  # any past the second number are the caller's to fill
+PLAIN_PLANES, MADE_PLANES = 2, 3  # any past the second number are the caller's to fill
 PATTERN_FLOOR = 1e-5  # of the mean, since an exact null of the beam must not divide by zero
 
 
 class Model(NamedTuple):
-    """An echo near one position, as a weighted sum of shapes."""
+    """An echo near one position, as a weighted sum of shapes.
+
+    Those are the echo; its slopes by step, turn and delay; then its distortions. The slopes by turn and
+    delay are the echo times a ramp, which is quicker to make than to read, so they have no planes.
+    """
 
     step: float
-    shapes: np.ndarray  # a cube
-    probes: np.ndarray  # their moving part
+    planes: np.ndarray  # a cube
+    probes: np.ndarray | None  # the moving part of every shape, or None if that is all of it
     gram: np.ndarray  # inner(probes, shapes)
     weights: np.ndarray  # (shapes,): how much of each is subtracted
 
@@ -114,15 +118,24 @@ class Twins:
         cubes: list[np.ndarray],
         weights: tuple[np.ndarray, np.ndarray],
     ) -> list[np.ndarray]:
-        """Fills a cube for each position. Returns the `inner` of the planes that it made, with themselves."""
+        """Fills a cube for each position. Returns the `inner` of the shapes that it made, with themselves."""
         for position, planes in zip(positions, cubes, strict=True):
             self._shape(sent, position, planes)
-        return [self.inner(planes[:MADE_SHAPES], planes[:MADE_SHAPES], *weights) for planes in cubes]
+        made = (self.every_shape(planes[:MADE_PLANES]) for planes in cubes)
+        return [self.inner(shapes, shapes, *weights) for shapes in made]
+
+    def every_shape(self, planes: np.ndarray) -> np.ndarray:
+        """A model's planes, with the two that it does not keep."""
+        grid, shapes = self._grid, new_cube(len(planes) + 2, *planes.shape[1:])
+        shapes[:2], shapes[4:] = planes[:2], planes[2:]
+        np.multiply(planes[0], centred(grid.symbols).astype(np.complex64), out=shapes[2])
+        np.multiply(planes[0].view(np.float32), grid.radians[:, None], out=shapes[3].view(np.float32))
+        return shapes
 
     def _shape(self, sent: np.ndarray, position: Position, planes: np.ndarray) -> None:
-        """Fills in the echo, and its slopes by step, turn and delay.
+        """Fills in the echo, and its slope by step.
 
-        A fifth plane, which an echo past the prefix must have, is for what Doppler does within a symbol.
+        A third plane, which an echo past the prefix must have, is for what Doppler does within a symbol.
         The first order of that is left to the fit, and the second is known.
         """
         grid, config, (step, turn, delay) = self._grid, self._grid.config, position
@@ -134,13 +147,11 @@ class Twins:
         spectra = self.mix(beams, sent, planes[:2]).swapaxes(1, 2)
         windows, slope = (_late(config, samples, round(delay)) for samples in ofdm.modulate(config, spectra))
         sample, symbol = centred(config.fft_size).astype(np.float32), centred(grid.symbols)
-        drift = sample * np.float32(turn / config.symbol_samples if len(planes) > PLAIN_SHAPES else 0)
+        drift = sample * np.float32(turn / config.symbol_samples if len(planes) > PLAIN_PLANES else 0)
         planes[0] = ofdm.demodulate(config, windows * (1 - drift**2 / 2)).T
         planes[1] = ofdm.demodulate(config, slope).T
-        planes[2] = planes[0] * symbol.astype(np.float32)
-        planes[3] = planes[0] * grid.radians[:, None]
-        planes[4:5] = ofdm.demodulate(config, windows * sample).T
-        planes[:5] *= phasors(-turn * symbol)
+        planes[2:MADE_PLANES] = ofdm.demodulate(config, windows * sample).T
+        planes[:MADE_PLANES] *= phasors(-turn * symbol)
 
     def fit(self, model: Model, rest: np.ndarray, weights: tuple[np.ndarray, np.ndarray]) -> list[float]:
         """One Gauss-Newton step, after which `model.weights` are those subtracted from `rest`.
@@ -149,8 +160,9 @@ class Twins:
         """
         places = self._grid.receive_places
         arrival = toward(model.step, places)
+        probes = self.every_shape(model.planes) if model.probes is None else model.probes
         # Direction acts at the receiving array too, through a beam orthogonal to the main one.
-        normal, heard = len(places) * model.gram, self.inner(model.probes, rest, *weights)
+        normal, heard = len(places) * model.gram, self.inner(probes, rest, *weights)
         normal[0, 0] = max(normal[0, 0].real, 1e-30)
         normal[1, 1] += model.gram[0, 0] * (places @ places)
         right = heard @ arrival.conj() + normal @ model.weights
@@ -167,7 +179,7 @@ class Twins:
         arrival = toward(model.step, places)
         matrix = arrival[:, None] * weights
         matrix[:, 0] += places * arrival * weights[1]
-        self.mix(matrix, model.shapes, cube, cube)
+        self.mix(matrix, self.every_shape(model.planes), cube, cube)
 
     def map(
         self,

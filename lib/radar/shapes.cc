@@ -1,69 +1,13 @@
-// What takes an FFT of each OFDM symbol. radar/twins.py says what each gives.
+// What one target makes of what was sent. radar/twins.py says what it gives.
 #include "base/fft.h"
 #include "base/kernel.h"
 #include "cube.h"
 #include "products.h"
-#include "windows.h"
 
 #include <cmath>
 
 namespace isac {
 namespace {
-
-ISAC_JOB(Demodulate,
-    int32_t antennas, subcarriers, symbols, threads;
-    int32_t stride;             // samples from one symbol's window to the next
-    const Transform* transform; // null if the streams hold spectra already
-    const Scalar* const* streams;
-    const Scalar* gains; // (antennas, subcarriers)
-    Scalar* out;
-    float* levels; // (symbols)
-);
-
-constexpr int run = 64; // symbols in a task
-
-ISAC_INLINE inline Real demodulate_symbols(const Demodulate job, int antenna, int first, int count, Complex* work)
-{
-    const Scalar *rows[lanes], *next[lanes];
-    const bool ends_run = (first + lanes) % run == 0; // the next antenna's part of it follows
-    const Scalar* later = job.streams[std::min(antenna + ends_run, job.antennas - 1)];
-    for (int lane = 0; lane < lanes; lane++) {
-        rows[lane] = job.streams[antenna] + ptrdiff_t(first + std::min(symbol_in(lane), count - 1)) * job.stride;
-        next[lane] = later + ptrdiff_t(std::min(first + lanes - ends_run * run + lane, job.symbols - 1)) * job.stride;
-    }
-    read_windows(rows, next, job.transform ? job.transform->size : job.subcarriers, work);
-    Scalar* to = job.out + ptrdiff_t(antenna) * job.subcarriers * job.symbols + first;
-    Complex* spectrum = work + (job.transform ? job.transform->length : 0);
-    if (job.transform)
-        forward_fft(*job.transform, work, spectrum);
-    Real level{};
-    const Scalar* gains = job.gains + antenna * job.subcarriers;
-    for (int subcarrier = 0; subcarrier < job.subcarriers; subcarrier++, to += job.symbols) {
-        const Complex value = spectrum[subcarrier] * gains[subcarrier];
-        level += abs(value.re) + abs(value.im);
-        store_symbols(to, value, count);
-    }
-    return level;
-}
-
-int radar_demodulate(const Demodulate& job)
-{
-    const auto demodulate = [&](int task, void* scratch) {
-        const int symbols = std::min(run, job.symbols - task * run);
-        Real levels[run / lanes] = {};
-        for (int antenna = 0; antenna < job.antennas; antenna++)
-            for_vectors(symbols, [&](int first, int count) ISAC_INLINE {
-                levels[first / lanes] +=
-                    demodulate_symbols(job, antenna, task * run + first, count, static_cast<Complex*>(scratch));
-            });
-        for (int i = 0; i < run; i++)
-            if (const int symbol = i / lanes * lanes + symbol_in(i % lanes); symbol < symbols)
-                job.levels[task * run + symbol] = levels[i / lanes][i % lanes];
-    };
-    const int length = job.transform ? job.transform->length + job.subcarriers + 1 : job.subcarriers;
-    parallel_for((job.symbols + run - 1) / run, job.threads, length * sizeof(Complex), demodulate);
-    return 0;
-}
 
 ISAC_JOB(ManyShapes,
     int32_t antennas, symbols, symbol_samples, threads, echoes;
@@ -82,12 +26,64 @@ ISAC_JOB(ManyShapes,
 struct Shapes : ManyShapes {
     Shapes(const ManyShapes& all, int echo)
         : ManyShapes(all), count(counts[echo]), step(positions[3 * echo]), turn(positions[3 * echo + 1]),
-          delay(positions[3 * echo + 2]), planes(cubes[echo])
+          delay(positions[3 * echo + 2]), planes(cubes[echo]), gram(grams[echo])
     {
     }
     int count;
     double step, turn, delay;
     Scalar* planes;
+    Number* gram;
+};
+
+// The shapes' weighted products with each other. Along a row, the slope by delay is the echo times a constant.
+template <int Planes>
+class Gram
+{
+    static constexpr int shapes = Planes + 2, distinct = Planes + 1;
+
+public:
+    struct Row {
+        Complex sums[distinct][distinct] = {}; // from the diagonal on
+
+        ISAC_INLINE void add(const Complex (&planes)[Planes], Real places, Real weights)
+        {
+            const Complex values[] = { planes[0], planes[1], planes[0] * places, planes[Planes - 1] };
+            ISAC_UNROLL
+            for (int a = 0; a < distinct; a++) {
+                const Complex weighted = values[a] * weights;
+                sums[a][a].re = sums[a][a].re + weighted.re * values[a].re + weighted.im * values[a].im;
+                ISAC_UNROLL
+                for (int b = a + 1; b < distinct; b++)
+                    sums[a][b] = add_conjugate_product(sums[a][b], values[b], weighted);
+            }
+        }
+    };
+
+    ISAC_INLINE void add(const Row& row, float radians, float weight)
+    {
+        constexpr int source[] = { 0, 1, 2, 0, 3 };
+        ISAC_UNROLL
+        for (int a = 0; a < shapes; a++) {
+            ISAC_UNROLL
+            for (int b = a; b < shapes; b++) {
+                const int left = source[a], right = source[b];
+                const Complex sum = left <= right ? row.sums[left][right] : conjugate(row.sums[right][left]);
+                totals[a][b] = totals[a][b] + sum * (weight * (a == 3 ? radians : 1) * (b == 3 ? radians : 1));
+            }
+        }
+    }
+
+    void write(Number* out) const
+    {
+        for (int a = 0; a < shapes; a++)
+            for (int b = a; b < shapes; b++) {
+                const Scalar sum = lane_sum(totals[a][b]);
+                out[b * shapes + a] = conj(out[a * shapes + b] = { sum.re, sum.im });
+            }
+    }
+
+private:
+    Complex totals[shapes][shapes] = {};
 };
 
 constexpr double full_turn = 6.283185307179586;
@@ -98,7 +94,7 @@ class Shaper
 public:
     explicit Shaper(const Shapes& job)
         : job(job), t(*job.transform), plane(ptrdiff_t(t.active) * job.symbols), vectors(vectors_for(job.symbols)),
-          distorted(job.count > 4)
+          distorted(job.count > 2)
     {
         const int past_prefix = std::max<int>(std::nearbyint(job.delay) - (job.symbol_samples - t.size), 0);
         back = past_prefix / job.symbol_samples, split = past_prefix % job.symbol_samples;
@@ -107,21 +103,19 @@ public:
 
     size_t scratch_bytes() const
     {
-        return (3 * t.length + t.active + 1 + vectors) * sizeof(Complex) + vectors * sizeof(Real) +
-               (2 * t.active + 2 * job.antennas) * sizeof(Scalar);
+        return (3 * t.length + t.active + 1 + vectors) * sizeof(Complex) + (2 * t.active + 2 * job.antennas) * sizeof(Scalar);
     }
 
     // Only what needs an FFT walks down the subcarriers: a cube's rows tend to share a few sets of the cache.
     void run(Complex* work) const
     {
         Complex* dopplers = work + 3 * t.length + t.active + 1;
-        Real* places = reinterpret_cast<Real*>(dopplers + vectors);
-        Scalar* delays = reinterpret_cast<Scalar*>(places + vectors);
-        for (int i = 0; i < 2 * t.active; i++) {
+        Scalar* delays = reinterpret_cast<Scalar*>(dopplers + vectors);
+        for (int i = 0; i < (late ? 2 : 1) * t.active; i++) {
             const double angle = ((back + i / t.active) * job.symbol_samples - job.delay) * job.radians[i % t.active];
             delays[i] = { float(std::cos(angle)), float(std::sin(angle)) };
         }
-        find_dopplers(places, dopplers);
+        find_dopplers(dopplers);
         form_beams(delays + 2 * t.active);
         // Backward, since each vector's shapes replace beams that later symbols need.
         for (int vector = vectors - 1; vector >= 0 && (late || distorted); vector--)
@@ -129,22 +123,20 @@ public:
                 transform(first, lanes, dopplers[vector], delays, work);
             else
                 transform(first, job.symbols - first, dopplers[vector], delays, work);
-        for (int subcarrier = 0; subcarrier < t.active; subcarrier++)
-            finish_row(subcarrier, delays[subcarrier], places, dopplers);
+        distorted ? finish<3>(delays, dopplers) : finish<2>(delays, dopplers);
     }
 
 private:
-    // Each symbol's place from the middle of the interval, and the echo's turn by then.
-    void find_dopplers(Real* places, Complex* dopplers) const
+    // The echo's turn at each symbol, since the middle of the interval.
+    void find_dopplers(Complex* dopplers) const
     {
         for (int vector = 0; vector < vectors; vector++) {
-            Real place, turns;
+            const Real place = places_from(vector * lanes, job.symbols);
+            Real turns;
             for (int lane = 0; lane < lanes; lane++) {
-                place[lane] = vector * lanes + symbol_in(lane) - (job.symbols - 1) / 2.f;
                 const double all_turns = -job.turn / full_turn * place[lane];
                 turns[lane] = all_turns - int64_t(all_turns);
             }
-            places[vector] = place;
             put(dopplers[vector], phasor(turns));
         }
     }
@@ -200,7 +192,7 @@ private:
         if (distorted) {
             turn_within_symbols(doppler, echo, ramped);
             keep(echo, 0, [](Complex bin) { return bin; });
-            keep(ramped, 4, [](Complex bin) { return bin; });
+            keep(ramped, 2, [](Complex bin) { return bin; });
         }
     }
 
@@ -216,21 +208,29 @@ private:
         }
     }
 
-    void finish_row(int subcarrier, Scalar delay, const Real* places, const Complex* dopplers) const
+    // Delays and turns what has not passed through samples, and sums the products while it is at hand.
+    template <int Planes>
+    void finish(const Scalar* delays, const Complex* dopplers) const
     {
-        Scalar* const row = job.planes + ptrdiff_t(subcarrier) * job.symbols;
-        const float radians = job.radians[subcarrier];
-        for_vectors(job.symbols, [=, plane = plane](int first, int count) ISAC_INLINE {
-            Scalar* at = row + first;
-            const Complex path = dopplers[first / lanes] * delay, slope = load_symbols(at + plane, count);
-            Complex echo = load_symbols(at, count);
-            if (!distorted)
-                store_symbols(at, echo = echo * path, count);
-            if (!late)
-                store_symbols(at + plane, slope * path, count);
-            store_symbols(at + 2 * plane, echo * places[first / lanes], count);
-            store_symbols(at + 3 * plane, echo * radians, count);
-        });
+        Gram<Planes> gram;
+        for (int subcarrier = 0; subcarrier < t.active; subcarrier++) {
+            Scalar* const row = job.planes + ptrdiff_t(subcarrier) * job.symbols;
+            typename Gram<Planes>::Row sums;
+            for_vectors(job.symbols, [&, plane = plane, delay = delays[subcarrier]](int first, int count) ISAC_INLINE {
+                const Complex path = dopplers[first / lanes] * delay;
+                Complex values[Planes];
+                ISAC_UNROLL
+                for (int i = 0; i < Planes; i++)
+                    values[i] = load_symbols(row + i * plane + first, count);
+                if (Planes == 2)
+                    store_symbols(row + first, values[0] = values[0] * path, count);
+                if (!late)
+                    store_symbols(row + plane + first, values[1] = values[1] * path, count);
+                sums.add(values, places_from(first, job.symbols), load_by_symbol(job.time_weights + first, count));
+            });
+            gram.add(sums, job.radians[subcarrier], job.band_weights[subcarrier]);
+        }
+        gram.write(job.gram);
     }
 
     const Shapes job;
@@ -244,22 +244,14 @@ private:
 
 int radar_shapes(const ManyShapes& job)
 {
-    const auto gram = [&](int echo, int count) {
-        return Inner{ count, count, job.transform->active, job.symbols, job.cubes[echo], job.cubes[echo],
-                      job.time_weights, job.band_weights, job.grams[echo] };
-    };
-    const int most = *std::max_element(job.counts, job.counts + job.echoes);
-    const size_t bytes = std::max(Shaper(Shapes(job, 0)).scratch_bytes(), scratch_bytes(gram(0, most)));
-    parallel_for(job.echoes, job.threads, bytes, [&](int echo, void* scratch) {
+    parallel_for(job.echoes, job.threads, Shaper(Shapes(job, 0)).scratch_bytes(), [&](int echo, void* scratch) {
         Shaper(Shapes(job, echo)).run(static_cast<Complex*>(scratch));
-        inner_products(gram(echo, job.counts[echo]), scratch);
     });
     return 0;
 }
 
 } // namespace
 
-ISAC_EXPORT(radar_demodulate, Demodulate)
 ISAC_EXPORT(radar_shapes, ManyShapes)
 
 } // namespace isac
