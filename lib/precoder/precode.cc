@@ -15,21 +15,31 @@ namespace {
 constexpr size_t cache_bytes = 4 << 20;
 constexpr size_t early_bytes = 2048; // of each output row; the CPU foresees the rest
 
+// Whether a dual between the samples is needed again: fitted steps look there only once.
+bool keeps_between_duals(const Job& job)
+{
+    int looks = 0;
+    for (int iteration = 1; iteration < job.iterations; iteration++)
+        looks += step_of(job, iteration).between != 0;
+    return job.phases && looks > 1;
+}
+
 // One thread's arrays, laid out one after another from `start`.
 struct Arrays {
     Complex* targets;       // (antennas, size): projection + dual
     Complex* spectra;       // (antennas, active + 1): each row ends in the zero that stands for unused bins
     Complex* data;          // (users, active + 1)
     Complex* work;          // the transform's
-    Complex* between_duals; // (antennas, phases, size)
+    Complex* between_duals; // (antennas, dual_count)
     Complex* between_room;  // Between's
     Real* powers;           // of the current antenna's target
     Real* gains;            // (antennas): warm starts
     Scalar* stage;          // (lanes, prefix + size)
     float* weights;         // (active, users)
     size_t bytes = 0;
+    const ptrdiff_t dual_count;
 
-    Arrays(const Job& job, void* start)
+    Arrays(const Job& job, void* start) : dual_count(keeps_between_duals(job) ? job.phases * job.transform->size : 0)
     {
         const Transform& t = *job.transform;
         const auto place = [&](auto*& array, size_t rows, size_t columns) {
@@ -40,7 +50,7 @@ struct Arrays {
         place(spectra, job.antennas, t.active + 1);
         place(data, job.users, t.active + 1);
         place(work, 1, t.length);
-        place(between_duals, job.antennas * job.phases, t.size);
+        place(between_duals, job.antennas, dual_count);
         place(between_room, 1, Between::vectors(job));
         place(powers, 1, t.size);
         place(gains, 1, job.antennas);
@@ -152,7 +162,7 @@ private:
             spectrum[n] = splat(reference[n]) * level;
         spectrum[active] = Complex{};
         gains[antenna] = splat(1);
-        std::fill_n(between_duals + antenna * job.phases * size, job.phases * size, Complex{});
+        std::fill_n(between_duals + antenna * dual_count, dual_count, Complex{});
     }
 
     template <bool First>
@@ -195,14 +205,17 @@ private:
         Complex* target = targets + antenna * size;
         const Complex* pushed = nullptr;
         if constexpr (TruePeak) {
-            const auto push = [carry, growth = (1 + carry) / carry, duals = between_duals + antenna * job.phases * size](ptrdiff_t i, Complex value) {
+            const auto push = [carry, growth = (1 + carry) / carry, duals = between_duals + antenna * dual_count](ptrdiff_t i, Complex value) {
                 const Complex old = duals[i], total = old + value;
                 const Complex dual = total * max(carry - carry * rough_inverse_sqrt(floored_power(total)), Real{});
                 duals[i] = dual;
                 return dual * growth - old;
             };
             const float pace = next.between * job.between_step * peak * forward;
-            pushed = Between(job, between_room, work).push_back(pace, clipped(target, gain), push);
+            const auto push_once = [](ptrdiff_t, Complex value) { return value * excess_share(value, 1); };
+            const Between between(job, between_room, work);
+            pushed = dual_count ? between.push_back(pace, clipped(target, gain), push)
+                                : between.push_back(pace * (1 + carry), clipped(target, gain), push_once);
         }
         const auto centre = [=, powers = powers](ptrdiff_t place, [[maybe_unused]] ptrdiff_t time) ISAC_INLINE {
             const Real clip = min(gain, Rough ? rough_inverse_sqrt(powers[place]) : inverse_sqrt(powers[place]));
