@@ -15,7 +15,7 @@ void for_both_parts(const float* weights, int symbols, Real* doubled)
 }
 
 ISAC_JOB(Mix,
-    int32_t inputs, outputs, subcarriers, symbols;
+    int32_t inputs, outputs, subcarriers, symbols, threads;
     int32_t matrices;     // one, or one for each subcarrier
     const Scalar* matrix; // (matrices, outputs, inputs)
     const Scalar* cube;
@@ -23,37 +23,85 @@ ISAC_JOB(Mix,
     Scalar* out;
 );
 
-template <int Vectors>
-ISAC_INLINE inline void
-mix_span(const Scalar* row, int inputs, const Scalar* from, ptrdiff_t plane, const Scalar* onto, Scalar* to)
+// Each input is read once for a few outputs, since a cube's planes tend to share a few sets of the cache.
+// Returns the symbols that whole steps covered.
+template <int Outputs>
+int mix_some(const Scalar* matrix, int inputs, int symbols, ptrdiff_t plane, const Scalar* planes, const Scalar* onto, Scalar* out)
 {
-    Real direct[Vectors] = {}, crossed[Vectors] = {};
-    for (int input = 0; input < inputs; input++, from += plane) {
+    constexpr int vectors = Outputs > 2 ? 2 : 4, step = vectors * pairs, ahead = 32;
+    int at = 0;
+    for (; at + step <= symbols; at += step) {
+        Real sums[Outputs][vectors] = {};
+        const Scalar* from = planes + at;
+        for (int input = 0; input < inputs; input++, from += plane) {
+            prefetch<Cache::second>(from + ahead, step * sizeof(Scalar));
+            ISAC_UNROLL
+            for (int i = 0; i < vectors; i++) {
+                const Real value = load<Real>(from + i * pairs), turned = parts_swapped(value) * minus_plus();
+                ISAC_UNROLL
+                for (int output = 0; output < Outputs; output++) {
+                    const Scalar& factor = matrix[output * inputs + input];
+                    sums[output][i] = sums[output][i] + value * factor.re + turned * factor.im;
+                }
+            }
+        }
         ISAC_UNROLL
-        for (int i = 0; i < Vectors; i++) {
-            const Real value = load<Real>(from + i * pairs);
-            direct[i] += value * row[input].re;
-            crossed[i] += value * row[input].im;
+        for (int k = 0; k < Outputs * vectors; k++) {
+            const ptrdiff_t to = k / vectors * plane + at + k % vectors * pairs;
+            const Real sum = sums[k / vectors][k % vectors];
+            store(out + to, onto ? sum + load<Real>(onto + to) : sum);
         }
     }
-    ISAC_UNROLL
-    for (int i = 0; i < Vectors; i++) {
-        const Real sum = direct[i] + parts_swapped(crossed[i]) * minus_plus();
-        store(to + i * pairs, onto ? sum + load<Real>(onto + i * pairs) : sum);
-    }
+    return at;
+}
+
+// Calls work(first, end, scratch) for runs of subcarriers. One thread gets them all as one.
+template <class Work>
+void share_subcarriers(int subcarriers, int threads, size_t scratch_bytes, Work work)
+{
+    const int run = threads > 1 ? 4 : subcarriers;
+    parallel_for((subcarriers + run - 1) / run, threads, scratch_bytes, [&](int task, void* scratch) {
+        work(task * run, std::min(subcarriers, (task + 1) * run), static_cast<Real*>(scratch));
+    });
 }
 
 int radar_mix(const Mix& job)
 {
     const ptrdiff_t plane = ptrdiff_t(job.subcarriers) * job.symbols;
-    for (ptrdiff_t subcarrier = 0, at = 0; subcarrier < job.subcarriers; subcarrier++, at += job.symbols)
-        mix_row(job.matrix + (job.matrices > 1 ? subcarrier : 0) * job.outputs * job.inputs, job.outputs, job.inputs,
-                job.symbols, plane, job.cube + at, job.onto ? job.onto + at : nullptr, job.out + at);
+    share_subcarriers(job.subcarriers, job.threads, 0, [&](int first, int end, Real*) {
+        for (ptrdiff_t subcarrier = first, at = subcarrier * job.symbols; subcarrier < end; subcarrier++, at += job.symbols)
+            mix_row(job.matrix + (job.matrices > 1 ? subcarrier : 0) * job.outputs * job.inputs, job.outputs, job.inputs,
+                    job.symbols, plane, job.cube + at, job.onto ? job.onto + at : nullptr, job.out + at);
+    });
+    return 0;
+}
+
+ISAC_JOB(Mirror,
+    int32_t planes, subcarriers, symbols;
+    const Scalar* cube;
+    const int32_t* sources; // (subcarriers)
+    Scalar* out;
+);
+
+int radar_mirror(const Mirror& job)
+{
+    for (ptrdiff_t row = 0; row < ptrdiff_t(job.planes) * job.subcarriers; row++) {
+        const int subcarrier = row % job.subcarriers, source = job.sources[subcarrier];
+        Scalar* to = job.out + row * job.symbols;
+        if (source < 0) {
+            std::fill_n(to, job.symbols, Scalar{});
+            continue;
+        }
+        const Scalar* from = job.cube + (row - subcarrier + source) * job.symbols;
+        for_vectors(2 * job.symbols, [=](int at, int count) ISAC_INLINE {
+            store_some(&to->re + at, load_some(&from->re + at, count) * -minus_plus(), count);
+        });
+    }
     return 0;
 }
 
 ISAC_JOB(Inner,
-    int32_t lefts, rights, subcarriers, symbols;
+    int32_t lefts, rights, subcarriers, symbols, threads;
     const Scalar* left;
     const Scalar* right;
     const float* time_weights;
@@ -84,7 +132,8 @@ void add_products(const float* left, const float* right, ptrdiff_t plane, const 
     }
 }
 
-void sum_products(const Inner& job, Real* weights, Real* sums)
+// Of the subcarriers from `first` up to `end`.
+void sum_products(const Inner& job, int first, int end, Real* weights, Real* sums)
 {
     constexpr decltype(&add_products<1>) by_count[] = { add_products<1>, add_products<2>, add_products<3>,
                                                         add_products<4>, add_products<5> };
@@ -93,8 +142,8 @@ void sum_products(const Inner& job, Real* weights, Real* sums)
     const bool hermitian = job.left == job.right && job.lefts == job.rights;
     for_both_parts(job.time_weights, job.symbols, weights);
     std::fill_n(sums, results, Real{});
-    double* out = reinterpret_cast<double*>(job.out);
-    for (int subcarrier = 0; subcarrier < job.subcarriers; subcarrier++) {
+    double* out = reinterpret_cast<double*>(job.out) + ptrdiff_t(first) * results;
+    for (int subcarrier = first; subcarrier < end; subcarrier++) {
         const float* left = &job.left->re + ptrdiff_t(subcarrier) * floats;
         const float* right = &job.right->re + ptrdiff_t(subcarrier) * floats;
         const float scale = job.band_weights ? job.band_weights[subcarrier] : 1;
@@ -104,7 +153,7 @@ void sum_products(const Inner& job, Real* weights, Real* sums)
                 by_count[count - 1](left + a * plane, right + b * plane, plane, weights, floats, scale,
                                     sums + 2 * (a * job.rights + b));
             }
-        if (job.band_weights && subcarrier + 1 < job.subcarriers)
+        if (job.band_weights && subcarrier + 1 < end)
             continue;
         for (int i = 0; i < results; i++)
             out[i] = lane_sum(std::exchange(sums[i], Real{}));
@@ -121,8 +170,9 @@ void sum_products(const Inner& job, Real* weights, Real* sums)
 int radar_inner(const Inner& job)
 {
     const int vectors = vectors_for(2 * job.symbols);
-    parallel_for(1, 1, (vectors + 2 * job.lefts * job.rights) * sizeof(Real), [&](int, void* scratch) {
-        sum_products(job, static_cast<Real*>(scratch), static_cast<Real*>(scratch) + vectors);
+    const size_t bytes = (vectors + 2 * job.lefts * job.rights) * sizeof(Real);
+    share_subcarriers(job.subcarriers, job.band_weights ? 1 : job.threads, bytes, [&](int first, int end, Real* scratch) {
+        sum_products(job, first, end, scratch, scratch + vectors);
     });
     return 0;
 }
@@ -177,24 +227,25 @@ int radar_spread(const Spread& job)
 void mix_row(const Scalar* matrix, int outputs, int inputs, int symbols, ptrdiff_t plane, const Scalar* planes,
              const Scalar* onto, Scalar* out)
 {
-    int at = 0;
-    for (; at + 4 * pairs <= symbols; at += 4 * pairs)
-        for (int output = 0; output < outputs; output++) {
-            const ptrdiff_t to = output * plane + at;
-            mix_span<4>(matrix + output * inputs, inputs, planes + at, plane, onto ? onto + to : nullptr, out + to);
-        }
-    for (; at < symbols; at++)
-        for (int output = 0; output < outputs; output++) {
-            Scalar sum = onto ? onto[output * plane + at] : Scalar{};
-            for (int input = 0; input < inputs; input++) {
-                const Scalar a = matrix[output * inputs + input], b = planes[input * plane + at];
-                sum = { sum.re + a.re * b.re - a.im * b.im, sum.im + a.re * b.im + a.im * b.re };
+    constexpr decltype(&mix_some<1>) by_count[] = { mix_some<1>, mix_some<2>, mix_some<3>, mix_some<4> };
+    for (int first = 0; first < outputs; first += 4) {
+        const int count = std::min(4, outputs - first);
+        const int covered = by_count[count - 1](matrix + first * inputs, inputs, symbols, plane, planes,
+                                                onto ? onto + first * plane : nullptr, out + first * plane);
+        for (int output = first; output < first + count; output++)
+            for (int at = covered; at < symbols; at++) {
+                Scalar sum = onto ? onto[output * plane + at] : Scalar{};
+                for (int input = 0; input < inputs; input++) {
+                    const Scalar a = matrix[output * inputs + input], b = planes[input * plane + at];
+                    sum = { sum.re + a.re * b.re - a.im * b.im, sum.im + a.re * b.im + a.im * b.re };
+                }
+                out[output * plane + at] = sum;
             }
-            out[output * plane + at] = sum;
-        }
+    }
 }
 
 ISAC_EXPORT(radar_mix, Mix)
+ISAC_EXPORT(radar_mirror, Mirror)
 ISAC_EXPORT(radar_inner, Inner)
 ISAC_EXPORT(radar_spread, Spread)
 

@@ -1,6 +1,7 @@
 """The radar's kernels against their twins, on sizes that leave every vector partly full."""
 
 import itertools
+from unittest import mock
 
 import numpy as np
 from gnuradio.isacprecoder.config import Config
@@ -8,6 +9,7 @@ from gnuradio.isacprecoder.radar import kernels as radar_kernels
 from gnuradio.isacprecoder.radar.cfar import Cfar
 from gnuradio.isacprecoder.radar.grid import Grid, Position
 from gnuradio.isacprecoder.radar.kernels import kernels_for
+from gnuradio.isacprecoder.radar.regression import regression_for
 from gnuradio.isacprecoder.radar.spectra import SpectrumTape
 from gnuradio.isacprecoder.radar.twins import Model
 
@@ -37,6 +39,12 @@ def results(grid, kernels):
         yield sent.copy()
     yield kernels.mix(noise(count, len(sent)), sent, np.empty_like(echo))
     yield kernels.mix(noise(plane[0], count, len(sent)), sent, echo, echo)
+    for outputs in (3, 4, 6):
+        yield kernels.mix(noise(outputs, len(sent)), sent, noise(outputs, *plane), noise(outputs, *plane))
+    kernels.mirror(
+        sent, rng.permutation(np.arange(-1, plane[0] - 1, dtype=np.int32)), images := noise(*sent.shape)
+    )
+    yield images
     for right in (sent, echo):
         yield kernels.inner(sent, right, *weights)
         yield kernels.inner(sent, right, grid.time_window, None)
@@ -55,11 +63,30 @@ def results(grid, kernels):
         probes = shapes + 0.01 * noise(*shapes.shape) if probed else None
         gram = kernels.inner(probes if probed else shapes, shapes, *weights)
         model = Model(0.7, planes, probes, (gram + gram.conj().T) / 2, noise(len(gram)).astype(complex) / 100)
-        kernels.add(model, level * np.eye(len(gram))[0] * 1j, echo)
+        kernels.add(model, level * np.eye(len(gram))[0] * 1j, echo := noise(count, *plane))
         yield np.array(kernels.fit(model, echo, weights))[:3]
         yield from (model.weights, echo.copy())
     powers, peaks = kernels.map(sent, echo, *weights, rng.random(len(grid.looks), np.float32))
     yield from (powers.at(*np.indices(powers.shape)), peaks)
+
+
+def regressions(solver, active, rows, antennas, planes):
+    rng = np.random.default_rng(0)
+    sent, before, channel, heard, gains = (
+        rng.normal(size=(*shape, 2)).view(complex)[..., 0]
+        for shape in (
+            *[(active, rows, 2 * rows)] * 2,
+            (active, rows, antennas),
+            (active, rows, planes),
+            (rows * antennas, planes),
+        )
+    )
+    gram, evidence = (each @ each.conj().swapaxes(1, 2) for each in (sent, 4 * before))
+    regression = regression_for(channel.shape, solver)
+    yield regression.solve(gram, heard)
+    yield regression.prepare(gram, evidence, channel, rng.random(active, np.float32))
+    yield regression.show(heard)
+    yield regression.explain(heard, gains)
 
 
 def taped(config, cubes, solver):
@@ -94,11 +121,11 @@ def screens_as_the_cfar_does(build):
 
 def drive(build):
     screens_as_the_cfar_does(build)
-    radar_kernels._SHARED_CELLS, shared = 0, radar_kernels._SHARED_CELLS  # so that these use threads too
-    try:
+    with mock.patch.multiple(radar_kernels, _SHARED_CELLS=0, _SHARED_PRODUCTS=0):  # so that threads are used
         compare(build)
-    finally:
-        radar_kernels._SHARED_CELLS = shared
+    for sizes in ((11, 7, 2, 5), (16, 4, 3, 1), (1, 1, 1, 1)):
+        for found, wanted in zip(regressions(build, *sizes), regressions("numpy", *sizes), strict=True):
+            np.testing.assert_allclose(found, wanted, atol=1e-9 * np.abs(wanted).max())
 
 
 def compare(build):

@@ -5,9 +5,11 @@ One interval cannot tell a slow target from clutter. Over many, the target's pha
 
 import numpy as np
 from scipy import fft
+from scipy.linalg import lapack
 
 from ..waveform.ofdm import power
 from .grid import Grid, centred
+from .regression import regression_for
 from .twins import Twins, new_cube
 
 _MEMORY_INTERVALS = 16
@@ -27,7 +29,7 @@ class Background:
         cubes: The rows that the caller fills with cubes.
     """
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, solver: str = "auto") -> None:
         self._config = config = grid.config
         antennas = config.antennas
         kinds = min(max((grid.symbols // _SYMBOLS_PER_ROW - 1) // antennas, 1), 3)
@@ -35,13 +37,16 @@ class Background:
         self._images = slice(antennas, min(kinds, 2) * antennas)
         self.cubes = slice(2 * antennas, kinds * antennas)
         mirrored = config.active_bins[:, None] == -config.active_bins % config.fft_size
-        self._mirror = mirrored.argmax(axis=0)
-        self._unpaired = ~mirrored.any(axis=0)
+        self._mirror = np.where(mirrored.any(axis=0), mirrored.argmax(axis=0), -1).astype(np.int32)
         self.channel = np.zeros((config.active_count, self.rows, grid.receive_antennas), complex)
         # The Gram matrix of the basis, summed over the intervals remembered.
         self.evidence = np.zeros((config.active_count, self.rows, self.rows), complex)
-
+        self.regression = regression_for(self.channel.shape, solver)
         self.delay = 0.0  # of the strongest path, in samples, within half a symbol of zero
+
+    @property
+    def is_known(self) -> bool:
+        return bool(self.evidence[0, -1, -1])  # the constant's
 
     def forget(self) -> None:
         self.channel[:] = self.evidence[:] = 0
@@ -55,13 +60,11 @@ class Background:
         strongest = power(fft.ifft(matched, axis=0)).sum(axis=(1, 2)).argmax()
         self.delay = float(config.fft_size * fft.fftfreq(points)[strongest])
 
-    def complete(self, basis: np.ndarray) -> None:
+    def complete(self, kernels: Twins, basis: np.ndarray) -> None:
         """Fills in the images and the constant."""
         basis[-1] = 1
-        if len(images := basis[self._images]):
-            np.take(basis[: len(images)], self._mirror, axis=1, out=images, mode="clip")
-            np.conjugate(images, out=images)
-            images[:, self._unpaired] = 0
+        images = basis[self._images]
+        kernels.mirror(basis[: len(images)], self._mirror, images)
 
 
 class Clutter:
@@ -81,28 +84,28 @@ class Clutter:
         rest: np.ndarray,
         weights: tuple[np.ndarray, np.ndarray],
     ) -> None:
-        self._background, self._kernels, self._basis = background, kernels, basis
+        self._background, self._kernels, self._basis, self._rest = background, kernels, basis, rest
+        self._regression = regression = background.regression
         time_weights, band_weights = weights
-        background.complete(basis)
+        background.complete(kernels, basis)
         self._less(background.channel, rest, rest)
 
         self._gram = kernels.inner(basis, basis, time_weights, None)
-        inverse, heard = _inverse(self._gram), kernels.inner(basis, rest, time_weights, None)
-        change = inverse @ heard
+        change = regression.solve(self._gram, heard := kernels.inner(basis, rest, time_weights, None))
         own_channel, changed = background.channel + change, _energy(change, heard, band_weights)
         still = _energy(own_channel, self._gram @ own_channel, band_weights)
         chance = _CHANCE + 4 * len(basis) / len(time_weights)  # the share of noise that the basis may fit
         moving = kernels.spread(rest, *weights).energy - changed
-        self.is_steady, self.stir = bool(background.evidence.any()) and changed < chance * moving, 0.0
+        self.is_steady, self.stir = background.is_known and changed < chance * moving, 0.0
         if not self.is_steady:
             changing = self._less(change, rest)
             moving = kernels.spread(changing, *weights).energy
             ramp = centred(len(time_weights)).astype(np.float32)
             ramp /= np.sqrt(time_weights @ ramp**2 / time_weights.sum())
             slope = kernels.inner(basis, changing, time_weights * ramp, None)
-            within = _energy(inverse @ slope, slope, band_weights)
+            within = _energy(regression.solve(self._gram, slope), slope, band_weights)
             self.stir = within / (still + 1e-30) if within > chance * moving else 0.0
-            if not background.evidence.any() or changed > _JUMP * within:
+            if not background.is_known or changed > _JUMP * within:
                 background.begin(own_channel, self._gram)
                 rest[:] = changing
         self.share = still / (still + moving + 1e-30)
@@ -116,49 +119,45 @@ class Clutter:
     def moving_part(self, cube: np.ndarray) -> np.ndarray:
         """A copy, less what an error in the background or its drift could have made."""
         heard = self._heard(cube)
-        return self._less(self._inverse @ (heard + self._drift(heard)), cube)
+        return self._less(self._regression.explain(heard, self._drift(heard)), cube)
 
-    def learn(self, rest: np.ndarray, with_slow_echoes: np.ndarray) -> None:
-        """Slow echoes stay in, since one may be only an error in the background, but not as drift."""
-        background, heard = self._background, self._heard(rest)
-        drift = self._drift(heard)
-        background.channel += self._inverse @ (
-            (heard if with_slow_echoes is rest else self._heard(with_slow_echoes)) + drift
-        )
-        background.evidence = (background.evidence + self._gram) * (1 - 1 / _MEMORY_INTERVALS)
+    def moving_rest(self) -> np.ndarray:
+        """The `moving_part` of the rest."""
+        self._gains = self._drift(heard := self._heard(self._rest))
+        self._change = self._regression.explain(heard, self._gains)
+        return self._less(self._change, self._rest)
+
+    def learn(self, with_slow_echoes: np.ndarray) -> None:
+        """From the rest as `moving_rest` last saw it.
+
+        Slow echoes stay in, since one may be only an error in the background, but not as drift.
+        """
+        background, change = self._background, self._change
+        if with_slow_echoes is not self._rest:
+            change = self._regression.explain(self._heard(with_slow_echoes), self._gains)
+        background.channel += change
+        background.evidence += self._gram
+        background.evidence *= 1 - 1 / _MEMORY_INTERVALS
 
     def _prepare(self, weights: tuple[np.ndarray, np.ndarray]) -> None:
-        """The most likely change, given the evidence so far and that every path's gain may drift."""
-        self._time_weights, band_weights = weights
-        evidence = self._background.evidence
-        self._inverse = _inverse(evidence + self._gram)
-        self._unlearnt = evidence @ self._inverse
-        self._paths = self._background.channel.transpose(1, 0, 2).copy()  # (rows, active, receive antennas)
-        self._path_probes = (self._paths.conj() * band_weights[:, None]).swapaxes(1, 2)
-        shown = (self._unlearnt @ self._gram).transpose(1, 0, 2)[..., None] * self._background.channel
-        count = self._paths[:, 0].size
-        normal = (self._path_probes @ shown.reshape(*shown.shape[:2], count)).reshape(count, count)
-        stiffness = self._noise / _DRIFT + 1e-9 * normal.trace().real + 1e-30
-        self._drift_inverse = np.linalg.inv(normal + stiffness * np.eye(count))
+        """For the most likely change, given the evidence so far and that every path's gain may drift."""
+        background, (self._time_weights, band_weights) = self._background, weights
+        normal = self._regression.prepare(self._gram, background.evidence, background.channel, band_weights)
+        diagonal = normal.reshape(-1)[:: len(normal) + 1]
+        diagonal += self._noise / _DRIFT + 1e-9 * diagonal.real.sum() + 1e-30
+        self._drift_factors = lapack.zgetrf(normal)[:2]
 
     def _heard(self, cube: np.ndarray) -> np.ndarray:
         return self._kernels.inner(self._basis, cube, self._time_weights, None)
 
     def _drift(self, heard: np.ndarray) -> np.ndarray:
-        """What the drift that best explains `heard` adds to it."""
-        shown = self._path_probes @ (self._unlearnt @ heard).transpose(1, 0, 2)
-        gains = (self._drift_inverse @ shown.reshape(-1, shown.shape[-1])).reshape(shown.shape)
-        return self._background.evidence @ (self._paths @ gains).transpose(1, 0, 2)
+        """(paths, planes): the change in each path's gain that best explains `heard`."""
+        return lapack.zgetrs(*self._drift_factors, self._regression.show(heard))[0]
 
     def _less(self, channel: np.ndarray, cube: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         out = new_cube(*cube.shape) if out is None else out
         return self._kernels.mix(-channel.swapaxes(1, 2), self._basis, out, cube)
 
 
-def _inverse(gram: np.ndarray) -> np.ndarray:
-    """Rows may repeat each other, as when only the reference is sent, and sums are in single precision."""
-    return np.linalg.inv(gram + np.eye(gram.shape[-1]) * (2e-6 * gram.real + 1e-30))
-
-
 def _energy(channel: np.ndarray, heard: np.ndarray, band_weights: np.ndarray) -> float:
-    return float(band_weights @ (channel.conj() * heard).real.sum(axis=(1, 2)))
+    return float(np.vdot(channel, heard * band_weights[:, None, None]).real)

@@ -77,7 +77,7 @@ class Detector:
         self.grid = grid = Grid(config, receive_antennas, symbols, window)
         self._cfar = Cfar((symbols, grid.ranges), WINDOWS[window], cfar, false_alarm_rate)
         self._kernels = kernels_for(grid, solver)
-        self._background = Background(grid) if remove_static else None
+        self._background = Background(grid, solver) if remove_static else None
         transmit = np.ones((config.antennas, config.active_count))
         self._response = np.ones((receive_antennas, config.active_count))
         if calibration is not None:
@@ -129,7 +129,7 @@ class Detector:
         self._noise = search.map.noise
         self._seeds = [Seed(each.position, each.strength / self._noise) for each in echoes]
         if interval.clutter:
-            interval.clutter.learn(interval.rest, self._with_slow_echoes(interval, search.echoes))
+            interval.clutter.learn(self._with_slow_echoes(interval, search.echoes))
 
         offset_m = 0.5 * SPEED_OF_LIGHT_MPS * delay_samples / self.grid.config.sample_rate_hz
         gain_db += 20 * (math.log10(self._sent.scale) - math.log10(self._echo.scale))

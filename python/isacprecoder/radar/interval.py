@@ -52,6 +52,9 @@ class Interval:
         """The cube itself, unless still clutter is being removed."""
         return self.clutter.moving_part(cube) if self.clutter else cube
 
+    def moving_rest(self) -> np.ndarray:
+        return self.clutter.moving_rest() if self.clutter else self.rest
+
     def beam(self, step: float, cube: np.ndarray, places: np.ndarray) -> np.ndarray:
         """(active, symbols): the planes of a cube, summed with the phases of one direction."""
         return self.kernels.mix(toward([step], places), cube, np.empty_like(cube[:1]))[0]

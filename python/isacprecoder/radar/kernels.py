@@ -11,7 +11,7 @@ from .grid import Grid, Position, toward
 from .powers import Powers, as_float
 from .twins import MADE_PLANES, PATTERN_FLOOR, PLAIN_PLANES, Model, Pattern, Spread, Twins
 
-_SHARED_CELLS = 200_000
+_SHARED_CELLS, _SHARED_PRODUCTS = 200_000, 900_000
 
 
 def kernels_for(grid: Grid, solver: str = "auto") -> Twins:
@@ -29,12 +29,13 @@ class Kernels(Twins):
         large = config.antennas * grid.receive_antennas * config.active_count * grid.symbols >= _SHARED_CELLS
         threads = native.thread_count() if large else 1
         sizes = {"subcarriers": config.active_count, "symbols": grid.symbols}
+        self._threads = threads
         by_symbol = {
             "symbols": grid.symbols,
             "transform": native.fft_plan(config.fft_size, config.active_bins),
         }
-        self._mix, self._inner, self._spread = (
-            native.Job(f"radar_{name}", build, **sizes) for name in ("mix", "inner", "spread")
+        self._mix, self._mirror, self._inner, self._spread = (
+            native.Job(f"radar_{name}", build, **sizes) for name in ("mix", "mirror", "inner", "spread")
         )
         self._demodulate, self._arrange = (
             native.Job("radar_demodulate", build, threads=threads, transform=transform, **sizes)
@@ -104,6 +105,7 @@ class Kernels(Twins):
         self._mix.run(
             inputs=len(cube),
             outputs=len(out),
+            threads=self._threads_for(len(cube) * len(out)),
             matrices=len(matrix) if matrix.ndim == 3 else 1,
             matrix=np.ascontiguousarray(matrix, np.complex64),
             cube=cube,
@@ -111,6 +113,13 @@ class Kernels(Twins):
             out=out,
         )
         return out
+
+    def mirror(self, cube: np.ndarray, sources: np.ndarray, out: np.ndarray) -> None:
+        assert cube.shape == out.shape and out.shape[1:] == self._plane and len(sources) == self._plane[0]
+        self._mirror.run(planes=len(out), cube=cube, sources=sources, out=out)
+
+    def _threads_for(self, products: int) -> int:
+        return self._threads if products * self._plane[0] * self._plane[1] >= _SHARED_PRODUCTS else 1
 
     def inner(
         self, left: np.ndarray, right: np.ndarray, time_weights: np.ndarray, band_weights: np.ndarray | None
@@ -121,6 +130,7 @@ class Kernels(Twins):
         self._inner.run(
             lefts=len(left),
             rights=len(right),
+            threads=self._threads_for(len(left) * len(right)),
             left=left,
             right=right,
             time_weights=time_weights,

@@ -35,7 +35,7 @@ class PowerMap:
 
     def __init__(self, interval: Interval, cfar: Cfar) -> None:
         self._interval, self._cfar = interval, cfar
-        self.view = interval.moving_part(interval.rest)
+        self.view = interval.moving_rest()
         scales = interval.look_scales()
         self._powers, self._peaks = interval.kernels.map(interval.sent, self.view, *interval.weights, scales)
         self._rounding = _ROUNDING * interval.energy

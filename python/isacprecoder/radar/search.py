@@ -92,7 +92,7 @@ class Search:
 
     def _cancel_tones(self) -> bool:
         interval, interference = self._interval, self._interference
-        return bool(interference.tones) and interference.cancel(interval.moving_part(interval.rest))
+        return bool(interference.tones) and interference.cancel(interval.moving_rest())
 
     def _standing(self, thresholds: dict[Echo, float]) -> list[Echo]:
         kept: list[Echo] = []

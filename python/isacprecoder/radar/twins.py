@@ -89,6 +89,10 @@ class Twins:
         out[:] = mixed if onto is None else mixed + onto
         return out
 
+    def mirror(self, cube: np.ndarray, sources: np.ndarray, out: np.ndarray) -> None:
+        """Each subcarrier of `out` becomes the conjugate of its source, or zero if that is negative."""
+        out[:] = np.where(sources[:, None] < 0, 0, cube[:, sources].conj())
+
     def inner(
         self, left: np.ndarray, right: np.ndarray, time_weights: np.ndarray, band_weights: np.ndarray | None
     ) -> np.ndarray:
