@@ -41,6 +41,7 @@ def test_every_case_is_timed_and_does_its_work(tmp_path, frame_format):
     assert abs(number(r"Clarabel.*x +#%", text)) < 1
     assert number(r"user_receiver, .* 64-QAM .*; # Mbit/s", text) > 0
     assert number(r"2 targets .*; # found", text) == 2
+    assert number(r"remove_static.*; # found", text) == 2
     for line in (
         "The sidecar answers in #",
         "slowly changing channel it answers in #",
@@ -50,9 +51,12 @@ def test_every_case_is_timed_and_does_its_work(tmp_path, frame_format):
     assert number("# at rate 1/2", text) > 0 and number("can send # MS/s", text) > 0
 
 
-@pytest.mark.parametrize("frame_format", [2, pytest.param(1, marks=pytest.mark.long)])
-def test_the_loop_closes_and_every_part_takes_time(tmp_path, frame_format):
-    text = bench(tmp_path, SMALL.replace(frame_format=frame_format), "--loop", "--seconds", 0.3)
+@pytest.mark.parametrize(
+    ("frame_format", "flags"), [(2, ()), (2, ("--leakage",)), pytest.param(1, (), marks=pytest.mark.long)]
+)
+def test_the_loop_closes_and_every_part_takes_time(tmp_path, frame_format, flags):
+    text = bench(tmp_path, SMALL.replace(frame_format=frame_format), "--loop", "--seconds", 0.3, *flags)
+    assert number("radar finds (\\d+)", text) == 2
     costs = [number(rf"\n    {part} +#", text) for part in ("transmitter", "sidecar", "users", "radar")]
     assert min(costs) > 0 and number(r"together +#", text) == pytest.approx(sum(costs), abs=0.03)
     assert number("sustains # MS/s", text) > 0 and number("Users get # Mbit/s", text) > 0

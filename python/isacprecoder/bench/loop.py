@@ -4,24 +4,25 @@ import statistics
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from gnuradio import blocks, gr
 
-from .. import native, pdus
+from .. import native
 from ..blocks.radar_receiver import radar_receiver
 from ..blocks.transmitter import transmitter
 from ..blocks.user_receiver import user_receiver
 from ..config import Config
+from ..link.receiver import Report
 from ..running import connect_all
-from ..sidecar.messages import decode_estimate
 from ..sidecar.process import SidecarProcess
 from . import signals
 from .air import CheapAir
 from .flowgraphs import Run, repeating_source, running
-from .receiving import RECEIVE_ANTENNAS, stored
+from .receiving import RECEIVE_ANTENNAS, stored, targets_found
 from .usage import THIS_THREAD, thread_seconds
 
 PARTS = ("transmitter", "sidecar", "users", "radar")
@@ -35,6 +36,7 @@ _PART_OF_THREAD = {
 _SPARE = 1.1  # with this much speed in hand, the loop is measured at the config's own rate
 _PACE = 0.7  # else of the greatest rate: nearer to it, queues fill and precoders age
 _TARGETS = 2
+_ON_AIR_FRAMES = 4  # in an interval of the radio examples
 _SETTLING_FRAMES = 64  # the link has chosen its modulation by then
 
 
@@ -47,17 +49,27 @@ class Lap:
     goodput_bps: float  # of all users, for each second of signal
     frames_per_precoder: float
     ages_frames: list[int]  # of the precoders in the frames that users heard
+    targets: float  # that the radar found
 
 
-def loop_lines(config: Config, rounds: int, seconds: float) -> Iterator[str]:
+def loop_lines(config: Config, rounds: int, seconds: float, leakage: bool = False) -> Iterator[str]:
     antennas = min(RECEIVE_ANTENNAS, config.antennas)
     yield (
         f"The whole loop: a transmitter at full load, a sidecar process, {config.users} user(s) at "
         f"{signals.SNR_DB} dB, and a radar with {antennas} antenna(s) and {_TARGETS} targets in every frame."
     )
     sent = signals.data_frames(signals.table_precoder(config))
-    radar_streams = [*sent, *signals.echoes(config, sent, _TARGETS, antennas)]
-    fastest = _Loop(config, radar_streams, None).laps(rounds, seconds)
+    heard = signals.echoes(config, sent, _TARGETS, antennas)
+    settings = {}
+    if leakage:
+        yield (
+            f"The radar removes leakage {signals.LEAKAGE_DB} dB over its noise, "
+            f"in intervals of {_ON_AIR_FRAMES} frames."
+        )
+        heard += signals.leakage(sent, antennas)
+        settings = {"remove_static": True, "symbols": _ON_AIR_FRAMES * config.frame_symbols}
+    new_loop = partial(_Loop, config, [*sent, *heard], settings)
+    fastest = new_loop(None).laps(rounds, seconds)
     rate_hz = statistics.median(lap.sample_rate_hz for lap in fastest)
     cores = {part: statistics.median(lap.cores[part] for lap in fastest) for part in (*PARTS, AIR)}
     yield (
@@ -68,7 +80,7 @@ def loop_lines(config: Config, rounds: int, seconds: float) -> Iterator[str]:
     yield f"  {_limit(cores)}"
     keeps_up = rate_hz >= _SPARE * config.sample_rate_hz
     pace_hz = config.sample_rate_hz if keeps_up else _PACE * rate_hz
-    yield from _paced_lines(config, pace_hz, _Loop(config, radar_streams, pace_hz).laps(rounds, seconds))
+    yield from _paced_lines(config, pace_hz, new_loop(pace_hz).laps(rounds, seconds))
 
 
 def seconds_by_part() -> dict[str, float]:
@@ -103,6 +115,7 @@ def _paced_lines(config: Config, pace_hz: float, laps: list[Lap]) -> Iterator[st
         f"  Users get {statistics.median(lap.goodput_bps for lap in laps) / 1e6:.3g} Mbit/s of signal, "
         f"with a new precoder every {statistics.median(lap.frames_per_precoder for lap in laps):.1f} frames."
     )
+    yield f"  Of {_TARGETS} targets, the radar finds {statistics.median(lap.targets for lap in laps):g}."
     if ages := [age for lap in laps for age in lap.ages_frames]:
         median, most = np.percentile(ages, [50, 95])
         frame_ms = 1e3 * config.frame_samples / rate_hz
@@ -114,13 +127,34 @@ def _paced_lines(config: Config, pace_hz: float, laps: list[Lap]) -> Iterator[st
         yield "  No header gave a precoder's age: only frame format 2 carries it."
 
 
+class _User(user_receiver):
+    """Notes each precoder's age. A second listener to its reports would cost it a thread's waking."""
+
+    def __init__(self, config: Config, user: int, ages: list[int]) -> None:
+        super().__init__(config, user)
+        self._ages = ages
+
+    def _announce(self, report: Report) -> None:
+        super()._announce(report)
+        if report.precoder_age is not None:
+            self._ages.append(report.precoder_age)
+
+
 class _Loop:
     """The users hear the transmitter. The radar hears a recording, in step with it, which costs less."""
 
-    def __init__(self, config: Config, radar_streams: list[np.ndarray], pace_hz: float | None) -> None:
+    def __init__(
+        self,
+        config: Config,
+        radar_streams: list[np.ndarray],
+        radar_settings: dict[str, Any],
+        pace_hz: float | None,
+    ) -> None:
         self._config, self._radar_streams, self._pace_hz = config, radar_streams, pace_hz
         self._top = gr.top_block()
-        self._packets, self._reports = blocks.message_debug(), blocks.message_debug()
+        self._radar_settings = radar_settings
+        self._packets, self._detections = blocks.message_debug(), blocks.message_debug()
+        self._ages: list[int] = []
 
     def laps(self, rounds: int, seconds: float) -> list[Lap]:
         config = self._config
@@ -142,24 +176,25 @@ class _Loop:
 
     def _connect_users(self, sender: Any, air: Any) -> list[Any]:
         config, top = self._config, self._top
-        users = [user_receiver(config, user) for user in range(config.users)]
+        users = [_User(config, user, self._ages) for user in range(config.users)]
         for index, user in enumerate(users):
             top.connect((air, index), user)
             top.msg_connect(user, "estimates", sender, "estimates")
-            top.msg_connect(user, "estimates", self._reports, "store")
             top.msg_connect(user, "packets", self._packets, "store")
         return users
 
     def _connect_radar(self, air: Any) -> Any:
         config, top = self._config, self._top
-        radar = radar_receiver(config, len(self._radar_streams) - config.antennas, lossless=True)
+        radar = radar_receiver(
+            config, len(self._radar_streams) - config.antennas, lossless=True, **self._radar_settings
+        )
         for port, stream in enumerate(self._radar_streams):
             if port < config.antennas:
                 (source := repeating_source(stream)).set_min_output_buffer(0, 6 * config.frame_samples)
                 top.connect(source, (radar, port))
             else:
                 top.connect((air, config.users + port - config.antennas), (radar, port))
-        top.msg_connect(radar, "detections", blocks.message_debug(), "store")
+        top.msg_connect(radar, "detections", self._detections, "store")
         return radar
 
     def _lap(self, run: Run, sender: Any, sidecar_id: int, seconds: float) -> Lap:
@@ -174,19 +209,18 @@ class _Loop:
                 samples=samples,
                 precoders=sender.statistics()["precoder_updates"],
                 packets=self._packets.num_messages(),
-                reports=self._reports.num_messages(),
+                ages=len(self._ages),
             )
             return totals
 
         before = counts()
         run.wait(seconds)
         change = {name: total - before[name] for name, total in counts().items()}
-        reports = stored(self._reports)[int(before["reports"]) :]
-        ages = (decode_estimate(config, pdus.serialise(report)).precoder_age for report in reports[::3])
         return Lap(
             change["samples"] / change["seconds"],
             {part: change[part] / change["seconds"] for part in (*PARTS, AIR)},
             8 * signals.PACKET_BYTES * change["packets"] / change["samples"] * config.sample_rate_hz,
             change["samples"] / config.frame_samples / max(change["precoders"], 1),
-            [age for age in ages if age is not None],
+            self._ages[int(before["ages"]) :],
+            targets_found(stored(self._detections)),
         )

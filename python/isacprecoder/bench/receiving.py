@@ -35,6 +35,14 @@ def receiving_cases(precoder: Precoder) -> Iterator[Case]:
         streams = [*sent, *signals.echoes(config, sent, targets, RECEIVE_ANTENNAS)]
         name = f"radar_receiver, {RECEIVE_ANTENNAS} antennas, {targets} targets"
         yield from _both_buffers(name, _Radar, config, streams)
+    heard = signals.echoes(config, sent, 2, RECEIVE_ANTENNAS) + signals.leakage(sent, RECEIVE_ANTENNAS)
+    radar = _RadarUnderLeakage(config, [*sent, *heard], False)
+    yield Case("radar_receiver, 2 targets, remove_static, default buffers", radar, describe=radar.describe)
+
+
+def targets_found(reports: list[Any]) -> float:
+    """The median, in a radar's last few intervals."""
+    return statistics.median([len(pdus.read_value(each)["detections"]) for each in reports[-16:]] or [0])
 
 
 def stored(store: Any) -> list[Any]:
@@ -105,17 +113,24 @@ class _User(_Receiver):
 
 
 class _Radar(_Receiver):
+    _REMOVES_STATIC = False
+
     def _receiver(self, top: gr.top_block, store: Any) -> tuple[Any, Callable[[], float]]:
-        block = radar_receiver(self._config, RECEIVE_ANTENNAS, lossless=True)
+        block = radar_receiver(
+            self._config, RECEIVE_ANTENNAS, lossless=True, remove_static=self._REMOVES_STATIC
+        )
         top.msg_connect(block, "detections", store, "store")
         return block, lambda: block.statistics()["intervals"] * self._config.frame_symbols
 
     def _result(self, messages: list[Any], symbols: float) -> float:
-        counts = [len(pdus.read_value(message)["detections"]) for message in messages[-16:]]
-        return statistics.median(counts or [0])
+        return targets_found(messages)
 
     def _describe(self, result: float) -> str:
         return f"{result:g} found"
+
+
+class _RadarUnderLeakage(_Radar):
+    _REMOVES_STATIC = True
 
 
 def _connect(top: gr.top_block, streams: Sequence[np.ndarray], block: Any, large_buffers: bool) -> None:

@@ -26,6 +26,7 @@ _PACKET = np.random.default_rng(0).bytes(PACKET_BYTES)
 _QUEUED_PACKETS = 400
 _RECORDED_FRAMES = 4
 _ECHO_SNR = 0.1  # of each target, in each sample
+LEAKAGE_DB = 40  # over the noise
 
 
 def table_precoder(config: Config) -> Precoder:
@@ -93,3 +94,9 @@ def echoes(config: Config, sent: np.ndarray, targets: int, receive_antennas: int
     heard = air.push(np.hstack([sent, sent[:, : config.symbol_samples + 64]]))[:, : sent.shape[1]]
     heard /= path_amplitude(config.wavelength_m, ranges_m[0], 1.0) * np.sqrt(config.antennas)
     return heard + complex_noise(np.random.default_rng(0), heard.shape, 1 / _ECHO_SNR)
+
+
+def leakage(sent: np.ndarray, receive_antennas: int) -> np.ndarray:
+    """What a radar hears of its own transmitter, to add to `echoes`."""
+    phases = np.exp(2j * np.pi * np.random.default_rng(0).random((receive_antennas, len(sent))))
+    return phases @ sent * (10 ** (LEAKAGE_DB / 10) / _ECHO_SNR / len(sent)) ** 0.5

@@ -26,16 +26,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="run transmitter, sidecar, users and radar together, in place of timing each alone",
     )
+    parser.add_argument(
+        "--leakage",
+        action="store_true",
+        help="with --loop: the radar hears its own transmitter, and removes it as the radio examples do",
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
     rounds = checks.integer("--rounds", arguments.rounds, 1)
     seconds = checks.positive("--seconds", arguments.seconds)
+    if arguments.leakage and not arguments.loop:
+        raise ValueError("--leakage needs --loop: alone, the radar is timed both with and without it")
     config = options.config(arguments, Config(frame_format=2))
     print(f"{_cpu()}, {native.thread_count()} threads, solver {native.choose()}, GNU Radio {gr.version()}")
     if arguments.loop:
         print(f"\n{_describe(config)}", flush=True)
-        for line in loop.loop_lines(config, rounds, seconds):
+        for line in loop.loop_lines(config, rounds, seconds, arguments.leakage):
             print(line, flush=True)
     else:
         for each in [config] if arguments.config else [config.replace(oversampling=1), config]:
