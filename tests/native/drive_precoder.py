@@ -27,7 +27,7 @@ def stream(build, subcarriers, oversampling, antennas, users, counts=(1, 18, 35)
             oversampling=oversampling,
             cyclic_prefix=count % 2 * subcarriers // 3,
             frame_format=1 + count % 2,
-            true_peak=count == 18,
+            true_peak=count in (17, 18),
         )
         factors = admm.factorise(config, noise(subcarriers, users, antennas), noise(antennas, subcarriers))
         inputs = [noise(count, subcarriers) for _ in range(users)]
@@ -124,4 +124,6 @@ def drive(build):
     oversampled = [(3, 3, 9, 7), (40, 2, 3, 2), (64, 2, 2, 1), (15, 7, 2, 2), (97, 2, 1, 1)]
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(lambda sizes: stream(build, *sizes), small + oversampled))
+    for oversampling in (1, 2):
+        stream(build, 24, oversampling, 3, 1, counts=[17])  # looks between the samples only once
     stream(build, 1024, 2, 48, 1, counts=[4])  # large enough to prefetch

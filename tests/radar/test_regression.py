@@ -47,6 +47,7 @@ def test_rows_that_repeat_each_other_still_explain_what_they_made(rng, solver, r
     """As when only the reference is sent. In single precision, their Gram matrix is not quite positive."""
     distinct = noise(rng, (16, 256, 2)).astype(np.complex64)
     basis = distinct @ noise(rng, (16, 2, rows)).astype(np.complex64)
+    basis[..., 1], basis[..., 2] = 0, basis[..., 0]
     echo = distinct @ noise(rng, (16, 2, 3)).astype(np.complex64)
     gram, heard = ((basis.conj().swapaxes(1, 2) @ each).astype(complex) for each in (basis, echo))
     channel = regression_for(heard.shape, solver).solve((gram + gram.conj().swapaxes(1, 2)) / 2, heard)
