@@ -1,9 +1,11 @@
 """What the radar carries from one interval to the next: its targets, the background and its alignment."""
 
+import collections
+
 import numpy as np
 import pytest
 from gnuradio import isacprecoder as isac
-from gnuradio.isacprecoder.radar import crowd
+from gnuradio.isacprecoder.radar import crowd, echoes, shapes
 
 from support.echoes import (
     BOTH_FORMATS,
@@ -76,6 +78,20 @@ def test_echoes_that_disturb_each_other_are_fitted_again_until_noise_hides_the_r
     found = angles()
     monkeypatch.setattr(crowd, "_UNDER_NOISE", 0)  # then each is fitted again until nothing moves
     assert found.shape == (12, 2) and np.abs(found - angles()).max() < 0.1  # noise scatters them by 0.3
+
+
+def test_neighbours_that_stay_in_place_need_their_shapes_only_once_an_interval(rng, monkeypatch):
+    sent, targets = data_frames(RADIO, 12), [(60, 40, 0), (125, 42, 5)]
+    echo = noise(rng, (2, sent.shape[1])) + sum(reflection(RADIO, sent, each, 2, 35) for each in targets)
+    calls = collections.Counter()
+
+    def counted(interval, seeds):
+        calls[interval] += 1
+        return shapes.echo_shapes(interval, seeds)
+
+    monkeypatch.setattr(echoes, "echo_shapes", counted)
+    assert_only(RADIO, reports_of(RADIO, sent, echo)[-1]["detections"], targets)
+    assert np.median(list(calls.values())) == 1
 
 
 @pytest.mark.parametrize(("symbols", "antennas", "range_m"), [(1024, 2, 20), (1024, 1, 90), (256, 2, 60)])

@@ -1,10 +1,13 @@
 """All the echoes of an interval. Each is fitted with the others subtracted, and again when disturbed."""
 
+from collections.abc import Sequence
+
 from .echoes import Echo
 from .grid import wrapped
 from .interval import Interval
 
-_MOST_SWEEPS = 12
+_MOST_STEPS = 8  # of one fit
+_FIRST_SWEEPS, _MOST_SWEEPS = 4, 12
 _COUPLED_CELLS = 4.0
 _ALONG_RANGE = 0.05  # of a change in one echo, what may reach another of its velocity through the reference
 _SETTLED = 1e-5  # of an echo's strength
@@ -32,6 +35,24 @@ class Crowd:
         self.echoes.append(echo)
         self._fit(echo)
 
+    def begin(self, echoes: Sequence[Echo]) -> None:
+        """With the last interval's.
+
+        A neighbour pulls an echo aside until it is subtracted too, so all take a few turns before any gets
+        new shapes.
+        """
+        for echo in echoes:
+            self.echoes.append(echo)
+            self._fit(echo, most_steps=1)
+        for _ in range(_FIRST_SWEEPS):
+            if any(echo.has_strayed and self._is_disturbed(echo) for echo in echoes):
+                for echo in filter(self._is_disturbed, echoes):
+                    self._fit(echo, most_steps=1)
+        for echo in echoes:
+            if echo.has_strayed:
+                echo.withdraw()
+                self._fit(echo)
+
     def withdraw_all(self) -> None:
         """Gives every echo back, for when the interval's weights change."""
         for echo in self.echoes:
@@ -45,14 +66,16 @@ class Crowd:
         for _ in range(_MOST_SWEEPS):
             steps = self.steps_left
             for echo in self.echoes:
-                least = max(_UNDER_NOISE * self.noise, _SETTLED * echo.strength)
-                if self._disturbances[echo] > least and self.steps_left > 0:
+                if self._is_disturbed(echo) and self.steps_left > 0:
                     self._fit(echo)
             if steps == self.steps_left:
                 return
 
-    def _fit(self, echo: Echo) -> None:
-        self.steps_left -= echo.fit(self.noise)
+    def _is_disturbed(self, echo: Echo) -> bool:
+        return self._disturbances[echo] > max(_UNDER_NOISE * self.noise, _SETTLED * echo.strength)
+
+    def _fit(self, echo: Echo, most_steps: int = _MOST_STEPS) -> None:
+        self.steps_left -= echo.fit(self.noise, most_steps)
         for other in self.echoes:
             self._disturbances[other] = (
                 0.0

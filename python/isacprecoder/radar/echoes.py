@@ -11,7 +11,6 @@ from .interval import Interval
 from .shapes import echo_shapes
 from .twins import Model
 
-_MOST_STEPS = 8
 _FAST_CELLS = 4  # a steady background takes next to nothing of so fast an echo
 _FINEST_CELLS, _COARSEST_CELLS = 0.004, 0.08
 
@@ -27,11 +26,13 @@ class Echo:
         energy: Weighted, as the interval's is.
         strength: Its peak in a map.
         change: The strength of the difference that the last fit made.
+        has_strayed: Whether that fit ran out of steps while too far from its shapes.
     """
 
     def __init__(self, interval: Interval, position: Position, snr: float = math.inf) -> None:
         self.position = position
         self.amplitude, self.energy, self.strength, self.change = 0j, 0.0, 0.0, 0.0
+        self.has_strayed = False
         self._interval = interval
         self._snr = snr
         # What the slopes miss grows as the square of the distance, and must stay under the noise.
@@ -52,7 +53,7 @@ class Echo:
         assert self._model
         return self._model.planes[0] * phasors(self._origin.turn * centred(self._interval.grid.symbols))
 
-    def fit(self, least_strength: float = 0.0) -> int:
+    def fit(self, least_strength: float, most_steps: int) -> int:
         """Returns the steps taken. It goes no farther after an echo under `least_strength`."""
         interval, steps = self._interval, 0
         cells = interval.grid.cells
@@ -65,7 +66,8 @@ class Echo:
             self.energy = abs(self.amplitude) ** 2 * self._unit_energy
             self.strength, self.change = self.energy * self._map_gain, change * self._map_gain
             moved = max(abs(step) / cells.step, abs(turn) / cells.turn, abs(delay) / cells.delay)
-            if moved < self._near_cells or self.strength < least_strength or steps == _MOST_STEPS:
+            self.has_strayed = not (moved < self._near_cells or self.strength < least_strength)
+            if not self.has_strayed or steps == most_steps:
                 return steps
             self.withdraw()
 

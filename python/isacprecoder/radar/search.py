@@ -45,8 +45,7 @@ class Search:
     def run(self, seeds: Sequence[Seed]) -> list[Echo]:
         """The echoes that count as targets, strongest first."""
         crowd, remedies = self._crowd, 0
-        for echo in Echo.several(self._interval, seeds):
-            crowd.add(echo)
+        crowd.begin(Echo.several(self._interval, seeds))
         thresholds: dict[Echo, float] = {}
         while True:
             self._settle()

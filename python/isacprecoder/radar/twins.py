@@ -132,8 +132,9 @@ class Twins:
         """A model's planes, with the two that it does not keep."""
         grid, shapes = self._grid, new_cube(len(planes) + 2, *planes.shape[1:])
         shapes[:2], shapes[4:] = planes[:2], planes[2:]
-        np.multiply(planes[0], centred(grid.symbols).astype(np.complex64), out=shapes[2])
-        np.multiply(planes[0].view(np.float32), grid.radians[:, None], out=shapes[3].view(np.float32))
+        parts = shapes.view(np.float32)  # NumPy multiplies these several times as fast
+        np.multiply(parts[0], centred(grid.symbols).astype(np.float32).repeat(2), out=parts[2])
+        np.multiply(parts[0], grid.radians[:, None], out=parts[3])
         return shapes
 
     def _shape(self, sent: np.ndarray, position: Position, planes: np.ndarray) -> None:
