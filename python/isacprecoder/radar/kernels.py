@@ -11,7 +11,7 @@ from .grid import Grid, Position, toward
 from .powers import Powers, as_float
 from .twins import MADE_PLANES, PATTERN_FLOOR, PLAIN_PLANES, Model, Pattern, Spread, Twins
 
-_SHARED_CELLS, _SHARED_PRODUCTS = 200_000, 900_000
+_SHARED_CELLS, _SHARED_PRODUCTS = 250_000, 900_000
 
 
 def kernels_for(grid: Grid, solver: str = "auto") -> Twins:
