@@ -2,39 +2,28 @@
 
 import threading
 from collections.abc import Callable
-from fractions import Fraction
 from functools import partial
 from typing import Any
 
 import numpy as np
-import pmt
 
 from .. import pdus
 from ..files.calibration import calibration_from_fields
 from ..radar.maps import RadarMaps
 from ..radar.tape import Jump
 from ..radar.worker import Settings, Worker
+from ..radio.tags import places_in, times_in
 from ..waveform.calibration import Calibration
 from .base import Buffers
 from .sink import Sink
 
 PORTS = ("detections", "range_doppler", "range_angle")
-_TX_TIME, _RX_TIME, _FRAME_START = map(pmt.intern, ("tx_time", "rx_time", "frame_start"))
+_NAME = "radar_receiver"
 
 
-class _Tap(Sink):
-    def __init__(self, streams: int, piece: int) -> None:
-        super().__init__("radar_receiver", streams, piece)
-
-    def _times(self, key: Any, count: int) -> list[Jump]:
-        """UHD's time tags on the first input: whole seconds, and their fraction."""
-        tags = self.gateway.get_tags_in_window(0, 0, count, key)
-        return [(tag.offset, sum(map(Fraction, pmt.to_python(tag.value)), Fraction())) for tag in tags]
-
-
-class EchoTap(_Tap):
+class EchoTap(Sink):
     def __init__(self, settings: Settings, calibration: Calibration | None) -> None:
-        super().__init__(settings.receive_antennas, 1 << 17)
+        super().__init__(_NAME, settings.receive_antennas, 1 << 17)
         self.worker = Worker(settings, calibration, self._faults)
         self._lossless = settings.lossless
         self._starts, self._starting = 0, threading.Lock()
@@ -66,7 +55,7 @@ class EchoTap(_Tap):
         junction, read = self.worker.junction, self.gateway.nitems_read(0)
         count = min(junction.piece, *map(len, inputs))
         if not self._lossless:
-            junction.put_echo(inputs, count, self._times(_RX_TIME, count))
+            junction.put_echo(inputs, count, times_in(self.gateway, 0, count, "rx_time"))
         elif not self._handle_in_place(inputs, count, read):
             return 0
         self.gateway.consume_each(junction.aligner.echo.end - read)
@@ -78,7 +67,7 @@ class EchoTap(_Tap):
         junction = self.worker.junction
         if junction.aligner.echo.end == read:
             count = junction.whole_echoes(count)
-            junction.borrow_echo(inputs, count, self._times(_RX_TIME, count))
+            junction.borrow_echo(inputs, count, times_in(self.gateway, 0, count, "rx_time"))
         caught_up = self.worker.catch_up(self._publish_interval)
         junction.give_back_echo()
         return caught_up
@@ -101,11 +90,11 @@ class EchoTap(_Tap):
         return bool(wanted)
 
 
-class SentTap(_Tap):
+class SentTap(Sink):
     def __init__(self, settings: Settings, echo: EchoTap) -> None:
         # A radio may share these buffers, and what waits in them delays the feedback.
         piece = min(1 << 15, int(0.002 * settings.config.sample_rate_hz)) if settings.lossless else 1
-        super().__init__(settings.config.antennas, piece)
+        super().__init__(_NAME, settings.config.antennas, piece)
         self.set_max_noutput_items(1)  # else, while one input is empty, each halving of it calls `forecast`
         self._echo = echo
 
@@ -118,8 +107,9 @@ class SentTap(_Tap):
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
         junction = self._echo.worker.junction
         count = min(junction.piece, *map(len, inputs))
-        frames = self.gateway.get_tags_in_window(0, 0, count, _FRAME_START)
-        marks = [*self._times(_TX_TIME, count), *((tag.offset, None) for tag in frames)]
-        if junction.put_sent(inputs, count, sorted(marks, key=lambda mark: mark[0])):
+        marks: list[Jump] = list(times_in(self.gateway, 0, count, "tx_time"))
+        if frames := places_in(self.gateway, 0, count, "frame_start"):
+            marks = sorted([*marks, *((place, None) for place in frames)], key=lambda mark: mark[0])
+        if junction.put_sent(inputs, count, marks):
             self.gateway.consume_each(count)
         return 0

@@ -7,7 +7,7 @@ from .. import checks, pdus
 from ..config import MAX_ANTENNAS, Config
 from ..files.calibration import calibration_fields, save_calibration
 from ..radio.recorder import Recorder, Recording
-from ..radio.tags import tags_in, times_in
+from ..radio.tags import places_in, times_in
 from ..radio.ticker import Ticker
 from ..radio.upkeep import Upkeep
 from ..storage import PathLike
@@ -96,20 +96,21 @@ class radio_calibrator(Block):
         self._ticker.stop()
 
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
-        antennas = self._config.antennas
-        sent, echo = (
-            [each[: min(map(len, side))] for each in side] for side in (inputs[:antennas], inputs[antennas:])
-        )
-        if count := len(sent[0]):
-            starts = [tag.offset for tag in tags_in(self, 0, count, "frame_start")]
-            self._recorder.take_sent(self.nitems_read(0), sent, starts, times_in(self, 0, count, "tx_time"))
-        if count := len(echo[0]):
-            times = times_in(self, antennas, count, "rx_time")
-            if recording := self._recorder.take_echo(self.nitems_read(antennas), echo, times):
+        gateway, antennas = self.gateway, self._config.antennas
+        if count := min(map(len, sent := inputs[:antennas])):
+            starts = places_in(gateway, 0, count, "frame_start") if self._armed else ()
+            times = times_in(gateway, 0, count, "tx_time")
+            self._recorder.take_sent(gateway.nitems_read(0), [each[:count] for each in sent], starts, times)
+            for port in range(antennas):
+                gateway.consume(port, count)
+        if count := min(map(len, echo := inputs[antennas:])):
+            times = times_in(gateway, antennas, count, "rx_time")
+            echo = [each[:count] for each in echo]
+            if recording := self._recorder.take_echo(gateway.nitems_read(antennas), echo, times):
                 self._recording = recording
                 self._ticker.wake()
-        for port, stream in enumerate(sent + echo):
-            self.consume(port, len(stream))
+            for port in range(antennas, len(inputs)):
+                gateway.consume(port, count)
         return 0
 
     def _tick(self) -> None:

@@ -10,7 +10,7 @@ from ..config import Config
 from ..radio.drivers import Driver
 from ..radio.recorder import StreamClock
 from ..radio.restarts import Restarts
-from ..radio.tags import tags_in, times_in, transmit_fault
+from ..radio.tags import places_in, times_in, transmit_fault
 from ..radio.ticker import Ticker
 from .base import Block, Buffers
 
@@ -62,18 +62,18 @@ class RadioWatch(Block):
 
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
         count = min(map(len, inputs))
-        if (lost := self._clock.follow(times_in(self, 0, count, "rx_time"))) > 0.5:
+        if (lost := self._clock.follow(times_in(self.gateway, 0, count, "rx_time"))) > 0.5:
             self._note("overflow", f"overflow: {1e3 * lost / self._rate_hz:.1f} ms of samples were lost")
         elif (
             self._clock.offset is None  # a radio without time tags only its rate
             and time.monotonic() > self._tags_expected_until
-            and any(tag.offset for tag in tags_in(self, 0, count, "rx_rate"))
+            and any(places_in(self.gateway, 0, count, "rx_rate"))
         ):
             self._note("overflow", "overflow: samples were lost")
         if count:
             parts = (np.abs(stream[:_LEVEL_SAMPLES].view(np.float32)).max() for stream in inputs)
             self._peak = max(self._peak or 0.0, *map(float, parts))
-        self.consume_each(count)
+        self.gateway.consume_each(count)
         return 0
 
     def _take_report(self, message: Any) -> None:

@@ -1,5 +1,6 @@
 """Reading the radios' stream tags and messages."""
 
+import functools
 from fractions import Fraction
 from typing import Any
 
@@ -7,18 +8,21 @@ import pmt
 
 from .recorder import Times
 
-
-def tags_in(block: Any, port: int, count: int, key: str) -> list[Any]:
-    """Those with this key on the next `count` samples of one of a block's inputs, in order."""
-    return sorted(block.get_tags_in_window(port, 0, count, pmt.intern(key)), key=lambda tag: tag.offset)
+_symbol = functools.cache(pmt.intern)
 
 
-def times_in(block: Any, port: int, count: int, key: str) -> Times:
-    """`rx_time` or `tx_time`, whose values are whole seconds and their fraction."""
-    return [
-        (tag.offset, sum(map(Fraction, pmt.to_python(tag.value)), Fraction()))
-        for tag in tags_in(block, port, count, key)
-    ]
+def places_in(gateway: Any, port: int, count: int, key: str) -> list[int]:
+    """Of the tags with this key on the next `count` samples of one of a block's inputs, in order."""
+    tags = gateway.get_tags_in_window(port, 0, count, _symbol(key))
+    return sorted(tag.offset for tag in tags) if tags else []
+
+
+def times_in(gateway: Any, port: int, count: int, key: str) -> Times:
+    """Likewise with their values, for `rx_time` or `tx_time`: whole seconds and their fraction."""
+    if not (tags := gateway.get_tags_in_window(port, 0, count, _symbol(key))):
+        return ()
+    times = [(tag.offset, sum(map(Fraction, pmt.to_python(tag.value)), Fraction())) for tag in tags]
+    return sorted(times, key=lambda each: each[0])
 
 
 def transmit_fault(message: Any) -> tuple[str, float | None] | None:
