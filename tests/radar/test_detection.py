@@ -145,6 +145,18 @@ def test_the_maps_peak_at_the_target_and_show_no_data_sidelobes(rng):
     assert by_velocity.max() > 60 and np.mean(10 ** (far / 10)) == pytest.approx(1, abs=0.15)
 
 
+def test_the_two_maps_are_views_of_one_cube_that_is_drawn_in_parts(rng):
+    sent = data_symbols(TABLE_I)[:101]  # so that the last part is short, and zero velocity is off centre
+    echo = oracles.echo(TABLE_I, sent, [(200, -210, 20, 1)], 2)
+    maps = isac.radar_maps(TABLE_I, sent, echo + oracles.noise(rng, echo.shape, 0.1), zoom=3)
+    cube = np.array([maps.range_doppler(angle_deg) for angle_deg in maps.angle_deg])
+    assert np.allclose(maps.range_doppler(maps.angle_deg), cube.max(axis=0), atol=1e-3)
+    assert np.allclose(maps.range_angle(), cube.max(axis=1), atol=1e-3)
+    assert cube.max(axis=(0, 2)).argmax() == np.abs(maps.velocity_mps + 210).argmin()
+    with pytest.raises(ValueError, match="at least one direction"):
+        maps.range_doppler([])
+
+
 def test_nan_and_silence_and_scale(rng):
     sent, target = data_symbols(TABLE_I), (90, 5, 30, 1)
     echo = oracles.echo(TABLE_I, sent, [target], 2)

@@ -1,8 +1,8 @@
 """What the radar makes of one interval: detections, and maps that are drawn only when asked for."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,8 @@ from .grid import centred, toward
 from .interval import Interval
 from .peaks import PowerMap
 from .twins import correlate, on_band
+
+_CELLS_AT_ONCE = 1 << 15  # which stay in the cache
 
 
 @dataclass(frozen=True)
@@ -91,12 +93,15 @@ class RadarMaps:
                 default, all directions.
         """
         steps = self._grid.looks if angle_deg is None else np.ravel(phase_step(self._grid.config, angle_deg))
-        return decibels(power(self._beamform(steps)).max(axis=0))
+        if not len(steps):
+            raise ValueError("angle_deg must hold at least one direction")
+        strongest = np.concatenate([powers.max(axis=0) for powers in self._beam_powers(steps)])
+        return decibels(fft.fftshift(strongest, axes=0))
 
     def range_angle(self) -> np.ndarray:
         """The map of angle against range, in dB over the noise: (angles, ranges), at any velocity."""
-        steps = np.array_split(phase_step(self._grid.config, self.angle_deg), 16)
-        return decibels(np.concatenate([power(self._beamform(some)).max(axis=1) for some in steps]))
+        steps = phase_step(self._grid.config, self.angle_deg)
+        return decibels(reduce(np.maximum, (powers.max(axis=1) for powers in self._beam_powers(steps))))
 
     def slow_time(self, index: int) -> np.ndarray:
         """The complex gain at a detection's range and angle in each symbol, for micro-Doppler: (symbols,).
@@ -118,11 +123,14 @@ class RadarMaps:
         gains = band_weights @ (plane.conj() * heard) / np.maximum(lit, 1e-3 * lit.mean())
         return 10 ** (self.detections[index].gain_db / 20) / abs(echo.amplitude) * gains.astype(complex)
 
-    def _beamform(self, steps: np.ndarray) -> np.ndarray:
-        """(steps, velocities, ranges), scaled so that every direction has unit noise."""
+    def _beam_powers(self, steps: np.ndarray) -> Iterator[np.ndarray]:
+        """(steps, a few velocities, ranges) at a time, in FFT order. Every direction has unit noise."""
         scales = 1 / np.sqrt(self._interval.noise_gain(steps) * self._noise)
-        weights = toward(-steps, self._grid.places) * scales[:, None]
-        return np.tensordot(weights.astype(np.complex64), self._elements, 1)
+        weights = (toward(-steps, self._grid.places) * scales[:, None]).astype(np.complex64)
+        elements, velocities, ranges = self._elements.shape
+        for first in range(0, velocities, count := max(1, _CELLS_AT_ONCE // (len(steps) * ranges))):
+            beams = weights @ self._elements[:, first : first + count].reshape(elements, -1)
+            yield power(beams).reshape(len(steps), -1, ranges)
 
     @cached_property
     def _elements(self) -> np.ndarray:
@@ -131,8 +139,11 @@ class RadarMaps:
         for echo in self._echoes:
             if echo.position.delay < grid.config.fft_size:
                 products += self._ideal_products(echo)
-        cells = fft.ifft2(products, [self._zoom * size for size in products.shape[1:]], norm="forward")
-        return fft.fftshift(cells, axes=1)
+        for axis in (2, 1):  # one at a time, so that the first has no rows of padding to transform
+            products = fft.ifft(
+                products, self._zoom * products.shape[axis], axis, "forward", overwrite_x=True
+            )
+        return products
 
     def _ideal_products(self, echo: Echo) -> np.ndarray:
         """What `correlate` would give for this echo if every symbol and subcarrier had equal power."""
