@@ -13,6 +13,7 @@ from pathlib import Path
 
 _MOST_WAITING = 0.2  # of the time, that we may queue for the core
 _REVIEWS_APART = 20  # after it was found to be busy
+_SCHEDULING = Path("/proc/thread-self/schedstat")
 
 
 class Placement:
@@ -60,7 +61,8 @@ def _allow(threads: Iterable[int], cores: set[int]) -> None:
 
 
 def _seconds_queued() -> float:
-    return int(Path("/proc/thread-self/schedstat").read_text().split()[1]) / 1e9
+    with _SCHEDULING.open("rb", buffering=0) as file:  # as text, it takes over twice as long
+        return int(file.read(128).split()[1]) / 1e9
 
 
 def _threads_named(start: str) -> list[int]:
