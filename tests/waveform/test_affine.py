@@ -239,6 +239,18 @@ def test_a_slowly_changing_channel_seldom_needs_the_solver(solver_runs):
     assert np.array_equal(last.gains, list(following(TABLE_I, 0.002, 200))[-1].gains)
 
 
+@pytest.mark.parametrize(("config", "seed"), [(TABLE_I, 27), (TWO_ANTENNAS, 20)], ids=["8", "2"])
+def test_leakage_near_its_goal_gets_a_new_trial_before_fading_takes_it_over(rng, config, seed):
+    config = config.replace(frame_format=2, true_peak=True)
+    fading, precoder, leakages_db = RicianTaps(config, np.random.default_rng(seed)), None, []
+    symbols = oracles.qpsk(rng, config, 256)
+    for index in range(32):
+        channel = frequency_response(config, fading.at(0.01 * index))
+        precoder = tune(config, channel, None, noise_at(config, 25), equaliser="affine", previous=precoder)
+        leakages_db.append(oracles.leakage_db(config, precoder.precode(symbols)))
+    assert max(leakages_db) < precoder.leakage_goal_db
+
+
 def test_the_spectrum_is_flattened_once_a_moved_channel_rests(rng, solver_runs):
     config = TWO_ANTENNAS.replace(frame_format=2, true_peak=True)
 

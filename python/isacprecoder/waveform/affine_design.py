@@ -27,6 +27,8 @@ _MOST_ROUNDS, _MOST_FLAT_ROUNDS = 4, 2  # of trying shares and correcting them
 _NOISE_CHANGE = 2.0  # the plain design is measured again after this factor in a user's SNR
 _YARDSTICK_AGE = 24  # and at this age
 _NEAR = 0.9  # on a channel so like the last, the last setting is worth a trial
+_LEAKAGE_DRIFT_DB = 48.0  # leakage was seen to rise by up to about this times √((1 − likeness) / antennas)
+_LEAST_REACH = 0.01  # so that the noise in reports does not ask for trials
 _TRIALS_PER_SEARCH = 6
 _DESIGNS_TO_REST = 16
 
@@ -116,8 +118,7 @@ def _recall_or_search(search: Search, memory: Memory | None) -> Memory:
     if not (reference == memory.reference).all():
         likeness = min(likeness, _likeness(reference, memory.reference))
     setting, trial = memory.run
-    # Where many iterations are needed, leakage also depends more on the details.
-    is_same = likeness >= 1 - min(max(2.5 / setting.iterations**2, 0.02), 0.1)
+    is_same = likeness >= 1 - _reach(search, memory)
     touchy_db = _TOUCHY_IF_BOLD_DB if search.is_bold(setting) else _TOUCHY_DB
     if is_same and trial.unevenness_db < touchy_db:
         return _rested(search, memory)
@@ -131,6 +132,16 @@ def _recall_or_search(search: Search, memory: Memory | None) -> Memory:
             search, dataclasses.replace(found, still_for=min(memory.still_for, _DESIGNS_TO_REST - 1))
         )
     return found
+
+
+def _reach(search: Search, memory: Memory) -> float:
+    """How far the likeness may fall before leakage needs a new trial."""
+    # Where many iterations are needed, leakage depends more on the details.
+    reach = min(max(2.5 / memory.run.setting.iterations**2, 0.02), 0.1)
+    room_db = search.leakage_goal_db - (memory.stand_in or memory.run).trial.most_leakage_db
+    if room_db < 0:  # the goal is out of reach, and more trials would not help
+        return reach
+    return min(reach, max(search.config.antennas * (room_db / _LEAKAGE_DRIFT_DB) ** 2, _LEAST_REACH))
 
 
 @functools.lru_cache(maxsize=8)
