@@ -48,6 +48,11 @@ class Memory:
     stand_in: Run | None = None  # for `run`
 
     @property
+    def chosen(self) -> Run:
+        """The run that the precoder takes."""
+        return self.stand_in or self.run
+
+    @property
     def is_restless(self) -> bool:
         return self.still_for < _DESIGNS_TO_REST
 
@@ -68,8 +73,7 @@ def design(
     if gains is None:
         memory = _with_stand_in(search, _recall_or_search(search, memory), memory)
         most = _TRUSTED_CORRECTION if memory.is_restless else _FLAT_CORRECTION
-        tried = memory.stand_in or memory.run
-        setting, trial = _corrected(search, memory, tried, most), tried.trial
+        setting, trial = _corrected(search, memory, memory.chosen, most), memory.chosen.trial
     else:
         memory, full = None, search.run(*budgets.for_fixed_gains(search, gains))
         if has_guard_band(config):
@@ -138,8 +142,8 @@ def _reach(search: Search, memory: Memory) -> float:
     """How far the likeness may fall before leakage needs a new trial."""
     # Where many iterations are needed, leakage depends more on the details.
     reach = min(max(2.5 / memory.run.setting.iterations**2, 0.02), 0.1)
-    room_db = search.leakage_goal_db - (memory.stand_in or memory.run).trial.most_leakage_db
-    if room_db < 0:  # the goal is out of reach, and more trials would not help
+    room_db = search.leakage_goal_db - memory.chosen.trial.most_leakage_db
+    if room_db < 0:  # the search settled for this, and would most likely do so again
         return reach
     return min(reach, max(search.config.antennas * (room_db / _LEAKAGE_DRIFT_DB) ** 2, _LEAST_REACH))
 
