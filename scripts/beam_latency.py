@@ -12,12 +12,12 @@ import numpy as np
 import pmt
 from gnuradio import gr
 from gnuradio import isacprecoder as isac
-from gnuradio.isacprecoder import pdus
-from gnuradio.isacprecoder.blocks.base import Block, Buffers
-from gnuradio.isacprecoder.running import connect_all, post, post_packet
+from gnuradio.isacprecoder.flowgraph import pdus
+from gnuradio.isacprecoder.flowgraph.block import Block, Buffers
+from gnuradio.isacprecoder.flowgraph.running import connect_all, post, post_packet
 from gnuradio.isacprecoder.waveform import ofdm
 from gnuradio.isacprecoder.waveform.array import steering
-from gnuradio.isacprecoder.waveform.beams import Beams
+from gnuradio.isacprecoder.waveform.reference.beams import Beams
 
 _ANGLES_DEG = (-45.0, 10.0)
 

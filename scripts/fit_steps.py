@@ -1,4 +1,4 @@
-"""Fit the tables in waveform/fitted_tables.py, and print them. It takes about ten minutes.
+"""Fit the tables in waveform/tuning/unfolded_tables.py, and print them. It takes about ten minutes.
 
 Each table is a short run that stands in for a longer one with the usual or bold steps. On training
 channels, least squares lowers its leakage and distortion, while it keeps the longer run's gains, its
@@ -16,9 +16,10 @@ import numpy as np
 from gnuradio import isacprecoder as isac
 from gnuradio.isacprecoder import native
 from gnuradio.isacprecoder.study import measures
-from gnuradio.isacprecoder.waveform import metrics, ofdm, solvers
-from gnuradio.isacprecoder.waveform.affine_search import first_penalty
-from gnuradio.isacprecoder.waveform.steps import Step
+from gnuradio.isacprecoder.waveform import metrics, ofdm
+from gnuradio.isacprecoder.waveform.solver import dispatch
+from gnuradio.isacprecoder.waveform.solver.steps import Step
+from gnuradio.isacprecoder.waveform.tuning.affine_search import first_penalty
 from scipy import fft, optimize
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -70,7 +71,7 @@ class Case:
         """Relative to the longer run. The table's first column is the log of the penalty's factor."""
         factors = dataclasses.replace(self._precoder._factors, steps=table[:, 1:].astype(np.float32))
         penalties = self._first_penalty * np.exp(table[:, 0])
-        sent = solvers.solve(self.config, factors, penalties, self._symbols, native.choose(), 1)
+        sent = dispatch.solve(self.config, factors, penalties, self._symbols, native.choose(), 1)
         found = self._measure(sent)
         return Outcome(
             found.leakage / np.linalg.norm(self._longer.leakage),

@@ -11,9 +11,10 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 from gnuradio import gr
 from gnuradio import isacprecoder as isac
-from gnuradio.isacprecoder import pdus, pictures
-from gnuradio.isacprecoder.link.frame import Layout
-from gnuradio.isacprecoder.running import Collector, connect_all, post_packet, run_to_end
+from gnuradio.isacprecoder.flowgraph import pdus
+from gnuradio.isacprecoder.flowgraph.running import Collector, connect_all, post_packet, run_to_end
+from gnuradio.isacprecoder.frame.layout import Layout
+from gnuradio.isacprecoder.plotting import pictures
 from gnuradio.isacprecoder.simulation.amplifier import rapp
 from gnuradio.isacprecoder.study import measures
 from gnuradio.isacprecoder.waveform import baselines, metrics, ofdm

@@ -1,4 +1,4 @@
-"""Measure the table in mac/modes.py: the SINR that a user reports when half of a mode's frames are lost."""
+"""Measure the table in coding/mcs.py: the SINR that a user reports when half of a mode's frames are lost."""
 
 import itertools
 import os
@@ -8,20 +8,20 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 from gnuradio import isacprecoder as isac
-from gnuradio.isacprecoder.link.framer import Framer
-from gnuradio.isacprecoder.link.receiver import Receiver
-from gnuradio.isacprecoder.mac import receipts
-from gnuradio.isacprecoder.mac.modes import CODES, MODULATIONS, Mode
+from gnuradio.isacprecoder.coding.mcs import CODES, MODULATIONS, Mcs
+from gnuradio.isacprecoder.mac import block_ack
 from gnuradio.isacprecoder.offline import synthesis
+from gnuradio.isacprecoder.receive.receiver import Receiver
 from gnuradio.isacprecoder.simulation.air import Air
 from gnuradio.isacprecoder.study import measures
+from gnuradio.isacprecoder.transmit.framer import Framer
 
 CONFIG = isac.Config(frame_format=2)
 CHANNELS = 3
 SETTLING_FRAMES, FRAMES = 12, 16
 
 
-def staircase(mode: Mode, seed: int) -> Iterator[float]:
+def staircase(mode: Mcs, seed: int) -> Iterator[float]:
     """The SNR rises after each lost frame and falls after each good one. Yields the reported SINRs."""
     snr_db = max(1.2 * mode.needed_sinr_db - 3, 4)
     # A low rho gives the lowest SINRs at an SNR where frames are still found.
@@ -36,7 +36,7 @@ def staircase(mode: Mode, seed: int) -> Iterator[float]:
     frames = synthesis.frames(config, precoder.reference, precoder, framer, np.ones(config.antennas), 0)
     for index, frame in enumerate(itertools.islice(frames, SETTLING_FRAMES + FRAMES)):
         for report in receiver.push(air.push(frame)[0]):
-            lost = not (report.quality["has_data"] and (receipt := receipts.decode(report.link)).history & 1)
+            lost = not (report.quality["has_data"] and (receipt := block_ack.decode(report.link)).history & 1)
             air.set_snr_db(snr_db := snr_db + (1 if lost else -1) * max(2 * 0.75**index, 0.1))
             if index >= SETTLING_FRAMES and report.quality["has_data"]:
                 yield receipt.sinr_db[MODULATIONS.index(mode.modulation)]
@@ -45,7 +45,7 @@ def staircase(mode: Mode, seed: int) -> Iterator[float]:
 if __name__ == "__main__":
     for code in CODES:
         needs = [
-            np.mean([each for seed in range(CHANNELS) for each in staircase(Mode(modulation, code), seed)])
+            np.mean([each for seed in range(CHANNELS) for each in staircase(Mcs(modulation, code), seed)])
             for modulation in MODULATIONS
         ]
         print(f'"{code}": ({", ".join(f"{each:.1f}" for each in needs)}),', flush=True)

@@ -24,15 +24,15 @@ import pmt
 import zmq
 from gnuradio import blocks, gr
 from gnuradio import isacprecoder as isac
-from gnuradio.isacprecoder import pdus
 from gnuradio.isacprecoder.bench.scaling import resident_mb
-from gnuradio.isacprecoder.blocks.base import Block, Buffers
-from gnuradio.isacprecoder.running import connect_all
-from gnuradio.isacprecoder.sidecar.messages import Estimate, encode_estimate
+from gnuradio.isacprecoder.flowgraph import pdus
+from gnuradio.isacprecoder.flowgraph.block import Block, Buffers
+from gnuradio.isacprecoder.flowgraph.running import connect_all
 from gnuradio.isacprecoder.sidecar.process import SidecarProcess
 from gnuradio.isacprecoder.virtual.process import AirProcess
 from gnuradio.isacprecoder.virtual.streams import RING_SAMPLES
 from gnuradio.isacprecoder.waveform.output import default_window
+from gnuradio.isacprecoder.wire.messages import Estimate, encode_estimate
 
 RATES_MSPS = (24, 12, 6, 4.8, 3.6, 2.4, 1.8, 1.2, 0.9, 0.6, 0.3)
 TRIAL_S = 10

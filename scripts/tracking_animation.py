@@ -7,9 +7,8 @@ from pathlib import Path
 
 import numpy as np
 from gnuradio import isacprecoder as isac
-from gnuradio.isacprecoder import pictures
+from gnuradio.isacprecoder.plotting import pictures, plan
 from gnuradio.isacprecoder.simulation.motion import MovingTarget
-from gnuradio.isacprecoder.tracking import plan
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image

@@ -7,5 +7,5 @@
 // complex_arrays(numpy.frombuffer, complex64, capsules, their lengths or one for all): flowgraph/buffers.py
 PyObject* complex_arrays(PyObject*, PyObject* const* arguments, Py_ssize_t count);
 
-// encode_pmt(value, numpy.ndarray, what encodes any other kind of value): sidecar/pmt_writer.py
+// encode_pmt(value, numpy.ndarray, what encodes any other kind of value): wire/pmt_writer.py
 PyObject* encode_pmt(PyObject*, PyObject* const* arguments, Py_ssize_t count);

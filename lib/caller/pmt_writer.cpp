@@ -1,4 +1,4 @@
-// The twin of sidecar/pmt_writer.py, for the usual kinds of value. Reading stays in Python, which is memory safe.
+// The twin of wire/pmt_writer.py, for the usual kinds of value. Reading stays in Python, which is memory safe.
 #include "glue.h"
 
 #include <algorithm>

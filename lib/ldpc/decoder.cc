@@ -1,4 +1,4 @@
-// The twin of link/ldpc_numpy.py's decode: layered offset min-sum in 8 bits.
+// The twin of coding/ldpc_numpy.py's decode: layered offset min-sum in 8 bits.
 //
 // The lanes hold the checks of one layer, up to 81, and not one codeword each. A frame has too few
 // codewords to fill a wide vector, and this way each stops as soon as it is right.

@@ -1,4 +1,4 @@
-// The twin of link/ldpc_numpy.py's encode.
+// The twin of coding/ldpc_numpy.py's encode.
 #include "base/kernel.h"
 #include "columns.h"
 

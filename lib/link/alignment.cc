@@ -1,4 +1,4 @@
-// The twin of ReportAligner.align, in link/alignment.py.
+// The twin of ReportAligner.align, in sidecar/prediction/alignment.py.
 #include "base/fft.h"
 #include "base/kernel.h"
 

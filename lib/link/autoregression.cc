@@ -1,4 +1,4 @@
-// The twin of link/autoregression.py, which says what it gives.
+// The twin of sidecar/prediction/autoregression.py, which says what it gives.
 #include "base/kernel.h"
 
 #include <algorithm>

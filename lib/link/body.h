@@ -1,4 +1,4 @@
-// The state of link/body.py, which explains it, with subcarriers across the lanes.
+// The state of receive/equaliser/body.py, which explains it, with subcarriers across the lanes.
 #pragma once
 
 #include "base/kernel.h"

@@ -1,4 +1,4 @@
-// The twin of `Synchroniser.candidates` in link/sync.py.
+// The twin of `Synchroniser.candidates` in receive/sync/preamble.py.
 #include "base/kernel.h"
 #include "cells.h"
 

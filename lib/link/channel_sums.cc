@@ -1,4 +1,4 @@
-// The twins of link/channel_sums.py, which says what each gives.
+// The twins of sidecar/prediction/channel_sums.py, which says what each gives.
 #include "base/kernel.h"
 #include "base/simd.h"
 

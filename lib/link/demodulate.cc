@@ -1,4 +1,4 @@
-// The twin of `Synchroniser.spectra` in link/sync.py. Each lane takes one symbol.
+// The twin of `Synchroniser.spectra` in receive/sync/preamble.py. Each lane takes one symbol.
 #include "base/fft.h"
 #include "base/kernel.h"
 #include "cells.h"

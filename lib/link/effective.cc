@@ -1,4 +1,4 @@
-// The twin of `effective_sinr_db` in mac/modes.py.
+// The twin of `effective_sinr_db` in coding/mcs.py.
 #include "base/kernel.h"
 
 #include <algorithm>

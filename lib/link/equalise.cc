@@ -1,4 +1,4 @@
-// The twin of link/equaliser_numpy.py, which explains it.
+// The twin of receive/equaliser/equaliser_numpy.py, which explains it.
 #include "body.h"
 
 #include <numeric>

@@ -1,4 +1,4 @@
-// The twin of link/fitting.py, which explains it.
+// The twin of receive/equaliser/fitting.py, which explains it.
 #include "body.h"
 
 namespace isac {

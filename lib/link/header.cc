@@ -1,4 +1,4 @@
-// The twin of HeaderCodec.encode in link/header.py, and a short cut for its decode.
+// The twin of HeaderCodec.encode in frame/header.py, and a short cut for its decode.
 #include "base/kernel.h"
 
 #include <algorithm>

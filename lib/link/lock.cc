@@ -1,4 +1,4 @@
-// The twin of `Synchroniser.lock` in link/sync.py. Each lane tries one alias of the carrier offset.
+// The twin of `Synchroniser.lock` in receive/sync/preamble.py. Each lane tries one alias of the carrier offset.
 #include "base/fft.h"
 #include "base/kernel.h"
 #include "cells.h"

@@ -1,4 +1,4 @@
-// The twins of `Constellation.modulate` and `soft_bits` in link/modulation.py.
+// The twins of `Constellation.modulate` and `soft_bits` in coding/modulation.py.
 #include "base/bytes.h"
 #include "base/kernel.h"
 #include "cells.h"

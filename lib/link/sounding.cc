@@ -1,4 +1,4 @@
-// The twin of `measure_head` in link/estimation.py, which explains it.
+// The twin of `measure_head` in receive/channel_estimation.py, which explains it.
 #include "base/kernel.h"
 #include "cells.h"
 

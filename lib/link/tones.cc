@@ -1,4 +1,4 @@
-// The twins of `_amplitudes` and `_without` in link/tones.py.
+// The twins of `_amplitudes` and `_without` in receive/sync/tones.py.
 #include "base/kernel.h"
 #include "cells.h"
 

@@ -1,4 +1,4 @@
-// The twin of link/phase.py, which explains it.
+// The twin of receive/equaliser/phase.py, which explains it.
 #include "body.h"
 
 namespace isac {

@@ -1,4 +1,4 @@
-// The limit between samples: waveform/between.py. Values here are in units of the peak.
+// The limit between samples: waveform/solver/true_peak.py. Values here are in units of the peak.
 #pragma once
 
 #include "job.h"

@@ -1,4 +1,4 @@
-// The projection onto unit mean power and a bounded peak: waveform/limits.py.
+// The projection onto unit mean power and a bounded peak: waveform/solver/projection.py.
 #pragma once
 
 #include "job.h"

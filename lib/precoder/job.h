@@ -1,4 +1,4 @@
-// What the solver is given. waveform/admm.py is the specification, and explains the fields.
+// What the solver is given. waveform/solver/admm.py is the specification, and explains the fields.
 #pragma once
 
 #include "base/kernel.h"
@@ -29,7 +29,7 @@ ISAC_JOB(Job,
     int64_t streamed_bytes;              // a call that writes more does not keep it in the caches
     int64_t input_stride, output_stride; // from one symbol to the next, in complex numbers
 
-    int32_t frame_rows, slot_count, ready_count; // waveform/slots.py
+    int32_t frame_rows, slot_count, ready_count; // waveform/solver/slots.py
     const int32_t* slot_rows;                    // (slot_count)
     const Scalar* phasors;                       // (slot_count), or null
     const int32_t* ready_rows;                   // (ready_count)
@@ -41,7 +41,7 @@ ISAC_JOB(Job,
     Callback meanwhile;
 );
 
-// waveform/steps.py
+// waveform/solver/steps.py
 struct Step {
     float relaxation, data, reference, sent, dual, kept, between, limit;
 };

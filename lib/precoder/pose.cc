@@ -1,4 +1,4 @@
-// The twin of `pose` in waveform/problem.py. It may rotate the users into another basis, which no result shows.
+// The twin of `pose` in waveform/solver/problem.py. It may rotate the users into another basis, which no result shows.
 #include "base/kernel.h"
 
 #include <algorithm>

@@ -1,4 +1,4 @@
-// ADMM on one OFDM symbol per SIMD lane. waveform/admm.py is the specification.
+// ADMM on one OFDM symbol per SIMD lane. waveform/solver/admm.py is the specification.
 // No lane depends on another, so results do not depend on how symbols are batched.
 #include "base/layout.h"
 #include "between.h"

@@ -1,4 +1,4 @@
-// The twin of ReferenceCost.limited in waveform/reference_cost.py, without Doppler. Moving beams take it
+// The twin of ReferenceCost.limited in waveform/reference/cost.py, without Doppler. Moving beams take it
 // some twenty times, and as NumPy each of its many small steps would wait for Python's lock.
 #include "base/fft.h"
 #include "base/kernel.h"

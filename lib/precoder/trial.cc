@@ -1,4 +1,4 @@
-// The twin of `measure_affine` in waveform/trials.py, with a training symbol in each lane.
+// The twin of `measure_affine` in waveform/tuning/trials.py, with a training symbol in each lane.
 #include "base/fft.h"
 #include "base/kernel.h"
 #include "base/layout.h"

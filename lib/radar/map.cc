@@ -23,7 +23,7 @@ ISAC_JOB(Map,
     const float* band_weights;
     const Scalar* sent;
     const Scalar* echo;
-    uint16_t* powers; // (vectors of ranges, velocities, looks, lanes): radar/powers.py
+    uint16_t* powers; // (vectors of ranges, velocities, looks, lanes): radar/detection/powers.py
     float* peaks;  // (velocities, ranges)
 );
 

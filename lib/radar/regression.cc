@@ -1,4 +1,4 @@
-// Least squares in double precision, a subcarrier to a lane. radar/regression.py says what each gives.
+// Least squares in double precision, a subcarrier to a lane. radar/clutter/regression.py says what each gives.
 //
 // With the evidence E and the Gram matrix G, eliminating the first half of [[E + G, E], [E, E]] leaves all
 // that is needed: above, the factors of E + G and their work on E; below, E − E·(E + G)⁻¹·E.

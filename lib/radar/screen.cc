@@ -1,4 +1,4 @@
-// A first look at a map: its noise, and whether any peak may pass radar/cfar.py's test. Mostly none does.
+// A first look at a map: its noise, and whether any peak may pass radar/detection/cfar.py's test. Mostly none does.
 #include "base/kernel.h"
 #include "base/simd.h"
 

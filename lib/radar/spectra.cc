@@ -1,4 +1,4 @@
-// Streams to spectra as they arrive. radar/spectra.py says what it gives.
+// Streams to spectra as they arrive. radar/sync/spectra.py says what it gives.
 #include "base/fft.h"
 #include "base/kernel.h"
 #include "cube.h"

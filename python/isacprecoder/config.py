@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from . import checks, storage
+from .common import checks, storage
 
 SPEED_OF_LIGHT_MPS = 299_792_458.0
 FORMAT_VERSION = 2

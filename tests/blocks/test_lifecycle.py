@@ -7,7 +7,7 @@ import time
 import pytest
 from gnuradio import blocks, gr
 from gnuradio import isacprecoder as isac
-from gnuradio.isacprecoder.blocks.base import Block
+from gnuradio.isacprecoder.flowgraph.block import Block
 
 from support.flowgraphs import (
     Loop,
@@ -56,7 +56,7 @@ def test_an_error_in_a_block_ends_the_flowgraph_with_its_message(monkeypatch, ca
     connect_all(loop.top, loop.transmitter, radar, 4)
     loop.top.connect((loop.air, 0), (radar, 4))
     suspects, name = {
-        "work": (loop.receivers, "link.receiver.Receiver.push"),
+        "work": (loop.receivers, "receive.receiver.Receiver.push"),
         "handler": ([loop.transmitter], "mac.packets.PacketQueue.put"),
         "radar": ([radar], "radar.detector.Detector.detect"),
     }[where]

@@ -4,7 +4,7 @@ import pytest
 import zmq
 from gnuradio import blocks, digital, gr, pdu, zeromq
 from gnuradio import isacprecoder as isac
-from gnuradio.isacprecoder.sidecar.messages import decode_update
+from gnuradio.isacprecoder.wire.messages import decode_update
 from scipy import signal
 
 from support import oracles, wire

@@ -5,7 +5,7 @@ import pmt
 import pytest
 from gnuradio import blocks, gr
 from gnuradio import isacprecoder as isac
-from gnuradio.isacprecoder import pdus
+from gnuradio.isacprecoder.flowgraph import pdus
 from gnuradio.isacprecoder.radar.detector import Detector
 
 from support import oracles

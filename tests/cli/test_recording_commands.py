@@ -11,8 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from gnuradio.isacprecoder import resources
-from gnuradio.isacprecoder.cli import options, packages
+from gnuradio.isacprecoder.cli import options, packages, resources
 from gnuradio.isacprecoder.cli.main import main
 from gnuradio.isacprecoder.version import VERSION
 from tqdm import tqdm

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio import isacprecoder as isac
-from gnuradio.isacprecoder import storage
+from gnuradio.isacprecoder.common import storage
 from gnuradio.isacprecoder.files.recordings import Recording
-from gnuradio.isacprecoder.sidecar import messages
+from gnuradio.isacprecoder.wire import messages
 
 from support.frames import packets_in, receive
 

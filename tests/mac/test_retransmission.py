@@ -2,7 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
-from gnuradio.isacprecoder.mac import fragments, receipts
+from gnuradio.isacprecoder.mac import block_ack, fragments
 from gnuradio.isacprecoder.mac.fragments import Bundle, Fragment
 from gnuradio.isacprecoder.mac.recipient import Recipient
 from gnuradio.isacprecoder.mac.reordering import Reorderer
@@ -174,7 +174,7 @@ def test_bad_receipts_change_nothing():
     with pytest.raises(ValueError, match="version 9"):
         pair.sender.take_feedback(b"\x09" * size)
     for _ in range(200):
-        pair.sender.take_feedback(bytes([receipts.FORMAT_VERSION]) + rng.bytes(size - 1))
+        pair.sender.take_feedback(bytes([block_ack.FORMAT_VERSION]) + rng.bytes(size - 1))
     pair.drain()
     assert pair.delivered == sent
 

@@ -1,5 +1,5 @@
 import numpy as np
-from gnuradio.isacprecoder.link.ldpc import LdpcCode
+from gnuradio.isacprecoder.coding.ldpc import LdpcCode
 
 
 def drive(build):

@@ -7,10 +7,12 @@ from unittest import mock
 import numpy as np
 from gnuradio.isacprecoder.config import Config
 from gnuradio.isacprecoder.radar.twins import new_cube
-from gnuradio.isacprecoder.waveform import admm, kernel, ofdm, solvers, trials
+from gnuradio.isacprecoder.waveform import ofdm
 from gnuradio.isacprecoder.waveform.output import EdgeWindow
-from gnuradio.isacprecoder.waveform.problem import pose
-from gnuradio.isacprecoder.waveform.slots import Slots
+from gnuradio.isacprecoder.waveform.solver import admm, dispatch, kernel
+from gnuradio.isacprecoder.waveform.solver.problem import pose
+from gnuradio.isacprecoder.waveform.solver.slots import Slots
+from gnuradio.isacprecoder.waveform.tuning import trials
 
 
 def stream(build, subcarriers, oversampling, antennas, users, counts=(1, 18, 35)):
@@ -39,8 +41,8 @@ def stream(build, subcarriers, oversampling, antennas, users, counts=(1, 18, 35)
         shape = count // each * slots.frame_rows, config.symbol_samples
         sent, expected = ([noise(*shape) for _ in range(antennas)] for _ in range(2))
         window = EdgeWindow(config, config.prefix_samples // 2)
-        solvers.solve_into(*problem, sent, np.ones(antennas), build, 3, slots, window, _yield)
-        solvers.solve_into(*problem, expected, np.ones(antennas), "numpy", 3, slots)
+        dispatch.solve_into(*problem, sent, np.ones(antennas), build, 3, slots, window, _yield)
+        dispatch.solve_into(*problem, expected, np.ones(antennas), "numpy", 3, slots)
         kernel.blend_edges(build, expected, config.prefix_samples, window.rise, 0 * window.carries)
         np.testing.assert_allclose(sent, expected, atol=1e-2)
 
@@ -61,7 +63,7 @@ def stream_past_the_caches(build):
         outputs = list(new_cube(2, 45, 24).reshape(2, -1)[:, skew:][:, : 44 * 24].reshape(2, 44, 24))
         with mock.patch.object(kernel, "_STREAMED_BYTES", least_bytes):
             problem = config, admm.factorise(config, channel, reference), np.ones(2), list(symbols)
-            solvers.solve_into(*problem, outputs, np.ones(2), build, 2, slots, EdgeWindow(config, 3))
+            dispatch.solve_into(*problem, outputs, np.ones(2), build, 2, slots, EdgeWindow(config, 3))
         results.append(outputs)
     assert np.array_equal(results[0], results[1]) and np.array_equal(results[0], results[2])
 

@@ -6,11 +6,11 @@ from unittest import mock
 import numpy as np
 from gnuradio.isacprecoder.config import Config
 from gnuradio.isacprecoder.radar import kernels as radar_kernels
-from gnuradio.isacprecoder.radar.cfar import Cfar
+from gnuradio.isacprecoder.radar.clutter.regression import regression_for
+from gnuradio.isacprecoder.radar.detection.cfar import Cfar
 from gnuradio.isacprecoder.radar.grid import Grid, Position
 from gnuradio.isacprecoder.radar.kernels import kernels_for
-from gnuradio.isacprecoder.radar.regression import regression_for
-from gnuradio.isacprecoder.radar.spectra import SpectrumTape
+from gnuradio.isacprecoder.radar.sync.spectra import SpectrumRing
 from gnuradio.isacprecoder.radar.twins import Model
 
 CASES = (
@@ -92,7 +92,7 @@ def regressions(solver, active, rows, antennas, planes):
 def taped(config, cubes, solver):
     """In pieces of many sizes, through a jump and round the ring's end."""
     rng, step = np.random.default_rng(0), config.symbol_samples
-    tape = SpectrumTape(config, cubes, 40, 10**9, solver=solver)
+    tape = SpectrumRing(config, cubes, 40, 10**9, solver=solver)
     tape.begin = tape.end = tape.needed = first = (tape.size // step - 30) * step
     tape.jumps.append((first + 20 * step + step // 2, None))
     for count in (1, 1, 17 * step, step // 2, 40 * step + 3, step):

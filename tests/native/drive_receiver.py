@@ -2,25 +2,25 @@ from collections import deque
 
 import numpy as np
 from gnuradio import isacprecoder as isac
-from gnuradio.isacprecoder.link.alignment import ReportAligner
-from gnuradio.isacprecoder.link.autoregression import Autoregression
-from gnuradio.isacprecoder.link.channel_sums import ChannelSums
-from gnuradio.isacprecoder.link.frame import Layout
-from gnuradio.isacprecoder.link.header import Header, HeaderCodec
-from gnuradio.isacprecoder.link.payload import DataCodec
-from gnuradio.isacprecoder.link.receiver import Receiver
-from gnuradio.isacprecoder.mac.modes import Mode
+from gnuradio.isacprecoder.coding.mcs import Mcs
+from gnuradio.isacprecoder.frame.header import Header, HeaderCodec
+from gnuradio.isacprecoder.frame.layout import Layout
+from gnuradio.isacprecoder.frame.payload import DataCodec
+from gnuradio.isacprecoder.receive.receiver import Receiver
+from gnuradio.isacprecoder.sidecar.prediction.alignment import ReportAligner
+from gnuradio.isacprecoder.sidecar.prediction.autoregression import Autoregression
+from gnuradio.isacprecoder.sidecar.prediction.channel_sums import ChannelSums
 from gnuradio.isacprecoder.waveform import ofdm
 
 ODD = isac.Config(antennas=3, users=1, subcarriers=23, cyclic_prefix=6, oversampling=1, frame_symbols=61)
 EVEN = isac.Config(antennas=2, users=1, subcarriers=16, cyclic_prefix=4, frame_symbols=72, frame_format=2)
 # The config, the mode, the SNR in dB, each symbol's step of phase noise, the gain's drift, the equaliser.
 CASES = (
-    (ODD, Mode("bpsk", "none"), 3, 0, 0, "plain"),
-    (ODD, Mode("qpsk", "convolutional"), 25, 0.15, 0, "affine"),
-    (ODD.replace(frame_format=2), Mode("16qam", "ldpc-1/2"), 7.5, 0, 0, "affine"),
-    (EVEN, Mode("64qam", "none"), 30, 0.03, 0.3, "affine"),
-    (EVEN, Mode("256qam", "ldpc-3/4"), 22, 0, 0, "affine"),
+    (ODD, Mcs("bpsk", "none"), 3, 0, 0, "plain"),
+    (ODD, Mcs("qpsk", "convolutional"), 25, 0.15, 0, "affine"),
+    (ODD.replace(frame_format=2), Mcs("16qam", "ldpc-1/2"), 7.5, 0, 0, "affine"),
+    (EVEN, Mcs("64qam", "none"), 30, 0.03, 0.3, "affine"),
+    (EVEN, Mcs("256qam", "ldpc-3/4"), 22, 0, 0, "affine"),
 )
 
 

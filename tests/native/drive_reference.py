@@ -2,7 +2,7 @@
 
 import numpy as np
 from gnuradio.isacprecoder.config import Config
-from gnuradio.isacprecoder.waveform.reference_cost import ReferenceCost
+from gnuradio.isacprecoder.waveform.reference.cost import ReferenceCost
 
 CONFIGS = (
     Config(frame_format=2),

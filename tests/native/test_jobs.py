@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from gnuradio.isacprecoder import native
 from gnuradio.isacprecoder.native import builds
-from gnuradio.isacprecoder.waveform import admm, solvers
-from gnuradio.isacprecoder.waveform.slots import ONE_AFTER_ANOTHER, Slots
+from gnuradio.isacprecoder.waveform.solver import admm, dispatch
+from gnuradio.isacprecoder.waveform.solver.slots import ONE_AFTER_ANOTHER, Slots
 
 from support import oracles
 from support.scenes import TABLE_I
@@ -31,7 +31,7 @@ def solve(rng, meanwhile=None, slots=ONE_AFTER_ANOTHER):
     factors = admm.factorise(TABLE_I, oracles.noise(rng, (40, 2, 8)), oracles.noise(rng, (8, 40)))
     inputs, outputs = list(np.ones((2, 64, 40), np.complex64)), np.zeros((8, 64, 80), np.complex64)
     problem = TABLE_I, factors, np.ones(2)
-    solvers.solve_into(
+    dispatch.solve_into(
         *problem, inputs, list(outputs), np.ones(8), native.choose(), 2, slots, None, meanwhile
     )
     return outputs

@@ -7,10 +7,11 @@ import pytest
 from gnuradio import isacprecoder as isac
 from gnuradio.isacprecoder import native
 from gnuradio.isacprecoder.bench import signals
-from gnuradio.isacprecoder.link.framer import FixedSymbols
-from gnuradio.isacprecoder.waveform import between, ofdm, output
+from gnuradio.isacprecoder.transmit.framer import FixedSymbols
+from gnuradio.isacprecoder.waveform import ofdm, output
 from gnuradio.isacprecoder.waveform.precoder import precode_into
-from gnuradio.isacprecoder.waveform.slots import Slots
+from gnuradio.isacprecoder.waveform.solver import true_peak as between
+from gnuradio.isacprecoder.waveform.solver.slots import Slots
 from scipy import signal
 
 from support import oracles

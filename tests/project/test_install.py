@@ -18,7 +18,7 @@ CHECKS = """
 import numpy, sys
 from gnuradio import isacprecoder as isac
 from gnuradio.isacprecoder import native
-from gnuradio.isacprecoder.locations import data_folder
+from gnuradio.isacprecoder.common.locations import data_folder
 from gnuradio.isacprecoder.virtual import module
 assert isac.__file__.startswith(sys.argv[1]) and str(module.FOLDER).startswith(sys.argv[1])
 assert native.choose() != "numpy" and module.is_built()

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio import isacprecoder as isac
-from gnuradio.isacprecoder.radar.echoes import Echo
+from gnuradio.isacprecoder.radar.detection.echoes import Echo
 from scipy import signal
 
 from support.echoes import (

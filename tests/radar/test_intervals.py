@@ -5,7 +5,7 @@ import collections
 import numpy as np
 import pytest
 from gnuradio import isacprecoder as isac
-from gnuradio.isacprecoder.radar import crowd, echoes, shapes
+from gnuradio.isacprecoder.radar.detection import atoms, echoes, relax
 
 from support.echoes import (
     BOTH_FORMATS,
@@ -76,7 +76,7 @@ def test_echoes_that_disturb_each_other_are_fitted_again_until_noise_hides_the_r
         return np.array([sorted(each["angle_deg"] for each in report["detections"]) for report in reports])
 
     found = angles()
-    monkeypatch.setattr(crowd, "_UNDER_NOISE", 0)  # then each is fitted again until nothing moves
+    monkeypatch.setattr(relax, "_UNDER_NOISE", 0)  # then each is fitted again until nothing moves
     assert found.shape == (12, 2) and np.abs(found - angles()).max() < 0.1  # noise scatters them by 0.3
 
 
@@ -87,7 +87,7 @@ def test_neighbours_that_stay_in_place_need_their_shapes_only_once_an_interval(r
 
     def counted(interval, seeds):
         calls[interval] += 1
-        return shapes.echo_shapes(interval, seeds)
+        return atoms.echo_shapes(interval, seeds)
 
     monkeypatch.setattr(echoes, "echo_shapes", counted)
     assert_only(RADIO, reports_of(RADIO, sent, echo)[-1]["detections"], targets)

@@ -10,7 +10,7 @@ import threading
 import time
 
 import pmt
-from gnuradio.isacprecoder.running import Collector, post_packet
+from gnuradio.isacprecoder.flowgraph.running import Collector, post_packet
 
 del sys.argv[0]
 example = runpy.run_path(sys.argv[0])

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from gnuradio import gr
 from gnuradio import isacprecoder as isac
-from gnuradio.isacprecoder.running import connect_all
+from gnuradio.isacprecoder.flowgraph.running import connect_all
 from gnuradio.isacprecoder.virtual.process import AirProcess
 
 from support.commands import ROOT

@@ -5,8 +5,8 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import isacprecoder as isac
-from gnuradio.isacprecoder import pdus
 from gnuradio.isacprecoder.files.calibration import calibration_fields, calibration_from_fields
+from gnuradio.isacprecoder.flowgraph import pdus
 
 FILES = Path(__file__).parents[1] / "files"
 TRANSMIT = {"gain_db": (0, -1.5), "phase_deg": (0, 40), "delay_ns": (0, 12), "loop_delay_ns": 900}

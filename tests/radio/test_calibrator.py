@@ -9,10 +9,10 @@ import pytest
 from gnuradio import gr
 from gnuradio import isacprecoder as isac
 from gnuradio.isacprecoder.blocks.radio_calibrator import radio_calibrator
+from gnuradio.isacprecoder.flowgraph.running import connect_all, post
 from gnuradio.isacprecoder.radio.chains import measure_chains
-from gnuradio.isacprecoder.radio.recorder import Recorder, Recording
+from gnuradio.isacprecoder.radio.recorder import LoopCapture, Recorder
 from gnuradio.isacprecoder.radio.upkeep import Upkeep
-from gnuradio.isacprecoder.running import connect_all, post
 
 from support import oracles
 from support.flowgraphs import collect, discard, record, recorded, run, stop, wait_until
@@ -65,7 +65,9 @@ def heard(rng, paths=None, noise=1e-6, scale=0.3):
 
 def around_frame(echo, index=5):
     start = index * FRAME - 1000
-    return Recording(frames()[:, index * FRAME :][:, :FRAME], echo[:, start : start + 2 * FRAME], -1000, True)
+    return LoopCapture(
+        frames()[:, index * FRAME :][:, :FRAME], echo[:, start : start + 2 * FRAME], -1000, True
+    )
 
 
 @pytest.mark.parametrize("angle_deg", [0, 25])

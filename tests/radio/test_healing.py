@@ -6,13 +6,13 @@ import pmt
 import pytest
 from gnuradio import gr, pdu
 from gnuradio import isacprecoder as isac
-from gnuradio.isacprecoder import pdus
+from gnuradio.isacprecoder.flowgraph import pdus
+from gnuradio.isacprecoder.flowgraph.running import post
 from gnuradio.isacprecoder.radio import advice, choices
 from gnuradio.isacprecoder.radio.events import Event
 from gnuradio.isacprecoder.radio.restarts import Restarts
 from gnuradio.isacprecoder.radio.status import Status
 from gnuradio.isacprecoder.radio.tags import transmit_fault
-from gnuradio.isacprecoder.running import post
 from hypothesis import given
 from hypothesis import strategies as st
 

@@ -7,7 +7,8 @@ import pytest
 import zmq
 from gnuradio import blocks, gr
 from gnuradio import isacprecoder as isac
-from gnuradio.isacprecoder.sidecar import messages, security
+from gnuradio.isacprecoder.wire import keys as security
+from gnuradio.isacprecoder.wire import messages
 
 from support import wire
 from support.commands import isacprecoder, refusal

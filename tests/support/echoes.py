@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 from gnuradio import isacprecoder as isac
-from gnuradio.isacprecoder.link.framer import Framer
+from gnuradio.isacprecoder.common.reporting import FaultLog
 from gnuradio.isacprecoder.offline import synthesis
-from gnuradio.isacprecoder.radar.worker import Settings, Worker
-from gnuradio.isacprecoder.reporting import FaultLog
+from gnuradio.isacprecoder.radar.worker import RadarSettings, Worker
+from gnuradio.isacprecoder.transmit.framer import Framer
 from scipy import fft
 
 from support import oracles
@@ -89,7 +89,7 @@ def assert_only(config, detections, targets, symbols=None, degrees=4):
 
 
 def new_worker(config, antennas, symbols=None, calibration=None, micro_doppler=False, every=1, **detection):
-    settings = Settings(
+    settings = RadarSettings(
         config=config,
         receive_antennas=antennas,
         symbols=symbols or config.frame_symbols,

@@ -5,7 +5,7 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr
 from gnuradio import isacprecoder as isac
-from gnuradio.isacprecoder.running import Collector, connect_all, post
+from gnuradio.isacprecoder.flowgraph.running import Collector, connect_all, post
 
 
 def wait_until(condition, timeout_s=30):

@@ -4,10 +4,10 @@ import functools
 
 import numpy as np
 from gnuradio import isacprecoder as isac
-from gnuradio.isacprecoder.link.framer import Framer
-from gnuradio.isacprecoder.link.receiver import Receiver
 from gnuradio.isacprecoder.offline import synthesis
+from gnuradio.isacprecoder.receive.receiver import Receiver
 from gnuradio.isacprecoder.simulation.air import Air
+from gnuradio.isacprecoder.transmit.framer import Framer
 
 
 def send(precoder, packets, modulation="qpsk", fec=False):

@@ -7,10 +7,10 @@ import warnings
 
 import numpy as np
 from gnuradio import isacprecoder as isac
-from gnuradio.isacprecoder.link.receiver import Receiver
 from gnuradio.isacprecoder.mac.packets import Reassembler
-from gnuradio.isacprecoder.sidecar import messages
+from gnuradio.isacprecoder.receive.receiver import Receiver
 from gnuradio.isacprecoder.sidecar.designer import Designer
+from gnuradio.isacprecoder.wire import messages
 
 from support import oracles
 from support.frames import send

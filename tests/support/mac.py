@@ -3,7 +3,7 @@
 from fractions import Fraction
 
 import numpy as np
-from gnuradio.isacprecoder.link.modulation import BITS_PER_SYMBOL
+from gnuradio.isacprecoder.coding.modulation import BITS_PER_SYMBOL
 from gnuradio.isacprecoder.mac.recipient import Recipient
 from gnuradio.isacprecoder.mac.sender import Sender
 

@@ -2,7 +2,7 @@
 
 from gnuradio import isacprecoder as isac
 from gnuradio.isacprecoder.demo.probe import FrameProbe
-from gnuradio.isacprecoder.link.framer import Framer
+from gnuradio.isacprecoder.transmit.framer import Framer
 
 from support.flowgraphs import Loop, collect, connect_all, random_packets, run
 

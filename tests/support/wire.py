@@ -3,7 +3,7 @@
 import numpy as np
 import pmt
 from gnuradio import isacprecoder as isac
-from gnuradio.isacprecoder.sidecar import messages
+from gnuradio.isacprecoder.wire import messages
 
 from support.flowgraphs import estimate_pdu
 from support.scenes import precoder_for

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from gnuradio import isacprecoder as isac
 from gnuradio.isacprecoder import native
-from gnuradio.isacprecoder.link.framer import FixedSymbols, Framer
-from gnuradio.isacprecoder.sidecar.messages import Scene, Update
 from gnuradio.isacprecoder.transmit.chain import Chain
+from gnuradio.isacprecoder.transmit.framer import FixedSymbols, Framer
 from gnuradio.isacprecoder.transmit.state import State
+from gnuradio.isacprecoder.wire.messages import DesignSettings, Update
 
 from support.commands import ROOT
 
@@ -25,7 +25,7 @@ def test_the_solver_works_alone_only_while_one_core_has_time_to_spare(
 ):
     precoder = isac.design_precoder(config, isac.rician_channel(config), equaliser="affine")
     reference = precoder.reference
-    state = State(Scene(config, reference), FixedSymbols(config, reference), Update(precoder, 1))
+    state = State(DesignSettings(config, reference), FixedSymbols(config, reference), Update(precoder, 1))
     framer, seen = Framer(config, "qpsk", False, 16), []
     monkeypatch.setattr(native, "thread_count", lambda threads=0: threads or 4)
     monkeypatch.setattr(framer, "write", lambda *arguments: seen.append(arguments[4]) or 0)

@@ -6,13 +6,13 @@ import sys
 import numpy as np
 import pytest
 from gnuradio import isacprecoder as isac
-from gnuradio.isacprecoder.link.framer import Framer
-from gnuradio.isacprecoder.reporting import FaultLog
-from gnuradio.isacprecoder.sidecar.messages import Estimate, Update
+from gnuradio.isacprecoder.common.reporting import FaultLog
 from gnuradio.isacprecoder.transmit.chain import Chain
+from gnuradio.isacprecoder.transmit.framer import Framer
 from gnuradio.isacprecoder.transmit.settings import Settings
 from gnuradio.isacprecoder.transmit.station import Station
-from gnuradio.isacprecoder.waveform.beams import Beams
+from gnuradio.isacprecoder.waveform.reference.beams import Beams
+from gnuradio.isacprecoder.wire.messages import Estimate, Update
 
 from support import oracles
 from support.commands import succeed
@@ -195,7 +195,7 @@ import sys
 sys.modules["pmt"] = sys.modules["gnuradio.gr"] = sys.modules["gnuradio.fec"] = None
 import numpy as np
 from gnuradio import isacprecoder as isac
-from gnuradio.isacprecoder.link.framer import Framer
+from gnuradio.isacprecoder.transmit.framer import Framer
 from gnuradio.isacprecoder.offline import synthesis
 from gnuradio.isacprecoder.transmit import station
 config = isac.Config(antennas=4, frame_symbols=64)

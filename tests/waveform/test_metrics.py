@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 from gnuradio import isacprecoder as isac
-from gnuradio.isacprecoder.waveform import admm, baselines, watch
+from gnuradio.isacprecoder.waveform import baselines, watch
+from gnuradio.isacprecoder.waveform.solver import admm
 
 from support import oracles
 from support.scenes import GUARDED, TABLE_I, precoder_for

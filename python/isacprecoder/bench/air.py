@@ -6,8 +6,8 @@ import numpy as np
 from gnuradio import gr
 
 from .. import native
-from ..blocks.base import Block, Buffers
 from ..config import Config
+from ..flowgraph.block import Block, Buffers
 from ..simulation.convolution import Convolver
 from ..simulation.rician import RicianTaps, complex_noise
 from . import signals

@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..waveform import between, ofdm
+from ..waveform import ofdm
 from ..waveform.precoder import Precoder
+from ..waveform.solver import true_peak
 
 
 def convex_solver(precoder: Precoder) -> Callable[[np.ndarray], np.ndarray]:
@@ -32,7 +33,7 @@ def convex_solver(precoder: Precoder) -> Callable[[np.ndarray], np.ndarray]:
     )
     tones = ofdm.modulate(config, np.eye(config.active_count, dtype=complex))
     if config.true_peak:
-        tones = np.hstack([tones, *between.interpolate(config.oversampling, tones)])
+        tones = np.hstack([tones, *true_peak.interpolate(config.oversampling, tones)])
     samples = spectrum @ tones
     limits = [
         cvxpy.norm(spectrum[antenna]) <= np.sqrt(config.active_count) for antenna in range(config.antennas)

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ..waveform import admm, ofdm
+from ..waveform import ofdm
 from ..waveform.paper import DEFAULT_PENALTY
 from ..waveform.precoder import Precoder
+from ..waveform.solver import admm
 
 
 class DenseUpdate:

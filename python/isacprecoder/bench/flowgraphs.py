@@ -13,7 +13,7 @@ _PATIENCE_S = 120
 _CHORE_PERIOD_S = 0.004
 
 
-class Run:
+class TimedRun:
     """A started flowgraph. `chore` is done every few milliseconds while this thread waits."""
 
     def __init__(self, blocks: tuple[Any, ...], chore: Callable[[], None]) -> None:
@@ -60,11 +60,11 @@ def repeating_source(samples: np.ndarray) -> Any:
 
 
 @contextlib.contextmanager
-def running(top: gr.top_block, *blocks: Any, chore: Callable[[], None] = lambda: None) -> Iterator[Run]:
+def running(top: gr.top_block, *blocks: Any, chore: Callable[[], None] = lambda: None) -> Iterator[TimedRun]:
     """`blocks` are those of ours that are in it."""
     top.start()
     try:
-        yield Run(blocks, chore)
+        yield TimedRun(blocks, chore)
     finally:
         top.stop()
         top.wait()

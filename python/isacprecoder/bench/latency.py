@@ -12,9 +12,9 @@ import numpy as np
 import zmq
 
 from ..config import Config
-from ..sidecar import messages, sockets
 from ..sidecar.process import SidecarProcess
 from ..simulation.rician import rician_channel
+from ..wire import messages, sockets
 from . import signals
 from .case import Case
 

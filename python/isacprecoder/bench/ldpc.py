@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ..link.ldpc import LdpcCode
+from ..coding.ldpc import LdpcCode
 from .case import Case, repeating, run_in_turn
 
 _SNRS_DB = {"ldpc-1/2": 1.5, "ldpc-2/3": 3.6, "ldpc-3/4": 4.6, "ldpc-5/6": 5.85}  # of QPSK

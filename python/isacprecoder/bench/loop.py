@@ -16,12 +16,12 @@ from ..blocks.radar_receiver import radar_receiver
 from ..blocks.transmitter import transmitter
 from ..blocks.user_receiver import user_receiver
 from ..config import Config
-from ..link.receiver import Report
-from ..running import connect_all
+from ..flowgraph.running import connect_all
+from ..receive.receiver import Report
 from ..sidecar.process import SidecarProcess
 from . import signals
 from .air import CheapAir
-from .flowgraphs import Run, repeating_source, running
+from .flowgraphs import TimedRun, repeating_source, running
 from .receiving import RECEIVE_ANTENNAS, stored, targets_found
 from .usage import THIS_THREAD, thread_seconds
 
@@ -127,7 +127,7 @@ def _paced_lines(config: Config, pace_hz: float, laps: list[Lap]) -> Iterator[st
         yield "  No header gave a precoder's age: only frame format 2 carries it."
 
 
-class _User(user_receiver):
+class _TimedUser(user_receiver):
     """Notes each precoder's age. A second listener to its reports would cost it a thread's waking."""
 
     def __init__(self, config: Config, user: int, ages: list[int]) -> None:
@@ -176,7 +176,7 @@ class _Loop:
 
     def _connect_users(self, sender: Any, air: Any) -> list[Any]:
         config, top = self._config, self._top
-        users = [_User(config, user, self._ages) for user in range(config.users)]
+        users = [_TimedUser(config, user, self._ages) for user in range(config.users)]
         for index, user in enumerate(users):
             top.connect((air, index), user)
             top.msg_connect(user, "estimates", sender, "estimates")
@@ -197,7 +197,7 @@ class _Loop:
         top.msg_connect(radar, "detections", self._detections, "store")
         return radar
 
-    def _lap(self, run: Run, sender: Any, sidecar_id: int, seconds: float) -> Lap:
+    def _lap(self, run: TimedRun, sender: Any, sidecar_id: int, seconds: float) -> Lap:
         config = self._config
 
         def counts() -> dict[str, float]:

@@ -8,11 +8,11 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr
 
-from .. import pdus
-from ..blocks.base import BUFFER_SAMPLES
 from ..blocks.radar_receiver import radar_receiver
 from ..blocks.user_receiver import user_receiver
 from ..config import Config
+from ..flowgraph import pdus
+from ..flowgraph.block import BUFFER_SAMPLES
 from ..simulation.air import Air
 from ..waveform.precoder import Precoder
 from . import signals

@@ -13,8 +13,8 @@ from ..config import Config
 from ..simulation.rician import rician_channel
 from ..waveform import ofdm
 from ..waveform.precoder import Precoder
-from ..waveform.reference import design_reference
-from ..waveform.tuning import design_precoder
+from ..waveform.reference.design import design_reference
+from ..waveform.tuning.design import design_precoder
 from .case import Case, repeating, run_in_turn
 from .flowgraphs import running
 from .sending import precoder_flowgraph

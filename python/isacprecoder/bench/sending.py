@@ -11,15 +11,15 @@ import numpy as np
 import pmt
 from gnuradio import blocks, digital, fft, gr
 
-from .. import pdus
-from ..blocks.base import BUFFER_SAMPLES
 from ..blocks.ofdm_precoder import ofdm_precoder
 from ..blocks.transmitter import transmitter
 from ..config import Config
-from ..running import connect_all, post
-from ..sidecar.messages import Estimate, Update, encode_estimate, encode_update
+from ..flowgraph import pdus
+from ..flowgraph.block import BUFFER_SAMPLES
+from ..flowgraph.running import connect_all, post
 from ..waveform import ofdm
 from ..waveform.precoder import Precoder
+from ..wire.messages import Estimate, Update, encode_estimate, encode_update
 from . import signals
 from .case import Case
 from .flowgraphs import running

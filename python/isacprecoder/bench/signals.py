@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import pmt
 
-from .. import pdus
 from ..config import Config
-from ..link.frame import sounding_symbols
-from ..link.framer import Framer
+from ..flowgraph import pdus
+from ..frame.layout import sounding_symbols
 from ..offline import synthesis
-from ..sidecar.messages import FRAME_NUMBERS, Estimate
 from ..simulation.rician import RicianTaps, complex_noise, frequency_response, rician_channel
 from ..simulation.targets import Reflections, Target, path_amplitude
 from ..study import measures
+from ..transmit.framer import Framer
 from ..waveform.precoder import Precoder
-from ..waveform.tuning import design_precoder
+from ..waveform.tuning.design import design_precoder
+from ..wire.messages import FRAME_NUMBERS, Estimate
 
 SNR_DB = 25
 DOPPLER_CYCLES_PER_FRAME = 0.002  # a slow channel: 1.3 Hz at Table I

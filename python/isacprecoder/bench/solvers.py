@@ -9,8 +9,8 @@ import numpy as np
 from .. import native
 from ..config import Config
 from ..waveform import metrics, ofdm
-from ..waveform.certificate import Certificate, certify
 from ..waveform.precoder import Precoder
+from ..waveform.solver.certificate import Certificate, certify
 from . import signals
 from .case import Case, repeating
 from .convex import convex_solver

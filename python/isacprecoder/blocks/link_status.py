@@ -8,13 +8,13 @@ from typing import Any
 
 import pmt
 
-from .. import checks
+from ..common import checks
+from ..flowgraph.block import Block
 from ..radio import advice
 from ..radio.advice import Line
 from ..radio.events import Event
 from ..radio.status import News, Status
 from ..radio.ticker import Ticker
-from .base import Block
 
 _TICK_S = 0.25
 _IDLE_S = 2.0
@@ -56,7 +56,7 @@ class link_status(Block):
 
     def widget(self) -> Any:
         """The display, for a Qt flowgraph."""
-        from ..displays.status_panel import new_panel
+        from .status_panel import new_panel
 
         return new_panel(lambda: (self.rows, list(self.history)))
 

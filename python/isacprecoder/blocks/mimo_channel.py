@@ -5,11 +5,11 @@ import numpy as np
 from gnuradio import gr
 from numpy.typing import ArrayLike
 
+from ..common.storage import PathLike
 from ..config import Config
 from ..files.channels import load_channel
+from ..flowgraph.block import WORK_CALLED_PRODUCE, Block, Buffers, buffer_samples, checked_config
 from ..simulation.air import Air
-from ..storage import PathLike
-from .base import WORK_CALLED_PRODUCE, Block, Buffers, buffer_samples, checked_config
 
 
 class mimo_channel(Block):

@@ -4,14 +4,15 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from .. import checks, native, pdus
+from .. import native
+from ..common import checks
 from ..config import check_same_numerology
-from ..flowgraph import tags
-from ..sidecar.ordering import UpdateGate
-from ..waveform import solvers
+from ..flowgraph import pdus, tags
+from ..flowgraph.block import BUFFER_SAMPLES, Block, Buffers
 from ..waveform.output import EdgeWindow, default_window, level_for_peak
 from ..waveform.precoder import Precoder, precode_into
-from .base import BUFFER_SAMPLES, Block, Buffers
+from ..waveform.solver import dispatch
+from ..wire.ordering import UpdateGate
 
 
 class ofdm_precoder(Block):
@@ -89,7 +90,7 @@ class ofdm_precoder(Block):
         active, width = self._precoder.config.active_count, self._precoder.config.symbol_samples
         count = min(min(map(len, inputs)) // active, len(outputs[0]) // width)
         count = min(
-            count, solvers.symbols_per_call(self._newest[0].config, self._newest[0].iterations, self._solver)
+            count, dispatch.symbols_per_call(self._newest[0].config, self._newest[0].iterations, self._solver)
         )
         if count and (newest := self._newest) is not self._tagged:
             offset = self.nitems_written(0)

@@ -2,14 +2,14 @@ from typing import Any
 
 from gnuradio import gr
 
-from .. import checks
+from ..common import checks
+from ..common.storage import PathLike
 from ..config import MAX_ANTENNAS, Config
 from ..files.calibration import as_calibration
 from ..flowgraph import wiring
-from ..radar.worker import Settings
-from ..storage import PathLike
+from ..flowgraph.block import checked_config
+from ..radar.worker import RadarSettings
 from ..waveform.calibration import Calibration
-from .base import checked_config
 from .radar_taps import PORTS, EchoTap, SentTap
 
 
@@ -53,7 +53,7 @@ class radar_receiver(gr.hier_block2):
         **settings: Any,
     ) -> None:
         self._config = checked_config(config)
-        checked = Settings(
+        checked = RadarSettings(
             config=config,
             receive_antennas=checks.integer("receive_antennas", receive_antennas, 1, MAX_ANTENNAS),
             symbols=config.frame_symbols

@@ -7,22 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from .. import pdus
 from ..files.calibration import calibration_from_fields
+from ..flowgraph import pdus
+from ..flowgraph.block import Buffers
+from ..flowgraph.sink import Sink
 from ..radar.maps import RadarMaps
-from ..radar.tape import Jump
-from ..radar.worker import Settings, Worker
+from ..radar.sync.ring_buffer import Jump
+from ..radar.worker import RadarSettings, Worker
 from ..radio.tags import places_in, times_in
 from ..waveform.calibration import Calibration
-from .base import Buffers
-from .sink import Sink
 
 PORTS = ("detections", "range_doppler", "range_angle")
 _NAME = "radar_receiver"
 
 
 class EchoTap(Sink):
-    def __init__(self, settings: Settings, calibration: Calibration | None) -> None:
+    def __init__(self, settings: RadarSettings, calibration: Calibration | None) -> None:
         super().__init__(_NAME, settings.receive_antennas, 1 << 17)
         self.worker = Worker(settings, calibration, self._faults)
         self._lossless = settings.lossless
@@ -91,7 +91,7 @@ class EchoTap(Sink):
 
 
 class SentTap(Sink):
-    def __init__(self, settings: Settings, echo: EchoTap) -> None:
+    def __init__(self, settings: RadarSettings, echo: EchoTap) -> None:
         # A radio may share these buffers, and what waits in them delays the feedback.
         piece = min(1 << 15, int(0.002 * settings.config.sample_rate_hz)) if settings.lossless else 1
         super().__init__(_NAME, settings.config.antennas, piece)

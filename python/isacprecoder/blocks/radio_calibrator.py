@@ -3,16 +3,17 @@ import threading
 import time
 from typing import Any
 
-from .. import checks, pdus
+from ..common import checks
+from ..common.storage import PathLike
 from ..config import MAX_ANTENNAS, Config
 from ..files.calibration import calibration_fields, save_calibration
-from ..radio.recorder import Recorder, Recording
+from ..flowgraph import pdus
+from ..flowgraph.block import Block, Buffers, checked_config
+from ..radio.recorder import LoopCapture, Recorder
 from ..radio.tags import places_in, times_in
 from ..radio.ticker import Ticker
 from ..radio.upkeep import Upkeep
-from ..storage import PathLike
 from ..waveform.calibration import Calibration
-from .base import Block, Buffers, checked_config
 
 _TICK_S = 0.1
 _CALL_SAMPLES = 8192  # more would enlarge the transmitter's buffer, and delay its feedback
@@ -74,7 +75,7 @@ class radio_calibrator(Block):
 
     def widget(self) -> Any:
         """The button, for a Qt flowgraph."""
-        from ..displays.status_panel import new_button
+        from .status_panel import new_button
 
         return new_button("Calibrate", self.calibrate)
 
@@ -84,7 +85,7 @@ class radio_calibrator(Block):
     def _reset(self) -> None:
         self._recorder = Recorder(self._config)
         self._upkeep = Upkeep(self._config, *self._path)
-        self._recording: Recording | None = None
+        self._recording: LoopCapture | None = None
         self._armed = False
         self._due_at = 0.0 if self._every_s < math.inf else math.inf
 
@@ -128,7 +129,7 @@ class radio_calibrator(Block):
             self._armed = True
             self._recorder.arm(*self._upkeep.plan())
 
-    def _measure(self, recording: Recording) -> None:
+    def _measure(self, recording: LoopCapture) -> None:
         before = self.calibration
         events = self._upkeep.take(recording)
         if (calibration := self.calibration) is not None and calibration is not before:

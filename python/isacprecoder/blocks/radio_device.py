@@ -2,11 +2,11 @@ from typing import Any
 
 from gnuradio import blocks, gr
 
-from .. import checks
+from ..common import checks
 from ..config import MAX_ANTENNAS, Config
 from ..flowgraph import wiring
+from ..flowgraph.block import BUFFER_SAMPLES, checked_config
 from ..radio.drivers import DRIVERS, REFERENCES, Direction
-from .base import BUFFER_SAMPLES, checked_config
 from .radio_watch import RadioWatch
 
 

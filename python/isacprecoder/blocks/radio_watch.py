@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import pdus
 from ..config import Config
+from ..flowgraph import pdus
+from ..flowgraph.block import Block, Buffers
 from ..radio.drivers import Driver
 from ..radio.recorder import StreamClock
 from ..radio.restarts import Restarts
 from ..radio.tags import places_in, times_in, transmit_fault
 from ..radio.ticker import Ticker
-from .base import Block, Buffers
 
 _CHECK_S = 0.5
 _SILENCE_S = 20.0

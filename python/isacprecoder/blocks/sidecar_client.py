@@ -2,14 +2,14 @@ from typing import Any
 
 import pmt
 
-from .. import checks, pdus
+from ..common import checks
+from ..common.storage import PathLike
 from ..config import Config
-from ..flowgraph import wiring
-from ..sidecar import messages, sockets
+from ..flowgraph import pdus, wiring
+from ..flowgraph.block import Block, checked_config, has_ended
 from ..sidecar.client import RemoteSidecar
-from ..sidecar.ordering import StaleWatch
-from ..storage import PathLike
-from .base import Block, checked_config, has_ended
+from ..wire import messages, sockets
+from ..wire.ordering import StaleWatch
 
 _DONE = pmt.cons(pmt.intern("done"), pmt.from_long(1))
 _LOOK_AGAIN = pmt.intern("look_again")

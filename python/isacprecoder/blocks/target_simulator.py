@@ -4,10 +4,10 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
-from .. import pdus
 from ..config import Config
+from ..flowgraph import pdus
+from ..flowgraph.block import Block, Buffers, checked_config
 from ..simulation.targets import Reflections
-from .base import Block, Buffers, checked_config
 
 
 class target_simulator(Block):

@@ -3,12 +3,13 @@ from typing import Any
 import numpy as np
 import pmt
 
-from .. import checks, pdus
+from ..common import checks
 from ..config import Config
-from ..tracking.aiming import Aimer
-from ..tracking.micro_doppler import MicroDoppler, Spectrogram
-from ..tracking.tracker import Track, Tracker
-from .base import Block, checked_config
+from ..flowgraph import pdus
+from ..flowgraph.block import Block, checked_config
+from ..radar.tracking.aiming import Aimer
+from ..radar.tracking.micro_doppler import MicroDoppler, Spectrogram
+from ..radar.tracking.tracker import Track, Tracker
 
 _COLUMNS_PER_MESSAGE = 16
 

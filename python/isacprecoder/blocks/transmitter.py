@@ -2,22 +2,21 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from .. import pdus
+from ..common.storage import PathLike
 from ..config import Config
 from ..files.calibration import as_calibration, calibration_from_fields
-from ..flowgraph import tags, wiring
-from ..link.framer import Framer
-from ..sidecar.messages import decode_estimate
-from ..storage import PathLike
+from ..flowgraph import pdus, tags, wiring
+from ..flowgraph.block import Block, Buffers, checked_config, has_ended
 from ..transmit.chain import Chain
 from ..transmit.ending import PacketSources
+from ..transmit.framer import Framer
 from ..transmit.holding import Holding
 from ..transmit.station import Neighbours, Station
 from ..transmit.timing import RadioTime, Timing
-from ..waveform.beams import Beams
 from ..waveform.calibration import Calibration
 from ..waveform.precoder import Precoder
-from .base import Block, Buffers, checked_config, has_ended
+from ..waveform.reference.beams import Beams
+from ..wire.messages import decode_estimate
 from .user_receiver import user_receiver
 
 

@@ -2,14 +2,14 @@ from functools import partial
 
 import pmt
 
-from .. import pdus
 from ..config import Config
-from ..link.progress import Progress
-from ..link.receiver import Receiver, Report
-from ..sidecar.messages import Estimate, encode_estimate
-from ..sidecar.ordering import new_session
-from .base import Buffers, buffer_samples, checked_config
-from .sink import Sink
+from ..flowgraph import pdus
+from ..flowgraph.block import Buffers, buffer_samples, checked_config
+from ..flowgraph.sink import Sink
+from ..receive.progress import Progress
+from ..receive.receiver import Receiver, Report
+from ..wire.messages import Estimate, encode_estimate
+from ..wire.ordering import new_session
 
 
 class user_receiver(Sink):

@@ -1,1 +1,1 @@
-"""The `isacprecoder` command, one subcommand a file."""
+"""The `isacprecoder` command, and the options that its subcommands share."""

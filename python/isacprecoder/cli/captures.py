@@ -3,10 +3,9 @@
 import argparse
 from pathlib import Path
 
-from .. import resources
 from ..config import Config
 from ..files import recordings
-from . import options
+from . import options, resources
 
 
 def add_capture(parser: argparse.ArgumentParser) -> None:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import checks
+from ..common import checks
 from ..config import Config
 from ..files.channels import load_channel
 from ..simulation.rician import rician_channel

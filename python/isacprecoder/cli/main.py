@@ -43,7 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
                 name, help=summary, description=summary[0].upper() + summary[1:] + "."
             )
             if argv and argv[0] == name:
-                module = importlib.import_module(f".{name}", __package__)
+                module = importlib.import_module(f".commands.{name}", __package__)
                 module.add_arguments(command)
         arguments = parser.parse_args(argv)
         logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%H:%M:%S")

@@ -7,9 +7,9 @@ from typing import Any
 
 from tqdm import tqdm
 
-from .. import resources
+from ..coding.mcs import CODES, MODULATIONS
 from ..config import Config
-from ..mac.modes import CODES, MODULATIONS
+from . import resources
 
 
 def add_config(parser: argparse.ArgumentParser, default: str = "the paper's settings") -> None:

@@ -9,23 +9,23 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from .. import pdus
 from ..blocks.mimo_channel import mimo_channel
 from ..blocks.radar_receiver import radar_receiver
 from ..blocks.target_simulator import target_simulator
 from ..blocks.target_tracker import target_tracker
 from ..blocks.transmitter import transmitter
 from ..blocks.user_receiver import user_receiver
+from ..coding.mcs import allowed_modes
 from ..config import Config
-from ..link.frame import Layout
-from ..link.payload import payload_bytes
-from ..mac.modes import allowed_modes
+from ..flowgraph import pdus
+from ..flowgraph.running import Collector, connect_all, post_packet, run_to_end
+from ..frame.layout import Layout
+from ..frame.payload import payload_bytes
 from ..mac.packets import OVERHEAD_BYTES
-from ..running import Collector, connect_all, post_packet, run_to_end
 from ..sidecar.process import SidecarProcess
 from ..simulation.motion import MovingTarget, Target
 from ..waveform.ofdm import power
-from ..waveform.plain_design import zero_forcing_gains
+from ..waveform.tuning.plain_design import zero_forcing_gains
 from . import scene
 from .probe import FrameProbe, some_symbols
 

@@ -4,8 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .. import pictures
-from ..tracking import plan
+from ..plotting import pictures, plan
 from ..waveform import metrics, ofdm, watch
 from ..waveform.baselines import zero_forcing
 from . import scene

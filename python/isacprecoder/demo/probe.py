@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..blocks.base import Block, Buffers
 from ..config import Config
+from ..flowgraph.block import Block, Buffers
 from ..waveform import metrics, ofdm, watch
 
 

@@ -13,7 +13,6 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from .. import pdus
 from ..blocks.link_status import link_status
 from ..blocks.radar_receiver import radar_receiver
 from ..blocks.radio_calibrator import radio_calibrator
@@ -21,7 +20,8 @@ from ..blocks.radio_device import radio_device
 from ..blocks.target_tracker import target_tracker
 from ..blocks.transmitter import transmitter
 from ..config import Config
-from ..running import Collector, connect_all, post_packet
+from ..flowgraph import pdus
+from ..flowgraph.running import Collector, connect_all, post_packet
 from ..sidecar.process import SidecarProcess
 from ..simulation.motion import MovingTarget
 from ..virtual.process import AirProcess

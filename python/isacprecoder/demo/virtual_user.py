@@ -10,12 +10,12 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from .. import pdus
 from ..blocks.radio_device import radio_device
 from ..blocks.sidecar_client import sidecar_client
 from ..blocks.user_receiver import user_receiver
 from ..config import Config
-from ..running import Collector
+from ..flowgraph import pdus
+from ..flowgraph.running import Collector
 from .probe import some_symbols
 
 _PATIENCE_S = 60.0

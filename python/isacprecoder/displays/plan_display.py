@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, pdus
-from ..blocks.base import Block, checked_config
+from ..common import checks
 from ..config import Config
-from ..sidecar import messages, pmt_reader
-from ..tracking import plan
-from ..waveform.beams import Beams
+from ..flowgraph import pdus
+from ..flowgraph.block import Block, checked_config
+from ..plotting import plan
+from ..waveform.reference.beams import Beams
+from ..wire import messages, pmt_reader
 from .canvas import QtCore, QtWidgets, new_canvas, new_plot, pyqtgraph
 
 _SPAN_DB = 45.0

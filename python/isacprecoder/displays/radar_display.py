@@ -2,8 +2,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, pdus
-from ..blocks.base import Block
+from ..common import checks
+from ..flowgraph import pdus
+from ..flowgraph.block import Block
 from .canvas import QtCore, new_canvas, new_plot, pyqtgraph
 
 _AXES = {

@@ -3,8 +3,8 @@ from collections import deque
 
 import numpy as np
 
-from ..blocks.base import Block, Buffers, checked_config
 from ..config import Config
+from ..flowgraph.block import Block, Buffers, checked_config
 from ..waveform import metrics, ofdm, watch
 from .canvas import REFRESH_S, new_canvas, new_plot, pyqtgraph
 

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Sequence
 
-from .. import checks
+from ..common import checks
 from ..config import MAX_ANTENNAS, MAX_SUBCARRIERS, Config
 
 AXES = ("snapshots", "subcarriers", "users", "antennas")

@@ -4,7 +4,7 @@ import dataclasses
 import json
 from typing import Any
 
-from .. import storage
+from ..common import storage
 from ..config import Config
 from ..waveform.calibration import Calibration
 

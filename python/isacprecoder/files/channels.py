@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import checks
+from ..common import checks
+from ..common.storage import PathLike
 from ..config import Config
-from ..storage import PathLike
 from .arrays import open_array
 from .axes import AXES, COMPLEX, Names, complex_axis_hint, guess_axes, parse_axes
 from .containers import Stored, check_size

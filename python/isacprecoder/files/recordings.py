@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, storage
+from ..common import checks, storage
 from ..config import _VERSION_2_KEYS, Config
 from .bare import open_bare
 from .samples import Datatype, cannot_be, likeliest_datatype

@@ -16,7 +16,7 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from .. import checks, storage
+from ..common import checks, storage
 from . import signatures
 from .samples import Dataset, Datatype, Opener
 

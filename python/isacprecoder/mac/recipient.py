@@ -3,8 +3,8 @@
 import numpy as np
 
 from .. import native
-from . import fragments, receipts
-from .modes import LDPC_CODES, Load, effective_sinr_db
+from ..coding.mcs import LDPC_CODES, Load, effective_sinr_db
+from . import block_ack, fragments
 from .packets import Reassembler
 from .reordering import Reorderer
 
@@ -13,7 +13,7 @@ class Recipient:
     def __init__(self, user: int, frame_format: int, build: str = "auto") -> None:
         self._user, self._build = user, native.choose(build)
         self._reports = frame_format > 1
-        self._stream = Reassembler(user, receipts.FRAME_NUMBERS if self._reports else 256)
+        self._stream = Reassembler(user, block_ack.FRAME_NUMBERS if self._reports else 256)
         self._reorderer = Reorderer()
         self._frame = self._run = self._history = 0
         self._feedback = b""
@@ -53,10 +53,10 @@ class Recipient:
         return self._feedback
 
     def _write_receipt(self, frame: int, whole: bool, sinr: np.ndarray) -> None:
-        step = (frame - self._frame) % receipts.FRAME_NUMBERS
-        earlier = self._history << step if 0 < step < receipts.HISTORY_FRAMES else 0
-        self._frame, self._history = frame, (earlier | whole) & (1 << receipts.HISTORY_FRAMES) - 1
+        step = (frame - self._frame) % block_ack.FRAME_NUMBERS
+        earlier = self._history << step if 0 < step < block_ack.HISTORY_FRAMES else 0
+        self._frame, self._history = frame, (earlier | whole) & (1 << block_ack.HISTORY_FRAMES) - 1
         sinr_db = effective_sinr_db(sinr, self._build)
         next_packet = self._reorderer.next_packet % fragments.PACKET_NUMBERS
-        receipt = receipts.Receipt(frame, self._reorderer.session, next_packet, sinr_db, self._history)
-        self._feedback = receipts.encode(receipt)
+        receipt = block_ack.BlockAck(frame, self._reorderer.session, next_packet, sinr_db, self._history)
+        self._feedback = block_ack.encode(receipt)

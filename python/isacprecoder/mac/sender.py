@@ -5,11 +5,11 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-from .. import checks
-from . import fragments, receipts
-from .modes import MODULATIONS, Load, Mode, allowed_modes
+from ..coding.mcs import MODULATIONS, Load, Mcs, allowed_modes
+from ..common import checks
+from . import block_ack, fragments
 from .packets import PacketQueue, check_size
-from .rate import RateControl
+from .rate_control import RateControl
 from .window import Window
 
 
@@ -23,7 +23,7 @@ class Sender:
         fec: Any,
         queue_packets: int,
         retransmit: bool,
-        capacity: Callable[[Mode], int],
+        capacity: Callable[[Mcs], int],
         frame_format: int,
     ) -> None:
         self._limit = checks.integer("queue_packets", queue_packets, 1)
@@ -39,7 +39,7 @@ class Sender:
         self._sinr_db = math.nan
 
     @property
-    def mode(self) -> Mode:
+    def mode(self) -> Mcs:
         return self._rate.mode
 
     @property
@@ -85,7 +85,7 @@ class Sender:
 
     def take_feedback(self, data: bytes) -> None:
         if data:
-            receipt = receipts.decode(data).unwrapped(self._frame)
+            receipt = block_ack.decode(data).unwrapped(self._frame)
             self._window.acknowledge(receipt)
             if len(self._capacities) > 1:
                 self._rate.learn(receipt, self._frame)
@@ -108,7 +108,7 @@ class Sender:
         }
 
 
-def _fitting(modes: list[Mode], capacity: Callable[[Mode], int], retransmit: bool) -> dict[Mode, int]:
+def _fitting(modes: list[Mcs], capacity: Callable[[Mcs], int], retransmit: bool) -> dict[Mcs, int]:
     """The capacity of each mode that a frame has room for."""
     least = 1 + retransmit * (fragments.FRAME_OVERHEAD_BYTES + fragments.FRAGMENT_OVERHEAD_BYTES)
     capacities, reason = {}, ""

@@ -6,8 +6,8 @@ from collections import deque
 from typing import NamedTuple
 
 from . import fragments
+from .block_ack import HISTORY_FRAMES, BlockAck
 from .fragments import Fragment
-from .receipts import HISTORY_FRAMES, Receipt
 
 LIFETIME_FRAMES = HISTORY_FRAMES
 
@@ -58,7 +58,7 @@ class Window:
         bundle = fragments.Bundle(self._session, self._run, self._oldest, flight)
         return fragments.pack(bundle, self._user, size)
 
-    def acknowledge(self, receipt: Receipt) -> None:
+    def acknowledge(self, receipt: BlockAck) -> None:
         """Only delivery frees a packet, since a restart of either end can make a frame's bit untrue."""
         delivered = fragments.distance(self._oldest, receipt.next_packet)
         if receipt.session == self._session and 0 <= delivered <= len(self._kept):

@@ -10,7 +10,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from .. import checks
+from ..common import checks
 
 _BUILDS = ("portable", "avx2", "avx512")
 _log = logging.getLogger(__name__)

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import fft, signal
 
-from .. import pictures
 from ..config import Config
-from ..link.receiver import Receiver, Report
+from ..plotting import pictures
+from ..receive.receiver import Receiver, Report
 from ..waveform import metrics, ofdm
 from ..waveform.metrics import decibels
 

@@ -6,20 +6,20 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..config import Config
-from ..link.framer import FixedSymbols, Framer
 from ..mac.packets import OVERHEAD_BYTES
 from ..sidecar.designer import Designer
-from ..sidecar.messages import Estimate, Scene, Update
 from ..transmit.chain import Chain
+from ..transmit.framer import FixedSymbols, Framer
 from ..transmit.state import State
 from ..waveform.precoder import Precoder
+from ..wire.messages import DesignSettings, Estimate, Update
 
 _log = logging.getLogger(__name__)
 
 
 def precoder_for(config: Config, reference: np.ndarray, channel: np.ndarray) -> Precoder:
     """The one that a transmitter would use if it were told this channel."""
-    designer = Designer(Scene(config, reference))
+    designer = Designer(DesignSettings(config, reference))
     designer.take(Estimate(channel))
     update = designer.design()
     assert update is not None
@@ -44,7 +44,7 @@ def frames(
 ) -> Iterator[np.ndarray]:
     """(antennas, frame_samples) each, until the framer's queues are empty and one idle frame has followed."""
     update = None if precoder is None else Update(precoder, 0)
-    state = State(Scene(config, reference, levels), FixedSymbols(config, reference), update)
+    state = State(DesignSettings(config, reference, levels), FixedSymbols(config, reference), update)
     chain, busy = Chain(config, framer), 1
     while busy or framer.frames < least_frames:
         frame = np.empty((config.antennas, config.frame_samples), np.complex64)

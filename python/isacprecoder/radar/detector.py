@@ -6,20 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import checks
+from ..common import checks
 from ..config import MAX_ANTENNAS, SPEED_OF_LIGHT_MPS, Config
 from ..native import Streams
 from ..waveform.calibration import Calibration
 from ..waveform.output import default_window
-from .background import Background, Clutter
-from .cfar import Cfar
-from .echoes import Echo
+from .clutter.clutter_filter import Background, Clutter
+from .clutter.interference import Interference
+from .cpi import Cpi
+from .detection.cfar import Cfar
+from .detection.clean import Clean, Seed
+from .detection.echoes import Echo
 from .grid import WINDOWS, Grid, Position, wrapped
-from .interference import Interference
-from .interval import Interval
 from .kernels import kernels_for
 from .maps import Detection, RadarMaps
-from .search import Search, Seed
 from .twins import new_cube
 
 _SLOW_CELLS = 2.0
@@ -28,9 +28,9 @@ _STIR = 1e-5
 _LEVELS = 1e-4, 1e4  # within which no sum of products leaves single precision
 
 
-class Outcome(NamedTuple):
+class CpiResult(NamedTuple):
     maps: RadarMaps | None  # None if the leakage blinds this interval
-    interval: Interval
+    interval: Cpi
     echoes: list[Echo]  # one per detection
     noise: float  # in the map
     level: float  # in proportion to the received power
@@ -111,7 +111,7 @@ class Detector:
         time_s: float = 0.0,
         gain_db: float = 0.0,
         wary: bool = False,
-    ) -> Outcome:
+    ) -> CpiResult:
         """From `spectra_of` what was sent, a row for each plane, and a complex64 row of echo per antenna.
 
         Each of those begins with an FFT window, and has one every `stride`.
@@ -123,8 +123,8 @@ class Detector:
         still_delay = self._background.delay if self._background else 0.0
         if wary and interval.clutter and self._is_blinded(interval.clutter, still_delay):
             self.forget()
-            return Outcome(None, interval, [], 0.0, level, still_delay)
-        search = Search(interval, Interference(interval, self._response), self._cfar, self._most, self._noise)
+            return CpiResult(None, interval, [], 0.0, level, still_delay)
+        search = Clean(interval, Interference(interval, self._response), self._cfar, self._most, self._noise)
         echoes = search.run(self._seeds)
         self._noise = search.map.noise
         self._seeds = [Seed(each.position, each.strength / self._noise) for each in echoes]
@@ -135,7 +135,7 @@ class Detector:
         gain_db += 20 * (math.log10(self._sent.scale) - math.log10(self._echo.scale))
         detections = [self._describe(each, gain_db, offset_m, time_s) for each in echoes]
         maps = RadarMaps(interval, search.map, echoes, detections, self._zoom, offset_m)
-        return Outcome(maps, interval, echoes, self._noise, level, still_delay)
+        return CpiResult(maps, interval, echoes, self._noise, level, still_delay)
 
     def _is_blinded(self, clutter: Clutter, delay: float) -> bool:
         """By leakage outside the clean part of the prefix, or that changes in the interval, as at a retune.
@@ -149,7 +149,7 @@ class Detector:
         latest = config.prefix_samples - (default_window(config) if clutter.share > 0.9 else 0)
         return clutter.stir > max(_STIR, 100 * stir) or not -1 < delay < latest + 1
 
-    def _interval(self, sent: np.ndarray, echo: Streams, stride: int) -> Interval:
+    def _interval(self, sent: np.ndarray, echo: Streams, stride: int) -> Cpi:
         grid, antennas = self.grid, self.grid.config.antennas
         basis, spectra = self._basis, self._spectra
         sending = self._demodulate(self._sent, sent[:antennas], None, basis[:antennas])
@@ -160,11 +160,11 @@ class Detector:
             levels = self._kernels.demodulate(sent[antennas:], None, gains, cubes)
             cubes[..., ~(sending & np.isfinite(levels))] = 0
         if sending is hearing is self._all:
-            return Interval(grid, self._kernels, basis, spectra, grid.flat_time, self._background)
+            return Cpi(grid, self._kernels, basis, spectra, grid.flat_time, self._background)
         # A symbol that is missing from either is left out of both, so that it raises no sidelobes.
         if not (np.count_nonzero(heard := sending & hearing) or np.count_nonzero(heard := sending)):
             raise ValueError("sent is all zero")
-        return Interval(grid, self._kernels, basis, spectra, heard.astype(np.float32), self._background)
+        return Cpi(grid, self._kernels, basis, spectra, heard.astype(np.float32), self._background)
 
     def _demodulate(self, side: _Side, streams: Streams, stride: int | None, out: np.ndarray) -> np.ndarray:
         """Whether each symbol holds anything. One with NaN in it is blanked."""
@@ -182,7 +182,7 @@ class Detector:
             self.forget()
         return self._all if least > 0 else levels > 0
 
-    def _with_slow_echoes(self, interval: Interval, echoes: Sequence[Echo]) -> np.ndarray:
+    def _with_slow_echoes(self, interval: Cpi, echoes: Sequence[Echo]) -> np.ndarray:
         cube = interval.rest
         for echo in echoes:
             if self.grid.apart(echo.position, Position(0, 0, 0)).turn < _SLOW_CELLS:

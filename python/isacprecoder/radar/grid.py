@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, signal
 
-from .. import checks
+from ..common import checks
 from ..config import Config
 from ..waveform.array import phase_step
 

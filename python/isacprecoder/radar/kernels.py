@@ -6,9 +6,9 @@ from itertools import chain
 import numpy as np
 
 from .. import native
-from .cfar import Cfar
+from .detection.cfar import Cfar
+from .detection.powers import Powers, as_float
 from .grid import Grid, Position, toward
-from .powers import Powers, as_float
 from .twins import MADE_PLANES, PATTERN_FLOOR, PLAIN_PLANES, Model, Pattern, Spread, Twins
 
 _SHARED_CELLS, _SHARED_PRODUCTS = 250_000, 900_000

@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from .. import checks
+from ..common import checks
 from ..waveform.array import phase_step
 from ..waveform.metrics import decibels
 from ..waveform.ofdm import phasors, power
-from .echoes import Echo
+from .cpi import Cpi
+from .detection.echoes import Echo
+from .detection.peaks import PowerMap
 from .grid import centred, toward
-from .interval import Interval
-from .peaks import PowerMap
 from .twins import correlate, on_band
 
 _CELLS_AT_ONCE = 1 << 15  # which stay in the cache
@@ -59,7 +59,7 @@ class RadarMaps:
 
     def __init__(
         self,
-        interval: Interval,
+        interval: Cpi,
         rest: PowerMap,
         echoes: Sequence[Echo],
         detections: list[Detection],

@@ -14,10 +14,10 @@ from ..config import Config
 from ..native import Streams
 from ..waveform import ofdm
 from ..waveform.ofdm import phasors, power
-from .cfar import Cfar
+from .detection.cfar import Cfar
+from .detection.powers import Powers, as_float
 from .grid import Grid, Position, centred, toward
-from .powers import Powers, as_float
-from .spectra import spectra_of
+from .sync.spectra import spectra_of
 
 PLAIN_PLANES, MADE_PLANES = 2, 3  # any past the second number are the caller's to fill
 PATTERN_FLOOR = 1e-5  # of the mean, since an exact null of the beam must not divide by zero

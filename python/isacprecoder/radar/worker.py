@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
+from ..common import checks
+from ..common.reporting import FaultLog
 from ..config import Config
-from ..reporting import FaultLog
 from ..waveform.calibration import Calibration
-from .alignment import Aligner, Pair
 from .detector import Detector
-from .junction import Junction
 from .maps import RadarMaps
-from .slips import SlipWatch, Verdict
+from .sync.alignment import Aligner, Pair
+from .sync.slips import SlipWatch, Verdict
+from .sync.synchroniser import StreamSynchroniser
 
 _BACKLOG_S = 0.02  # a radio may bring this much at once
 _DRAWING_SHARE = 0.25  # of the time, unless no interval may be skipped
@@ -26,7 +26,7 @@ Publish = Callable[[dict[str, Any], RadarMaps | None], bool]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class RadarSettings:
     """The arguments of `radar_receiver`."""
 
     config: Config
@@ -42,7 +42,7 @@ class Settings:
 class _Calibrated:
     """All that a new calibration makes stale, so that one assignment replaces it."""
 
-    def __init__(self, settings: Settings, calibration: Calibration | None) -> None:
+    def __init__(self, settings: RadarSettings, calibration: Calibration | None) -> None:
         config, delay_ns = settings.config, settings.loop_delay_ns
         self.calibration = calibration
         self.detector = Detector(
@@ -74,7 +74,7 @@ class Worker:
         junction: Where the streams go. Each `restart` makes a new one.
     """
 
-    def __init__(self, settings: Settings, calibration: Calibration | None, faults: FaultLog) -> None:
+    def __init__(self, settings: RadarSettings, calibration: Calibration | None, faults: FaultLog) -> None:
         self._settings, self._faults = settings, faults
         self.calibrate(calibration)
         config, grid = settings.config, self._calibrated.detector.grid
@@ -104,7 +104,7 @@ class Worker:
             self._calibrated.detector.takes_cubes,
         )
         backlog = 2 + int(_BACKLOG_S * settings.config.sample_rate_hz) // aligner.length
-        self.junction = Junction(aligner, None if settings.lossless else backlog)
+        self.junction = StreamSynchroniser(aligner, None if settings.lossless else backlog)
         self._handled = self._realigned = self._reported_skips = 0
         self._next_drawing = 0.0
 

@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..config import SPEED_OF_LIGHT_MPS, Config
-from ..link.calibrating import chain_errors, phase_and_delay, why_no_frame
-from ..link.finder import Frame, FrameFinder
-from ..link.frame import Layout
+from ..frame.layout import Layout
+from ..receive.calibrating import chain_errors, phase_and_delay, why_no_frame
+from ..receive.sync.finder import Frame, FrameFinder
 from ..waveform import ofdm
 from ..waveform.array import phase_step, phase_vectors
 from ..waveform.calibration import Calibration
 from ..waveform.metrics import decibels
-from .recorder import Recording
+from .recorder import LoopCapture
 
 _LEAST_SNR_DB = 10.0
 _MOST_MISFIT = 0.02  # of the power; it stands for about 8 degrees between one path and the others
@@ -31,7 +31,7 @@ class Measurement:
 
 
 def measure_chains(
-    config: Config, recording: Recording, angle_deg: float = 0.0, path_m: float = 0.0
+    config: Config, recording: LoopCapture, angle_deg: float = 0.0, path_m: float = 0.0
 ) -> Measurement:
     """Raises ValueError, with what to do, if the recording cannot give a calibration.
 
@@ -87,7 +87,7 @@ def differs(config: Config, old: Calibration, new: Calibration) -> bool:
     return bool(np.abs(after / before - 1).max() > 0.035 or moved_cells > 0.02)
 
 
-def _find(config: Config, recording: Recording) -> tuple[int, np.ndarray, float]:
+def _find(config: Config, recording: LoopCapture) -> tuple[int, np.ndarray, float]:
     """Where the frame lies in the echo, its paths (receive antennas, antennas, active), and the SNR in dB."""
     layout, echo = Layout(config), recording.echo
     first = next((event for event in FrameFinder(layout).push(echo[0]) if isinstance(event, Frame)), None)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from .. import checks
+from ..common import checks
 from ..config import Config
 
 TRANSMIT_BACKOFF_DB = 15.0  # most radios give 10 to 20 dBm at the top of their range

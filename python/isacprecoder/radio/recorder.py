@@ -13,7 +13,7 @@ Times = Sequence[tuple[int, Fraction]]  # stream positions, each with the radio'
 
 
 @dataclass(frozen=True)
-class Recording:
+class LoopCapture:
     sent: np.ndarray  # (antennas, frame_samples)
     echo: np.ndarray  # (receive antennas, samples)
     lag: float  # of the echo's first sample behind the frame's, in samples
@@ -86,7 +86,7 @@ class Recorder:
         if self._sent and not self._sent_is_whole:
             self._sent_is_whole = self._sent.fill(position, streams)
 
-    def take_echo(self, position: int, streams: Sequence[np.ndarray], times: Times) -> Recording | None:
+    def take_echo(self, position: int, streams: Sequence[np.ndarray], times: Times) -> LoopCapture | None:
         self._hears = True
         if abs(self._echo_clock.follow(times)) > 0.5:  # an overflow: try the next frame
             self._forget()
@@ -105,7 +105,9 @@ class Recorder:
         self._echo_is_whole = True
         if not self._sent_is_whole:
             return None
-        recording = Recording(self._sent.samples, self._echo.samples, float(self._echo.start - origin), timed)
+        recording = LoopCapture(
+            self._sent.samples, self._echo.samples, float(self._echo.start - origin), timed
+        )
         self._plan = None
         self._forget()
         return recording

@@ -6,7 +6,7 @@ from ..config import Config
 from ..waveform.calibration import Calibration
 from .chains import Measurement, differs, measure_chains
 from .events import Event
-from .recorder import Recording
+from .recorder import LoopCapture
 
 _LEAST_REACH_S = 0.04
 _SLIP_S = 20e-6  # more than a retune moves the loop delay
@@ -38,7 +38,7 @@ class Upkeep:
         """The arguments of `Recorder.arm`."""
         return self._lag, round(_LEAST_REACH_S * 2**self._failures * self._config.sample_rate_hz)
 
-    def take(self, recording: Recording) -> list[Event]:
+    def take(self, recording: LoopCapture) -> list[Event]:
         """What to tell of it. A failure leaves the last calibration in force."""
         try:
             found = measure_chains(self._config, recording, *self._path)

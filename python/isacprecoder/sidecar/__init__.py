@@ -1,1 +1,1 @@
-"""The process that turns channel estimates into precoders, and its wire. Needs no GNU Radio."""
+"""The designer that turns channel estimates into precoders, and its two hosts. Needs no GNU Radio."""

@@ -9,13 +9,14 @@ from collections.abc import Callable, Mapping, Sequence
 
 import zmq
 
+from ..common.reporting import FaultLog
+from ..common.storage import PathLike
 from ..config import Config
-from ..reporting import FaultLog
-from ..storage import PathLike
-from . import messages, security, sockets
+from ..wire import keys as security
+from ..wire import messages, sockets
+from ..wire.messages import DesignSettings, Estimate, Update
+from ..wire.ordering import UpdateGate
 from .ledger import Ledger
-from .messages import Estimate, Scene, Update
-from .ordering import UpdateGate
 from .source import PrecoderSource
 
 _RESEND_AFTER_S = 0.4
@@ -57,7 +58,7 @@ class RemoteSidecar(PrecoderSource):
     def connected(self) -> bool:
         return self._connected
 
-    def submit(self, requests: Sequence[Estimate | Scene]) -> None:
+    def submit(self, requests: Sequence[Estimate | DesignSettings]) -> None:
         with self._changed:
             if not self._connected:  # else a failed send says so
                 self._check_connection()
@@ -72,12 +73,12 @@ class RemoteSidecar(PrecoderSource):
     def _answered(self) -> bool:
         return self._ledger.is_answered()
 
-    def _send(self, requests: Sequence[Estimate | Scene]) -> None:
+    def _send(self, requests: Sequence[Estimate | DesignSettings]) -> None:
         if self._push is None or not self._connected:
             return
         try:
             for count, request in enumerate(requests, 1):
-                if isinstance(request, Scene):
+                if isinstance(request, DesignSettings):
                     self._push.send(messages.encode_scene(request), zmq.NOBLOCK)
                     continue
                 estimate = dataclasses.replace(request, more=True) if count < len(requests) else request

@@ -7,13 +7,13 @@ from collections.abc import Callable
 import numpy as np
 
 from ..config import Config
-from ..waveform.beams import Beams, follow
 from ..waveform.precoder import Precoder
-from ..waveform.tuning import tune
+from ..waveform.reference.beams import Beams, follow
+from ..waveform.tuning.design import tune
+from ..wire.messages import DesignSettings, Estimate, Update
+from ..wire.ordering import Order, new_session
 from .attendance import Attendance
-from .history import History
-from .messages import Estimate, Scene, Update
-from .ordering import Order, new_session
+from .prediction.history import ChannelHistory
 
 _Expectations = list[tuple[np.ndarray, float] | None]  # each user's channel and noise, if it is served
 
@@ -21,22 +21,22 @@ _Expectations = list[tuple[np.ndarray, float] | None]  # each user's channel and
 class Designer:
     """The same requests, with `design` called after the same ones, give the same precoders."""
 
-    def __init__(self, scene: Scene) -> None:
+    def __init__(self, scene: DesignSettings) -> None:
         self.scene = scene
         config = scene.config
-        self._histories = [History(config, user) for user in range(config.users)]
+        self._histories = [ChannelHistory(config, user) for user in range(config.users)]
         self._attendance = Attendance(config.users)
         self._orders: defaultdict[int | None, Order] = defaultdict(Order)
         self._followed: tuple[Config, Beams, np.ndarray] | None = None  # the reference is uncalibrated
         self._last: tuple[Precoder, np.ndarray] | None = None  # with the noise that it was tuned for
-        self._answered: tuple[Scene | None, _Expectations] = None, []
+        self._answered: tuple[DesignSettings | None, _Expectations] = None, []
         self._session = new_session()
         self._sequence = self._designed_in = 0
         self._changed = False
 
-    def take(self, request: Estimate | Scene) -> None:
+    def take(self, request: Estimate | DesignSettings) -> None:
         """Raises Refusal for an estimate that is not its sender's newest."""
-        if isinstance(request, Scene):
+        if isinstance(request, DesignSettings):
             self._take_scene(request)
         else:
             self._take_estimate(request)
@@ -93,7 +93,7 @@ class Designer:
                 channel[config.active_subcarriers, user], noise[user] = each
         return self._precoder(channel, self._reference(), noise), noise
 
-    def _take_scene(self, scene: Scene) -> None:
+    def _take_scene(self, scene: DesignSettings) -> None:
         self._changed |= scene.serial != self.scene.serial or not scene.matches(self.scene)
         self.scene = scene
         if scene.beams is None:

@@ -5,10 +5,10 @@ import threading
 from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
 
-from ..reporting import FaultLog
+from ..common.reporting import FaultLog
 from ..waveform.precoder import make_ready
+from ..wire.messages import DesignSettings, Estimate, Update
 from .designer import Designer
-from .messages import Estimate, Scene, Update
 from .source import PrecoderSource
 
 _WAITING_PER_USER = 128  # more than the prediction uses
@@ -17,7 +17,7 @@ _WAITING_PER_USER = 128  # more than the prediction uses
 class EmbeddedSidecar(PrecoderSource):
     def __init__(
         self,
-        scene: Scene,
+        scene: DesignSettings,
         faults: FaultLog,
         deliver: Callable[[Update], None],
         fail: Callable[[Exception], None],
@@ -35,11 +35,11 @@ class EmbeddedSidecar(PrecoderSource):
     def connected(self) -> bool:
         return True
 
-    def submit(self, requests: Sequence[Estimate | Scene]) -> None:
+    def submit(self, requests: Sequence[Estimate | DesignSettings]) -> None:
         with self._changed:
             for request in requests:
                 self._submitted += 1
-                if isinstance(request, Scene):
+                if isinstance(request, DesignSettings):
                     self._scene = request
                 else:
                     self._estimates[request.user].append((self._submitted, request))
@@ -70,7 +70,7 @@ class EmbeddedSidecar(PrecoderSource):
                 self._done = submitted
                 self._changed.notify_all()
 
-    def _answer(self, requests: list[Estimate | Scene]) -> None:
+    def _answer(self, requests: list[Estimate | DesignSettings]) -> None:
         for request in requests:
             try:
                 self._designer.take(request)

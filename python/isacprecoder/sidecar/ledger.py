@@ -5,19 +5,19 @@ from collections import Counter
 from collections.abc import Iterable
 
 from ..config import Config
-from .messages import Estimate, Scene, Update
+from ..wire.messages import DesignSettings, Estimate, Update
 
 
 class Ledger:
     def __init__(self, config: Config) -> None:
         self.config = config
-        self._scene: Scene | None = None
+        self._scene: DesignSettings | None = None
         self._estimates: dict[int, Estimate] = {}  # each user's newest
         self._counts: Counter[int] = Counter()
         self._latest: Update | None = None
 
-    def record(self, request: Estimate | Scene) -> None:
-        if isinstance(request, Scene):
+    def record(self, request: Estimate | DesignSettings) -> None:
+        if isinstance(request, DesignSettings):
             self._scene, self.config = request, request.config
             return
         for user in request.users(self.config):
@@ -43,7 +43,7 @@ class Ledger:
         )
         return obeyed and all(self._is_used(*item) for item in self._estimates.items())
 
-    def unanswered_scene(self) -> list[Scene]:
+    def unanswered_scene(self) -> list[DesignSettings]:
         scene, latest = self._scene, self._latest
         if scene is None or (latest and latest.scene_serial == scene.serial):
             return []
@@ -52,7 +52,7 @@ class Ledger:
     def unanswered_estimates(self) -> list[Estimate]:
         return self._copies(user for user, each in self._estimates.items() if not self._is_used(user, each))
 
-    def everything(self) -> list[Estimate | Scene]:
+    def everything(self) -> list[Estimate | DesignSettings]:
         return [*([self._scene] if self._scene else []), *self._copies(self._estimates)]
 
     def _copies(self, users: Iterable[int]) -> list[Estimate]:

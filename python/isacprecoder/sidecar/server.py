@@ -11,11 +11,12 @@ from contextlib import ExitStack
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
+from ..common.reporting import FaultLog
+from ..common.storage import PathLike
 from ..config import Config
-from ..reporting import FaultLog
-from ..storage import PathLike
-from ..waveform.reference import design_reference
-from . import messages, security, sockets
+from ..waveform.reference.design import design_reference
+from ..wire import keys as security
+from ..wire import messages, sockets
 from .designer import Designer
 from .placement import Placement
 
@@ -49,7 +50,7 @@ def serve(
         )
         events = stack.enter_context(pull.get_monitor_socket(zmq.EVENT_DISCONNECTED))
         stack.callback(pull.disable_monitor)
-        designer = Designer(messages.Scene(config, design_reference(config)))
+        designer = Designer(messages.DesignSettings(config, design_reference(config)))
         bound = (socket.get_string(zmq.LAST_ENDPOINT) for socket in (pull, pub))
         _log.info("ready: estimates on %s, precoders on %s, config %s", *bound, config.fingerprint)
         try:

@@ -4,8 +4,8 @@ import abc
 import threading
 from collections.abc import Callable, Sequence
 
-from ..reporting import FaultLog
-from .messages import Estimate, Scene, Update
+from ..common.reporting import FaultLog
+from ..wire.messages import DesignSettings, Estimate, Update
 
 
 class PrecoderSource(abc.ABC):
@@ -48,7 +48,7 @@ class PrecoderSource(abc.ABC):
         """Give the designer its chance to answer all that was submitted, if it is there."""
 
     @abc.abstractmethod
-    def submit(self, requests: Sequence[Estimate | Scene]) -> None: ...
+    def submit(self, requests: Sequence[Estimate | DesignSettings]) -> None: ...
 
     @abc.abstractmethod
     def _answered(self) -> bool: ...

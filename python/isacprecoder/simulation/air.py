@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
+from ..common import checks
 from ..config import Config
 from ..waveform.ofdm import finite_samples
 from .amplifier import rapp

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import checks
+from ..common import checks
 from ..config import Config
 from ..waveform.ofdm import power
 from .rician import RicianTaps

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .. import checks
+from ..common import checks
 from ..waveform.ofdm import phasors
 
 _TABLE_SAMPLES = 512

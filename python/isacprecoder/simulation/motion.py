@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
+from ..common import checks
 from ..config import MAX_TARGETS
 from ..waveform.ofdm import phasors
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
+from ..common import checks
 from ..config import MAX_ANTENNAS, SPEED_OF_LIGHT_MPS, Config
 from ..waveform.array import receive_steering, steering
 from ..waveform.ofdm import finite_samples, phasors

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import pictures, storage
+from ..common import storage
+from ..plotting import pictures
 from ..waveform.metrics import decibels
 from .runner import Average
 

@@ -9,10 +9,11 @@ import numpy as np
 
 from .. import native
 from ..config import Config
-from ..waveform import admm, baselines, metrics, solvers, watch
+from ..waveform import baselines, metrics, watch
 from ..waveform.ofdm import power
 from ..waveform.paper import DEFAULT_PENALTY, STARTS, PaperProblem, paper_admm
-from ..waveform.tuning import tune
+from ..waveform.solver import admm, dispatch
+from ..waveform.tuning.design import tune
 from . import frontier, measures
 from .setup import PAPRS_DB, RHOS, SHOWN_PAPRS_DB, SNRS_DB, Setup
 
@@ -75,7 +76,7 @@ def solve_long(
     config: Config, scaled_channel: np.ndarray, reference: np.ndarray, symbols: np.ndarray
 ) -> np.ndarray:
     factors = admm.factorise(config, scaled_channel, reference)
-    return solvers.solve(config, factors, _LONG_SCHEDULE, symbols, native.choose(), 1)
+    return dispatch.solve(config, factors, _LONG_SCHEDULE, symbols, native.choose(), 1)
 
 
 def comparison(setup: Setup, trial: int) -> Result:

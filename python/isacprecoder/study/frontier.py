@@ -13,8 +13,8 @@ from ..config import Config
 from ..simulation.rician import rician_channel
 from ..waveform import baselines, metrics, ofdm
 from ..waveform.paper import paper_admm
-from ..waveform.plain_design import zero_forcing_gains
-from ..waveform.tuning import tune
+from ..waveform.tuning.design import tune
+from ..waveform.tuning.plain_design import zero_forcing_gains
 from . import measures
 from .setup import Setup
 

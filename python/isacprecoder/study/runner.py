@@ -13,7 +13,8 @@ from scipy import stats
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from .. import native, storage
+from .. import native
+from ..common import storage
 from .experiments import EXPERIMENTS, Result, trial_count
 from .setup import Setup
 

@@ -7,8 +7,8 @@ import numpy as np
 from ..config import Config
 from ..simulation.rician import rician_channel
 from ..waveform import ofdm
-from ..waveform.plain_design import nominal_gains
-from ..waveform.reference import design_reference
+from ..waveform.reference.design import design_reference
+from ..waveform.tuning.plain_design import nominal_gains
 
 RHOS = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 PAPRS_DB = (1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 8.0)

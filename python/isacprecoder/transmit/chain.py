@@ -8,10 +8,10 @@ import numpy as np
 
 from .. import native
 from ..config import Config
-from ..link.framer import Framer
-from ..sidecar.messages import FRAME_NUMBERS, Update
-from ..waveform import solvers
 from ..waveform.output import EdgeWindow, default_window, level_for_peak
+from ..waveform.solver import dispatch
+from ..wire.messages import FRAME_NUMBERS, Update
+from .framer import Framer
 from .state import State
 from .timing import Tag, Timing
 
@@ -100,5 +100,5 @@ class Chain:
 
     def _threads_for(self, state: State, frames: int) -> int:
         iterations = state.precoder.iterations if state.precoder else 1
-        is_light = solvers.is_light(self._config, iterations, frames * self._config.frame_symbols)
+        is_light = dispatch.is_light(self._config, iterations, frames * self._config.frame_symbols)
         return 1 if self._may_work_alone and is_light else self._threads

@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .. import checks, native
+from .. import native
+from ..common import checks
 from ..config import Config
 
 _MOST_SAMPLES = 1 << 19

@@ -6,9 +6,9 @@ import time
 from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
 
-from ..reporting import FaultLog
-from ..sidecar.messages import Estimate
+from ..common.reporting import FaultLog
 from ..sidecar.source import PrecoderSource
+from ..wire.messages import Estimate
 
 _WAIT_S = 0.2  # then back to the scheduler, which may want to stop
 _WARN_S = 5.0

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..config import Config, check_same_numerology
-from ..link.framer import FixedSymbols
-from ..sidecar.messages import Estimate, Scene, Update
-from ..sidecar.ordering import new_session
-from ..waveform.beams import Beams
 from ..waveform.calibration import Calibration
+from ..waveform.reference.beams import Beams
+from ..wire.messages import DesignSettings, Estimate, Update
+from ..wire.ordering import new_session
+from .framer import FixedSymbols
 from .state import State, carried_over, first_state
 
 
@@ -20,7 +20,10 @@ class Settings:
     """Any thread may call any method. `tell` passes requests to the designer, without blocking."""
 
     def __init__(
-        self, config: Config, calibration: Calibration | None, tell: Callable[[list[Estimate | Scene]], None]
+        self,
+        config: Config,
+        calibration: Calibration | None,
+        tell: Callable[[list[Estimate | DesignSettings]], None],
     ) -> None:
         self._calibration = calibration
         self._tell = tell

@@ -6,18 +6,18 @@ from functools import cached_property
 import numpy as np
 
 from ..config import Config
-from ..link.framer import FixedSymbols
-from ..sidecar.messages import Scene, Update
 from ..waveform.calibration import Calibration, calibrated
 from ..waveform.precoder import Precoder
-from ..waveform.reference import design_reference
+from ..waveform.reference.design import design_reference
+from ..wire.messages import DesignSettings, Update
+from .framer import FixedSymbols
 
 
 @dataclasses.dataclass(frozen=True)
 class State:
     """Replaced whole, so that no frame mixes two PAPR limits."""
 
-    scene: Scene
+    scene: DesignSettings
     fixed: FixedSymbols
     update: Update | None = None
 
@@ -35,7 +35,7 @@ def first_state(config: Config, calibration: Calibration | None) -> State:
     """With the config's own beams, and no precoder."""
     reference, trims = calibrated(config, design_reference(config), calibration)
     phases = calibrated(config, np.ones(reference.shape), calibration)[0] if calibration else None
-    return State(Scene(config, reference, trims, phases), FixedSymbols(config, reference))
+    return State(DesignSettings(config, reference, trims, phases), FixedSymbols(config, reference))
 
 
 def carried_over(old: State, new: State) -> State:

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
+from ..common import checks
+from ..common.reporting import FaultLog
+from ..common.storage import PathLike
 from ..config import Config
-from ..reporting import FaultLog
 from ..sidecar.client import RemoteSidecar
 from ..sidecar.embedded import EmbeddedSidecar
-from ..sidecar.messages import Estimate, Update
-from ..sidecar.ordering import StaleWatch, UpdateGate
 from ..sidecar.source import PrecoderSource
-from ..storage import PathLike
-from ..waveform import solvers
 from ..waveform.calibration import Calibration
+from ..waveform.solver import dispatch
+from ..wire.messages import Estimate, Update
+from ..wire.ordering import StaleWatch, UpdateGate
 from .chain import Chain
 from .ending import PacketSources, Patience
 from .pacing import Pacing, WaitForFrame
@@ -143,7 +143,7 @@ class Station:
             self._pass_on_reports(state.update)
         config = state.scene.config
         iterations = state.precoder.iterations if state.precoder else 1
-        affordable = solvers.symbols_per_call(config, iterations, self.chain.framer.solver)
+        affordable = dispatch.symbols_per_call(config, iterations, self.chain.framer.solver)
         count = min(len(outputs[0]) // config.frame_samples, max(1, affordable // config.frame_symbols))
         # One frame without data follows the last packet, so that a delayed receiver gets all of it.
         drained = self._is_drained()

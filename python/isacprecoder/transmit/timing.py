@@ -6,7 +6,7 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import NamedTuple
 
-from .. import checks
+from ..common import checks
 from ..config import Config
 
 RadioTime = float | Callable[[], float]

@@ -28,7 +28,7 @@ def transmit(radio: Radio, paths: Sequence[Path], first: int, block: np.ndarray)
     return block
 
 
-class Receiver:
+class ReceiveChain:
     """One receive stream's state, at one sample rate."""
 
     def __init__(self, radio: Radio, rng: np.random.Generator) -> None:

@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from .. import storage
+from ..common import storage
 from . import module
 
 PROVOKED_S = 0.005

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import checks
+from ..common import checks
 from .clock import Clock
 from .profiles import RX, TX, UNCONNECTED_PORTS, WAYS, Profile, Span
 from .rates import Rates
-from .scene import Base, Station, User
+from .scene import Base, SceneRadio, User
 from .streams import Mishaps, ReceiveStream, TransmitStream
 
 _BOARD_LAG_S = 100e-6  # of a second board whose time was not set from a shared pulse
@@ -46,7 +46,7 @@ class Radio:
     def __init__(
         self,
         name: str,
-        station: Station,
+        station: SceneRadio,
         profile: Profile,
         *,
         air_ns: int,

@@ -4,7 +4,7 @@ import json
 import logging
 from typing import Any
 
-from .. import checks
+from ..common import checks
 from .profiles import RX
 from .radio import Radio
 from .streams import RING_SAMPLES

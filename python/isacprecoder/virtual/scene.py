@@ -5,7 +5,7 @@ import difflib
 from collections.abc import Mapping
 from typing import Any
 
-from .. import checks, storage
+from ..common import checks, storage
 from ..config import MAX_ANTENNAS
 from ..simulation.motion import MovingTarget, Target, as_targets
 from .profiles import PROFILES
@@ -18,7 +18,7 @@ def _number(default: float | None, low: float, high: float, check: Any = checks.
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Station:
+class SceneRadio:
     """What every radio has. docs/virtual-radio.md describes the keys."""
 
     profile: str = "b210"
@@ -45,7 +45,7 @@ class Station:
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Base(Station):
+class Base(SceneRadio):
     """The transmitter, and the radar's receiver beside it."""
 
     element_spacing_wavelengths: float = _number(0.5, 0.05, 10)
@@ -63,7 +63,7 @@ class Base(Station):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class User(Station):
+class User(SceneRadio):
     range_m: float = _number(30.0, 0.1, 1e5)
     angle_deg: float = _number(0.0, -90, 90)
     extra_loss_db: float = _number(0.0, 0, 300)
@@ -84,7 +84,7 @@ class Scene:
     targets: tuple[Target | MovingTarget, ...] = ()
 
     @property
-    def stations(self) -> dict[str, Station]:
+    def stations(self) -> dict[str, SceneRadio]:
         """By the name that a device address gives."""
         return {"base": self.base, **{f"user{index}": user for index, user in enumerate(self.users)}}
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
+from ..common import checks
 from . import frontends, propagation
 from .profiles import PROFILES, RX, TX, WAYS
 from .radio import Path, Radio
@@ -16,7 +16,7 @@ from .streams import FAULTS, Mishaps
 TICK_NS = 2_000_000
 
 
-class _Kept(dict[Any, tuple[Any, Any]]):
+class _Memo(dict[Any, tuple[Any, Any]]):
     """Things that are made again only when the settings that they were made for change."""
 
     def made(self, name: Any, settings: Any, make: Any) -> Any:
@@ -34,7 +34,7 @@ class World:
         self._openings = dict.fromkeys(scene.stations, 0)
         self._rng = np.random.default_rng(scene.seed)
         self._reach_s = propagation.reach_s(scene)
-        self._kept = {name: _Kept() for name in scene.stations}
+        self._kept = {name: _Memo() for name in scene.stations}
 
     def open(self, name: str, profile: str = "", through_uhd: bool = False) -> Radio:
         station = self.scene.stations[checks.choice("radio", name, self.scene.stations)]
@@ -118,7 +118,7 @@ class World:
     def _hear(self, radio: Radio, emission: propagation.Emission | None, first: int, count: int) -> None:
         stream, rate_hz, heard = radio.streams[RX], radio.rates.hz[RX], radio.paths(RX)
         kept = self._kept[radio.name]
-        receiver = kept.made("receiver", (stream, rate_hz), lambda: frontends.Receiver(radio, self._rng))
+        receiver = kept.made("receiver", (stream, rate_hz), lambda: frontends.ReceiveChain(radio, self._rng))
         if emission is None:
             signal, offsets_hz = np.zeros((len(heard), count), np.complex64), np.zeros(len(heard))
         else:

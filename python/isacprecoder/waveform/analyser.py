@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from .. import checks
+from ..common import checks
 from ..config import Config
 from . import ofdm
 from .ofdm import power

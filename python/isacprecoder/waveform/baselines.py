@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from ..config import Config
-from . import admm, ofdm
+from . import ofdm
 from .ofdm import power
+from .solver import admm
 
 _CLIPPING_ROUNDS = 4
 

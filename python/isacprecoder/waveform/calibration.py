@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import checks
+from ..common import checks
 from ..config import MAX_ANTENNAS, Config
 
 _BOUNDS = {"gain_db": 60, "phase_deg": 720, "delay_ns": 1e6}

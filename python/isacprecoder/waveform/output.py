@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .. import checks, native
+from .. import native
+from ..common import checks
 from ..config import Config
-from . import kernel
+from .solver import kernel
 
 _ROUNDING_ROOM = 0.9999
 # Enough for the skirts to fall within a tenth of the channel. More would only take from the part of the

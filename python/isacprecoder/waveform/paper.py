@@ -10,17 +10,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
+from ..common import checks
 from ..config import Config
-from . import admm, ofdm
+from . import ofdm
 from .ofdm import power
 from .precoder import checked_channel, checked_gains, checked_reference
+from .solver import admm
 
 STARTS = ("zero", "radar", "communication")
 DEFAULT_PENALTY = 1.0
 
 
-class Step(NamedTuple):
+class PaperIterate(NamedTuple):
     """The paper's s, y, v, λ and μ, each (n, antennas, fft_size)."""
 
     samples: np.ndarray
@@ -82,7 +83,9 @@ class PaperProblem:
             return ofdm.modulate(self._config, (np.linalg.pinv(self._channel) @ self._data).T)
         return np.broadcast_to(self._radar * (name == "radar"), shape)
 
-    def steps(self, samples: np.ndarray, papr_limit: float | np.ndarray, penalty: float) -> Iterator[Step]:
+    def steps(
+        self, samples: np.ndarray, papr_limit: float | np.ndarray, penalty: float
+    ) -> Iterator[PaperIterate]:
         """Without end. `papr_limit` may differ along the first axis."""
         config = self._config
         diagonal = 1 - config.rho + penalty
@@ -100,9 +103,9 @@ class PaperProblem:
             centre = centre + penalty / 2 / diagonal * (clipped + peak_dual + scaled + power_dual)
             samples = centre - ofdm.modulate(config, (correction @ self._error(centre)).T)
             peak_dual, power_dual = peak_dual + clipped - samples, power_dual + scaled - samples
-            yield Step(samples, clipped, scaled, peak_dual, power_dual)
+            yield PaperIterate(samples, clipped, scaled, peak_dual, power_dual)
 
-    def terms(self, step: Step, penalty: float) -> dict[str, np.ndarray]:
+    def terms(self, step: PaperIterate, penalty: float) -> dict[str, np.ndarray]:
         """Each (n,): J's two terms without their weights, J, and the augmented Lagrangian."""
         rho = self._config.rho
         communication = power(self._error(step.samples)).mean(axis=(0, 1))

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, native
+from .. import native
+from ..common import checks
 from ..config import Config
-from . import admm, solvers
 from .output import EdgeWindow
-from .problem import Problem, pose
-from .slots import ONE_AFTER_ANOTHER, Slots
-from .steps import checked_steps, chosen_steps
+from .solver import admm, dispatch
+from .solver.problem import Problem, pose
+from .solver.slots import ONE_AFTER_ANOTHER, Slots
+from .solver.steps import checked_steps, chosen_steps
 
 MAX_ITERATIONS = 10_000
 PENALTY_RANGE = (1e-6, 1e9)
@@ -128,7 +129,7 @@ class Precoder:
         config = self.config
         symbols = checks.shaped("symbols", symbols, n=None, users=config.users, active=config.active_count)
         solver, threads = native.choose(solver), native.thread_count(threads)
-        return solvers.solve(config, self._factors, self.penalties, symbols, solver, threads)
+        return dispatch.solve(config, self._factors, self.penalties, symbols, solver, threads)
 
     def wanted(self, symbols: np.ndarray) -> np.ndarray:
         """What the solver aims to give the users, over their gains. For a plain design, the symbols.
@@ -175,7 +176,7 @@ def precode_into(
 ) -> None:
     """`precode` straight between stream buffers; see `solvers.solve_into`."""
     problem = precoder.config, precoder._factors, precoder._single_penalties
-    solvers.solve_into(*problem, inputs, outputs, levels, solver, threads, slots, window, meanwhile)
+    dispatch.solve_into(*problem, inputs, outputs, levels, solver, threads, slots, window, meanwhile)
 
 
 def _spread(name: str, value: Any, count: int, low: float, high: float) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""One subcommand a file, each with `add_arguments` and `run`."""

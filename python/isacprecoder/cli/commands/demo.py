@@ -1,0 +1,118 @@
+import argparse
+import contextlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from ...common import checks, storage
+from ...common.locations import data_folder
+from ...config import Config
+from ...demo import loopback, picture, report
+from ...files.channels import load_channel
+from ...plotting import pictures
+from .. import options
+
+_FRAMES = 96
+_SNR_DB = 25.0
+_CONFIG = Config(frame_format=2, true_peak=True)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_config(parser, "the paper's settings, in frame format 2")
+    parser.add_argument(
+        "--channel", type=Path, metavar="FILE", help="replay these snapshots; sizes come from them"
+    )
+    options.add_channel_layout(parser)
+    parser.add_argument("--frames", type=int, help=f"(default: {_FRAMES}, or enough for every snapshot)")
+    parser.add_argument("--snr-db", type=float, help=f"at each user (default: {_SNR_DB:g})")
+    options.add_coding(parser, adaptive=True)
+    radio = parser.add_argument_group("against a clock, through the real drivers")
+    radio.add_argument(
+        "--virtual-radio",
+        action="store_true",
+        help="run the air, the sidecar and each user in its own process (default config: radio_4.toml)",
+    )
+    radio.add_argument(
+        "--scene", type=Path, metavar="FILE", help="(default: an example that suits the config)"
+    )
+    radio.add_argument(
+        "--slow", type=float, metavar="N", help="slow its clock (default: to suit this machine)"
+    )
+    options.add_seed(parser)
+    options.add_out(parser, "demo-output")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    foreign = ("channel", "snr_db") if arguments.virtual_radio else ("scene", "slow")
+    for name in foreign:
+        if getattr(arguments, name) is not None:
+            way = "does not go with" if arguments.virtual_radio else "needs"
+            raise ValueError(f"--{name.replace('_', '-')} {way} --virtual-radio")
+    config, snapshots = _scene(arguments)
+    count = 0 if snapshots is None else len(snapshots)
+    frames = max(_FRAMES, count * loopback.SNAPSHOT_FRAMES)
+    if arguments.frames is not None:
+        frames = checks.integer("--frames", arguments.frames, 4, 10_000)
+    seed, folder = checks.integer("--seed", arguments.seed), options.out_folder(arguments)
+    coding = options.coding(arguments, config)
+    radio = None
+    if arguments.virtual_radio:
+        outcome, radio = _run_on_virtual_radio(arguments, config, folder, frames, coding, seed)
+    else:
+        snr_db = _SNR_DB if arguments.snr_db is None else arguments.snr_db
+        with tqdm(total=frames, unit="frame", disable=None, leave=False) as bar:
+            outcome = loopback.run_loopback(
+                config, folder, snapshots, frames, snr_db, coding, seed, bar.update
+            )
+    figures = report.make_report(outcome, count, radio)
+    storage.write_json(folder / "report.json", figures, report.FORMAT_VERSION)
+    storage.write_text(folder / "summary.txt", report.summary(figures))
+    pictures.save(picture.draw(outcome), folder / "demo.png")
+    print(f"{report.summary(figures)}Wrote demo.png, report.json and summary.txt in {folder}")
+
+
+def _run_on_virtual_radio(
+    arguments: argparse.Namespace,
+    config: Config,
+    folder: Path,
+    frames: int,
+    coding: dict[str, Any],
+    seed: int,
+) -> tuple[loopback.Outcome, dict[str, Any]]:
+    from ...demo import virtual, virtual_pace
+
+    small = config.antennas <= 2 and config.users == 1
+    scene = arguments.scene or data_folder("examples") / ("scene.toml" if small else "scene_4.toml")
+    if arguments.slow is None:
+        slow: float = virtual_pace.choose_slow(config, config.antennas)
+    else:
+        slow = checks.real("--slow", arguments.slow, 1, virtual_pace.MAX_SLOW)
+    print(f"The virtual radio's clock runs {slow:g} times slower than real time.", flush=True)
+    return virtual.run_on_virtual_radio(config, scene, slow, folder, frames, coding, seed)
+
+
+def _scene(arguments: argparse.Namespace) -> tuple[Config, np.ndarray | None]:
+    default = (
+        Config.from_toml(data_folder("examples") / "radio_4.toml") if arguments.virtual_radio else _CONFIG
+    )
+    config, layout = options.config(arguments, default), options.channel_layout(arguments)
+    if not arguments.channel:
+        return config, None
+    if arguments.config:  # it can settle the order of the axes, if its sizes are the file's
+        with contextlib.suppress(ValueError):
+            return config, load_channel(arguments.channel, config=config, **layout)
+    snapshots = load_channel(arguments.channel, **layout)
+    if snapshots.shape[1] == 1:  # a flat channel
+        snapshots = snapshots.repeat(config.subcarriers, axis=1)
+    _, subcarriers, users, antennas = snapshots.shape
+    unmeasured = np.flatnonzero(~snapshots.any(axis=(0, 2, 3)))
+    kept_nulls = config.null_subcarriers if subcarriers == config.subcarriers else ()
+    return config.replace(
+        subcarriers=subcarriers,
+        users=users,
+        antennas=antennas,
+        cyclic_prefix=min(config.cyclic_prefix, subcarriers * 4 // 5),
+        null_subcarriers=(*kept_nulls, *unmeasured),
+    ), snapshots

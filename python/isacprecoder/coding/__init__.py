@@ -1,0 +1,1 @@
+"""Constellations and error-correcting codes, and the MCS that pairs them."""

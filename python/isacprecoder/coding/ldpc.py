@@ -1,0 +1,127 @@
+"""IEEE 802.11n's LDPC codes, shortened and punctured so that their codewords fill a frame exactly."""
+
+import math
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import native
+from ..common import checks
+from . import ldpc_numpy
+from .ldpc_matrices import COLUMNS, LENGTHS, base_matrix
+
+_RATES = {f"ldpc-{rate}": rate for rate in ("1/2", "2/3", "3/4", "5/6")}
+_LEAST_FILL = Fraction(17, 20)  # to cut more from a codeword costs more than the next shorter one does
+
+
+class _Plan(NamedTuple):
+    length: int
+    codewords: int
+    data_bytes: int
+    parity_bytes: int
+
+
+def _plan(channel_bits: int, code: str) -> _Plan:
+    rate, total = Fraction(_RATES[checks.choice("code", code, _RATES)]), channel_bits // 8
+    for length in reversed(LENGTHS):
+        count = -(-8 * total // length)
+        if 8 * total >= _LEAST_FILL * count * length:
+            break
+    data = min(math.floor(rate * total), total - math.ceil(_LEAST_FILL * count * length * (1 - rate) / 8))
+    data = min(data, count * (rate * length // 8))
+    if data < 1:
+        raise ValueError(f"a frame of {channel_bits} bits is too short for {code}: raise frame_symbols")
+    return _Plan(length, count, data, total - data)
+
+
+def data_bytes(channel_bits: int, code: str) -> int:
+    """As `LdpcCode(channel_bits, code).data_bytes`."""
+    return _plan(channel_bits, code).data_bytes
+
+
+class LdpcCode:
+    """A frame's codewords, one after another, each its data and then its parity in whole bytes.
+
+    Args:
+        channel_bits: What the frame holds once coded, a multiple of 8.
+        code: "ldpc-1/2", "ldpc-2/3", "ldpc-3/4" or "ldpc-5/6".
+        build: Of the kernels, or "numpy".
+    """
+
+    def __init__(self, channel_bits: int, code: str, build: str = "auto") -> None:
+        self._plan = plan = _plan(channel_bits, code)
+        self.data_bytes = plan.data_bytes
+        self._channel_bytes = plan.data_bytes + plan.parity_bytes
+        self._matrix = base_matrix(_RATES[code], plan.length)
+        self._data_bits = plan.length // COLUMNS * (COLUMNS - len(self._matrix))
+        self._data_edges, self._parity_edges = (
+            (np.arange(plan.codewords + 1) * total // plan.codewords).astype(np.int32) for total in plan[2:]
+        )
+        self._encoder = self._decoder = None
+        if (build := native.choose(build)) != "numpy":
+            shape = {
+                "codewords": plan.codewords,
+                "rows": len(self._matrix),
+                "size": plan.length // COLUMNS,
+                "matrix": self._matrix,
+                "data_edges": self._data_edges,
+                "parity_edges": self._parity_edges,
+            }
+            self._encoder = native.Job("ldpc_encode", build, **shape)
+            self._decoder = native.Job(
+                "ldpc_decode",
+                build,
+                iterations=ldpc_numpy.ITERATIONS,
+                input_limit=ldpc_numpy.INPUT_LIMIT,
+                message_limit=ldpc_numpy.MESSAGE_LIMIT,
+                **shape,
+            )
+
+    def encode(self, data: np.ndarray) -> np.ndarray:
+        """(..., data_bytes) -> (..., channel_bits / 8), both uint8."""
+        frames = checks.shaped("data", data.reshape(-1, data.shape[-1]), frames=None, bytes=self.data_bytes)
+        if self._encoder is None:
+            coded = np.array([self._encode_in_numpy(frame) for frame in frames], np.uint8)
+        else:
+            coded = np.empty((len(frames), self._channel_bytes), np.uint8)
+            self._encoder.run_briefly(frames=len(frames), data=np.ascontiguousarray(frames), coded=coded)
+        return coded.reshape(*data.shape[:-1], self._channel_bytes)
+
+    def decode(self, soft_bits: np.ndarray) -> tuple[bytes, bool]:
+        """The data, and whether every codeword's parity holds.
+
+        Args:
+            soft_bits: (channel_bits,) log-likelihood ratios, positive for a one: floats in nats, or int8
+                in quarters of a nat.
+        """
+        soft_bits = checks.shaped("soft_bits", soft_bits, bits=8 * self._channel_bytes)
+        if soft_bits.dtype != np.int8:
+            steps = np.fmin(np.fmax(soft_bits, -31), 31) * float(ldpc_numpy.STEPS_PER_NAT)  # NaN goes too
+            soft_bits = np.rint(steps, out=steps).astype(np.int8)
+        if self._decoder is None:
+            data, failures = self._decode_in_numpy(soft_bits)
+        else:
+            data = np.empty(self.data_bytes, np.uint8)
+            failures = self._decoder.run(soft_bits=np.ascontiguousarray(soft_bits), data=data)
+        return data.tobytes(), not failures
+
+    @cached_property
+    def _sent(self) -> np.ndarray:
+        """(codewords, length + 8): which bits are sent. The last 8 are zeros that fill the last byte."""
+        data, parity = (8 * np.diff(edges)[:, None] for edges in (self._data_edges, self._parity_edges))
+        bits = np.arange(self._plan.length + 8)
+        return np.where(bits < self._data_bits, bits < data, bits - self._data_bits < parity)
+
+    def _encode_in_numpy(self, data: np.ndarray) -> np.ndarray:
+        bits = np.zeros((self._plan.codewords, self._data_bits), np.uint8)
+        bits[self._sent[:, : self._data_bits]] = np.unpackbits(data)
+        return np.packbits(np.pad(ldpc_numpy.encode(self._matrix, bits), ((0, 0), (0, 8)))[self._sent])
+
+    def _decode_in_numpy(self, soft_bits: np.ndarray) -> tuple[np.ndarray, int]:
+        beliefs = np.zeros(self._sent.shape, np.int8)  # punctured parity stays unknown
+        beliefs[:, : self._data_bits] = 127  # shortened data is known to be zero
+        beliefs[self._sent] = -soft_bits.clip(-ldpc_numpy.INPUT_LIMIT, ldpc_numpy.INPUT_LIMIT)
+        bits, failures = ldpc_numpy.decode(self._matrix, beliefs[:, :-8])
+        return np.packbits(bits[:, : self._data_bits][self._sent[:, : self._data_bits]]), failures

@@ -1,0 +1,84 @@
+"""The modulations and codes that a frame can use, and the SINR that each pair needs."""
+
+import functools
+import math
+from array import array
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import native
+from ..common import checks
+
+MODULATIONS = ("bpsk", "qpsk", "16qam", "64qam", "256qam")
+CODES = ("none", "convolutional", "ldpc-1/2", "ldpc-2/3", "ldpc-3/4", "ldpc-5/6")
+LDPC_CODES = CODES[2:]
+
+# For each modulation, the effective SINR in dB at which half of Table I's frames are lost.
+# scripts/link_thresholds.py measures it.
+_NEEDED_DB = {
+    "none": (8.5, 12.0, 19.4, 26.4, 34.1),
+    "convolutional": (-0.1, 3.3, 9.6, 14.7, 19.2),
+    "ldpc-1/2": (-1.7, 1.5, 7.0, 11.6, 15.8),
+    "ldpc-2/3": (0.3, 3.4, 9.4, 14.5, 19.4),
+    "ldpc-3/4": (1.3, 4.4, 10.7, 16.0, 21.2),
+    "ldpc-5/6": (2.5, 5.6, 12.0, 17.7, 23.2),
+}
+# Each modulation's errors fall as exp(-SINR / this).
+_ERROR_SCALES = np.array([1.0, 2.0, 10.0, 42.0, 170.0])
+_MOST_SINR = 1e9
+
+
+class Mcs(NamedTuple):
+    modulation: str
+    code: str
+
+    @property
+    def needed_sinr_db(self) -> float:
+        return _NEEDED_DB[self.code][MODULATIONS.index(self.modulation)]
+
+
+class Load(NamedTuple):
+    """One user's part of one frame: the header's fields, and the payload."""
+
+    mode: Mcs
+    retransmit: bool
+    continued_bytes: int  # those that finish a packet from an earlier frame
+    payload: bytes
+
+
+def allowed_modes(modulation: str, fec: Any, frame_format: int) -> list[Mcs]:
+    """What a transmitter's `modulation` and `fec` leave a user to choose from."""
+    automatic = checks.choice("modulation", modulation, (*MODULATIONS, "auto")) == "auto"
+    if not isinstance(fec, str):
+        codes: tuple[str, ...] = (CODES[bool(fec)],)
+    elif checks.choice("fec", fec, ("ldpc", *CODES)) == "ldpc":
+        codes = LDPC_CODES if automatic else LDPC_CODES[:1]
+    else:
+        codes = (fec,)
+    if frame_format == 1 and modulation in ("256qam", "auto"):
+        raise ValueError(f"modulation {modulation!r} needs a config with frame_format=2")
+    if frame_format == 1 and codes[0] in LDPC_CODES:
+        raise ValueError(f"fec {fec!r} needs a config with frame_format=2")
+    return [Mcs(name, code) for name in (MODULATIONS if automatic else [modulation]) for code in codes]
+
+
+def effective_sinr_db(sinr: np.ndarray, build: str = "numpy") -> tuple[float, ...]:
+    """From (active,) power ratios: the flat SINR at which each modulation would make as many errors.
+
+    NaN counts as zero.
+    """
+    if build == "numpy":
+        sinr = np.fmin(np.fmax(sinr, 0), _MOST_SINR)
+        least = sinr.min()  # taken out first, so that the exponentials cannot all underflow
+        ratios = least - _ERROR_SCALES * np.log(np.exp((least - sinr) / _ERROR_SCALES[:, None]).mean(axis=1))
+    else:
+        ratios = array("d", bytes(_ERROR_SCALES.nbytes))
+        _job(build).run_briefly(count=len(sinr), sinrs=np.ascontiguousarray(sinr, np.float32), ratios=ratios)
+    return tuple([10 * math.log10(max(ratio, 1e-9)) for ratio in ratios])
+
+
+@functools.cache
+def _job(build: str) -> native.Job:
+    scales = {"modulations": len(_ERROR_SCALES), "scales": _ERROR_SCALES}
+    return native.Job("effective_sinrs", build, most=_MOST_SINR, **scales)

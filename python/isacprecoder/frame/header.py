@@ -1,0 +1,124 @@
+"""One user's header, between its fields and the cells of a frame. See docs/frame.md."""
+
+import binascii
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import native
+from ..coding.convolutional import POLYNOMIALS, SOFT_SCALE, TAIL_STEPS, ConvolutionalCode
+from ..coding.mcs import CODES, MODULATIONS, Mcs
+from .layout import Layout, known_qpsk
+
+FRAME_NUMBERS = 2**16
+MAX_AGE = 254
+_NO_AGE = 255
+_CRC_BYTES = 2
+_CHANNEL_BITS = {1: 56, 2: 140}  # in each format, before they repeat
+_SIGNS = (2.0 * np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1) - 1).astype(np.complex64)
+
+
+class Header(NamedTuple):
+    mode: Mcs
+    frame: int  # sent modulo 2**8 in format 1, and 2**16 in format 2
+    continued_bytes: int  # those that finish a packet from an earlier frame
+    retransmit: bool = False
+    precoder_age: int | None = None  # in frames
+
+
+class HeaderCodec:
+    def __init__(self, layout: Layout, user: int, build: str = "auto") -> None:
+        self._user = bytes([user])
+        self._bits = _CHANNEL_BITS[layout.config.frame_format]
+        short = layout.config.frame_format == 1
+        self._pack, self._unpack = (_pack_short, _unpack_short) if short else (_pack_long, _unpack_long)
+        self._code = None if short else ConvolutionalCode(self._bits)
+        self._mask = known_qpsk(f"header {user}", len(layout.header_rows), layout.config.active_count)
+        self._unmask = self._mask.conj().ravel() * (SOFT_SCALE * self._bits / self._mask.size)
+        self._bit_of_cell = np.arange(self._mask.size) % self._bits
+        self._sources = self._code.sources[self._bit_of_cell] if self._code else self._bit_of_cell
+        self._job = self._reader = None
+        self._word = bytearray(self._code.data_bytes if self._code else self._bits // 8)
+        if (build := native.choose(build)) != "numpy":
+            polynomials = np.array(POLYNOMIALS if self._code else [], np.int32)
+            code = {
+                "bytes": len(self._word),
+                "cell_count": self._mask.size,
+                "polynomial_count": len(polynomials),
+                "polynomials": polynomials,
+                "sources": self._sources.astype(np.int32),
+                "mask": self._mask,
+            }
+            self._job = native.Job("encode_header", build, **code)
+            tail_bits = TAIL_STEPS if self._code else 0
+            self._reader = native.Job(
+                "read_clean_header", build, tail_bits=tail_bits, word=self._word, **code
+            )
+
+    def encode(self, headers: Sequence[Header], out: np.ndarray | None = None) -> np.ndarray:
+        """(frames, header symbols, active). Each frame of `out` must be packed."""
+        shape = len(headers), *self._mask.shape
+        out = np.empty(shape, np.complex64) if out is None else out
+        if out.shape != shape or not out[0].flags.c_contiguous:
+            raise ValueError(f"the headers need packed frames of shape {shape}")
+        words = [fields + self._crc(fields) for fields in map(self._pack, headers)]
+        if self._job:
+            self._job.run_briefly(frames=len(words), words=b"".join(words), cells=out)
+            return out
+        coded = np.frombuffer(b"".join(map(self._code.streams, words) if self._code else words), np.uint8)
+        signs = _SIGNS.take(coded, axis=0).reshape(len(headers), -1).take(self._sources, axis=1)
+        return np.multiply(signs.reshape(shape), self._mask, out=out)
+
+    def decode(self, cells: np.ndarray) -> Header | None:
+        """From (header symbols, active), equalised and weighted with a mean of 1. None if it fails.
+
+        Raises ValueError for a sound header that this release cannot read.
+        """
+        if cells.shape != self._mask.shape:
+            raise ValueError(f"a header has shape {self._mask.shape}, not {cells.shape}")
+        is_clean = self._reader and self._reader.run_briefly(cells=np.ascontiguousarray(cells, np.complex64))
+        raw = bytes(self._word) if is_clean else self._likeliest_word(cells)
+        fields = raw[:-_CRC_BYTES]
+        return self._unpack(fields) if raw[-_CRC_BYTES:] == self._crc(fields) else None
+
+    def _likeliest_word(self, cells: np.ndarray) -> bytes:
+        votes = np.bincount(self._bit_of_cell, (cells.ravel() * self._unmask).real)
+        if self._code:
+            return self._code.decode(np.fmax(np.fmin(votes, 127), -127).astype(np.int8))
+        return np.packbits(votes > 0).tobytes()
+
+    def _crc(self, fields: bytes) -> bytes:
+        return binascii.crc_hqx(self._user + fields, 0xFFFF).to_bytes(_CRC_BYTES, "big")
+
+
+def _pack_short(header: Header) -> bytes:
+    flags = 1 << 4 | CODES.index(header.mode.code) << 2 | MODULATIONS.index(header.mode.modulation)
+    return bytes([flags, header.frame % 2**8]) + header.continued_bytes.to_bytes(3, "big")
+
+
+def _unpack_short(fields: bytes) -> Header:
+    flags = fields[0]
+    if flags >> 4 != 1:
+        raise ValueError("the header is from a later release")
+    mode = Mcs(MODULATIONS[flags & 3], CODES[flags >> 2 & 1])
+    return Header(mode, fields[1], int.from_bytes(fields[2:], "big"))
+
+
+def _pack_long(header: Header) -> bytes:
+    mode, age = header.mode, header.precoder_age
+    flags = MODULATIONS.index(mode.modulation) << 4 | CODES.index(mode.code) << 1 | header.retransmit
+    return (
+        (flags << 17 | header.continued_bytes).to_bytes(3, "big")
+        + (header.frame % FRAME_NUMBERS).to_bytes(2, "big")
+        + bytes([_NO_AGE if age is None else min(max(age, 0), MAX_AGE)])
+    )
+
+
+def _unpack_long(fields: bytes) -> Header:
+    flags, continued_bytes = divmod(int.from_bytes(fields[:3], "big"), 1 << 17)
+    modulation, code = flags >> 4, flags >> 1 & 7
+    if modulation >= len(MODULATIONS) or code >= len(CODES):
+        raise ValueError("the header is from a later release")
+    mode, frame = Mcs(MODULATIONS[modulation], CODES[code]), int.from_bytes(fields[3:5], "big")
+    return Header(mode, frame, continued_bytes, bool(flags & 1), None if fields[5] == _NO_AGE else fields[5])

@@ -1,1 +1,0 @@
-"""Frames: what the transmitter builds, and how a user finds and decodes them."""

@@ -1,0 +1,45 @@
+"""What a user tells the transmitter. Each receipt says everything, so any may be lost, late or repeated."""
+
+import struct
+from typing import NamedTuple
+
+from ..coding.mcs import MODULATIONS
+
+FORMAT_VERSION = 1
+FRAME_NUMBERS = 2**16
+HISTORY_FRAMES = 1024
+_FIELDS = struct.Struct(f">BHII{len(MODULATIONS)}B")
+_LEAST_DB, _STEP_DB = -10, 0.2
+
+
+class BlockAck(NamedTuple):
+    frame: int  # of the newest header; modulo FRAME_NUMBERS until `unwrapped`
+    session: int  # of the newest sound payload with retransmission, or 0
+    next_packet: int  # every packet before it has been delivered or given up
+    sinr_db: tuple[float, ...]  # for each modulation, in that frame
+    history: int  # bit i is set if frame `frame` - i arrived whole
+
+    def unwrapped(self, newest_frame: int) -> "BlockAck":
+        """With the frame's full number, given the newest that the transmitter has made."""
+        return self._replace(frame=newest_frame - (newest_frame - self.frame) % FRAME_NUMBERS)
+
+    def missed(self, frame: int) -> bool:
+        """False too for a frame that it knows nothing of."""
+        age = self.frame - frame
+        return 0 <= age < HISTORY_FRAMES and not self.history >> age & 1
+
+
+def encode(receipt: BlockAck) -> bytes:
+    steps = (min(max(round((each - _LEAST_DB) / _STEP_DB), 0), 255) for each in receipt.sinr_db)
+    history = receipt.history.to_bytes(HISTORY_FRAMES // 8, "big")
+    return _FIELDS.pack(FORMAT_VERSION, *receipt[:3], *steps) + history
+
+
+def decode(data: bytes) -> BlockAck:
+    if data and data[0] != FORMAT_VERSION:
+        raise ValueError(f"a receipt has version {data[0]}, and this release reads only {FORMAT_VERSION}")
+    if len(data) != (size := _FIELDS.size + HISTORY_FRAMES // 8):
+        raise ValueError(f"a receipt must hold {size} bytes, not {len(data)}")
+    _, frame, session, next_packet, *steps = _FIELDS.unpack_from(data)
+    sinr_db = tuple(_LEAST_DB + _STEP_DB * each for each in steps)
+    return BlockAck(frame, session, next_packet, sinr_db, int.from_bytes(data[_FIELDS.size :], "big"))

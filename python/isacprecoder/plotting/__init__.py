@@ -1,0 +1,1 @@
+"""What our pictures and displays share."""

@@ -1,0 +1,1 @@
+"""Removing what is no target: self-interference, clutter and other transmitters."""

@@ -1,0 +1,87 @@
+"""One radar interval: what was sent, what is left of its echo, and the weights that maps and fits share."""
+
+import cmath
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .clutter.clutter_filter import Background, Clutter
+from .grid import Grid, Weights, toward
+from .twins import Pattern, Twins
+
+
+class Cpi:
+    """`basis` begins with what left the antennas, and has room for the background's other rows.
+
+    Attributes:
+        rest: The echo, from which all that is explained gets subtracted in place.
+        heard: (symbols,): 1, or 0 for a symbol that is left out.
+        weights: By symbol and by subcarrier: the windows, times the trust in each.
+        time_weight: The sum of the first of those.
+        energy: The weighted energy of the whole echo.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        kernels: Twins,
+        basis: np.ndarray,
+        echo: np.ndarray,
+        heard: np.ndarray,
+        background: Background | None,
+    ) -> None:
+        self.grid, self.kernels, self.rest, self.heard = grid, kernels, echo, heard
+        self.sent = basis[: grid.config.antennas]
+        self._weigh(
+            grid.windows
+            if heard is grid.flat_time
+            else Weights.of(grid.time_window * heard, grid.band_window)
+        )
+        self.energy = kernels.spread(echo, *self.weights).energy
+        self.clutter = None if background is None else Clutter(background, kernels, basis, echo, self.weights)
+
+    def reweigh(self, time_trust: np.ndarray, band_trust: np.ndarray) -> None:
+        self._weigh(Weights.of(self.grid.time_window * time_trust, self.grid.band_window * band_trust))
+        if self.clutter:
+            self.clutter.reweigh(self.weights)
+
+    def inner(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        return self.kernels.inner(left, right, *self.weights)
+
+    def moving_part(self, cube: np.ndarray) -> np.ndarray:
+        """The cube itself, unless still clutter is being removed."""
+        return self.clutter.moving_part(cube) if self.clutter else cube
+
+    def moving_rest(self) -> np.ndarray:
+        return self.clutter.moving_rest() if self.clutter else self.rest
+
+    def beam(self, step: float, cube: np.ndarray, places: np.ndarray) -> np.ndarray:
+        """(active, symbols): the planes of a cube, summed with the phases of one direction."""
+        return self.kernels.mix(toward([step], places), cube, np.empty_like(cube[:1]))[0]
+
+    def illumination(self, steps: ArrayLike) -> np.ndarray:
+        """What a unit target in each direction puts into its map cell, on one receive antenna."""
+        return _values(self.kernels.pattern(self.inner(self.sent, self.sent)), steps)
+
+    def noise_gain(self, steps: ArrayLike) -> np.ndarray:
+        """The power that unit noise on one receive antenna puts into each direction's map."""
+        return _values(self._noise, steps)
+
+    def noise_gain_at(self, step: float) -> float:
+        """`noise_gain` of one direction, without the cost of calls into NumPy."""
+        turn, total = cmath.exp(1j * step), 0j
+        for term in reversed(self._noise.by_lag.tolist()):
+            total = total * turn + term
+        return total.real
+
+    def look_scales(self) -> np.ndarray:
+        """One over the `noise_gain` of each of the grid's looks."""
+        return self._noise.inverses
+
+    def _weigh(self, weights: Weights) -> None:
+        self.weights, self.time_weight = weights.plain, weights.time_sum
+        self._noise = self.kernels.pattern(self.kernels.inner(self.sent, self.sent, *weights.squared))
+
+
+def _values(pattern: Pattern, steps: ArrayLike) -> np.ndarray:
+    return toward(steps, np.arange(len(pattern.by_lag))).dot(pattern.by_lag).real

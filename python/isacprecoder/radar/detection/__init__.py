@@ -1,0 +1,1 @@
+"""Finding the targets of one CPI: CFAR, then CLEAN and RELAX."""

@@ -1,0 +1,124 @@
+"""What one target makes of exactly what was sent, wherever its echo falls among the symbols."""
+
+from collections.abc import Sequence
+from itertools import accumulate
+
+import numpy as np
+
+from ...config import Config
+from ...waveform import ofdm
+from ...waveform.ofdm import phasors
+from ...waveform.output import default_window, window_rise
+from ..cpi import Cpi
+from ..grid import Position, centred
+from ..twins import MADE_PLANES, PLAIN_PLANES, new_cube, stream_of
+
+REACH_SYMBOLS = 4  # how late an echo may be and still be placed
+_FARTHER_MARGIN = 1.25  # a farther range must explain this much more of the echo
+_RINGING_SAMPLES = 8
+_EDGES_SNR = 3e5
+_LATE_FADE_SNR = 1e3  # past the prefix the whole fade is in the window, and takes 0.4 dB off the gain
+_SPREAD_OVER_NOISE = 10  # an error with this much energy, spread over many cells, shows in none
+
+
+def echo_shapes(
+    interval: Cpi, seeds: Sequence[tuple[Position, float]]
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """For each position and its SNR, a `Model`'s planes and the `inner` of its shapes with themselves.
+
+    The distortions are Doppler within a symbol, and what the edges bring in of the next or last one. They are
+    fitted freely, so that the result holds with or without them, and left out where the SNR puts them under
+    the noise.
+    """
+    grid, plane = interval.grid, interval.sent.shape[1:]
+    positions = [position for position, _ in seeds]
+    counts = [_count_planes(grid.config, *seed) for seed in seeds]
+    memory = new_cube(sum(counts), *plane)
+    cubes = [memory[end - count : end] for count, end in zip(counts, accumulate(counts), strict=True)]
+    grams = interval.kernels.shapes(interval.sent, positions, cubes, interval.weights)
+    for index, (position, planes) in enumerate(zip(positions, cubes, strict=True)):
+        if len(planes) > MADE_PLANES:
+            beam = interval.beam(position.step, interval.sent, grid.transmit_places)
+            still = _edges(interval, beam, position.delay, _is_fading(grid.config, position.delay))
+            planes[-1] = still * phasors(-position.turn * centred(grid.symbols))
+            grams[index] = interval.inner(shapes := interval.kernels.every_shape(planes), shapes)
+    return list(zip(cubes, grams, strict=True))
+
+
+def _count_planes(config: Config, position: Position, snr: float) -> int:
+    whole, fading = round(position.delay), _is_fading(config, position.delay)
+    near_edge = (
+        min(whole, config.prefix_samples - whole) < _RINGING_SAMPLES and abs(position.delay - whole) > 1e-3
+    )
+    least_snr = _LATE_FADE_SNR if fading and whole > config.prefix_samples else _EDGES_SNR
+    edges = snr > least_snr and (near_edge or fading) and whole < config.symbol_samples
+    within_symbol = (position.turn * config.fft_size / config.symbol_samples) ** 2 / 12  # of its energy
+    distorted = edges or whole > config.prefix_samples or within_symbol > _SPREAD_OVER_NOISE / snr
+    return PLAIN_PLANES + distorted + edges
+
+
+def _is_fading(config: Config, delay: float) -> bool:
+    return 0 < default_window(config) > config.prefix_samples - delay
+
+
+def unfold(interval: Cpi, cube: np.ndarray, position: Position) -> Position:
+    """Of all the delays that put a peak at this place in the map of `cube`, the one that explains it best."""
+    grid, config = interval.grid, interval.grid.config
+    size, period = config.fft_size, config.symbol_samples
+    whole = round(position.delay)
+    nearest = (whole + 2 * config.oversampling) % size - 2 * config.oversampling
+    # The window holds parts of two symbols, and the reference in either can make the peak.
+    within = {(whole + shift) % size + extra for shift in (0, period) for extra in (0, size)}
+    lags = sorted(lag + late * period for lag in within if lag < period for late in range(REACH_SYMBOLS))
+
+    beam = interval.beam(position.step, interval.sent, grid.transmit_places)
+    samples = ofdm.modulate(config, beam.T * phasors((whole - position.delay) * grid.radians))
+    time_weights, band_weights = interval.weights
+    heard = interval.beam(-position.step, cube, grid.receive_places).T * band_weights
+    heard *= (time_weights * phasors(position.turn * np.arange(grid.symbols)))[:, None]
+    padded = np.zeros((grid.symbols, period), np.complex64)  # as long as the stream, so that no lag copies it
+    padded[:, config.prefix_samples :] = windows = ofdm.modulate(config, heard)
+    stream = stream_of(config, samples, lags[-1])
+
+    best, best_score = nearest, abs(np.vdot(windows, np.roll(samples, nearest, axis=-1))) ** 2
+    if nearest > config.prefix_samples:
+        best_score = 0.0  # it is among the lags, and no cyclic shift
+    for lag in lags:
+        score = abs(np.vdot(padded, stream[len(stream) - lag - padded.size : len(stream) - lag])) ** 2
+        if score > _FARTHER_MARGIN * best_score:
+            best, best_score = lag, score
+    return position._replace(delay=position.delay - whole + best)
+
+
+def _edges(interval: Cpi, beam: np.ndarray, delay: float, fading: bool) -> np.ndarray:
+    """What the step from one symbol to the next adds to the FFT windows on both sides of it.
+
+    If `fading`, the transmitter's window spreads the step. Otherwise a fractional delay makes it ring.
+    """
+    config, radians = interval.grid.config, interval.grid.radians
+    window = np.arange(config.fft_size)
+    analysis = phasors(-np.outer(radians, window)) / config.fft_size
+    result = np.zeros_like(beam)
+
+    def steps(times: np.ndarray) -> np.ndarray:
+        """Each symbol less the one before, as if both went on, this long after its prefix began."""
+        going_on, beginning = (
+            phasors(np.outer(times - lead, radians)) for lead in (0, config.prefix_samples)
+        )
+        return beginning @ beam[:, 1:] - going_on @ beam[:, :-1]
+
+    if fading:
+        width, times = default_window(config), window + config.prefix_samples - delay
+        rise = np.interp(times, np.arange(-1, width + 1), [0, *window_rise(config, width), 1])
+        errors: np.ndarray = (rise - (window + config.prefix_samples >= round(delay))).astype(np.float32)
+        (within,) = errors.nonzero()
+        result[:, 1:] = (analysis * errors)[:, within] @ steps(times[within])
+        return result
+    near = np.arange(-_RINGING_SAMPLES, _RINGING_SAMPLES)
+    jumps = steps(near)
+    jumps[[0, -1]] /= 2  # the tail alternates in sign, so half of the last term stands for all that follow
+    for part, lead in ((result[:, 1:], config.prefix_samples), (result[:, :-1], -config.fft_size)):
+        place = (window + lead)[:, None]
+        across = (near >= 0).astype(np.float32) - (place >= round(delay))
+        part += analysis @ (across * np.sinc(place - delay - near)).astype(np.complex64) @ jumps
+    return result

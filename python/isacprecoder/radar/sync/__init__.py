@@ -1,0 +1,1 @@
+"""Pairing what was sent with its echo, sample for sample."""

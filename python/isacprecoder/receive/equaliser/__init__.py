@@ -1,0 +1,1 @@
+"""From a frame's body to equalised symbols and their SINR."""

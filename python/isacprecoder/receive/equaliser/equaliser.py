@@ -1,0 +1,125 @@
+"""From a frame's body to equalised symbols and their SINR: pilots first, then the header, then the data."""
+
+import numpy as np
+
+from ... import native
+from ...coding.modulation import Constellation, constellation
+from ...frame.layout import Layout
+from ...frame.payload import Equalised
+from ...waveform.ofdm import power
+from ..channel_estimation import Sounding
+from . import decisions, equaliser_numpy
+from .body import DATA, ERROR_POWER, PROVEN, SINR, Body
+from .phase import Rate
+
+_TABLES = ("sent", "kinds", "pair_rows", "frequencies", "slopes", "slope_ramps")
+_STATE = ("model", "weights", "phases", "row_weights", "numbers")
+
+
+class Equaliser:
+    """One user's. For each frame, call `train`, and then `data` if the header passes its CRC."""
+
+    def __init__(self, layout: Layout, user: int, affine: bool, build: str = "auto") -> None:
+        self._layout = layout
+        self._body = body = Body(layout, user, affine)
+        self._build = native.choose(build)
+        self._received = body.sent
+        self._rate = Rate(0.0, 0.0, layout.cover_length)
+        self._constellation = constellation("qpsk")
+        self._jobs: dict[tuple[str, Constellation], native.Job] = {}
+
+    @property
+    def sinr(self) -> float:
+        """Of the pilots, as a power ratio."""
+        return float(self._body.numbers[SINR])
+
+    @property
+    def error_power(self) -> float:
+        """The equalised data's mean squared distance from the nearest points."""
+        return float(self._body.numbers[ERROR_POWER])
+
+    def train(self, received: np.ndarray, sounding: Sounding) -> np.ndarray | None:
+        """From (body symbols, active) to the header's cells, each times its reliability, whose mean is 1.
+
+        None if the body holds no pilots for this user.
+        """
+        layout = self._layout
+        if received.shape != self._body.sent.shape:
+            raise ValueError(f"a body has shape {self._body.sent.shape}, not {received.shape}")
+        self._received = received
+        self._rate = Rate(sounding.phase_rate, sounding.phase_rate_variance, layout.cover_length)
+        if self._build == "numpy":
+            return equaliser_numpy.train(self._body, received, self._rate, sounding.noise_variance)
+        cells = np.empty((len(layout.header_rows), received.shape[1]), np.complex64)
+        found = self._run(
+            "train_equaliser", constellation("qpsk"), noise_variance=sounding.noise_variance, symbols=cells
+        )
+        return cells if found else None
+
+    def data(self, header_cells: np.ndarray, decided: Constellation) -> Equalised:
+        """The header, as it was sent, serves as more pilots."""
+        if header_cells.shape != (len(self._layout.header_rows), self._received.shape[1]):
+            raise ValueError(f"a header cannot have shape {header_cells.shape}")
+        self._constellation = decided
+        return self._equalise(header_cells)
+
+    def data_again(self, last: Equalised, cells: np.ndarray) -> Equalised | None:
+        """The rows that a failed decoding still got right serve as pilots too. None if too few are.
+
+        `cells` is what that decoding would have been sent as, and `last` what it was made from.
+        """
+        body, rows = self._body, self._layout.data_rows
+        right = (power(last.symbols - cells) * last.sinrs).mean(axis=1) < 2
+        if not len(rows) / 4 < np.count_nonzero(right) < len(rows):
+            return None
+        body.sent[rows], body.kinds[rows[right]] = cells, PROVEN
+        try:
+            return self._equalise()
+        finally:
+            body.kinds[rows] = DATA
+
+    def _equalise(self, header_cells: np.ndarray | None = None) -> Equalised:
+        if self._build == "numpy":
+            if header_cells is not None:
+                self._body.sent[self._layout.header_rows] = header_cells
+            return Equalised(
+                *equaliser_numpy.equalise(self._body, self._received, self._rate, self._constellation)
+            )
+        rows, active = len(self._layout.data_rows), self._received.shape[1]
+        data = Equalised(np.empty((rows, active), np.complex64), np.empty(active, "f4"), np.empty(rows, "f4"))
+        self._run(
+            "equalise_data",
+            self._constellation,
+            header=header_cells,
+            symbols=data.symbols,
+            sinrs=data.sinrs,
+            symbol_weights=data.row_weights,
+        )
+        return data
+
+    def _run(self, kernel: str, decided: Constellation, **fields: object) -> int:
+        if (job := self._jobs.get((kernel, decided))) is None:
+            body, table = self._body, decisions.table(decided)
+            job = self._jobs[kernel, decided] = native.Job(
+                kernel,
+                self._build,
+                rows=len(body.times),
+                active=len(body.frequencies),
+                affine=body.affine,
+                pairs=len(body.pair_rows),
+                slope_count=len(body.slopes),
+                baseline=self._rate.baseline,
+                table=table,
+                table_length=table.shape[1],
+                half_step=decided.half_step,
+                top_i=decided.top,
+                top_q=decided.top * (decided.bits > 1),
+                noise_variance=0,
+                header=None,
+                sinrs=None,
+                symbol_weights=None,
+                **{name: getattr(body, name) for name in _TABLES + _STATE},
+            )
+        return job.run(
+            received=self._received, rate=self._rate.rate, rate_variance=self._rate.rate_variance, **fields
+        )

@@ -1,0 +1,1 @@
+"""Finding frames in a stream, with their timing and carrier offset."""

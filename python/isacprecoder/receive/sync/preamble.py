@@ -1,0 +1,155 @@
+"""Finding the preamble A, A, B, -B, and the timing and carrier offset that it gives."""
+
+import cmath
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ... import native
+from ...frame.layout import PREAMBLE_SYMBOLS, Layout
+from ...waveform import ofdm
+from ...waveform.ofdm import phasors
+from ...waveform.output import default_window
+
+MAX_OFFSET_SUBCARRIERS = 3.0
+
+
+class Lock(NamedTuple):
+    start: int  # of the frame, by the channel's mean delay
+    offset_subcarriers: float
+
+
+class Synchroniser:
+    def __init__(self, layout: Layout, build: str = "auto") -> None:
+        self._config = config = layout.config
+        self._known = layout.preamble.conj()
+        self._unturn = layout.rotation.conj()
+        # The FFT window starts in the middle of the prefix's unfaded part, which leaves room for echoes
+        # both before and after the mean.
+        self.early = (config.prefix_samples - default_window(config)) // 2
+        self._to_frame_time = phasors(2 * np.pi * self.early / config.fft_size * config.active_frequencies)
+        order = np.argsort(config.active_frequencies)
+        gaps = np.diff(config.active_frequencies[order])
+        self._gap = int(np.bincount(gaps).argmax())
+        self._lower, self._upper = order[:-1][gaps == self._gap], order[1:][gaps == self._gap]
+
+        # The repeats give the offset only modulo one turn a symbol; each alias is tried.
+        alias_step = config.fft_size / config.symbol_samples
+        reach = int(np.ceil(MAX_OFFSET_SUBCARRIERS / alias_step))
+        self._aliases = np.arange(-reach, reach + 1) * alias_step
+        self._ramp = -2 * np.pi * np.arange(config.fft_size) / config.fft_size
+        self._alias_rotations = phasors(self._aliases[:, None, None] * self._ramp)
+        self._threshold = min(0.5, 3.5 / np.sqrt(2 * config.symbol_samples))
+        self._searcher = self._locker = self._demodulator = None
+        self._found = np.zeros(3)
+        if (build := native.choose(build)) != "numpy":
+            transform = native.fft_plan(config.fft_size, config.active_bins)
+            self._searcher = native.Job(
+                "find_preambles", build, lag=config.symbol_samples, threshold=self._threshold
+            )
+            self._locker = native.Job(
+                "lock_preamble",
+                build,
+                symbol_samples=config.symbol_samples,
+                window_start=config.prefix_samples - self.early,
+                transform=transform,
+                aliases=self._aliases.astype(np.float32),
+                alias_count=len(self._aliases),
+                known=self._known * self._to_frame_time,
+                lower=self._lower.astype(np.int32),
+                upper=self._upper.astype(np.int32),
+                neighbour_count=len(self._lower),
+                found=self._found,
+            )
+            self._demodulator = native.Job(
+                "demodulate_frame",
+                build,
+                symbols=config.frame_symbols,
+                symbol_samples=config.symbol_samples,
+                transform=transform,
+                symbol_factors=self._unturn,
+                cell_factors=self._to_frame_time * (config.active_count**0.5 / config.fft_size),
+            )
+
+    def candidates(self, samples: np.ndarray) -> np.ndarray:
+        """Where a preamble may start. The sign change keeps a repeated radar symbol from matching."""
+        samples, lag = ofdm.finite_samples(samples), self._config.symbol_samples
+        if self._searcher:
+            starts = np.empty(len(samples), np.int32)
+            return starts[: self._searcher.run(count=len(samples), samples=samples, starts=starts)]
+        samples = samples.astype(complex)
+        products = _moving_sum(samples[lag:] * samples[:-lag].conj(), lag)
+        energy = _moving_sum(ofdm.power(samples), PREAMBLE_SYMBOLS * lag)
+        match = np.abs(products[: -2 * lag] - products[2 * lag :])
+        peaks = match == ndimage.maximum_filter1d(match, lag | 1)
+        return np.flatnonzero(peaks & (match > self._threshold / 2 * energy + 1e-9 * energy.max()))
+
+    def lock(self, samples: np.ndarray, start: int) -> Lock | None:
+        """Check for a preamble within a fraction of a symbol of these four symbols, which lie at `start`."""
+        config = self._config
+        symbols = samples.reshape(PREAMBLE_SYMBOLS, config.symbol_samples)
+        if self._locker:
+            self._locker.run_briefly(samples=symbols)
+            offset, *parts = self._found.tolist()
+            smoothness = complex(*parts)
+        else:
+            offset, smoothness = self._best_alias(ofdm.finite_samples(symbols))
+        if not abs(smoothness) >= 0.45:
+            return None
+        delay = -cmath.phase(smoothness) / (2 * np.pi * self._gap) * config.fft_size
+        return Lock(start + round(delay), offset)
+
+    def _best_alias(self, symbols: np.ndarray) -> tuple[float, complex]:
+        """The carrier offset in subcarriers, and its smoothness. lib/link/lock.cc is the kernel."""
+        config = self._config
+        symbols = symbols * (1 / max(float(np.abs(symbols).max()), 1e-30))
+        turn = np.angle(np.vdot(symbols[0], symbols[1]) - np.vdot(symbols[2], symbols[3]))
+        fraction = turn / (2 * np.pi) * config.fft_size / config.symbol_samples
+        pairs = symbols[::2] + symbols[1::2] * (np.exp(-1j * turn) * np.array([[1], [-1]])).astype(
+            np.complex64
+        )
+        windows = self._windows(pairs) * phasors(fraction * self._ramp) * self._alias_rotations
+        responses = ofdm.demodulate(config, windows) * (self._known * self._to_frame_time)
+        smoothness = self._smoothness(responses)
+        best = np.argmax(np.abs(smoothness))
+        return float(fraction + self._aliases[best]), complex(smoothness[best])
+
+    def _smoothness(self, responses: np.ndarray) -> np.ndarray:
+        """Over (..., rows, active): of magnitude near 1 for a channel and near 0 for noise.
+
+        Its angle falls with the channel's mean delay.
+        """
+        neighbours = (responses[..., self._upper] * responses[..., self._lower].conj()).mean(axis=(-2, -1))
+        return neighbours / np.maximum(ofdm.power(responses).mean(axis=(-2, -1)), 1e-30)
+
+    def span(self, lock: Lock) -> slice:
+        """From the start of that frame's first FFT window to the end of its last."""
+        first = lock.start + self._config.prefix_samples - self.early
+        return slice(first, first + self._config.frame_samples - self._config.prefix_samples)
+
+    def spectra(self, span: np.ndarray, lock: Lock) -> np.ndarray:
+        """(frame_symbols, active), with the carrier offset and the rotation removed."""
+        config = self._config
+        if span.shape != (config.frame_samples - config.prefix_samples,):
+            raise ValueError("the samples do not span one frame")
+        if self._demodulator:
+            spectra = np.empty((config.frame_symbols, config.active_count), np.complex64)
+            self._demodulator.run(offset_subcarriers=lock.offset_subcarriers, samples=span, spectra=spectra)
+            return spectra
+        span = ofdm.finite_samples(span)
+        windows = np.lib.stride_tricks.sliding_window_view(span, config.fft_size)[:: config.symbol_samples]
+        spectra = ofdm.demodulate(config, windows * phasors(lock.offset_subcarriers * self._ramp))
+        turns = lock.offset_subcarriers * config.symbol_samples / config.fft_size * np.arange(len(spectra))
+        spectra *= (phasors(-2 * np.pi * (turns % 1)) * self._unturn)[:, None]
+        spectra *= self._to_frame_time
+        return spectra
+
+    def _windows(self, symbols: np.ndarray) -> np.ndarray:
+        first = self._config.prefix_samples - self.early
+        return symbols[:, first : first + self._config.fft_size]
+
+
+def _moving_sum(values: np.ndarray, width: int) -> np.ndarray:
+    running = np.concatenate([[0], np.cumsum(values)])
+    return running[width:] - running[:-width]

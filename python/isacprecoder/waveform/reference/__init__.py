@@ -1,0 +1,1 @@
+"""The radar reference: the waveform that the radar alone would choose."""

@@ -1,0 +1,1 @@
+"""The ADMM solver that makes each symbol, and the proof of how good it is."""

@@ -1,0 +1,112 @@
+"""From a precoder's channel, offsets and weights to the problem that the solver is given."""
+
+import dataclasses
+import functools
+
+import numpy as np
+
+from ... import native
+from ...config import Config
+from ..ofdm import power
+from . import admm
+
+_DATA_DENSITY = 0.6  # the most on one antenna and subcarrier beside a strong reference, over the mean of both
+_MOST_FOR_KERNEL = 20_000  # past this, NumPy's fixed costs are small, and the kernel would hold the GIL long
+_REGULARISER = 0.05  # small beside a row's usual strength, and keeps the inverse finite
+
+
+@dataclasses.dataclass(frozen=True)
+class Problem:
+    """Each user should get taper × symbols + offset, times its gain."""
+
+    taper: np.ndarray  # (active,), at most 1
+    offset: np.ndarray  # (users, active)
+    factors: admm.Factors
+
+
+def pose(
+    config: Config,
+    scaled_channel: np.ndarray,
+    reference: np.ndarray,
+    offsets: np.ndarray,
+    weights: np.ndarray,
+    dimming: np.ndarray,
+    steps: np.ndarray | None,
+    build: str = "auto",
+) -> Problem:
+    """`scaled_channel` has each user's row over its gain. With no offset or dimming there is no taper."""
+    active, users, antennas = config.active_count, config.users, config.antennas
+    if (build := native.choose(build)) == "numpy" or active * users**2 * antennas > _MOST_FOR_KERNEL:
+        return _pose_in_numpy(config, scaled_channel, reference, offsets, weights, dimming, steps)
+    assert scaled_channel.shape == (len(dimming), users, antennas) and len(offsets) == len(weights) == users
+    assert reference.shape == (antennas, len(dimming)) == (antennas, config.subcarriers)
+    factors = admm.Factors(
+        np.empty((active, users, users), np.complex64),
+        np.empty((active, users, antennas), np.complex64),
+        np.empty((active, users), np.float32),
+        np.empty((antennas, active), np.complex64),
+        np.empty((active, users), np.complex64),
+        steps,
+    )
+    problem = Problem(np.empty(active), np.empty((users, active), complex), factors)
+    _job(build).run_briefly(
+        subcarriers=config.subcarriers,
+        active=active,
+        users=users,
+        antennas=antennas,
+        data_density=_DATA_DENSITY,
+        regulariser=_REGULARISER,
+        places=config.active_subcarriers.astype(np.int64, copy=False),
+        channel=np.ascontiguousarray(scaled_channel, complex),
+        reference=np.ascontiguousarray(reference, complex),
+        offsets=offsets.astype(float),
+        weights=weights,
+        dimming=dimming,
+        taper=problem.taper,
+        offset=problem.offset,
+        rotation=factors.rotation,
+        rows=factors.rows,
+        strengths=factors.strengths,
+        dimmed_reference=factors.reference,
+        rotated_offset=factors.offset,
+    )
+    return problem
+
+
+@functools.cache
+def _job(build: str) -> native.Job:
+    return native.Job("pose_problem", build)
+
+
+def _pose_in_numpy(
+    config: Config,
+    scaled_channel: np.ndarray,
+    reference: np.ndarray,
+    offsets: np.ndarray,
+    weights: np.ndarray,
+    dimming: np.ndarray,
+    steps: np.ndarray | None,
+) -> Problem:
+    active, reference = config.active_subcarriers, reference * dimming
+    # A user's weight scales its row of the channel, and what it wants on the way through the rotation.
+    roots = np.sqrt(weights)
+    factors = admm.factorise(config, scaled_channel * roots[:, None], reference)
+    rotation = factors.rotation * roots.astype(np.float32)
+    offset = offsets[:, None] * np.einsum("nul,ln->un", scaled_channel[active], reference[:, active])
+    taper = _taper(factors, rotation, offsets.max()) * np.sqrt(dimming[active])
+    factors = dataclasses.replace(
+        factors,
+        rotation=np.ascontiguousarray(rotation * taper[:, None, None], np.complex64),
+        offset=np.ascontiguousarray(np.einsum("nvu,un->nv", rotation, offset), np.complex64),
+        steps=steps,
+    )
+    return Problem(taper, offset, factors)
+
+
+def _taper(factors: admm.Factors, rotation: np.ndarray, offset: float) -> np.ndarray:
+    """Lets the gains sag in a fade, where holding them would raise a peak in an antenna's spectrum."""
+    inverse = factors.rows.conj().transpose(0, 2, 1) @ (
+        rotation / (factors.strengths[..., None] + _REGULARISER)
+    )
+    density = power(inverse).sum(axis=2).max(axis=1)  # of zero forcing, on the busiest antenna
+    return np.maximum(density / _DATA_DENSITY * min(2 * offset**2, 1), 1).astype(float) ** -0.5

@@ -1,0 +1,1 @@
+"""Choosing the solver's gains, weights and steps for one channel."""

@@ -1,0 +1,309 @@
+"""The affine design's search: the cheapest setting whose trial keeps the leakage goal and users' budgets."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ...config import Config
+from ..analyser import decibels, peak_density
+from ..solver.admm import Factors
+from ..solver.problem import pose
+from ..solver.steps import chosen_steps
+from .plain_design import zero_forcing_costs, zero_forcing_gains
+from .trials import AffineTrial, affine_trial, is_crowded, many_spectra
+
+_OFFSET_STEP = 0.88
+_ITERATION_COUNTS = (1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 14, 16, 20, 24, 32, 48, 64, 96)
+_BOLD_COUNTS = range(6, 17)  # a shorter run gains nothing by it, and a longer one is on a hard channel
+_LEAKAGE_STEP_DB = 3.0  # about what the next count gains
+_CROWDED_MARGIN_DB = 2.5
+_DISTORTION_ALLOWED = 0.2  # of the budget: making up for more costs the radar over 0.2 dB
+_WORTHWHILE_DB = 0.15
+_MOST_MOVES = 12
+_LONG_RUN = 12  # iterations from which leakage is met with stiffer penalties, before more of them
+_MOST_STIFFNESS = 2
+# Of an antenna's spectrum, over its mean. Pilots, and an analyser's own noise, add up to 1.4 dB to it.
+_DENSITY_ALLOWED, _DENSITY_AIM = 1.72, 1.55
+_MOVING_DENSITY_AIM = 1.9
+_DISTORTION_FOLLOWED = 1.4  # over the last trial's
+_LEAST_DIMMING = 0.1
+_MOST_DIMMING_STEPS = 16
+_MOST_FLATTENINGS = 3
+
+
+def has_guard_band(config: Config) -> bool:
+    """Whether the config is meant to share the air. Its spectrum is then worth more iterations and trials."""
+    return config.subcarriers // 2 in config.null_subcarriers
+
+
+def first_penalty(config: Config, mean_weight: float) -> float:
+    """Of a run with the usual steps. The penalties of every other run are multiples of it."""
+    return 0.04 * config.rho * max(mean_weight, 1) + 2.3 * (1 - config.rho)
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    shares: np.ndarray  # (users,): of the zero-forcing gains
+    weights: np.ndarray  # (users,)
+    dimming: np.ndarray  # (subcarriers,): of the reference
+    iterations: int = 5
+    stiffness: int = 0  # where soft penalties park power out of band, each step doubles them
+    offset_scale: float = 1.0  # a smaller offset leaves the solver more room to hide distortion
+    shading: np.ndarray | float = 1.0  # (antennas, subcarriers): of the reference
+    fitted: np.ndarray | None = None  # one of fitted_tables.py, to run in place of the iterations
+
+    def key(self) -> tuple[bytes, ...]:
+        return tuple(np.asarray(each).tobytes() for each in vars(self).values() if each is not None)
+
+    def raised(self) -> "Setting":
+        return replace(self, offset_scale=min(self.offset_scale / _OFFSET_STEP, 1))
+
+
+class Run(NamedTuple):
+    setting: Setting
+    trial: AffineTrial
+
+
+class Search:
+    """For one channel, of unit variance for each user."""
+
+    def __init__(
+        self,
+        config: Config,
+        unit: np.ndarray,
+        reference: np.ndarray,
+        noise: np.ndarray,
+        leakage_goal_db: float,
+        fixed_iterations: int | None,
+        fixed_gains: bool,
+    ) -> None:
+        self.config, self.unit, self.reference = config, unit, reference
+        self.leakage_goal_db, self.fixed_iterations = leakage_goal_db, fixed_iterations
+        self.served = unit[config.active_subcarriers].any(axis=(0, 2))
+        self._fixed_gains = fixed_gains
+        self._user_shares = self.served / max(sum(self.served.tolist()), 1)
+        self._costs = zero_forcing_costs(config, unit)
+        self.ceiling = zero_forcing_gains(config, unit, self._costs)
+        self.noise = np.maximum(noise / self.ceiling**2, 1e-7)  # over the signal at a share of 1
+        self._trials: dict[tuple[bytes, ...], AffineTrial] = {}
+        self._densities: dict[tuple[bytes, ...], np.ndarray] = {}
+
+    def gains(self, setting: Setting) -> np.ndarray:
+        return np.where(self.served, self._makeup(setting) * setting.shares * self.ceiling, 1)
+
+    def offsets(self, setting: Setting) -> np.ndarray:
+        """The amplitude that the data leaves to the reference, less some room for limiting their sum's peaks.
+
+        A short run needs more room. With too much, the spare power piles up where the users cannot hear it.
+        """
+        dimming = setting.dimming[self.config.active_subcarriers]
+        spent = self._makeup(setting) ** 2 * (dimming @ self._costs) / self._costs.sum(axis=0)
+        data = min(self._mean(spent * setting.shares**2), 1)
+        room = 0.3 * math.sqrt(data) * min(5 / setting.iterations, 1)
+        references = self.reference, self.reference * setting.shading * setting.dimming
+        whole, dimmed = (_rms(each.take(self.config.active_subcarriers, axis=1)) for each in references)
+        size = max(whole, 1) * (dimmed / whole if dimmed else 1)
+        return self.served * min(setting.offset_scale * math.sqrt(1 - data) * (1 - room) / size, 1)
+
+    def penalties(self, setting: Setting) -> np.ndarray:
+        """A low one finds the optimum and a high one stops leakage. A longer run can afford to end higher."""
+        first, count = first_penalty(self.config, self._mean(setting.weights)), setting.iterations
+        if setting.fitted is not None:
+            return first * setting.fitted[:, 0]
+        rise = min(20 * (count / 5) ** 1.7, 5000) * 2**setting.stiffness
+        progress = np.arange(count) / max(count - 1, 1)
+        if self.is_bold(setting):
+            return 2 * first * (0.7 * rise) ** progress**2.7
+        return first * 2**setting.stiffness * rise ** (progress if setting.stiffness else progress**2)
+
+    def steps(self, setting: Setting) -> np.ndarray:
+        if setting.fitted is not None:
+            return setting.fitted[:, 1:].astype(np.float32)
+        return chosen_steps(setting.iterations, self.is_bold(setting))
+
+    def is_bold(self, setting: Setting) -> bool:
+        """Bold steps save one or two iterations where leakage decides how many are needed."""
+        return has_guard_band(self.config) and not setting.stiffness and setting.iterations in _BOLD_COUNTS
+
+    def run(self, setting: Setting, budget: np.ndarray) -> Run:
+        """From `setting`. Where the budget is out of reach, it ends as near as is worth the iterations."""
+        setting = self._lower_distortion(self._stop_leakage(setting), budget)
+        return self.tried(self._shorten(setting, budget))
+
+    def follow(self, setting: Setting, last: AffineTrial) -> Run | None:
+        """Adjusts what suited a like channel, with few trials. None if that is not enough."""
+        if setting.offset_scale < 1 and self._merit_db(setting, setting.raised()) < _WORTHWHILE_DB:
+            setting = setting.raised()
+        run = self.tried(self._stop_leakage(self.evened(setting)))
+        worse = self.served & (run.trial.distortion > _DISTORTION_FOLLOWED * last.distortion)
+        return None if worse.any() else run
+
+    def evened(self, setting: Setting) -> Setting:
+        """One rough step toward `flatten`. Peaks that move with the channel average out."""
+        if not has_guard_band(self.config):
+            return setting
+        density = self._peaks(self.trial(setting).spectrum)
+        return self._dimmed(setting, _MOVING_DENSITY_AIM / density, 1.0)
+
+    def flatten(self, setting: Setting) -> Run:
+        """Evens out each antenna's spectrum. That may raise leakage, whose cure changes it again."""
+        for _ in range(_MOST_FLATTENINGS):
+            flat = self._lower_peaks(setting)
+            if (setting := self._stop_leakage(flat)) is flat:
+                break
+        return self.tried(setting)
+
+    def as_flat_as(self, flat: Setting, setting: Setting) -> Setting | None:
+        """`setting`, with its peaks lowered if need be. None if they stay higher than `flat` has them."""
+        peak = self._density(setting := self._lower_peaks(setting)).max()
+        return setting if peak <= _DENSITY_ALLOWED or peak <= self._density(flat).max() else None
+
+    def tried(self, setting: Setting) -> Run:
+        return Run(setting, self.trial(setting))
+
+    def trial(self, setting: Setting) -> AffineTrial:
+        """Each setting is run once. A few symbols hold most of a fitted run's leakage: it needs more."""
+        if (key := setting.key()) not in self._trials:
+            scaled = self.unit * (self._makeup(setting) / self.gains(setting))[:, None]
+            run = self._factors(setting), self.penalties(setting)
+            self._trials[key] = affine_trial(self.config, scaled, *run, long=setting.fitted is not None)
+        return self._trials[key]
+
+    def errors(self, run: Run) -> np.ndarray:
+        """Each user's noise and distortion, over its signal."""
+        return self.noise / (run.trial.strength * run.setting.shares**2) + run.trial.distortion
+
+    def _lower_distortion(self, setting: Setting, budget: np.ndarray) -> Setting:
+        for _ in range(_MOST_MOVES):
+            if not self._too_distorted(setting, budget):
+                break
+            best = max(self._moves(setting), key=partial(self._merit_db, old=setting))
+            if self._merit_db(best, setting) < _WORTHWHILE_DB:
+                break
+            setting = best
+        return setting
+
+    def _lower_peaks(self, setting: Setting) -> Setting:
+        """Power piles up in fades, and where users cannot hear it. Dimming those subcarriers moves it on."""
+        density, boldness = self._density(setting), 1.0
+        for _ in range(_MOST_DIMMING_STEPS):
+            if density.max() < _DENSITY_ALLOWED:
+                break
+            if boldness > 0.2:
+                dimmed = self._dimmed(setting, _DENSITY_AIM / density, boldness)
+                if np.sum((found := self._density(dimmed)) ** 12) < np.sum(density**12):  # the highest few
+                    setting, density = dimmed, found
+                else:
+                    boldness /= 2
+            elif setting.offset_scale < 1:  # it has nowhere else to go, so the users must hear more of it
+                setting = setting.raised()
+                density, boldness = self._density(setting), 0.5
+            else:
+                break
+        return setting
+
+    def _dimmed(self, setting: Setting, wanted: np.ndarray, boldness: float) -> Setting:
+        """`wanted` is a factor for each antenna and subcarrier. The data can have only one for all."""
+        active = self.config.active_subcarriers
+        dimming, shading = setting.dimming.copy(), np.full(self.reference.shape, setting.shading)
+        dimming[active] *= wanted.min(axis=0) ** (0.4 * boldness)
+        shading[:, active] *= np.minimum(wanted, 1.2) ** (0.55 * boldness)
+        return replace(
+            setting, dimming=dimming.clip(_LEAST_DIMMING, 1), shading=shading.clip(_LEAST_DIMMING, 1)
+        )
+
+    def _shorten(self, setting: Setting, budget: np.ndarray) -> Setting:
+        while self._excess_leakage_db(setting) < -_LEAKAGE_STEP_DB:
+            shorter = self._lengthened(setting, -1)
+            if shorter is setting or self._excess_leakage_db(shorter) > 0:
+                break
+            if self._too_distorted(shorter, budget) and self._merit_db(setting, shorter) > _WORTHWHILE_DB:
+                break
+            setting = shorter
+        return setting
+
+    def _moves(self, setting: Setting) -> Iterator[Setting]:
+        """The ways to lower distortion."""
+        moves = [
+            self._lengthened(setting, 1),
+            replace(setting, offset_scale=_OFFSET_STEP * setting.offset_scale),
+        ]
+        if not self._fixed_gains:
+            moves.append(replace(setting, shares=0.9 * setting.shares))
+        return map(self._stop_leakage, moves)
+
+    def _stop_leakage(self, setting: Setting) -> Setting:
+        while (excess_db := self._excess_leakage_db(setting)) > 0:
+            if setting.iterations >= _LONG_RUN and setting.stiffness < _MOST_STIFFNESS:
+                setting = replace(setting, stiffness=setting.stiffness + 1)
+                continue
+            longer = self._lengthened(setting, min(math.ceil(excess_db / _LEAKAGE_STEP_DB), 3))
+            if longer is setting:
+                break
+            setting = longer
+        return setting
+
+    def _merit_db(self, new: Setting, old: Setting) -> float:
+        """The gain in SINR, for every two iterations that it adds."""
+        gain_db = self._mean(decibels(self.errors(self.tried(old)) / self.errors(self.tried(new))))
+        return gain_db / max(1, (new.iterations - old.iterations) / 2)
+
+    def _too_distorted(self, setting: Setting, budget: np.ndarray) -> bool:
+        """What noise alone takes is for the shares to mend."""
+        run = self.tried(setting)
+        distorted = run.trial.distortion > _DISTORTION_ALLOWED * budget
+        return bool((self.served & distorted & (self.errors(run) > budget)).any())
+
+    def _excess_leakage_db(self, setting: Setting) -> float:
+        """Trials may miss leakage that a few symbols hold, as in a long run or with few spare antennas."""
+        trial = self.trial(setting)
+        margin_db = max(0.4 + 0.01 * setting.iterations**2, min(0.6 * (trial.unevenness_db - 4), 6))
+        if is_crowded(self.config, self.served):
+            margin_db += _CROWDED_MARGIN_DB
+        return trial.leakage_db + min(margin_db, 8) - self.leakage_goal_db
+
+    def _lengthened(self, setting: Setting, rungs: int) -> Setting:
+        """The same object if its count is fixed, or can go no further."""
+        if self.fixed_iterations:
+            return setting
+        index = _ITERATION_COUNTS.index(setting.iterations) + rungs
+        count = _ITERATION_COUNTS[min(max(index, 0), len(_ITERATION_COUNTS) - 1)]
+        return setting if count == setting.iterations else replace(setting, iterations=count)
+
+    def _density(self, setting: Setting) -> np.ndarray:
+        if (key := setting.key()) not in self._densities:
+            spectra = many_spectra(self.config, self._factors(setting), self.penalties(setting))
+            self._densities[key] = self._peaks(spectra)
+        return self._densities[key]
+
+    def _peaks(self, spectra: np.ndarray) -> np.ndarray:
+        return np.maximum(peak_density(self.config, spectra), 1e-3)
+
+    def _factors(self, setting: Setting) -> Factors:
+        scaled = self.unit / self.gains(setting)[:, None]
+        return pose(
+            self.config,
+            scaled,
+            self.reference * setting.shading,
+            self.offsets(setting),
+            setting.weights,
+            setting.dimming,
+            self.steps(setting),
+        ).factors
+
+    def _makeup(self, setting: Setting) -> float:
+        """Of the gains, so that dimming moves the data's power between subcarriers and keeps its mean."""
+        mean = sum(setting.dimming[self.config.active_subcarriers].tolist()) / self.config.active_count
+        return 1.0 if self._fixed_gains else mean**-0.5
+
+    def _mean(self, values: np.ndarray) -> float:
+        """Over the users who are served."""
+        return float(values.dot(self._user_shares))
+
+
+def _rms(values: np.ndarray) -> float:
+    return math.sqrt(np.vdot(values, values).real / values.size)

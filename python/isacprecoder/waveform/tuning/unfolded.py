@@ -1,0 +1,74 @@
+"""Short runs whose steps were fitted to do the work of longer ones, and the choice of one for a channel.
+
+Most of their gain is from clipping the early iterations well under the PAPR limit, which leaves the last
+projection little to do. They converge on nothing, so each is tried against the run that it would replace.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..metrics import decibels
+from .affine_search import Run, Search, Setting, has_guard_band
+from .trials import AffineTrial, is_crowded
+from .unfolded_tables import GUARDED, UNGUARDED
+
+_MOST_LOSS_DB = 0.3  # of any user's SINR, of the reference's power in what is sent, and of both together
+_MOST_LASTING_LOSS_DB = 0.1  # of SINR that no more power for the data can make up
+_LEAKAGE_MARGIN_DB = 2.0  # beyond the trial's own doubt: the channel moves on before the next trial
+_LEAKAGE_STEP_DB = 5.0  # about the least that one more iteration gains
+_USUAL_SHARE = 0.6  # of the longer run's iterations
+_TABLES = {
+    guarded: {len(table): np.array(table) for table in tables}
+    for guarded, tables in ((True, GUARDED), (False, UNGUARDED))
+}
+
+
+def stand_in(search: Search, full: Run, flat: bool, last: Run | None) -> Run | None:
+    """The shortest that does as well as `full`, looked for from the `last` one's length.
+
+    `flat` says that `full` has had its spectrum evened out, which must then be done again.
+    """
+    tables = _TABLES[has_guard_band(search.config)]
+    counts = [count for count in tables if count < full.setting.iterations]
+    if not counts or search.fixed_iterations or is_crowded(search.config, search.served):
+        return None
+    if search.config.oversampling == 1:  # there they end five times as far from the optimum
+        return None
+
+    def tried(count: int) -> Run | None:
+        found = _if_as_good(search, replace(full.setting, fitted=tables[count]), full)
+        if found and flat:
+            setting = search.as_flat_as(full.setting, found.setting)
+            return _if_as_good(search, setting, full) if setting else None
+        return found
+
+    guess = len(search.penalties(last.setting)) if last else round(_USUAL_SHARE * full.setting.iterations)
+    count = min(max(guess, counts[0]), counts[-1])
+    if not (found := tried(count)):
+        return next(filter(None, map(tried, range(count + 1, counts[-1] + 1))), None)
+    while count > counts[0] and _leakage_room_db(search, found.trial) > _LEAKAGE_STEP_DB:
+        if not (shorter := tried(count := count - 1)):
+            break
+        found = shorter
+    return found
+
+
+def _if_as_good(search: Search, setting: Setting, full: Run) -> Run | None:
+    run = search.tried(setting)
+    losses_db = decibels(search.errors(run) / search.errors(full))[search.served]
+    lasting_db = losses_db + decibels(setting.shares[search.served] ** 2)
+    radar_loss_db = _reference_db(search, full.trial) - _reference_db(search, run.trial)
+    worst_db = max(losses_db.max(), radar_loss_db, losses_db.max() + radar_loss_db)
+    as_good = worst_db <= _MOST_LOSS_DB and lasting_db.max() <= _MOST_LASTING_LOSS_DB
+    return run if as_good and _leakage_room_db(search, run.trial) >= 0 else None
+
+
+def _leakage_room_db(search: Search, trial: AffineTrial) -> float:
+    return search.leakage_goal_db - _LEAKAGE_MARGIN_DB - trial.most_leakage_db
+
+
+def _reference_db(search: Search, trial: AffineTrial) -> float:
+    reference = search.reference[:, search.config.active_subcarriers]
+    return 20 * math.log10(max(np.vdot(reference, trial.spectrum.mean(axis=0)).real, 1e-9))

@@ -1,0 +1,88 @@
+"""Reading one field of a message, with a refusal that names it."""
+
+import math
+import sys
+from array import array
+from typing import Any
+
+import numpy as np
+
+from ..common import checks
+from ..common.reporting import Refusal
+from ..config import Config
+
+MAX_COUNTER = 2**63 - 1024  # the largest double that fits an int64
+_SENT, _BYTE = np.dtype(">f4"), np.dtype(np.uint8)
+
+
+def interleaved(values: np.ndarray) -> np.ndarray:
+    """Floats, because GNU Radio before 3.10.5 swaps I and Q in complex vectors."""
+    return np.ascontiguousarray(values, np.complex64).view(np.float32)
+
+
+def complex_values(name: str, vector: Any, shape: tuple[int, ...]) -> np.ndarray:
+    if not isinstance(vector, np.ndarray) or vector.dtype.kind not in "fc":
+        raise Refusal("wrong-shape", f"the {name} must be a complex or interleaved float vector")
+    is_complex = vector.dtype.kind == "c"
+    expected = math.prod(shape) * (1 if is_complex else 2)
+    if vector.size != expected:
+        raise Refusal(
+            "wrong-shape", f"the {name} has {vector.size} values, but shape {shape} takes {expected}"
+        )
+    if vector.dtype == _SENT and (usual := _usual_floats(vector.tobytes())):
+        return np.ndarray(shape, np.complex64, usual)
+    with np.errstate(over="ignore", invalid="ignore"):
+        values = vector.astype(np.complex64 if is_complex else np.float32)
+    if np.count_nonzero(np.isfinite(values)) < values.size:
+        raise Refusal("non-finite", f"the {name} holds NaN or infinity")
+    return values.view(np.complex64).reshape(shape)
+
+
+def _usual_floats(sent: bytes) -> "array[float] | None":
+    """None if one may not be finite. With cold caches, this takes a fifth of NumPy's time."""
+    if 0x7F in (leading := sent[::4]) or 0xFF in leading:
+        return None
+    values = array("f", sent)
+    if sys.byteorder == "little":
+        values.byteswap()
+    return values
+
+
+def floats(metadata: dict[str, Any], key: str) -> np.ndarray:
+    if not isinstance(metadata[key], np.ndarray) or metadata[key].dtype.kind != "f":
+        raise Refusal("malformed", f"{key} must be a vector of floats")
+    return metadata[key]
+
+
+def optional_floats(metadata: dict[str, Any], key: str, count: int, low: float, high: float) -> Any:
+    if key not in metadata:
+        return None
+    values = array("d", floats(metadata, key).tolist())
+    if len(values) != count or not checks.are_within(values, low, high):
+        raise ValueError(f"{key} must be {count} numbers between {low:g} and {high:g}")
+    return np.frombuffer(values)
+
+
+def optional_counter(metadata: dict[str, Any], key: str, most: int = MAX_COUNTER) -> int | None:
+    return checks.integer(key, metadata[key], 0, most) if key in metadata else None
+
+
+def counters(metadata: dict[str, Any], key: str, most_values: int) -> tuple[int, ...]:
+    """-1 stands for none."""
+    return tuple(
+        [checks.integer(key, each, -1) for each in checks.as_list(metadata.get(key, ()))[:most_values]]
+    )
+
+
+def short_bytes(name: str, vector: Any, most: int) -> bytes:
+    if not isinstance(vector, np.ndarray) or vector.dtype != _BYTE or vector.size > most:
+        raise Refusal("wrong-shape", f"{name} must be a vector of at most {most} bytes")
+    return vector.tobytes()
+
+
+def check_fingerprint(config: Config, found: Any) -> None:
+    if not isinstance(found, str) or found != config.fingerprint:
+        name = repr(found[:32]) if isinstance(found, str) else "unreadable"
+        raise Refusal(
+            "other-config", f"it is for another config (fingerprint {name}, ours {config.fingerprint!r})"
+        )

@@ -1,0 +1,300 @@
+"""The three messages of the wire. Each decoder returns a valid object or raises ValueError."""
+
+import math
+import sys
+import zlib
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from ..common import checks
+from ..common.reporting import Refusal
+from ..config import SCENE_KEYS, Config
+from ..waveform.precoder import MAX_ITERATIONS, Precoder, checked_reference
+from ..waveform.reference.beams import Beams
+from ..waveform.solver.steps import Step
+from . import fields, pmt_reader, pmt_writer
+from .pmt_format import Pdu
+
+FORMAT_VERSION = 2  # written only in a precoder that a reader of version 1 would take for another
+FRAME_NUMBERS = 1 << 16
+MAX_LINK_BYTES = 256
+_METADATA_BYTES = 1 << 16
+_VECTORS, _NUMBERS = ("gains", "penalties", "evm_db"), ("leakage_db", "leakage_goal_db")
+_NEEDED_KEYS = ("format_version", "sequence", "fingerprint", "reference", *_VECTORS, *_NUMBERS)
+_AFFINE_VECTORS = ("offsets", "weights", "dimming", "shading")
+_STEP_NUMBERS = 1 + len(Step._fields)  # its penalty comes first
+_DIGESTED = np.dtype("<c8")
+_TRIM_RANGE = (1e-7, 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A user's report. docs/sidecar.md explains each field."""
+
+    channel: np.ndarray  # (subcarriers, antennas), or (subcarriers, users, antennas) with no user
+    user: int | None = None
+    noise_variance: float = 0.0
+    sequence: int | None = None
+    session: int | None = None  # random; changes when the sender restarts
+    frame: int | None = None
+    precoder_age: int | None = None
+    link: bytes = b""
+    trims: np.ndarray | None = None  # (antennas,): the levels that were sounded, if not the scene's
+    resent_after: int | None = None  # set in a second copy: how many reports the user has made
+    more: bool = False  # another follows at once, and one precoder will do for both
+
+    @cached_property
+    def digest(self) -> int:
+        """Lets a sender see that a precoder was made from this estimate."""
+        return zlib.crc32(np.ascontiguousarray(self.channel, _DIGESTED).tobytes())
+
+    def users(self, config: Config) -> range:
+        return range(config.users) if self.user is None else range(self.user, self.user + 1)
+
+
+@dataclass(frozen=True, eq=False)
+class DesignSettings:
+    """All of a transmitter's settings that bear on its precoder."""
+
+    config: Config
+    reference: np.ndarray  # for the config's target angles, calibrated
+    trims: np.ndarray | None = None  # (antennas,): the calibration's levels
+    phases: np.ndarray | None = None  # (antennas, subcarriers): what calibration multiplies a reference by
+    beams: Beams | None = None  # in place of the config's target angles
+    serial: int | None = None  # rises with each change, and comes back in the precoders made for it
+
+    def __post_init__(self) -> None:  # as the wire rounds it, so that both ends compare equal
+        object.__setattr__(
+            self, "reference", checked_reference(self.config, self.reference).astype(np.complex64)
+        )
+        if self.phases is not None:
+            object.__setattr__(self, "phases", self.phases.astype(np.complex64))
+
+    def matches(self, other: "DesignSettings | Precoder") -> bool:
+        return self.config == other.config and np.array_equal(self.reference, other.reference)
+
+
+@dataclass(frozen=True, eq=False)
+class Update:
+    """A precoder, and what it was made from. Each tuple has an item per user, or none at all."""
+
+    precoder: Precoder
+    sequence: int
+    session: int | None = None
+    estimate_digests: tuple[int, ...] = ()  # -1 for none
+    scene_serial: int | None = None  # None from a sidecar that no transmitter has told its scene
+    noise_variances: np.ndarray | None = None
+    sounded_frames: tuple[int, ...] = ()  # -1 for unknown
+    links: tuple[bytes, ...] = ()
+    designed_in: int | None = None  # the sequence that first held this very precoder
+
+
+def size_limit(config: Config) -> int:
+    """Bytes in the largest valid message: its arrays in double precision, and metadata."""
+    cells = config.subcarriers * config.antennas
+    return 16 * cells * (config.users + 1) + 8 * cells + 8 * MAX_ITERATIONS + _METADATA_BYTES
+
+
+def encode_estimate(estimate: Estimate) -> bytes:
+    metadata = {
+        "format_version": 1,
+        "user": estimate.user,
+        "noise_variance": estimate.noise_variance,
+        "sequence": estimate.sequence,
+        "session": estimate.session,
+        "frame": estimate.frame,
+        "precoder_age": estimate.precoder_age,
+        "trims": estimate.trims,
+        "resent_after": estimate.resent_after,
+        "link": estimate.link or None,
+        "more": estimate.more or None,
+    }
+    return pmt_writer.encode(metadata, fields.interleaved(estimate.channel))
+
+
+def encode_scene(scene: DesignSettings) -> bytes:
+    metadata: dict[str, Any] = {
+        "format_version": 1,
+        "scene": scene.config.fingerprint,
+        **{key: np.array(getattr(scene.config, key), float, ndmin=1) for key in SCENE_KEYS},
+        "trims": scene.trims,
+        "phases": None if scene.phases is None else fields.interleaved(scene.phases),
+        "serial": scene.serial,
+    }
+    if scene.beams is not None:
+        metadata["beam_angles_deg"] = np.array(scene.beams.angles_deg, float)
+        metadata["beam_shares"] = np.array(scene.beams.shares, float)
+        metadata["search_share"] = scene.beams.search_share
+    return pmt_writer.encode(metadata, fields.interleaved(scene.reference))
+
+
+def encode_update(update: Update) -> bytes:
+    version, described, channel = _describe(update.precoder)
+    metadata = {
+        "estimate_digests": tuple(update.estimate_digests),  # as floats: pmt.to_python has no int64 vectors
+        "session": update.session,
+        "scene_serial": update.scene_serial,
+        "noise_variances": update.noise_variances,
+        "designed_in": update.designed_in,
+        "sounded_frames": tuple(update.sounded_frames) if max((-1, *update.sounded_frames)) >= 0 else None,
+        "links": list(update.links) if any(update.links) else None,
+    }
+    first = pmt_writer.encode_entries({"format_version": version, "sequence": update.sequence})
+    return pmt_writer.join(first + described + pmt_writer.encode_entries(metadata), channel)
+
+
+@lru_cache(maxsize=1)  # on a slow channel, most updates hold the last precoder again
+def _describe(precoder: Precoder) -> tuple[int, bytes, bytes]:
+    """The oldest version that can hold it; and its metadata and its channel, encoded."""
+    full_penalties = precoder.penalties if precoder.full_penalties is None else precoder.full_penalties
+    metadata = {
+        "fingerprint": precoder.config.fingerprint,
+        "reference": fields.interleaved(precoder.reference),
+        "gains": precoder.gains,
+        "penalties": full_penalties,
+        "evm_db": precoder.evm_db,
+        "leakage_db": float(precoder.leakage_db),
+        "leakage_goal_db": float(precoder.leakage_goal_db),
+    }
+    dimmed, shaded = precoder.dimming.min() < 1, precoder.shading.min() < 1
+    plain = (
+        not precoder.offsets.any()
+        and (precoder.weights == 1).all()
+        and not (dimmed or shaded or precoder.bold)
+        and precoder.steps is None
+        and precoder.served.any()
+    )
+    if not plain:
+        metadata.update(offsets=precoder.offsets, weights=precoder.weights)
+        metadata["dimming"] = precoder.dimming if dimmed else None
+        metadata["shading"] = precoder.shading if shaded else None
+        metadata["bold"] = precoder.bold or None
+        if precoder.steps is not None:
+            metadata["steps"] = np.column_stack([precoder.penalties, precoder.steps])
+    return (
+        1 if plain else 2,
+        pmt_writer.encode_entries(metadata),
+        pmt_writer.encode_value(fields.interleaved(precoder.channel)),
+    )
+
+
+def decode_request(config: Config, frame: bytes) -> Estimate | DesignSettings:
+    """Anything that may arrive at the sidecar."""
+    metadata, data = _open(config, frame)
+    return _scene(config, metadata, data) if "scene" in metadata else _estimate(config, metadata, data)
+
+
+def decode_estimate(config: Config, frame: bytes) -> Estimate:
+    return _estimate(config, *_open(config, frame))
+
+
+def decode_update(config: Config, frame: bytes, last: Update | None = None) -> Update:
+    """If it holds `last`'s precoder again, that object is kept, with all that was solved for it."""
+    metadata, data = _open(config, frame)
+    for key in _NEEDED_KEYS:
+        if metadata.get(key) is None:
+            raise Refusal("malformed", f"not a precoder: it has no {key}")
+    fields.check_fingerprint(config, metadata["fingerprint"])
+    session = fields.optional_counter(metadata, "session")
+    serial = fields.optional_counter(metadata, "scene_serial")
+    designed_in = fields.optional_counter(metadata, "designed_in")
+    origin = session, designed_in, config
+    if last and session and designed_in and origin == (last.session, last.designed_in, last.precoder.config):
+        precoder = last.precoder
+    else:
+        precoder = _precoder(config, metadata, data)
+    if serial is None and not any(precoder.served.tolist()):  # only a transmitter's beams need no user
+        raise Refusal("all-zero", "the channel is all zero")
+    links = checks.as_list(metadata.get("links", ()))[: config.users]
+    return Update(
+        precoder,
+        checks.integer("sequence", metadata["sequence"], 0, fields.MAX_COUNTER),
+        session,
+        fields.counters(metadata, "estimate_digests", config.users),
+        serial,
+        fields.optional_floats(metadata, "noise_variances", config.users, 0, sys.float_info.max),
+        fields.counters(metadata, "sounded_frames", config.users),
+        tuple([fields.short_bytes("a link report", link, MAX_LINK_BYTES) for link in links]),
+        designed_in,
+    )
+
+
+def _precoder(config: Config, metadata: dict[str, Any], data: np.ndarray) -> Precoder:
+    subcarriers, users, antennas = config.subcarriers, config.users, config.antennas
+    vectors: dict[str, Any] = {
+        key: fields.floats(metadata, key) for key in (*_VECTORS, *_AFFINE_VECTORS) if key in metadata
+    }
+    if "steps" in metadata:
+        if (table := fields.floats(metadata, "steps")).size % _STEP_NUMBERS:
+            raise Refusal("malformed", f"steps must have {_STEP_NUMBERS} numbers for each iteration")
+        table = table.reshape(-1, _STEP_NUMBERS)
+        vectors.update(penalties=table[:, 0], steps=table[:, 1:], full_penalties=vectors["penalties"])
+    return Precoder(
+        config=config,
+        channel=fields.complex_values("channel", data, (subcarriers, users, antennas)),
+        reference=fields.complex_values("reference", metadata["reference"], (antennas, subcarriers)),
+        **vectors,
+        **{key: metadata[key] for key in _NUMBERS},
+        bold=metadata.get("bold", False),
+    )
+
+
+def _open(config: Config, frame: bytes) -> Pdu:
+    metadata, data = pmt_reader.decode(frame, size_limit(config))
+    version = checks.integer("format_version", metadata.get("format_version", 1), 1)
+    if version > FORMAT_VERSION:
+        raise Refusal("newer-format", f"format version {version} is newer than ours ({FORMAT_VERSION})")
+    return metadata, data
+
+
+def _estimate(config: Config, metadata: dict[str, Any], data: np.ndarray) -> Estimate:
+    user = None
+    shape: tuple[int, ...] = (config.subcarriers, config.users, config.antennas)
+    if "user" in metadata:
+        user = checks.integer("user", metadata["user"], -math.inf)
+        if not 0 <= user < config.users:
+            raise Refusal("unknown-user", f"user {user} is not one of 0 to {config.users - 1}")
+        shape = (config.subcarriers, config.antennas)
+    channel = fields.complex_values("channel", data, shape)
+    active = config.active_subcarriers
+    if not (channel[active.item(0)].item(0) or channel[active].any()):  # the first nearly always tells
+        raise Refusal("all-zero", "the channel is all zero")
+    return Estimate(
+        channel,
+        user,
+        checks.real("noise_variance", metadata.get("noise_variance", 0), 0),
+        fields.optional_counter(metadata, "sequence"),
+        fields.optional_counter(metadata, "session"),
+        fields.optional_counter(metadata, "frame", FRAME_NUMBERS - 1),
+        fields.optional_counter(metadata, "precoder_age", FRAME_NUMBERS - 1),
+        fields.short_bytes("link", metadata["link"], MAX_LINK_BYTES) if "link" in metadata else b"",
+        fields.optional_floats(metadata, "trims", config.antennas, *_TRIM_RANGE),
+        fields.optional_counter(metadata, "resent_after"),
+        metadata.get("more") is True,
+    )
+
+
+def _scene(config: Config, metadata: dict[str, Any], data: np.ndarray) -> DesignSettings:
+    settings = {key: checks.as_list(metadata.get(key)) for key in SCENE_KEYS}
+    config = config.replace(
+        **{key: value[0] if len(value) == 1 else value for key, value in settings.items()}
+    )
+    fields.check_fingerprint(config, metadata["scene"])
+    shape, phases, beams = (config.antennas, config.subcarriers), None, None
+    if "phases" in metadata:
+        phases = fields.complex_values("phases", metadata["phases"], shape)
+        checks.real("the phases' distance from the unit circle", np.abs(np.abs(phases) - 1).max(), 0, 1e-3)
+    if "beam_angles_deg" in metadata:
+        shares, search_share = metadata.get("beam_shares", ()), metadata.get("search_share", 0)
+        beams = Beams(metadata["beam_angles_deg"], shares, search_share)
+    return DesignSettings(
+        config,
+        fields.complex_values("reference", data, shape),
+        fields.optional_floats(metadata, "trims", config.antennas, *_TRIM_RANGE),
+        phases,
+        beams,
+        fields.optional_counter(metadata, "serial"),
+    )
