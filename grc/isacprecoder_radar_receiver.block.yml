@@ -14,17 +14,18 @@ parameters:
   default: "1"
 - id: lossless
   label: Lossless
-  dtype: bool
-  default: "False"
-  options: ["True", "False"]
-  option_labels: ["Yes", "No"]
+  dtype: raw
+  default: "None"
+  options: ["None", "True", "False"]
+  option_labels: ["Auto", "Yes", "No"]
+  hide: part
 - id: symbols
-  label: Interval (symbols)
+  label: CPI (symbols)
   dtype: raw
   default: "None"
   hide: part
 - id: every
-  label: One Interval In
+  label: One CPI In
   dtype: int
   default: "1"
   hide: part
@@ -169,20 +170,20 @@ documentation: |-
   Input:
   ant: the transmitter's streams.
   echo: the received streams. With a USRP, tx_time and rx_time tags align the two.
-  Without tags it counts samples, and realigns on the leakage when some are dropped.
-  calibration: a dict of a calibration's fields, to use from the next interval on.
+  Without tags it counts samples, and realigns on the self-interference when some are dropped.
+  calibration: a dict of a calibration's fields, to use from the next CPI on.
 
   Output:
-  detections: a dict for each interval, with range_m, velocity_mps and angle_deg of each target.
+  detections: a dict for each CPI, with range_m, velocity_mps and angle_deg of each target.
   range_doppler, range_angle: maps in dB over the noise, for an ISAC Radar Display.
 
   Parameters:
-  Lossless: No for radios: it skips and counts intervals rather than hold anything up. Yes for simulations and files.
-  Interval: None is one frame. Longer ones resolve velocity more finely.
-  One Interval In: handles only every Nth, to save time.
+  Lossless: Yes handles every CPI. No skips and counts CPIs rather than hold up a radio. Auto is Yes if a simulator or a file gives the echo.
+  CPI: the coherent processing interval. None is one frame. Longer ones resolve velocity more finely.
+  One CPI In: handles only every Nth, to save time.
   Loop Delay: of a target at zero range. None takes the calibration's.
   False-Alarm Rate: for one cell of range, velocity and direction.
-  Remove Static: takes out clutter and transmit leakage, and still targets too. It learns them over about 16 intervals, so slow targets stay.
+  Remove Static: takes out clutter and self-interference, and still targets too. It learns them over about 16 CPIs, so slow targets stay.
   Micro-Doppler: each detection carries its complex gain in every symbol, for an ISAC Target Tracker's spectrograms.
 
 file_format: 1

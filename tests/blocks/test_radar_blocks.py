@@ -1,4 +1,5 @@
 import threading
+import time
 
 import numpy as np
 import pmt
@@ -59,7 +60,7 @@ def simulated(top, config, **settings):
 
 def test_targets_change_while_it_runs_and_maps_come_out():
     top = gr.top_block()
-    blocks = _, echoes, radar = simulated(top, SMALL, lossless=True, every=3)
+    blocks = _, echoes, radar = simulated(top, SMALL, every=3)
     maps = {port: collect(top, radar, port, pdus.read_map) for port in ("range_doppler", "range_angle")}
     top.start()
     wait_until(lambda: maps["range_angle"])
@@ -85,7 +86,7 @@ def test_a_stuck_radar_never_stalls_the_transmitter_and_counts_what_it_skips(mon
     monkeypatch.setattr(
         Detector, "detect", lambda *given, **named: released.wait(60) and real(*given, **named)
     )
-    source, _echoes, radar = simulated(top, SMALL)
+    source, _echoes, radar = simulated(top, SMALL, lossless=False)
     reports = collect(top, radar, "detections")
     top.start()
     wait_until(lambda: source.statistics()["frames"] > 1000)
@@ -98,6 +99,16 @@ def test_a_stuck_radar_never_stalls_the_transmitter_and_counts_what_it_skips(mon
         assert_found(report["detections"], [(100, 40, 30)])
 
 
+def test_a_slow_radar_that_a_simulator_feeds_skips_nothing(monkeypatch):
+    top, real = gr.top_block(), Detector.detect
+    monkeypatch.setattr(Detector, "detect", lambda *given, **named: time.sleep(0.01) or real(*given, **named))
+    *_blocks, radar = simulated(top, SMALL)
+    top.start()
+    wait_until(lambda: radar.statistics()["intervals"] > 60)
+    stop(top)
+    assert radar.statistics()["skipped"] == 0
+
+
 def test_recordings_are_aligned_by_their_time_tags(rng):
     sent, target = np.concatenate([data_symbols(TABLE_I)] * 3), (210, -12, 30, 1)
     echo = oracles.with_prefixes(TABLE_I, oracles.echo(TABLE_I, sent, [target], 1))
@@ -106,7 +117,7 @@ def test_recordings_are_aligned_by_their_time_tags(rng):
         value = pmt.make_tuple(pmt.from_uint64(1_700_000_000), pmt.from_double(fraction))
         return [gr.python_to_tag({"offset": 0, "key": pmt.intern(key), "value": value})]
 
-    top, radar = gr.top_block(), isac.radar_receiver(TABLE_I, lossless=True)
+    top, radar = gr.top_block(), isac.radar_receiver(TABLE_I)
     play(top, oracles.with_prefixes(TABLE_I, sent), radar, tags=time_tag("tx_time", 0.51))
     early = np.pad(echo, ((0, 0), (240_000, 9)))
     play(top, early + oracles.noise(rng, early.shape), radar, 8, tags=time_tag("rx_time", 0.5))
@@ -119,7 +130,7 @@ def test_recordings_are_aligned_by_their_time_tags(rng):
 def test_a_calibration_arrives_as_a_message_and_a_bad_one_is_refused(rng):
     sent, chains = data_frames(RADIO, 1), np.exp(1j * np.radians([[0], [100]]))
     echo = np.roll(chains * reflection(RADIO, sent, (150, 0, 20), 2, 40), 7, axis=1)
-    top, radar = gr.top_block(), isac.radar_receiver(RADIO, 2, lossless=True)
+    top, radar = gr.top_block(), isac.radar_receiver(RADIO, 2)
     play(top, [*sent, *(echo + noise(rng, echo.shape))], radar, repeat=True)
     reports = collect(top, radar, "detections")
     fields = {
@@ -142,7 +153,7 @@ def test_a_calibration_arrives_as_a_message_and_a_bad_one_is_refused(rng):
 def test_samples_dropped_by_a_driver_with_no_time_tags(rng):
     sent = data_frames(RADIO, 6)
     echo = reflection(RADIO, sent, (150, 40, 10), 1) + leakage(rng, sent, 1, 30) + noise(rng, sent[:1].shape)
-    top, radar = gr.top_block(), isac.radar_receiver(RADIO, lossless=True, remove_static=True)
+    top, radar = gr.top_block(), isac.radar_receiver(RADIO, remove_static=True)
     play(top, [*sent, np.delete(echo[0], slice(100_000, 101_000))], radar)
     reports = collect(top, radar, "detections")
     run(top)
@@ -159,7 +170,7 @@ def test_a_bad_setting_is_refused_at_once():
 def test_receivers_run_under_a_flowgraphs_low_limit_on_items(rng):
     sent = data_frames(RADIO, 3)
     echo = reflection(RADIO, sent, (150, 40, 10), 1) + noise(rng, sent[:1].shape)
-    top, radar, user = gr.top_block(), isac.radar_receiver(RADIO, lossless=True), isac.user_receiver(RADIO, 0)
+    top, radar, user = gr.top_block(), isac.radar_receiver(RADIO), isac.user_receiver(RADIO, 0)
     play(top, [*sent, *echo], radar, repeat=True)
     play(top, sent[:1], user, repeat=True)
     reports = collect(top, radar, "detections"), collect(top, user, "quality")
@@ -177,7 +188,7 @@ def test_a_lossless_radar_takes_every_interval_that_is_due_whatever_the_buffers(
     sent = np.tile(data_frames(SMALL, 4), 15)
     echo = np.pad(sent[0] + 0.1 * noise(rng, sent[0].shape), (delay, 2))
     delay_ns = 1e9 * delay / SMALL.sample_rate_hz
-    radar = isac.radar_receiver(SMALL, lossless=True, every=every, symbols=symbols, loop_delay_ns=delay_ns)
+    radar = isac.radar_receiver(SMALL, every=every, symbols=symbols, loop_delay_ns=delay_ns)
     play(top := gr.top_block(), [*sent, echo], radar)
     reports = collect(top, radar, "detections")
     top.start(int(rng.choice([5000, 100_000_000])))

@@ -105,16 +105,15 @@ def new_worker(config, antennas, symbols=None, calibration=None, micro_doppler=F
 def reports_of(config, sent, echo, **settings):
     """What `radar_receiver` would publish, with what was sent a little ahead, as from a transmitter."""
     worker, reports = new_worker(config, len(echo), **settings), []
-    junction = worker.junction
-    piece = junction.piece
+    synchroniser = worker.synchroniser
+    piece = synchroniser.piece
     sent, echo = (np.ascontiguousarray(each, np.complex64) for each in (sent, echo))
-    junction.put_sent(sent, min(piece, sent.shape[1]), [])
+    synchroniser.put_sent(sent, min(piece, sent.shape[1]), [])
     for at in range(0, echo.shape[1], piece):
         if more := (ahead := sent[:, at + piece : at + 2 * piece]).shape[1]:
-            junction.aligner.sent.append(ahead[:, :more])
+            synchroniser.aligner.sent.append(ahead[:, :more])
         else:
-            junction.end_sent()
-        junction.borrow_echo(part := echo[:, at : at + piece], part.shape[1], [])
+            synchroniser.end_sent()
+        synchroniser.put_echo(part := echo[:, at : at + piece], part.shape[1], [])
         assert worker.catch_up(lambda about, maps: reports.append(about))
-        junction.give_back_echo()
     return reports

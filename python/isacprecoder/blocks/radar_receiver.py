@@ -21,22 +21,24 @@ class radar_receiver(gr.hier_block2):
 
     Message input: `calibration` takes a dict of a `Calibration`'s fields, as `set_calibration` does.
 
-    Message outputs: `detections` gives a dict for each interval. `range_doppler` and `range_angle` give maps
+    Message outputs: `detections` gives a dict for each CPI. `range_doppler` and `range_angle` give maps
     as PDUs, with that dict and their axes as metadata; each is drawn only if its port is connected.
 
     Args:
         config: The transmitter's.
         receive_antennas: How many the radar has, in a line, `config.receive_spacing` apart.
-        symbols: OFDM symbols in an interval; None for one frame. More resolve velocity more finely.
+        symbols: OFDM symbols in a coherent processing interval (CPI); None for one frame. More resolve
+            velocity more finely.
         calibration: A `Calibration` or its file: the response of the chains, and the loop delay.
         loop_delay_ns: From a transmitted sample to its echo at zero range. It overrides the calibration's.
-        lossless: For simulations and files: handle every interval, and hold up the streams if need be.
-            Otherwise the block skips and counts intervals rather than hold up a radio.
-        every: Handle only one interval in this many.
+        lossless: True handles every CPI, and holds up the streams if need be. False skips and counts
+            CPIs rather than hold up a radio. None is True if the echo comes from one of our simulators,
+            a file or a vector, and the flowgraph has no radio.
+        every: Handle only one CPI in this many.
         micro_doppler: Whether each detection carries `slow_time`, its complex gain in each symbol, as
             float32 (2 × symbols,) with I and Q in turn.
         **settings: Those of `radar_maps`: `false_alarm_rate`, `cfar`, `window`, `remove_static`,
-            `max_targets` and `zoom`. Here `remove_static` learns the background over intervals.
+            `max_targets` and `zoom`. Here `remove_static` learns the background over CPIs.
     """
 
     def __init__(
@@ -47,7 +49,7 @@ class radar_receiver(gr.hier_block2):
         symbols: int | None = None,
         calibration: Calibration | PathLike | None = None,
         loop_delay_ns: float | None = None,
-        lossless: bool = False,
+        lossless: bool | None = None,
         every: int = 1,
         micro_doppler: bool = False,
         **settings: Any,
@@ -60,7 +62,7 @@ class radar_receiver(gr.hier_block2):
             if symbols is None
             else checks.integer("symbols", symbols, 1, 1 << 16),
             loop_delay_ns=loop_delay_ns,
-            lossless=bool(lossless),
+            lossless=None if lossless is None else bool(lossless),
             every=checks.integer("every", every, 1),
             micro_doppler=checks.boolean("micro_doppler", micro_doppler),
             detection=settings,
@@ -86,7 +88,7 @@ class radar_receiver(gr.hier_block2):
             wiring.take_apart(self, [*outputs, (self, "calibration", self._echo, "calibration")])
 
     def set_calibration(self, calibration: Calibration | PathLike | None) -> None:
-        """Use this from the next interval on, and forget the background and any slip that were learnt.
+        """Use this from the next CPI on, and forget the background and any slip that were learnt.
 
         Args:
             calibration: A `Calibration`, its file, or None for none.
@@ -104,5 +106,5 @@ class radar_receiver(gr.hier_block2):
         return self._echo.faults
 
     def statistics(self) -> dict[str, int]:
-        """Counts since the start: `intervals` handled, intervals `skipped`, and times `realigned`."""
+        """Counts since the start: `intervals` handled, CPIs `skipped`, and times `realigned`."""
         return self._echo.worker.statistics()

@@ -10,6 +10,7 @@ import numpy as np
 from ..files.calibration import calibration_from_fields
 from ..flowgraph import pdus
 from ..flowgraph.block import Buffers
+from ..flowgraph.clocks import can_be_held_up
 from ..flowgraph.sink import Sink
 from ..radar.maps import RadarMaps
 from ..radar.sync.ring_buffer import Jump
@@ -35,47 +36,37 @@ class EchoTap(Sink):
         """Stream positions begin again with each start, whichever tap starts first."""
         with self._starting:
             if self._starts % 2 == 0:
-                self.worker.restart()
+                self.worker.restart(can_be_held_up(self) if self._lossless is None else self._lossless)
             self._starts += 1
 
     def _started(self) -> None:
         self.join()
-        if not self._lossless:
+        if not self.worker.lossless:
             self._thread = threading.Thread(
-                target=self._guarded, args=(self.worker.serve, self._publish_interval), daemon=True
+                target=self._guarded, args=(self.worker.serve, self._publish_cpi), daemon=True
             )
             self._thread.start()
 
     def _stopped(self) -> None:
-        self.worker.junction.end_echo()
+        self.worker.synchroniser.end_echo()
         if self._thread:
             self._thread.join(1)
 
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
-        junction, read = self.worker.junction, self.gateway.nitems_read(0)
-        count = min(junction.piece, *map(len, inputs))
-        if not self._lossless:
-            junction.put_echo(inputs, count, times_in(self.gateway, 0, count, "rx_time"))
-        elif not self._handle_in_place(inputs, count, read):
-            return 0
-        self.gateway.consume_each(junction.aligner.echo.end - read)
-        self._call_again_with(junction.missing_echo())
+        synchroniser, read = self.worker.synchroniser, self.gateway.nitems_read(0)
+        if synchroniser.aligner.echo.end == read:
+            count = min(synchroniser.piece, *map(len, inputs))
+            synchroniser.put_echo(inputs, count, times_in(self.gateway, 0, count, "rx_time"))
+        if self.worker.lossless and not self.worker.catch_up(self._publish_cpi):
+            return 0  # the piece stays unconsumed, so that the stream cannot end first
+        self.gateway.consume_each(synchroniser.aligner.echo.end - read)
+        self._call_again_with(synchroniser.missing_echo())
         return 0
-
-    def _handle_in_place(self, inputs: Buffers, count: int, read: int) -> bool:
-        """Until this succeeds the piece stays unconsumed, so that the stream cannot end first."""
-        junction = self.worker.junction
-        if junction.aligner.echo.end == read:
-            count = junction.whole_echoes(count)
-            junction.borrow_echo(inputs, count, times_in(self.gateway, 0, count, "rx_time"))
-        caught_up = self.worker.catch_up(self._publish_interval)
-        junction.give_back_echo()
-        return caught_up
 
     def _take_calibration(self, message: Any) -> None:
         self.worker.calibrate(calibration_from_fields(pdus.read_value(message)))
 
-    def _publish_interval(self, about: dict[str, Any], maps: RadarMaps | None) -> bool:
+    def _publish_cpi(self, about: dict[str, Any], maps: RadarMaps | None) -> bool:
         self._publish("detections", lambda: pdus.make_value(about))
         if maps is None:
             return False
@@ -102,14 +93,14 @@ class SentTap(Sink):
         self._echo.join()
 
     def _stopped(self) -> None:
-        self._echo.worker.junction.end_sent()
+        self._echo.worker.synchroniser.end_sent()
 
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
-        junction = self._echo.worker.junction
-        count = min(junction.piece, *map(len, inputs))
+        synchroniser = self._echo.worker.synchroniser
+        count = min(synchroniser.piece, *map(len, inputs))
         marks: list[Jump] = list(times_in(self.gateway, 0, count, "tx_time"))
         if frames := places_in(self.gateway, 0, count, "frame_start"):
             marks = sorted([*marks, *((place, None) for place in frames)], key=lambda mark: mark[0])
-        if junction.put_sent(inputs, count, marks):
+        if synchroniser.put_sent(inputs, count, marks):
             self.gateway.consume_each(count)
         return 0

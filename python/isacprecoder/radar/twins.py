@@ -77,7 +77,7 @@ class Twins:
             for stream, gain, plane in zip(streams, gains, out, strict=True):
                 if stride:
                     windows = np.lib.stride_tricks.sliding_window_view(stream, config.fft_size)[::stride]
-                    stream = spectra_of(config, windows[:symbols], cubes=False)
+                    stream = spectra_of(config, windows[:symbols], False)
                 plane[:] = (stream.reshape(symbols, -1) * gain).T
             return (np.abs(out.real) + np.abs(out.imag)).sum(axis=(0, 1))
 

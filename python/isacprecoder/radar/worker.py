@@ -19,7 +19,7 @@ from .sync.slips import SlipWatch, Verdict
 from .sync.synchroniser import StreamSynchroniser
 
 _BACKLOG_S = 0.02  # a radio may bring this much at once
-_DRAWING_SHARE = 0.25  # of the time, unless no interval may be skipped
+_DRAWING_SHARE = 0.25  # of the time, unless no CPI may be skipped
 
 # The message, and the maps if they are to be drawn. It returns whether anyone had them drawn.
 Publish = Callable[[dict[str, Any], RadarMaps | None], bool]
@@ -33,7 +33,7 @@ class RadarSettings:
     receive_antennas: int
     symbols: int
     loop_delay_ns: float | None
-    lossless: bool
+    lossless: bool | None
     every: int
     micro_doppler: bool
     detection: dict[str, Any]
@@ -55,7 +55,7 @@ class _Calibrated:
         self._delay = checks.real("loop_delay_ns", delay_ns, -1e10, 1e10) * samples_per_ns
 
         # The echo is cut early by this much, so that no path runs into the symbol before it: through the
-        # earliest chains, or as filters ring ahead of strong leakage.
+        # earliest chains, or as filters ring ahead of strong self-interference.
         chains = (calibration.delay_ns, calibration.receive_delay_ns) if calibration else ()
         self.guard = math.ceil(-sum(min((0, *delays)) for delays in chains) * samples_per_ns)
         if settings.detection.get("remove_static"):
@@ -71,7 +71,8 @@ class Worker:
     """One thread at a time may run `catch_up` or `serve`.
 
     Attributes:
-        junction: Where the streams go. Each `restart` makes a new one.
+        synchroniser: Where the streams go. Each `restart` makes a new one.
+        lossless: Whether no CPI may be skipped in this run.
     """
 
     def __init__(self, settings: RadarSettings, calibration: Calibration | None, faults: FaultLog) -> None:
@@ -86,14 +87,14 @@ class Worker:
                 "sine": grid.cells.step / grid.step_per_sine,
             },
         }
-        self.restart()
+        self.restart(bool(settings.lossless))
 
     def calibrate(self, calibration: Calibration | None) -> None:
         """From any thread."""
         self._calibrated = _Calibrated(self._settings, calibration)
 
-    def restart(self) -> None:
-        settings = self._settings
+    def restart(self, lossless: bool) -> None:
+        settings, self.lossless = self._settings, lossless
         self.calibrate(self._calibrated.calibration)
         aligner = Aligner(
             settings.config,
@@ -104,34 +105,34 @@ class Worker:
             self._calibrated.detector.takes_cubes,
         )
         backlog = 2 + int(_BACKLOG_S * settings.config.sample_rate_hz) // aligner.length
-        self.junction = StreamSynchroniser(aligner, None if settings.lossless else backlog)
+        self.synchroniser = StreamSynchroniser(aligner, None if lossless else backlog)
         self._handled = self._realigned = self._reported_skips = 0
         self._next_drawing = 0.0
 
     def statistics(self) -> dict[str, int]:
-        skipped = self.junction.aligner.skipped
+        skipped = self.synchroniser.aligner.skipped
         return {"intervals": self._handled, "skipped": skipped, "realigned": self._realigned}
 
     def catch_up(self, publish: Publish) -> bool:
-        """Handles every interval that is in. False if an echo is still waiting for what was sent."""
+        """Handles every CPI that is in. False if an echo is still waiting for what was sent."""
         while True:
             calibrated = self._calibrated
-            if pair := self.junction.take(calibrated.delay):
+            if pair := self.synchroniser.take(calibrated.delay):
                 self._handle(pair, calibrated, publish)
-            elif self.junction.drained:
+            elif self.synchroniser.drained:
                 return True
-            elif not self.junction.wait_for_sent():  # only now, since `take` frees the last pair's room
+            elif not self.synchroniser.wait_for_sent():  # only now, since `take` frees the last pair's room
                 return False
 
     def serve(self, publish: Publish) -> None:
-        """Handles intervals until the echo ends, and skips those that it cannot keep up with."""
-        junction = self.junction
-        while not junction.echo_ended:
+        """Handles CPIs until the echo ends, and skips those that it cannot keep up with."""
+        synchroniser = self.synchroniser
+        while not synchroniser.echo_ended:
             calibrated = self._calibrated
-            if pair := junction.take(calibrated.delay):
+            if pair := synchroniser.take(calibrated.delay):
                 self._handle(pair, calibrated, publish)
-            if (count := junction.aligner.skipped - self._reported_skips) > 0:
-                text = "skipping intervals: the radar is slower than the radio, or their echo is missing"
+            if (count := synchroniser.aligner.skipped - self._reported_skips) > 0:
+                text = "skipping CPIs: the radar is slower than the radio, or their echo is missing"
                 self._faults.note("skipped", text, count=count, every_s=30)
                 self._reported_skips += count
 
@@ -139,19 +140,19 @@ class Worker:
         config, offset = self._settings.config, pair.delay_samples + calibrated.guard
         echo = [stream[config.prefix_samples :] for stream in pair.echo]
         try:
-            outcome = calibrated.detector.detect(
+            result = calibrated.detector.detect(
                 pair.sent, echo, config.symbol_samples, offset, pair.time_s, wary=True
             )
         except ValueError as error:
-            self._faults.refuse("an interval", error)
+            self._faults.refuse("a CPI", error)
             return
         verdict: Verdict = "aligned"
         slip = calibrated.watch.slip
         if not pair.timed:
-            verdict = calibrated.watch.review(pair, outcome, offset, self.junction.sent_history)
+            verdict = calibrated.watch.review(pair, result, offset, self.synchroniser.sent_history)
         if verdict == "slipped" or calibrated.watch.slip != slip:
             calibrated.detector.forget()
-        if not (maps := outcome.maps) and verdict != "slipped":
+        if not (maps := result.maps) and verdict != "slipped":
             verdict = "lost"
         self._note(verdict, calibrated.watch.slip)
 
@@ -163,7 +164,7 @@ class Worker:
         self._handled += 1
         about = {"start": pair.start, "time_s": pair.time_s, "aligned": aligned, **self._constants}
         began = time.monotonic()
-        draw = aligned and (self._settings.lossless or began >= self._next_drawing)
+        draw = aligned and (self.lossless or began >= self._next_drawing)
         if publish({**about, **self.statistics(), "detections": found}, maps if draw else None):
             self._next_drawing = began + (time.monotonic() - began) / _DRAWING_SHARE
 

@@ -1,4 +1,3 @@
-import itertools
 import queue
 import threading
 from fractions import Fraction
@@ -26,7 +25,7 @@ def holds_what_was_sent(pair):
 
 
 def firsts(aligner, backlog=None):
-    """Each interval's start, and how far past it its echo begins, added to that."""
+    """Each CPI's start, and how far past it its echo begins, added to that."""
     found = []
     while pair := aligner.take(backlog):
         assert holds_what_was_sent(pair)
@@ -47,12 +46,12 @@ def test_a_stream_that_begins_in_mid_frame_is_cut_at_the_frame_tags():
 def test_a_hop_over_the_first_frame_tag_still_lands_on_a_symbol():
     aligner, first = Aligner(SMALL, 4, 64, 0, 3), LENGTH + 1001
     aligner.mark_frame(first)
-    for tape in (aligner.sent, aligner.echo):
-        tape.append(counting(0, 8 * LENGTH))
+    for ring in (aligner.sent, aligner.echo):
+        ring.append(counting(0, 8 * LENGTH))
     assert [(start - first) % SMALL.symbol_samples for start, _ in firsts(aligner)[1:]] == [0, 0]
 
 
-def test_the_echo_that_is_missing_completes_an_interval_to_the_sample():
+def test_the_echo_that_is_missing_completes_a_cpi_to_the_sample():
     aligner = Aligner(SMALL, 4, 64, 7.25)
     assert aligner.missing_echo() == 1
     aligner.sent.append(counting(0, LENGTH))
@@ -67,20 +66,20 @@ def test_the_history_is_made_again_from_the_spectra_on_both_sides_of_a_jump(rng)
     frames = oracles.with_prefixes(
         SMALL, ofdm.modulate(SMALL, oracles.noise(rng, (64, 4, SMALL.active_count)))
     )
-    junction, cut = StreamSynchroniser(Aligner(SMALL, 4, 64, 0), backlog=2), 5 * SMALL.symbol_samples
+    synchroniser, cut = StreamSynchroniser(Aligner(SMALL, 4, 64, 0), backlog=2), 5 * SMALL.symbol_samples
     sent = np.hstack([*[frames] * 20, frames[:, : cut + 77], frames]).astype(np.complex64)
     jump = sent.shape[1] - LENGTH
     for first in range(0, sent.shape[1], 1000):
         piece = sent[:, first : first + 1000]
-        junction.put_sent(piece, piece.shape[1], [(jump, None)] if first <= jump < first + 1000 else [])
-        junction.aligner.sent.needed = first
-    samples, begin = junction.sent_history(False)
+        synchroniser.put_sent(piece, piece.shape[1], [(jump, None)] if first <= jump < first + 1000 else [])
+        synchroniser.aligner.sent.needed = first
+    samples, begin = synchroniser.sent_history(False)
     sent[:, jump - 77 : jump] = sent[:, : begin + -begin % SMALL.symbol_samples] = 0
     assert begin > 0
     np.testing.assert_allclose(samples * SMALL.active_count**0.5 / SMALL.fft_size, sent[:, begin:], atol=1e-4)
 
 
-def test_bursts_are_found_by_time_and_an_overflow_costs_one_interval():
+def test_bursts_are_found_by_time_and_an_overflow_costs_one_cpi():
     aligner, start = Aligner(SMALL, 4, 64, 0, 1), Fraction(1_700_000_000)
     for burst in range(3):
         aligner.sent.jumps.append((burst * LENGTH, start + (500 + 2 * burst * LENGTH) / RATE))
@@ -94,12 +93,12 @@ def test_bursts_are_found_by_time_and_an_overflow_costs_one_interval():
 
 def test_a_backlog_is_skipped_and_counted():
     aligner = Aligner(SMALL, 4, 64, 0, 1)
-    for tape in (aligner.sent, aligner.echo):
-        tape.append(counting(0, 6 * LENGTH))
+    for ring in (aligner.sent, aligner.echo):
+        ring.append(counting(0, 6 * LENGTH))
     assert (firsts(aligner, backlog=3), aligner.skipped) == ([(5 * LENGTH, 5 * LENGTH)], 5)
 
 
-def test_intervals_inside_a_long_overflow_are_skipped_and_not_paired_with_later_samples():
+def test_cpis_inside_a_long_overflow_are_skipped_and_not_paired_with_later_samples():
     aligner, resumed = Aligner(SMALL, 4, 64, 0, 1), 5 * LENGTH + 77
     aligner.sent.jumps.append((0, Fraction(9)))
     aligner.sent.append(counting(0, 8 * LENGTH))
@@ -123,16 +122,16 @@ def test_frames_that_a_restarted_burst_overtakes_are_skipped():
 @pytest.mark.parametrize("seed", range(4))
 def test_pieces_of_any_size_and_a_delay_that_jumps_either_way(seed):
     rng, aligner, handled = np.random.default_rng(seed), Aligner(SMALL, 4, 64, 0, 1), 0
-    for tape in (aligner.sent, aligner.echo):
-        tape.capacity = 2 * tape.size  # so that it wraps, grows and overflows
+    for ring in (aligner.sent, aligner.echo):
+        ring.capacity = 2 * ring.size  # so that it wraps, grows and overflows
     for _ in range(300):
         pair = aligner.take(backlog=4)
         delay, aligner.delay = aligner.delay, rng.choice([aligner.delay] * 40 + [0, 4321, -90_000, 10**7])
-        for tape in (aligner.sent, aligner.echo):
+        for ring in (aligner.sent, aligner.echo):
             for _ in range(30 if rng.random() < 0.02 else 1):  # while the pair is still being read
-                tape.append(counting(tape.end, rng.integers(1, 2 * LENGTH)))
-            assert tape.size <= tape.capacity
-        behind = min((aligner.sent, aligner.echo), key=lambda tape: tape.end)
+                ring.append(counting(ring.end, rng.integers(1, 2 * LENGTH)))
+            assert ring.size <= ring.capacity
+        behind = min((aligner.sent, aligner.echo), key=lambda ring: ring.end)
         behind.append(counting(behind.end, min(abs(aligner.sent.end - aligner.echo.end), 8 * LENGTH)))
         if pair:
             handled += 1
@@ -141,14 +140,14 @@ def test_pieces_of_any_size_and_a_delay_that_jumps_either_way(seed):
     assert handled > 30
 
 
-def test_a_reader_that_is_held_up_makes_no_tape_grow_and_keeps_what_it_was_lent():
-    junction = StreamSynchroniser(aligner := Aligner(SMALL, 4, 64, 0), backlog=2)
+def test_a_reader_that_is_held_up_makes_no_ring_grow_and_keeps_what_it_was_lent():
+    synchroniser = StreamSynchroniser(aligner := Aligner(SMALL, 4, 64, 0), backlog=2)
     sizes, held = (aligner.sent.size, aligner.echo.size), None
     for index in range(count := 5 * sizes[0] // LENGTH):
-        junction.put_sent(counting(index * LENGTH, LENGTH), LENGTH, [])
-        junction.put_echo(counting(index * LENGTH, LENGTH), LENGTH, [])
-        held = held or junction.take(0)
-    newest = junction.take(0)
+        synchroniser.put_sent(counting(index * LENGTH, LENGTH), LENGTH, [])
+        synchroniser.put_echo(counting(index * LENGTH, LENGTH), LENGTH, [])
+        held = held or synchroniser.take(0)
+    newest = synchroniser.take(0)
     assert (aligner.sent.size, aligner.echo.size) == sizes and aligner.skipped == count - 2
     for pair, first in ((held, 0), (newest, (count - 1) * LENGTH)):
         assert (
@@ -156,7 +155,7 @@ def test_a_reader_that_is_held_up_makes_no_tape_grow_and_keeps_what_it_was_lent(
         )
 
 
-def test_a_tape_that_grew_for_a_late_echo_shrinks_again_and_loses_nothing():
+def test_a_ring_that_grew_for_a_late_echo_shrinks_again_and_loses_nothing():
     aligner, found = Aligner(SMALL.replace(subcarrier_spacing_hz=15e3), 4, 64, 0), []
     least = aligner.sent.size
     lead = 3 * least // LENGTH
@@ -170,86 +169,51 @@ def test_a_tape_that_grew_for_a_late_echo_shrinks_again_and_loses_nothing():
     assert aligner.sent.size == least and found == [(index * LENGTH,) * 2 for index in range(count)]
 
 
-def test_a_waiting_reader_is_woken_only_when_it_may_find_an_interval(monkeypatch):
+def test_a_waiting_reader_is_woken_only_when_it_may_find_a_cpi(monkeypatch):
     monkeypatch.setattr("gnuradio.isacprecoder.radar.sync.synchroniser._WAIT_S", 30)
-    junction, half = (
+    synchroniser, half = (
         StreamSynchroniser(Aligner(SMALL, 4, 64, 0), backlog=2),
         np.ones((4, LENGTH // 2), np.complex64),
     )
     takes = queue.Queue()
 
     def read():
-        while not junction.echo_ended:
-            takes.put(junction.take(0))
+        while not synchroniser.echo_ended:
+            takes.put(synchroniser.take(0))
 
     (reader := threading.Thread(target=read, daemon=True)).start()
-    junction.put_sent(half, LENGTH // 2, [])
-    junction.put_echo(half, LENGTH // 2, [])
+    synchroniser.put_sent(half, LENGTH // 2, [])
+    synchroniser.put_echo(half, LENGTH // 2, [])
     with pytest.raises(queue.Empty):
         takes.get(timeout=0.2)
-    junction.put_sent(half, LENGTH // 2, [])
+    synchroniser.put_sent(half, LENGTH // 2, [])
     assert takes.get(timeout=10) is None
-    junction.put_echo(half, LENGTH // 2, [])
+    synchroniser.put_echo(half, LENGTH // 2, [])
     assert (takes.get(timeout=10) or takes.get(timeout=10)).start == 0
-    junction.end_echo()
+    synchroniser.end_echo()
     reader.join(10)
     assert not reader.is_alive()
-
-
-def lend_and_take(junction, count, delays):
-    """The writer's buffer is spoilt afterward, as GNU Radio's would be."""
-    streams, starts = list(counting(junction.aligner.echo.end, count)), []
-    junction.borrow_echo(streams, count, [])
-    while pair := junction.take(delay := next(delays)):
-        assert np.array_equal(pair.echo, counting(pair.start + delay, LENGTH))
-        starts.append((pair.start, np.shares_memory(pair.echo[0], streams[0])))
-    junction.give_back_echo()
-    for stream in streams:
-        stream[:] = np.nan
-    return starts
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_a_borrowed_echo_loses_no_interval_whatever_its_pieces_and_however_the_delay_changes(seed):
-    rng, junction = (
-        np.random.default_rng(seed),
-        StreamSynchroniser(aligner := Aligner(SMALL, 4, 64, 700), None),
-    )
-    delays = (rng.choice([700] * 5 + [0, 123, -SMALL.prefix_samples]) for _ in itertools.count())
-    aligner.sent.append(counting(0, 100 * LENGTH))
-    starts = []
-    while aligner.echo.end < 101 * LENGTH:
-        count = int(rng.integers(1, junction.piece))
-        starts += lend_and_take(junction, rng.choice([count, junction.whole_echoes(count)]), delays)
-    assert [start for start, _ in starts] == list(range(0, 100 * LENGTH, LENGTH)) and not aligner.skipped
-
-
-def test_echoes_that_come_whole_are_read_where_they_lie():
-    junction = StreamSynchroniser(aligner := Aligner(SMALL, 4, 64, 700), None)
-    aligner.sent.append(counting(0, 20 * LENGTH))
-    pieces = (junction.whole_echoes(5 * LENGTH // 2) for _ in range(6))
-    taken = [each for count in pieces for each in lend_and_take(junction, count, itertools.repeat(700))]
-    assert len(taken) == 12 and all(in_place for _, in_place in taken[-8:])
 
 
 @pytest.mark.parametrize("every", [1, 7])
 def test_a_lossless_radar_that_waits_for_what_was_sent_leaves_room_for_it(monkeypatch, every):
     monkeypatch.setattr("gnuradio.isacprecoder.radar.sync.synchroniser._WAIT_S", 0.001)
     worker, starts = new_worker(SMALL, 4, every=every), []
-    junction, both = worker.junction, (every + 1) * LENGTH
-    junction.put_sent(counting(0, both - 1), both - 1, [])
-    junction.put_echo(counting(0, both), both, [])
+    synchroniser, both = worker.synchroniser, (every + 1) * LENGTH
+    synchroniser.put_sent(counting(0, both - 1), both - 1, [])
+    synchroniser.put_echo(counting(0, both), both, [])
     assert not worker.catch_up(lambda about, maps: starts.append(about["start"]))
-    assert junction.put_sent(counting(both - 1, junction.piece), junction.piece, [])
+    assert synchroniser.put_sent(counting(both - 1, synchroniser.piece), synchroniser.piece, [])
     assert worker.catch_up(lambda about, maps: starts.append(about["start"]))
     assert starts == [0, every * LENGTH]
 
 
-def test_a_borrowed_echo_is_kept_for_a_burst_that_goes_back_in_time():
-    junction, delays = StreamSynchroniser(aligner := Aligner(SMALL, 4, 64, 0), None), itertools.repeat(0)
-    for tape in (aligner.sent, aligner.echo):
-        tape.jumps.append((0, Fraction(9)))
-    aligner.sent.append(counting(0, 4 * LENGTH))
-    assert len(lend_and_take(junction, 4 * LENGTH, delays)) == 4
-    junction.put_sent(counting(4 * LENGTH, LENGTH), LENGTH, [(4 * LENGTH, 9 + LENGTH / RATE)])
-    assert np.array_equal(junction.take(0).echo, counting(LENGTH, LENGTH))
+def test_the_echo_is_kept_for_a_burst_that_goes_back_in_time():
+    aligner = Aligner(SMALL, 4, 64, 0)
+    for ring in (aligner.sent, aligner.echo):
+        ring.jumps.append((0, Fraction(9)))
+        ring.append(counting(0, 4 * LENGTH))
+    assert len(firsts(aligner)) == 4
+    aligner.sent.jumps.append((4 * LENGTH, 9 + LENGTH / RATE))
+    aligner.sent.append(counting(4 * LENGTH, LENGTH))
+    assert np.array_equal(aligner.take().echo, counting(LENGTH, LENGTH))

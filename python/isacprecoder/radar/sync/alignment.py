@@ -1,4 +1,4 @@
-"""Pairing each interval of the transmitted streams with its echo, as both arrive in pieces."""
+"""Pairing each CPI of the transmitted streams with its echo, as both arrive in pieces."""
 
 import math
 from dataclasses import dataclass
@@ -7,8 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from ...config import Config
-from ...native import Streams
-from .borrowing import BorrowingTape
+from .ring_buffer import RingBuffer
 from .spectra import SpectrumRing
 
 _SHRINK_AFTER_S = 1.0
@@ -18,7 +17,7 @@ _SHRINK_AFTER_S = 1.0
 class Pair:
     start: int  # in the transmitted streams
     sent: np.ndarray  # (planes, symbols × active), as `spectra_of` gives them
-    echo: Streams  # (antennas, samples); both are valid until the next pair is taken
+    echo: np.ndarray  # (antennas, samples); both are valid until the next pair is taken
     delay_samples: float  # what whole samples could not take out
     time_s: float  # of its middle
     timed: bool  # whether the radio's time paired them
@@ -38,18 +37,16 @@ class Aligner:
         symbols: int,
         delay: float,
         every: int = 1,
-        cubes: bool = False,
+        third_order: bool = False,
     ):
         self.length = symbols * config.symbol_samples
         self.delay = delay
         self.skipped = 0
         spare, lead = int(abs(delay)), config.prefix_samples
         patience = int(_SHRINK_AFTER_S * config.sample_rate_hz)
-        self.sent = SpectrumRing(config, cubes, symbols, patience, spare)
-        self.echo = BorrowingTape(receive_antennas, self.length, patience, spare, -lead)
-        self.echo.append(
-            np.zeros((receive_antennas, lead), np.complex64)
-        )  # an echo may be cut a little early
+        self.sent = SpectrumRing(config, third_order, symbols, patience, spare)
+        self.echo = RingBuffer(receive_antennas, self.length, patience, spare, -lead)
+        self.echo.append(np.zeros((receive_antennas, lead), np.complex64))  # an echo may be cut early
         self._config, self._rate = config, Fraction(config.sample_rate_hz)
         self._hop = every * self.length
         self._start = 0
@@ -64,36 +61,26 @@ class Aligner:
         return self._start + self.length <= self.sent.end
 
     def awaits_sent(self) -> bool:
-        """Whether the next interval's echo is in before the interval itself."""
+        """Whether the next CPI's echo is in before the CPI itself."""
         if self.has_next_sent():
             return False
         return self._locate(self._start)[0] + self.length <= self.echo.end
 
     def missing_echo(self) -> int:
-        """Samples that must come before the next interval's echo is in; 1 if that is not known yet."""
+        """Samples that must come before the next CPI's echo is in; 1 if that is not known yet."""
         if self._start >= self.sent.end:
             return 1
         missing = math.floor(self._locate(self._start)[0]) + self.length - self.echo.end
         return min(max(missing, 1), self.length)  # the stream may jump to where it begins
 
-    def whole_echoes(self, count: int) -> int:
-        """The most of `count` more samples of echo that end with an interval; all, if none is known to."""
-        missing = self.missing_echo()
-        return count - (count - missing) % self.length if 1 < missing <= count else count
-
-    def give_back_echo(self) -> None:
-        """A calibration may yet take the whole delay away, and a timed burst may start in the past."""
-        earliest = self.echo.needed - max(math.ceil(self.delay), 0) - self._config.prefix_samples
-        self.echo.give_back(self.echo.begin if self.echo.jumps else earliest)
-
-    def recent(self, intervals: int) -> tuple[int, int]:
-        """In what was sent and in the echo: where the newest `intervals` that both hold begin."""
+    def recent(self, cpis: int) -> tuple[int, int]:
+        """In what was sent and in the echo: where the newest `cpis` that both hold begin."""
         lag = math.floor(self._locate(self._start)[0]) - self._start
-        start = min(self.sent.end, self.echo.end - lag) - intervals * self.length
+        start = min(self.sent.end, self.echo.end - lag) - cpis * self.length
         return start, start + lag
 
     def take(self, backlog: int | None = None) -> Pair | None:
-        """The oldest complete interval; or the newest, skipping the rest, if over `backlog` wait."""
+        """The oldest complete CPI; or the newest, skipping the rest, if over `backlog` wait."""
         ready: list[tuple[int, Fraction | float]] = []
         while (backlog is not None or not ready) and (starts := self._next()):
             ready.append(starts)
@@ -111,7 +98,7 @@ class Aligner:
         return Pair(
             start,
             self.sent.lend(start),
-            self.echo.window(whole),
+            self.echo.lend(whole),
             float(echo_start - whole),
             (float(start if tick is None else tick) + self.length / 2) / self._config.sample_rate_hz,
             tick is not None and any(time is not None for _, time in self.echo.jumps),
@@ -145,7 +132,7 @@ class Aligner:
         return None
 
     def _is_overtaken(self, start: int) -> bool:
-        """Whether a later burst begins before this interval ends, so that the radio cannot have sent both."""
+        """Whether a later burst begins before this CPI ends, so that the radio cannot have sent both."""
         later = next((time for at, time in self.sent.jumps if at > start and time is not None), None)
         tick = None if later is None else self._tick(start)
         return later is not None and tick is not None and later * self._rate + 1 < tick + self.length

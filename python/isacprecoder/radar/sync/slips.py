@@ -16,7 +16,7 @@ from ..detector import CpiResult
 from .acquisition import hears_symbols, strongest_path
 from .alignment import Pair
 
-SpectrumView = Callable[[bool], tuple[np.ndarray, int]]  # as Junction.sent_history
+SpectrumView = Callable[[bool], tuple[np.ndarray, int]]  # as StreamSynchroniser.sent_history
 # "realigned" is the first interval after a slip was mended, and "slipped" one that it spoilt.
 Verdict = Literal["aligned", "realigned", "slipped", "lost"]
 

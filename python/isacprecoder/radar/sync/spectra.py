@@ -11,13 +11,13 @@ from ...waveform import ofdm
 from .ring_buffer import RingBuffer
 
 
-def spectra_of(config: Config, windows: np.ndarray, cubes: bool) -> np.ndarray:
+def spectra_of(config: Config, windows: np.ndarray, third_order: bool) -> np.ndarray:
     """(antennas, symbols, fft_size) -> (planes, symbols, active): the bare FFTs.
 
-    With `cubes`, those of x |x|² follow for each antenna.
+    With `third_order`, those of x |x|² follow for each antenna.
     """
     with np.errstate(over="ignore", invalid="ignore"):
-        windows = np.concatenate([windows, windows * ofdm.power(windows)]) if cubes else windows
+        windows = np.concatenate([windows, windows * ofdm.power(windows)]) if third_order else windows
         return fft.fft(windows).take(config.active_bins, axis=-1)
 
 
@@ -25,11 +25,17 @@ class SpectrumRing(RingBuffer):
     """Positions still count samples. Symbols begin at 0, and again at each jump; one cut short is lost."""
 
     def __init__(
-        self, config: Config, cubes: bool, symbols: int, patience: int, spare: int = 0, solver: str = "auto"
+        self,
+        config: Config,
+        third_order: bool,
+        symbols: int,
+        patience: int,
+        spare: int = 0,
+        solver: str = "auto",
     ) -> None:
         step, width = config.symbol_samples, config.active_count
-        super().__init__(config.antennas, symbols * step, patience, spare, 0, step, width, 1 + cubes)
-        self._config, self._cubes = config, cubes
+        super().__init__(config.antennas, symbols * step, patience, spare, 0, step, width, 1 + third_order)
+        self._config, self._third_order = config, third_order
         self._held = np.zeros((config.antennas, step), np.complex64)  # the start of an unfinished symbol
         self._held_count = 0
         self._job = None
@@ -39,7 +45,7 @@ class SpectrumRing(RingBuffer):
                 build,
                 antennas=config.antennas,
                 symbol_samples=step,
-                cubes=cubes,
+                cubes=third_order,
                 transform=native.fft_plan(config.fft_size, config.active_bins),
                 held=self._held,
             )
@@ -77,7 +83,7 @@ class SpectrumRing(RingBuffer):
         self._held[:, : self._held_count] = samples[:, symbols * step :]
         if symbols:
             spectra = spectra_of(
-                self._config, ofdm.from_streams(self._config, samples).swapaxes(0, 1), self._cubes
+                self._config, ofdm.from_streams(self._config, samples).swapaxes(0, 1), self._third_order
             )
             self._put(spectra.reshape(len(spectra), -1), slot, symbols)
 

@@ -12,7 +12,7 @@ _WAIT_S = 0.2  # then back to the scheduler, which may want to stop
 
 
 class StreamSynchroniser:
-    """When over `backlog` intervals wait, all but the newest are skipped.
+    """When over `backlog` CPIs wait, all but the newest are skipped.
 
     With no `backlog` none is: writers wait instead, and the echo's thread takes the pairs.
 
@@ -33,7 +33,7 @@ class StreamSynchroniser:
 
     def put_sent(self, streams: Sequence[np.ndarray], count: int, marks: Iterable[Jump]) -> bool:
         """A mark with no time begins a frame. False if there was no room in time."""
-        tape = self.aligner.sent
+        ring = self.aligner.sent
         with self._lock:
             if self._lossless and not self._wait_for_room(count):
                 return False
@@ -41,9 +41,9 @@ class StreamSynchroniser:
                 if time is None:
                     self.aligner.mark_frame(position)
                 else:
-                    tape.jumps.append((position, time))
-            tape.make_room(count, self._useful_from(tape, count)[0])
-        self._write(tape, streams, count)
+                    ring.jumps.append((position, time))
+            ring.make_room(count, self._useful_from(ring, count)[0])
+        self._write(ring, streams, count)
         return True
 
     def put_echo(self, streams: Sequence[np.ndarray], count: int, marks: Iterable[Jump]) -> None:
@@ -51,20 +51,6 @@ class StreamSynchroniser:
             self.aligner.echo.jumps.extend(marks)
             self.aligner.echo.make_room(count, self._useful_from(self.aligner.echo, count)[1])
         self._write(self.aligner.echo, streams, count)
-
-    def borrow_echo(self, streams: Sequence[np.ndarray], count: int, marks: Iterable[Jump]) -> None:
-        """`put_echo` with no copy, for the thread that takes the pairs. It must then `give_back_echo`."""
-        with self._lock:
-            self.aligner.echo.jumps.extend(marks)
-            self.aligner.echo.borrow(streams, count)
-
-    def give_back_echo(self) -> None:
-        with self._lock:
-            self.aligner.give_back_echo()
-
-    def whole_echoes(self, count: int) -> int:
-        with self._lock:
-            return self.aligner.whole_echoes(count)
 
     def end_sent(self) -> None:
         with self._lock:
@@ -99,39 +85,39 @@ class StreamSynchroniser:
 
     def sent_history(self, keep_more: bool) -> tuple[np.ndarray, int]:
         """Samples made from all that is held of what was sent, and their first position."""
-        tape = self.aligner.sent
+        ring = self.aligner.sent
         with self._lock:
-            history = tape.history()
+            history = ring.history()
             if keep_more:
-                tape.least_size = 2 * tape.size
+                ring.least_size = 2 * ring.size
         return history.samples(), history.begin
 
-    def _useful_from(self, tape: RingBuffer, count: int) -> tuple[int | None, int | None]:
-        """A tape must not grow, while the reader is held up, for intervals that will be skipped."""
-        if self._backlog is None or tape.end + count - tape.needed <= tape.size:
+    def _useful_from(self, ring: RingBuffer, count: int) -> tuple[int | None, int | None]:
+        """A ring must not grow, while the reader is held up, for CPIs that will be skipped."""
+        if self._backlog is None or ring.end + count - ring.needed <= ring.size:
             return None, None
         return self.aligner.recent(self._backlog + 1)
 
     def _has_sent(self) -> bool:
         return self._sent_ended or not self.aligner.awaits_sent()
 
-    def _write(self, tape: RingBuffer, streams: Sequence[np.ndarray], count: int) -> None:
-        tape.write(streams, count)
+    def _write(self, ring: RingBuffer, streams: Sequence[np.ndarray], count: int) -> None:
+        ring.write(streams, count)
         with self._lock:
-            tape.end += count
+            ring.end += count
             self._wake()
 
     def _wait_for_room(self, count: int) -> bool:
-        tape, heard = self.aligner.sent, self.aligner.echo.end
-        if self._wait_for(lambda: self.echo_ended or tape.end + count - tape.needed <= self._lead):
-            tape.needed = tape.end if self.echo_ended else tape.needed
+        ring, heard = self.aligner.sent, self.aligner.echo.end
+        if self._wait_for(lambda: self.echo_ended or ring.end + count - ring.needed <= self._lead):
+            ring.needed = ring.end if self.echo_ended else ring.needed
             return True
         if not self._handling and self.aligner.echo.end == heard:  # the echo may need more to be sent first
-            self._lead = min(2 * self._lead, tape.capacity)
+            self._lead = min(2 * self._lead, ring.capacity)
         return False
 
     def _wait_for_news(self) -> None:
-        """Until the next interval has been sent, and then until more echo comes."""
+        """Until the next CPI has been sent, and then until more echo comes."""
         aligner = self.aligner
         heard = aligner.echo.end if aligner.has_next_sent() else None
         self._wait_for(lambda: self.echo_ended or (aligner.has_next_sent() and aligner.echo.end != heard))
