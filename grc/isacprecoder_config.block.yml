@@ -72,13 +72,13 @@ parameters:
 - id: frame_format
   label: Frame Format
   dtype: int
-  default: "1"
-  options: ["1", "2"]
+  default: "2"
+  options: ["2", "1"]
   hide: ${ 'all' if file else 'none' }
 - id: true_peak
   label: Limit Between Samples
   dtype: bool
-  default: "False"
+  default: "True"
   options: ["True", "False"]
   option_labels: ["Yes", "No"]
   hide: ${ 'all' if file else 'part' }
@@ -169,7 +169,7 @@ documentation: |-
   Target Angles: where the radar's beams point, from broadside.
   Rho: 0 is all radar, 1 all data.
   PAPR Limit: for every symbol on every antenna, at the samples.
-  Frame Format: 2 has the stronger beams, the cleaner spectrum and the adaptive link. 1 is for receivers written to it.
+  Frame Format: 1 is for receivers written to it. It has weaker beams, a wider spectrum and a fixed rate.
   Limit Between Samples: hold the true peak down too, at some cost in speed.
   Receive Spacing: of the radar's antennas. None is the transmit spacing.
   Or from TOML File: takes every setting from the file that the sidecar reads.

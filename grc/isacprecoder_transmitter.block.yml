@@ -11,22 +11,22 @@ parameters:
 - id: modulation
   label: Modulation
   dtype: raw
-  default: "'qpsk'"
-  options: ["'bpsk'", "'qpsk'", "'16qam'", "'64qam'", "'256qam'", "'auto'"]
-  option_labels: ["BPSK", "QPSK", "16-QAM", "64-QAM", "256-QAM", "Automatic"]
+  default: "None"
+  options: ["None", "'bpsk'", "'qpsk'", "'16qam'", "'64qam'", "'256qam'"]
+  option_labels: ["Automatic", "BPSK", "QPSK", "16-QAM", "64-QAM", "256-QAM"]
 - id: fec
   label: Error Correction
   dtype: raw
-  default: "False"
-  options: ["False", "True", "'ldpc'", "'ldpc-2/3'", "'ldpc-3/4'", "'ldpc-5/6'"]
-  option_labels: ["None", "Convolutional", "LDPC", "LDPC 2/3", "LDPC 3/4", "LDPC 5/6"]
+  default: "None"
+  options: ["None", "False", "True", "'ldpc'", "'ldpc-2/3'", "'ldpc-3/4'", "'ldpc-5/6'"]
+  option_labels: ["Automatic", "Off", "Convolutional", "LDPC", "LDPC 2/3", "LDPC 3/4", "LDPC 5/6"]
 - id: retransmit
   label: Retransmit
-  dtype: bool
-  default: "False"
-  options: ["True", "False"]
-  option_labels: ["Yes", "No"]
-  hide: ${ 'none' if retransmit else 'part' }
+  dtype: raw
+  default: "None"
+  options: ["None", "True", "False"]
+  option_labels: ["Automatic", "Yes", "No"]
+  hide: ${ 'part' if retransmit is None else 'none' }
 - id: feedback_delay_frames
   label: Feedback Delay (frames)
   dtype: raw
@@ -156,6 +156,9 @@ outputs:
   optional: true
 
 asserts:
+- ${ config.frame_format > 1 or not ('auto' in str(modulation) or '256qam' in str(modulation)) }
+- ${ config.frame_format > 1 or 'ldpc' not in str(fec) }
+- ${ config.frame_format > 1 or not retransmit }
 - ${ feedback_delay_frames is None or feedback_delay_frames >= 2 }
 - ${ peak_dbfs is None or peak_dbfs <= 0 }
 - ${ bool(csi) == bool(precoders) }
@@ -207,9 +210,9 @@ documentation: |-
   statistics: a dict of counts.
 
   Parameters:
-  Modulation: one name, or a list with one per user. 256-QAM and Automatic need frame format 2.
-  Error Correction: LDPC needs frame format 2; its rate is 1/2 unless named or automatic.
-  Retransmit: deliver each packet once and in order. Needs frame format 2.
+  Modulation: one name, or a list with one per user. Automatic follows each user's reports and losses. Frame format 1 lacks 256-QAM, and its Automatic is QPSK.
+  Error Correction: Automatic is LDPC, at rate 1/2 under a fixed modulation. Frame format 1 lacks LDPC, and takes the convolutional code.
+  Retransmit: deliver each packet once and in order. Automatic does so but in frame format 1, which cannot.
   Feedback Delay: None with radios. In a simulation, 2 or more makes the result the same on any machine.
   Threads: 0 is one per core, or just one if the work is too brief to share.
   Endpoints: empty for the embedded sidecar, or those of `isacprecoder sidecar`.

@@ -88,7 +88,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--moves", type=int, default=20, help="(default: 20)")
     moves = parser.parse_args().moves
-    config = isac.Config(frame_format=2)
+    config = isac.Config(true_peak=False)
     channel = isac.rician_channel(config)
     print(f"10,000 symbols take {1e3 * precoding_s(config, channel):.0f} ms to precode")
     for name, packets in (("without data", 0), ("with data in every frame", 200)):

@@ -23,7 +23,7 @@ from gnuradio.isacprecoder.waveform.tuning.affine_search import first_penalty
 from scipy import fft, optimize
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
-TABLE_I = isac.Config(frame_format=2)
+TABLE_I = isac.Config(true_peak=False)
 CHANNELS = {  # for each config
     "GUARDED": {
         isac.Config.from_toml(EXAMPLES / "radio.toml"): 16,

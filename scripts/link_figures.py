@@ -20,7 +20,7 @@ from gnuradio.isacprecoder.study import measures
 from gnuradio.isacprecoder.waveform import baselines, metrics, ofdm
 from scipy import signal
 
-CONFIG = isac.Config(frame_format=2)
+CONFIG = isac.Config(true_peak=False)
 ANALOGUE = CONFIG.replace(oversampling=8)  # an amplifier sees the peaks between samples too
 FRAME_S = CONFIG.frame_samples / CONFIG.sample_rate_hz
 ADAPTIVE = {"modulation": "auto", "fec": "ldpc", "retransmit": True}

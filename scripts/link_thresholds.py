@@ -16,7 +16,7 @@ from gnuradio.isacprecoder.simulation.air import Air
 from gnuradio.isacprecoder.study import measures
 from gnuradio.isacprecoder.transmit.framer import Framer
 
-CONFIG = isac.Config(frame_format=2)
+CONFIG = isac.Config(true_peak=False)
 CHANNELS = 3
 SETTLING_FRAMES, FRAMES = 12, 16
 

@@ -208,7 +208,7 @@ class Base(gr.top_block):
 
 
 def soak(rate_msps: float, seconds: float, kills: int, slow: float, folder: Path) -> Verdict:
-    config = isac.Config(frame_format=2, subcarrier_spacing_hz=rate_msps * 1e6 / 80, carrier_hz=2.45e9)
+    config = isac.Config(subcarrier_spacing_hz=rate_msps * 1e6 / 80, carrier_hz=2.45e9, true_peak=False)
     (scene := folder / "scene.toml").write_text(SCENE)
     with contextlib.ExitStack() as stack:
         air = stack.enter_context(AirProcess(scene, slow))

@@ -65,7 +65,9 @@ def main() -> None:
         compare(
             scenes,
             {
-                "Tracker(config)": lambda scene: peer.run_ours(isac.Tracker(isac.Config()), scene),
+                "Tracker(config)": lambda scene: peer.run_ours(
+                    isac.Tracker(isac.Config(frame_format=1, true_peak=False)), scene
+                ),
                 f"Stone Soup, {settings}": partial(peer.run_peer, **settings),
             },
         )

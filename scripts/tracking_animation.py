@@ -17,7 +17,7 @@ ROOT = Path(__file__).parents[1]
 sys.path.insert(0, str(ROOT / "tests"))
 from support.tracking_loop import TrackingLoop  # noqa: E402
 
-CONFIG = isac.Config(frame_format=2, target_angles_deg=-50)
+CONFIG = isac.Config(target_angles_deg=-50, true_peak=False)
 FRAME_S = CONFIG.frame_samples / CONFIG.sample_rate_hz
 _FRAMES, _EVERY, _PICTURES = 640, 4, 54
 _REACH_M = 100

@@ -1,4 +1,5 @@
 import codecs
+import dataclasses
 
 import numpy as np
 import pytest
@@ -62,7 +63,7 @@ def test_numpy_values_give_the_same_fingerprint():
         ("rho = '0.5'", "must be a number"),
         ("rho = 0,5", "not valid TOML.*line 1"),
         ("[isac]\nrho = 0.5", "top level"),
-        ("format_version = 3", "upgrade"),
+        ("format_version = 4", "upgrade"),
         ('format_version = "2"', "must be a number from 1 up, not '2'"),
         ("frame_format = 3", "between 1 and 2"),
         ("true_peak = 'false'", "true or false"),
@@ -81,10 +82,19 @@ def test_a_written_config_reads_back(tmp_path):
     assert isac.Config.from_toml(tmp_path / "config.toml") == config
 
 
-def test_new_keys_are_written_only_where_they_are_set(tmp_path):
-    isac.Config().to_toml(path := tmp_path / "config.toml")
-    assert "format_version = 1" in path.read_text() and "true_peak" not in path.read_text()
-    config = isac.Config(frame_format=2, true_peak=True, receive_spacing_wavelengths=4)
-    config.to_toml(path)
-    assert "format_version = 2" in path.read_text() and isac.Config.from_toml(path) == config
+@pytest.mark.parametrize(
+    ("version", "expected"),
+    [("", (2, True)), ("3", (2, True)), ("2", (1, False)), ("1", (1, False)), ("1.0", (1, False))],
+)
+def test_a_file_that_names_its_version_keeps_that_versions_defaults(tmp_path, version, expected):
+    (path := tmp_path / "config.toml").write_text(f"format_version = {version}\n" * bool(version) + CLEAN)
+    config = isac.Config.from_toml(path)
+    assert (config.frame_format, config.true_peak) == expected
+
+
+def test_every_setting_is_written_so_that_no_default_can_change_it(tmp_path):
+    config = isac.Config(frame_format=1, true_peak=False, receive_spacing_wavelengths=4)
+    config.to_toml(path := tmp_path / "config.toml")
+    assert path.read_text().count("=") == 1 + len(dataclasses.fields(config))
+    assert isac.Config.from_toml(path) == config
     assert (config.receive_spacing, isac.Config().receive_spacing) == (4, 0.5)

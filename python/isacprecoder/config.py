@@ -13,17 +13,18 @@ import numpy as np
 from .common import checks, storage
 
 SPEED_OF_LIGHT_MPS = 299_792_458.0
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_ANTENNAS = 64
 MAX_SUBCARRIERS = 4096
 MAX_TARGETS = 64
-_VERSION_2_KEYS = ("frame_format", "true_peak", "receive_spacing_wavelengths")
+# What a config of version 1 or 2, a recording or a fingerprint means by leaving these out.
+STORED_DEFAULTS = {"frame_format": 1, "true_peak": False}
 SCENE_KEYS = ("rho", "papr_db", "target_angles_deg")  # what may change while a transmitter runs
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Config:
-    """Everything that both ends of a link agree on. The defaults are the paper's own settings, its Table I.
+    """Everything that both ends of a link agree on. The default numerology is the paper's, its Table I.
 
     Attributes:
         antennas: Transmit antennas, in a line.
@@ -39,7 +40,8 @@ class Config:
         papr_db: The limit on peak over mean power, per antenna and OFDM symbol.
         element_spacing_wavelengths: From one transmit antenna to the next.
         frame_symbols: OFDM symbols in a frame.
-        frame_format: 1 or 2. Format 2 has the stronger beams, the cleaner spectrum and the adaptive link.
+        frame_format: 2, or 1 for receivers written to that format, which has weaker beams, a wider
+            spectrum and a fixed rate.
         true_peak: Whether the PAPR limit also holds the peaks between samples down.
         receive_spacing_wavelengths: From one of the radar's antennas to the next; None for the
             transmit spacing.
@@ -58,8 +60,8 @@ class Config:
     papr_db: float = 3.0
     element_spacing_wavelengths: float = 0.5
     frame_symbols: int = 256
-    frame_format: int = 1
-    true_peak: bool = False
+    frame_format: int = 2
+    true_peak: bool = True
     receive_spacing_wavelengths: float | None = None
 
     def __post_init__(self) -> None:
@@ -105,21 +107,21 @@ class Config:
 
     @classmethod
     def from_toml(cls, path: storage.PathLike) -> "Config":
-        """Read a TOML file with the same keys as the fields; those left out keep their defaults."""
-        return storage.read_toml(path, FORMAT_VERSION, cls.from_dict)
+        """Read a TOML file with the same keys as the fields.
+
+        Those left out keep their defaults: today's, or those of the `format_version` that the file names.
+        """
+        implied = {1: STORED_DEFAULTS, 2: STORED_DEFAULTS}
+        return storage.read_toml(path, FORMAT_VERSION, cls.from_dict, implied)
 
     def to_dict(self) -> dict[str, Any]:
-        """Keys newer than version 1 appear only where they are set, so older releases read the rest."""
-        return {
-            field.name: getattr(self, field.name)
-            for field in dataclasses.fields(self)
-            if field.name not in _VERSION_2_KEYS or getattr(self, field.name) != field.default
-        }
+        """Every field that is not None."""
+        fields = ((field.name, getattr(self, field.name)) for field in dataclasses.fields(self))
+        return {name: value for name, value in fields if value is not None}
 
     def to_toml(self, path: storage.PathLike) -> None:
-        """Write the file that `from_toml` reads, in the oldest version that can hold this config."""
-        settings = self.to_dict()
-        settings = {"format_version": 1 if settings.keys().isdisjoint(_VERSION_2_KEYS) else 2, **settings}
+        """Write the file that `from_toml` reads."""
+        settings = {"format_version": FORMAT_VERSION, **self.to_dict()}
         storage.write_text(path, "".join(f"{key} = {json.dumps(value)}\n" for key, value in settings.items()))
 
     def replace(self, **changes: Any) -> "Config":
@@ -132,7 +134,7 @@ class Config:
         changed = {
             field.name: getattr(self, field.name)
             for field in dataclasses.fields(self)
-            if getattr(self, field.name) != field.default
+            if getattr(self, field.name) != STORED_DEFAULTS.get(field.name, field.default)
         }
         return hashlib.sha256(json.dumps(changed, sort_keys=True).encode()).hexdigest()[:16]
 

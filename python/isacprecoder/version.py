@@ -1,3 +1,3 @@
 """Kept here because a CMake install has no package metadata."""
 
-VERSION = "0.2.0"
+VERSION = "0.3.0"

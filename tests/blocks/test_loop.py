@@ -11,7 +11,9 @@ from support.scenes import GUARDED, SMALL, TABLE_I, assert_found
 
 
 @pytest.mark.parametrize(
-    "config", [TABLE_I, isac.Config(antennas=2, users=1), GUARDED], ids=["table I", "2 by 1", "guarded"]
+    "config",
+    [TABLE_I, isac.Config(antennas=2, users=1, frame_format=1, true_peak=False), GUARDED],
+    ids=["table I", "2 by 1", "guarded"],
 )
 def test_ten_thousand_packets_through_offsets_and_delays(config):
     users = config.users
@@ -40,6 +42,7 @@ def test_an_abrupt_change_heals_only_with_feedback(delay, feedback):
         None if feedback else (),
         feedback_delay_frames=delay,
         frames=24,
+        fec=False,
     )
     if not feedback:
         post(loop.transmitter, "estimates", estimate_pdu(channels[0]))

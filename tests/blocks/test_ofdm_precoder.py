@@ -29,7 +29,11 @@ def streams_of(symbols):
 
 
 @pytest.mark.parametrize(
-    "config", [GUARDED, isac.Config(antennas=1, users=1, subcarriers=4096, oversampling=8)]
+    "config",
+    [
+        GUARDED,
+        isac.Config(antennas=1, users=1, subcarriers=4096, oversampling=8, frame_format=1, true_peak=False),
+    ],
 )
 def test_a_finite_stream_comes_out_whole_with_the_stock_prefixers_prefix(rng, config):
     precoder = isac.design_precoder(

@@ -12,7 +12,7 @@ from support import oracles
 from support.flowgraphs import collect, post, stop, wait_until
 from support.tracking_loop import TrackingLoop
 
-CONFIG = isac.Config(frame_format=2, target_angles_deg=-50)
+CONFIG = isac.Config(target_angles_deg=-50, true_peak=False)
 FRAME_S = CONFIG.frame_samples / CONFIG.sample_rate_hz
 
 

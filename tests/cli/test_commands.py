@@ -49,7 +49,9 @@ def test_the_demo_on_measured_channels(tmp_path, wifi_path):
 
 
 def test_the_demo_takes_its_sizes_from_a_file_of_one_channel(tmp_path):
-    channel = isac.rician_channel(isac.Config(antennas=3, users=1, subcarriers=24, cyclic_prefix=8))
+    channel = isac.rician_channel(
+        isac.Config(antennas=3, users=1, subcarriers=24, cyclic_prefix=8, frame_format=1, true_peak=False)
+    )
     channel[0] = 0
     np.save(tmp_path / "h.npy", channel)
     isacprecoder("demo", "--channel", tmp_path / "h.npy", "--frames", 8, "--out", tmp_path)

@@ -15,7 +15,7 @@ from gnuradio import isacprecoder as isac
 from gnuradio.isacprecoder.files.arrays import open_array
 from scipy import io, sparse
 
-CONFIG = isac.Config()
+CONFIG = isac.Config(frame_format=1, true_peak=False)
 GUARDED = CONFIG.replace(null_subcarriers=(0, 19, 20, -19))
 H = isac.rician_channel(CONFIG, 5)
 SNAPSHOTS = np.array([H * (1 + index) for index in range(5)])

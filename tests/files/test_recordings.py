@@ -88,7 +88,12 @@ def test_a_suffix_may_name_the_datatype(tmp_path, name, datatype):
 
 @pytest.mark.parametrize("datatype", DATATYPES)
 def test_the_sigmf_package_reads_what_we_write(tmp_path, datatype):
-    write_recordings([tmp_path / "a"], isac.Config(), [SAMPLES[None, :1000], SAMPLES[None, 1000:]], datatype)
+    write_recordings(
+        [tmp_path / "a"],
+        isac.Config(frame_format=1, true_peak=False),
+        [SAMPLES[None, :1000], SAMPLES[None, 1000:]],
+        datatype,
+    )
     theirs = sigmf.sigmffile.fromfile(str(tmp_path / "a.sigmf-meta"))  # which tests the checksum
     theirs.validate()
     assert np.array_equal(theirs.read_samples(), SAMPLES)
@@ -180,7 +185,7 @@ def wav_files():
 def test_iq_wav(tmp_path, kind):
     assert np.array_equal(read(path := put(tmp_path, {"a.wav": wav_files()[kind]})), SAMPLES)
     with pytest.raises(ValueError, match="2000000 samples a second"):
-        Recording(path).check_rate(isac.Config())
+        Recording(path).check_rate(isac.Config(frame_format=1, true_peak=False))
 
 
 def test_a_numpy_vector(tmp_path):
@@ -243,12 +248,12 @@ def test_a_file_meta_sinks_headers_are_not_taken_for_samples(tmp_path):
         Recording(tmp_path / "a.dat", "cf32")
 
 
-def test_the_extension_is_written_in_the_oldest_version_that_holds_the_config(tmp_path):
-    for version, config in ((1, isac.Config(rho=0.5)), (2, isac.Config(true_peak=True))):
-        write_recordings([tmp_path / "a"], config, [SAMPLES[None]])
-        fields = json.loads((tmp_path / "a.sigmf-meta").read_text())["global"]
-        assert fields["isacprecoder:format_version"] == version and Recording(tmp_path / "a").config == config
-        assert fields["core:extensions"][0]["version"] == f"{version}.0.0"
+@pytest.mark.parametrize("config", [isac.Config(), isac.Config(frame_format=1, true_peak=False)])
+def test_a_recording_holds_its_whole_config(tmp_path, config):
+    write_recordings([tmp_path / "a"], config, [SAMPLES[None]])
+    fields = json.loads((tmp_path / "a.sigmf-meta").read_text())["global"]
+    assert isac.Config(**fields["isacprecoder:config"]) == Recording(tmp_path / "a").config == config
+    assert (fields["isacprecoder:format_version"], fields["core:extensions"][0]["version"]) == (2, "2.0.0")
 
 
 def test_the_stored_recording_of_version_2():

@@ -23,6 +23,8 @@ CONFIG = isac.Config(
     null_subcarriers=(0,),
     oversampling=1,
     frame_symbols=64,
+    frame_format=1,
+    true_peak=False,
 )
 
 
@@ -30,6 +32,10 @@ def test_config_and_calibration():
     assert isac.Config.from_toml(V1 / "config.toml") == CONFIG
     expected = isac.Calibration(gain_db=(0, -1.5), phase_deg=(0, 40), delay_ns=(0, 12), loop_delay_ns=900)
     assert isac.load_calibration(V1 / "calibration.json") == expected
+
+
+def test_a_config_of_version_3():
+    assert isac.Config.from_toml(V1.with_name("v3") / "config.toml") == isac.Config(antennas=4, rho=0.5)
 
 
 def test_wire_messages():

@@ -7,7 +7,7 @@ from gnuradio import isacprecoder as isac
 
 from support.flowgraphs import Loop, collect, random_packets, stop, wait_for_end, wait_until
 
-CONFIG = isac.Config(frame_format=2)
+CONFIG = isac.Config(true_peak=False)
 FRAME_S = CONFIG.frame_samples / CONFIG.sample_rate_hz
 ADAPTIVE = {"modulation": "auto", "fec": "ldpc", "retransmit": True}
 SEEDS = [11, *(pytest.param(seed, marks=pytest.mark.long) for seed in range(12, 19))]

@@ -53,7 +53,10 @@ def _yield():
 
 def stream_past_the_caches(build):
     """Which must change nothing, for rows on cache lines or off them."""
-    rng, config = np.random.default_rng(0), Config(antennas=2, users=1, subcarriers=8, cyclic_prefix=4)
+    rng, config = (
+        np.random.default_rng(0),
+        Config(antennas=2, users=1, subcarriers=8, cyclic_prefix=4, frame_format=1, true_peak=False),
+    )
     channel, reference, symbols, ready = (
         rng.standard_normal((*shape, 2), np.float32).view(np.complex64)[..., 0].copy()
         for shape in ((8, 1, 2), (2, 8), (1, 38, 8), (2, 3, 24))
@@ -72,7 +75,13 @@ def measures_trials(build):
     rng = np.random.default_rng(2)
     for antennas, users, subcarriers, count in ((3, 2, 13, 32), (1, 1, 16, 16), (2, 1, 22, 48)):
         config = Config(
-            antennas=antennas, users=users, subcarriers=subcarriers, cyclic_prefix=2, null_subcarriers=(0, 5)
+            antennas=antennas,
+            users=users,
+            subcarriers=subcarriers,
+            cyclic_prefix=2,
+            null_subcarriers=(0, 5),
+            frame_format=1,
+            true_peak=False,
         )
         symbols = ofdm.random_qpsk(rng, (count, users, config.active_count))
         channel = ofdm.random_qpsk(rng, (config.active_count, users, antennas))
@@ -100,7 +109,13 @@ def poses_problems(build):
     rng = np.random.default_rng(3)
     for antennas, users in ((1, 1), (2, 1), (2, 2), (3, 3), (7, 5)):
         config = Config(
-            antennas=antennas, users=users, subcarriers=11, cyclic_prefix=2, null_subcarriers=(0, 5)
+            antennas=antennas,
+            users=users,
+            subcarriers=11,
+            cyclic_prefix=2,
+            null_subcarriers=(0, 5),
+            frame_format=1,
+            true_peak=False,
         )
         channel = 0.5 * rng.normal(size=(11, users, 2 * antennas)).view(complex)
         channel[1], channel[2, 0], channel[3] = 0, 0, channel[3, 0]  # nobody, one missing, all in one place

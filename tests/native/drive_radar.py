@@ -14,10 +14,48 @@ from gnuradio.isacprecoder.radar.sync.spectra import SpectrumRing
 from gnuradio.isacprecoder.radar.twins import Model
 
 CASES = (
-    (Config(antennas=3, subcarriers=13, cyclic_prefix=3, null_subcarriers=(0, 5)), 2, 37),
-    (Config(antennas=2, subcarriers=22, cyclic_prefix=0, receive_spacing_wavelengths=1.3), 3, 96),
-    (Config(antennas=7, subcarriers=5, cyclic_prefix=1, oversampling=1), 1, 3),
-    (Config(antennas=1, users=1, subcarriers=1, cyclic_prefix=0, oversampling=1), 1, 1),
+    (
+        Config(
+            antennas=3,
+            subcarriers=13,
+            cyclic_prefix=3,
+            null_subcarriers=(0, 5),
+            frame_format=1,
+            true_peak=False,
+        ),
+        2,
+        37,
+    ),
+    (
+        Config(
+            antennas=2,
+            subcarriers=22,
+            cyclic_prefix=0,
+            receive_spacing_wavelengths=1.3,
+            frame_format=1,
+            true_peak=False,
+        ),
+        3,
+        96,
+    ),
+    (
+        Config(antennas=7, subcarriers=5, cyclic_prefix=1, oversampling=1, frame_format=1, true_peak=False),
+        1,
+        3,
+    ),
+    (
+        Config(
+            antennas=1,
+            users=1,
+            subcarriers=1,
+            cyclic_prefix=0,
+            oversampling=1,
+            frame_format=1,
+            true_peak=False,
+        ),
+        1,
+        1,
+    ),
 )
 
 

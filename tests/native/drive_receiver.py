@@ -12,8 +12,17 @@ from gnuradio.isacprecoder.sidecar.prediction.autoregression import Autoregressi
 from gnuradio.isacprecoder.sidecar.prediction.channel_sums import ChannelSums
 from gnuradio.isacprecoder.waveform import ofdm
 
-ODD = isac.Config(antennas=3, users=1, subcarriers=23, cyclic_prefix=6, oversampling=1, frame_symbols=61)
-EVEN = isac.Config(antennas=2, users=1, subcarriers=16, cyclic_prefix=4, frame_symbols=72, frame_format=2)
+ODD = isac.Config(
+    antennas=3,
+    users=1,
+    subcarriers=23,
+    cyclic_prefix=6,
+    oversampling=1,
+    frame_symbols=61,
+    frame_format=1,
+    true_peak=False,
+)
+EVEN = isac.Config(antennas=2, users=1, subcarriers=16, cyclic_prefix=4, frame_symbols=72, true_peak=False)
 # The config, the mode, the SNR in dB, each symbol's step of phase noise, the gain's drift, the equaliser.
 CASES = (
     (ODD, Mcs("bpsk", "none"), 3, 0, 0, "plain"),

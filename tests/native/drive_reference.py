@@ -5,10 +5,18 @@ from gnuradio.isacprecoder.config import Config
 from gnuradio.isacprecoder.waveform.reference.cost import ReferenceCost
 
 CONFIGS = (
-    Config(frame_format=2),
-    Config(frame_format=2, antennas=3, subcarriers=13, cyclic_prefix=3, null_subcarriers=(0, 5)),
-    Config(antennas=17, subcarriers=22, cyclic_prefix=7, oversampling=1, target_angles_deg=range(-80, 90, 9)),
-    Config(frame_format=2, antennas=1, users=1, subcarriers=2, cyclic_prefix=0, oversampling=1),
+    Config(true_peak=False),
+    Config(antennas=3, subcarriers=13, cyclic_prefix=3, null_subcarriers=(0, 5), true_peak=False),
+    Config(
+        antennas=17,
+        subcarriers=22,
+        cyclic_prefix=7,
+        oversampling=1,
+        target_angles_deg=range(-80, 90, 9),
+        frame_format=1,
+        true_peak=False,
+    ),
+    Config(antennas=1, users=1, subcarriers=2, cyclic_prefix=0, oversampling=1, true_peak=False),
 )
 
 

@@ -8,7 +8,7 @@ from gnuradio.isacprecoder.bench.loop import AIR, seconds_by_part
 
 from support.commands import isacprecoder
 
-SMALL = isac.Config(antennas=4, users=2, subcarriers=16, cyclic_prefix=8, frame_format=2)
+SMALL = isac.Config(antennas=4, users=2, subcarriers=16, cyclic_prefix=8, true_peak=False)
 
 
 def bench(tmp_path, config, *flags):

@@ -18,7 +18,7 @@ from support import oracles
 from support.commands import ROOT
 
 SOLVERS = ("numpy", *native.available_builds())
-TRUE_PEAK = isac.Config(frame_format=2, true_peak=True)
+TRUE_PEAK = isac.Config()
 
 
 def interpolated_power(samples):

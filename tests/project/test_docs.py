@@ -10,6 +10,7 @@ import pmt
 import pytest
 from gnuradio import gr
 from gnuradio import isacprecoder as isac
+from gnuradio.isacprecoder.config import STORED_DEFAULTS
 from gnuradio.isacprecoder.files.recordings import Recording
 
 from support.commands import ROOT, succeed
@@ -99,7 +100,7 @@ def test_the_extension_gives_every_key_and_its_default():
         r"^\| `(\w+)` \| [^|]+ \| `?([^|`]+)`? \| \d", read("isacprecoder.sigmf-ext.md"), re.MULTILINE
     )
     assert [key for key, _ in rows] == [field.name for field in dataclasses.fields(isac.Config)]
-    assert isac.Config(**{key: json.loads(value) for key, value in rows}) == isac.Config()
+    assert isac.Config(**{key: json.loads(value) for key, value in rows}) == isac.Config(**STORED_DEFAULTS)
 
 
 def test_the_tables_of_keys_are_whole():

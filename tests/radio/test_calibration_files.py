@@ -26,7 +26,7 @@ def test_each_version_opens_and_is_written_as_it_was(tmp_path, version, calibrat
 
 
 def test_the_receive_response():
-    config = isac.Config(antennas=2, subcarrier_spacing_hz=250e3)
+    config = isac.Config(antennas=2, subcarrier_spacing_hz=250e3, frame_format=1, true_peak=False)
     # Subcarrier 5 is at 1.25 MHz, where 200 ns is a quarter of a turn.
     assert BOTH.receive_response(config, 3)[1, 5] == pytest.approx(-(10**0.1))
     assert np.array_equal(isac.Calibration(**TRANSMIT).receive_response(config, 4), np.ones((4, 40)))

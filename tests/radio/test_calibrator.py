@@ -25,8 +25,8 @@ CONFIG = isac.Config(
     null_subcarriers=(0, *range(27, 38)),
     subcarrier_spacing_hz=78125,
     frame_symbols=64,
-    frame_format=2,
     receive_spacing_wavelengths=1.5,
+    true_peak=False,
 )
 FRAME, SAMPLE_NS, LOOP = CONFIG.frame_samples, 100, 41.3
 

@@ -124,7 +124,9 @@ def test_the_demo_refuses_flags_that_would_do_nothing(tmp_path, flags, cause):
 
 
 def test_a_short_soak():
-    slow = 2 * choose_slow(isac.Config(subcarrier_spacing_hz=30e3), 2)  # half of the time is the flood's
+    slow = 2 * choose_slow(
+        isac.Config(subcarrier_spacing_hz=30e3, frame_format=1, true_peak=False), 2
+    )  # half of the time is the flood's
     flags = ["--rate", 2.4, "--slow", min(slow, MAX_SLOW), "--seconds", 10, "--kills", 2]
     output = run_without_network(ROOT / "scripts/soak.py", *flags, with_errors=True)
     assert "PASSED" in output and "FATAL" not in output

@@ -124,7 +124,10 @@ def test_lost_or_added_samples_cost_only_their_own_frame(frame_format):
         assert set(kept) <= set(packets_in(receive(config, heard))) <= set(PACKETS)
 
 
-@pytest.mark.parametrize("config", [TABLE_I, isac.Config(antennas=2, subcarriers=12, cyclic_prefix=3)])
+@pytest.mark.parametrize(
+    "config",
+    [TABLE_I, isac.Config(antennas=2, subcarriers=12, cyclic_prefix=3, frame_format=1, true_peak=False)],
+)
 def test_the_lines_of_a_repeated_reference_are_not_tones(rng, config):
     frame, head = send(tuned_precoder(config), []), 4 + 2 * max(config.antennas, 4)
     for _ in range(40):

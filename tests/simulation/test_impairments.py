@@ -4,7 +4,7 @@ from gnuradio import isacprecoder as isac
 from gnuradio.isacprecoder.simulation.air import Air
 from gnuradio.isacprecoder.simulation.impairments import Impairments
 
-TWO = isac.Config(antennas=2, users=2)
+TWO = isac.Config(antennas=2, users=2, frame_format=1, true_peak=False)
 
 
 def test_dc_and_tone_have_their_levels_for_each_user():

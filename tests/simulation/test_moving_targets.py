@@ -9,7 +9,9 @@ from gnuradio.isacprecoder.simulation.targets import Reflections
 from support import oracles
 from support.scenes import SMALL, TABLE_I, data_symbols
 
-SLOW = isac.Config(antennas=1, users=1, subcarrier_spacing_hz=1e3, carrier_hz=2.45e9)  # 80 kS/s
+SLOW = isac.Config(
+    antennas=1, users=1, subcarrier_spacing_hz=1e3, carrier_hz=2.45e9, frame_format=1, true_peak=False
+)  # 80 kS/s
 
 
 def echo_of_a_carrier(target, seconds, **settings):

@@ -9,7 +9,7 @@ from scipy import special
 from support import oracles
 from support.scenes import SMALL, TABLE_I, data_symbols
 
-ONE = isac.Config(antennas=1, users=1)
+ONE = isac.Config(antennas=1, users=1, frame_format=1, true_peak=False)
 FLAT = np.ones((40, 1, 1))
 
 

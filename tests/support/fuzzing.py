@@ -16,8 +16,17 @@ from support import oracles
 from support.frames import send
 from support.scenes import precoder_for
 
-WIRE = isac.Config(antennas=2, users=2, subcarriers=3, cyclic_prefix=1)
-LINK = isac.Config(antennas=2, users=1, subcarriers=16, cyclic_prefix=8, oversampling=1, frame_symbols=56)
+WIRE = isac.Config(antennas=2, users=2, subcarriers=3, cyclic_prefix=1, frame_format=1, true_peak=False)
+LINK = isac.Config(
+    antennas=2,
+    users=1,
+    subcarriers=16,
+    cyclic_prefix=8,
+    oversampling=1,
+    frame_symbols=56,
+    frame_format=1,
+    true_peak=False,
+)
 PACKETS = [b"one", bytes(range(60)), b"three"]
 EDIT = struct.Struct("<BHBf")
 

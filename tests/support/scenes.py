@@ -5,9 +5,16 @@ from gnuradio import isacprecoder as isac
 
 from support import oracles
 
-TABLE_I = isac.Config()
-SMALL = isac.Config(antennas=4, frame_symbols=64)
-GUARDED = isac.Config(antennas=4, subcarriers=64, cyclic_prefix=16, null_subcarriers=(0, *range(27, 38)))
+TABLE_I = isac.Config(frame_format=1, true_peak=False)
+SMALL = isac.Config(antennas=4, frame_symbols=64, frame_format=1, true_peak=False)
+GUARDED = isac.Config(
+    antennas=4,
+    subcarriers=64,
+    cyclic_prefix=16,
+    null_subcarriers=(0, *range(27, 38)),
+    frame_format=1,
+    true_peak=False,
+)
 
 
 @functools.cache

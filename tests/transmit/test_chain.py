@@ -11,7 +11,7 @@ from gnuradio.isacprecoder.wire.messages import DesignSettings, Update
 
 from support.commands import ROOT
 
-TABLE_I = isac.Config(frame_format=2)
+TABLE_I = isac.Config(true_peak=False)
 RADIO = isac.Config.from_toml(ROOT / "examples" / "radio.toml")
 
 

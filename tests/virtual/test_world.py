@@ -78,7 +78,12 @@ def test_echoes_match_the_time_domain_simulator(rng, target):
     sent = band_limited(rng, 3, 4 * TICK)
     heard, status = hear(Scene(base=base, targets=as_targets([target])), sent, transmit_gain=100, channels=2)
     config = Config(
-        antennas=3, subcarrier_spacing_hz=RATE / 80, carrier_hz=CARRIER, receive_spacing_wavelengths=1.5
+        antennas=3,
+        subcarrier_spacing_hz=RATE / 80,
+        carrier_hz=CARRIER,
+        receive_spacing_wavelengths=1.5,
+        frame_format=1,
+        true_peak=False,
     )
     simulator = Reflections(config, [target], receive_antennas=2, noise_figure_db=None, loop_delay_ns=3333)
     expected = simulator.push(chains(status["base"]["transmit"])[:, None] * sent)

@@ -111,13 +111,7 @@ def test_only_loopback_counts_as_local():
 def test_version_2s_samples_open():
     config = isac.Config.from_toml(V2 / "config.toml")
     assert config == isac.Config(
-        antennas=2,
-        users=1,
-        subcarriers=16,
-        cyclic_prefix=4,
-        frame_format=2,
-        true_peak=True,
-        receive_spacing_wavelengths=1,
+        antennas=2, users=1, subcarriers=16, cyclic_prefix=4, receive_spacing_wavelengths=1
     )
     estimate = messages.decode_request(config, (V2 / "estimate.pmt").read_bytes())
     assert (estimate.frame, estimate.precoder_age, estimate.link) == (65_535, 3, b"receipts")

@@ -28,7 +28,7 @@ _MEMORY_SYMBOLS = 10_000_000
 def scaling_lines(rounds: int, seconds: float) -> Iterator[str]:
     yield "antennas  users  subcarriers  reference (s)  ps per iteration and A·N·log2 N, on one thread"
     for antennas, users, subcarriers in _SIZES:
-        config = Config(antennas=antennas, users=users, subcarriers=subcarriers)
+        config = Config(antennas=antennas, users=users, subcarriers=subcarriers, true_peak=False)
         started = time.perf_counter()
         reference = design_reference(config, cache=False)
         reference_s = time.perf_counter() - started

@@ -91,7 +91,7 @@ def _precoder(precoder: Precoder, large_buffers: bool, seconds: float) -> float:
 
 
 def _transmitter_flowgraph(config: Config, **settings: Any) -> tuple[gr.top_block, Any]:
-    top, block = gr.top_block(), transmitter(config, stale_after_s=0, **settings)
+    top, block = gr.top_block(), transmitter(config, stale_after_s=0, retransmit=False, **settings)
     connect_all(top, block, blocks.null_sink(gr.sizeof_gr_complex), config.antennas)
     return top, block
 
@@ -102,7 +102,7 @@ def _data_symbols(block: Any) -> int:
 
 
 def _transmitter(precoder: Precoder, seconds: float) -> float:
-    top, block = _transmitter_flowgraph(precoder.config)
+    top, block = _transmitter_flowgraph(precoder.config, modulation="qpsk", fec=False)
     post(block, "precoder", pmt.deserialize_str(encode_update(Update(precoder, 1))))
     with running(top, block, chore=signals.PacketFeed(block).top_up) as run:
         return run.steady_rate(partial(_data_symbols, block), seconds)

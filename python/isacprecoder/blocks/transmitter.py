@@ -2,6 +2,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+from ..coding.mcs import link_settings
 from ..common.storage import PathLike
 from ..config import Config
 from ..files.calibration import as_calibration, calibration_from_fields
@@ -41,10 +42,12 @@ class transmitter(Block):
 
     Args:
         config: The numerology, shared with every receiver.
-        modulation: `"bpsk"`, `"qpsk"`, `"16qam"` or `"64qam"`, or a list with one per user. Frame format 2
-            adds `"256qam"`, and `"auto"`, which follows each user's reports and losses.
-        fec: `False`, or `True` for the rate-1/2 convolutional code. Frame format 2 adds `"ldpc"`, at rate
-            1/2 or as `"auto"` chooses, and `"ldpc-2/3"`, `"ldpc-3/4"` and `"ldpc-5/6"`.
+        modulation: `"auto"`, which follows each user's reports and losses, `"bpsk"`, `"qpsk"`, `"16qam"`,
+            `"64qam"` or `"256qam"`, or a list with one per user. `None` gives `"auto"`, or `"qpsk"` in frame
+            format 1, which lacks `"auto"` and `"256qam"`.
+        fec: `"ldpc"`, at the rate that `"auto"` chooses or else 1/2; `"ldpc-2/3"`, `"ldpc-3/4"` or
+            `"ldpc-5/6"`; `True` for the rate-1/2 convolutional code; or `False`. `None` gives `"ldpc"`, or
+            `True` in frame format 1, which lacks LDPC.
         csi: An external sidecar's endpoint for estimates. Empty for the embedded sidecar.
         precoders: Its endpoint for precoders.
         keys: A folder made by `isacprecoder keys`, for a sidecar that asks for them.
@@ -62,7 +65,8 @@ class transmitter(Block):
         frames: End after this many.
         stale_after_s: Warn after this long without a new precoder. 0 never warns.
         threads: For the solver. 0 is one per core, up to 8, or just one while that has time to spare.
-        retransmit: Deliver each packet once and in order, sending it again if need be. Frame format 2 only.
+        retransmit: Deliver each packet once and in order, sending it again if need be. `None` does so
+            but in frame format 1, which cannot.
         buffer_s: The signal held ahead of the radio. More rides out a busy host, and delays the feedback.
             `None` gives 5 ms in frame format 2, and 20 ms in format 1 or with `feedback_delay_frames`.
     """
@@ -71,8 +75,8 @@ class transmitter(Block):
         self,
         config: Config,
         *,
-        modulation: str | Sequence[str] = "qpsk",
-        fec: bool | str = False,
+        modulation: str | Sequence[str] | None = None,
+        fec: bool | str | None = None,
         csi: str = "",
         precoders: str = "",
         keys: PathLike | None = None,
@@ -87,11 +91,12 @@ class transmitter(Block):
         frames: int | None = None,
         stale_after_s: float = 2.0,
         threads: int = 0,
-        retransmit: bool = False,
+        retransmit: bool | None = None,
         buffer_s: float | None = None,
     ) -> None:
         super().__init__("transmitter", 0, checked_config(config).antennas)
-        framer = Framer(config, modulation, fec, queue_packets, retransmit)
+        link = link_settings(config.frame_format, modulation, fec, retransmit)
+        framer = Framer(config, queue_packets=queue_packets, **link)
         timing = Timing(config, start_time_s, burst_period_s, burst_frames)
         self._holding = Holding(config, buffer_s, feedback_delay_frames is not None)
         self._station = station = Station(

@@ -20,7 +20,7 @@ def add_capture(parser: argparse.ArgumentParser) -> None:
         type=lambda text: int(text) if text.removeprefix("-").isdecimal() else text,
         help="which recording or interleaved channel, counted from 0; or a recording's name",
     )
-    options.add_config(parser, "the one in the recording, or else the paper's settings")
+    options.add_config(parser, "the one in the recording, or else Table I")
 
 
 def open_capture(arguments: argparse.Namespace) -> tuple[recordings.Recording, Config]:

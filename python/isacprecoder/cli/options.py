@@ -7,12 +7,12 @@ from typing import Any
 
 from tqdm import tqdm
 
-from ..coding.mcs import CODES, MODULATIONS
+from ..coding.mcs import CODES, MODULATIONS, link_settings
 from ..config import Config
 from . import resources
 
 
-def add_config(parser: argparse.ArgumentParser, default: str = "the paper's settings") -> None:
+def add_config(parser: argparse.ArgumentParser, default: str = "Table I") -> None:
     parser.add_argument("--config", type=Path, metavar="FILE", help=f"a TOML config (default: {default})")
 
 
@@ -57,7 +57,7 @@ def add_coding(parser: argparse.ArgumentParser, adaptive: bool = False) -> None:
     parser.add_argument(
         "--modulation",
         choices=(*MODULATIONS, "auto") if adaptive else MODULATIONS,
-        help="(default: auto in frame format 2, else qpsk)" if adaptive else "(default: qpsk)",
+        help="(default: auto, or qpsk in frame format 1)" if adaptive else "(default: qpsk)",
     )
     parser.add_argument(
         "--fec",
@@ -65,7 +65,7 @@ def add_coding(parser: argparse.ArgumentParser, adaptive: bool = False) -> None:
         const=True,
         choices=("ldpc", *CODES),
         metavar="CODE",
-        help=f"ldpc, {', '.join(CODES)} (default: ldpc in frame format 2, else convolutional)",
+        help=f"ldpc, {', '.join(CODES)} (default: ldpc, or convolutional in frame format 1)",
     )
     parser.add_argument("--no-fec", dest="fec", action="store_const", const=False, help="no code")
     parser.set_defaults(adaptive=adaptive, retransmit=None)
@@ -73,21 +73,15 @@ def add_coding(parser: argparse.ArgumentParser, adaptive: bool = False) -> None:
         parser.add_argument(
             "--retransmit",
             action=argparse.BooleanOptionalAction,
-            help="send lost packets again (default: in frame format 2)",
+            help="send lost packets again (default: yes, but in frame format 1)",
         )
 
 
 def coding(arguments: argparse.Namespace, config: Config) -> dict[str, Any]:
     """The transmitter's `modulation`, `fec` and `retransmit`: as given, or the best that the format has."""
-    adapts = arguments.adaptive and config.frame_format > 1
-    best = {
-        "modulation": "auto" if adapts else "qpsk",
-        "fec": config.frame_format == 1 or "ldpc",
-        "retransmit": adapts,
-    }
-    return {
-        key: value if (given := getattr(arguments, key)) is None else given for key, value in best.items()
-    }
+    if not arguments.adaptive:  # nobody reports, so there is no rate to follow and no loss to repair
+        return link_settings(config.frame_format, arguments.modulation or "qpsk", arguments.fec, False)
+    return link_settings(config.frame_format, arguments.modulation, arguments.fec, arguments.retransmit)
 
 
 def add_channel_layout(parser: argparse.ArgumentParser) -> None:

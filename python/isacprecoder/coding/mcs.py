@@ -63,6 +63,18 @@ def allowed_modes(modulation: str, fec: Any, frame_format: int) -> list[Mcs]:
     return [Mcs(name, code) for name in (MODULATIONS if automatic else [modulation]) for code in codes]
 
 
+def link_settings(
+    frame_format: int, modulation: Any = None, fec: Any = None, retransmit: bool | None = None
+) -> dict[str, Any]:
+    """A transmitter's settings as given, with the best that the frame format has for each None."""
+    adaptive = frame_format > 1
+    return {
+        "modulation": ("auto" if adaptive else "qpsk") if modulation is None else modulation,
+        "fec": ("ldpc" if adaptive else True) if fec is None else fec,
+        "retransmit": adaptive if retransmit is None else retransmit,
+    }
+
+
 def effective_sinr_db(sinr: np.ndarray, build: str = "numpy") -> tuple[float, ...]:
     """From (active,) power ratios: the flat SINR at which each modulation would make as many errors.
 

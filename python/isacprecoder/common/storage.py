@@ -1,6 +1,5 @@
 """Reading text as people save it, and writing files that are never left half done."""
 
-import codecs
 import json
 import logging
 import os
@@ -24,13 +23,6 @@ PathLike = str | os.PathLike[str]
 MAX_TEXT_BYTES = 1 << 20
 _log = logging.getLogger(__name__)
 
-_MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-
 
 def read_text(path: PathLike, max_bytes: int = MAX_TEXT_BYTES) -> str:
     """UTF-8, UTF-16 or UTF-32 text with any line ending, as a string with plain newlines."""
@@ -43,25 +35,32 @@ def decode_text(file: IO[bytes], path: PathLike, max_bytes: int) -> str:
     raw = file.read(max_bytes + 1)
     if len(raw) > max_bytes:
         raise ValueError(f"{path} is larger than the limit of {max_bytes} bytes")
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and 0 in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    encoding = json.detect_encoding(raw)
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
-        raise ValueError(f"{path}, line {line}: not {encoding.upper()} text; save it as UTF-8") from None
+        raise ValueError(f"{path}, line {line}: not readable as text; save it as UTF-8") from None
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def read_toml(path: PathLike, format_version: int, make: Callable[[dict[str, Any]], _Made]) -> _Made:
-    """What `make` builds from the file's settings. Every ValueError, those of `make` too, names the file."""
+def read_toml(
+    path: PathLike,
+    format_version: int,
+    make: Callable[[dict[str, Any]], _Made],
+    implied: Mapping[int, Mapping[str, Any]] | None = None,
+) -> _Made:
+    """What `make` builds from the file's settings. Every ValueError, those of `make` too, names the file.
+
+    `implied` has the settings that a file which names an older version may leave out.
+    """
     if not (text := read_text(path)).strip():  # more likely a failed save than a wish for the defaults
         raise ValueError(f"{path} is empty")
     try:
         settings = tomllib.loads(text)
-        check_format_version("the file", settings.pop("format_version", 1), format_version)
-        return make(settings)
+        found = settings.pop("format_version", format_version)
+        check_format_version("the file", found, format_version)
+        return make({**(implied or {}).get(found, {}), **settings})
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise ValueError(f"{path} is not valid TOML: {error}") from None
     except ValueError as error:

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from ..common import checks, storage
-from ..config import _VERSION_2_KEYS, Config
+from ..config import STORED_DEFAULTS, Config
 from .bare import open_bare
 from .samples import Datatype, cannot_be, likeliest_datatype
 from .sigmf_files import DATA, META, Found, find_recordings
@@ -54,14 +54,12 @@ def write_recordings(
 
 
 def _description(config: Config, datatype: str) -> dict[str, Any]:
-    """In the oldest version that can hold this config."""
-    version = 1 if config.to_dict().keys().isdisjoint(_VERSION_2_KEYS) else 2
     return {
         "core:datatype": datatype if datatype == "ci8" else f"{datatype}_le",
         "core:sample_rate": config.sample_rate_hz,
         "core:recorder": "gr-isacprecoder",
-        "core:extensions": [{"name": "isacprecoder", "version": f"{version}.0.0", "optional": True}],
-        "isacprecoder:format_version": version,
+        "core:extensions": [{"name": "isacprecoder", "version": f"{FORMAT_VERSION}.0.0", "optional": True}],
+        "isacprecoder:format_version": FORMAT_VERSION,
         "isacprecoder:config": json.loads(json.dumps(config.to_dict())),
     }
 
@@ -112,7 +110,7 @@ class Recording:
             self._rate_hz = checks.positive("core:sample_rate", rate)
         if (settings := fields.get("isacprecoder:config")) is not None:
             storage.check_format_version("it", fields.get("isacprecoder:format_version"), FORMAT_VERSION)
-            self.config = Config.from_dict(settings)
+            self.config = Config.from_dict({**STORED_DEFAULTS, **settings})
 
     def _check_samples(self, given: Datatype | None) -> None:
         datatype = self._dataset.datatype

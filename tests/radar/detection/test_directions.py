@@ -19,7 +19,7 @@ from support.echoes import (
     reports_of,
 )
 
-FORMAT_2 = isac.Config(frame_format=2)
+FORMAT_2 = isac.Config(true_peak=False)
 WIDE = FORMAT_2.replace(receive_spacing_wavelengths=4)
 
 
@@ -50,7 +50,7 @@ def test_any_receive_spacing_places_a_target_with_no_grating_lobe(rng, spacing):
 
 def test_an_array_too_wide_to_search_is_refused():
     with pytest.raises(ValueError, match="1000 wavelengths apart"):
-        isac.radar_receiver(isac.Config(receive_spacing_wavelengths=1000), 4)
+        isac.radar_receiver(isac.Config(receive_spacing_wavelengths=1000, frame_format=1, true_peak=False), 4)
 
 
 @pytest.mark.parametrize("remove_static", [False, True])

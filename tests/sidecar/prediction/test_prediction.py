@@ -15,7 +15,7 @@ from gnuradio.isacprecoder.wire.ordering import UpdateGate
 
 from support.flowgraphs import Loop, random_packets
 
-CONFIG = isac.Config(frame_format=2)
+CONFIG = isac.Config(true_peak=False)
 DELAY = 8
 NOISE = 8 / 10**2.5
 
@@ -44,7 +44,8 @@ def mismatches(channel_at, frames, config=CONFIG, delay=DELAY, arbitrary_timing=
 def gain_db(channel_at, frames, skip=30, **settings):
     """Over format 1, which uses the last report."""
     last, predicted = (
-        mismatches(channel_at, frames, config, **settings)[skip:].mean() for config in (isac.Config(), CONFIG)
+        mismatches(channel_at, frames, config, **settings)[skip:].mean()
+        for config in (isac.Config(frame_format=1, true_peak=False), CONFIG)
     )
     return 10 * np.log10(last / predicted)
 
@@ -84,7 +85,10 @@ def test_a_channel_that_jumps_is_followed_as_well_as_by_the_last_report(held_fra
     def channel_at(frame):
         return isac.rician_channel(CONFIG, int(frame) // held_frames)[:, 0]
 
-    last, predicted = (mismatches(channel_at, range(160), each, delay) for each in (isac.Config(), CONFIG))
+    last, predicted = (
+        mismatches(channel_at, range(160), each, delay)
+        for each in (isac.Config(frame_format=1, true_peak=False), CONFIG)
+    )
     usable = last < 0.01
     assert (predicted[usable] < 0.01).all() and np.median(predicted / last) < 1.05
 

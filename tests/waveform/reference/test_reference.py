@@ -9,7 +9,9 @@ from gnuradio.isacprecoder.waveform.reference.cost import ReferenceCost
 from support import oracles
 from support.scenes import TABLE_I
 
-TINY = isac.Config(antennas=3, subcarriers=12, cyclic_prefix=5, null_subcarriers=(0,))
+TINY = isac.Config(
+    antennas=3, subcarriers=12, cyclic_prefix=5, null_subcarriers=(0,), frame_format=1, true_peak=False
+)
 
 
 def after_the_limits(config, **settings):

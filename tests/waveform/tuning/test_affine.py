@@ -67,7 +67,7 @@ def test_users_keep_their_sinr_and_the_radar_gains(config, angles_deg, snr_db, t
 
 
 def test_on_the_measured_wifi_channel_the_radar_gains_most(wifi_path):
-    config = isac.Config(antennas=3, subcarriers=30, cyclic_prefix=24)
+    config = isac.Config(antennas=3, subcarriers=30, cyclic_prefix=24, frame_format=1, true_peak=False)
     channels = np.load(wifi_path)[3::20]
     sinr_db, radar_db = change_from_plain(config, channels, noise_at(config, 28) * np.var(channels))
     assert sinr_db.min() > -0.7 and radar_db.min() > 1.5 and radar_db.mean() > 3
@@ -75,7 +75,7 @@ def test_on_the_measured_wifi_channel_the_radar_gains_most(wifi_path):
 
 def test_with_few_spare_antennas_the_rare_symbol_that_leaks_much_is_allowed_for(wifi_path):
     """A trial of 96 symbols missed it, and left one of these channels 0.1 dB inside the goal of -40."""
-    config = isac.Config(antennas=3, subcarriers=30, cyclic_prefix=24, frame_format=2, true_peak=True)
+    config = isac.Config(antennas=3, subcarriers=30, cyclic_prefix=24)
     symbols = ofdm.random_qpsk(np.random.default_rng(0), (1024, 2, 30))
     for channel in np.load(wifi_path)[:24]:
         precoder = affine(config, channel, noise_variance=noise_at(config, 20) * np.var(channel))
@@ -132,7 +132,9 @@ def test_dense_constellations_arrive_without_error_at_a_high_snr(rng, levels, tr
 
 @pytest.mark.parametrize("changes", [{}, {"true_peak": True}, {"true_peak": True, "oversampling": 1}])
 def test_the_certificate_meets_cvxpy_on_the_problem_that_was_solved(rng, changes):
-    config = isac.Config(antennas=3, subcarriers=20, cyclic_prefix=4).replace(**changes)
+    config = isac.Config(
+        antennas=3, subcarriers=20, cyclic_prefix=4, frame_format=1, true_peak=False
+    ).replace(**changes)
     precoder = affine(config, isac.rician_channel(config), noise_variance=[0.003, 0.03], iterations=200)
     assert precoder.offsets.all() and precoder.weights[0] > precoder.weights[1] > 1
     symbols, points = oracles.qpsk(rng, config, 1), None

@@ -34,7 +34,9 @@ def test_the_defaults_are_within_one_percent_of_cvxpy_and_the_certificate_meets_
     ],
 )
 def test_the_certificate_is_a_bound_however_early_it_stops(rng, changes):
-    config = isac.Config(antennas=3, subcarriers=12, cyclic_prefix=4).replace(**changes)
+    config = isac.Config(
+        antennas=3, subcarriers=12, cyclic_prefix=4, frame_format=1, true_peak=False
+    ).replace(**changes)
     precoder, symbols = precoder_for(config), 1.3 * oracles.qpsk(rng, config, 1)
     bound = oracles.convex_bound(precoder, symbols[0])
     found = [isac.certify(precoder, symbols, iterations=count).lower_bound[0] for count in (1, 3, 300)]
@@ -96,7 +98,7 @@ def test_a_missed_leakage_goal_is_reported(caplog):
 
 
 def test_measured_wifi_channels_do_not_leak(rng, wifi_path):
-    config = isac.Config(antennas=3, subcarriers=30, cyclic_prefix=24)
+    config = isac.Config(antennas=3, subcarriers=30, cyclic_prefix=24, frame_format=1, true_peak=False)
     for channel in np.load(wifi_path):
         sent = isac.design_precoder(config, channel).precode(oracles.qpsk(rng, config, 64))
         assert oracles.leakage_db(config, sent) <= -40

@@ -16,7 +16,7 @@ from support import oracles
 from support.commands import ROOT
 
 SOLVERS = ("numpy", *native.available_builds())
-TABLE_I = isac.Config(frame_format=2)
+TABLE_I = isac.Config(true_peak=False)
 RADIO = isac.Config.from_toml(ROOT / "examples" / "radio.toml")
 
 

@@ -14,7 +14,7 @@ from .. import options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    options.add_config(parser, "Table I in frame format 2, at oversampling 1 and 2; with --loop, at 2")
+    options.add_config(parser, "Table I, at oversampling 1 and 2; with --loop, at 2")
     parser.add_argument(
         "--rounds", type=int, default=5, help="each figure is the median of these (default: 5)"
     )
@@ -39,7 +39,7 @@ def run(arguments: argparse.Namespace) -> None:
     seconds = checks.positive("--seconds", arguments.seconds)
     if arguments.leakage and not arguments.loop:
         raise ValueError("--leakage needs --loop: alone, the radar is timed both with and without it")
-    config = options.config(arguments, Config(frame_format=2))
+    config = options.config(arguments)
     print(f"{_cpu()}, {native.thread_count()} threads, solver {native.choose()}, GNU Radio {gr.version()}")
     if arguments.loop:
         print(f"\n{_describe(config)}", flush=True)

@@ -16,11 +16,10 @@ from .. import options
 
 _FRAMES = 96
 _SNR_DB = 25.0
-_CONFIG = Config(frame_format=2, true_peak=True)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    options.add_config(parser, "the paper's settings, in frame format 2")
+    options.add_config(parser)
     parser.add_argument(
         "--channel", type=Path, metavar="FILE", help="replay these snapshots; sizes come from them"
     )
@@ -95,7 +94,7 @@ def _run_on_virtual_radio(
 
 def _scene(arguments: argparse.Namespace) -> tuple[Config, np.ndarray | None]:
     default = (
-        Config.from_toml(data_folder("examples") / "radio_4.toml") if arguments.virtual_radio else _CONFIG
+        Config.from_toml(data_folder("examples") / "radio_4.toml") if arguments.virtual_radio else Config()
     )
     config, layout = options.config(arguments, default), options.channel_layout(arguments)
     if not arguments.channel:

@@ -2,15 +2,18 @@ import argparse
 import re
 
 from ...common import checks, storage
+from ...config import Config
 from ...study import charts, runner
 from ...study.experiments import trial_count
 from ...study.figures import FIGURES, frontier_table
 from ...study.setup import Setup
 from .. import options
 
+_PAPER = Config(frame_format=1, true_peak=False)
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    options.add_config(parser)
+    options.add_config(parser, "Table I as the paper has it: frame format 1, and no true peak")
     parser.add_argument(
         "--trials",
         type=int,
@@ -34,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    config, names = options.config(arguments), _chosen(arguments.figures)
+    config, names = options.config(arguments, _PAPER), _chosen(arguments.figures)
     trials, seed = (
         checks.integer("--trials", arguments.trials, 2, 1e6),
         checks.integer("--seed", arguments.seed),
