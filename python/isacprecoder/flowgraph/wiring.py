@@ -6,12 +6,13 @@ GNU Radio neither tells a block its flowgraph nor keeps a Python block alive. Bu
 
 import contextlib
 import inspect
-import threading
 import weakref
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from gnuradio import gr
+
+from .members import Members
 
 _CALLERS_SEARCHED = 6  # a subclass's own to_basic_block and a comprehension may lie between
 
@@ -30,16 +31,23 @@ def join_connecting_flowgraph(block: Any) -> None:
     parent = _connecting_flowgraph()
     if parent is None or parent is block:
         return
-    vars(parent).setdefault("_isac_members", {})[id(block)] = block
+    if "_isac_members" not in vars(parent):
+        vars(parent)["_isac_members"] = Members()
+        _join_in_its_turn(parent)
+    parent._isac_members.blocks[id(block)] = block
     vars(block)["_isac_parent"] = weakref.ref(parent)
-    if not isinstance(parent, gr.top_block) and "to_basic_block" not in vars(parent):
-        to_basic_block = parent.to_basic_block
 
-        def joining() -> Any:  # a hierarchical block that holds ours must be held in its turn
-            join_connecting_flowgraph(parent)
-            return to_basic_block()
 
-        parent.to_basic_block = joining
+def _join_in_its_turn(hierarchical: Any) -> None:
+    """A hierarchical block that holds ours must itself be held by whoever connects it."""
+    to_basic_block, holder = hierarchical.to_basic_block, weakref.ref(hierarchical)
+
+    def joining() -> Any:
+        if (block := holder()) is not None:
+            join_connecting_flowgraph(block)
+        return to_basic_block()
+
+    hierarchical.to_basic_block = joining
 
 
 def take_apart(hierarchical: Any, wires: Iterable[tuple[Any, str, Any, str]]) -> None:
@@ -59,16 +67,13 @@ def top_block_of(block: Any) -> Any:
 
 
 def stop_flowgraph(block: Any) -> None:
-    """Once for each run: a second `stop` can abort a stock block that is still obeying the first."""
     if (top := top_block_of(block)) is not None:
-        stopper = threading.Thread(target=top.stop, daemon=True)
-        if vars(top).setdefault("_isac_stopper", stopper) is stopper:
-            stopper.start()
+        top._isac_members.stop(top)
 
 
 def note_start(block: Any) -> None:
     if (top := top_block_of(block)) is not None:
-        vars(top).pop("_isac_stopper", None)
+        top._isac_members.note_start(top)
 
 
 def message_wires(block: Any) -> list[Wire]:
@@ -84,7 +89,7 @@ def message_wires(block: Any) -> list[Wire]:
 
 
 def _leaves(flowgraph: Any) -> Iterator[Any]:
-    for member in list(vars(flowgraph).get("_isac_members", {}).values()):
+    for member in list(flowgraph._isac_members.blocks.values()):
         if isinstance(member, gr.hier_block2):
             yield from _leaves(member)
         else:
