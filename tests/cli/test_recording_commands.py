@@ -5,6 +5,7 @@ import re
 import resource
 import shutil
 import signal
+import subprocess
 import sys
 from functools import partial
 from pathlib import Path
@@ -13,10 +14,13 @@ import numpy as np
 import pytest
 from gnuradio.isacprecoder.cli import options, packages, resources
 from gnuradio.isacprecoder.cli.main import main
+from gnuradio.isacprecoder.common import storage
+from gnuradio.isacprecoder.simulation.rician import rician_channel
 from gnuradio.isacprecoder.version import VERSION
 from tqdm import tqdm
 
-from support.commands import ROOT, isacprecoder, refusal
+from support.commands import COMMAND, ROOT, isacprecoder, refusal
+from support.flowgraphs import wait_until
 from support.scenes import SMALL
 
 
@@ -118,3 +122,53 @@ def test_one_version_everywhere():
     assert isacprecoder("--version") == f"isacprecoder {VERSION}\n"
     assert f'\nversion = "{VERSION}"\n' in (ROOT / "pyproject.toml").read_text()
     assert f"\nversion: {VERSION}\n" in (ROOT / "CITATION.cff").read_text()
+
+
+def test_a_measured_channel_is_never_replaced_by_a_random_one(run):
+    run("generate --config 1.toml --sounding --out sounding")
+    run("analyze sounding/antenna00 --out lab")
+    measured = Path("lab/channel.npy").read_bytes()
+    assert "--channel lab/channel.npy" in run("generate --config 1.toml --packets 1 --out lab", status=1)
+    assert Path("lab/channel.npy").read_bytes() == measured and not list(Path("lab").glob("antenna*"))
+    for seed in (1, 2):  # its own draw may go
+        run(f"generate --config 1.toml --packets 1 --seed {seed}")
+        assert np.array_equal(np.load("recordings/channel.npy"), rician_channel(SMALL, seed))
+    Path("recordings/channel.npy").write_bytes(measured)
+    run("generate --config 1.toml --packets 1 --seed 2", status=1)
+    assert "recordings/channel.npy" in run("analyze sounding/antenna00 --out recordings", status=1)
+    assert Path("recordings/channel.npy").read_bytes() == measured
+
+
+@pytest.mark.parametrize("meta", ['{"global": {"core:recorder": "gqrx"}}', None])
+@pytest.mark.parametrize(
+    ("command", "stem"),
+    [("simulate recordings", "user1"), *(("generate --config 1.toml", f"antenna0{n}") for n in (0, 7))],
+)
+def test_a_radios_capture_is_never_replaced(run, command, stem, meta):
+    run("generate --config 1.toml --sounding")
+    Path("lab").mkdir()
+    Path(f"lab/{stem}.sigmf-data").write_bytes(b"measured")
+    if meta:
+        Path(f"lab/{stem}.sigmf-meta").write_text(meta)
+    assert f"lab/{stem}" in run(f"{command} --out lab", status=1)
+    assert Path(f"lab/{stem}.sigmf-data").read_bytes() == b"measured"
+
+
+def test_what_a_killed_run_left_is_in_sight_and_the_next_run_removes_it(run):
+    folder, flags = Path("recordings"), ["generate", "--config", "1.toml", "--sounding", "--frames", "3000"]
+    with subprocess.Popen([*COMMAND, *flags], stdout=subprocess.DEVNULL) as process:
+        wait_until(lambda: any(path.stat().st_size for path in folder.glob("*")), 60)
+        process.send_signal(signal.SIGSTOP)
+        writing = set(folder.iterdir())
+        storage.write_text(folder / "notes.partial.txt", "mine")
+        process.kill()
+    assert writing < set(folder.iterdir()) and not any(path.name.startswith(".") for path in writing)
+    run("generate --config 1.toml --sounding")
+    assert len(list(folder.iterdir())) == 2 * SMALL.antennas + 1
+
+
+def test_a_write_that_fails_names_its_path(run):
+    limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (100_000, 100_000))
+    said = refusal("generate", "--config", "1.toml", "--sounding", preexec_fn=limit)
+    assert re.search(r"recordings/antenna0\d.sigmf-data: File too large", said)
+    assert not list(Path("recordings").iterdir())

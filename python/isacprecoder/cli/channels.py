@@ -1,15 +1,20 @@
 """Options for the one fixed channel that recordings are made for."""
 
 import argparse
+import hashlib
+import io
 from pathlib import Path
 
 import numpy as np
 
 from ..common import checks
 from ..config import Config
+from ..files import recordings
 from ..files.channels import load_channel
 from ..simulation.rician import rician_channel
 from . import options
+
+FILE_NAME = "channel.npy"  # of the one that `generate` draws, and the one that `analyze` measures
 
 
 def add_channel(parser: argparse.ArgumentParser, group: argparse._ActionsContainer, default: str) -> None:
@@ -34,3 +39,22 @@ def channel(arguments: argparse.Namespace, config: Config) -> np.ndarray:
     return np.concatenate(
         [load_channel(path, config=each, **layout)[0] for path in arguments.channel], axis=1
     )
+
+
+def npy_bytes(channel: np.ndarray) -> bytes:
+    np.save(buffer := io.BytesIO(), channel)
+    return buffer.getvalue()
+
+
+def describe_draw(npy: bytes) -> str:
+    """For the recordings' metadata, by which a later run knows that file from a measurement."""
+    return f"Precoded for a random channel: {FILE_NAME}, of SHA-256 {hashlib.sha256(npy).hexdigest()}"
+
+
+def would_lose_channel(folder: Path, new: bytes = b"") -> bool:
+    """Whether the folder's channel is neither `new` nor a draw that `generate` can make again."""
+    path = folder / FILE_NAME
+    if not path.exists() or (old := path.read_bytes()) == new:
+        return False
+    described = recordings.our_fields(options.antenna_stem(folder, 0)).get("core:description")
+    return described != describe_draw(old)

@@ -8,6 +8,7 @@ from typing import Any
 from tqdm import tqdm
 
 from ..coding.mcs import CODES, MODULATIONS, link_settings
+from ..common import storage
 from ..config import Config
 from . import resources
 
@@ -35,6 +36,7 @@ def out_folder(arguments: argparse.Namespace) -> Path:
     if arguments.out.is_file():
         raise ValueError(f"--out {arguments.out} is a file, not a folder")
     arguments.out.mkdir(parents=True, exist_ok=True)
+    storage.remove_partial_files(arguments.out)
     return arguments.out
 
 

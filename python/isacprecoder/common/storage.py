@@ -1,5 +1,6 @@
 """Reading text as people save it, and writing files that are never left half done."""
 
+import fcntl
 import json
 import logging
 import os
@@ -7,7 +8,7 @@ import secrets
 import sys
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, TypeVar
 
@@ -72,12 +73,37 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
     """A scratch path with the same suffix, which replaces `path` if the block ends without error."""
     path = Path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f".{path.stem}.{secrets.token_hex(4)}{path.suffix}")
+    scratch = path.with_name(f"{path.stem}.{secrets.token_hex(4)}.partial{path.suffix}")
+    remove_partial_files(path.parent)
+    with _locked(path.parent, fcntl.LOCK_SH):
+        try:
+            yield scratch
+            scratch.replace(path)
+        except OSError as error:
+            if error.filename not in (None, str(scratch)):
+                raise
+            raise OSError(error.errno, error.strerror or str(error), str(path)) from None
+        finally:
+            scratch.unlink(missing_ok=True)
+
+
+def remove_partial_files(folder: Path) -> None:
+    """Those of killed writers. A live writer holds a share of its folder's lock, and then none goes."""
+    with _locked(folder, fcntl.LOCK_EX | fcntl.LOCK_NB) as alone:
+        for path in folder.glob(f"*.{'[0-9a-f]' * 8}.partial*") if alone else ():
+            path.unlink(missing_ok=True)
+
+
+@contextmanager
+def _locked(folder: Path, mode: int) -> Iterator[bool]:
+    descriptor, held = os.open(folder, os.O_RDONLY), False
     try:
-        yield scratch
-        scratch.replace(path)
+        with suppress(OSError):  # it is taken, or a network's file system has no locks
+            fcntl.flock(descriptor, mode)
+            held = True
+        yield held
     finally:
-        scratch.unlink(missing_ok=True)
+        os.close(descriptor)
 
 
 def write_text(path: PathLike, text: str) -> None:

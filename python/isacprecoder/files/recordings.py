@@ -23,16 +23,22 @@ from .sigmf_files import DATA, META, Found, find_recordings
 
 FORMAT_VERSION = 2  # of our extension: docs/isacprecoder.sigmf-ext.md
 DATATYPES = ("cf32", "ci16", "ci8")  # that we write
+_RECORDER = "gr-isacprecoder"
 _DAMAGE = (EOFError, tarfile.TarError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, struct.error)
 
 
 def write_recordings(
-    stems: Sequence[Path], config: Config, chunks: Iterable[Iterable[np.ndarray]], datatype: str = "cf32"
+    stems: Sequence[Path],
+    config: Config,
+    chunks: Iterable[Iterable[np.ndarray]],
+    datatype: str = "cf32",
+    description: str = "",
 ) -> None:
     """One recording for each row of the chunks. Full scale is 1."""
     from sigmf import SigMFFile  # here, so that reading works where it is not installed
 
     encode = Datatype.named(checks.choice("datatype", datatype, DATATYPES)).encode
+    fields = _description(config, datatype) | ({"core:description": description} if description else {})
     with ExitStack() as stack:
         # Entered first, so that the metadata appears last.
         metas, datas = (
@@ -46,18 +52,32 @@ def write_recordings(
                 file.write(raw)
                 digest.update(raw)
         for meta, digest in zip(metas, digests, strict=True):
-            recording = SigMFFile(
-                global_info={**_description(config, datatype), "core:sha512": digest.hexdigest()}
-            )
+            recording = SigMFFile(global_info={**fields, "core:sha512": digest.hexdigest()})
             recording.add_capture(0, {"core:frequency": config.carrier_hz})
             meta.write_text(recording.dumps() + "\n", encoding="utf-8")
+
+
+def our_fields(stem: Path) -> dict[str, Any]:
+    """The global metadata of a recording that we wrote. Empty for anyone else's, and for none."""
+    try:
+        fields = json.loads(storage.read_text(f"{stem}{META}"))["global"]
+        return fields if fields["core:recorder"] == _RECORDER else {}
+    except (FileNotFoundError, ValueError, LookupError, TypeError):
+        return {}
+
+
+def check_replaceable(stems: Iterable[Path]) -> None:
+    """Ours can be made again, and a radio's capture cannot."""
+    for stem in stems:
+        if any(Path(f"{stem}{part}").exists() for part in (META, DATA)) and not our_fields(stem):
+            raise ValueError(f"{stem} is a recording from elsewhere: move it, or choose another --out")
 
 
 def _description(config: Config, datatype: str) -> dict[str, Any]:
     return {
         "core:datatype": datatype if datatype == "ci8" else f"{datatype}_le",
         "core:sample_rate": config.sample_rate_hz,
-        "core:recorder": "gr-isacprecoder",
+        "core:recorder": _RECORDER,
         "core:extensions": [{"name": "isacprecoder", "version": f"{FORMAT_VERSION}.0.0", "optional": True}],
         "isacprecoder:format_version": FORMAT_VERSION,
         "isacprecoder:config": json.loads(json.dumps(config.to_dict())),

@@ -10,7 +10,7 @@ from ...config import Config
 from ...files.recordings import Recording
 from ...offline.analysis import FORMAT_VERSION, Analysis
 from ...plotting import pictures
-from .. import captures, options
+from .. import captures, channels, options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,20 +22,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     recording, config = captures.open_capture(arguments)
     folder = options.out_folder(arguments)
+    channel_path = folder / channels.FILE_NAME
+    if not (folder / "analysis.png").exists() and channels.would_lose_channel(folder):
+        raise ValueError(f"{channel_path} is not from an earlier analysis: move it, or choose another --out")
     with storage.atomic_path(folder / "packets.bin") as scratch, scratch.open("wb") as packets:
         analysis = Analysis(config, arguments.user, _with_progress(recording), packets.write)
     report = analysis.report()
     storage.write_json(folder / "report.json", report, FORMAT_VERSION)
     pictures.save(analysis.picture(arguments.capture.name), folder / "analysis.png")
     if analysis.channel is None:
-        (folder / "channel.npy").unlink(missing_ok=True)  # an earlier capture's
+        channel_path.unlink(missing_ok=True)  # an earlier capture's
     else:
-        with storage.atomic_path(folder / "channel.npy") as scratch:
+        with storage.atomic_path(channel_path) as scratch:
             np.save(scratch, analysis.channel[:, None])
     for key, value in report.items():
         print(f"{key:20}{'none' if value is None else round(value, 2)}")
     print(f"Wrote analysis.png, report.json and packets.bin in {folder}")
-    print(_verdict(analysis, report, config, folder / "channel.npy"))
+    print(_verdict(analysis, report, config, channel_path))
 
 
 def _with_progress(recording: Recording) -> Iterator[np.ndarray]:

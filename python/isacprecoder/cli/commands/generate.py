@@ -59,6 +59,12 @@ def run(arguments: argparse.Namespace) -> None:
         count = max(count, synthesis.frames_for(framer, packets))
     size = count * config.frame_samples * config.antennas * Datatype.named(arguments.datatype).sample_bytes
     folder = options.out_folder(arguments)
+    stems = [options.antenna_stem(folder, antenna) for antenna in range(MAX_ANTENNAS)]
+    recordings.check_replaceable(stems)
+    drawn = None if channel is None or arguments.channel else channels.npy_bytes(channel)
+    if drawn and channels.would_lose_channel(folder, drawn):
+        path = folder / channels.FILE_NAME
+        raise ValueError(f"a random channel would replace {path}: give --channel {path}, or another --out")
     resources.check_disk(folder, size)
     seconds = count * config.frame_samples / config.sample_rate_hz
     print(f"Writing {resources.size_text(size)}: {count} frames, {seconds:.3g} s of signal", flush=True)
@@ -74,14 +80,14 @@ def run(arguments: argparse.Namespace) -> None:
                 yield frame
                 bar.update()
 
-    stems = [options.antenna_stem(folder, antenna) for antenna in range(MAX_ANTENNAS)]
-    recordings.write_recordings(stems[: config.antennas], config, frames(), arguments.datatype)
+    description = channels.describe_draw(drawn) if drawn else ""
+    recordings.write_recordings(stems[: config.antennas], config, frames(), arguments.datatype, description)
     for stem in stems[config.antennas :]:  # of an earlier run with more antennas
         for part in (META, DATA):
             stem.with_suffix(part).unlink(missing_ok=True)
-    if channel is not None and not arguments.channel:
-        with storage.atomic_path(folder / "channel.npy") as scratch:
-            np.save(scratch, channel)
+    if drawn:
+        with storage.atomic_path(folder / channels.FILE_NAME) as scratch:
+            scratch.write_bytes(drawn)
     print(
         f"Wrote {framer.frames} frames at {config.sample_rate_hz:.10g} S/s "
         f"to {config.antennas} recordings in {folder}"

@@ -32,6 +32,7 @@ def run(arguments: argparse.Namespace) -> None:
     channel, folder = channels.channel(arguments, config), options.out_folder(arguments)
     resources.check_disk(folder, 8 * count * config.users)
     stems = [folder / f"user{user}" for user in range(config.users)]
+    recordings.check_replaceable(stems)
     heard = reception.heard(config, channel, _together(sent), arguments.snr_db, arguments.seed)
     recordings.write_recordings(stems, config, heard)
     print("Wrote", *(f"{stem}.sigmf-meta" for stem in stems))
