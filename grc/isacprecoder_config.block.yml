@@ -14,6 +14,19 @@ parameters:
   dtype: int
   default: "2"
   hide: ${ 'all' if file else 'none' }
+- id: frame_format
+  label: Frame Format
+  dtype: int
+  default: "2"
+  options: ["2", "1"]
+  hide: ${ 'all' if file else 'none' }
+- id: true_peak
+  label: Limit Between Samples
+  dtype: bool
+  default: "True"
+  options: ["True", "False"]
+  option_labels: ["Yes", "No"]
+  hide: ${ 'all' if file else 'part' }
 - id: subcarriers
   label: Subcarriers
   dtype: int
@@ -69,19 +82,6 @@ parameters:
   dtype: int
   default: "256"
   hide: ${ 'all' if file else 'part' }
-- id: frame_format
-  label: Frame Format
-  dtype: int
-  default: "2"
-  options: ["2", "1"]
-  hide: ${ 'all' if file else 'none' }
-- id: true_peak
-  label: Limit Between Samples
-  dtype: bool
-  default: "True"
-  options: ["True", "False"]
-  option_labels: ["Yes", "No"]
-  hide: ${ 'all' if file else 'part' }
 - id: receive_spacing_wavelengths
   label: Receive Spacing (wavelengths)
   dtype: raw
@@ -93,20 +93,8 @@ parameters:
   default: ""
   hide: ${ 'none' if file else 'part' }
 
-value: >-
-  ${ isacprecoder.Config.from_toml(file) if file else isacprecoder.Config(
-  antennas=antennas, users=users, subcarriers=subcarriers, cyclic_prefix=cyclic_prefix,
-  oversampling=oversampling, null_subcarriers=null_subcarriers, subcarrier_spacing_hz=subcarrier_spacing_hz,
-  carrier_hz=carrier_hz, target_angles_deg=target_angles_deg, rho=rho, papr_db=papr_db,
-  element_spacing_wavelengths=element_spacing_wavelengths, frame_symbols=frame_symbols,
-  frame_format=frame_format, true_peak=true_peak, receive_spacing_wavelengths=receive_spacing_wavelengths) }
-
-asserts:
-- ${ 1 <= users <= antennas <= 64 }
-- ${ 0 <= cyclic_prefix <= subcarriers <= 4096 }
-- ${ 1 <= oversampling <= 8 }
-- ${ 0 <= rho <= 1 }
-- ${ papr_db >= 0 }
+# Companion has the block's id among its globals only once every variable has a value, when it validates.
+value: ${ isacprecoder._companion_config(locals(), id in globals()) }
 
 # The keys are quoted because Companion rewrites every bare name that is also a variable's.
 templates:

@@ -43,8 +43,9 @@ _HOMES = {
     "radio_device": "blocks.radio_device",
     "radio_calibrator": "blocks.radio_calibrator",
     "link_status": "blocks.link_status",
+    "_companion_config": "flowgraph.companion",
 }
-__all__ = [*_HOMES, "metrics"]  # noqa: F822
+__all__ = [*(name for name in _HOMES if not name.startswith("_")), "metrics"]  # noqa: F822
 
 
 def __getattr__(name: str) -> Any:

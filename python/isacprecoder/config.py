@@ -91,6 +91,12 @@ class Config:
                     f"{small} ({getattr(self, small)}) must not exceed {large} ({getattr(self, large)})"
                 )
 
+    def __str__(self) -> str:
+        """Short enough for the face of a block in Companion."""
+        return (
+            f"{self.antennas} antenna{'s' * (self.antennas > 1)}, {self.users} user{'s' * (self.users > 1)}"
+        )
+
     @classmethod
     def from_dict(cls, settings: Mapping[str, Any]) -> "Config":
         """Like `Config(**settings)`, but a misspelt key gets a suggestion."""
