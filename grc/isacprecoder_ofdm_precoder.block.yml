@@ -8,6 +8,12 @@ parameters:
   label: Config
   dtype: raw
   default: "config"
+- id: design
+  label: Method
+  dtype: raw
+  default: "'admm'"
+  options: ["'admm'", "'zero_forcing'", "'tuned_linear'", "'paper'"]
+  option_labels: ["ADMM", "Zero forcing", "Tuned linear", "The paper's"]
 - id: channel
   label: First Channel
   dtype: raw
@@ -67,7 +73,11 @@ templates:
   make: |-
     <% first = 'isacprecoder.rician_channel(%s)' % config if channel() is None else channel %>\
     isacprecoder.ofdm_precoder(
+        % if design.strip('"\'') == 'admm':
         isacprecoder.design_precoder(${config}, ${first}),
+        % else:
+        isacprecoder.make_precoder(${design}, ${config}, ${first}),
+        % endif
         peak_dbfs=${peak_dbfs},
         frame_symbols=${frame_symbols},
         threads=${threads},
@@ -80,12 +90,13 @@ documentation: |-
 
   Input:
   user: symbols of unit mean energy, one for each active subcarrier in FFT order.
-  precoder: from an ISAC Sidecar Client.
+  precoder: from an ISAC Sidecar Client. Only ADMM takes these.
 
   Output:
   ant: one CP-OFDM stream per antenna, tagged precoder where a new one takes effect.
 
   Parameters:
+  Method: a built-in one; or type your own design function, as my_module.design from a Python Module block, or 'FILE.py:design'.
   First Channel: an array (subcarriers, users, antennas), used until a precoder arrives. None is a Rician draw.
   Peak: the highest sample. None gives unit mean power.
   Change Every: a new precoder waits for a multiple of this many OFDM symbols.

@@ -83,7 +83,7 @@ class Case:
         config, factors, bins = self.config, self._precoder._factors, fft.fft(sent)
         spectrum = bins.take(config.active_bins, axis=-1)
         got = (self._precoder.channel[config.active_subcarriers].astype(np.complex64) @ spectrum.T).T
-        slopes, distortion = metrics._affine_residuals(got, self._symbols)
+        slopes, distortion = metrics.affine_residuals(got, self._symbols)
         halfway = fft.ifft(bins * ofdm.phasors(np.pi * fft.fftfreq(config.fft_size)))
         levels = (
             ofdm.power(slopes).mean(),

@@ -14,6 +14,7 @@ _HOMES = {
     "design_reference": "waveform.reference.design",
     "design_precoder": "waveform.tuning.design",
     "Precoder": "waveform.precoder",
+    "make_precoder": "methods.method",
     "certify": "waveform.solver.certificate",
     "paper_admm": "waveform.paper",
     "rician_channel": "simulation.rician",

@@ -15,7 +15,7 @@ TREES = {
 FLOORS = """
     __main__ __init__
     cli
-    demo bench
+    demo bench evaluation
     study
     blocks displays
     flowgraph offline
@@ -25,7 +25,7 @@ FLOORS = """
     wire simulation files
     mac
     frame
-    coding
+    coding methods
     waveform
     config native
     common version

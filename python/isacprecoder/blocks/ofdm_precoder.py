@@ -6,11 +6,12 @@ from gnuradio import gr
 
 from .. import native
 from ..common import checks
-from ..config import check_same_numerology
+from ..config import Config
 from ..flowgraph import pdus, tags
 from ..flowgraph.block import BUFFER_SAMPLES, Block, Buffers
+from ..methods.headroom import Headroom
+from ..methods.other import AnyPrecoder, OtherPrecoder, as_precoder, precode_into
 from ..waveform.output import EdgeWindow, default_window, level_for_peak
-from ..waveform.precoder import Precoder, precode_into
 from ..waveform.solver import dispatch
 from ..wire.ordering import UpdateGate
 
@@ -24,29 +25,38 @@ class ofdm_precoder(Block):
 
     Ports:
         - Streams in: one per user, of unit mean energy.
-        - `precoder` in: from `sidecar_client`, in the wire's format.
+        - `precoder` in: from `sidecar_client`, in the wire's format. It is refused while a precoder of your
+          own is set.
         - Streams out: one per antenna, tagged `precoder` with its sequence number where a new one begins.
 
     Args:
-        precoder: The first one, from `design_precoder`.
-        peak_dbfs: The highest sample. `None` gives unit mean power, which a radio would clip.
+        precoder: The first one: from `design_precoder` or `make_precoder`, or any object whose `precode`
+            takes symbols (n, users, active) to samples (n, antennas, fft_size), or that function alone.
+        config: Needed only if the precoder has no `config` attribute.
+        peak_dbfs: The highest sample. `None` gives unit mean power, which a radio would clip. If your own
+            precoder would pass it, the level falls, and stays down until the next precoder.
         frame_symbols: A new precoder takes effect at the next multiple of this many OFDM symbols.
         threads: For the solver. 0 is one per core, up to 8.
     """
 
     def __init__(
-        self, precoder: Precoder, *, peak_dbfs: float | None = None, frame_symbols: int = 1, threads: int = 0
+        self,
+        precoder: Any,
+        *,
+        config: Config | None = None,
+        peak_dbfs: float | None = None,
+        frame_symbols: int = 1,
+        threads: int = 0,
     ) -> None:
-        if not isinstance(precoder, Precoder):
-            raise ValueError(f"precoder must come from design_precoder, not be a {type(precoder).__name__}")
-        config = precoder.config
+        first = as_precoder(precoder, config)
+        config = first.config
         super().__init__("ofdm_precoder", config.users, config.antennas)
         self._frame_symbols = checks.integer("frame_symbols", frame_symbols, 1)
         self._threads = native.thread_count(threads)
         self._solver = native.choose()
-        self._precoder = precoder
-        self._newest: tuple[Precoder, int] = (precoder, 0)
-        self._tagged: tuple[Precoder, int] | None = None
+        self._precoder = first
+        self._newest: tuple[AnyPrecoder, int] = (first, 0)
+        self._tagged: tuple[AnyPrecoder, int] | None = None
         self._gate = UpdateGate(self._faults)
         self._window = EdgeWindow(config, default_window(config) if config.true_peak else 0)
         self.set_peak_dbfs(peak_dbfs)
@@ -56,15 +66,21 @@ class ofdm_precoder(Block):
         self._reserve_output(max(BUFFER_SAMPLES, 32 * config.symbol_samples))
         self._listen("precoder", self._take_precoder)
 
-    def set_precoder(self, precoder: Precoder) -> None:
+    @property
+    def papr_db(self) -> float:
+        """The highest among the last symbols sent. For our own solver, the limit."""
+        is_measured = isinstance(self._precoder, OtherPrecoder)
+        return self._headroom.papr_db if is_measured else self._precoder.config.papr_db
+
+    def set_precoder(self, precoder: Any) -> None:
         """Its tag holds -1. Of the config, only rho, the PAPR limit and the target angles may differ."""
-        check_same_numerology(self._precoder.config, precoder.config)
-        self._newest = (precoder, -1)
+        self._newest = (as_precoder(precoder, self._precoder.config), -1)
 
     def set_peak_dbfs(self, peak_dbfs: float | None) -> None:
         """The highest sample, or None for unit mean power."""
         level_for_peak(self._precoder.config, peak_dbfs)
         self._peak_dbfs = peak_dbfs
+        self._headroom = Headroom()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [self._precoder.config.active_count] * ninputs
@@ -83,32 +99,38 @@ class ofdm_precoder(Block):
         self._window.reset()
 
     def _take_precoder(self, message: Any) -> None:
-        if update := self._gate.admit(self._newest[0].config, pdus.serialise(message)):
+        if isinstance(self._newest[0], OtherPrecoder):
+            self._faults.note("invalid", "refused a sidecar's precoder: it would replace your own")
+        elif update := self._gate.admit(self._newest[0].config, pdus.serialise(message)):
             self._newest = (update.precoder, update.sequence)
 
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
         active, width = self._precoder.config.active_count, self._precoder.config.symbol_samples
         count = min(min(map(len, inputs)) // active, len(outputs[0]) // width)
-        count = min(
-            count, dispatch.symbols_per_call(self._newest[0].config, self._newest[0].iterations, self._solver)
-        )
+        iterations = max(self._newest[0].iterations, 1)
+        count = min(count, dispatch.symbols_per_call(self._precoder.config, iterations, self._solver))
         if count and (newest := self._newest) is not self._tagged:
             offset = self.nitems_written(0)
             if remaining := -(offset // width) % self._frame_symbols:
                 count = min(count, remaining)
             else:
-                self._precoder, self._tagged = newest[0], newest
+                self._precoder, self._tagged, self._headroom = newest[0], newest, Headroom()
                 for antenna in range(len(outputs)):
                     self.add_item_tag(antenna, offset, pmt.intern("precoder"), pmt.from_long(newest[1]))
-        precode_into(
-            self._precoder,
+        self._precode(
             [stream[: count * active].reshape(count, active) for stream in inputs],
             [stream[: count * width].reshape(count, width) for stream in outputs],
-            np.full(len(outputs), level_for_peak(self._precoder.config, self._peak_dbfs)),
-            self._solver,
-            self._threads,
-            window=self._window,
         )
         tags.stretch(self.gateway, len(inputs), len(outputs), count, active, width)
         self.consume_each(count * active)
         return count * width
+
+    def _precode(self, symbols: Buffers, samples: Buffers) -> None:
+        precoder, peak_dbfs, headroom = self._precoder, self._peak_dbfs, self._headroom
+        levels = np.full(len(samples), level_for_peak(precoder.config, peak_dbfs))
+        if not isinstance(precoder, OtherPrecoder):
+            precode_into(precoder, symbols, samples, levels, self._solver, self._threads, window=self._window)
+        elif len(symbols[0]):
+            precode_into(precoder, symbols, samples, levels, self._solver, self._threads)
+            headroom.hold(precoder.config, samples, peak_dbfs, least_db=headroom.backoff_db)
+            self._window.apply(samples)

@@ -50,6 +50,12 @@ def progress(total: int, unit: str) -> tqdm:
     return tqdm(total=total, unit=unit, unit_scale=total > 9999, leave=False, mininterval=pause_s)
 
 
+def add_workers(parser: argparse.ArgumentParser) -> None:
+    workers = parser.add_mutually_exclusive_group()
+    workers.add_argument("--jobs", type=int, help="worker processes (default: one a core)")
+    workers.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+
+
 def add_seed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=0, help="for all that is random (default: 0)")
 

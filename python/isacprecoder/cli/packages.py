@@ -7,7 +7,7 @@ from pathlib import Path
 
 _APT = {
     **{name: f"python3-{name}" for name in ("h5py", "matplotlib", "numpy", "pyqtgraph", "scipy")},
-    **{name: f"python3-{name}" for name in ("threadpoolctl", "tomli", "tqdm", "zmq")},
+    **{name: f"python3-{name}" for name in ("cloudpickle", "threadpoolctl", "tomli", "tqdm", "zmq")},
     "PyQt5": "python3-pyqt5",
 }
 _PIP = {

@@ -2,10 +2,12 @@
 
 import csv
 import io
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from ..common import storage
@@ -34,6 +36,7 @@ class Curve:
     y: np.ndarray
     style: str = "-"
     colour: str | None = None
+    marked: bool = True
 
 
 @dataclass(frozen=True)
@@ -46,59 +49,52 @@ class Panel:
 
 
 def write(stem: Path, title: str, panels: list[Panel]) -> None:
-    storage.write_text(stem.with_suffix(".csv"), _table(panels))
+    storage.write_text(stem.with_suffix(".csv"), table(panels))
     figure, axes = pictures.new_figure(1, len(panels), title)
     figure.set_dpi(200)
     figure.set_figheight(4.8)
     for panel, plot in zip(panels, axes, strict=True):
-        for index, curve in enumerate(panel.curves):
-            x, y, colour = curve.x, curve.y, curve.colour or f"C{index}"
-            marker = _MARKERS[index % len(_MARKERS)] if x.shape[1] < 16 else None
-            plot.plot(
-                x[0],
-                y[0],
-                linestyle=curve.style,
-                marker=marker,
-                markersize=4,
-                color=colour,
-                label=curve.label,
-            )
-            if (x[1] != x[2]).any():
-                plot.errorbar(
-                    x[0], y[0], np.abs(y[1:] - y[0]), np.abs(x[1:] - x[0]), "none", ecolor=colour, alpha=0.5
-                )
-            else:
-                plot.fill_between(x[0], y[1], y[2], color=colour, alpha=0.2, linewidth=0)
-        plot.set(title=panel.title, xlabel=panel.x_label, ylabel=panel.y_label, **panel.settings)
+        draw(plot, panel)
     figure.legend(
         *axes[0].get_legend_handles_labels(), **pictures.legend_below(figure, len(panels[0].curves))
     )
     pictures.save(figure, stem.with_suffix(".png"))
 
 
-def _table(panels: list[Panel]) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(
-        [
-            "panel",
-            "curve",
-            "x_name",
-            "y_name",
-            "x",
-            "x_low",
-            "x_high",
-            "y",
-            "y_low",
-            "y_high",
-            "format_version",
-        ]
-    )
-    for panel in panels:
-        for curve in panel.curves:
-            names = panel.title, curve.label, panel.x_label, panel.y_label
-            writer.writerows(
-                [*names, *(f"{value:.6g}" for value in row), FORMAT_VERSION]
-                for row in np.vstack([curve.x, curve.y]).T
+def draw(plot: Axes, panel: Panel, marker_size: float = 4) -> None:
+    for index, curve in enumerate(panel.curves):
+        x, y, colour = curve.x, curve.y, curve.colour or f"C{index}"
+        marker = _MARKERS[index % len(_MARKERS)] if curve.marked and x.shape[1] < 16 else None
+        plot.plot(x[0], y[0], ls=curve.style, marker=marker, ms=marker_size, color=colour, label=curve.label)
+        if (x[1] != x[2]).any():
+            plot.errorbar(
+                x[0], y[0], np.abs(y[1:] - y[0]), np.abs(x[1:] - x[0]), "none", ecolor=colour, alpha=0.5
             )
+        else:
+            plot.fill_between(x[0], y[1], y[2], color=colour, alpha=0.2, linewidth=0)
+    plot.set(title=panel.title, xlabel=panel.x_label, ylabel=panel.y_label, **panel.settings)
+
+
+def table(panels: list[Panel]) -> str:
+    names = ["panel", "curve", "x_name", "y_name", "x", "x_low", "x_high", "y", "y_low", "y_high"]
+    points = (
+        [panel.title, curve.label, panel.x_label, panel.y_label, *row, FORMAT_VERSION]
+        for panel in panels
+        for curve in panel.curves
+        for row in np.vstack([curve.x, curve.y]).T
+    )
+    return csv_text([[*names, "format_version"], *points])
+
+
+def csv_text(rows: Iterable[Iterable[str | float]]) -> str:
+    """Text that a spreadsheet would run as a formula gets an apostrophe before it."""
+
+    def cell(value: str | float) -> str:
+        if not isinstance(value, str):
+            return f"{value:.6g}"
+        value = " ".join(value.splitlines())
+        return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) else value
+
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(cell, row) for row in rows)
     return text.getvalue()

@@ -15,6 +15,7 @@ from ..waveform.paper import DEFAULT_PENALTY, STARTS, PaperProblem, paper_admm
 from ..waveform.solver import admm, dispatch
 from ..waveform.tuning.design import tune
 from . import frontier, measures
+from .runner import Result
 from .setup import PAPRS_DB, RHOS, SHOWN_PAPRS_DB, SNRS_DB, Setup
 
 CONVERGENCE_ITERATIONS = 60
@@ -28,8 +29,6 @@ METHODS = (
     "the paper's method",
     "ours",
 )
-
-Result = dict[str, np.ndarray]
 
 
 def convergence(setup: Setup, trial: int) -> Result:

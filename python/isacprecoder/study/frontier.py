@@ -5,88 +5,99 @@ then gets the best of them for each channel, chosen with hindsight.
 """
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ..config import Config
+from ..methods import built_in
+from ..methods.method import Method
+from ..methods.other import on_one_thread
 from ..simulation.rician import rician_channel
-from ..waveform import baselines, metrics, ofdm
-from ..waveform.paper import paper_admm
-from ..waveform.tuning.design import tune
+from ..waveform import ofdm
+from ..waveform.equal_peak import link_and_radar
 from ..waveform.tuning.plain_design import zero_forcing_gains
 from . import measures
 from .setup import Setup
 
 SNR_DB = 25.0
 RATES = (10, 11, 12, 13, 14, 15, 16)  # bit/s/Hz, at which the curves are read
-METHODS = ("affine, true peak", "affine", "plain", "tuned linear", "the paper's method")
 GEOMETRIES = ("Users in the target directions", "Users away from the targets")
 MOST_TRIALS = 50  # each costs seconds, and these give about ±0.1 dB
 _SYMBOLS = 32
 _RHOS = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.92, 0.94, 0.96, 1.0)
 _PRICES_DB = np.geomspace(0.03, 6, 24)  # of the target's power, that one more bit/s/Hz is worth
-_DATA_SHARES = (0.04, 0.07, 0.11, 0.16, 0.23, 0.32, 0.45, 0.6, 0.8, 1.0)  # of the power
-_CLIPPING_LEVELS_DB = (2.5, 3.5, 4.5, 5.5, 6.5, 7.5)
+
+_Grid = Iterator[tuple[Config, Callable[..., object]]]  # each setting's config and design function
 
 
-def trial(setup: Setup, number: int, methods: tuple[str, ...] = METHODS) -> dict[str, np.ndarray]:
+def _affine(config: Config, ceiling: np.ndarray, true_peak: bool) -> _Grid:
+    for rho in _RHOS:
+        yield config.replace(rho=rho, true_peak=true_peak), partial(built_in.admm, equaliser="affine")
+
+
+def _plain(config: Config, ceiling: np.ndarray) -> _Grid:
+    for rho, share in itertools.product((0.3, 0.5, 0.7, 0.9, 0.98), (0.2, 0.3, 0.45, 0.6, 0.8)):
+        yield config.replace(rho=rho), partial(built_in.admm, equaliser="plain", gains=share * ceiling)
+
+
+def _linear(config: Config, ceiling: np.ndarray) -> _Grid:
+    for share, level_db in itertools.product(built_in.DATA_SHARES, built_in.CLIPPING_LEVELS_DB):
+        yield config, partial(built_in.clipped_linear, share=share, level_db=level_db)
+
+
+def _papers(config: Config, ceiling: np.ndarray) -> _Grid:
+    for rho, share in itertools.product((0.1, 0.3, 0.6, 0.9), (0.25, 0.45, 0.7, 0.9)):
+        yield config.replace(rho=rho), partial(built_in.paper, gains=share * ceiling)
+
+
+class _Entrant(NamedTuple):
+    grid: Callable[[Config, np.ndarray], _Grid]  # of the config and the zero-forcing gains
+    reference: str = "limited"
+    hindsight: bool = True
+
+
+_ENTRANTS = {
+    "affine, true peak": _Entrant(partial(_affine, true_peak=True), hindsight=False),
+    "affine": _Entrant(partial(_affine, true_peak=False), hindsight=False),
+    "plain": _Entrant(_plain),
+    "tuned linear": _Entrant(_linear),
+    "the paper's method": _Entrant(_papers, reference="paper"),
+}
+
+
+def trial(setup: Setup, number: int) -> dict[str, np.ndarray]:
     """(2, points) of rate and dB for each method and geometry. Names end in the geometry's index."""
     config = setup.configs[1].replace(true_peak=False)
-    noise = float(measures.noise_variance(config, SNR_DB))
+    noise = np.full(config.users, measures.noise_variance(config, SNR_DB))
     result = {}
     for geometry, angles_deg in enumerate((None, np.linspace(-5, 55, config.users))):
         rng = np.random.default_rng([setup.seed, number, 1 + geometry])
         channel = rician_channel(config, rng, user_angles_deg=angles_deg)
         symbols = ofdm.random_qpsk(rng, (_SYMBOLS, config.users, config.active_count))
-        for method in methods:
-            signals = _signals(method, setup, config, channel, symbols, noise)
-            points = np.array([at_equal_true_peak(config, channel, symbols, each, noise) for each in signals])
-            if not method.startswith("affine"):
+        for name, entrant in _ENTRANTS.items():
+            reference, rows = setup.reference(config, entrant.reference), []
+            for varied, design in entrant.grid(config, zero_forcing_gains(config, channel)):
+                precode = on_one_thread(Method(design).precoder(varied, channel, reference, noise))
+                rows.append(at_equal_true_peak(config, channel, symbols, precode(symbols), noise))
+            points = np.array(rows)
+            if entrant.hindsight:
                 points = points[np.argmax(points[:, 1] + _PRICES_DB[:, None] * points[:, 0], axis=1)]
-            result[f"{method}{geometry}"] = points.T
+            result[f"{name}{geometry}"] = points.T
     return result
 
 
 def at_equal_true_peak(
-    config: Config, channel: np.ndarray, symbols: np.ndarray, sent: np.ndarray, noise: float
+    config: Config, channel: np.ndarray, symbols: np.ndarray, sent: np.ndarray, noise: np.ndarray
 ) -> tuple[float, float]:
-    """The sum rate of affine receivers, and the weaker target's power in dB over an even spread.
-
-    First the 99th percentile of the interpolated peaks, over symbols and antennas, is put at the PAPR limit.
-    """
-    peaks = ofdm.power(metrics.interpolate(sent, -(-8 // config.oversampling))).max(axis=-1)
-    sent = sent * np.sqrt(config.papr_limit / np.percentile(peaks, 99))
-    strength, error = metrics.affine_fit(metrics.received(config, channel, sent), symbols)
-    weaker = metrics.beam_pattern(config, sent, config.target_angles_deg).min() / config.antennas
-    return float(np.log2(1 + strength / (error + noise)).sum()), float(metrics.decibels(weaker))
+    """The sum rate of affine receivers, and the weaker target's power in dB."""
+    sinr, target_db = link_and_radar(config, channel, symbols, sent, noise)
+    return float(np.log2(1 + sinr).sum()), target_db
 
 
 def read_at_rates(curve: np.ndarray) -> np.ndarray:
     """A mean (2, points) curve's dB at each of RATES. NaN where the method does not span the rate."""
     rates, powers_db = curve[:, np.argsort(curve[0])]
     return np.interp(RATES, rates, powers_db, left=np.nan, right=np.nan)
-
-
-def _signals(
-    method: str, setup: Setup, config: Config, channel: np.ndarray, symbols: np.ndarray, noise: float
-) -> Iterator[np.ndarray]:
-    ours, ceiling = setup.reference(config, "limited"), zero_forcing_gains(config, channel)
-    if method == "tuned linear":
-        for share, level_db in itertools.product(_DATA_SHARES, _CLIPPING_LEVELS_DB):
-            yield baselines.clipped_sum(config, channel, ours, symbols, share, level_db)
-    elif method == "the paper's method":
-        papers = setup.reference(config, "paper")
-        for rho, share in itertools.product((0.1, 0.3, 0.6, 0.9), (0.25, 0.45, 0.7, 0.9)):
-            yield paper_admm(
-                config.replace(rho=rho), channel, papers, symbols, gains=share * ceiling, iterations=40
-            )
-    elif method == "plain":
-        for rho, share in itertools.product((0.3, 0.5, 0.7, 0.9, 0.98), (0.2, 0.3, 0.45, 0.6, 0.8)):
-            yield tune(config.replace(rho=rho), channel, ours, gains=share * ceiling).precode(
-                symbols, threads=1
-            )
-    else:
-        for rho in _RHOS:
-            varied = config.replace(rho=rho, true_peak=method != "affine")
-            yield tune(varied, channel, ours, noise, equaliser="affine").precode(symbols, threads=1)

@@ -1,4 +1,4 @@
-"""Other ways to make the same symbols, for comparison. Each returns (n, antennas, fft_size)."""
+"""Other ways to make the same symbols, for comparison. Samples are (n, antennas, fft_size)."""
 
 import math
 
@@ -19,6 +19,16 @@ def zero_forcing(config: Config, channel: np.ndarray, symbols: np.ndarray) -> np
     return ofdm.modulate(config, (inverse.astype(np.complex64) @ symbols.T).T)
 
 
+def zero_forcing_beams(config: Config, channel: np.ndarray) -> np.ndarray:
+    """(active, antennas, users): the antennas' unit power, in equal parts for the users that are served."""
+    active = channel[config.active_subcarriers]
+    served = active.any(axis=2)[:, None]
+    # Scaling a user's row changes no beam, and keeps a far user from being taken for rounding.
+    beams = np.linalg.pinv(active / np.where(served, np.abs(active).max(axis=2)[:, None], 1).swapaxes(1, 2))
+    powers = power(beams).sum(axis=1, keepdims=True) * served.sum(axis=2, keepdims=True)
+    return beams * served * np.sqrt(config.antennas / np.where(served, powers, 1))
+
+
 def clip_and_filter(config: Config, sent: np.ndarray, level: float | None = None) -> np.ndarray:
     """Clip at the power `level`, remove what falls out of band, and repeat.
 
@@ -34,20 +44,19 @@ def clip_and_filter(config: Config, sent: np.ndarray, level: float | None = None
 
 def clipped_sum(
     config: Config,
-    channel: np.ndarray,
+    beams: np.ndarray,
     reference: np.ndarray,
     symbols: np.ndarray,
     share: float,
     level_db: float,
 ) -> np.ndarray:
-    """Zero forcing with `share` of the power, plus the reference, clipped at `level_db` and filtered.
+    """`zero_forcing_beams` with `share` of the power, plus the reference, clipped at `level_db` and filtered.
 
     Two things each gain about 0.5 dB over the usual form: every user and subcarrier gets equal power, and
     it clips at four times the Nyquist rate or more, which holds down the peaks between samples too.
     """
-    beams = np.linalg.pinv(channel[config.active_subcarriers])
-    beams *= np.sqrt(share * config.antennas / config.users / power(beams).sum(axis=1, keepdims=True))
-    spectrum = (beams @ symbols.T).T + math.sqrt(1 - share) * reference[:, config.active_subcarriers]
+    data = (math.sqrt(share) * beams @ symbols.T).T
+    spectrum = data + math.sqrt(1 - share) * reference[:, config.active_subcarriers]
     fine = config.replace(oversampling=max(config.oversampling, 4))
     sent = ofdm.modulate(fine, spectrum.astype(np.complex64))
     return ofdm.modulate(config, ofdm.demodulate(fine, clip_and_filter(fine, sent, 10 ** (level_db / 10))))

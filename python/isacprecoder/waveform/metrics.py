@@ -107,14 +107,19 @@ def affine_fit(got: np.ndarray, symbols: np.ndarray) -> tuple[np.ndarray, np.nda
         The geometric mean of |a|², and the error's power corrected for the two fitted values.
         Each is (users,).
     """
-    slopes, residuals = _affine_residuals(got, symbols)
+    slopes, residuals = affine_residuals(got, symbols)
     errors = power(residuals).sum(axis=0) / (len(got) - 2)
     strengths = np.log(np.maximum(power(slopes), 1e-9))
     return np.exp(strengths.mean(axis=-1, dtype=float)), errors.mean(axis=-1, dtype=float)
 
 
-def _affine_residuals(got: np.ndarray, symbols: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The slopes a of `affine_fit`, (users, active); and what the fit leaves of `got`."""
+def affine_residuals(got: np.ndarray, symbols: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The slopes a of `affine_fit`, (users, active); and what the fit leaves of `got`.
+
+    Args:
+        got: What the users received, (n, users, active).
+        symbols: The data, of the same shape.
+    """
     got, symbols = got - got.mean(axis=0), symbols - symbols.mean(axis=0)
     slopes = (got * symbols.conj()).sum(axis=0) / power(symbols).sum(axis=0)
     return slopes, got - slopes * symbols

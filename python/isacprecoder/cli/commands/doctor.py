@@ -45,7 +45,17 @@ _CHECKS = (  # subject, a program that prints what it found, how to mend it
         "install g++ and cmake, then install this module again; until then the much slower NumPy code runs",
     ),
 )
-_LIBRARIES = ("h5py", "joblib", "matplotlib", "scipy.fft", "sigmf", "threadpoolctl", "tqdm", "zmq")
+_LIBRARIES = (
+    "cloudpickle",
+    "h5py",
+    "joblib",
+    "matplotlib",
+    "scipy.fft",
+    "sigmf",
+    "threadpoolctl",
+    "tqdm",
+    "zmq",
+)
 _IMPORT_EACH = f"""import importlib
 try:
     for name in {_LIBRARIES}: importlib.import_module(name)

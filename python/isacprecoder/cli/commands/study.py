@@ -3,7 +3,7 @@ import re
 
 from ...common import checks, storage
 from ...config import Config
-from ...study import charts, runner
+from ...study import batches, charts
 from ...study.experiments import trial_count
 from ...study.figures import FIGURES, frontier_table
 from ...study.setup import Setup
@@ -29,9 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="paper",
         help="the radar reference in the paper's figures",
     )
-    workers = parser.add_mutually_exclusive_group()
-    workers.add_argument("--jobs", type=int, help="worker processes (default: one a core)")
-    workers.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+    options.add_workers(parser)
     options.add_seed(parser)
     options.add_out(parser, "study-output")
 
@@ -46,7 +44,7 @@ def run(arguments: argparse.Namespace) -> None:
     folder = options.out_folder(arguments)
     setup = Setup.make(config, seed, arguments.reference)
     experiments = list(dict.fromkeys(FIGURES[name].experiment for name in names))
-    results = runner.run_trials(setup, experiments, trials, folder / ".batches", jobs, arguments.scheduler)
+    results = batches.run_trials(setup, experiments, trials, folder / ".batches", jobs, arguments.scheduler)
     for name in names:
         experiment, title, panels = FIGURES[name]
         title += f" ({trial_count(experiment, trials)} channels, 95% intervals)"

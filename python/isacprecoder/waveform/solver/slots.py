@@ -1,5 +1,7 @@
 """Where solved symbols go in each frame, and what fills the frame's other rows."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -31,6 +33,20 @@ class Slots:
             raise ValueError(f"{len(self.rows)} slots need as many phasors")
         if len(self.ready_rows) != (0 if ready is None else ready.shape[1]):
             raise ValueError(f"{len(self.ready_rows)} ready rows need as many symbols")
+
+    def fill(self, sent: np.ndarray, outputs: Sequence[np.ndarray], levels: np.ndarray) -> None:
+        """Whole frames of (n, antennas, fft_size) into each antenna's rows. A longer row gets a prefix."""
+        prefix = outputs[0].shape[1] - sent.shape[2]
+        starts = self.frame_rows * np.arange(len(sent) // len(self.rows))[:, None]
+        rows = (starts + self.rows).ravel()
+        if self.phasors is not None:
+            sent = sent * np.resize(self.phasors, len(sent))[:, None, None]
+        for antenna, output in enumerate(outputs):
+            samples = sent[:, antenna] * np.float32(levels[antenna])
+            output[rows, prefix:] = samples
+            output[rows, :prefix] = samples[:, sent.shape[2] - prefix :]
+            if self.ready is not None:
+                output[starts + self.ready_rows] = self.ready[antenna]
 
 
 ONE_AFTER_ANOTHER = Slots([0])
