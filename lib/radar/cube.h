@@ -38,7 +38,7 @@ ISAC_INLINE inline void for_vectors(int symbols, Take take)
         take(whole, symbols - whole);
 }
 
-// How far each of a vector of symbols lies from the middle of the interval.
+// How far each of a vector of symbols lies from the middle of the CPI.
 inline Real places_from(int first, int symbols)
 {
     Real in_vector;

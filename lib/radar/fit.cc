@@ -5,20 +5,20 @@
 namespace isac {
 namespace {
 
-constexpr int most_shapes = 6, most_unknowns = 2 * most_shapes - 3, most_antennas = 64;
+constexpr int most_atoms = 6, most_unknowns = 2 * most_atoms - 3, most_antennas = 64;
 
 ISAC_JOB(Fit,
-    int32_t count, antennas, subcarriers, symbols; // `count` is of shapes
-    double step;
+    int32_t count, antennas, subcarriers, symbols; // `count` is of atoms
+    double spatial_frequency;
     const double* places; // (antennas)
     const double* cells;  // (3)
     const float* radians; // (subcarriers): per sample
     const float* time_weights;
     const float* band_weights;
     const Scalar* planes; // (count - 2)
-    const Scalar* probes; // (count), or null for the shapes themselves
+    const Scalar* probes; // (count), or null for the atoms themselves
     const Number* gram;   // (count, count)
-    Scalar* rest;
+    Scalar* residual;
     Number* weights; // (count)
     double* result;  // three moves, and the energy of the change
 );
@@ -31,14 +31,14 @@ struct Arrival {
     {
         for (int antenna = 0; antenna < job.antennas; antenna++) {
             const double place = job.places[antenna];
-            const Number turn = std::polar(1., job.step * place);
+            const Number turn = std::polar(1., job.spatial_frequency * place);
             beam[antenna] = { float(turn.real()), float(turn.imag()) };
             slope[antenna] = { float(place * turn.real()), float(place * turn.imag()) };
         }
     }
 };
 
-// Without probes, the slopes by turn and delay come from the echo's plane.
+// Without probes, the slopes by Doppler and delay come from the echo's plane.
 template <int Count, bool Probed>
 void hear(const Fit job, const Arrival& arrival, Number* right)
 {
@@ -51,7 +51,7 @@ void hear(const Fit job, const Arrival& arrival, Number* right)
             const ptrdiff_t at = ptrdiff_t(subcarrier) * job.symbols + first;
             Complex beam{}, slope{};
             for (int antenna = 0; antenna < job.antennas; antenna++) {
-                const Complex heard = load_symbols(job.rest + antenna * plane + at, count);
+                const Complex heard = load_symbols(job.residual + antenna * plane + at, count);
                 beam = add_conjugate_product(beam, heard, arrival.beam[antenna]);
                 slope = add_conjugate_product(slope, heard, arrival.slope[antenna]);
             }
@@ -81,13 +81,13 @@ void hear(const Fit job, const Arrival& arrival, Number* right)
 template <bool Probed>
 auto hearer(int count)
 {
-    return count == 4 ? hear<4, Probed> : count == 5 ? hear<5, Probed> : hear<most_shapes, Probed>;
+    return count == 4 ? hear<4, Probed> : count == 5 ? hear<5, Probed> : hear<most_atoms, Probed>;
 }
 
-// Adds `sign` times these amounts of the shapes to the rest.
+// Adds `sign` times these amounts of the atoms to the residual.
 void add(const Fit job, const Arrival& arrival, const Number* amounts, double sign)
 {
-    Scalar weights[most_shapes];
+    Scalar weights[most_atoms];
     for (int i = 0; i < job.count; i++)
         weights[i] = { float(sign * amounts[i].real()), float(sign * amounts[i].imag()) };
     const ptrdiff_t plane = ptrdiff_t(job.subcarriers) * job.symbols;
@@ -108,7 +108,7 @@ void add(const Fit job, const Arrival& arrival, const Number* amounts, double si
         for (int antenna = 0; antenna < job.antennas; antenna++) {
             const Scalar beam = arrival.beam[antenna], slope = arrival.slope[antenna];
             for_vectors(cells, [&](int first, int count) ISAC_INLINE {
-                Scalar* at = job.rest + antenna * plane + start + first;
+                Scalar* at = job.residual + antenna * plane + start + first;
                 const Complex left = add_product(load_symbols(at, count), sums[first / lanes], beam);
                 store_symbols(at, add_product(left, slopes[first / lanes], slope), count);
             });
@@ -122,21 +122,21 @@ void add(const Fit job, const Arrival& arrival, const Number* amounts, double si
 }
 
 // The weights that fit best if the slopes' are real multiples of j × `phase`.
-void solve(int count, const Number (*normal)[most_shapes], const Number* right, Number phase, Number* weights)
+void solve(int count, const Number (*normal)[most_atoms], const Number* right, Number phase, Number* weights)
 {
     const int size = 2 * count - 3;
-    int shape[most_unknowns];
+    int atom[most_unknowns];
     Number unit[most_unknowns];
     for (int i = 0; i < size; i++) {
-        shape[i] = i < 3 ? i + 1 : i < 5 ? 0 : (i + 3) / 2;
+        atom[i] = i < 3 ? i + 1 : i < 5 ? 0 : (i + 3) / 2;
         unit[i] = i < 3 ? Number(0, 1) * phase : i % 2 ? Number(1, 0) : Number(0, 1);
     }
     double rows[most_unknowns][most_unknowns + 1];
     for (int i = 0; i < size; i++) {
         for (int k = 0; k < size; k++)
-            rows[i][k] = (conj(unit[i]) * normal[shape[i]][shape[k]] * unit[k]).real();
+            rows[i][k] = (conj(unit[i]) * normal[atom[i]][atom[k]] * unit[k]).real();
         rows[i][i] = rows[i][i] * (1 + 1e-6) + 1e-9 * normal[0][0].real();
-        rows[i][size] = (conj(unit[i]) * right[shape[i]]).real();
+        rows[i][size] = (conj(unit[i]) * right[atom[i]]).real();
     }
     for (int pivot = 0; pivot < size; pivot++) // positive definite, so no rows need to change places
         for (int i = 0; i < size; i++) {
@@ -146,7 +146,7 @@ void solve(int count, const Number (*normal)[most_shapes], const Number* right, 
         }
     std::fill_n(weights, count, 0);
     for (int i = 0; i < size; i++)
-        weights[shape[i]] += unit[i] * (rows[i][size] / rows[i][i]);
+        weights[atom[i]] += unit[i] * (rows[i][size] / rows[i][i]);
 }
 
 Number nonzero(Number value) { return value == 0. ? 1e-30 : value; }
@@ -156,7 +156,7 @@ int radar_fit(const Fit& job)
     const int count = job.count;
     const Number* gram = job.gram;
     Number* held = job.weights;
-    Number normal[most_shapes][most_shapes], right[most_shapes], weights[most_shapes], change[most_shapes];
+    Number normal[most_atoms][most_atoms], right[most_atoms], weights[most_atoms], change[most_atoms];
     for (int i = 0; i < count * count; i++)
         normal[i / count][i % count] = double(job.antennas) * gram[i];
     normal[0][0] = std::max(normal[0][0].real(), 1e-30);
@@ -199,7 +199,7 @@ int radar_fit(const Fit& job)
     return 0;
 }
 
-// Adds `weights` of the shapes to `rest`, and needs nothing that only a fit does.
+// Adds `weights` of the atoms to `residual`, and needs nothing that only a fit does.
 int radar_add(const Fit& job)
 {
     add(job, Arrival(job), job.weights, 1);

@@ -13,17 +13,17 @@ namespace {
 
 ISAC_JOB(Map,
     int32_t antennas, receive_antennas, elements, threads;
-    int32_t sides;            // looks to each side of broadside
+    int32_t sides;            // beams to each side of broadside
     const Transform* range;   // with the subcarriers as its bins
     const Transform* doppler; // with every symbol as a bin
     const int32_t* pairs;     // (antennas × receive antennas, 3): element, antenna and receive antenna, sorted
-    const Scalar* turns;      // (half the elements, sides + 1): from the middle of the array to each
+    const Scalar* steering;   // (half the elements, sides + 1): from the middle of the array to each
     const float* scales;      // (2 × sides + 1)
     const float* time_weights;
     const float* band_weights;
     const Scalar* sent;
     const Scalar* echo;
-    uint16_t* powers; // (vectors of ranges, velocities, looks, lanes): radar/detection/powers.py
+    uint16_t* powers; // (vectors of ranges, velocities, beams, lanes): radar/detection/powers.py
     float* peaks;  // (velocities, ranges)
 );
 
@@ -158,7 +158,7 @@ private:
                 [=](int lane, Real ranges) ISAC_INLINE { kept[symbol_in(lane)] = ranges; });
     }
 
-    // The elements lie evenly about their middle, and the looks about broadside, so four share each product.
+    // The elements lie evenly about their middle, and the beams about broadside, so four share each product.
     ISAC_INLINE void beamform(const Complex* cell, int velocity, int first, int count, Complex* sums) const
     {
         const int half = (job.elements + 1) / 2;
@@ -171,15 +171,15 @@ private:
         uint16_t* broadside = job.powers + (ptrdiff_t(first / lanes) * symbols + velocity) * row + job.sides * lanes;
         prefetch(broadside + 4 * row, row * sizeof(uint16_t));
         Real peak{};
-        const auto look = [&](int nearest, auto batch) ISAC_INLINE {
+        const auto beam = [&](int nearest, auto batch) ISAC_INLINE {
             constexpr int sides = batch();
             Complex even[sides] = {}, odd[sides] = {};
             for (int i = 0; i < half; i++) {
                 ISAC_UNROLL
                 for (int side = 0; side < sides; side++) {
-                    const Scalar& turn = job.turns[i * (job.sides + 1) + nearest + side];
-                    even[side] = even[side] + sums[2 * i] * turn.re;
-                    odd[side] = odd[side] + sums[2 * i + 1] * turn.im;
+                    const Scalar& phase = job.steering[i * (job.sides + 1) + nearest + side];
+                    even[side] = even[side] + sums[2 * i] * phase.re;
+                    odd[side] = odd[side] + sums[2 * i + 1] * phase.im;
                 }
             }
             ISAC_UNROLL
@@ -194,9 +194,9 @@ private:
         };
         int side = 0;
         for (; side + 2 <= job.sides; side += 3)
-            look(side, std::integral_constant<int, 3>());
+            beam(side, std::integral_constant<int, 3>());
         for (; side <= job.sides; side++)
-            look(side, std::integral_constant<int, 1>());
+            beam(side, std::integral_constant<int, 1>());
         store_some(job.peaks + ptrdiff_t(velocity) * range.size + first, peak, count);
     }
 

@@ -10,7 +10,7 @@ namespace isac {
 namespace {
 
 ISAC_JOB(Screen,
-    int32_t velocities, looks, ranges;
+    int32_t velocities, beams, ranges;
     int32_t training_count;
     int32_t rank; // of the training cell that counts, from 1; or 0 for their mean
     float factor, least;
@@ -21,10 +21,10 @@ ISAC_JOB(Screen,
 
 constexpr int most_tests = 64;
 
-float power_at(const Screen& job, int64_t row, int look, int64_t column)
+float power_at(const Screen& job, int64_t row, int beam, int64_t column)
 {
     row = (row + job.velocities) % job.velocities, column = (column + job.ranges) % job.ranges;
-    const int64_t vector = (column / lanes * job.velocities + row) * job.looks + look;
+    const int64_t vector = (column / lanes * job.velocities + row) * job.beams + beam;
     const uint32_t whole = uint32_t(job.powers[vector * lanes + column % lanes]) << 16;
     return load<float>(&whole);
 }
@@ -32,8 +32,8 @@ float power_at(const Screen& job, int64_t row, int look, int64_t column)
 float threshold(const Screen& job, int row, int column)
 {
     int best = 0;
-    for (int look = 1; look < job.looks; look++)
-        best = power_at(job, row, look, column) > power_at(job, row, best, column) ? look : best;
+    for (int beam = 1; beam < job.beams; beam++)
+        best = power_at(job, row, beam, column) > power_at(job, row, best, column) ? beam : best;
     std::vector<float> training(job.training_count);
     for (int i = 0; i < job.training_count; i++)
         training[i] = power_at(job, row + job.offsets[2 * i], best, column + job.offsets[2 * i + 1]);

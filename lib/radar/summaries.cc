@@ -22,12 +22,12 @@ int radar_extremes(const Extremes& job)
 }
 
 ISAC_JOB(Pattern,
-    int32_t antennas, looks;
+    int32_t antennas, beams;
     double floor;
     const Number* covariance; // (antennas, antennas)
-    const Number* look_lags;  // (looks, antennas)
+    const Number* beam_lags;  // (beams, antennas)
     Number* by_lag;           // (antennas)
-    float* inverses;          // (looks)
+    float* inverses;          // (beams)
 );
 
 int radar_pattern(const Pattern& job)
@@ -39,12 +39,12 @@ int radar_pattern(const Pattern& job)
             sum += job.covariance[row * job.antennas + row + lag];
         by_lag[lag] = sum * (lag ? 2 : 1 + job.floor);
     }
-    const Number* turn = job.look_lags;
-    for (int look = 0; look < job.looks; look++) {
+    const Number* turn = job.beam_lags;
+    for (int beam = 0; beam < job.beams; beam++) {
         double sum = 0;
         for (int lag = 0; lag < job.antennas; lag++, turn++)
             sum += turn->real() * by_lag[lag].real() - turn->imag() * by_lag[lag].imag();
-        job.inverses[look] = 1 / sum;
+        job.inverses[beam] = 1 / sum;
     }
     return 0;
 }

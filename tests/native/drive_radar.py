@@ -92,19 +92,19 @@ def results(grid, kernels):
     yield from kernels.pattern(kernels.inner(sent, sent, *weights))
     delays = (1.9 * config.symbol_samples, config.prefix_samples + 2.2, config.symbol_samples + 1, -1.3, -0.4)
     cubes = [noise(4, *plane), noise(3, *plane), noise(3, *plane), edged, plain := noise(2, *plane)]
-    yield from kernels.shapes(sent, [Position(0.7, -2.1, delay) for delay in delays], cubes, weights)
+    yield from kernels.atoms(sent, [Position(0.7, -2.1, delay) for delay in delays], cubes, weights)
     yield from np.concatenate(cubes[:-1])
     yield from plain
     fits = ((plain, 1), (edged[:3], 1), (edged, 0.01)) if grid.symbols > 3 else ()  # the last is noise
     for (planes, level), probed in itertools.product(fits, (True, False)):
-        shapes = kernels.every_shape(planes)
-        probes = shapes + 0.01 * noise(*shapes.shape) if probed else None
-        gram = kernels.inner(probes if probed else shapes, shapes, *weights)
+        atoms = kernels.every_atom(planes)
+        probes = atoms + 0.01 * noise(*atoms.shape) if probed else None
+        gram = kernels.inner(probes if probed else atoms, atoms, *weights)
         model = Model(0.7, planes, probes, (gram + gram.conj().T) / 2, noise(len(gram)).astype(complex) / 100)
         kernels.add(model, level * np.eye(len(gram))[0] * 1j, echo := noise(count, *plane))
         yield np.array(kernels.fit(model, echo, weights))[:3]
         yield from (model.weights, echo.copy())
-    powers, peaks = kernels.map(sent, echo, *weights, rng.random(len(grid.looks), np.float32))
+    powers, peaks = kernels.map(sent, echo, *weights, rng.random(len(grid.beams), np.float32))
     yield from (powers.at(*np.indices(powers.shape)), peaks)
 
 
@@ -147,11 +147,11 @@ def screens_as_the_cfar_does(build):
         sent, echo = (
             rng.normal(size=(count, 11, symbols, 2)).astype("f4").view("c8")[..., 0] for count in (3, 2)
         )
-        powers, peaks = kernels.map(sent, echo, *grid.windows.plain, np.ones(len(grid.looks), "f4"))
+        powers, peaks = kernels.map(sent, echo, *grid.windows.plain, np.ones(len(grid.beams), "f4"))
         assert kernels.median(powers) == kernels_for(grid, "numpy").median(powers) > 0
         cfar, least = Cfar(peaks.shape, 2, method, 1e-3), float(np.sort(peaks.ravel())[-20])
         rows, columns = np.nonzero(peaks > least)
-        thresholds = cfar.thresholds(powers, rows, powers.best_looks(rows, columns), columns)
+        thresholds = cfar.thresholds(powers, rows, powers.best_beams(rows, columns), columns)
         critical = cfar.factor * float((peaks[rows, columns] / thresholds).max())
         for cfar.factor, passes in ((0.9999 * critical, True), (1.01 * critical, False)):
             assert kernels.may_pass(powers, peaks, least, cfar) == passes

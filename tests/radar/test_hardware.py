@@ -1,4 +1,4 @@
-"""What real radios and a shared band do to one interval. The target stands 30 dB over the map's noise."""
+"""What real radios and a shared band do to one CPI. The target stands 30 dB over the map's noise."""
 
 import numpy as np
 import pytest
@@ -24,7 +24,7 @@ both_formats = pytest.mark.parametrize("config", BOTH_FORMATS, ids=["format 1", 
 
 @pytest.fixture
 def steps(monkeypatch):
-    """A list that grows with each step of any fit, which is where an interval's time goes."""
+    """A list that grows with each step of any fit, which is where a CPI's time goes."""
     taken, fit = [], Echo.fit
     monkeypatch.setattr(Echo, "fit", lambda *given: taken.extend([0] * (count := fit(*given))) or count)
     return taken
@@ -62,7 +62,7 @@ def test_a_tone_anywhere_is_cancelled(rng, steps, config, level_db):
 
 
 @both_formats
-def test_three_tones_beside_leakage_and_a_strong_target(rng, config):
+def test_three_tones_beside_self_interference_and_a_strong_target(rng, config):
     sent, echo = scene(rng, config)
     echo = echo + leakage(rng, sent, 2, 40) + reflection(config, sent, (60, -70, -20), 2, 60)
     for subcarrier, level_db in ((10.37, 0), (-17.8, 25), (3.1, 10)):
@@ -94,7 +94,7 @@ def test_other_signals_in_the_band(rng, steps, config, kind, level_db):
     assert len(steps) < 30
 
 
-def test_an_interval_full_of_echoes_takes_bounded_work(rng, steps):
+def test_a_cpi_full_of_echoes_takes_bounded_work(rng, steps):
     config = BOTH_FORMATS[0]
     sent, echo = scene(rng, config)
     for _ in range(30):
@@ -114,7 +114,7 @@ def unbalanced(samples, gain_db, phase_deg):
 @both_formats
 @pytest.mark.parametrize("where", ["receiver", "transmitter"])
 @pytest.mark.parametrize("level_db", [40, 60])
-def test_strong_leakage_with_iq_imbalance_and_dc(rng, config, where, level_db):
+def test_strong_self_interference_with_iq_imbalance_and_dc(rng, config, where, level_db):
     sent, echo = scene(rng, config)
     echo = echo + leakage(rng, unbalanced(sent, -1, 4) + 0.1 if where == "transmitter" else sent, 2, level_db)
     echo = unbalanced(echo, 1, 3) + 30 if where == "receiver" else echo
@@ -122,7 +122,7 @@ def test_strong_leakage_with_iq_imbalance_and_dc(rng, config, where, level_db):
 
 
 @both_formats
-def test_strong_leakage_through_amplifiers_near_their_limit(rng, config):
+def test_strong_self_interference_through_amplifiers_near_their_limit(rng, config):
     sent, echo = scene(rng, config)
     compressed = sent / (1 + (np.abs(sent) / 4) ** 2) ** 0.5  # Rapp's model, 12 dB under saturation
     found = detect(config, sent, echo + leakage(rng, compressed, 2, 55), remove_static=True)

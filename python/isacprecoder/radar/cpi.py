@@ -1,12 +1,12 @@
-"""One radar interval: what was sent, what is left of its echo, and the weights that maps and fits share."""
+"""One coherent processing interval (CPI): what was sent, the residual of its echo, and their weights."""
 
 import cmath
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .clutter.clutter_filter import Background, Clutter
-from .grid import Grid, Weights, toward
+from .clutter.clutter_filter import Background, ClutterFilter
+from .grid import Grid, Weights, steering
 from .twins import Pattern, Twins
 
 
@@ -14,7 +14,7 @@ class Cpi:
     """`basis` begins with what left the antennas, and has room for the background's other rows.
 
     Attributes:
-        rest: The echo, from which all that is explained gets subtracted in place.
+        residual: The echo, from which all that is explained gets subtracted in place.
         heard: (symbols,): 1, or 0 for a symbol that is left out.
         weights: By symbol and by subcarrier: the windows, times the trust in each.
         time_weight: The sum of the first of those.
@@ -30,7 +30,7 @@ class Cpi:
         heard: np.ndarray,
         background: Background | None,
     ) -> None:
-        self.grid, self.kernels, self.rest, self.heard = grid, kernels, echo, heard
+        self.grid, self.kernels, self.residual, self.heard = grid, kernels, echo, heard
         self.sent = basis[: grid.config.antennas]
         self._weigh(
             grid.windows
@@ -38,7 +38,9 @@ class Cpi:
             else Weights.of(grid.time_window * heard, grid.band_window)
         )
         self.energy = kernels.spread(echo, *self.weights).energy
-        self.clutter = None if background is None else Clutter(background, kernels, basis, echo, self.weights)
+        self.clutter = (
+            None if background is None else ClutterFilter(background, kernels, basis, echo, self.weights)
+        )
 
     def reweigh(self, time_trust: np.ndarray, band_trust: np.ndarray) -> None:
         self._weigh(Weights.of(self.grid.time_window * time_trust, self.grid.band_window * band_trust))
@@ -52,30 +54,30 @@ class Cpi:
         """The cube itself, unless still clutter is being removed."""
         return self.clutter.moving_part(cube) if self.clutter else cube
 
-    def moving_rest(self) -> np.ndarray:
-        return self.clutter.moving_rest() if self.clutter else self.rest
+    def moving_residual(self) -> np.ndarray:
+        return self.clutter.moving_residual() if self.clutter else self.residual
 
-    def beam(self, step: float, cube: np.ndarray, places: np.ndarray) -> np.ndarray:
+    def beamform(self, spatial_frequency: float, cube: np.ndarray, places: np.ndarray) -> np.ndarray:
         """(active, symbols): the planes of a cube, summed with the phases of one direction."""
-        return self.kernels.mix(toward([step], places), cube, np.empty_like(cube[:1]))[0]
+        return self.kernels.mix(steering([spatial_frequency], places), cube, np.empty_like(cube[:1]))[0]
 
-    def illumination(self, steps: ArrayLike) -> np.ndarray:
+    def illumination(self, spatial_frequencies: ArrayLike) -> np.ndarray:
         """What a unit target in each direction puts into its map cell, on one receive antenna."""
-        return _values(self.kernels.pattern(self.inner(self.sent, self.sent)), steps)
+        return _values(self.kernels.pattern(self.inner(self.sent, self.sent)), spatial_frequencies)
 
-    def noise_gain(self, steps: ArrayLike) -> np.ndarray:
+    def noise_gain(self, spatial_frequencies: ArrayLike) -> np.ndarray:
         """The power that unit noise on one receive antenna puts into each direction's map."""
-        return _values(self._noise, steps)
+        return _values(self._noise, spatial_frequencies)
 
-    def noise_gain_at(self, step: float) -> float:
+    def noise_gain_at(self, spatial_frequency: float) -> float:
         """`noise_gain` of one direction, without the cost of calls into NumPy."""
-        turn, total = cmath.exp(1j * step), 0j
+        doppler, total = cmath.exp(1j * spatial_frequency), 0j
         for term in reversed(self._noise.by_lag.tolist()):
-            total = total * turn + term
+            total = total * doppler + term
         return total.real
 
-    def look_scales(self) -> np.ndarray:
-        """One over the `noise_gain` of each of the grid's looks."""
+    def beam_scales(self) -> np.ndarray:
+        """One over the `noise_gain` of each of the grid's beams."""
         return self._noise.inverses
 
     def _weigh(self, weights: Weights) -> None:
@@ -83,5 +85,5 @@ class Cpi:
         self._noise = self.kernels.pattern(self.kernels.inner(self.sent, self.sent, *weights.squared))
 
 
-def _values(pattern: Pattern, steps: ArrayLike) -> np.ndarray:
-    return toward(steps, np.arange(len(pattern.by_lag))).dot(pattern.by_lag).real
+def _values(pattern: Pattern, spatial_frequencies: ArrayLike) -> np.ndarray:
+    return steering(spatial_frequencies, np.arange(len(pattern.by_lag))).dot(pattern.by_lag).real

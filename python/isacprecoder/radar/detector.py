@@ -1,4 +1,4 @@
-"""From interval to interval: what was sent and its echo in, targets and maps out."""
+"""From CPI to CPI: what was sent and its echo in, targets and maps out."""
 
 import math
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from ..config import MAX_ANTENNAS, SPEED_OF_LIGHT_MPS, Config
 from ..native import Streams
 from ..waveform.calibration import Calibration
 from ..waveform.output import default_window
-from .clutter.clutter_filter import Background, Clutter
+from .clutter.clutter_filter import Background, ClutterFilter
 from .clutter.interference import Interference
 from .cpi import Cpi
 from .detection.cfar import Cfar
@@ -24,13 +24,13 @@ from .twins import new_cube
 
 _SLOW_CELLS = 2.0
 _DOMINANT = 0.1  # of the received power
-_STIR = 1e-5
+_DRIFT_SHARE = 1e-5
 _LEVELS = 1e-4, 1e4  # within which no sum of products leaves single precision
 
 
 class CpiResult(NamedTuple):
-    maps: RadarMaps | None  # None if the leakage blinds this interval
-    interval: Cpi
+    maps: RadarMaps | None  # None if the self-interference blinds this CPI
+    cpi: Cpi
     echoes: list[Echo]  # one per detection
     noise: float  # in the map
     level: float  # in proportion to the received power
@@ -50,7 +50,7 @@ class _Side:
 
 
 class Detector:
-    """Each fit starts from the last interval's echoes, and the background is learnt over intervals.
+    """Each fit starts from the last CPI's echoes, and the background is learnt over CPIs.
 
     `radar_maps` describes the settings. `solver` is as for `native.choose`.
     """
@@ -88,15 +88,18 @@ class Detector:
         self._basis = new_cube(self._background.rows if self._background else config.antennas, *plane)
         self._spectra = new_cube(receive_antennas, *plane)
         self._all = np.ones(symbols, bool)
-        self._stir = math.inf
+        self._drift_share = math.inf
         self.forget()
 
     @property
-    def takes_cubes(self) -> bool:
-        return self._background is not None and self._background.cubes.stop > self._background.cubes.start
+    def takes_third_order(self) -> bool:
+        return (
+            self._background is not None
+            and self._background.third_order.stop > self._background.third_order.start
+        )
 
     def forget(self) -> None:
-        """For when the next interval has nothing in common with the last."""
+        """For when the next CPI has nothing in common with the last."""
         self._seeds: list[Seed] = []
         self._noise = 0.0
         if self._background:
@@ -116,49 +119,49 @@ class Detector:
 
         Each of those begins with an FFT window, and has one every `stride`.
         `delay_samples` is the loop delay still in the echo, and `gain_db` is added to each detection's.
-        If `wary`, an interval that leakage blinds is not searched. The outcome lasts until the next call.
+        If `wary`, a CPI that self-interference blinds is not searched. The outcome lasts until the next call.
         """
-        interval = self._interval(sent, echo, stride)
-        level = interval.energy / interval.time_weight / self._echo.scale**2 + 1e-300
+        cpi = self._cpi(sent, echo, stride)
+        level = cpi.energy / cpi.time_weight / self._echo.scale**2 + 1e-300
         still_delay = self._background.delay if self._background else 0.0
-        if wary and interval.clutter and self._is_blinded(interval.clutter, still_delay):
+        if wary and cpi.clutter and self._is_blinded(cpi.clutter, still_delay):
             self.forget()
-            return CpiResult(None, interval, [], 0.0, level, still_delay)
-        search = Clean(interval, Interference(interval, self._response), self._cfar, self._most, self._noise)
-        echoes = search.run(self._seeds)
-        self._noise = search.map.noise
+            return CpiResult(None, cpi, [], 0.0, level, still_delay)
+        clean = Clean(cpi, Interference(cpi, self._response), self._cfar, self._most, self._noise)
+        echoes = clean.run(self._seeds)
+        self._noise = clean.map.noise
         self._seeds = [Seed(each.position, each.strength / self._noise) for each in echoes]
-        if interval.clutter:
-            interval.clutter.learn(self._with_slow_echoes(interval, search.echoes))
+        if cpi.clutter:
+            cpi.clutter.learn(self._with_slow_echoes(cpi, clean.echoes))
 
         offset_m = 0.5 * SPEED_OF_LIGHT_MPS * delay_samples / self.grid.config.sample_rate_hz
         gain_db += 20 * (math.log10(self._sent.scale) - math.log10(self._echo.scale))
         detections = [self._describe(each, gain_db, offset_m, time_s) for each in echoes]
-        maps = RadarMaps(interval, search.map, echoes, detections, self._zoom, offset_m)
-        return CpiResult(maps, interval, echoes, self._noise, level, still_delay)
+        maps = RadarMaps(cpi, clean.map, echoes, detections, self._zoom, offset_m)
+        return CpiResult(maps, cpi, echoes, self._noise, level, still_delay)
 
-    def _is_blinded(self, clutter: Clutter, delay: float) -> bool:
-        """By leakage outside the clean part of the prefix, or that changes in the interval, as at a retune.
+    def _is_blinded(self, clutter: ClutterFilter, delay: float) -> bool:
+        """By self-interference outside the clean part of the prefix, or that changes, as at a retune.
 
-        A strong slow target stirs it too, but goes on doing so.
+        A strong slow target makes it drift too, but goes on doing so.
         """
-        stir, self._stir = self._stir, clutter.stir
+        drift_share, self._drift_share = self._drift_share, clutter.drift_share
         if clutter.share < _DOMINANT:
             return False
         config = self.grid.config
         latest = config.prefix_samples - (default_window(config) if clutter.share > 0.9 else 0)
-        return clutter.stir > max(_STIR, 100 * stir) or not -1 < delay < latest + 1
+        return clutter.drift_share > max(_DRIFT_SHARE, 100 * drift_share) or not -1 < delay < latest + 1
 
-    def _interval(self, sent: np.ndarray, echo: Streams, stride: int) -> Cpi:
+    def _cpi(self, sent: np.ndarray, echo: Streams, stride: int) -> Cpi:
         grid, antennas = self.grid, self.grid.config.antennas
         basis, spectra = self._basis, self._spectra
         sending = self._demodulate(self._sent, sent[:antennas], None, basis[:antennas])
         hearing = self._demodulate(self._echo, echo, stride, spectra)
-        if self._background and len(cubes := basis[self._background.cubes]):
+        if self._background and len(third_order := basis[self._background.third_order]):
             with np.errstate(over="ignore", invalid="ignore"):
                 gains = self._sent.gains * np.float32(self._sent.scale) ** 2
-            levels = self._kernels.demodulate(sent[antennas:], None, gains, cubes)
-            cubes[..., ~(sending & np.isfinite(levels))] = 0
+            levels = self._kernels.demodulate(sent[antennas:], None, gains, third_order)
+            third_order[..., ~(sending & np.isfinite(levels))] = 0
         if sending is hearing is self._all:
             return Cpi(grid, self._kernels, basis, spectra, grid.flat_time, self._background)
         # A symbol that is missing from either is left out of both, so that it raises no sidelobes.
@@ -182,20 +185,22 @@ class Detector:
             self.forget()
         return self._all if least > 0 else levels > 0
 
-    def _with_slow_echoes(self, interval: Cpi, echoes: Sequence[Echo]) -> np.ndarray:
-        cube = interval.rest
+    def _with_slow_echoes(self, cpi: Cpi, echoes: Sequence[Echo]) -> np.ndarray:
+        cube = cpi.residual
         for echo in echoes:
-            if self.grid.apart(echo.position, Position(0, 0, 0)).turn < _SLOW_CELLS:
-                echo.add_to(cube := cube.copy() if cube is interval.rest else cube)
+            if self.grid.apart(echo.position, Position(0, 0, 0)).doppler < _SLOW_CELLS:
+                echo.add_to(cube := cube.copy() if cube is cpi.residual else cube)
         return cube
 
     def _describe(self, echo: Echo, gain_db: float, offset_m: float, time_s: float) -> Detection:
-        config, (step, turn, delay) = self.grid.config, echo.position
-        sine = (wrapped(step) if self.grid.steps_wrap else step) / self.grid.step_per_sine
+        config, (spatial_frequency, doppler, delay) = self.grid.config, echo.position
+        sine = (
+            wrapped(spatial_frequency) if self.grid.directions_wrap else spatial_frequency
+        ) / self.grid.frequency_per_sine
         range_m = delay / config.fft_size * config.unambiguous_range_m - offset_m
         return Detection(
             range_m=range_m,
-            velocity_mps=wrapped(turn) / math.pi * config.max_velocity_mps,
+            velocity_mps=wrapped(doppler) / math.pi * config.max_velocity_mps,
             angle_deg=math.degrees(math.asin(min(max(sine, -1), 1))),
             snr_db=10 * math.log10(echo.strength / self._noise),
             gain_db=20 * math.log10(abs(echo.amplitude)) + gain_db,

@@ -1,4 +1,4 @@
-"""The virtual array, the cells of the map and the windows: all that stays from one interval to the next."""
+"""The virtual array, the cells of the map and the windows: all that stays from one CPI to the next."""
 
 from typing import NamedTuple, TypeVar
 
@@ -12,14 +12,14 @@ from ..waveform.array import phase_step
 
 # Each window, and how many cells apart its noise is independent.
 WINDOWS = {"rectangular": 1, "hamming": 2, "hann": 2, "blackman": 3}
-_LOOKS_PER_CELL = 1.5  # half way between two looks, a target loses about 1 dB
-_MOST_LOOKS = 1024
+_BEAMS_PER_CELL = 1.5  # half way between two beams, a target loses about 1 dB
+_MOST_BEAMS = 1024
 Numbers = TypeVar("Numbers", float, np.ndarray)
 
 
 class Position(NamedTuple):
-    step: float  # radians from one transmit antenna to the next
-    turn: float  # radians lost from one symbol to the next
+    spatial_frequency: float  # radians from one transmit antenna to the next
+    doppler: float  # normalised: radians lost from one symbol to the next
     delay: float  # samples
 
 
@@ -66,27 +66,28 @@ class Grid:
         self.flat_time, self.flat_band = np.ones_like(self.time_window), np.ones_like(self.band_window)
         self.windows = Weights.of(self.time_window, self.band_window)
 
-        # With whole spacings, steps a full turn apart cannot be told apart.
-        self.steps_wrap = abs(spacings - round(spacings)) < 1e-6
-        self.widest_step = self.step_per_sine = float(phase_step(config, 90))
-        if self.steps_wrap:
-            self.widest_step = min(self.widest_step, np.pi)
-        between = 2 * np.pi / int(_LOOKS_PER_CELL * self.aperture)
-        sides = int(self.widest_step / between + 0.499) if len(self.places) > 1 else 0
-        if 2 * sides > _MOST_LOOKS:
+        # With whole spacings, spatial frequencies 2π apart cannot be told apart.
+        self.directions_wrap = abs(spacings - round(spacings)) < 1e-6
+        self.widest_frequency = self.frequency_per_sine = float(phase_step(config, 90))
+        if self.directions_wrap:
+            self.widest_frequency = min(self.widest_frequency, np.pi)
+        between = 2 * np.pi / int(_BEAMS_PER_CELL * self.aperture)
+        sides = int(self.widest_frequency / between + 0.499) if len(self.places) > 1 else 0
+        if 2 * sides > _MOST_BEAMS:
             raise ValueError(
                 f"{receive_antennas} receive antennas, {config.receive_spacing:g} wavelengths apart, make "
-                f"{2 * sides} directions to search, and the limit is {_MOST_LOOKS}"
+                f"{2 * sides} directions to search, and the limit is {_MOST_BEAMS}"
             )
-        self.looks = between * np.arange(-sides, sides + 1)
-        self.look_lags = toward(self.looks, np.arange(config.antennas))
+        self.beams = between * np.arange(-sides, sides + 1)
+        self.beam_lags = steering(self.beams, np.arange(config.antennas))
 
     def apart(self, one: Position, other: Position) -> Position:
         """In cells of direction, velocity and range."""
-        step = one.step - other.step
+        spatial_frequency = one.spatial_frequency - other.spatial_frequency
         return Position(
-            abs(wrapped(step) if self.steps_wrap else step) / self.cells.step,
-            abs(wrapped(one.turn - other.turn)) / self.cells.turn,
+            abs(wrapped(spatial_frequency) if self.directions_wrap else spatial_frequency)
+            / self.cells.spatial_frequency,
+            abs(wrapped(one.doppler - other.doppler)) / self.cells.doppler,
             abs(one.delay - other.delay) / self.cells.delay,
         )
 
@@ -95,9 +96,9 @@ def centred(count: int) -> np.ndarray:
     return np.arange(count) - (count - 1) / 2
 
 
-def toward(steps: ArrayLike, places: np.ndarray) -> np.ndarray:
+def steering(spatial_frequencies: ArrayLike, places: np.ndarray) -> np.ndarray:
     """(..., places): the phase that a path in each direction has at each place."""
-    return np.exp(1j * np.multiply.outer(steps, places))
+    return np.exp(1j * np.multiply.outer(spatial_frequencies, places))
 
 
 def wrapped(value: Numbers, period: float = 2 * np.pi) -> Numbers:

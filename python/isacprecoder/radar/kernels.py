@@ -8,7 +8,7 @@ import numpy as np
 from .. import native
 from .detection.cfar import Cfar
 from .detection.powers import Powers, as_float
-from .grid import Grid, Position, toward
+from .grid import Grid, Position, steering
 from .twins import MADE_PLANES, PATTERN_FLOOR, PLAIN_PLANES, Model, Pattern, Spread, Twins
 
 _SHARED_CELLS, _SHARED_PRODUCTS = 250_000, 900_000
@@ -41,8 +41,8 @@ class Kernels(Twins):
             native.Job("radar_demodulate", build, threads=threads, transform=transform, **sizes)
             for transform in (by_symbol["transform"], None)
         )
-        self._shapes = native.Job(
-            "radar_shapes",
+        self._atoms = native.Job(
+            "radar_atoms",
             build,
             threads=threads,
             radians=grid.radians,
@@ -54,20 +54,20 @@ class Kernels(Twins):
         unused = dict.fromkeys(("cells", "time_weights", "band_weights", "probes", "gram", "result"))
         self._add = native.Job("radar_add", build, **unused, **echo, **sizes)
         pairs = sorted((element, *pair) for pair, element in np.ndenumerate(grid.element_of))
-        sides, half = len(grid.looks) // 2, (len(grid.places) + 1) // 2
+        sides, half = len(grid.beams) // 2, (len(grid.places) + 1) // 2
         lanes = native.Job("radar_lanes", build).run()
-        self._blocks_shape = -(-grid.ranges // lanes), grid.symbols, len(grid.looks), lanes
+        self._blocks_shape = -(-grid.ranges // lanes), grid.symbols, len(grid.beams), lanes
         self._screen = native.Job(
-            "radar_screen", build, velocities=grid.symbols, looks=len(grid.looks), ranges=grid.ranges
+            "radar_screen", build, velocities=grid.symbols, beams=len(grid.beams), ranges=grid.ranges
         )
         self._extremes = native.Job("radar_extremes", build)
         self._pattern = native.Job(
             "radar_pattern",
             build,
             antennas=config.antennas,
-            looks=len(grid.looks),
+            beams=len(grid.beams),
             floor=PATTERN_FLOOR,
-            look_lags=np.ascontiguousarray(grid.look_lags, complex),
+            beam_lags=np.ascontiguousarray(grid.beam_lags, complex),
         )
         self._median = native.Job("radar_median", build)
         self._map = native.Job(
@@ -81,7 +81,7 @@ class Kernels(Twins):
             range=native.fft_plan(grid.ranges, grid.band_index),
             doppler=native.fft_plan(grid.symbols),
             pairs=np.array(pairs, np.int32),
-            turns=toward(grid.places[:half], grid.looks[sides:]).astype(np.complex64),
+            steering=steering(grid.places[:half], grid.beams[sides:]).astype(np.complex64),
         )
 
     def demodulate(
@@ -163,13 +163,13 @@ class Kernels(Twins):
         return result.tolist()
 
     def pattern(self, covariance: np.ndarray) -> Pattern:
-        looks, antennas = self._grid.look_lags.shape
+        beams, antennas = self._grid.beam_lags.shape
         assert covariance.shape == (antennas, antennas)
-        by_lag, inverses = np.empty(antennas, complex), np.empty(looks, np.float32)
+        by_lag, inverses = np.empty(antennas, complex), np.empty(beams, np.float32)
         self._pattern.run_briefly(covariance=covariance, by_lag=by_lag, inverses=inverses)
         return Pattern(by_lag, inverses)
 
-    def shapes(
+    def atoms(
         self,
         sent: np.ndarray,
         positions: list[Position],
@@ -180,7 +180,7 @@ class Kernels(Twins):
         assert min(counts) >= PLAIN_PLANES and len(positions) == len(cubes)
         assert {planes.shape[1:] for planes in (sent, *cubes)} == {self._plane}
         grams = [np.empty((count + 2, count + 2), complex) for count in counts]
-        self._shapes.run(
+        self._atoms.run(
             antennas=len(sent),
             echoes=len(cubes),
             counts=array("i", counts),
@@ -193,27 +193,33 @@ class Kernels(Twins):
         )
         return grams
 
-    def fit(self, model: Model, rest: np.ndarray, weights: tuple[np.ndarray, np.ndarray]) -> list[float]:
+    def fit(self, model: Model, residual: np.ndarray, weights: tuple[np.ndarray, np.ndarray]) -> list[float]:
         result = np.empty(4)
         self._fit.run(
-            count=self._count_shapes(model, model.weights, rest),
-            step=model.step,
+            count=self._count_atoms(model, model.weights, residual),
+            spatial_frequency=model.spatial_frequency,
             time_weights=weights[0],
             band_weights=weights[1],
             planes=model.planes,
             probes=model.probes,
             gram=model.gram,
-            rest=rest,
+            residual=residual,
             weights=model.weights,
             result=result,
         )
         return result.tolist()
 
     def add(self, model: Model, weights: np.ndarray, cube: np.ndarray) -> None:
-        count = self._count_shapes(model, weights, cube)
-        self._add.run(count=count, step=model.step, planes=model.planes, rest=cube, weights=weights)
+        count = self._count_atoms(model, weights, cube)
+        self._add.run(
+            count=count,
+            spatial_frequency=model.spatial_frequency,
+            planes=model.planes,
+            residual=cube,
+            weights=weights,
+        )
 
-    def _count_shapes(self, model: Model, weights: np.ndarray, cube: np.ndarray) -> int:
+    def _count_atoms(self, model: Model, weights: np.ndarray, cube: np.ndarray) -> int:
         assert 0 <= len(model.planes) - PLAIN_PLANES <= 2 and cube.shape == self._echo_shape
         assert len(weights) == len(model.planes) + 2
         return len(weights)
@@ -227,7 +233,7 @@ class Kernels(Twins):
         scales: np.ndarray,
     ) -> tuple[Powers, np.ndarray]:
         grid = self._grid
-        assert (len(sent), len(echo)) == grid.element_of.shape and len(scales) == len(grid.looks)
+        assert (len(sent), len(echo)) == grid.element_of.shape and len(scales) == len(grid.beams)
         assert sent.shape[1:] == echo.shape[1:] == self._plane
         powers = np.empty(self._blocks_shape, np.uint16)
         peaks = np.empty((grid.symbols, grid.ranges), np.float32)

@@ -1,4 +1,4 @@
-"""What the radar makes of one interval: detections, and maps that are drawn only when asked for."""
+"""What the radar makes of one CPI: detections, and maps that are drawn only when asked for."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from ..waveform.ofdm import phasors, power
 from .cpi import Cpi
 from .detection.echoes import Echo
 from .detection.peaks import PowerMap
-from .grid import centred, toward
+from .grid import centred, steering
 from .twins import correlate, on_band
 
 _CELLS_AT_ONCE = 1 << 15  # which stay in the cache
@@ -23,7 +23,7 @@ _CELLS_AT_ONCE = 1 << 15  # which stay in the cache
 
 @dataclass(frozen=True)
 class Detection:
-    """One target in one interval.
+    """One target in one CPI.
 
     Attributes:
         range_m: From the radar.
@@ -32,7 +32,7 @@ class Detection:
         snr_db: Its peak over the noise, in the map.
         gain_db: Of the path from one transmit to one receive antenna.
         past_prefix: Whether it is farther than `Config.max_range_m`, where part of each echo is lost.
-        time_s: Of the middle of the interval.
+        time_s: Of the middle of the CPI.
     """
 
     range_m: float
@@ -59,16 +59,16 @@ class RadarMaps:
 
     def __init__(
         self,
-        interval: Cpi,
-        rest: PowerMap,
+        cpi: Cpi,
+        residual: PowerMap,
         echoes: Sequence[Echo],
         detections: list[Detection],
         zoom: int,
         offset_m: float,
     ) -> None:
         self.detections = detections
-        self._interval, self._grid, self._echoes = interval, interval.grid, echoes
-        self._rest, self._noise = rest.view, rest.noise
+        self._cpi, self._grid, self._echoes = cpi, cpi.grid, echoes
+        self._residual, self._noise = residual.view, residual.noise
         self._zoom, self._offset_m = zoom, offset_m
 
     @cached_property
@@ -78,8 +78,8 @@ class RadarMaps:
 
     @cached_property
     def velocity_mps(self) -> np.ndarray:
-        turns = fft.fftshift(fft.fftfreq(self._zoom * self._grid.symbols))
-        return 2 * self._grid.config.max_velocity_mps * turns
+        cycles = fft.fftshift(fft.fftfreq(self._zoom * self._grid.symbols))
+        return 2 * self._grid.config.max_velocity_mps * cycles
 
     @cached_property
     def angle_deg(self) -> np.ndarray:
@@ -92,16 +92,20 @@ class RadarMaps:
             angle_deg: The direction to look in, or several of which each cell shows the strongest. By
                 default, all directions.
         """
-        steps = self._grid.looks if angle_deg is None else np.ravel(phase_step(self._grid.config, angle_deg))
-        if not len(steps):
+        spatial_frequencies = (
+            self._grid.beams if angle_deg is None else np.ravel(phase_step(self._grid.config, angle_deg))
+        )
+        if not len(spatial_frequencies):
             raise ValueError("angle_deg must hold at least one direction")
-        strongest = np.concatenate([powers.max(axis=0) for powers in self._beam_powers(steps)])
+        strongest = np.concatenate([powers.max(axis=0) for powers in self._beam_powers(spatial_frequencies)])
         return decibels(fft.fftshift(strongest, axes=0))
 
     def range_angle(self) -> np.ndarray:
         """The map of angle against range, in dB over the noise: (angles, ranges), at any velocity."""
-        steps = phase_step(self._grid.config, self.angle_deg)
-        return decibels(reduce(np.maximum, (powers.max(axis=1) for powers in self._beam_powers(steps))))
+        spatial_frequencies = phase_step(self._grid.config, self.angle_deg)
+        return decibels(
+            reduce(np.maximum, (powers.max(axis=1) for powers in self._beam_powers(spatial_frequencies)))
+        )
 
     def slow_time(self, index: int) -> np.ndarray:
         """The complex gain at a detection's range and angle in each symbol, for micro-Doppler: (symbols,).
@@ -111,31 +115,33 @@ class RadarMaps:
         Args:
             index: Which of `detections`.
         """
-        interval, grid = self._interval, self._grid
+        cpi, grid = self._cpi, self._grid
         echo = self._echoes[index := checks.integer("index", index, 0, len(self._echoes) - 1)]
-        cube = self._rest.copy()
+        cube = self._residual.copy()
         for each in self._echoes:
             if grid.apart(each.position, echo.position).delay < 1.5:
                 each.add_to(cube)
-        heard = interval.beam(-echo.position.step, cube, grid.receive_places) / len(cube)
-        plane, band_weights = echo.plane, interval.weights[1]
+        heard = cpi.beamform(-echo.position.spatial_frequency, cube, grid.receive_places) / len(cube)
+        plane, band_weights = echo.plane, cpi.weights[1]
         lit = band_weights @ power(plane)
         gains = band_weights @ (plane.conj() * heard) / np.maximum(lit, 1e-3 * lit.mean())
         return 10 ** (self.detections[index].gain_db / 20) / abs(echo.amplitude) * gains.astype(complex)
 
-    def _beam_powers(self, steps: np.ndarray) -> Iterator[np.ndarray]:
-        """(steps, a few velocities, ranges) at a time, in FFT order. Every direction has unit noise."""
-        scales = 1 / np.sqrt(self._interval.noise_gain(steps) * self._noise)
-        weights = (toward(-steps, self._grid.places) * scales[:, None]).astype(np.complex64)
+    def _beam_powers(self, spatial_frequencies: np.ndarray) -> Iterator[np.ndarray]:
+        """(directions, a few velocities, ranges) at a time, in FFT order. Every direction has unit noise."""
+        scales = 1 / np.sqrt(self._cpi.noise_gain(spatial_frequencies) * self._noise)
+        weights = (steering(-spatial_frequencies, self._grid.places) * scales[:, None]).astype(np.complex64)
         elements, velocities, ranges = self._elements.shape
-        for first in range(0, velocities, count := max(1, _CELLS_AT_ONCE // (len(steps) * ranges))):
+        for first in range(
+            0, velocities, count := max(1, _CELLS_AT_ONCE // (len(spatial_frequencies) * ranges))
+        ):
             beams = weights @ self._elements[:, first : first + count].reshape(elements, -1)
-            yield power(beams).reshape(len(steps), -1, ranges)
+            yield power(beams).reshape(len(spatial_frequencies), -1, ranges)
 
     @cached_property
     def _elements(self) -> np.ndarray:
-        interval, grid = self._interval, self._grid
-        products = correlate(grid, interval.sent, self._rest * np.outer(*interval.weights[::-1]))
+        cpi, grid = self._cpi, self._grid
+        products = correlate(grid, cpi.sent, self._residual * np.outer(*cpi.weights[::-1]))
         for echo in self._echoes:
             if echo.position.delay < grid.config.fft_size:
                 products += self._ideal_products(echo)
@@ -147,12 +153,16 @@ class RadarMaps:
 
     def _ideal_products(self, echo: Echo) -> np.ndarray:
         """What `correlate` would give for this echo if every symbol and subcarrier had equal power."""
-        interval, grid, position = self._interval, self._grid, echo.position
-        lit = interval.inner(interval.sent, interval.sent) @ toward(position.step, grid.transmit_places)
+        cpi, grid, position = self._cpi, self._grid, echo.position
+        lit = cpi.inner(cpi.sent, cpi.sent) @ steering(position.spatial_frequency, grid.transmit_places)
         elements = np.zeros(len(grid.places), complex)
-        np.add.at(elements, grid.element_of, np.outer(lit, toward(position.step, grid.receive_places)))
+        np.add.at(
+            elements,
+            grid.element_of,
+            np.outer(lit, steering(position.spatial_frequency, grid.receive_places)),
+        )
         plane = np.outer(
             grid.band_window / grid.band_window.sum() * phasors(-position.delay * grid.radians),
-            grid.time_window / grid.time_window.sum() * phasors(-position.turn * centred(grid.symbols)),
+            grid.time_window / grid.time_window.sum() * phasors(-position.doppler * centred(grid.symbols)),
         )
         return (echo.amplitude * elements).astype(np.complex64)[:, None, None] * on_band(grid, plane)

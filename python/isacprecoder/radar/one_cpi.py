@@ -1,4 +1,4 @@
-"""Targets and maps from one interval, given as arrays."""
+"""Targets and maps from one CPI, given as arrays."""
 
 import math
 from typing import Any
@@ -14,7 +14,7 @@ from .sync.spectra import spectra_of
 
 
 def detect_targets(config: Config, sent: np.ndarray, echo: np.ndarray, **settings: Any) -> list[Detection]:
-    """Find the targets in one interval.
+    """Find the targets in one CPI.
 
     Args:
         config: The numerology and the arrays.
@@ -43,7 +43,7 @@ def radar_maps(
     zoom: int = 2,
     time_s: float = 0.0,
 ) -> RadarMaps:
-    """Find the targets in one interval, and offer its maps.
+    """Find the targets in one CPI, and offer its maps.
 
     Args:
         config: The numerology and the arrays.
@@ -53,12 +53,12 @@ def radar_maps(
             direction.
         cfar: How the threshold follows the noise: "os" (ordered statistic) or "ca" (cell-averaging).
         window: In both range and velocity: "hann", "hamming", "blackman" or "rectangular".
-        remove_static: Whether to take out leakage and clutter, and with them still targets.
-        max_targets: The most detections. The bound on an interval's work grows with it.
+        remove_static: Whether to take out self-interference and clutter, and with them still targets.
+        max_targets: The most detections. The bound on a CPI's work grows with it.
         calibration: The response of the transmit chains and, if it has them, of the receive chains.
         delay_ns: The loop delay still in `echo`.
         zoom: Points of a map to each resolution cell, 1 to 16.
-        time_s: The time of the middle of the interval, which each detection carries.
+        time_s: The time of the middle of the CPI, which each detection carries.
 
     Returns:
         The detections, and maps that are drawn when asked for.
@@ -79,7 +79,7 @@ def radar_maps(
         zoom=zoom,
     )
     (sent, sent_db), (echo, echo_db) = _by_antenna(sent), _by_antenna(echo)
-    spectra = spectra_of(config, sent, detector.takes_cubes)
+    spectra = spectra_of(config, sent, detector.takes_third_order)
     planes, streams = (each.reshape(len(each), -1) for each in (spectra, echo))
     time_s = checks.real("time_s", time_s)
     outcome = detector.detect(planes, streams, config.fft_size, delay_samples, time_s, echo_db - sent_db)

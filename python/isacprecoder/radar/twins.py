@@ -16,7 +16,7 @@ from ..waveform import ofdm
 from ..waveform.ofdm import phasors, power
 from .detection.cfar import Cfar
 from .detection.powers import Powers, as_float
-from .grid import Grid, Position, centred, toward
+from .grid import Grid, Position, centred, steering
 from .sync.spectra import spectra_of
 
 PLAIN_PLANES, MADE_PLANES = 2, 3  # any past the second number are the caller's to fill
@@ -24,17 +24,17 @@ PATTERN_FLOOR = 1e-5  # of the mean, since an exact null of the beam must not di
 
 
 class Model(NamedTuple):
-    """An echo near one position, as a weighted sum of shapes.
+    """An echo near one position, as a weighted sum of atoms.
 
-    Those are the echo; its slopes by step, turn and delay; then its distortions. The slopes by turn and
-    delay are the echo times a ramp, which is quicker to make than to read, so they have no planes.
+    Those are the echo; its slopes by spatial frequency, Doppler and delay; then its distortions. The last two
+    slopes are the echo times a ramp, which is quicker to make than to read, so they have no planes.
     """
 
-    step: float
+    spatial_frequency: float
     planes: np.ndarray  # a cube
-    probes: np.ndarray | None  # the moving part of every shape, or None if that is all of it
-    gram: np.ndarray  # inner(probes, shapes)
-    weights: np.ndarray  # (shapes,): how much of each is subtracted
+    probes: np.ndarray | None  # the moving part of every atom, or None if that is all of it
+    gram: np.ndarray  # inner(probes, atoms)
+    weights: np.ndarray  # (atoms,): how much of each is subtracted
 
 
 class Spread(NamedTuple):
@@ -49,7 +49,7 @@ class Pattern(NamedTuple):
     """The power sent in each direction."""
 
     by_lag: np.ndarray  # (antennas,): its Fourier series
-    inverses: np.ndarray  # (looks,): one over its value in each of the grid's looks
+    inverses: np.ndarray  # (beams,): one over its value in each of the grid's beams
 
 
 def new_cube(planes: int, subcarriers: int, symbols: int) -> np.ndarray:
@@ -113,78 +113,78 @@ class Twins:
         """Of the transmit antennas' `inner` with themselves."""
         by_lag = np.array([2 * covariance.trace(lag) for lag in range(len(covariance))])
         by_lag[0] *= (1 + PATTERN_FLOOR) / 2
-        return Pattern(by_lag, (1 / (self._grid.look_lags @ by_lag).real).astype(np.float32))
+        return Pattern(by_lag, (1 / (self._grid.beam_lags @ by_lag).real).astype(np.float32))
 
-    def shapes(
+    def atoms(
         self,
         sent: np.ndarray,
         positions: list[Position],
         cubes: list[np.ndarray],
         weights: tuple[np.ndarray, np.ndarray],
     ) -> list[np.ndarray]:
-        """Fills a cube for each position. Returns the `inner` of the shapes that it made, with themselves."""
+        """Fills a cube for each position. Returns the `inner` of the atoms that it made, with themselves."""
         for position, planes in zip(positions, cubes, strict=True):
-            self._shape(sent, position, planes)
-        made = (self.every_shape(planes[:MADE_PLANES]) for planes in cubes)
-        return [self.inner(shapes, shapes, *weights) for shapes in made]
+            self._make_atoms(sent, position, planes)
+        made = (self.every_atom(planes[:MADE_PLANES]) for planes in cubes)
+        return [self.inner(atoms, atoms, *weights) for atoms in made]
 
-    def every_shape(self, planes: np.ndarray) -> np.ndarray:
+    def every_atom(self, planes: np.ndarray) -> np.ndarray:
         """A model's planes, with the two that it does not keep."""
-        grid, shapes = self._grid, new_cube(len(planes) + 2, *planes.shape[1:])
-        shapes[:2], shapes[4:] = planes[:2], planes[2:]
-        parts = shapes.view(np.float32)  # NumPy multiplies these several times as fast
+        grid, atoms = self._grid, new_cube(len(planes) + 2, *planes.shape[1:])
+        atoms[:2], atoms[4:] = planes[:2], planes[2:]
+        parts = atoms.view(np.float32)  # NumPy multiplies these several times as fast
         np.multiply(parts[0], centred(grid.symbols).astype(np.float32).repeat(2), out=parts[2])
         np.multiply(parts[0], grid.radians[:, None], out=parts[3])
-        return shapes
+        return atoms
 
-    def _shape(self, sent: np.ndarray, position: Position, planes: np.ndarray) -> None:
-        """Fills in the echo, and its slope by step.
+    def _make_atoms(self, sent: np.ndarray, position: Position, planes: np.ndarray) -> None:
+        """Fills in the echo, and its slope by spatial frequency.
 
         A third plane, which an echo past the prefix must have, is for what Doppler does within a symbol.
         The first order of that is left to the fit, and the second is known.
         """
-        grid, config, (step, turn, delay) = self._grid, self._grid.config, position
-        departure = toward(step, grid.transmit_places)
-        beams = toward(round(delay) - delay, grid.radians)[:, None, None] * [
+        grid, config, (spatial_frequency, doppler, delay) = self._grid, self._grid.config, position
+        departure = steering(spatial_frequency, grid.transmit_places)
+        beams = steering(round(delay) - delay, grid.radians)[:, None, None] * [
             departure,
             grid.transmit_places * departure,
         ]
         spectra = self.mix(beams, sent, planes[:2]).swapaxes(1, 2)
         windows, slope = (_late(config, samples, round(delay)) for samples in ofdm.modulate(config, spectra))
         sample, symbol = centred(config.fft_size).astype(np.float32), centred(grid.symbols)
-        drift = sample * np.float32(turn / config.symbol_samples if len(planes) > PLAIN_PLANES else 0)
+        drift = sample * np.float32(doppler / config.symbol_samples if len(planes) > PLAIN_PLANES else 0)
         planes[0] = ofdm.demodulate(config, windows * (1 - drift**2 / 2)).T
         planes[1] = ofdm.demodulate(config, slope).T
         planes[2:MADE_PLANES] = ofdm.demodulate(config, windows * sample).T
-        planes[:MADE_PLANES] *= phasors(-turn * symbol)
+        planes[:MADE_PLANES] *= phasors(-doppler * symbol)
 
-    def fit(self, model: Model, rest: np.ndarray, weights: tuple[np.ndarray, np.ndarray]) -> list[float]:
-        """One Gauss-Newton step, after which `model.weights` are those subtracted from `rest`.
+    def fit(self, model: Model, residual: np.ndarray, weights: tuple[np.ndarray, np.ndarray]) -> list[float]:
+        """One Gauss-Newton step, after which `model.weights` are those subtracted from `residual`.
 
-        Returns how far the echo is from the shapes' own in step, -turn and -delay; and the change's energy.
+        Returns the echo's move from the atoms in direction, -Doppler and -delay; and the change's energy.
         """
         places = self._grid.receive_places
-        arrival = toward(model.step, places)
-        probes = self.every_shape(model.planes) if model.probes is None else model.probes
+        arrival = steering(model.spatial_frequency, places)
+        probes = self.every_atom(model.planes) if model.probes is None else model.probes
         # Direction acts at the receiving array too, through a beam orthogonal to the main one.
-        normal, heard = len(places) * model.gram, self.inner(probes, rest, *weights)
+        normal, heard = len(places) * model.gram, self.inner(probes, residual, *weights)
         normal[0, 0] = max(normal[0, 0].real, 1e-30)
         normal[1, 1] += model.gram[0, 0] * (places @ places)
         right = heard @ arrival.conj() + normal @ model.weights
         right[1] += np.vdot(places * arrival, heard[0])
         best, moves = _best_weights(normal, right, np.array(self._grid.cells) / 2)
         change = best - model.weights
-        self.add(model, -change, rest)
+        self.add(model, -change, residual)
         model.weights[:] = best
         return [*moves.tolist(), float((change.conj() @ normal @ change).real)]
 
     def add(self, model: Model, weights: np.ndarray, cube: np.ndarray) -> None:
-        """Adds what the receive antennas hear of these amounts of the shapes."""
+        """Adds what the receive antennas hear of these amounts of the atoms."""
         places = self._grid.receive_places
-        arrival = toward(model.step, places)
+        arrival = steering(model.spatial_frequency, places)
         matrix = arrival[:, None] * weights
         matrix[:, 0] += places * arrival * weights[1]
-        self.mix(matrix, self.every_shape(model.planes), cube, cube)
+        self.mix(matrix, self.every_atom(model.planes), cube, cube)
 
     def map(
         self,
@@ -194,11 +194,11 @@ class Twins:
         band_weights: np.ndarray,
         scales: np.ndarray,
     ) -> tuple[Powers, np.ndarray]:
-        """Powers (velocities in FFT order, looks, ranges) times each look's scale; and the best look's."""
+        """Powers (velocities in FFT order, beams, ranges) times each beam's scale; and the best beam's."""
         grid = self._grid
         products = correlate(grid, sent, echo * np.outer(band_weights, time_weights))
         cells = fft.ifft2(products, (grid.symbols, grid.ranges), norm="forward").transpose(1, 0, 2)
-        powers = power(toward(-grid.looks, grid.places).astype(np.complex64) @ cells) * scales[:, None]
+        powers = power(steering(-grid.beams, grid.places).astype(np.complex64) @ cells) * scales[:, None]
         return Powers.of(powers), powers.max(axis=1)
 
     def median(self, powers: Powers) -> float:

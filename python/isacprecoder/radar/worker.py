@@ -84,7 +84,7 @@ class Worker:
             "resolution": {
                 "range_m": config.range_resolution_m,
                 "velocity_mps": config.velocity_resolution_mps(settings.symbols),
-                "sine": grid.cells.step / grid.step_per_sine,
+                "sine": grid.cells.spatial_frequency / grid.frequency_per_sine,
             },
         }
         self.restart(bool(settings.lossless))
@@ -102,7 +102,7 @@ class Worker:
             settings.symbols,
             self._calibrated.delay,
             settings.every,
-            self._calibrated.detector.takes_cubes,
+            self._calibrated.detector.takes_third_order,
         )
         backlog = 2 + int(_BACKLOG_S * settings.config.sample_rate_hz) // aligner.length
         self.synchroniser = StreamSynchroniser(aligner, None if lossless else backlog)

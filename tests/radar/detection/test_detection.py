@@ -78,7 +78,7 @@ def test_a_target_past_the_prefix_is_placed_and_flagged(rng, range_m):
     assert found[0].past_prefix
 
 
-def test_static_clutter_and_leakage_can_be_removed(rng):
+def test_static_clutter_and_self_interference_can_be_removed(rng):
     sent, mover = data_symbols(TABLE_I), (150, 9, 30, 1e-3)
     clutter = [(rng.uniform(20, 390), 0, rng.uniform(-80, 80), 1) for _ in range(30)]
     echo = oracles.echo(TABLE_I, sent, [mover], 4) + oracles.noise(rng, (4, 8), 100) @ sent + 0.3

@@ -1,6 +1,6 @@
-"""Leakage and still clutter, as a channel on each subcarrier that is learnt over intervals.
+"""Self-interference and still clutter, as a channel on each subcarrier that is learnt over CPIs.
 
-One interval cannot tell a slow target from clutter. Over many, the target's phase turns and it averages out.
+One CPI cannot tell a slow target from clutter. Over many, the target's phase turns and it averages out.
 """
 
 import numpy as np
@@ -13,8 +13,8 @@ from ..twins import Twins, new_cube
 from .regression import regression_for
 
 _MEMORY_INTERVALS = 16
-_DRIFT = 1e-6  # the variance of a path's complex gain from one interval to the next, relative to it
-_JUMP = 1000  # a change this many times more between intervals than within one is no moving target
+_DRIFT = 1e-6  # the variance of a path's complex gain from one CPI to the next, relative to it
+_JUMP = 1000  # a change this many times more between CPIs than within one is no moving target
 _CHANCE = 0.03
 _SYMBOLS_PER_ROW = 8  # with fewer, fitting the rows would take too much of each echo
 
@@ -22,11 +22,12 @@ _SYMBOLS_PER_ROW = 8  # with fewer, fitting the rows would take too much of each
 class Background:
     """What still paths make of the rows of a basis.
 
-    The rows are what each antenna sent; its mirror image, as from I/Q imbalance; its cube, as from an
-    amplifier near its limit; and a constant, for the receiver's DC offset. Short intervals have fewer.
+    The rows are what each antenna sent; its mirror image, as from I/Q imbalance; its third-order term, as
+    from an amplifier near its limit; and a constant, for the receiver's DC offset.
+    Short CPIs have fewer.
 
     Attributes:
-        cubes: The rows that the caller fills with cubes.
+        third_order: The rows that the caller fills with third-order terms.
     """
 
     def __init__(self, grid: Grid, solver: str = "auto") -> None:
@@ -35,11 +36,11 @@ class Background:
         kinds = min(max((grid.symbols // _SYMBOLS_PER_ROW - 1) // antennas, 1), 3)
         self.rows = kinds * antennas + 1
         self._images = slice(antennas, min(kinds, 2) * antennas)
-        self.cubes = slice(2 * antennas, kinds * antennas)
+        self.third_order = slice(2 * antennas, kinds * antennas)
         mirrored = config.active_bins[:, None] == -config.active_bins % config.fft_size
         self._mirror = np.where(mirrored.any(axis=0), mirrored.argmax(axis=0), -1).astype(np.int32)
         self.channel = np.zeros((config.active_count, self.rows, grid.receive_antennas), complex)
-        # The Gram matrix of the basis, summed over the intervals remembered.
+        # The Gram matrix of the basis, summed over the CPIs remembered.
         self.evidence = np.zeros((config.active_count, self.rows, self.rows), complex)
         self.regression = regression_for(self.channel.shape, solver)
         self.delay = 0.0  # of the strongest path, in samples, within half a symbol of zero
@@ -52,7 +53,7 @@ class Background:
         self.channel[:] = self.evidence[:] = 0
 
     def begin(self, channel: np.ndarray, gram: np.ndarray) -> None:
-        """From one interval's channel, and the Gram matrix of its basis."""
+        """From one CPI's channel, and the Gram matrix of its basis."""
         self.channel[:], self.evidence[:] = channel, 0
         config, points = self._config, 4 * self._config.fft_size
         matched = np.zeros((points, config.antennas, channel.shape[-1]), np.complex64)
@@ -67,13 +68,13 @@ class Background:
         kernels.mirror(basis[: len(images)], self._mirror, images)
 
 
-class Clutter:
-    """One interval's view of the background, which it first subtracts from `rest` in place.
+class ClutterFilter:
+    """One CPI's view of the background, which it first subtracts from `residual` in place.
 
     Attributes:
-        share: Of the echo's energy, the part that does not change within this interval.
+        share: Of the echo's energy, the part that does not change within this CPI.
         is_steady: Whether the background had it right.
-        stir: The energy of that part's steady change, relative to it; 0 if noise could explain it.
+        drift_share: The energy of that part's steady change, relative to it; 0 if noise could explain it.
     """
 
     def __init__(
@@ -81,35 +82,35 @@ class Clutter:
         background: Background,
         kernels: Twins,
         basis: np.ndarray,
-        rest: np.ndarray,
+        residual: np.ndarray,
         weights: tuple[np.ndarray, np.ndarray],
     ) -> None:
-        self._background, self._kernels, self._basis, self._rest = background, kernels, basis, rest
+        self._background, self._kernels, self._basis, self._residual = background, kernels, basis, residual
         self._regression = regression = background.regression
         time_weights, band_weights = weights
         background.complete(kernels, basis)
-        self._less(background.channel, rest, rest)
+        self._less(background.channel, residual, residual)
 
         self._gram = kernels.inner(basis, basis, time_weights, None)
-        change = regression.solve(self._gram, heard := kernels.inner(basis, rest, time_weights, None))
+        change = regression.solve(self._gram, heard := kernels.inner(basis, residual, time_weights, None))
         own_channel, changed = background.channel + change, _energy(change, heard, band_weights)
         still = _energy(own_channel, self._gram @ own_channel, band_weights)
         chance = _CHANCE + 4 * len(basis) / len(time_weights)  # the share of noise that the basis may fit
-        moving = kernels.spread(rest, *weights).energy - changed
-        self.is_steady, self.stir = background.is_known and changed < chance * moving, 0.0
+        moving = kernels.spread(residual, *weights).energy - changed
+        self.is_steady, self.drift_share = background.is_known and changed < chance * moving, 0.0
         if not self.is_steady:
-            changing = self._less(change, rest)
+            changing = self._less(change, residual)
             moving = kernels.spread(changing, *weights).energy
             ramp = centred(len(time_weights)).astype(np.float32)
             ramp /= np.sqrt(time_weights @ ramp**2 / time_weights.sum())
             slope = kernels.inner(basis, changing, time_weights * ramp, None)
             within = _energy(regression.solve(self._gram, slope), slope, band_weights)
-            self.stir = within / (still + 1e-30) if within > chance * moving else 0.0
+            self.drift_share = within / (still + 1e-30) if within > chance * moving else 0.0
             if not background.is_known or changed > _JUMP * within:
                 background.begin(own_channel, self._gram)
-                rest[:] = changing
+                residual[:] = changing
         self.share = still / (still + moving + 1e-30)
-        self._noise = moving / (float(time_weights.sum() * band_weights.sum()) * len(rest))
+        self._noise = moving / (float(time_weights.sum() * band_weights.sum()) * len(residual))
         self._prepare(weights)
 
     def reweigh(self, weights: tuple[np.ndarray, np.ndarray]) -> None:
@@ -121,19 +122,19 @@ class Clutter:
         heard = self._heard(cube)
         return self._less(self._regression.explain(heard, self._drift(heard)), cube)
 
-    def moving_rest(self) -> np.ndarray:
-        """The `moving_part` of the rest."""
-        self._gains = self._drift(heard := self._heard(self._rest))
+    def moving_residual(self) -> np.ndarray:
+        """The `moving_part` of the residual."""
+        self._gains = self._drift(heard := self._heard(self._residual))
         self._change = self._regression.explain(heard, self._gains)
-        return self._less(self._change, self._rest)
+        return self._less(self._change, self._residual)
 
     def learn(self, with_slow_echoes: np.ndarray) -> None:
-        """From the rest as `moving_rest` last saw it.
+        """From the residual as `moving_residual` last saw it.
 
         Slow echoes stay in, since one may be only an error in the background, but not as drift.
         """
         background, change = self._background, self._change
-        if with_slow_echoes is not self._rest:
+        if with_slow_echoes is not self._residual:
             change = self._regression.explain(self._heard(with_slow_echoes), self._gains)
         background.channel += change
         background.evidence += self._gram

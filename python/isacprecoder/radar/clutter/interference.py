@@ -23,45 +23,45 @@ _RETRUST = 2.0  # a smaller change in trust is not worth fitting every echo agai
 
 
 class Interference:
-    """Of one interval. Each method looks at `view`, the moving part of the interval's rest.
+    """Of one CPI. Each method looks at `view`, the moving part of the CPI's residual.
 
     `response` is (receive antennas, active): the receive chains, which the echo was divided by.
     """
 
-    def __init__(self, interval: Cpi, response: np.ndarray) -> None:
+    def __init__(self, cpi: Cpi, response: np.ndarray) -> None:
         self.tones: list[float] = []  # in subcarrier spacings
-        self._interval, self._response = interval, response
-        self._time_trust = interval.heard
-        self._band_trust = interval.grid.flat_band
+        self._cpi, self._response = cpi, response
+        self._time_trust = cpi.heard
+        self._band_trust = cpi.grid.flat_band
 
     def find(self, view: np.ndarray) -> bool:
-        """Whether there is a new tone, or the interval's weights have changed."""
-        interval = self._interval
+        """Whether there is a new tone, or the CPI's weights have changed."""
+        cpi = self._cpi
         by_subcarrier, by_symbol, _ = self._spread(view)
         even = self._is_even(by_subcarrier, _LOUD_TONE) and self._is_even(by_symbol, _LOUD)
-        if even and self._time_trust is interval.heard:
+        if even and self._time_trust is cpi.heard:
             return False
         if by_subcarrier.max() > _LOUD_TONE * _floor(by_subcarrier):
-            slow = view[:, by_subcarrier.argmax()] * interval.weights[0]
+            slow = view[:, by_subcarrier.argmax()] * cpi.weights[0]
             spectrum = power(fft.ifft(slow, 2 * slow.shape[1])).sum(axis=0)
             if self.find_tone(view, 2 * np.pi * spectrum.argmax() / len(spectrum)):
                 return True
         band_trust = _trust(by_subcarrier, _floor(by_subcarrier), len(view) * len(by_symbol))
-        time_trust = _trust(by_symbol, _floor(by_symbol[interval.heard > 0]), len(view) * len(by_subcarrier))
-        time_trust *= interval.heard
+        time_trust = _trust(by_symbol, _floor(by_symbol[cpi.heard > 0]), len(view) * len(by_subcarrier))
+        time_trust *= cpi.heard
         if _alike(band_trust, self._band_trust) and _alike(time_trust, self._time_trust):
             return False
         self._time_trust, self._band_trust = time_trust, band_trust
-        interval.reweigh(time_trust, band_trust)
+        cpi.reweigh(time_trust, band_trust)
         return True
 
-    def find_tone(self, view: np.ndarray, turn: float) -> bool:
+    def find_tone(self, view: np.ndarray, doppler: float) -> bool:
         """Whether what turns at this rate from symbol to symbol is a new tone."""
-        grid, time_weights = self._interval.grid, self._interval.weights[0]
+        grid, time_weights = self._cpi.grid, self._cpi.weights[0]
         config = grid.config
         if len(self.tones) >= min(_MOST_TONES, config.active_count // _SUBCARRIERS_PER_TONE):
             return False
-        line = view @ (time_weights * phasors(turn * np.arange(grid.symbols))) * self._response
+        line = view @ (time_weights * phasors(doppler * np.arange(grid.symbols))) * self._response
         noise = _floor(self._spread(view).by_subcarrier) / float(self._time_trust.sum() * len(view))
         noise *= float(time_weights @ time_weights) * float(power(self._response).mean())
         scores = _tone_scores(config, line)
@@ -81,18 +81,18 @@ class Interference:
         return True
 
     def cancel(self, view: np.ndarray) -> bool:
-        """Takes the tones out of the interval's rest, symbol by symbol. Whether that changed it much."""
+        """Takes the tones out of the CPI's residual, symbol by symbol. Whether that changed it much."""
         amounts = self._patterns.conj().swapaxes(1, 2) @ view
         floor = _floor(self._spread(view).by_subcarrier)
-        self._interval.rest -= self._patterns @ amounts
+        self._cpi.residual -= self._patterns @ amounts
         return bool((power(amounts) @ self._time_trust).sum() > 0.1 * floor)
 
     def _is_even(self, energies: np.ndarray, ratio: float) -> bool:
-        least, most = self._interval.kernels.extremes(energies)
+        least, most = self._cpi.kernels.extremes(energies)
         return most <= ratio * least
 
     def _spread(self, view: np.ndarray) -> Spread:
-        return self._interval.kernels.spread(view, self._time_trust, self._band_trust)
+        return self._cpi.kernels.spread(view, self._time_trust, self._band_trust)
 
 
 def _tone_scores(config: Config, spectra: np.ndarray) -> np.ndarray:

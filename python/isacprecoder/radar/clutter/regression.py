@@ -8,7 +8,7 @@ import numpy as np
 
 from ... import native
 
-# Rows may repeat each other, as when only the reference is sent, and their sums are in single precision.
+# Rows may repeat each other, as when only the radar reference is sent, and their sums are float32.
 _LOADING, _LEAST_LOAD = 2e-6, 1e-30
 _MOST_LANES = 8
 

@@ -1,4 +1,4 @@
-"""What one target makes of exactly what was sent, wherever its echo falls among the symbols."""
+"""Atoms: what one target makes of exactly what was sent, wherever its echo falls among the symbols."""
 
 from collections.abc import Sequence
 from itertools import accumulate
@@ -21,27 +21,25 @@ _LATE_FADE_SNR = 1e3  # past the prefix the whole fade is in the window, and tak
 _SPREAD_OVER_NOISE = 10  # an error with this much energy, spread over many cells, shows in none
 
 
-def echo_shapes(
-    interval: Cpi, seeds: Sequence[tuple[Position, float]]
-) -> list[tuple[np.ndarray, np.ndarray]]:
-    """For each position and its SNR, a `Model`'s planes and the `inner` of its shapes with themselves.
+def echo_atoms(cpi: Cpi, seeds: Sequence[tuple[Position, float]]) -> list[tuple[np.ndarray, np.ndarray]]:
+    """For each position and its SNR, a `Model`'s planes and the `inner` of its atoms with themselves.
 
     The distortions are Doppler within a symbol, and what the edges bring in of the next or last one. They are
     fitted freely, so that the result holds with or without them, and left out where the SNR puts them under
     the noise.
     """
-    grid, plane = interval.grid, interval.sent.shape[1:]
+    grid, plane = cpi.grid, cpi.sent.shape[1:]
     positions = [position for position, _ in seeds]
     counts = [_count_planes(grid.config, *seed) for seed in seeds]
     memory = new_cube(sum(counts), *plane)
     cubes = [memory[end - count : end] for count, end in zip(counts, accumulate(counts), strict=True)]
-    grams = interval.kernels.shapes(interval.sent, positions, cubes, interval.weights)
+    grams = cpi.kernels.atoms(cpi.sent, positions, cubes, cpi.weights)
     for index, (position, planes) in enumerate(zip(positions, cubes, strict=True)):
         if len(planes) > MADE_PLANES:
-            beam = interval.beam(position.step, interval.sent, grid.transmit_places)
-            still = _edges(interval, beam, position.delay, _is_fading(grid.config, position.delay))
-            planes[-1] = still * phasors(-position.turn * centred(grid.symbols))
-            grams[index] = interval.inner(shapes := interval.kernels.every_shape(planes), shapes)
+            beam = cpi.beamform(position.spatial_frequency, cpi.sent, grid.transmit_places)
+            still = _edges(cpi, beam, position.delay, _is_fading(grid.config, position.delay))
+            planes[-1] = still * phasors(-position.doppler * centred(grid.symbols))
+            grams[index] = cpi.inner(atoms := cpi.kernels.every_atom(planes), atoms)
     return list(zip(cubes, grams, strict=True))
 
 
@@ -52,7 +50,7 @@ def _count_planes(config: Config, position: Position, snr: float) -> int:
     )
     least_snr = _LATE_FADE_SNR if fading and whole > config.prefix_samples else _EDGES_SNR
     edges = snr > least_snr and (near_edge or fading) and whole < config.symbol_samples
-    within_symbol = (position.turn * config.fft_size / config.symbol_samples) ** 2 / 12  # of its energy
+    within_symbol = (position.doppler * config.fft_size / config.symbol_samples) ** 2 / 12  # of its energy
     distorted = edges or whole > config.prefix_samples or within_symbol > _SPREAD_OVER_NOISE / snr
     return PLAIN_PLANES + distorted + edges
 
@@ -61,21 +59,21 @@ def _is_fading(config: Config, delay: float) -> bool:
     return 0 < default_window(config) > config.prefix_samples - delay
 
 
-def unfold(interval: Cpi, cube: np.ndarray, position: Position) -> Position:
+def unfold(cpi: Cpi, cube: np.ndarray, position: Position) -> Position:
     """Of all the delays that put a peak at this place in the map of `cube`, the one that explains it best."""
-    grid, config = interval.grid, interval.grid.config
+    grid, config = cpi.grid, cpi.grid.config
     size, period = config.fft_size, config.symbol_samples
     whole = round(position.delay)
     nearest = (whole + 2 * config.oversampling) % size - 2 * config.oversampling
-    # The window holds parts of two symbols, and the reference in either can make the peak.
+    # The window holds parts of two symbols, and the radar reference in either can make the peak.
     within = {(whole + shift) % size + extra for shift in (0, period) for extra in (0, size)}
     lags = sorted(lag + late * period for lag in within if lag < period for late in range(REACH_SYMBOLS))
 
-    beam = interval.beam(position.step, interval.sent, grid.transmit_places)
+    beam = cpi.beamform(position.spatial_frequency, cpi.sent, grid.transmit_places)
     samples = ofdm.modulate(config, beam.T * phasors((whole - position.delay) * grid.radians))
-    time_weights, band_weights = interval.weights
-    heard = interval.beam(-position.step, cube, grid.receive_places).T * band_weights
-    heard *= (time_weights * phasors(position.turn * np.arange(grid.symbols)))[:, None]
+    time_weights, band_weights = cpi.weights
+    heard = cpi.beamform(-position.spatial_frequency, cube, grid.receive_places).T * band_weights
+    heard *= (time_weights * phasors(position.doppler * np.arange(grid.symbols)))[:, None]
     padded = np.zeros((grid.symbols, period), np.complex64)  # as long as the stream, so that no lag copies it
     padded[:, config.prefix_samples :] = windows = ofdm.modulate(config, heard)
     stream = stream_of(config, samples, lags[-1])
@@ -90,12 +88,12 @@ def unfold(interval: Cpi, cube: np.ndarray, position: Position) -> Position:
     return position._replace(delay=position.delay - whole + best)
 
 
-def _edges(interval: Cpi, beam: np.ndarray, delay: float, fading: bool) -> np.ndarray:
+def _edges(cpi: Cpi, beam: np.ndarray, delay: float, fading: bool) -> np.ndarray:
     """What the step from one symbol to the next adds to the FFT windows on both sides of it.
 
     If `fading`, the transmitter's window spreads the step. Otherwise a fractional delay makes it ring.
     """
-    config, radians = interval.grid.config, interval.grid.radians
+    config, radians = cpi.grid.config, cpi.grid.radians
     window = np.arange(config.fft_size)
     analysis = phasors(-np.outer(radians, window)) / config.fft_size
     result = np.zeros_like(beam)

@@ -38,12 +38,12 @@ class Cfar:
         self.lowest_threshold = float(typical * np.exp(-5 / count**0.5))
 
     def thresholds(
-        self, powers: Powers, rows: np.ndarray, looks: np.ndarray, columns: np.ndarray
+        self, powers: Powers, rows: np.ndarray, beams: np.ndarray, columns: np.ndarray
     ) -> np.ndarray:
-        """For these cells of (velocities, looks, ranges)."""
+        """For these cells of (velocities, beams, ranges)."""
         training = powers.at(
             (rows[:, None] + self.offsets[:, 0]) % powers.shape[0],
-            looks[:, None],
+            beams[:, None],
             (columns[:, None] + self.offsets[:, 1]) % powers.shape[2],
         )
         if not self.rank:

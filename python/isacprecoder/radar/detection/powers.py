@@ -9,9 +9,9 @@ _NOISE_CELLS = 2048
 
 
 class Powers:
-    """Of (velocities, looks, ranges). Each is the upper half of its float32, which is good to 0.02 dB.
+    """Of (velocities, beams, ranges). Each is the upper half of its float32, which is good to 0.02 dB.
 
-    `blocks` is (blocks of ranges, velocities, looks, ranges in a block), and the last may be partly spare.
+    `blocks` is (blocks of ranges, velocities, beams, ranges in a block), and the last may be partly spare.
     """
 
     def __init__(self, blocks: np.ndarray, ranges: int) -> None:
@@ -23,11 +23,11 @@ class Powers:
         halves = (powers.astype(np.float32).view(np.uint32) + 0x8000) >> 16
         return cls(halves.astype(np.uint16)[None], powers.shape[2])
 
-    def at(self, rows: np.ndarray, looks: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    def at(self, rows: np.ndarray, beams: np.ndarray, columns: np.ndarray) -> np.ndarray:
         blocks, places = np.divmod(columns, self.blocks.shape[3])
-        return _as_floats(self.blocks[blocks, rows, looks, places])
+        return _as_floats(self.blocks[blocks, rows, beams, places])
 
-    def best_looks(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    def best_beams(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         blocks, places = np.divmod(columns, self.blocks.shape[3])
         return self.blocks[blocks, rows, :, places].argmax(axis=1)
 
@@ -48,5 +48,5 @@ def _as_floats(halves: np.ndarray) -> np.ndarray:
 def _scattered_cells(layout: tuple[int, ...], shape: tuple[int, ...]) -> np.ndarray:
     count = shape[0] * shape[1] * shape[2]
     chosen = np.random.default_rng(0).choice(count, min(count, _NOISE_CELLS), replace=False)
-    rows, looks, columns = np.unravel_index(chosen, shape)
-    return np.sort(np.ravel_multi_index((columns // layout[3], rows, looks, columns % layout[3]), layout))
+    rows, beams, columns = np.unravel_index(chosen, shape)
+    return np.sort(np.ravel_multi_index((columns // layout[3], rows, beams, columns % layout[3]), layout))

@@ -1,4 +1,4 @@
-"""All the echoes of an interval. Each is fitted with the others subtracted, and again when disturbed."""
+"""RELAX: each echo of a CPI is fitted with the others subtracted, and again when disturbed."""
 
 from collections.abc import Sequence
 
@@ -9,7 +9,9 @@ from .echoes import Echo
 _MOST_STEPS = 8  # of one fit
 _FIRST_SWEEPS, _MOST_SWEEPS = 4, 12
 _COUPLED_CELLS = 4.0
-_ALONG_RANGE = 0.05  # of a change in one echo, what may reach another of its velocity through the reference
+_ALONG_RANGE = (
+    0.05  # of a change in one echo, what may reach another of its velocity through the radar reference
+)
 _SETTLED = 1e-5  # of an echo's strength
 _UNDER_NOISE = 0.5  # a greater disturbance would move an estimate by as much as the noise does
 
@@ -21,14 +23,14 @@ class Relax:
         steps_left: Of any fit. When they run out, echoes stay as they are.
     """
 
-    def __init__(self, interval: Cpi, steps: int, noise: float) -> None:
+    def __init__(self, cpi: Cpi, steps: int, noise: float) -> None:
         self.echoes: list[Echo] = []
         self.steps_left, self.noise = steps, noise
-        self._interval = interval
+        self._cpi = cpi
         self._disturbances: dict[Echo, float] = {}  # since each was last fitted, as a strength
-        grid = interval.grid
+        grid = cpi.grid
         self._through_data = 2 / (grid.config.active_count * grid.symbols)
-        self._turns = _COUPLED_CELLS * grid.cells.turn if grid.is_tapered else 4.0
+        self._dopplers = _COUPLED_CELLS * grid.cells.doppler if grid.is_tapered else 4.0
         self._delays = _COUPLED_CELLS * grid.cells.delay
 
     def add(self, echo: Echo) -> None:
@@ -36,10 +38,10 @@ class Relax:
         self._fit(echo)
 
     def begin(self, echoes: Sequence[Echo]) -> None:
-        """With the last interval's.
+        """With the last CPI's.
 
         A neighbour pulls an echo aside until it is subtracted too, so all take a few turns before any gets
-        new shapes.
+        new atoms.
         """
         for echo in echoes:
             self.echoes.append(echo)
@@ -54,7 +56,7 @@ class Relax:
                 self._fit(echo)
 
     def withdraw_all(self) -> None:
-        """Gives every echo back, for when the interval's weights change."""
+        """Gives every echo back, for when the CPI's weights change."""
         for echo in self.echoes:
             echo.withdraw()
 
@@ -85,10 +87,8 @@ class Relax:
 
     def _coupling(self, one: Echo, other: Echo) -> float:
         """About the most of one echo that the other's fit takes for its own."""
-        (_, turn, delay), (_, other_turn, other_delay) = one.position, other.position
-        if abs(wrapped(turn - other_turn)) > self._turns:
+        (_, doppler, delay), (_, other_doppler, other_delay) = one.position, other.position
+        if abs(wrapped(doppler - other_doppler)) > self._dopplers:
             return self._through_data
-        far = (
-            max(delay, other_delay) > self._interval.grid.config.prefix_samples
-        )  # it may fold onto the other
+        far = max(delay, other_delay) > self._cpi.grid.config.prefix_samples  # it may fold onto the other
         return 1.0 if far or abs(delay - other_delay) < self._delays else _ALONG_RANGE

@@ -177,7 +177,7 @@ class SlipWatch:
 
     def _returns(self, outcome: CpiResult, offset: float) -> list[Return]:
         """Strongest first."""
-        interval, returns = outcome.interval, []
+        interval, returns = outcome.cpi, []
         if (clutter := interval.clutter) and clutter.share > _DOMINANT:
             snr = min(clutter.share / max(1 - clutter.share, 1e-9), _MOST_CLUTTER_SNR)
             returns.append(Return(outcome.still_delay - offset, 0, snr, clutter.share, outcome.level))

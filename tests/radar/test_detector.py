@@ -1,4 +1,4 @@
-"""What the radar carries from one interval to the next: its targets, the background and its alignment."""
+"""What the radar carries from one CPI to the next: its targets, the background and its alignment."""
 
 import collections
 
@@ -47,7 +47,7 @@ def assert_right_or_silent(config, reports, settled):
 
 
 @both_formats
-def test_starting_from_the_last_interval_gives_what_a_cold_search_does(rng, config):
+def test_starting_from_the_last_cpi_gives_what_a_cold_search_does(rng, config):
     sent = data_frames(config, 12)
     echo = noise(rng, (2, sent.shape[1]))
     spans = {(60, -70, -20): (0, 12), (150, 40, 10): (0, 5), (160, 48, 30): (5, 9), (700, -70, 0): (3, 12)}
@@ -80,22 +80,22 @@ def test_echoes_that_disturb_each_other_are_fitted_again_until_noise_hides_the_r
     assert found.shape == (12, 2) and np.abs(found - angles()).max() < 0.1  # noise scatters them by 0.3
 
 
-def test_neighbours_that_stay_in_place_need_their_shapes_only_once_an_interval(rng, monkeypatch):
+def test_neighbours_that_stay_in_place_need_their_atoms_only_once_a_cpi(rng, monkeypatch):
     sent, targets = data_frames(RADIO, 12), [(60, 40, 0), (125, 42, 5)]
     echo = noise(rng, (2, sent.shape[1])) + sum(reflection(RADIO, sent, each, 2, 35) for each in targets)
     calls = collections.Counter()
 
-    def counted(interval, seeds):
-        calls[interval] += 1
-        return atoms.echo_shapes(interval, seeds)
+    def counted(cpi, seeds):
+        calls[cpi] += 1
+        return atoms.echo_atoms(cpi, seeds)
 
-    monkeypatch.setattr(echoes, "echo_shapes", counted)
+    monkeypatch.setattr(echoes, "echo_atoms", counted)
     assert_only(RADIO, reports_of(RADIO, sent, echo)[-1]["detections"], targets)
     assert np.median(list(calls.values())) == 1
 
 
 @pytest.mark.parametrize(("symbols", "antennas", "range_m"), [(1024, 2, 20), (1024, 1, 90), (256, 2, 60)])
-def test_a_walker_60_db_under_drifting_leakage_is_tracked(rng, symbols, antennas, range_m):
+def test_a_walker_60_db_under_drifting_self_interference_is_tracked(rng, symbols, antennas, range_m):
     sent = np.tile(data_frames(RADIO, 12), 4)
     leaked = leakage(rng, sent, antennas, 50)
     walker = reflection(RADIO, sent, (range_m, 1, 10), antennas)
@@ -141,7 +141,7 @@ def test_it_realigns_when_samples_slip_with_no_tag(rng, config, leakage_db, at, 
 
 @both_formats
 @pytest.mark.parametrize("samples", [-7001, 56, 9000])
-def test_it_finds_the_leakage_when_the_streams_start_apart(rng, config, samples):
+def test_it_finds_the_self_interference_when_the_streams_start_apart(rng, config, samples):
     sent, echo = scene(rng, config, 6, 40)
     assert_right_or_silent(config, reports_of(config, sent, slipped(echo, 0, samples), remove_static=True), 2)
 
@@ -171,7 +171,7 @@ def test_a_target_that_jumps_or_goes_is_not_taken_for_a_slip(rng, config):
         assert_only(config, report["detections"], list(filter(None, [places[index // 2]])))
 
 
-def test_skewed_chains_do_not_let_strong_leakage_into_the_last_symbol(rng):
+def test_skewed_chains_do_not_let_strong_self_interference_into_the_last_symbol(rng):
     sent, skews = data_frames(RADIO, 12)[:, : 4 * FRAME], [0, -2.3]
     skewed = np.array([delayed(row, skew) for row, skew in zip(sent, skews, strict=True)])
     echo = reflection(RADIO, skewed, TARGET, 2) + leakage(rng, skewed, 2, 55) + noise(rng, (2, 4 * FRAME))

@@ -9,7 +9,7 @@
 namespace isac {
 namespace {
 
-ISAC_JOB(ManyShapes,
+ISAC_JOB(ManyAtoms,
     int32_t antennas, symbols, symbol_samples, threads, echoes;
     const int32_t* counts;   // (echoes): of planes
     const double* positions; // (echoes, 3)
@@ -23,23 +23,23 @@ ISAC_JOB(ManyShapes,
 );
 
 // Those of one echo.
-struct Shapes : ManyShapes {
-    Shapes(const ManyShapes& all, int echo)
-        : ManyShapes(all), count(counts[echo]), step(positions[3 * echo]), turn(positions[3 * echo + 1]),
+struct Atoms : ManyAtoms {
+    Atoms(const ManyAtoms& all, int echo)
+        : ManyAtoms(all), count(counts[echo]), spatial_frequency(positions[3 * echo]), doppler(positions[3 * echo + 1]),
           delay(positions[3 * echo + 2]), planes(cubes[echo]), gram(grams[echo])
     {
     }
     int count;
-    double step, turn, delay;
+    double spatial_frequency, doppler, delay;
     Scalar* planes;
     Number* gram;
 };
 
-// The shapes' weighted products with each other. Along a row, the slope by delay is the echo times a constant.
+// The atoms' weighted products with each other. Along a row, the slope by delay is the echo times a constant.
 template <int Planes>
 class Gram
 {
-    static constexpr int shapes = Planes + 2, distinct = Planes + 1;
+    static constexpr int atoms = Planes + 2, distinct = Planes + 1;
 
 public:
     struct Row {
@@ -63,9 +63,9 @@ public:
     {
         constexpr int source[] = { 0, 1, 2, 0, 3 };
         ISAC_UNROLL
-        for (int a = 0; a < shapes; a++) {
+        for (int a = 0; a < atoms; a++) {
             ISAC_UNROLL
-            for (int b = a; b < shapes; b++) {
+            for (int b = a; b < atoms; b++) {
                 const int left = source[a], right = source[b];
                 const Complex sum = left <= right ? row.sums[left][right] : conjugate(row.sums[right][left]);
                 totals[a][b] = totals[a][b] + sum * (weight * (a == 3 ? radians : 1) * (b == 3 ? radians : 1));
@@ -75,24 +75,24 @@ public:
 
     void write(Number* out) const
     {
-        for (int a = 0; a < shapes; a++)
-            for (int b = a; b < shapes; b++) {
+        for (int a = 0; a < atoms; a++)
+            for (int b = a; b < atoms; b++) {
                 const Scalar sum = lane_sum(totals[a][b]);
-                out[b * shapes + a] = conj(out[a * shapes + b] = { sum.re, sum.im });
+                out[b * atoms + a] = conj(out[a * atoms + b] = { sum.re, sum.im });
             }
     }
 
 private:
-    Complex totals[shapes][shapes] = {};
+    Complex totals[atoms][atoms] = {};
 };
 
 constexpr double full_turn = 6.283185307179586;
 
 // An FFT window holds the end of one symbol up to `split`, and from there the next, `back` symbols ago.
-class Shaper
+class AtomMaker
 {
 public:
-    explicit Shaper(const Shapes& job)
+    explicit AtomMaker(const Atoms& job)
         : job(job), t(*job.transform), plane(ptrdiff_t(t.active) * job.symbols), vectors(vectors_for(job.symbols)),
           distorted(job.count > 2)
     {
@@ -117,7 +117,7 @@ public:
         }
         find_dopplers(dopplers);
         form_beams(delays + 2 * t.active);
-        // Backward, since each vector's shapes replace beams that later symbols need.
+        // Backward, since each vector's atoms replace beams that later symbols need.
         for (int vector = vectors - 1; vector >= 0 && (late || distorted); vector--)
             if (const int first = vector * lanes; job.symbols - first >= lanes)
                 transform(first, lanes, dopplers[vector], delays, work);
@@ -127,14 +127,14 @@ public:
     }
 
 private:
-    // The echo's turn at each symbol, since the middle of the interval.
+    // The echo's Doppler phase at each symbol, since the middle of the CPI.
     void find_dopplers(Complex* dopplers) const
     {
         for (int vector = 0; vector < vectors; vector++) {
             const Real place = places_from(vector * lanes, job.symbols);
             Real turns;
             for (int lane = 0; lane < lanes; lane++) {
-                const double all_turns = -job.turn / full_turn * place[lane];
+                const double all_turns = -job.doppler / full_turn * place[lane];
                 turns[lane] = all_turns - int64_t(all_turns);
             }
             put(dopplers[vector], phasor(turns));
@@ -146,14 +146,14 @@ private:
     {
         for (int antenna = 0; antenna < job.antennas; antenna++) {
             const float place = antenna - (job.antennas - 1) / 2.f;
-            const float cosine = std::cos(job.step * place), sine = std::sin(job.step * place);
+            const float cosine = std::cos(job.spatial_frequency * place), sine = std::sin(job.spatial_frequency * place);
             matrix[antenna] = { cosine, sine }, matrix[job.antennas + antenna] = { place * cosine, place * sine };
         }
         for (ptrdiff_t at = 0; at < plane; at += job.symbols)
             mix_row(matrix, 2, job.antennas, job.symbols, plane, job.sent + at, nullptr, job.planes + at);
     }
 
-    // Symbols from `first` on, as samples. Before the interval, the first repeats for want of better.
+    // Symbols from `first` on, as samples. Before the CPI, the first repeats for want of better.
     ISAC_INLINE void
     modulate(const Scalar* beam, int first, int count, const Scalar* delays, Complex* spectrum, Complex* samples) const
     {
@@ -199,7 +199,7 @@ private:
     // The echo as Doppler leaves it, and the echo times a ramp.
     void turn_within_symbols(Complex doppler, Complex* echo, Complex* ramped) const
     {
-        const float drift = job.turn / job.symbol_samples, scale = 1.f / t.size, middle = (t.size - 1) / 2.f;
+        const float drift = job.doppler / job.symbol_samples, scale = 1.f / t.size, middle = (t.size - 1) / 2.f;
         for (int i = 0; i < t.size; i++) {
             const float sample = i - middle, angle = sample * drift;
             const Complex value = echo[i] * doppler;
@@ -233,7 +233,7 @@ private:
         gram.write(job.gram);
     }
 
-    const Shapes job;
+    const Atoms job;
     const Transform t;
     const ptrdiff_t plane;
     const int vectors; // of symbols
@@ -242,16 +242,16 @@ private:
     bool late;
 };
 
-int radar_shapes(const ManyShapes& job)
+int radar_atoms(const ManyAtoms& job)
 {
-    parallel_for(job.echoes, job.threads, Shaper(Shapes(job, 0)).scratch_bytes(), [&](int echo, void* scratch) {
-        Shaper(Shapes(job, echo)).run(static_cast<Complex*>(scratch));
+    parallel_for(job.echoes, job.threads, AtomMaker(Atoms(job, 0)).scratch_bytes(), [&](int echo, void* scratch) {
+        AtomMaker(Atoms(job, echo)).run(static_cast<Complex*>(scratch));
     });
     return 0;
 }
 
 } // namespace
 
-ISAC_EXPORT(radar_shapes, ManyShapes)
+ISAC_EXPORT(radar_atoms, ManyAtoms)
 
 } // namespace isac
