@@ -1,4 +1,4 @@
-"""Measure the table in coding/mcs.py: the SINR that a user reports when half of a mode's frames are lost."""
+"""Measure the table in coding/mcs.py: the SINR that a user reports when half of an MCS's frames are lost."""
 
 import itertools
 import os
@@ -21,25 +21,25 @@ CHANNELS = 3
 SETTLING_FRAMES, FRAMES = 12, 16
 
 
-def staircase(mode: Mcs, seed: int) -> Iterator[float]:
+def staircase(mcs: Mcs, seed: int) -> Iterator[float]:
     """The SNR rises after each lost frame and falls after each good one. Yields the reported SINRs."""
-    snr_db = max(1.2 * mode.needed_sinr_db - 3, 4)
+    snr_db = max(1.2 * mcs.needed_sinr_db - 3, 4)
     # A low rho gives the lowest SINRs at an SNR where frames are still found.
-    config = CONFIG.replace(rho=0.3) if mode.needed_sinr_db < 6 else CONFIG
+    config = CONFIG.replace(rho=0.3) if mcs.needed_sinr_db < 6 else CONFIG
     channel = isac.rician_channel(config, np.random.default_rng(seed))
     noise = float(measures.noise_variance(config, snr_db))
     precoder = isac.design_precoder(config, channel, noise_variance=noise, equaliser="affine")
-    framer = Framer(config, *mode, 100, retransmit=True)
+    framer = Framer(config, *mcs, 100, retransmit=True)
     for _ in range(100):
         framer.put(0, bytes(9000))
     air, receiver = Air(config, channel=channel, snr_db=snr_db, seed=seed), Receiver(config, 0)
     frames = synthesis.frames(config, precoder.reference, precoder, framer, np.ones(config.antennas), 0)
     for index, frame in enumerate(itertools.islice(frames, SETTLING_FRAMES + FRAMES)):
         for report in receiver.push(air.push(frame)[0]):
-            lost = not (report.quality["has_data"] and (receipt := block_ack.decode(report.link)).history & 1)
+            lost = not (report.quality["has_data"] and (ack := block_ack.decode(report.link)).history & 1)
             air.set_snr_db(snr_db := snr_db + (1 if lost else -1) * max(2 * 0.75**index, 0.1))
             if index >= SETTLING_FRAMES and report.quality["has_data"]:
-                yield receipt.sinr_db[MODULATIONS.index(mode.modulation)]
+                yield ack.sinr_db[MODULATIONS.index(mcs.modulation)]
 
 
 if __name__ == "__main__":

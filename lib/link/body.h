@@ -28,12 +28,12 @@ ISAC_JOB(BodyJob,
     float* symbol_weights;     // (data rows)
 );
 
-enum Kind : uint8_t { data_row, pilot_row, header_row, proven_row };
+enum Kind : uint8_t { data_row, pilot_row, header_row, decoded_row };
 enum Role : uint8_t { skipped, known, decided };
 constexpr float outlier = 3;
 
 struct Numbers {
-    float slope, wander, drift_variance, sinr, error_power;
+    float slope, phase_noise, drift_variance, sinr, error_power;
 };
 
 struct Constellation {
@@ -50,7 +50,7 @@ struct Constellation {
 // `lanes` subcarriers. Those past the last have no weight.
 struct Column {
     Complex gain, offset, gain_drift, offset_drift;
-    Real frequency, weight, trust, response, bias, flattery;
+    Real frequency, weight, trust, response, bias, noise_seen;
     Real known_error, decided_error, drift_power;
 
     ISAC_INLINE Complex gain_at(float time) const { return gain + gain_drift * time; }
@@ -90,11 +90,11 @@ struct Body {
     }
 };
 
-struct Rate {
+struct FrequencyOffset {
     double rate, variance, baseline;
 };
 
 void fit(Body& body, int iterations, float drift_variance);
-void track(Body& body, Rate guess);
+void track(Body& body, FrequencyOffset guess);
 
 } // namespace isac

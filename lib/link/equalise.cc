@@ -140,7 +140,7 @@ int train(Body& body)
     return 1;
 }
 
-void look_up_worth(Body& body)
+void look_up_statistics(Body& body)
 {
     const int length = body.job.table_length;
     for (Column& c : body.columns)
@@ -148,7 +148,7 @@ void look_up_worth(Body& body)
             const float place = (std::log10(c.sinr()[lane] + tiny) - table_first) / table_step;
             const float* entry = body.job.table + (place > 0 ? int(std::min(std::ceil(place), length - 1.f)) : 0);
             c.trust[lane] = entry[0], c.response[lane] = entry[length];
-            c.bias[lane] = entry[2 * length], c.flattery[lane] = entry[3 * length];
+            c.bias[lane] = entry[2 * length], c.noise_seen[lane] = entry[3 * length];
         }
 }
 
@@ -157,16 +157,16 @@ int equalise(Body& body)
     const BodyJob& job = body.job;
     Numbers& numbers = body.numbers;
     cast(body, pilot_row, known);
-    const int sure = cast(body, header_row, known), all = cast(body, proven_row, known);
+    const int sure = cast(body, header_row, known), all = cast(body, decoded_row, known);
     fit(body, 2, numbers.drift_variance);
     const float spread = numbers.drift_variance * all / 12;
     weigh(body, all, spread / (1 + spread));
-    look_up_worth(body);
+    look_up_statistics(body);
 
     cast(body, data_row, decided);
     load_unsloped(body, data_row);
     track(body, { job.rate, job.rate_variance, double(job.baseline) });
-    if (numbers.wander * job.rows > 1) {
+    if (numbers.phase_noise * job.rows > 1) {
         std::vector<float> steps(job.rows);
         std::adjacent_difference(job.phases, job.phases + job.rows, steps.begin());
         const auto middle = steps.begin() + 1 + (job.rows - 1) / 2;
@@ -175,15 +175,15 @@ int equalise(Body& body)
     }
     const int data_rows = job.rows - sure;
     if (all > sure) {
-        cast(body, proven_row, decided);
-        load_unsloped(body, proven_row);
+        cast(body, decoded_row, decided);
+        load_unsloped(body, decoded_row);
     }
     fit(body, all == sure, numbers.drift_variance);
 
     const float share = data_rows / (data_rows + prior_rows);
     for (int v = 0; v < body.width; v++) {
         const Column& c = body.columns[v];
-        const Real noise = share * c.decided_error / c.flattery + (1 - share) / c.weight;
+        const Real noise = share * c.decided_error / c.noise_seen + (1 - share) / c.weight;
         store_part(job.sinrs, v, job.active, power(c.gain) / noise);
     }
     numbers.error_power = body.total([](const Column& c) { return c.decided_error / (power(c.gain) + tiny); });

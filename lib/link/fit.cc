@@ -64,7 +64,7 @@ void compare(Body& body, const std::vector<int>& rows, Scalar* symbols)
 void update(Body& body, const std::vector<int>& rows, float drift_variance, bool all_known)
 {
     const float affine = body.job.affine;
-    Real pull = {}, stiffness = {};
+    Real gradient = {}, curvature = {};
     for (int v = 0; v < body.width; v++) {
         Column& c = body.columns[v];
         const Complex bias = c.gain * c.bias;
@@ -92,13 +92,13 @@ void update(Body& body, const std::vector<int>& rows, float drift_variance, bool
             c.offset_drift = c.offset_drift + (offset_drift - c.offset_drift * ridge) * (affine / (spread + ridge));
         } else if (all_known) {
             const Real lever = c.weight * c.frequency;
-            pull += lever * (times_conjugate(gain_drift, c.gain).im + times_conjugate(offset_drift, c.offset).im);
-            stiffness += lever * c.frequency * (power(c.gain) * energy_spread + power(c.offset) * spread);
+            gradient += lever * (times_conjugate(gain_drift, c.gain).im + times_conjugate(offset_drift, c.offset).im);
+            curvature += lever * c.frequency * (power(c.gain) * energy_spread + power(c.offset) * spread);
         }
         c.gain = c.gain + gain * (1 / energy);
         c.offset = c.offset + offset * (affine / count);
     }
-    body.numbers.slope += lane_sum(pull) / (lane_sum(stiffness) + tiny);
+    body.numbers.slope += lane_sum(gradient) / (lane_sum(curvature) + tiny);
 }
 
 Real mean_error(const Body& body, const std::vector<int>& rows, Role role, int v)

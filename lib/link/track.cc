@@ -15,10 +15,10 @@ struct Step { // from one known row to the next
 };
 
 struct Walk {
-    double rate, wander;
+    double rate, phase_noise;
 };
 
-double wander_of(const std::vector<Step>& steps, double rate, bool neighbours)
+double phase_noise_of(const std::vector<Step>& steps, double rate, bool neighbours)
 {
     double total = 0, count = 0;
     for (const Step& step : steps)
@@ -29,7 +29,7 @@ double wander_of(const std::vector<Step>& steps, double rate, bool neighbours)
     return std::max(total, 0.) / std::max(count, 1.);
 }
 
-Walk walk_of(const Body& body, double known_variance, Rate guess)
+Walk walk_of(const Body& body, double known_variance, FrequencyOffset guess)
 {
     const BodyJob& job = body.job;
     std::vector<Step> steps;
@@ -41,23 +41,23 @@ Walk walk_of(const Body& body, double known_variance, Rate guess)
             longest = std::max(longest, steps.back().gap);
             last = row;
         }
-    const double quick = wander_of(steps, guess.rate, true), doubt = guess.variance + quick / guess.baseline + tiny;
+    const double quick = phase_noise_of(steps, guess.rate, true), doubt = guess.variance + quick / guess.baseline + tiny;
     double best = guess.rate, least = INFINITY;
     for (int alias = -aliases; alias <= aliases; alias++) {
         double rate = guess.rate + alias * turn / 2 / longest;
-        double pull = (guess.rate - rate) / doubt, stiffness = 1 / doubt;
+        double gradient = (guess.rate - rate) / doubt, curvature = 1 / doubt;
         for (const Step& step : steps) {
             const double lever = step.gap / (step.variance + quick * step.gap);
-            pull += lever * wrapped(step.angle - rate * step.gap), stiffness += lever * step.gap;
+            gradient += lever * wrapped(step.angle - rate * step.gap), curvature += lever * step.gap;
         }
-        rate += pull / stiffness;
+        rate += gradient / curvature;
         double cost = squared(rate - guess.rate) / doubt;
         for (const Step& step : steps)
             cost += squared(wrapped(step.angle - rate * step.gap)) / (step.variance + quick * step.gap);
         if (cost < least)
             best = rate, least = cost;
     }
-    return { best, std::max(wander_of(steps, best, true), wander_of(steps, best, false)) + known_variance / 300 };
+    return { best, std::max(phase_noise_of(steps, best, true), phase_noise_of(steps, best, false)) + known_variance / 300 };
 }
 
 struct Look {
@@ -69,7 +69,7 @@ ISAC_INLINE inline Look look(const Body& body, int row, double phase, double shi
     const Complex back = rotation(float(-phase - shift));
     const float time = body.time(row);
     const Cell* cell = body.row_cells(row);
-    Real pull = {}, information = {}, total = {};
+    Real gradient = {}, information = {}, total = {};
     for (const Column& c : body.columns) {
         // All but `back` is ready before the last row's answer is.
         const Complex gain = c.gain_at(time), inverse = conjugate(gain) * (1 / (power(gain) + tiny));
@@ -77,16 +77,16 @@ ISAC_INLINE inline Look look(const Body& body, int row, double phase, double shi
         const Real sinr = c.weight * power(gain), trusted = sinr * c.trust;
         const Complex equalised = received * back - offset, symbol = body.constellation.nearest(equalised);
         const Complex error = equalised - symbol, expected = symbol + offset;
-        pull += trusted * times_conjugate(error, expected).im;
+        gradient += trusted * times_conjugate(error, expected).im;
         information += trusted * c.response * power(expected);
         total += sinr * power(error);
     }
-    const float sure = lane_sum(information) + tiny, step = lane_sum(pull) / sure, error = lane_sum(total);
+    const float sure = lane_sum(information) + tiny, step = lane_sum(gradient) / sure, error = lane_sum(total);
     return { float(shift + step), sure, error, error - step * step * sure };
 }
 
 struct Measurement {
-    double surprise, variance;
+    double innovation, variance;
 };
 
 Measurement measure(const Body& body, int row, double phase, double variance, double spacing)
@@ -105,7 +105,7 @@ Measurement measure(const Body& body, int row, double phase, double variance, do
 
 } // namespace
 
-void track(Body& body, Rate guess)
+void track(Body& body, FrequencyOffset guess)
 {
     const BodyJob& job = body.job;
     const double data = body.total([](const Column& c) { return c.sinr(); });
@@ -113,24 +113,24 @@ void track(Body& body, Rate guess)
     const double known_variance = 0.5 / (data + reference + tiny);
     const double spacing = job.half_step / 2 * std::sqrt(2 * known_variance * (data + tiny));
     const auto [rate, seen] = walk_of(body, known_variance, guess);
-    const double usual = body.numbers.wander ? body.numbers.wander : seen, wander = std::max(seen, 2 * usual);
-    body.numbers.wander = usual * std::pow(seen / usual, forgetting);
+    const double usual = body.numbers.phase_noise ? body.numbers.phase_noise : seen, phase_noise = std::max(seen, 2 * usual);
+    body.numbers.phase_noise = usual * std::pow(seen / usual, forgetting);
 
     std::vector<double> phases(job.rows), variances(job.rows);
     double phase = phases[0] = job.phases[0], variance = variances[0] = known_variance / job.row_weights[0];
     for (int row = 1; row < job.rows; row++) {
-        phase += rate, variance += wander;
+        phase += rate, variance += phase_noise;
         if (body.roles[row] != skipped) {
             const Measurement found = body.roles[row] == known
                 ? Measurement{ wrapped(job.phases[row] - phase), known_variance / job.row_weights[row] }
                 : measure(body, row, phase, variance, spacing);
             const double share = variance / (variance + found.variance);
-            phase += share * found.surprise, variance = share * found.variance;
+            phase += share * found.innovation, variance = share * found.variance;
         }
         phases[row] = phase, variances[row] = variance;
     }
     for (int row = job.rows - 2; row >= 0; row--)
-        phases[row] += variances[row] / (variances[row] + wander) * (phases[row + 1] - phases[row] - rate);
+        phases[row] += variances[row] / (variances[row] + phase_noise) * (phases[row + 1] - phases[row] - rate);
     std::copy(phases.begin(), phases.end(), job.phases);
 }
 

@@ -72,6 +72,8 @@ def test_nothing_stale_is_left_and_the_other_format_is_named(run):
     SMALL.replace(antennas=2).to_toml("other.toml")
     assert "of frame_format 2" in run("analyze recordings/antenna00 --config other.toml")
     assert not Path("analysis/channel.npy").exists()
+    run("generate --config other.toml --sounding")
+    assert "of frame_format 1" in run("analyze recordings/antenna00 --config fewer.toml")
 
 
 def test_generate_takes_one_snapshot_whatever_the_others_hold(run, rng):

@@ -1,4 +1,4 @@
-"""The receipt and the retransmitted payload, against bytes written out from docs/frame.md."""
+"""The block ACK and the retransmitted payload, against bytes written out from docs/frame.md."""
 
 import zlib
 
@@ -26,8 +26,8 @@ def test_a_stored_payload_opens_and_gives_the_stored_receipt():
     load = pair.sender.take(0)._replace(payload=(STORED / "retransmitted_payload.bin").read_bytes())
     assert recipient.push(load, 258, np.full(40, 100.0)) == [b"hello"]
     recipient.push(load._replace(payload=bytes(40)), 260, np.full(40, 100.0))
-    receipt = (STORED / "receipt.bin").read_bytes()
-    assert recipient.feedback() == receipt
-    assert receipt == bytes.fromhex("01 0104 0a0b0c0d 00000001" + "96" * 5 + "00" * 127 + "04")
-    pair.sender.take_feedback(receipt)
+    ack = (STORED / "receipt.bin").read_bytes()
+    assert recipient.feedback() == ack
+    assert ack == bytes.fromhex("01 0104 0a0b0c0d 00000001" + "96" * 5 + "00" * 127 + "04")
+    pair.sender.take_feedback(ack)
     assert pair.sender.statistics()["sinr_db"] == pytest.approx(20)

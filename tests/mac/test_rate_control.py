@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from gnuradio.isacprecoder import native
-from gnuradio.isacprecoder.coding.mcs import Mcs, allowed_modes, effective_sinr_db
+from gnuradio.isacprecoder.coding.mcs import Mcs, allowed_mcs, effective_sinr_db
 
 from support.mac import Pair, bits_per_cell
 
@@ -13,13 +13,11 @@ def busy(**settings):
 
 
 def best_bits(sinr_db):
-    return max(
-        bits_per_cell(mode) for mode in allowed_modes("auto", "ldpc", 2) if mode.needed_sinr_db < sinr_db
-    )
+    return max(bits_per_cell(mcs) for mcs in allowed_mcs("auto", "ldpc", 2) if mcs.needed_sinr_db < sinr_db)
 
 
 def mean_bits(pair, frames):
-    return np.mean([bits_per_cell(mode) for mode in pair.modes[-frames:]] * ~np.array(pair.damaged[-frames:]))
+    return np.mean([bits_per_cell(mcs) for mcs in pair.mcs_set[-frames:]] * ~np.array(pair.damaged[-frames:]))
 
 
 @pytest.mark.parametrize(("retransmit", "most_spare_db"), [(True, 0.6), (False, 1.5)])
@@ -28,9 +26,9 @@ def test_one_report_finds_the_fastest_mode_that_works(retransmit, most_spare_db)
         pair = busy(retransmit=retransmit)
         pair.sinr_db = sinr_db
         pair.run(20)
-        assert pair.modes[0] == Mcs("bpsk", "ldpc-1/2")
+        assert pair.mcs_set[0] == Mcs("bpsk", "ldpc-1/2")
         assert not any(pair.damaged)
-        assert bits_per_cell(pair.modes[8]) >= best_bits(sinr_db - most_spare_db)
+        assert bits_per_cell(pair.mcs_set[8]) >= best_bits(sinr_db - most_spare_db)
 
 
 @pytest.mark.parametrize("retransmit", [True, False])
@@ -77,7 +75,7 @@ def test_an_old_sinr_is_not_trusted_after_a_pause():
     pair = Pair(retransmit=False)
     pair.put([bytes(5000)])
     pair.drain()
-    assert bits_per_cell(pair.modes[-1]) > 4
+    assert bits_per_cell(pair.mcs_set[-1]) > 4
     pair.sinr_db = 3
     pair.run(300)
     later = pair.put([b"still here"])
@@ -86,9 +84,9 @@ def test_an_old_sinr_is_not_trusted_after_a_pause():
 
 
 def test_auto_keeps_to_the_code_that_was_asked_for():
-    assert {mode.code for mode in allowed_modes("auto", True, 2)} == {"convolutional"}
-    assert {mode.code for mode in allowed_modes("auto", "ldpc-3/4", 2)} == {"ldpc-3/4"}
-    assert allowed_modes("16qam", "ldpc", 2) == [Mcs("16qam", "ldpc-1/2")]
+    assert {mcs.code for mcs in allowed_mcs("auto", True, 2)} == {"convolutional"}
+    assert {mcs.code for mcs in allowed_mcs("auto", "ldpc-3/4", 2)} == {"ldpc-3/4"}
+    assert allowed_mcs("16qam", "ldpc", 2) == [Mcs("16qam", "ldpc-1/2")]
 
 
 @pytest.mark.parametrize("build", ["numpy", *native.available_builds()])

@@ -193,4 +193,4 @@ def test_bad_receipts_change_nothing():
 )
 def test_settings_that_cannot_work_are_refused(modulation, fec, retransmit, frame_format, error):
     with pytest.raises(ValueError, match=error):
-        Sender(0, modulation, fec, 10, retransmit, lambda mode: 19, frame_format)
+        Sender(0, modulation, fec, 10, retransmit, lambda mcs: 19, frame_format)

@@ -23,7 +23,7 @@ ODD = isac.Config(
     true_peak=False,
 )
 EVEN = isac.Config(antennas=2, users=1, subcarriers=16, cyclic_prefix=4, frame_symbols=72, true_peak=False)
-# The config, the mode, the SNR in dB, each symbol's step of phase noise, the gain's drift, the equaliser.
+# The config, the MCS, the SNR in dB, each symbol's step of phase noise, the gain's drift, the equaliser.
 CASES = (
     (ODD, Mcs("bpsk", "none"), 3, 0, 0, "plain"),
     (ODD, Mcs("qpsk", "convolutional"), 25, 0.15, 0, "affine"),
@@ -33,13 +33,13 @@ CASES = (
 )
 
 
-def frame(rng, config, mode, snr_db, step, drift, equaliser):
+def frame(rng, config, mcs, snr_db, step, drift, equaliser):
     """One frame as a user hears it, made without the solver."""
     layout, active = Layout(config), config.active_count
-    codec = DataCodec(layout, 0, *mode, "numpy")
+    codec = DataCodec(layout, 0, *mcs, "numpy")
     body = np.empty((layout.body_symbols, active), complex)
     body[layout.pilot_rows] = layout.pilots(0)
-    body[layout.header_rows] = HeaderCodec(layout, 0).encode([Header(mode, 9, 0)])[0]
+    body[layout.header_rows] = HeaderCodec(layout, 0).encode([Header(mcs, 9, 0)])[0]
     body[layout.data_rows] = codec.cells(rng.bytes(codec.capacity), 9, (len(layout.data_rows), active))
     body *= 1 + drift * np.linspace(-0.5, 0.5, len(body))[:, None] * ofdm.random_qpsk(rng, (active,))
     body += 0.5 * (equaliser == "affine") * ofdm.random_qpsk(rng, (active,))

@@ -8,34 +8,34 @@ from gnuradio.isacprecoder.mac.recipient import Recipient
 from gnuradio.isacprecoder.mac.sender import Sender
 
 
-def bits_per_cell(mode):
-    rate = {"none": "1", "convolutional": "1/2"}.get(mode.code, mode.code[-3:])
-    return BITS_PER_SYMBOL[mode.modulation] * Fraction(rate)
+def bits_per_cell(mcs):
+    rate = {"none": "1", "convolutional": "1/2"}.get(mcs.code, mcs.code[-3:])
+    return BITS_PER_SYMBOL[mcs.modulation] * Fraction(rate)
 
 
 class Pair:
-    """A frame is damaged if `sinr_db`, less `hidden_db`, is under its mode's need."""
+    """A frame is damaged if `sinr_db`, less `hidden_db`, is under its MCS's need."""
 
     def __init__(self, modulation="auto", retransmit=True, cells=800, delay=8, queue_packets=100_000):
-        def capacity(mode):
-            return int(cells * bits_per_cell(mode) / 8)
+        def capacity(mcs):
+            return int(cells * bits_per_cell(mcs) / 8)
 
         self.new_sender = lambda: Sender(0, modulation, "ldpc", queue_packets, retransmit, capacity, 2)
         self.sender, self.recipient = self.new_sender(), Recipient(0, 2)
         self.frame, self.delay, self.sinr_db, self.hidden_db = 0, delay, 20.0, 0.0
-        self.delivered, self.modes, self.damaged = [], [], []
+        self.delivered, self.mcs_set, self.damaged = [], [], []
         self.reports = []  # (frames until it arrives, receipt)
 
     def step(self, heard=True, damaged=False, report_delays=None):
-        """One frame. Its receipt arrives once for each of `report_delays`."""
-        for _, receipt in (each for each in self.reports if each[0] <= 0):
-            self.sender.take_feedback(receipt)
-        self.reports = [(wait - 1, receipt) for wait, receipt in self.reports if wait > 0]
+        """One frame. Its block ACK arrives once for each of `report_delays`."""
+        for _, ack in (each for each in self.reports if each[0] <= 0):
+            self.sender.take_feedback(ack)
+        self.reports = [(wait - 1, ack) for wait, ack in self.reports if wait > 0]
         self.sender.advance(self.frame)
         if self.sender.wants_frame:
             load = self.sender.take(self.frame)
-            damaged = damaged or self.sinr_db - self.hidden_db < load.mode.needed_sinr_db
-            self.modes.append(load.mode)
+            damaged = damaged or self.sinr_db - self.hidden_db < load.mcs.needed_sinr_db
+            self.mcs_set.append(load.mcs)
             self.damaged.append(damaged)
             if damaged:
                 load = load._replace(payload=load.payload[:-1] + bytes([load.payload[-1] ^ 1]))

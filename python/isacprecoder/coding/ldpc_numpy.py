@@ -36,18 +36,18 @@ def decode(matrix: np.ndarray, beliefs: np.ndarray) -> tuple[np.ndarray, int]:
     beliefs = beliefs.astype(np.int16)
     layers = _layers(matrix, beliefs.shape[1] // COLUMNS)
     messages = [np.zeros((len(beliefs), *layer.shape), np.int16) for layer in layers]
-    unsound = _failing(layers, beliefs)
+    failing = _failing(layers, beliefs)
     for _ in range(ITERATIONS):
-        if not unsound.any():
+        if not failing.any():
             break
-        working = beliefs[unsound]
+        working = beliefs[failing]
         for layer, sent in zip(layers, messages, strict=True):
-            heard = (working[:, layer] - sent[unsound]).clip(-127, 127)
+            heard = (working[:, layer] - sent[failing]).clip(-127, 127)
             working[:, layer] = updated = (heard + _replies(heard)).clip(-128, 127)
-            sent[unsound] = updated - heard  # so that no more is taken back than saturation let in
-        beliefs[unsound] = working
-        unsound = _failing(layers, beliefs)
-    return beliefs < 0, int(unsound.sum())
+            sent[failing] = updated - heard  # so that no more is taken back than saturation let in
+        beliefs[failing] = working
+        failing = _failing(layers, beliefs)
+    return beliefs < 0, int(failing.sum())
 
 
 def _replies(heard: np.ndarray) -> np.ndarray:

@@ -41,13 +41,13 @@ class Mcs(NamedTuple):
 class Load(NamedTuple):
     """One user's part of one frame: the header's fields, and the payload."""
 
-    mode: Mcs
+    mcs: Mcs
     retransmit: bool
     continued_bytes: int  # those that finish a packet from an earlier frame
     payload: bytes
 
 
-def allowed_modes(modulation: str, fec: Any, frame_format: int) -> list[Mcs]:
+def allowed_mcs(modulation: str, fec: Any, frame_format: int) -> list[Mcs]:
     """What a transmitter's `modulation` and `fec` leave a user to choose from."""
     automatic = checks.choice("modulation", modulation, (*MODULATIONS, "auto")) == "auto"
     if not isinstance(fec, str):

@@ -15,7 +15,7 @@ from ..blocks.target_simulator import target_simulator
 from ..blocks.target_tracker import target_tracker
 from ..blocks.transmitter import transmitter
 from ..blocks.user_receiver import user_receiver
-from ..coding.mcs import allowed_modes
+from ..coding.mcs import allowed_mcs
 from ..config import Config
 from ..flowgraph import pdus
 from ..flowgraph.running import Collector, connect_all, post_packet, run_to_end
@@ -167,7 +167,7 @@ def _extra_loss_db(config: Config, snapshots: np.ndarray | None) -> float:
 
 def packet_count(config: Config, frames: int, snr_db: float, coding: dict[str, Any]) -> int:
     """Enough for about `frames`. Where the link picks its own rate, that is a guess."""
-    modes = allowed_modes(coding["modulation"], coding["fec"], config.frame_format)
-    likely = [mode for mode in modes if mode.needed_sinr_db < snr_db - _SINR_LOSS_DB] or modes[:1]
-    capacity = max(payload_bytes(Layout(config), mode) for mode in likely)
+    mcs_set = allowed_mcs(coding["modulation"], coding["fec"], config.frame_format)
+    likely = [mcs for mcs in mcs_set if mcs.needed_sinr_db < snr_db - _SINR_LOSS_DB] or mcs_set[:1]
+    capacity = max(payload_bytes(Layout(config), mcs) for mcs in likely)
     return max(1, (frames - FEEDBACK_DELAY_FRAMES - 1) * capacity // (PACKET_BYTES + OVERHEAD_BYTES))

@@ -20,7 +20,7 @@ _SIGNS = (2.0 * np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1) -
 
 
 class Header(NamedTuple):
-    mode: Mcs
+    mcs: Mcs
     frame: int  # sent modulo 2**8 in format 1, and 2**16 in format 2
     continued_bytes: int  # those that finish a packet from an earlier frame
     retransmit: bool = False
@@ -93,7 +93,7 @@ class HeaderCodec:
 
 
 def _pack_short(header: Header) -> bytes:
-    flags = 1 << 4 | CODES.index(header.mode.code) << 2 | MODULATIONS.index(header.mode.modulation)
+    flags = 1 << 4 | CODES.index(header.mcs.code) << 2 | MODULATIONS.index(header.mcs.modulation)
     return bytes([flags, header.frame % 2**8]) + header.continued_bytes.to_bytes(3, "big")
 
 
@@ -101,13 +101,13 @@ def _unpack_short(fields: bytes) -> Header:
     flags = fields[0]
     if flags >> 4 != 1:
         raise ValueError("the header is from a later release")
-    mode = Mcs(MODULATIONS[flags & 3], CODES[flags >> 2 & 1])
-    return Header(mode, fields[1], int.from_bytes(fields[2:], "big"))
+    mcs = Mcs(MODULATIONS[flags & 3], CODES[flags >> 2 & 1])
+    return Header(mcs, fields[1], int.from_bytes(fields[2:], "big"))
 
 
 def _pack_long(header: Header) -> bytes:
-    mode, age = header.mode, header.precoder_age
-    flags = MODULATIONS.index(mode.modulation) << 4 | CODES.index(mode.code) << 1 | header.retransmit
+    mcs, age = header.mcs, header.precoder_age
+    flags = MODULATIONS.index(mcs.modulation) << 4 | CODES.index(mcs.code) << 1 | header.retransmit
     return (
         (flags << 17 | header.continued_bytes).to_bytes(3, "big")
         + (header.frame % FRAME_NUMBERS).to_bytes(2, "big")
@@ -120,5 +120,5 @@ def _unpack_long(fields: bytes) -> Header:
     modulation, code = flags >> 4, flags >> 1 & 7
     if modulation >= len(MODULATIONS) or code >= len(CODES):
         raise ValueError("the header is from a later release")
-    mode, frame = Mcs(MODULATIONS[modulation], CODES[code]), int.from_bytes(fields[3:5], "big")
-    return Header(mode, frame, continued_bytes, bool(flags & 1), None if fields[5] == _NO_AGE else fields[5])
+    mcs, frame = Mcs(MODULATIONS[modulation], CODES[code]), int.from_bytes(fields[3:5], "big")
+    return Header(mcs, frame, continued_bytes, bool(flags & 1), None if fields[5] == _NO_AGE else fields[5])

@@ -26,15 +26,15 @@ def _channel_bytes(layout: Layout, modulation: str) -> int:
     return layout.data_cells * BITS_PER_SYMBOL[modulation] // 8
 
 
-def payload_bytes(layout: Layout, mode: Mcs) -> int:
+def payload_bytes(layout: Layout, mcs: Mcs) -> int:
     """What one frame carries for one user. Raises ValueError if the code does not fit."""
-    size = _channel_bytes(layout, mode.modulation)
-    if mode.code == "none":
+    size = _channel_bytes(layout, mcs.modulation)
+    if mcs.code == "none":
         return size
     return (
         convolutional.data_bytes(8 * size)
-        if mode.code == "convolutional"
-        else ldpc.data_bytes(8 * size, mode.code)
+        if mcs.code == "convolutional"
+        else ldpc.data_bytes(8 * size, mcs.code)
     )
 
 
@@ -90,11 +90,11 @@ class DataCodec:
 
 
 class DataCodecs(dict[Mcs, DataCodec]):
-    """One user's, each made when its mode is first used."""
+    """One user's, each made when its MCS is first used."""
 
     def __init__(self, layout: Layout, user: int, build: str = "auto") -> None:
         self._layout, self._user, self._build = layout, user, build
 
-    def __missing__(self, mode: Mcs) -> DataCodec:
-        self[mode] = DataCodec(self._layout, self._user, *mode, self._build)
-        return self[mode]
+    def __missing__(self, mcs: Mcs) -> DataCodec:
+        self[mcs] = DataCodec(self._layout, self._user, *mcs, self._build)
+        return self[mcs]

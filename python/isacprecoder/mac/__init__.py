@@ -1,1 +1,1 @@
-"""Getting packets through: each user's choice of mode, and retransmission. Time is counted in frames."""
+"""Getting packets through: each user's choice of MCS, and retransmission. Time is counted in frames."""

@@ -1,4 +1,4 @@
-"""What a user tells the transmitter. Each receipt says everything, so any may be lost, late or repeated."""
+"""What a user tells the transmitter. Each block ACK says everything, so any may be lost, late or repeated."""
 
 import struct
 from typing import NamedTuple
@@ -29,17 +29,17 @@ class BlockAck(NamedTuple):
         return 0 <= age < HISTORY_FRAMES and not self.history >> age & 1
 
 
-def encode(receipt: BlockAck) -> bytes:
-    steps = (min(max(round((each - _LEAST_DB) / _STEP_DB), 0), 255) for each in receipt.sinr_db)
-    history = receipt.history.to_bytes(HISTORY_FRAMES // 8, "big")
-    return _FIELDS.pack(FORMAT_VERSION, *receipt[:3], *steps) + history
+def encode(ack: BlockAck) -> bytes:
+    steps = (min(max(round((each - _LEAST_DB) / _STEP_DB), 0), 255) for each in ack.sinr_db)
+    history = ack.history.to_bytes(HISTORY_FRAMES // 8, "big")
+    return _FIELDS.pack(FORMAT_VERSION, *ack[:3], *steps) + history
 
 
 def decode(data: bytes) -> BlockAck:
     if data and data[0] != FORMAT_VERSION:
-        raise ValueError(f"a receipt has version {data[0]}, and this release reads only {FORMAT_VERSION}")
+        raise ValueError(f"a block ACK has version {data[0]}, and this release reads only {FORMAT_VERSION}")
     if len(data) != (size := _FIELDS.size + HISTORY_FRAMES // 8):
-        raise ValueError(f"a receipt must hold {size} bytes, not {len(data)}")
+        raise ValueError(f"a block ACK must hold {size} bytes, not {len(data)}")
     _, frame, session, next_packet, *steps = _FIELDS.unpack_from(data)
     sinr_db = tuple(_LEAST_DB + _STEP_DB * each for each in steps)
     return BlockAck(frame, session, next_packet, sinr_db, int.from_bytes(data[_FIELDS.size :], "big"))

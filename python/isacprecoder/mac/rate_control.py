@@ -1,4 +1,4 @@
-"""Choosing a user's mode from the SINR that it reports and the frames that it loses."""
+"""Choosing a user's MCS from the SINR that it reports and the frames that it loses."""
 
 import math
 from collections.abc import Mapping
@@ -15,27 +15,26 @@ _BLAME_DB = 1.0
 
 
 class RateControl:
-    """Each report gives every mode's chance of getting a frame through, and the best bet is taken.
+    """Each report gives every MCS's chance of getting a frame through, and the best bet is taken.
 
     Losses that the SINR does not explain raise a margin, which successes wear down again.
     """
 
     def __init__(self, capacities: Mapping[Mcs, int], retransmit: bool) -> None:
-        self._modes = sorted(capacities, key=lambda mode: mode.needed_sinr_db)
+        self._table = sorted(capacities, key=lambda mcs: mcs.needed_sinr_db)
         self._terms = [
-            (MODULATIONS.index(mode.modulation), mode.needed_sinr_db, capacities[mode])
-            for mode in self._modes
+            (MODULATIONS.index(mcs.modulation), mcs.needed_sinr_db, capacities[mcs]) for mcs in self._table
         ]
         # A lost frame costs a delay with retransmission, and packets without.
         self._loss_cost, self._loss_goal = (0.5, 0.02) if retransmit else (200.0, 0.002)
         self._least_margin_db = 0.0 if retransmit else 0.5
         self._heard_at: int | None = None
-        self._worth = [0.0] * len(self._modes)  # each mode's expected bytes, less the cost of its losses
+        self._goodputs = [0.0] * len(self._table)  # each MCS's expected bytes, less the cost of its losses
         self.restart()
 
     @property
-    def mode(self) -> Mcs:
-        return self._modes[self._choice]
+    def mcs(self) -> Mcs:
+        return self._table[self._choice]
 
     def restart(self) -> None:
         self._unjudged: dict[int, int] = {}  # the choice made in each frame
@@ -50,21 +49,21 @@ class RateControl:
         self._unjudged[frame] = self._choice
         if len(self._unjudged) > HISTORY_FRAMES:
             del self._unjudged[next(iter(self._unjudged))]
-        return self.mode
+        return self.mcs
 
-    def learn(self, receipt: BlockAck, now: int) -> None:
-        if receipt.frame not in self._unjudged:  # late, repeated, or of another transmitter's frames
+    def learn(self, ack: BlockAck, now: int) -> None:
+        if ack.frame not in self._unjudged:  # late, repeated, or of another transmitter's frames
             return
-        # Only this frame's SINR is known. Those before it may have met a jump that no mode would survive.
-        modulation, needed_db, _ = self._terms[self._unjudged[receipt.frame]]
-        self._judge(receipt.missed(receipt.frame), receipt.sinr_db[modulation] - needed_db)
-        self._unjudged = {frame: choice for frame, choice in self._unjudged.items() if frame > receipt.frame}
+        # Only this frame's SINR is known. Those before it may have met a jump that no MCS would survive.
+        modulation, needed_db, _ = self._terms[self._unjudged[ack.frame]]
+        self._judge(ack.missed(ack.frame), ack.sinr_db[modulation] - needed_db)
+        self._unjudged = {frame: choice for frame, choice in self._unjudged.items() if frame > ack.frame}
         share, self._heard_at = 1.0 if self._heard_at is None else _SMOOTHING, now
-        usable_db, worth = [each - self._margin_db for each in receipt.sinr_db], self._worth
+        usable_db, goodputs = [each - self._margin_db for each in ack.sinr_db], self._goodputs
         for index, (modulation, needed_db, size) in enumerate(self._terms):
             loss = 0.5 - 0.5 * math.tanh((usable_db[modulation] - needed_db) / (2 * _CLIFF_DB))
-            worth[index] += share * (size * (1 - loss - self._loss_cost * loss) - worth[index])
-        self._choice = worth.index(most) if (most := max(worth)) > 0 else 0
+            goodputs[index] += share * (size * (1 - loss - self._loss_cost * loss) - goodputs[index])
+        self._choice = goodputs.index(most) if (most := max(goodputs)) > 0 else 0
 
     def _judge(self, missed: bool, spare_db: float) -> None:
         # A frame far short of the margin says nothing new: the SINR fell, or the margin has risen since.
@@ -74,6 +73,6 @@ class RateControl:
             self._margin_db = max(self._margin_db - _MARGIN_STEP_DB * self._loss_goal, self._least_margin_db)
 
     def _forget(self) -> None:
-        """Use the sturdiest mode until there is news."""
+        """Use the sturdiest MCS until there is news."""
         self._choice = 0
         self._heard_at = None

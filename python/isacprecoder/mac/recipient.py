@@ -1,4 +1,4 @@
-"""One user's side of its receiver: each frame's payload in, packets and a receipt out."""
+"""One user's side of its receiver: each frame's payload in, packets and a block ACK out."""
 
 import numpy as np
 
@@ -37,7 +37,7 @@ class Recipient:
             failed_before = self._stream.failed
             packets = self._stream.push(load.payload, frame, load.continued_bytes)
             # A packet may fail here for an earlier frame's fault, so parity is the better witness.
-            whole = sound if load.mode.code in LDPC_CODES else self._stream.failed == failed_before
+            whole = sound if load.mcs.code in LDPC_CODES else self._stream.failed == failed_before
         elif bundle := fragments.unpack(load.payload, self._user):
             if (bundle.session, bundle.run) != (self._reorderer.session, self._run):
                 self._run, self._history = bundle.run, 0
@@ -45,18 +45,18 @@ class Recipient:
         else:
             whole = False
         if self._reports:
-            self._write_receipt(frame, whole, sinr)
+            self._write_block_ack(frame, whole, sinr)
         return packets
 
     def feedback(self) -> bytes:
         """For the transmitter's `Sender`. It is empty before the first frame, and in format 1."""
         return self._feedback
 
-    def _write_receipt(self, frame: int, whole: bool, sinr: np.ndarray) -> None:
+    def _write_block_ack(self, frame: int, whole: bool, sinr: np.ndarray) -> None:
         step = (frame - self._frame) % block_ack.FRAME_NUMBERS
         earlier = self._history << step if 0 < step < block_ack.HISTORY_FRAMES else 0
         self._frame, self._history = frame, (earlier | whole) & (1 << block_ack.HISTORY_FRAMES) - 1
         sinr_db = effective_sinr_db(sinr, self._build)
         next_packet = self._reorderer.next_packet % fragments.PACKET_NUMBERS
-        receipt = block_ack.BlockAck(frame, self._reorderer.session, next_packet, sinr_db, self._history)
-        self._feedback = block_ack.encode(receipt)
+        ack = block_ack.BlockAck(frame, self._reorderer.session, next_packet, sinr_db, self._history)
+        self._feedback = block_ack.encode(ack)

@@ -1,11 +1,11 @@
-"""One user's side of the transmitter: packets and receipts in, each frame's payload and mode out."""
+"""One user's side of the transmitter: packets and block ACKs in, each frame's payload and MCS out."""
 
 import math
 from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-from ..coding.mcs import MODULATIONS, Load, Mcs, allowed_modes
+from ..coding.mcs import MODULATIONS, Load, Mcs, allowed_mcs
 from ..common import checks
 from . import block_ack, fragments
 from .packets import PacketQueue, check_size
@@ -14,7 +14,7 @@ from .window import Window
 
 
 class Sender:
-    """`capacity` gives a frame's payload in bytes for a mode, or raises ValueError if it has no room."""
+    """`capacity` gives a frame's payload in bytes for an MCS, or raises ValueError if it has no room."""
 
     def __init__(
         self,
@@ -29,7 +29,7 @@ class Sender:
         self._limit = checks.integer("queue_packets", queue_packets, 1)
         if checks.boolean("retransmit", retransmit) and frame_format == 1:
             raise ValueError("retransmit needs a config with frame_format=2")
-        self._capacities = _fitting(allowed_modes(modulation, fec, frame_format), capacity, retransmit)
+        self._capacities = _fitting(allowed_mcs(modulation, fec, frame_format), capacity, retransmit)
         self._rate = RateControl(self._capacities, retransmit)
         self._stream = PacketQueue(user, self._limit)
         self._waiting: deque[bytes] = deque()
@@ -39,8 +39,8 @@ class Sender:
         self._sinr_db = math.nan
 
     @property
-    def mode(self) -> Mcs:
-        return self._rate.mode
+    def mcs(self) -> Mcs:
+        return self._rate.mcs
 
     @property
     def sent(self) -> int:
@@ -77,19 +77,19 @@ class Sender:
 
     def take(self, frame: int) -> Load:
         self._frame = frame
-        mode = self._rate.take(frame)
+        mcs = self._rate.take(frame)
         if self._retransmit:
-            return Load(mode, True, 0, self._window.take(frame, self._capacities[mode]))
-        payload, continued_bytes = self._stream.take(self._capacities[mode])
-        return Load(mode, False, continued_bytes, payload)
+            return Load(mcs, True, 0, self._window.take(frame, self._capacities[mcs]))
+        payload, continued_bytes = self._stream.take(self._capacities[mcs])
+        return Load(mcs, False, continued_bytes, payload)
 
     def take_feedback(self, data: bytes) -> None:
         if data:
-            receipt = block_ack.decode(data).unwrapped(self._frame)
-            self._window.acknowledge(receipt)
+            ack = block_ack.decode(data).unwrapped(self._frame)
+            self._window.acknowledge(ack)
             if len(self._capacities) > 1:
-                self._rate.learn(receipt, self._frame)
-            self._sinr_db = receipt.sinr_db[MODULATIONS.index(self.mode.modulation)]
+                self._rate.learn(ack, self._frame)
+            self._sinr_db = ack.sinr_db[MODULATIONS.index(self.mcs.modulation)]
 
     def restart(self) -> None:
         """Frames may count from 0 again."""
@@ -104,18 +104,18 @@ class Sender:
             "packets_given_up": self._window.given_up,
             "packets_pending": self.pending,
             "sinr_db": self._sinr_db,
-            **self.mode._asdict(),
+            **self.mcs._asdict(),
         }
 
 
-def _fitting(modes: list[Mcs], capacity: Callable[[Mcs], int], retransmit: bool) -> dict[Mcs, int]:
-    """The capacity of each mode that a frame has room for."""
+def _fitting(mcs_set: list[Mcs], capacity: Callable[[Mcs], int], retransmit: bool) -> dict[Mcs, int]:
+    """The capacity of each MCS that a frame has room for."""
     least = 1 + retransmit * (fragments.FRAME_OVERHEAD_BYTES + fragments.FRAGMENT_OVERHEAD_BYTES)
     capacities, reason = {}, ""
-    for mode in modes:
+    for mcs in mcs_set:
         try:
-            if (size := capacity(mode)) >= least:
-                capacities[mode] = size
+            if (size := capacity(mcs)) >= least:
+                capacities[mcs] = size
             reason = f"a frame holds {size} bytes and needs {least}: raise frame_symbols"
         except ValueError as error:
             reason = str(error)

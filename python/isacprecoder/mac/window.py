@@ -1,4 +1,4 @@
-"""The transmitter's half of retransmission: packets are kept until a receipt says they were delivered."""
+"""The transmitter's half of retransmission: packets are kept until a block ACK says they were delivered."""
 
 import heapq
 import secrets
@@ -58,13 +58,13 @@ class Window:
         bundle = fragments.Bundle(self._session, self._run, self._oldest, flight)
         return fragments.pack(bundle, self._user, size)
 
-    def acknowledge(self, receipt: BlockAck) -> None:
+    def acknowledge(self, ack: BlockAck) -> None:
         """Only delivery frees a packet, since a restart of either end can make a frame's bit untrue."""
-        delivered = fragments.distance(self._oldest, receipt.next_packet)
-        if receipt.session == self._session and 0 <= delivered <= len(self._kept):
+        delivered = fragments.distance(self._oldest, ack.next_packet)
+        if ack.session == self._session and 0 <= delivered <= len(self._kept):
             self._release(delivered)
             self._tell_until = None
-        for frame in list(filter(receipt.missed, self._flights)):
+        for frame in list(filter(ack.missed, self._flights)):
             self._resend(frame)
 
     def expire(self, frame: int) -> None:

@@ -25,7 +25,7 @@ class Sounding(NamedTuple):
     match: float  # the share of the preamble's power that the channel explains
 
 
-class Sounder:
+class ChannelEstimator:
     """`measure_head` for one layout, by the kernel in lib/link/sounding.cc unless `build` is "numpy"."""
 
     def __init__(self, layout: Layout, build: str = "auto") -> None:

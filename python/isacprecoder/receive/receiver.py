@@ -87,8 +87,8 @@ class Receiver:
         cells = equaliser.train(frame.spectra[layout.body_start :], frame.sounding)
         try:
             header = None if cells is None else self._headers.decode(cells)
-            codec = None if header is None else self._codecs[header.mode]
-        except ValueError:  # a mode that we do not know, or that we think too large for the frame
+            codec = None if header is None else self._codecs[header.mcs]
+        except ValueError:  # an MCS that we do not know, or that we think too large for the frame
             report.newer_format = True
             return
         if header is None or codec is None:
@@ -96,20 +96,20 @@ class Receiver:
         if layout.config.frame_format > 1:
             self._lead, self._precoder_age = header.frame - frame.period, header.precoder_age
         data = equaliser.data(self._headers.encode([header])[0], codec.constellation)
-        payload, sound = codec.decode(data, header.frame)
-        if not sound:
+        payload, parity_holds = codec.decode(data, header.frame)
+        if not parity_holds:
             cells = codec.cells(payload, header.frame, data.symbols.shape)
             if better := equaliser.data_again(data, cells):
-                payload, sound = codec.decode(better, header.frame)
+                payload, parity_holds = codec.decode(better, header.frame)
         failed_before = self._recipient.failed
-        load = Load(header.mode, header.retransmit, header.continued_bytes, payload)
+        load = Load(header.mcs, header.retransmit, header.continued_bytes, payload)
         report.symbols = data.symbols
-        report.packets = self._recipient.push(load, header.frame, data.sinrs, sound)
+        report.packets = self._recipient.push(load, header.frame, data.sinrs, parity_holds)
         report.quality.update(
             has_data=True,
-            modulation=header.mode.modulation,
-            fec=header.mode.code != "none",
-            code=header.mode.code,
+            modulation=header.mcs.modulation,
+            fec=header.mcs.code != "none",
+            code=header.mcs.code,
             rate_bps=8 * codec.capacity * layout.config.sample_rate_hz / layout.config.frame_samples,
             sinr_db=_decibels(equaliser.sinr),
             evm_db=_decibels(equaliser.error_power),

@@ -136,8 +136,8 @@ class Framer:
         return self._senders[user].pending
 
     def capacity(self, user: int) -> int:
-        """Bytes in that user's payload, in the mode of its last frame."""
-        return payload_bytes(self._layout, self._senders[user].mode)
+        """Bytes in that user's payload, in the MCS of its last frame."""
+        return payload_bytes(self._layout, self._senders[user].mcs)
 
     def statistics(self) -> dict[str, Any]:
         """The counts of frames, and for each other key a list with one value per user."""
@@ -235,13 +235,13 @@ class Framer:
         for user in taken[first] if first < end else ():
             loads, at = [each[user] for each in taken[first:end]], first
             cells, age = self._cells[user], None if ages is None else ages[user]
-            for mode, alike in itertools.groupby(loads, lambda load: load.mode):
+            for mcs, alike in itertools.groupby(loads, lambda load: load.mcs):
                 payloads = [load.payload for load in alike]
                 frames = cells[at : at + len(payloads)].reshape(len(payloads), -1)
-                self._codecs[user][mode].encode(payloads, frame + at, frames)
+                self._codecs[user][mcs].encode(payloads, frame + at, frames)
                 at += len(payloads)
             headers = [
-                Header(mode, frame + index, continued, retransmit, None if age is None else age + index)
-                for index, (mode, retransmit, continued, _) in enumerate(loads, first)
+                Header(mcs, frame + index, continued, retransmit, None if age is None else age + index)
+                for index, (mcs, retransmit, continued, _) in enumerate(loads, first)
             ]
             self._headers[user].encode(headers, cells[first:end, len(self._layout.data_rows) :])

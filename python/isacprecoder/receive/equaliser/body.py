@@ -6,7 +6,7 @@ from ...coding.modulation import Constellation, constellation
 from ...frame.layout import Layout
 from ...waveform.ofdm import phasors
 
-DATA, PILOT, HEADER, PROVEN = range(4)  # kinds of row; a proven one holds data that is already decoded
+DATA, PILOT, HEADER, DECODED = range(4)  # kinds of row; a decoded one holds data that serves as pilots
 SKIPPED, KNOWN, DECIDED = range(3)  # what a step takes a row's cells to be
 TINY = 1e-12  # the body arrives scaled to about unit power
 OUTLIER = 3  # a row with more than this times the usual error counts for less
@@ -14,7 +14,7 @@ _EDGE_TURNS = np.arange(-48, 49) / 4  # radians from pair to pair at the band's 
 
 # The places in `Body.numbers`.
 SLOPE = 0
-WANDER = 1  # the usual variance of a step in phase, over recent frames
+PHASE_NOISE_VARIANCE = 1  # the usual variance of a step in phase, over recent frames
 DRIFT_VARIANCE = 2  # of a' and b', over the noise
 SINR = 3  # of the pilots
 ERROR_POWER = 4  # of the equalised data, against decisions
@@ -56,9 +56,9 @@ class Pass:
         self.body, self.received = body, received
         self.constellation = decided or constellation("qpsk")  # which the header's cells are
         self.roles = np.full(len(received), SKIPPED)
-        self.worth = np.zeros((4, received.shape[1]), np.float32)  # of decisions: see decisions.py
+        self.statistics = np.zeros((4, received.shape[1]), np.float32)  # of decisions: see decisions.py
         self.symbols = received[:0]  # the decided rows, equalised
-        self.error = self.drift_power = self.worth[0]  # (active,) each: see fitting.py
+        self.error = self.drift_power = self.statistics[0]  # (active,) each: see fitting.py
 
     def cast(self, kind: int, role: int) -> int:
         """Returns how many rows have that role now."""

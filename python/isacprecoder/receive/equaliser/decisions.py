@@ -14,20 +14,20 @@ from ...coding.modulation import Constellation
 _SINRS = 10 ** (np.arange(-100, 400) / 100)
 
 
-def worth(constellation: Constellation, sinrs: np.ndarray) -> np.ndarray:
+def statistics(constellation: Constellation, sinrs: np.ndarray) -> np.ndarray:
     """(4, active), from each subcarrier's SINR as a power ratio. The rows are:
 
     trust: the best weight for a decided cell, beside 1 for a known one.
     response: the share of a small shift that shows in e.
     bias: the part of e along the decision, over the decision.
-    flattery: the power of e over that of the noise.
+    noise_seen: the power of e over that of the noise.
     """
     return table(constellation).take(_SINRS.searchsorted(sinrs), axis=1, mode="clip")
 
 
 @functools.cache
 def table(constellation: Constellation) -> np.ndarray:
-    """(4, SINRs): `worth` at each tenth of a decibel from -10 dB."""
+    """(4, SINRs): `statistics` at each tenth of a decibel from -10 dB."""
     levels = np.arange(-constellation.top, constellation.top + 1, 2.0)  # of one axis, in half steps
     deviation = (1 / (constellation.half_step * np.sqrt(2 * _SINRS)))[:, None, None]
     edges = (np.r_[-1e6, levels[1:] - 1, 1e6] - levels[:, None]) / deviation
@@ -41,7 +41,7 @@ def table(constellation: Constellation) -> np.ndarray:
         return values.sum(axis=(1, 2)) / len(levels)
 
     response = mean((miss * first + second) / deviation**2)
-    flattery = mean((miss**2 * chance + 2 * miss * first + second) / deviation**2)
+    noise_seen = mean((miss**2 * chance + 2 * miss * first + second) / deviation**2)
     bias = mean((miss * chance + first) * levels) / mean(chance * levels**2)
-    both_axes = (flattery + 1) / 2 if constellation.bits == 1 else flattery
-    return np.array([response / flattery, response, bias, both_axes], np.float32)
+    both_axes = (noise_seen + 1) / 2 if constellation.bits == 1 else noise_seen
+    return np.array([response / noise_seen, response, bias, both_axes], np.float32)

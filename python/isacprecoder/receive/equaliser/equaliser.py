@@ -9,8 +9,8 @@ from ...frame.payload import Equalised
 from ...waveform.ofdm import power
 from ..channel_estimation import Sounding
 from . import decisions, equaliser_numpy
-from .body import DATA, ERROR_POWER, PROVEN, SINR, Body
-from .phase import Rate
+from .body import DATA, DECODED, ERROR_POWER, SINR, Body
+from .phase import FrequencyOffset
 
 _TABLES = ("sent", "kinds", "pair_rows", "frequencies", "slopes", "slope_ramps")
 _STATE = ("model", "weights", "phases", "row_weights", "numbers")
@@ -24,7 +24,7 @@ class Equaliser:
         self._body = body = Body(layout, user, affine)
         self._build = native.choose(build)
         self._received = body.sent
-        self._rate = Rate(0.0, 0.0, layout.cover_length)
+        self._rate = FrequencyOffset(0.0, 0.0, layout.cover_length)
         self._constellation = constellation("qpsk")
         self._jobs: dict[tuple[str, Constellation], native.Job] = {}
 
@@ -47,7 +47,7 @@ class Equaliser:
         if received.shape != self._body.sent.shape:
             raise ValueError(f"a body has shape {self._body.sent.shape}, not {received.shape}")
         self._received = received
-        self._rate = Rate(sounding.phase_rate, sounding.phase_rate_variance, layout.cover_length)
+        self._rate = FrequencyOffset(sounding.phase_rate, sounding.phase_rate_variance, layout.cover_length)
         if self._build == "numpy":
             return equaliser_numpy.train(self._body, received, self._rate, sounding.noise_variance)
         cells = np.empty((len(layout.header_rows), received.shape[1]), np.complex64)
@@ -72,7 +72,7 @@ class Equaliser:
         right = (power(last.symbols - cells) * last.sinrs).mean(axis=1) < 2
         if not len(rows) / 4 < np.count_nonzero(right) < len(rows):
             return None
-        body.sent[rows], body.kinds[rows[right]] = cells, PROVEN
+        body.sent[rows], body.kinds[rows[right]] = cells, DECODED
         try:
             return self._equalise()
         finally:

@@ -8,21 +8,21 @@ from . import decisions
 from .body import (
     DATA,
     DECIDED,
+    DECODED,
     DRIFT_VARIANCE,
     ERROR_POWER,
     HEADER,
     KNOWN,
+    PHASE_NOISE_VARIANCE,
     PILOT,
-    PROVEN,
     SINR,
     SLOPE,
     TINY,
-    WANDER,
     Body,
     Pass,
 )
 from .fitting import fit
-from .phase import Rate, track
+from .phase import FrequencyOffset, track
 
 _LEAST_NOISE = 1e-9
 _LEAST_SINR = 0.25  # without pilots the fit finds only noise, and 1 header in 65,536 would pass its CRC
@@ -30,7 +30,9 @@ _PRIOR_ROWS = 10
 _CHANCE_DRIFT = 1.3  # noise alone gives 1, and seldom this much
 
 
-def train(body: Body, received: np.ndarray, rate: Rate, noise_variance: float) -> np.ndarray | None:
+def train(
+    body: Body, received: np.ndarray, rate: FrequencyOffset, noise_variance: float
+) -> np.ndarray | None:
     """Fit the pilots. Returns the header's cells, each times its reliability, or None without pilots."""
     step = Pass(body, received)
     body.weights[:] = 1 / max(noise_variance, _LEAST_NOISE)
@@ -54,30 +56,30 @@ def train(body: Body, received: np.ndarray, rate: Rate, noise_variance: float) -
 
 
 def equalise(
-    body: Body, received: np.ndarray, rate: Rate, constellation: Constellation
+    body: Body, received: np.ndarray, rate: FrequencyOffset, constellation: Constellation
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The data's symbols, each subcarrier's SINR and each row's weight. `body.sent` holds the header."""
     step, drift_variance = Pass(body, received, constellation), float(body.numbers[DRIFT_VARIANCE])
     step.cast(PILOT, KNOWN)
-    sure, known = step.cast(HEADER, KNOWN), step.cast(PROVEN, KNOWN)
+    sure, known = step.cast(HEADER, KNOWN), step.cast(DECODED, KNOWN)
     fit(step, 2, drift_variance)
     spread = drift_variance * known / 12
     _weigh(step, known, spread / (1 + spread))
-    step.worth = decisions.worth(constellation, power(body.model[0]) * body.weights)
+    step.statistics = decisions.statistics(constellation, power(body.model[0]) * body.weights)
 
     step.cast(DATA, DECIDED)
     track(step, rate)
-    if body.numbers[WANDER] * len(received) > 1:  # so much that the pilots leave the rate in doubt
+    if body.numbers[PHASE_NOISE_VARIANCE] * len(received) > 1:  # the pilots leave the rate in doubt
         steps = np.sort(np.diff(body.phases))
-        track(step, Rate(float(steps[len(steps) // 2]), 0.0, len(received)))
-    step.cast(PROVEN, DECIDED)
-    fit(step, int(known == sure), drift_variance)  # decisions add nothing to proven rows
+        track(step, FrequencyOffset(float(steps[len(steps) // 2]), 0.0, len(received)))
+    step.cast(DECODED, DECIDED)
+    fit(step, int(known == sure), drift_variance)  # decisions add nothing to decoded rows
 
     strength = power(body.model[0])
     body.numbers[ERROR_POWER] = (step.error / (strength + TINY)).mean()
     # Where decisions are few or say little, this leaves the noise as the known rows had it.
     share = len(step.symbols) / (len(step.symbols) + _PRIOR_ROWS)
-    sinrs = strength / (share * step.error / step.worth[3] + (1 - share) / body.weights)
+    sinrs = strength / (share * step.error / step.statistics[3] + (1 - share) / body.weights)
     return step.symbols, sinrs.astype(np.float32), body.row_weights[step.roles == DECIDED]
 
 

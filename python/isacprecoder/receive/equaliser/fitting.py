@@ -43,21 +43,23 @@ def _update(
     step: Pass, rows: np.ndarray, symbols: np.ndarray, errors: np.ndarray, drift_variance: float
 ) -> None:
     """A least-squares step for each term alone, which serves because they are nearly orthogonal."""
-    body, (trust, _, bias, _) = step.body, step.worth
+    body, (trust, _, bias, _) = step.body, step.statistics
     decided, times = (step.roles[rows] == DECIDED)[:, None], body.times[rows, None]
     shares = body.row_weights[rows, None] * np.where(decided, trust, 1)
     errors = errors - decided * bias * body.model[0] * symbols
     terms = np.stack([symbols, np.ones_like(symbols), times * symbols, times * np.ones_like(symbols)])
-    pulls = (shares * errors * terms.conj()).sum(axis=1)
-    stiffnesses = (shares * power(terms)).sum(axis=1) + TINY
+    gradients = (shares * errors * terms.conj()).sum(axis=1)
+    curvatures = (shares * power(terms)).sum(axis=1) + TINY
     free = np.array([[1], [body.affine]], np.float32)
     # What each drifting term would take off the squared error: the noise, if there is no drift.
-    step.drift_power = (free * power(pulls[2:]) / stiffnesses[2:]).sum(axis=0) / free.sum()
+    step.drift_power = (free * power(gradients[2:]) / curvatures[2:]).sum(axis=0) / free.sum()
     if drift_variance > 0:
         ridge = 1 / drift_variance
-        body.model[2:] += free * (pulls[2:] - ridge * body.model[2:]) / (stiffnesses[2:] + ridge)
+        body.model[2:] += free * (gradients[2:] - ridge * body.model[2:]) / (curvatures[2:] + ridge)
     elif not decided.any():
         lever = body.weights * body.frequencies
-        stiffness = (lever * body.frequencies * power(body.model[:2]) * stiffnesses[2:]).sum()
-        body.numbers[SLOPE] += (lever * (pulls[2:] * body.model[:2].conj()).imag).sum() / (stiffness + TINY)
-    body.model[:2] += free * pulls[:2] / stiffnesses[:2]
+        curvature = (lever * body.frequencies * power(body.model[:2]) * curvatures[2:]).sum()
+        body.numbers[SLOPE] += (lever * (gradients[2:] * body.model[:2].conj()).imag).sum() / (
+            curvature + TINY
+        )
+    body.model[:2] += free * gradients[:2] / curvatures[:2]

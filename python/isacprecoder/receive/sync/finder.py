@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...frame.layout import PREAMBLE_SYMBOLS, Layout, rotation
-from ..channel_estimation import Sounder, Sounding
+from ..channel_estimation import ChannelEstimator, Sounding
 from .backlog import Backlog
 from .preamble import Lock, Synchroniser
 from .tones import ToneCanceller
@@ -30,27 +30,27 @@ class FrameFinder:
     """Looks first where the next frame is due, and searches only when it is not there."""
 
     def __init__(self, layout: Layout, build: str = "auto") -> None:
-        # A walker that held its own generator would keep its samples until a full garbage collection.
-        self._walker = _Walker(layout, build)
-        self._steps = self._walker.walk()
-        self.tones = self._walker.tones
+        # An acquisition that held its own generator would keep its samples until a full garbage collection.
+        self._acquisition = _Acquisition(layout, build)
+        self._steps = self._acquisition.walk()
+        self.tones = self._acquisition.tones
 
     @property
     def other_format(self) -> bool:
         """Whether the last preamble was followed by the other frame format's sounding."""
-        return self._walker.other_format
+        return self._acquisition.other_format
 
     @property
     def missing(self) -> int:
         """Samples that must come before anything more can be found."""
-        return max(self._walker.needed - self._walker.samples.end, 1)
+        return max(self._acquisition.needed - self._acquisition.samples.end, 1)
 
     def push(self, samples: np.ndarray) -> Iterator[Frame | int]:
         """Each frame found, or the index of a frame period that passed without one."""
-        walker = self._walker
+        acquisition = self._acquisition
         while True:
-            if (missing := walker.needed - walker.samples.end) > 0:
-                walker.samples.append(samples[:missing])
+            if (missing := acquisition.needed - acquisition.samples.end) > 0:
+                acquisition.samples.append(samples[:missing])
                 if len(samples) < missing:
                     return
                 samples = samples[missing:]
@@ -58,14 +58,14 @@ class FrameFinder:
                 yield event
 
 
-class _Walker:
+class _Acquisition:
     def __init__(self, layout: Layout, build: str) -> None:
         self.other_format = False
         self.tones = ToneCanceller(layout.config.symbol_samples, build)
         self._layout = layout
         self._config = config = layout.config
         self._sync = Synchroniser(layout, build)
-        self._sounder = Sounder(layout, build)
+        self._estimator = ChannelEstimator(layout, build)
         self._margin = 2 * config.symbol_samples  # kept before the cursor, and needed past a preamble
         self._hop = min(32, config.frame_symbols // 4) * config.symbol_samples
         self.samples = Backlog(6 * config.frame_samples, self._margin)
@@ -142,7 +142,7 @@ class _Walker:
     def _read(self, span: np.ndarray, lock: Lock) -> Frame:
         config = self._config
         spectra = self._sync.spectra(span, lock)
-        sounding = self._sounder.measure(spectra)
+        sounding = self._estimator.measure(spectra)
         index = self._index + max(0, round((lock.start - self._due) / config.frame_samples))
         residual_hz = sounding.phase_rate / (2 * np.pi) * config.symbol_rate_hz
         offset_hz = lock.offset_subcarriers * config.subcarrier_spacing_hz + residual_hz
@@ -153,5 +153,5 @@ class _Walker:
         head = (
             frame.spectra[: len(turns)] * (turns if self._config.frame_format == 2 else turns.conj())[:, None]
         )
-        other = self._sounder.measure(head)
+        other = self._estimator.measure(head)
         return other.match > _LEAST_MATCH and other.signal > 1.2 * frame.sounding.signal
