@@ -50,7 +50,7 @@ def rotation(frame_format: int, symbols: int) -> np.ndarray:
         while len(signs) < _ROTATION_PERIOD:
             signs.append(signs[-7] * signs[-4])
         turned = np.arange(PREAMBLE_SYMBOLS, symbols)
-        first, second = np.take(signs, [turned, turned + 64], mcs="wrap")
+        first, second = np.take(signs, [turned, turned + 64], mode="wrap")
         turns[turned] = (first + 1j * second) * (1 - 1j) / 2
     return turns
 
