@@ -20,7 +20,6 @@
 #include <new>
 
 namespace isac {
-using Callback = void (*)();
 using Number = std::complex<double>; // NumPy's complex128
 }
 

@@ -43,10 +43,10 @@ private:
 class Pool
 {
 public:
-    void run(int helpers, const std::function<void()>& task, const std::function<void()>& own_task)
+    void run(int helpers, const std::function<void()>& task)
     {
         if (taken.exchange(true)) // another call has the helpers; working alone beats waiting
-            return own_task();
+            return task();
 
         std::unique_lock<std::mutex> lock(mutex);
         try {
@@ -58,7 +58,7 @@ public:
         seats = helpers;
         lock.unlock();
         invited.notify_all();
-        own_task();
+        task();
         lock.lock();
         seats = 0;
         lock.unlock();
@@ -102,11 +102,7 @@ Pool* pool = (pthread_atfork(nullptr, nullptr, [] { pool = new Pool; }), new Poo
 
 } // namespace
 
-void parallel_for(int count,
-                  int threads,
-                  size_t scratch_bytes,
-                  const std::function<void(int, void*)>& task,
-                  const std::function<void()>& meanwhile)
+void parallel_for(int count, int threads, size_t scratch_bytes, const std::function<void(int, void*)>& task)
 {
     std::atomic<int> next{ 0 };
     const auto draw_tasks = [&] {
@@ -116,15 +112,8 @@ void parallel_for(int count,
             for (int index; (index = next++) < count;)
                 task(index, memory);
     };
-    const auto own_task = [&] {
-        if (meanwhile) {
-            [[maybe_unused]] const FlushDenormals keep(false);
-            meanwhile();
-        }
-        draw_tasks();
-    };
     const int helpers = std::min(threads, count) - 1;
-    helpers > 0 ? pool->run(helpers, draw_tasks, own_task) : own_task();
+    helpers > 0 ? pool->run(helpers, draw_tasks) : draw_tasks();
     if (next < count)
         throw std::bad_alloc();
 }

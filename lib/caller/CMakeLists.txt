@@ -6,7 +6,7 @@ if(NOT Python_Development.Module_FOUND)
   message(FATAL_ERROR "The kernels need Python's headers: install python3-dev, or pass -DENABLE_KERNEL=OFF")
 endif()
 
-Python_add_library(_caller MODULE WITH_SOABI caller.cpp buffers.cpp pmt_writer.cpp)
+Python_add_library(_caller MODULE WITH_SOABI caller.cpp buffers.cpp)
 target_compile_features(_caller PRIVATE cxx_std_17)
 target_compile_options(_caller PRIVATE -Wall -Wextra)
 install(TARGETS _caller DESTINATION "${PACKAGE_DIR}/native")

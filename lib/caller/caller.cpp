@@ -7,7 +7,7 @@
 
 namespace {
 
-enum Kind { integer, real, array, arrays, plan, callback }; // as in native/jobs.py
+enum Kind { integer, real, array, arrays, plan }; // as in native/jobs.py
 
 struct Field {
     int kind, offset, size; // `size` is that of a number, or of an array's items
@@ -43,24 +43,6 @@ struct Packer {
     Field fields[most_fields];
     alignas(8) char values[8 * most_fields];
 };
-
-// The callback of this thread's innermost kernel, and what it raised.
-struct Pending {
-    PyObject* function = nullptr;
-    PyObject *type = nullptr, *error = nullptr, *traceback = nullptr;
-};
-thread_local Pending* pending = nullptr;
-
-void call_back()
-{
-    const PyGILState_STATE state = PyGILState_Ensure();
-    Pending* own = pending;
-    if (PyObject* result = PyObject_CallNoArgs(own->function))
-        Py_DECREF(result);
-    else
-        PyErr_Fetch(&own->type, &own->error, &own->traceback);
-    PyGILState_Release(state);
-}
 
 int letter_of(const char* format)
 {
@@ -141,17 +123,12 @@ bool put_number(const Field& field, PyObject* value, char* to)
     return !PyErr_Occurred();
 }
 
-// `own` is null for a value that is kept for many calls.
-bool put_field(const Field& field, PyObject* value, char* values, PyObject* held, Pending* own)
+bool put_field(const Field& field, PyObject* value, char* values, PyObject* held)
 {
     if (field.kind == integer || field.kind == real)
         return put_number(field, value, values + field.offset);
     void* address = nullptr;
     if (value == Py_None) {
-    } else if (field.kind == callback) {
-        if (!own)
-            return PyErr_Format(PyExc_TypeError, "%U must be given in each call", field.name);
-        own->function = value, address = reinterpret_cast<void*>(call_back);
     } else if (field.kind == plan) {
         PyObject* number = PyObject_GetAttrString(value, "address");
         address = number ? PyLong_AsVoidPtr(number) : nullptr;
@@ -163,14 +140,14 @@ bool put_field(const Field& field, PyObject* value, char* values, PyObject* held
     return !PyErr_Occurred();
 }
 
-bool put_named(Packer* self, PyObject* name, PyObject* value, char* values, uint64_t& unset, PyObject* held, Pending* own)
+bool put_named(Packer* self, PyObject* name, PyObject* value, char* values, uint64_t& unset, PyObject* held)
 {
     PyObject* place = PyDict_GetItem(self->index, name);
     if (!place)
         return PyErr_Format(PyExc_TypeError, "kernel %U has no field %S: is the library out of date?", self->kernel, name);
     const long at = PyLong_AsLong(place);
     unset &= ~(uint64_t(1) << at);
-    return put_field(self->fields[at], value, values, held, own);
+    return put_field(self->fields[at], value, values, held);
 }
 
 template <bool KeepsLock>
@@ -181,27 +158,21 @@ PyObject* run(Packer* self, PyObject* const* arguments, Py_ssize_t positional, P
     alignas(8) char values[sizeof self->values];
     std::memcpy(values, self->values, 8 * self->count);
     uint64_t unset = self->unset;
-    Pending own;
     PyObject* held = PyList_New(0);
     bool sound = held;
     for (Py_ssize_t i = 0; sound && names && i < PyTuple_GET_SIZE(names); i++)
-        sound = put_named(self, PyTuple_GET_ITEM(names, i), arguments[i], values, unset, held, &own);
+        sound = put_named(self, PyTuple_GET_ITEM(names, i), arguments[i], values, unset, held);
     if (sound && unset)
         sound = PyErr_Format(PyExc_TypeError, "kernel %U needs %U", self->kernel, self->fields[__builtin_ctzll(unset)].name);
     int result = 0;
     if (sound) {
-        Pending* const outer = pending;
-        pending = &own;
         PyThreadState* const released = KeepsLock ? nullptr : PyEval_SaveThread();
         result = self->function(values);
         if (released)
             PyEval_RestoreThread(released);
-        pending = outer;
     }
     Py_XDECREF(held);
-    if (own.type)
-        PyErr_Restore(own.type, own.error, own.traceback);
-    else if (result < 0)
+    if (result < 0)
         PyErr_Format(PyExc_MemoryError, "no memory for the work space of kernel %U", self->kernel);
     return PyErr_Occurred() ? nullptr : PyLong_FromLong(result);
 }
@@ -225,7 +196,7 @@ int initialise(Packer* self, PyObject* arguments, PyObject*)
                               &field->offset, &field->size, &field->letter, &field->written, &field->dtype, &field->array_type))
             return -1;
     for (Py_ssize_t at = 0; PyDict_Next(given, &at, &name, &value);)
-        if (!put_named(self, name, value, self->values, self->unset, self->held, nullptr))
+        if (!put_named(self, name, value, self->values, self->unset, self->held))
             return -1;
     self->function = reinterpret_cast<int (*)(const void*)>(function);
     return 0;
@@ -245,7 +216,6 @@ PyMethodDef methods[] = { { "run", (PyCFunction)(void (*)())run<false>, METH_FAS
 PyType_Slot slots[] = { { Py_tp_init, (void*)initialise }, { Py_tp_dealloc, (void*)destroy }, { Py_tp_methods, methods }, {} };
 PyType_Spec spec = { "_caller.Packer", sizeof(Packer), 0, Py_TPFLAGS_DEFAULT, slots };
 PyMethodDef functions[] = { { "complex_arrays", (PyCFunction)(void (*)())complex_arrays, METH_FASTCALL, nullptr },
-                            { "encode_pmt", (PyCFunction)(void (*)())encode_pmt, METH_FASTCALL, nullptr },
                             {} };
 PyModuleDef definition = { PyModuleDef_HEAD_INIT, "_caller", nullptr, -1, functions, nullptr, nullptr, nullptr, nullptr };
 

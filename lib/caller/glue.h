@@ -1,4 +1,4 @@
-// Small chores that every call into a block, or every message, would otherwise do in Python.
+// Small chores that every call into a block would otherwise do in Python.
 #pragma once
 
 #define PY_SSIZE_T_CLEAN
@@ -6,6 +6,3 @@
 
 // complex_arrays(numpy.frombuffer, complex64, capsules, their lengths or one for all): flowgraph/buffers.py
 PyObject* complex_arrays(PyObject*, PyObject* const* arguments, Py_ssize_t count);
-
-// encode_pmt(value, numpy.ndarray, what encodes any other kind of value): wire/pmt_writer.py
-PyObject* encode_pmt(PyObject*, PyObject* const* arguments, Py_ssize_t count);

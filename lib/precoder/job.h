@@ -33,12 +33,11 @@ ISAC_JOB(Job,
     const int32_t* slot_rows;                    // (slot_count)
     const Scalar* phasors;                       // (slot_count), or null
     const int32_t* ready_rows;                   // (ready_count)
-    const Scalar* ready;                         // (antennas, ready_count, prefix + size), read after `meanwhile`
+    const Scalar* ready;                         // (antennas, ready_count, prefix + size)
 
     int32_t width;     // of the window, which may be 0
     const float* rise; // (width)
     Scalar* carries;   // (antennas, width)
-    Callback meanwhile;
 );
 
 // waveform/solver/steps.py

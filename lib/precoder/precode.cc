@@ -268,12 +268,8 @@ int precode(const Job& job)
     const Modem modem(job);
     const Outputs outputs(job);
     const auto solve = [&](int group, void* scratch) { Group(job, modem, outputs, group * lanes, scratch).solve(); };
-    const auto meanwhile = [&] {
-        if (job.meanwhile)
-            job.meanwhile();
-        outputs.place_ready();
-    };
-    parallel_for(vectors_for(job.symbol_count), job.threads, Arrays(job, nullptr).bytes, solve, meanwhile);
+    outputs.place_ready();
+    parallel_for(vectors_for(job.symbol_count), job.threads, Arrays(job, nullptr).bytes, solve);
     outputs.finish();
     return 0;
 }

@@ -1,5 +1,3 @@
-from collections import deque
-
 import numpy as np
 from gnuradio import isacprecoder as isac
 from gnuradio.isacprecoder.coding.mcs import Mcs
@@ -7,9 +5,6 @@ from gnuradio.isacprecoder.frame.header import Header, HeaderCodec
 from gnuradio.isacprecoder.frame.layout import Layout
 from gnuradio.isacprecoder.frame.payload import DataCodec
 from gnuradio.isacprecoder.receive.receiver import Receiver
-from gnuradio.isacprecoder.sidecar.prediction.alignment import ReportAligner
-from gnuradio.isacprecoder.sidecar.prediction.autoregression import Autoregression
-from gnuradio.isacprecoder.sidecar.prediction.channel_sums import ChannelSums
 from gnuradio.isacprecoder.waveform import ofdm
 
 ODD = isac.Config(
@@ -57,73 +52,8 @@ def frame(rng, config, mcs, snr_db, step, drift, equaliser):
     return samples * np.exp(0.05j * ramp) + (snr_db > 24) * 2 * np.exp(0.7j * ramp)
 
 
-def aligns_reports(build, rng):
-    for config, scale in ((ODD, 1e-30), (EVEN, 1e30), (EVEN, 0)):
-        before = scale * rng.normal(size=(config.active_count, config.antennas, 2)).view(complex)[..., 0]
-        channel = before * np.exp(1j * (0.7 - 1.234 * config.active_frequencies))[:, None]
-        for each in (build, "numpy"):
-            np.testing.assert_allclose(
-                ReportAligner(config, each).align(channel, before, 1), before, rtol=1e-5
-            )
-    config = EVEN.replace(null_subcarriers=(0, 3))
-    ours, twin = (ReportAligner(config, each) for each in (build, "numpy"))
-    before, time = rng.normal(size=(config.active_count, 2 * config.antennas)).view(complex), 0
-    for steps in rng.integers(1, 3, 90).tolist():  # a drifting clock, which is unsteady for a while
-        time += steps
-        timing = 0.13 * time % 1 + rng.integers(-2, 2) + rng.normal() * (0.3 if 30 < time < 50 else 0.02)
-        channel = (
-            before
-            * np.exp(2j * np.pi * timing * config.active_frequencies / config.fft_size + 1j * time)[:, None]
-        )
-        np.testing.assert_allclose(
-            ours.align(channel, before, steps), twin.align(channel, before, steps), atol=1e-9
-        )
-        np.testing.assert_allclose(ours.turns, twin.turns, atol=1e-9)
-        np.testing.assert_allclose(ours._clock, twin._clock, atol=1e-9)
-
-
-def channel_sums(build, size):
-    rng, sums = np.random.default_rng(0), ChannelSums(build)
-    rows, combination = (rng.normal(size=shape).view(complex) for shape in ((5, 2 * size), (2, 8)))
-    cases = (rows, (rows[2], rows[3])), (rows, (0 * rows[2], rows[0])), (rows[:1].copy(), None)
-    compared = [np.hstack(sums.compare(some, np.ones(6, complex), guesses)) for some, guesses in cases]
-    return np.hstack([*compared, sums.distance(*rows[:2]), *sums.extrapolate(combination, rows, 0.3)])
-
-
-def predicts_as_dense_least_squares(build, rng, count, steps):
-    """The oracle stacks every equation, forward and backward, and steps its weights ahead one at a time."""
-    tones = np.exp(1j * np.outer(np.arange(count), [0.1, -0.23, 0.4])) @ rng.normal(size=(3, 24)).view(
-        complex
-    )
-    channels = tones + 0.1 * rng.normal(size=(count, 24)).view(complex)
-    products = [
-        [np.vdot(row, channels[at - lag]) if lag <= at else 0j for lag in range(17)]
-        for at, row in enumerate(channels)
-    ]
-    found = Autoregression(build).ahead(deque(np.cumsum([np.zeros(17), *products], axis=0)), steps)
-    order = min(16, 2 * count // 3)
-    runs = [
-        each[at : at + order + 1] for each in (channels[::-1], channels.conj()) for at in range(count - order)
-    ]
-    equations = np.hstack(runs).T
-    weights, recent = (
-        np.linalg.lstsq(equations[:, 1:], equations[:, 0], rcond=None)[0],
-        channels[::-1][:order],
-    )
-    later = recent
-    for _ in range(steps + 1):
-        later = np.vstack([weights @ later[:order], later])
-    np.testing.assert_allclose(found @ recent, later[:2], atol=1e-3)
-
-
 def drive(build):
     rng = np.random.default_rng(0)
-    for size in (1, 8, 37):
-        np.testing.assert_allclose(channel_sums(build, size), channel_sums("numpy", size), atol=1e-9)
-    for each in (build, "numpy"):
-        for count, steps in ((3, 0), (10, 1), (60, 8)):
-            predicts_as_dense_least_squares(each, np.random.default_rng(2), count, steps)
-    aligns_reports(build, np.random.default_rng(1))
     for case in CASES:
         samples = frame(rng, *case)
         headers = [Header(case[1], 9, 0), Header(case[1], 65535, 3)]

@@ -1,5 +1,4 @@
 import os
-import threading
 import weakref
 
 import numpy as np
@@ -27,13 +26,11 @@ def blend(**changes):
     return fields["streams"][0]
 
 
-def solve(rng, meanwhile=None, slots=ONE_AFTER_ANOTHER):
+def solve(rng, slots=ONE_AFTER_ANOTHER):
     factors = admm.factorise(TABLE_I, oracles.noise(rng, (40, 2, 8)), oracles.noise(rng, (8, 40)))
     inputs, outputs = list(np.ones((2, 64, 40), np.complex64)), np.zeros((8, 64, 80), np.complex64)
     problem = TABLE_I, factors, np.ones(2)
-    dispatch.solve_into(
-        *problem, inputs, list(outputs), np.ones(8), native.choose(), 2, slots, None, meanwhile
-    )
+    dispatch.solve_into(*problem, inputs, list(outputs), np.ones(8), native.choose(), 2, slots)
     return outputs
 
 
@@ -120,25 +117,8 @@ def test_slots_outside_the_output_are_refused(rng, slots, words):
         solve(rng, slots=Slots(*slots))
 
 
-def test_a_callback_may_use_the_kernels_and_may_fail(rng):
-    inner = []
-
-    def meanwhile():
-        inner.append(solve(np.random.default_rng(1)))
-        raise KeyError("from the callback")
-
-    with pytest.raises(KeyError, match="from the callback"):
-        solve(rng, meanwhile)
-    assert np.array_equal(inner[0], solve(np.random.default_rng(1)))
-
-
-def test_a_call_keeps_neither_its_callback_nor_its_arrays(rng):
-    event = threading.Event()
-    outputs = solve(rng, event.set)
-    assert event.is_set()
-    references = weakref.ref(event), weakref.ref(outputs)
-    del event, outputs
-    assert [each() for each in references] == [None, None]
+def test_a_call_does_not_keep_its_arrays(rng):
+    assert weakref.ref(solve(rng))() is None
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")

@@ -10,7 +10,7 @@ from gnuradio.isacprecoder.bench import signals
 from gnuradio.isacprecoder.transmit.framer import FixedSymbols
 from gnuradio.isacprecoder.waveform import ofdm, output
 from gnuradio.isacprecoder.waveform.precoder import precode_into
-from gnuradio.isacprecoder.waveform.solver import true_peak as between
+from gnuradio.isacprecoder.waveform.solver.true_peak import interpolate, spread
 from gnuradio.isacprecoder.waveform.solver.slots import Slots
 from scipy import signal
 
@@ -81,13 +81,13 @@ def test_the_fixed_symbols_hold_the_peak_and_stay_in_band():
 def test_the_filter_interpolates_tones_and_has_its_adjoint(rng, oversampling, error):
     frequencies = np.arange(-18, 19)[:, None] / (40 * oversampling)
     times = np.arange(40 * oversampling)
-    got = between.interpolate(oversampling, np.exp(2j * np.pi * frequencies * times))
+    got = interpolate(oversampling, np.exp(2j * np.pi * frequencies * times))
     fractions = np.arange(1, len(got) + 1)[:, None, None] / (len(got) + 1)
     assert np.abs(got - np.exp(2j * np.pi * frequencies * (times + fractions))).max() < error
     x, y = oracles.noise(rng, (24,)), oracles.noise(rng, (len(got), 24))
     there, back = (
-        np.vdot(y, between.interpolate(oversampling, x)),
-        np.vdot(between.spread(oversampling, y), x),
+        np.vdot(y, interpolate(oversampling, x)),
+        np.vdot(spread(oversampling, y), x),
     )
     assert there == pytest.approx(back, rel=1e-5)
 

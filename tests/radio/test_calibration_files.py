@@ -16,11 +16,12 @@ BOTH = isac.Calibration(
 
 
 @pytest.mark.parametrize(("version", "calibration"), [("v1", isac.Calibration(**TRANSMIT)), ("v2", BOTH)])
-def test_each_version_opens_and_is_written_as_it_was(tmp_path, version, calibration):
+def test_each_version_opens_and_is_written_in_the_newest(tmp_path, version, calibration):
     stored = FILES / version / "calibration.json"
     assert isac.load_calibration(stored) == calibration
     isac.save_calibration(tmp_path / "again.json", calibration)
-    assert (tmp_path / "again.json").read_text() == stored.read_text()
+    written = json.loads((tmp_path / "again.json").read_text())
+    assert written == json.loads(stored.read_text()) | {"format_version": 2}
     message = pdus.make_value(calibration_fields(calibration))
     assert calibration_from_fields(pmt.to_python(message)) == calibration
 

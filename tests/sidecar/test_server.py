@@ -7,8 +7,8 @@ import pytest
 import zmq
 from gnuradio import blocks, gr
 from gnuradio import isacprecoder as isac
-from gnuradio.isacprecoder.wire import keys as security
 from gnuradio.isacprecoder.wire import messages
+from gnuradio.isacprecoder.wire.keys import client_options, make_keys
 
 from support import wire
 from support.commands import isacprecoder, refusal
@@ -38,7 +38,7 @@ def test_it_merges_users_repeats_for_late_joiners_and_logs_each_precoder(start_s
     push.send(wire.estimate(CHANNELS[0][:, 0], user=0))
     precoder_when(early, is_for(CHANNELS[0]))
     assert precoder_when(open_socket(zmq.SUB, sidecar.precoders), is_for(CHANNELS[0])).sequence == 2
-    assert sidecar.log.read_text().count(" iterations, leakage ") == 2
+    assert sidecar.log.read_text().count(" iterations, out-of-band power ") == 2
 
 
 def test_bad_messages_are_counted_and_the_last_good_precoder_stays(start_sidecar, open_socket):
@@ -122,7 +122,7 @@ def test_without_the_key_a_client_can_neither_feed_nor_read(tmp_path, start_side
     stranger = {
         "curve_publickey": public,
         "curve_secretkey": secret,
-        "curve_serverkey": security.client_options(keys)[zmq.CURVE_SERVERKEY],
+        "curve_serverkey": client_options(keys)[zmq.CURVE_SERVERKEY],
     }
     listeners = [open_socket(zmq.SUB, sidecar.precoders, **options) for options in ({}, stranger)]
     for options in ({}, stranger):
@@ -143,7 +143,7 @@ def test_without_the_key_a_client_can_neither_feed_nor_read(tmp_path, start_side
 
 def test_a_user_is_heard_once_its_key_is_put_right(tmp_path, start_sidecar, open_socket):
     for name in ("keys", "wrong"):
-        security.make_keys(tmp_path / name)
+        make_keys(tmp_path / name)
     right = (tmp_path / "keys" / "client.key").read_bytes()
     (tmp_path / "keys" / "client.key").write_bytes((tmp_path / "wrong" / "client.key").read_bytes())
     refusing = start_sidecar(SMALL, flag := f"--keys={tmp_path / 'keys'}")
@@ -178,3 +178,18 @@ def test_a_client_does_not_take_a_listener_that_is_slow_to_start_for_one_that_ha
             wait_until(lambda: is_for(channel)(block.precoder), 10)  # noqa: B023
         finally:
             stop(top)
+
+
+@pytest.mark.parametrize("version", [1, 2, 4])
+def test_a_sidecar_of_another_release_is_told_to_upgrade(open_socket, caplog, version):
+    publisher, inbox = open_socket(zmq.PUB), blocks.message_debug()
+    top, client = gr.top_block(), isac.sidecar_client(SMALL, publisher.last_endpoint.decode())
+    top.msg_connect(client, "precoder", inbox, "store")
+    frame = wire.edited(wire.update(SMALL, 1), format_version=version)
+    top.start()
+    try:
+        wait_until(lambda: publisher.send(frame) or "upgrade both" in caplog.text)
+        if version < messages.FORMAT_VERSION:  # which can still be read
+            wait_until(inbox.num_messages)
+    finally:
+        stop(top)

@@ -6,11 +6,11 @@ import pmt
 import pytest
 from gnuradio import isacprecoder as isac
 from gnuradio.isacprecoder.common.reporting import Refusal
-from gnuradio.isacprecoder.wire import keys, messages, ordering, pmt_reader, pmt_stencil, pmt_writer
+from gnuradio.isacprecoder.wire import keys, messages, ordering, pmt_reader, pmt_writer
 from hypothesis import given
 from hypothesis import strategies as st
 
-from support import oracles, wire
+from support import wire
 from support.scenes import SMALL, precoder_for
 
 V2 = Path(__file__).parents[1] / "files" / "v2"
@@ -28,42 +28,6 @@ def test_our_codec_and_gnu_radios_read_each_other(metadata, kind):
     assert np.array_equal(pmt.to_python(pmt.cdr(theirs)), data)
     found, values = pmt_reader.decode(pmt.serialize_str(theirs), 10_000)
     assert found == metadata and np.array_equal(values, data)
-
-
-ARRAYS = st.builds(
-    lambda kind, step, count: np.arange(count).astype(kind)[::step],
-    st.sampled_from(["u1", "i2", "f4", ">f4", "f8", "c8"]),
-    st.integers(1, 2),
-    st.integers(0, 5),
-)
-SCALARS = st.sampled_from(
-    [np.float32(1.5), np.float64(2), np.int64(-(2**31)), np.bool_(True), -(2**31), 2**31]
-)
-
-
-@given(
-    st.recursive(
-        VALUES | ARRAYS | SCALARS | st.binary() | st.lists(st.integers(-1, 2**32) | st.floats()).map(tuple),
-        lambda each: st.lists(each) | st.dictionaries(st.text(), each | st.none()),
-    )
-)
-def test_the_built_writer_is_its_twin(value):
-    assert pmt_writer._built and pmt_writer.encode_value(value) == pmt_writer.encode_in_python(value)
-
-
-@given(
-    st.dictionaries(st.text(max_size=8), VALUES | ARRAYS | st.lists(ARRAYS, max_size=3), max_size=6),
-    ARRAYS,
-    st.data(),
-)
-def test_a_stencil_reads_as_the_parser_does_or_not_at_all(metadata, values, data):
-    frame = pmt_writer.encode(metadata, values)
-    stencil = pmt_stencil.stencil_of(frame, pmt_reader.parse(frame))
-    assert pmt_writer.encode(*stencil.read(frame)) == frame
-    changed = bytearray(frame)
-    changed[data.draw(st.integers(0, len(frame) - 1))] ^= data.draw(st.integers(1, 255))
-    if pdu := stencil.read(bytes(changed)):
-        assert pmt_writer.encode(*pdu) == pmt_writer.encode(*pmt_reader.parse(bytes(changed))) != frame
 
 
 def test_an_estimate_may_be_complex_or_interleaved_and_for_one_user_or_all():
@@ -124,11 +88,10 @@ def test_version_2s_samples_open():
     assert (update.precoder.offsets, update.precoder.weights, update.precoder.dimming[3]) == (0.75, 2, 0.5)
 
 
-def test_only_a_precoder_that_version_1_would_misread_says_version_2():
+def test_an_affine_precoder_crosses_the_wire_whole():
     affine = isac.design_precoder(SMALL, isac.rician_channel(SMALL), equaliser="affine")
-    frames = [messages.encode_update(messages.Update(each, 1)) for each in (precoder_for(SMALL), affine)]
-    assert [pmt_reader.decode(frame, 1 << 20)[0]["format_version"] for frame in frames] == [1, 2]
-    symbols, arrived = np.ones((2, 2, 40)), messages.decode_update(SMALL, frames[1]).precoder
+    arrived = messages.decode_update(SMALL, messages.encode_update(messages.Update(affine, 1))).precoder
+    symbols = np.ones((2, 2, 40))
     assert np.abs(arrived.precode(symbols) - affine.precode(symbols)).max() < 1e-3
 
 
@@ -150,7 +113,7 @@ def test_bad_shading_is_refused(shading):
         dataclasses.replace(precoder, shading=shading)
 
 
-def test_bold_steps_cross_the_wire_and_their_sample_opens():
+def test_over_relaxation_crosses_the_wire_and_its_sample_opens():
     config = isac.Config.from_toml(V2 / "config.toml")
     update = messages.decode_update(config, (V2 / "precoder_bold.pmt").read_bytes())
     assert (
@@ -161,29 +124,22 @@ def test_bold_steps_cross_the_wire_and_their_sample_opens():
         dataclasses.replace(update.precoder, bold="no")
 
 
-def test_fitted_steps_cross_the_wire_and_their_sample_opens():
-    config, frame = isac.Config.from_toml(V2 / "config.toml"), (V2 / "precoder_steps.pmt").read_bytes()
+@pytest.mark.parametrize("version", [2, 3])
+def test_unfolded_steps_cross_the_wire_and_their_samples_open(version):
+    config = isac.Config.from_toml(V2 / "config.toml")
+    frame = (V2.with_name(f"v{version}") / "precoder_steps.pmt").read_bytes()
     update = messages.decode_update(config, frame)
-    assert update.precoder.penalties.tolist() == [0.5, 0.25, 2]
-    assert update.precoder.steps[1].tolist() == [0.5, 1, 0.25, 2, 2.5, 1, 0, 0.625]
-    assert messages.encode_update(update) == frame
+    again = messages.decode_update(config, messages.encode_update(update))
+    assert (update.format_version, again.format_version) == (version, 3)
+    for precoder in (update.precoder, again.precoder):
+        assert precoder.penalties.tolist() == [0.5, 0.25, 2]
+        assert precoder.steps[1].tolist() == [0.5, 1, 0.25, 2, 2.5, 1, 0, 0.625]
 
 
 def with_steps(frame, steps):
     message, key = pmt.deserialize_str(frame), pmt.intern("steps")
-    metadata = pmt.dict_delete(pmt.car(message), key)
-    if steps is not None:
-        metadata = pmt.dict_add(metadata, key, steps)
+    metadata = pmt.dict_add(pmt.car(message), key, steps)
     return pmt.serialize_str(pmt.cons(metadata, pmt.cdr(message)))
-
-
-def test_a_reader_that_ignores_the_steps_still_meets_the_leakage_goal(rng):
-    config = isac.Config.from_toml(V2.parents[2] / "examples" / "radio.toml")
-    short = isac.design_precoder(config, isac.rician_channel(config, 500), equaliser="affine")
-    frame = with_steps(messages.encode_update(messages.Update(short, 1)), None)
-    full = messages.decode_update(config, frame).precoder
-    assert full.steps is None and full.iterations >= short.iterations + 2
-    assert oracles.leakage_db(config, full.precode(oracles.qpsk(rng, config, 200))) < full.leakage_goal_db
 
 
 @pytest.mark.parametrize("steps", [[], [1.0] * 8, [np.nan] * 9, [0.0] + [1.0] * 8, [1.0] * 9 * 17])

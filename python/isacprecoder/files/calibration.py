@@ -12,13 +12,13 @@ FORMAT_VERSION = 2
 
 
 def save_calibration(path: storage.PathLike, calibration: Calibration) -> None:
-    """Write a calibration as JSON: version 2 if it has receive chains, else version 1 for older releases.
+    """Write a calibration as JSON.
 
     Args:
         path: The file, which is replaced whole or not at all.
         calibration: What to write.
     """
-    storage.write_json(path, calibration_fields(calibration), 2 if calibration.receive_gain_db else 1)
+    storage.write_json(path, calibration_fields(calibration), FORMAT_VERSION)
 
 
 def load_calibration(path: storage.PathLike) -> Calibration:

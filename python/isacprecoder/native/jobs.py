@@ -6,7 +6,6 @@
 | `T*`, `const T*` | a C-contiguous array of exactly that type, or None |
 | `T* const*`, `const T* const*` | a list of such arrays, of which only the last axis must be packed |
 | `const Transform*` | an `fft_plan` |
-| `Callback` | a function or None, given in each call |
 
 Types and layout are checked. Sizes are the caller's to check: a kernel trusts them.
 """
@@ -30,7 +29,7 @@ _DTYPES = {
 }
 _NUMBERS = ("int32_t", "int64_t", "float", "double")
 _DECLARATION = re.compile(r"(const )?(\w+) ?(\* ?const ?\*|\*)? ?(\w+(?:, ?\w+)*)")
-_INTEGER, _REAL, _ARRAY, _ARRAYS, _PLAN, _CALLBACK = range(6)  # as in lib/caller/caller.cpp
+_INTEGER, _REAL, _ARRAY, _ARRAYS, _PLAN = range(5)  # as in lib/caller/caller.cpp
 _POINTER = np.dtype(np.uintp)
 
 
@@ -79,4 +78,4 @@ def _kind(base: str, stars: str) -> int | None:
         return _ARRAYS if "const" in stars else _ARRAY
     if base in _NUMBERS:
         return _REAL if _DTYPES[base].kind == "f" else _INTEGER
-    return {"Transform": _PLAN, "Callback": _CALLBACK}.get(base)
+    return _PLAN if base == "Transform" else None

@@ -24,7 +24,7 @@ def precoder_for(config: Config, reference: np.ndarray, channel: np.ndarray) -> 
     update = designer.design()
     assert update is not None
     if not update.precoder.leakage_goal_met:
-        _log.warning("leakage of %.1f dB misses its goal", update.precoder.leakage_db)
+        _log.warning("out-of-band power of %.1f dB misses its goal", update.precoder.leakage_db)
     return update.precoder
 
 

@@ -12,8 +12,8 @@ import zmq
 from ..common.reporting import FaultLog
 from ..common.storage import PathLike
 from ..config import Config
-from ..wire import keys as security
 from ..wire import messages, sockets
+from ..wire.keys import client_options
 from ..wire.messages import DesignSettings, Estimate, Update
 from ..wire.ordering import UpdateGate
 from .ledger import Ledger
@@ -43,7 +43,7 @@ class RemoteSidecar(PrecoderSource):
     ) -> None:
         super().__init__(faults, deliver, fail)
         self._csi, self._precoders, self._keys = csi, precoders, keys
-        self._options: Mapping[int, bytes | int] = security.client_options(keys) if keys else {}
+        self._options: Mapping[int, bytes | int] = client_options(keys) if keys else {}
         self._tick = tick
         self._gate = UpdateGate(faults)
         self._ledger = Ledger(config)  # this and all below are used under the lock
@@ -123,7 +123,7 @@ class RemoteSidecar(PrecoderSource):
     ) -> zmq.Socket:
         if self._keys:
             with contextlib.suppress(ValueError, OSError):  # they may have been corrected, or be half copied
-                self._options = security.client_options(self._keys)
+                self._options = client_options(self._keys)
         return sockets.open_socket(
             context, kind, endpoint, self._ledger.config, {**self._options, **options}, False
         )
@@ -163,6 +163,10 @@ class RemoteSidecar(PrecoderSource):
             return True
         foreign = self._faults.counts["other-config"]
         if update := self._gate.admit(self._ledger.config, frame):
+            if update.format_version < messages.FORMAT_VERSION:
+                versions = f"format version {update.format_version}, ours {messages.FORMAT_VERSION}"
+                text = f"the sidecar is of an older release ({versions}): upgrade both ends to the same one"
+                self._faults.note("older-format", text, every_s=10)
             self._deliver(update)
         # A restarted sidecar has its own settings again, and must be told ours.
         if update or self._faults.counts["other-config"] > foreign:

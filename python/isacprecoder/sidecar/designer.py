@@ -2,7 +2,6 @@
 
 import operator
 from collections import defaultdict
-from collections.abc import Callable
 
 import numpy as np
 
@@ -41,11 +40,8 @@ class Designer:
         else:
             self._take_estimate(request)
 
-    def design(self, before_solving: Callable[[], None] = lambda: None) -> Update | None:
-        """None if nothing has changed. A user who has never reported, or has stopped, is left unserved.
-
-        `before_solving` is called unless the last precoder will do.
-        """
+    def design(self) -> Update | None:
+        """None if nothing has changed. A user who has never reported, or has stopped, is left unserved."""
         reports = [history.newest for history in self._histories]
         if not (self._changed and (any(reports) or self.scene.beams)):
             return None
@@ -53,7 +49,6 @@ class Designer:
         if self._last and self._still_expects(expected := self._expectations()):
             precoder, noise = self._last
         else:  # one design brings every user up to date, or each would soon need its own
-            before_solving()
             precoder, noise = self._answer(expected := self._expectations(afresh=True))
         self._answered = self.scene, expected
         self._sequence += 1

@@ -86,5 +86,5 @@ class EmbeddedSidecar(PrecoderSource):
             self._deliver(update)
             if not update.precoder.leakage_goal_met:
                 self._faults.note(
-                    "leakage", f"leakage of {update.precoder.leakage_db:.1f} dB misses its goal"
+                    "leakage", f"out-of-band power of {update.precoder.leakage_db:.1f} dB misses its goal"
                 )

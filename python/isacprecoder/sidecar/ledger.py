@@ -36,12 +36,7 @@ class Ledger:
         expects_precoder = self._estimates or (self._scene and self._scene.beams)
         if not expects_precoder:
             return True
-        scene, latest = self._scene, self._latest
-        # A sidecar of the first release returns no serial, and shows the scene only in its precoder.
-        obeyed = not self.unanswered_scene() or bool(
-            scene and latest and latest.scene_serial is None and scene.matches(latest.precoder)
-        )
-        return obeyed and all(self._is_used(*item) for item in self._estimates.items())
+        return not self.unanswered_scene() and all(self._is_used(*item) for item in self._estimates.items())
 
     def unanswered_scene(self) -> list[DesignSettings]:
         scene, latest = self._scene, self._latest

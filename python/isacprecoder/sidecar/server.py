@@ -15,10 +15,9 @@ from ..common.reporting import FaultLog
 from ..common.storage import PathLike
 from ..config import Config
 from ..waveform.reference.design import design_reference
-from ..wire import keys as security
 from ..wire import messages, sockets
+from ..wire.keys import guard_server, is_local
 from .designer import Designer
-from .placement import Placement
 
 REPEAT_EVERY_S = 0.2
 _DRAIN_FOR_S = 0.05  # a flood must not keep the designer from running
@@ -32,7 +31,7 @@ def serve(
 ) -> None:
     """Run until interrupted."""
     for endpoint in (csi, precoders):
-        if "://" in endpoint and not (security.is_local(endpoint) or keys or allow_insecure):
+        if "://" in endpoint and not (is_local(endpoint) or keys or allow_insecure):
             raise ValueError(
                 f"{endpoint} is open to other hosts: give --keys (made by `isacprecoder keys`), "
                 "or --allow-insecure to let anyone who can reach it control the transmitter"
@@ -42,7 +41,7 @@ def serve(
         context = stack.enter_context(zmq.Context())
         options: Mapping[int, bytes | int] = {}
         if keys:
-            guard, options = security.guard_server(context, keys)
+            guard, options = guard_server(context, keys)
             stack.callback(guard.stop)
         pull = stack.enter_context(sockets.open_socket(context, zmq.PULL, csi, config, options, bind=True))
         pub = stack.enter_context(
@@ -62,24 +61,21 @@ def serve(
 def _run(designer: Designer, pull: zmq.Socket, pub: zmq.Socket, events: zmq.Socket, faults: FaultLog) -> None:
     latest, published_at, tended_at = None, 0.0, 0.0
     logged_at: deque[float] = deque([-math.inf] * _LOG_LINES_A_SECOND, _LOG_LINES_A_SECOND)
-    placement = Placement()
     while True:
         _drain(designer, pull, faults)
         started = time.monotonic()
         try:
-            update = designer.design(placement.free_this_thread)
+            update = designer.design()
         except ValueError as error:
             update = None
             faults.note("design-failed", f"keeping the last precoder: {error}")
         if update:
             latest = messages.encode_update(update)
-        placement.gather()
         if latest and (update or started - published_at >= REPEAT_EVERY_S):
             pub.send(latest)
             published_at = time.monotonic()
         if started - tended_at > sockets.WAIT_S:
             tended_at = started
-            placement.review(started)
             sockets.release_closed_connections(pub)
             _note_departures(designer.scene.config, events, faults)
         if update and published_at - logged_at[0] >= 1:
@@ -121,7 +117,7 @@ def _log_update(update: messages.Update, elapsed_s: float) -> None:
     )
     _log.log(
         logging.INFO if precoder.leakage_goal_met else logging.WARNING,
-        "precoder %d in %.1f ms: %d iterations, leakage %.1f dB%s; %s",
+        "precoder %d in %.1f ms: %d iterations, out-of-band power %.1f dB%s; %s",
         update.sequence,
         1e3 * elapsed_s,
         precoder.iterations,

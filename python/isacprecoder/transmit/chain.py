@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Callable, Sequence
-from functools import partial
 
 import numpy as np
 
@@ -72,15 +71,15 @@ class Chain:
             if follows_silence:
                 after_silence.append(index)
 
+        take_tags(tags)
         levels, threads, busy = self._levels_in(state), self._threads_for(state, count), 0
         for first, end in itertools.pairwise(sorted({0, *after_silence, count})):
             if first in after_silence:
                 self._window.reset()
             span = slice(first * config.frame_samples, end * config.frame_samples)
             symbols = [stream[span].reshape(-1, config.symbol_samples) for stream in outputs]
-            tag = partial(take_tags, [] if first else tags)
             busy += self.framer.write(
-                symbols, state.fixed, precoder, levels, threads, self._window, tag, self.ages(state)
+                symbols, state.fixed, precoder, levels, threads, self._window, self.ages(state)
             )
         return busy
 

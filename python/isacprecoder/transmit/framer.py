@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -21,10 +21,7 @@ from ..waveform.precoder import Precoder, precode_into
 from ..waveform.solver import admm, dispatch
 from ..waveform.solver.slots import Slots
 
-_FRAMES_PER_EARLY_FRAME = 5  # while other threads solve the early ones, this one encodes the rest
-
 _FITTING_PENALTIES = np.geomspace(1, 300, 120)
-_Chore = Callable[[], None] | None  # named, since an inner function's annotations are evaluated in each call
 
 
 def nearest_sendable(config: Config, spectra: np.ndarray) -> np.ndarray:
@@ -159,7 +156,6 @@ class Framer:
         levels: np.ndarray,
         threads: int,
         window: EdgeWindow | None = None,
-        meanwhile: Callable[[], None] = lambda: None,
         ages: Sequence[int | None] | None = None,
     ) -> int:
         """Fill whole frames of (symbols, symbol_samples) for each antenna. Returns how many carry data.
@@ -174,25 +170,11 @@ class Framer:
         first_frame, busy = self.frames, len(taken)
         self.frames += count
         self.data_frames += busy
-        early = -(-busy // _FRAMES_PER_EARLY_FRAME)
-
-        def prepare() -> None:
-            self._encode(taken, early, busy, first_frame, ages)
-            self._known.update(fixed, precoder if busy else None, levels)
-            meanwhile()
-
-        def precode(first: int, end: int, other_work: _Chore) -> None:
-            assert precoder
-            cells = self._cells[:, first:end].reshape(len(self._cells), -1, self._cells.shape[-1])
-            rows = [output[first * symbols :] for output in outputs] if first else outputs
-            precode_into(
-                precoder, list(cells), rows, levels, self.solver, threads, self._slots, window, other_work
-            )
-
-        self._encode(taken, 0, early, first_frame, ages)
-        precode(0, early, prepare) if busy else prepare()
-        if early < busy:
-            precode(early, busy, None)
+        self._known.update(fixed, precoder if busy else None, levels)
+        if precoder and busy:
+            self._encode(taken, first_frame, ages)
+            cells = self._cells[:, :busy].reshape(len(self._cells), -1, self._cells.shape[-1])
+            precode_into(precoder, list(cells), outputs, levels, self.solver, threads, self._slots, window)
         if busy < count:
             self._write_idle([output[busy * symbols :] for output in outputs], fixed, levels, window)
         return busy
@@ -220,20 +202,13 @@ class Framer:
             self._cells = np.zeros((users, len(taken), rows, active), np.complex64)
         return taken
 
-    def _encode(
-        self,
-        taken: list[dict[int, Load]],
-        first: int,
-        end: int,
-        frame: int,
-        ages: Sequence[int | None] | None,
-    ) -> None:
+    def _encode(self, taken: list[dict[int, Load]], frame: int, ages: Sequence[int | None] | None) -> None:
         """Those frames at once, since a call into NumPy costs more than a frame's worth of its work.
 
         `frame` and `ages` are those of `taken[0]`.
         """
-        for user in taken[first] if first < end else ():
-            loads, at = [each[user] for each in taken[first:end]], first
+        for user in taken[0]:
+            loads, at = [each[user] for each in taken], 0
             cells, age = self._cells[user], None if ages is None else ages[user]
             for mcs, alike in itertools.groupby(loads, lambda load: load.mcs):
                 payloads = [load.payload for load in alike]
@@ -242,6 +217,6 @@ class Framer:
                 at += len(payloads)
             headers = [
                 Header(mcs, frame + index, continued, retransmit, None if age is None else age + index)
-                for index, (mcs, retransmit, continued, _) in enumerate(loads, first)
+                for index, (mcs, retransmit, continued, _) in enumerate(loads)
             ]
-            self._headers[user].encode(headers, cells[first:end, len(self._layout.data_rows) :])
+            self._headers[user].encode(headers, cells[: len(taken), len(self._layout.data_rows) :])

@@ -67,7 +67,7 @@ class Settings:
 
     def _is_current(self, update: Update) -> bool:
         scene = self.state.scene
-        if update.scene_serial is None:  # its sidecar has just restarted, or is of the first release
+        if update.scene_serial is None:  # its sidecar has just restarted
             return scene.beams is None and scene.matches(update.precoder)
         return self._oldest_valid <= update.scene_serial <= self._serial
 

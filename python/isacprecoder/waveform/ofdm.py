@@ -39,6 +39,11 @@ def power(values: np.ndarray) -> np.ndarray:
     return values.real**2 + values.imag**2
 
 
+def energy(values: np.ndarray) -> float:
+    """The sum of |values|²."""
+    return float(np.vdot(values, values).real)
+
+
 def phasors(phase: np.ndarray) -> np.ndarray:
     """exp(j·phase) in single precision, several times as fast as np.exp."""
     phase = phase.astype(np.float32)

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -50,8 +50,6 @@ class Precoder:
             With `steps`, it describes the longer run.
         steps: (iterations, 8) or None: fitted weights for each iteration's terms, in place of the usual or
             bold ones. They hold only for as many penalties as they have rows.
-        full_penalties: Those of the longer run that `steps` stand in for, or None. The solver does not read
-            them: they are for a transmitter that knows nothing of steps.
     """
 
     config: Config
@@ -69,7 +67,6 @@ class Precoder:
     shading: np.ndarray = dataclasses.field(default_factory=lambda: np.ones(1))
     bold: bool = False
     steps: np.ndarray | None = None
-    full_penalties: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         config = self.config
@@ -86,10 +83,7 @@ class Precoder:
         }
         if self.steps is not None and len(table := checked_steps(self.steps)) == len(arrays["penalties"]):
             arrays["steps"] = table
-            if self.full_penalties is not None:
-                arrays["full_penalties"] = _checked_penalties(self.full_penalties)
-        for name in ("steps", "full_penalties"):  # `replace` may have given other penalties
-            object.__setattr__(self, name, None)
+        object.__setattr__(self, "steps", None)
         for name, array in arrays.items():
             array.flags.writeable = False
             object.__setattr__(self, name, array)
@@ -172,11 +166,10 @@ def precode_into(
     threads: int,
     slots: Slots = ONE_AFTER_ANOTHER,
     window: EdgeWindow | None = None,
-    meanwhile: Callable[[], None] | None = None,
 ) -> None:
-    """`precode` straight between stream buffers; see `solvers.solve_into`."""
+    """`precode` straight between stream buffers; see `dispatch.solve_into`."""
     problem = precoder.config, precoder._factors, precoder._single_penalties
-    dispatch.solve_into(*problem, inputs, outputs, levels, solver, threads, slots, window, meanwhile)
+    dispatch.solve_into(*problem, inputs, outputs, levels, solver, threads, slots, window)
 
 
 def _spread(name: str, value: Any, count: int, low: float, high: float) -> np.ndarray:

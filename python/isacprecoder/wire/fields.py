@@ -1,8 +1,6 @@
 """Reading one field of a message, with a refusal that names it."""
 
 import math
-import sys
-from array import array
 from typing import Any
 
 import numpy as np
@@ -12,7 +10,6 @@ from ..common.reporting import Refusal
 from ..config import Config
 
 MAX_COUNTER = 2**63 - 1024  # the largest double that fits an int64
-_SENT, _BYTE = np.dtype(">f4"), np.dtype(np.uint8)
 
 
 def interleaved(values: np.ndarray) -> np.ndarray:
@@ -29,23 +26,11 @@ def complex_values(name: str, vector: Any, shape: tuple[int, ...]) -> np.ndarray
         raise Refusal(
             "wrong-shape", f"the {name} has {vector.size} values, but shape {shape} takes {expected}"
         )
-    if vector.dtype == _SENT and (usual := _usual_floats(vector.tobytes())):
-        return np.ndarray(shape, np.complex64, usual)
     with np.errstate(over="ignore", invalid="ignore"):
         values = vector.astype(np.complex64 if is_complex else np.float32)
     if np.count_nonzero(np.isfinite(values)) < values.size:
         raise Refusal("non-finite", f"the {name} holds NaN or infinity")
     return values.view(np.complex64).reshape(shape)
-
-
-def _usual_floats(sent: bytes) -> "array[float] | None":
-    """None if one may not be finite. With cold caches, this takes a fifth of NumPy's time."""
-    if 0x7F in (leading := sent[::4]) or 0xFF in leading:
-        return None
-    values = array("f", sent)
-    if sys.byteorder == "little":
-        values.byteswap()
-    return values
 
 
 def floats(metadata: dict[str, Any], key: str) -> np.ndarray:
@@ -57,10 +42,10 @@ def floats(metadata: dict[str, Any], key: str) -> np.ndarray:
 def optional_floats(metadata: dict[str, Any], key: str, count: int, low: float, high: float) -> Any:
     if key not in metadata:
         return None
-    values = array("d", floats(metadata, key).tolist())
+    values = floats(metadata, key).tolist()
     if len(values) != count or not checks.are_within(values, low, high):
         raise ValueError(f"{key} must be {count} numbers between {low:g} and {high:g}")
-    return np.frombuffer(values)
+    return np.array(values)
 
 
 def optional_counter(metadata: dict[str, Any], key: str, most: int = MAX_COUNTER) -> int | None:
@@ -75,7 +60,7 @@ def counters(metadata: dict[str, Any], key: str, most_values: int) -> tuple[int,
 
 
 def short_bytes(name: str, vector: Any, most: int) -> bytes:
-    if not isinstance(vector, np.ndarray) or vector.dtype != _BYTE or vector.size > most:
+    if not isinstance(vector, np.ndarray) or vector.dtype != np.uint8 or vector.size > most:
         raise Refusal("wrong-shape", f"{name} must be a vector of at most {most} bytes")
     return vector.tobytes()
 

@@ -18,7 +18,8 @@ from ..waveform.solver.steps import Step
 from . import fields, pmt_reader, pmt_writer
 from .pmt_format import Pdu
 
-FORMAT_VERSION = 2  # written only in a precoder that a reader of version 1 would take for another
+FORMAT_VERSION = 3  # of a precoder
+_REQUEST_VERSION = 1  # estimates and scenes have only ever gained optional keys
 FRAME_NUMBERS = 1 << 16
 MAX_LINK_BYTES = 256
 _METADATA_BYTES = 1 << 16
@@ -90,6 +91,7 @@ class Update:
     sounded_frames: tuple[int, ...] = ()  # -1 for unknown
     links: tuple[bytes, ...] = ()
     designed_in: int | None = None  # the sequence that first held this very precoder
+    format_version: int = FORMAT_VERSION  # of the message that it was read from
 
 
 def size_limit(config: Config) -> int:
@@ -100,7 +102,7 @@ def size_limit(config: Config) -> int:
 
 def encode_estimate(estimate: Estimate) -> bytes:
     metadata = {
-        "format_version": 1,
+        "format_version": _REQUEST_VERSION,
         "user": estimate.user,
         "noise_variance": estimate.noise_variance,
         "sequence": estimate.sequence,
@@ -117,7 +119,7 @@ def encode_estimate(estimate: Estimate) -> bytes:
 
 def encode_scene(scene: DesignSettings) -> bytes:
     metadata: dict[str, Any] = {
-        "format_version": 1,
+        "format_version": _REQUEST_VERSION,
         "scene": scene.config.fingerprint,
         **{key: np.array(getattr(scene.config, key), float, ndmin=1) for key in SCENE_KEYS},
         "trims": scene.trims,
@@ -132,8 +134,10 @@ def encode_scene(scene: DesignSettings) -> bytes:
 
 
 def encode_update(update: Update) -> bytes:
-    version, described, channel = _describe(update.precoder)
+    described, channel = _describe(update.precoder)
     metadata = {
+        "format_version": FORMAT_VERSION,
+        "sequence": update.sequence,
         "estimate_digests": tuple(update.estimate_digests),  # as floats: pmt.to_python has no int64 vectors
         "session": update.session,
         "scene_serial": update.scene_serial,
@@ -142,43 +146,28 @@ def encode_update(update: Update) -> bytes:
         "sounded_frames": tuple(update.sounded_frames) if max((-1, *update.sounded_frames)) >= 0 else None,
         "links": list(update.links) if any(update.links) else None,
     }
-    first = pmt_writer.encode_entries({"format_version": version, "sequence": update.sequence})
-    return pmt_writer.join(first + described + pmt_writer.encode_entries(metadata), channel)
+    return pmt_writer.join(pmt_writer.encode_entries(metadata) + described, channel)
 
 
 @lru_cache(maxsize=1)  # on a slow channel, most updates hold the last precoder again
-def _describe(precoder: Precoder) -> tuple[int, bytes, bytes]:
-    """The oldest version that can hold it; and its metadata and its channel, encoded."""
-    full_penalties = precoder.penalties if precoder.full_penalties is None else precoder.full_penalties
+def _describe(precoder: Precoder) -> tuple[bytes, bytes]:
+    """Its metadata and its channel, encoded."""
     metadata = {
         "fingerprint": precoder.config.fingerprint,
         "reference": fields.interleaved(precoder.reference),
         "gains": precoder.gains,
-        "penalties": full_penalties,
+        "penalties": precoder.penalties,
         "evm_db": precoder.evm_db,
         "leakage_db": float(precoder.leakage_db),
         "leakage_goal_db": float(precoder.leakage_goal_db),
+        "offsets": precoder.offsets,
+        "weights": precoder.weights,
+        "dimming": precoder.dimming if precoder.dimming.min() < 1 else None,
+        "shading": precoder.shading if precoder.shading.min() < 1 else None,
+        "bold": precoder.bold or None,
+        "steps": None if precoder.steps is None else np.column_stack([precoder.penalties, precoder.steps]),
     }
-    dimmed, shaded = precoder.dimming.min() < 1, precoder.shading.min() < 1
-    plain = (
-        not precoder.offsets.any()
-        and (precoder.weights == 1).all()
-        and not (dimmed or shaded or precoder.bold)
-        and precoder.steps is None
-        and precoder.served.any()
-    )
-    if not plain:
-        metadata.update(offsets=precoder.offsets, weights=precoder.weights)
-        metadata["dimming"] = precoder.dimming if dimmed else None
-        metadata["shading"] = precoder.shading if shaded else None
-        metadata["bold"] = precoder.bold or None
-        if precoder.steps is not None:
-            metadata["steps"] = np.column_stack([precoder.penalties, precoder.steps])
-    return (
-        1 if plain else 2,
-        pmt_writer.encode_entries(metadata),
-        pmt_writer.encode_value(fields.interleaved(precoder.channel)),
-    )
+    return pmt_writer.encode_entries(metadata), pmt_writer.encode_value(fields.interleaved(precoder.channel))
 
 
 def decode_request(config: Config, frame: bytes) -> Estimate | DesignSettings:
@@ -219,6 +208,7 @@ def decode_update(config: Config, frame: bytes, last: Update | None = None) -> U
         fields.counters(metadata, "sounded_frames", config.users),
         tuple([fields.short_bytes("a link report", link, MAX_LINK_BYTES) for link in links]),
         designed_in,
+        metadata["format_version"],
     )
 
 
@@ -231,7 +221,7 @@ def _precoder(config: Config, metadata: dict[str, Any], data: np.ndarray) -> Pre
         if (table := fields.floats(metadata, "steps")).size % _STEP_NUMBERS:
             raise Refusal("malformed", f"steps must have {_STEP_NUMBERS} numbers for each iteration")
         table = table.reshape(-1, _STEP_NUMBERS)
-        vectors.update(penalties=table[:, 0], steps=table[:, 1:], full_penalties=vectors["penalties"])
+        vectors.update(penalties=table[:, 0], steps=table[:, 1:])
     return Precoder(
         config=config,
         channel=fields.complex_values("channel", data, (subcarriers, users, antennas)),
@@ -246,7 +236,8 @@ def _open(config: Config, frame: bytes) -> Pdu:
     metadata, data = pmt_reader.decode(frame, size_limit(config))
     version = checks.integer("format_version", metadata.get("format_version", 1), 1)
     if version > FORMAT_VERSION:
-        raise Refusal("newer-format", f"format version {version} is newer than ours ({FORMAT_VERSION})")
+        text = f"format version {version} is newer than ours ({FORMAT_VERSION})"
+        raise Refusal("newer-format", f"{text}: upgrade both ends to the same release")
     return metadata, data
 
 

@@ -23,32 +23,18 @@ from .pmt_format import (
     VECTOR,
     Pdu,
 )
-from .pmt_stencil import Stencil, stencil_of
 
 MAX_DEPTH = 8
 MAX_ITEMS = 1024
 MAX_SYMBOL_BYTES = 1024
 
 _LENGTH, _COUNT, _PARTS = map(struct.Struct, (">H", ">I", ">dd"))
-_MOST_STENCILS = 16
-_stencils: dict[int, Stencil] = {}  # by the length of their frames
 
 
 def decode(frame: bytes, max_bytes: int) -> Pdu:
     """The metadata and the uniform vector, which is a big-endian view of `frame`."""
     if len(frame) > max_bytes:
         raise Refusal("oversized", f"{len(frame)} bytes is over the limit of {max_bytes}")
-    if (stencil := _stencils.get(len(frame))) and (pdu := stencil.read(frame)):
-        return pdu
-    pdu = parse(frame)
-    if stencil := stencil_of(frame, pdu):
-        if len(_stencils) >= _MOST_STENCILS:
-            _stencils.clear()
-        _stencils[len(frame)] = stencil
-    return pdu
-
-
-def parse(frame: bytes) -> Pdu:
     reader = _Reader(frame)
     try:
         if frame[0] not in (PAIR, DICT):

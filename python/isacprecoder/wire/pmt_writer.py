@@ -5,11 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import native
 from .pmt_format import DICT, DOUBLE, ELEMENTS, INT32, INT64, NIL, PAIR, SYMBOL, UNIFORM, UNIFORM_HEAD, VECTOR
 
 _SUBTYPES = {(element.kind, element.itemsize): subtype for subtype, element in enumerate(ELEMENTS)}
-_built = native.glue("encode_pmt")
 
 
 def encode(metadata: dict[str, Any], data: np.ndarray) -> bytes:
@@ -31,19 +29,15 @@ def encode_value(value: Any) -> bytes:
 
     Bytes go as an array of uint8, and a tuple of numbers as one of float64.
     """
-    return _built(value, np.ndarray, encode_in_python) if _built else encode_in_python(value)
-
-
-def encode_in_python(value: Any) -> bytes:
     if isinstance(value, dict):
         entries = (
-            b"%c%c%b%b" % (DICT, PAIR, encode_in_python(key), encode_in_python(item))
+            b"%c%c%b%b" % (DICT, PAIR, encode_value(key), encode_value(item))
             for key, item in value.items()
             if item is not None
         )
         return b"%b%c" % (b"".join(entries), NIL)
     if isinstance(value, list):
-        return struct.pack(">BI", VECTOR, len(value)) + b"".join(map(encode_in_python, value))
+        return struct.pack(">BI", VECTOR, len(value)) + b"".join(map(encode_value, value))
     if isinstance(value, bytes | tuple):
         value = np.frombuffer(value, np.uint8) if isinstance(value, bytes) else np.array(value, float)
     if isinstance(value, np.ndarray):

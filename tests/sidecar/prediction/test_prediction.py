@@ -1,13 +1,15 @@
 """The designer's view of users who move, against the simulated channel itself."""
 
 import logging
-from unittest.mock import Mock
+from collections import deque
 
 import numpy as np
 import pytest
 from gnuradio import isacprecoder as isac
 from gnuradio.isacprecoder.common.reporting import FaultLog
 from gnuradio.isacprecoder.sidecar.designer import Designer
+from gnuradio.isacprecoder.sidecar.prediction.alignment import ReportAligner
+from gnuradio.isacprecoder.sidecar.prediction.autoregression import weights_ahead
 from gnuradio.isacprecoder.sidecar.prediction.history import ChannelHistory
 from gnuradio.isacprecoder.simulation.rician import RicianTaps, complex_noise, frequency_response
 from gnuradio.isacprecoder.wire.messages import DesignSettings, Estimate, encode_update
@@ -119,15 +121,14 @@ def test_a_precoder_is_kept_only_while_a_new_one_would_gain_nothing(rng, doppler
         Designer(DesignSettings(CONFIG, isac.design_reference(CONFIG))),
         moving(doppler_times_delay),
     )
-    gate, arrived, before_solving = UpdateGate(FaultLog(logging.getLogger(__name__))), [], Mock()
+    gate, arrived = UpdateGate(FaultLog(logging.getLogger(__name__))), []
     for frame in range(100):
         report = channel_at(frame) + complex_noise(rng, (40, 8), NOISE / 16)
         designer.take(Estimate(report, 0, NOISE, frame, 1, frame, DELAY, bytes([frame])))
-        arrived.append(gate.admit(CONFIG, encode_update(made := designer.design(before_solving))))
+        arrived.append(gate.admit(CONFIG, encode_update(made := designer.design())))
         assert np.array_equal(arrived[-1].precoder.channel, made.precoder.channel)
         assert (arrived[-1].links[0], arrived[-1].sounded_frames[0]) == (bytes([frame]), frame)
     assert len({update.precoder for update in arrived[40:]}) in designs
-    assert before_solving.call_count == len({update.precoder for update in arrived})
 
 
 def test_a_design_for_one_user_brings_the_others_up_to_date(rng):
@@ -144,3 +145,32 @@ def test_a_design_for_one_user_brings_the_others_up_to_date(rng):
                 assert (precoder.channel != last.channel).any(axis=(0, 2)).all()
             last = precoder
     assert designs == 20
+
+
+@pytest.mark.parametrize("scale", [1e-30, 1e30, 0])
+def test_a_reports_phase_and_timing_are_removed_at_any_level(rng, scale):
+    before = scale * complex_noise(rng, (40, 8), 1).astype(complex)
+    channel = before * np.exp(1j * (0.7 - 1.234 * CONFIG.active_frequencies))[:, None]
+    np.testing.assert_allclose(ReportAligner(CONFIG).align(channel, before, 1), before, rtol=1e-5)
+
+
+@pytest.mark.parametrize(("count", "steps"), [(3, 0), (10, 1), (60, 8)])
+def test_the_autoregression_is_dense_least_squares(count, steps):
+    """The oracle stacks every equation, forward and backward, and steps its weights ahead one at a time."""
+    rng, order = np.random.default_rng(2), min(16, 2 * count // 3)
+    tones = np.exp(1j * np.outer(np.arange(count), [0.1, -0.23, 0.4]))
+    channels = tones @ rng.normal(size=(3, 24)).view(complex) + 0.1 * rng.normal(size=(count, 24)).view(
+        complex
+    )
+    products = [
+        [np.vdot(row, channels[at - lag]) if lag <= at else 0j for lag in range(17)]
+        for at, row in enumerate(channels)
+    ]
+    found = weights_ahead(deque(np.cumsum([np.zeros(17), *products], axis=0)), steps)
+    both_ways = channels[::-1], channels.conj()
+    equations = np.hstack([each[at : at + order + 1] for each in both_ways for at in range(count - order)]).T
+    weights = np.linalg.lstsq(equations[:, 1:], equations[:, 0], rcond=None)[0]
+    later = recent = channels[::-1][:order]
+    for _ in range(steps + 1):
+        later = np.vstack([weights @ later[:order], later])
+    np.testing.assert_allclose(found @ recent, later[:2], atol=1e-3)

@@ -9,7 +9,7 @@ from gnuradio.isacprecoder.simulation.rician import RicianTaps, frequency_respon
 from gnuradio.isacprecoder.waveform import ofdm
 from gnuradio.isacprecoder.waveform.analyser import peak_density
 from gnuradio.isacprecoder.waveform.solver import problem
-from gnuradio.isacprecoder.waveform.solver import true_peak as between
+from gnuradio.isacprecoder.waveform.solver.true_peak import interpolate
 from gnuradio.isacprecoder.waveform.tuning import affine_search, trials, unfolded
 from gnuradio.isacprecoder.waveform.tuning.design import tune
 
@@ -139,7 +139,7 @@ def test_the_certificate_meets_cvxpy_on_the_problem_that_was_solved(rng, changes
     assert precoder.offsets.all() and precoder.weights[0] > precoder.weights[1] > 1
     symbols, points = oracles.qpsk(rng, config, 1), None
     if config.true_peak:
-        points = np.hstack(list(between.interpolate(config.oversampling, np.eye(config.fft_size)))).T
+        points = np.hstack(list(interpolate(config.oversampling, np.eye(config.fft_size)))).T
     bound = oracles.convex_bound(precoder, symbols[0], points)
     found = [isac.certify(precoder, symbols, iterations=count) for count in (1, 3, 400)]
     assert max(each.lower_bound[0] for each in found) < bound + 1e-6

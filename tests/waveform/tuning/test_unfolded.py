@@ -78,7 +78,7 @@ def test_a_design_that_needs_no_trial_keeps_the_steps():
 def test_another_count_of_penalties_gets_the_usual_steps(rng):
     short, symbols = designed(TABLE_I), oracles.qpsk(rng, TABLE_I, 16)
     longer = dataclasses.replace(short, penalties=np.geomspace(0.4, 40, 10))
-    assert longer.iterations == 10 and longer.steps is None and longer.full_penalties is None
+    assert longer.iterations == 10 and longer.steps is None
     assert isac.certify(longer, symbols).gap < isac.certify(short, symbols).gap
 
 

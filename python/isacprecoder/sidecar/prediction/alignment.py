@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ... import native
 from ...config import Config
 
 _SLOWEST_LEARNING = 1 / 64
@@ -15,62 +14,45 @@ class ReportAligner:
     What a fit finds beyond those is the channel's own change. Leaving that in predicts 2 dB better.
     """
 
-    def __init__(self, config: Config, build: str = "auto") -> None:
+    def __init__(self, config: Config) -> None:
         frequencies = config.active_frequencies
         self._frequencies, self._size = frequencies, 4 * config.subcarriers
         self._powers = np.array([frequencies**0, frequencies, frequencies**2], complex)
         self._backward = -1j * frequencies
         self._radians_per_sample = 2 * np.pi / config.fft_size
-        self._shape = config.active_count, config.antennas
-        self._clock = np.zeros(4)  # its timing, drift and stray power, in samples; and a count of reports
-        self._turned = np.empty(self._shape, complex)
-        self.turns = np.ones((config.active_count, 1), complex)  # what the last report was multiplied by
-        self._job = None
-        if (build := native.choose(build)) != "numpy":
-            self._job = native.Job(
-                "align_report",
-                build,
-                antennas=config.antennas,
-                radians_per_sample=self._radians_per_sample,
-                slowest_learning=_SLOWEST_LEARNING,
-                steady_samples=_STEADY_CLOCK_SAMPLES,
-                transform=native.fft_plan(self._size, frequencies % self._size),
-                frequencies=frequencies.astype(np.int32),
-                clock=self._clock,
-                turns=self.turns,
-                turned=self._turned,
-            )
+        self.restart()
 
     def restart(self) -> None:
-        self._clock[:], self.turns[:] = 0, 1
+        self._clock = (
+            0.0,
+            0.0,
+            0.0,
+            0,
+        )  # its timing, drift and stray power, in samples; and a count of reports
+        self.phasors = np.ones((len(self._frequencies), 1), complex)  # what the last report was multiplied by
 
     def align(self, channel: np.ndarray, before: np.ndarray, steps: int) -> np.ndarray:
         """`channel` is from `steps` reports after the one that was last aligned, or began.
 
-        Both are packed complex128, of (active, antennas). The result lasts until the next call.
+        Both are (active, antennas).
         """
-        if not channel.shape == before.shape == self._shape:
-            raise ValueError(f"reports to align must have shape {self._shape}")
-        if self._job:
-            self._job.run_briefly(steps=steps, channel=channel, before=before)
-            return self._turned
         products = np.sum(channel * before.conj(), axis=1)
         timing = self._follow_clock(self._best_slope(products) / self._radians_per_sample, steps)
-        turns = np.exp(timing * self._radians_per_sample * self._backward)
-        total = complex(products.dot(turns))  # its angle is the common phase that is left
-        self.turns[:, 0] = turns * (total.conjugate() / abs(total) if total else 1)
-        return np.multiply(channel, self.turns, out=self._turned)
+        ramp = np.exp(timing * self._radians_per_sample * self._backward)
+        total = complex(products.dot(ramp))  # its angle is the common phase that is left
+        self.phasors = ramp[:, None] * (total.conjugate() / abs(total) if total else 1)
+        return channel * self.phasors
 
     def _follow_clock(self, fitted: float, steps: int) -> float:
         """The timing to remove, given the one that fits best."""
-        timing, drift, stray_power, count = self._clock.tolist()
+        timing, drift, stray_power, count = self._clock
         stray = (fitted - timing - steps * drift + 0.5) % 1 - 0.5
         learning = max(1 / (count + 1), _SLOWEST_LEARNING)
         if count:
             stray_power += 0.25 * (stray**2 - stray_power)
         steady = max(stray_power, stray**2) < _STEADY_CLOCK_SAMPLES**2
         timing = fitted - (1 - learning) * stray if steady else fitted
-        self._clock[:] = timing, drift + learning * stray / steps, stray_power, count + 1
+        self._clock = timing, drift + learning * stray / steps, stray_power, count + 1
         return timing
 
     def _best_slope(self, products: np.ndarray) -> float:

@@ -8,9 +8,9 @@ import numpy as np
 
 from ...config import Config
 from ...frame.layout import sounding_symbols
+from ...waveform.ofdm import energy
 from ...wire.messages import Estimate
 from .alignment import ReportAligner
-from .channel_sums import ChannelSums
 from .predictor import ChannelPredictor
 from .smoothing import DelayWindow, delay_window, smooth_over_delay
 
@@ -45,7 +45,7 @@ class ChannelHistory:
         self._is_checked = False  # against the newest report
         self._unread: deque[tuple[Estimate, int]] = deque(maxlen=_MOST_UNREAD)  # each with its steps
         self._aligner = ReportAligner(config)
-        self._predictor, self._sums = ChannelPredictor(), ChannelSums()
+        self._predictor = ChannelPredictor()
         self._ages: deque[int] = deque(maxlen=16)
         self._gaps: deque[int] = deque(maxlen=4)
         self._stride = 1  # frames from one report to the next
@@ -107,7 +107,7 @@ class ChannelHistory:
         if self._ahead is None or old is None or old.aligned is None:
             return False
         hidden = _HIDDEN_SHARE if self._config.users > 1 else _HIDDEN_SHARE_ALONE
-        interference = hidden * self._sums.distance(self._ahead, old.aligned) / self._config.active_count
+        interference = hidden * energy(self._ahead - old.aligned) / self._config.active_count
         return (
             self._reports_since < _MOST_REPORTS_UNANSWERED
             and interference < _NEGLIGIBLE_INTERFERENCE * noise
@@ -119,7 +119,7 @@ class ChannelHistory:
         noise, aligned = self.newest.noise_variance, self._ahead
         if aligned is None:
             return _Expected(smooth_over_delay(self._config, *self._measured(self.newest)), noise)
-        return _Expected(aligned.reshape(-1, self._config.antennas) / self._aligner.turns, noise, aligned)
+        return _Expected(aligned.reshape(-1, self._config.antennas) / self._aligner.phasors, noise, aligned)
 
     def _start_afresh(self) -> None:
         self._aligner.restart()
@@ -165,7 +165,7 @@ class ChannelHistory:
                 return rows
             smoothed = self._window.project(rows)
             noise = error_variance * rows.shape[1] * (len(rows) - self._window.basis.shape[1])
-            if self._sums.distance(rows, smoothed) < 1.5 * noise:
+            if energy(rows - smoothed) < 1.5 * noise:
                 return smoothed
         self._window = delay_window(self._config, rows, error_variance)
         self._window_uses = _REPORTS_PER_WINDOW

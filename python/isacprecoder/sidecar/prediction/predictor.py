@@ -5,12 +5,11 @@ from collections import deque
 
 import numpy as np
 
-from .autoregression import MOST_ORDER, Autoregression
-from .channel_sums import ChannelSums
+from ...waveform.ofdm import energy
+from .autoregression import MOST_ORDER, weights_ahead
 
 _REMEMBERED = 120
 _LEAST_REPORTS = 3
-_SPARE_ROWS = 16
 _JUMP = 6.0  # a step this many times the recent ones is a new channel
 _REFIT_SHARE = 1 / 16  # of the reports that a fit rests on: with fewer new ones, it would hardly change
 
@@ -19,14 +18,12 @@ class ChannelPredictor:
     """Takes evenly spaced, aligned channels. It gives the last one instead while that has done better."""
 
     def __init__(self) -> None:
-        self._sums, self._model = ChannelSums(), Autoregression()
         self._advantage = 0.0  # of the prediction, as a mean log ratio of errors
         self.forget()
 
     def forget(self) -> None:
         self._count = 0
-        self._recent = self._rows = np.empty((0, 0), complex)  # newest first
-        self._spare_rows = 0  # of `_rows`, before `_recent`
+        self._recent = np.empty((0, 0), complex)  # newest first
         self._lag_sums: deque[np.ndarray] = deque([np.zeros(MOST_ORDER + 1, complex)], _REMEMBERED + 1)
         self._steps: deque[float] = deque(maxlen=4)
         self._promised: dict[int, tuple[np.ndarray, np.ndarray]] = {}
@@ -39,16 +36,15 @@ class ChannelPredictor:
 
     def add(self, channel: np.ndarray) -> bool:
         """`channel` is flat. False if it is a jump from the last, and was not taken."""
-        rows, promised = self._rows_after(channel), self._promised.get(self._count)
-        lag_sums, step, predicted, held = self._sums.compare(rows, self._lag_sums[-1], promised)
         if self._count:
+            step = energy(channel - self._recent[0])
             if self._steps and step > _JUMP * max(self._steps):
                 return False
             self._steps.append(step)
-        if promised:
-            better = math.log(max(1 - held, 1e-9) / max(1 - predicted, 1e-9))
-            self._advantage += 0.1 * (better - self._advantage)
-        self._take(rows, lag_sums)
+        if promised := self._promised.get(self._count):
+            predicted, held = (max(1 - _correlation(each, channel), 1e-9) for each in promised)
+            self._advantage += 0.1 * (math.log(held / predicted) - self._advantage)
+        self._take(channel)
         return True
 
     def bridge(self, missing: int) -> None:
@@ -56,10 +52,9 @@ class ChannelPredictor:
         if self._count < _LEAST_REPORTS:
             self.forget()
             return
-        weights = self._model.ahead(self._lag_sums, 0)[0]
+        weights = weights_ahead(self._lag_sums, 0)[0]
         for _ in range(missing):
-            rows = self._rows_after(weights @ self._recent[: len(weights)])
-            self._take(rows, self._sums.compare(rows, self._lag_sums[-1], None).lag_sums)
+            self._take(weights @ self._recent[: len(weights)])
         self._steps.clear()
 
     def predict(self, steps: float) -> np.ndarray:
@@ -68,39 +63,32 @@ class ChannelPredictor:
         if self._count < _LEAST_REPORTS:
             return last
         whole = math.floor(steps)
-        nearer, predicted, growth = self._sums.extrapolate(
-            self._combination(whole), self._recent, steps - whole
-        )
-        if not 1e-4 < growth < 16:  # an unstable fit
+        combination = self._combination(whole)
+        with np.errstate(all="ignore"):
+            farther, nearer = combination @ self._recent[: combination.shape[1]]
+        if not 1e-4 * energy(last) < energy(farther) < 16 * energy(last):  # an unstable fit
             return last
         if whole:
             self._promised[self._count - 1 + whole] = nearer, last
-        return predicted if self._advantage >= 0 else last
+        return nearer + (steps - whole) * (farther - nearer) if self._advantage >= 0 else last
 
     def _combination(self, steps: int) -> np.ndarray:
         if self._count >= self._refit_at:
             self._refit_at = self._count + max(1, int(_REFIT_SHARE * len(self._lag_sums)))
             self._combinations.clear()
         if steps not in self._combinations:
-            self._combinations[steps] = self._model.ahead(self._lag_sums, steps)
+            self._combinations[steps] = weights_ahead(self._lag_sums, steps)
         return self._combinations[steps]
 
-    def _rows_after(self, channel: np.ndarray) -> np.ndarray:
-        """What `_recent` will be, if `channel` is taken."""
-        earlier = min(self._count, MOST_ORDER)
-        if not self._spare_rows:  # a new array, since rows that were handed out must stay as they are
-            self._rows, self._spare_rows = (
-                np.empty((_SPARE_ROWS + earlier, len(channel)), complex),
-                _SPARE_ROWS,
-            )
-            self._rows[_SPARE_ROWS:] = self._recent[:earlier] if earlier else 0
-        rows = self._rows[self._spare_rows - 1 : self._spare_rows + earlier]
-        rows[0] = channel
-        return rows
-
-    def _take(self, rows: np.ndarray, lag_sums: np.ndarray) -> None:
+    def _take(self, channel: np.ndarray) -> None:
         self._promised.pop(self._count, None)
-        self._recent = rows
+        self._recent = np.vstack([channel, self._recent[:MOST_ORDER]]) if self._count else channel[None]
+        lag_sums = self._lag_sums[-1].copy()
+        lag_sums[: len(self._recent)] += self._recent @ channel.conj()
         self._lag_sums.append(lag_sums)
-        self._spare_rows -= 1
         self._count += 1
+
+
+def _correlation(one: np.ndarray, other: np.ndarray) -> float:
+    """Squared: the share of either's energy that some multiple of the other explains."""
+    return abs(complex(np.vdot(one, other))) ** 2 / (energy(one) * energy(other) or 1)

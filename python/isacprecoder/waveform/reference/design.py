@@ -12,7 +12,7 @@ from ...common import checks
 from ...config import Config
 from .. import ofdm
 from ..array import steering
-from . import cache as reference_cache
+from .cache import load, path_for, save
 from .cost import ReferenceCost, Term, ripple_weight
 
 _DESIGN_REVISION = 1  # raise it when the design changes, to retire cached references
@@ -64,16 +64,16 @@ def design_reference(
     inputs.update(method=method, seed=seed, doppler=doppler_hz / config.sample_rate_hz)
     if ripple_weight(config):
         inputs.update(ripple_weight=ripple_weight(config))
-    path = reference_cache.path_for({**inputs, "revision": _DESIGN_REVISION})
+    path = path_for({**inputs, "revision": _DESIGN_REVISION})
     shape = (config.antennas, config.subcarriers)
-    if cache and (cached := reference_cache.load(path, shape)) is not None:
+    if cache and (cached := load(path, shape)) is not None:
         return cached
 
     reference = np.zeros(shape, complex)
     with threadpool_limits(1):  # the matrices are small, and threads would change the rounding
         reference[:, config.active_subcarriers] = _design(config, method, dopplers_hz, seed, progress)
     if cache:
-        reference_cache.save(path, reference)
+        save(path, reference)
     return reference
 
 

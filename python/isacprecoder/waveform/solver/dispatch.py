@@ -1,6 +1,6 @@
 """One way to call either solver: the C++ kernel where it is built, else NumPy."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -55,17 +55,12 @@ def solve_into(
     threads: int,
     slots: Slots = ONE_AFTER_ANOTHER,
     window: EdgeWindow | None = None,
-    meanwhile: Callable[[], None] | None = None,
 ) -> None:
     """Read (n, active) for each user; write whole frames of rows for each antenna, scaled by its level.
 
     Rows longer than fft_size get a cyclic prefix, and then the `window`.
-    `meanwhile` is other work for this thread, done while the kernel's other threads begin. It may still
-    write `slots.ready`.
     """
     count = len(inputs[0])
-    if meanwhile and (count == 0 or solver == "numpy"):
-        meanwhile()
     if count == 0:
         return
     frames, spare = divmod(count, len(slots.rows))
@@ -76,9 +71,7 @@ def solve_into(
         raise ValueError(f"{count} symbols do not fill frames of these slots")
     if solver != "numpy":
         edges = (window.rise, window.carries) if window else None
-        kernel.solve_into(
-            config, factors, penalties, inputs, outputs, levels, solver, threads, slots, edges, meanwhile
-        )
+        kernel.solve_into(config, factors, penalties, inputs, outputs, levels, solver, threads, slots, edges)
         return
     _solve_in_numpy(config, factors, penalties, inputs, outputs, levels, slots)
     if window:

@@ -1,6 +1,6 @@
 """The C++ solver, lib/precoder/."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -25,9 +25,8 @@ def solve_into(
     threads: int,
     slots: Slots,
     edges: tuple[np.ndarray, np.ndarray] | None,
-    meanwhile: Callable[[], None] | None,
 ) -> None:
-    """See `solvers.solve_into`, which checks the arrays. `edges` is a window's rise and carries."""
+    """See `dispatch.solve_into`, which checks the arrays. `edges` is a window's rise and carries."""
     rise, carries = edges or (None, None)
     _job(config, factors, build).run(
         iterations=len(penalties),
@@ -52,7 +51,6 @@ def solve_into(
         width=0 if rise is None else len(rise),
         rise=rise,
         carries=carries,
-        meanwhile=meanwhile,
     )
 
 

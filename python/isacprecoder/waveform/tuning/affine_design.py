@@ -79,10 +79,6 @@ def design(
         if has_guard_band(config):
             full = search.flatten(full.setting)
         setting, trial = unfolded.stand_in(search, full, has_guard_band(config), None) or full
-    steps = {}
-    if setting.fitted is not None:
-        full_penalties = search.penalties(dataclasses.replace(setting, fitted=None))
-        steps = {"steps": search.steps(setting), "full_penalties": full_penalties}
     return {
         "gains": search.gains(setting) if gains is None else gains,
         "offsets": search.offsets(setting),
@@ -94,7 +90,7 @@ def design(
         "evm_db": np.where(search.served, decibels(trial.distortion), 0),
         "leakage_db": trial.leakage_db,
         "memory": memory,
-        **steps,
+        "steps": None if setting.fitted is None else search.steps(setting),
     }
 
 

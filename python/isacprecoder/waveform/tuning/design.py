@@ -54,7 +54,7 @@ def design_precoder(
     precoder = tune(config, channel, reference, noise_variance, gains, iterations, leakage_goal_db, equaliser)
     if not precoder.leakage_goal_met:
         found, goal = precoder.leakage_db, precoder.leakage_goal_db
-        _log.warning("leakage of %.1f dB misses the goal of %g dB", found, goal)
+        _log.warning("out-of-band power of %.1f dB misses the goal of %g dB", found, goal)
     return precoder
 
 
