@@ -118,7 +118,8 @@ def test_slots_outside_the_output_are_refused(rng, slots, words):
 
 
 def test_a_call_does_not_keep_its_arrays(rng):
-    assert weakref.ref(solve(rng))() is None
+    outputs = weakref.ref(solve(rng))
+    assert outputs() is None
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")

@@ -10,8 +10,8 @@ from gnuradio.isacprecoder.bench import signals
 from gnuradio.isacprecoder.transmit.framer import FixedSymbols
 from gnuradio.isacprecoder.waveform import ofdm, output
 from gnuradio.isacprecoder.waveform.precoder import precode_into
-from gnuradio.isacprecoder.waveform.solver.true_peak import interpolate, spread
 from gnuradio.isacprecoder.waveform.solver.slots import Slots
+from gnuradio.isacprecoder.waveform.solver.true_peak import interpolate, spread
 from scipy import signal
 
 from support import oracles
@@ -43,7 +43,9 @@ def test_one_sample_in_10_000_of_the_stream_is_over_3_9_db_at_most(config):
 @pytest.mark.parametrize("solver", native.available_builds())
 @pytest.mark.parametrize("iterations", [2, 3, 8])
 def test_the_kernel_takes_the_same_bold_steps_as_numpy(rng, solver, iterations):
-    usual = dataclasses.replace(signals.table_precoder(TRUE_PEAK), penalties=np.geomspace(0.4, 8, iterations))
+    usual = dataclasses.replace(
+        signals.table_precoder(TRUE_PEAK), penalties=np.geomspace(0.4, 8, iterations), steps=None
+    )
     bold, symbols = dataclasses.replace(usual, bold=True), oracles.qpsk(rng, TRUE_PEAK, 20)
     sent = bold.precode(symbols, solver=solver)
     assert (error := ofdm.power(sent - bold.precode(symbols, solver="numpy")).mean()) < 1e-5
@@ -53,7 +55,7 @@ def test_the_kernel_takes_the_same_bold_steps_as_numpy(rng, solver, iterations):
 @pytest.mark.parametrize("iterations", [1, 2, 40])
 def test_the_peak_holds_at_any_count_of_iterations(rng, iterations):
     precoder = signals.table_precoder(TRUE_PEAK)
-    precoder = dataclasses.replace(precoder, penalties=np.geomspace(0.4, 8, iterations))
+    precoder = dataclasses.replace(precoder, penalties=np.geomspace(0.4, 8, iterations), steps=None)
     sent = precoder.precode(oracles.qpsk(rng, TRUE_PEAK, 64))
     oracles.assert_within_limits(sent, 3)
     assert np.quantile(interpolated_power(sent), 1 - 1e-4) < 10**0.39

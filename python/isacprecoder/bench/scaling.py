@@ -34,7 +34,7 @@ def scaling_lines(rounds: int, seconds: float) -> Iterator[str]:
         reference_s = time.perf_counter() - started
         precoder = design_precoder(config, rician_channel(config), reference)
         penalties = np.geomspace(precoder.penalties[0], precoder.penalties[-1], _ITERATIONS)
-        precoder = dataclasses.replace(precoder, penalties=penalties)
+        precoder = dataclasses.replace(precoder, penalties=penalties, steps=None)
         count = max(32, (1 << 20) // (antennas * config.fft_size) // 16 * 16)
         symbols = ofdm.random_qpsk(np.random.default_rng(0), (count, users, subcarriers))
         run_in_turn(

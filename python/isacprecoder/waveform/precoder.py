@@ -46,10 +46,10 @@ class Precoder:
         memory: What an affine design found, for the next one to start from. The solver does not read it.
         shading: (antennas, subcarriers), from 0 to 1. J's reference is times this too, which lowers a
             peak on one antenna alone.
-        bold: Whether the solver takes longer steps at first and a short one last, which leaks less.
+        bold: Whether the solver over-relaxes further at first and not at all last, for less out of band.
             With `steps`, it describes the longer run.
-        steps: (iterations, 8) or None: fitted weights for each iteration's terms, in place of the usual or
-            bold ones. They hold only for as many penalties as they have rows.
+        steps: (iterations, 8) or None: unfolded ADMM's weights for each iteration's terms, in place of the
+            usual or over-relaxed ones.
     """
 
     config: Config
@@ -81,9 +81,8 @@ class Precoder:
             "dimming": _spread("dimming", self.dimming, config.subcarriers, 0, 1),
             "shading": _checked_shading(config, self.shading),
         }
-        if self.steps is not None and len(table := checked_steps(self.steps)) == len(arrays["penalties"]):
-            arrays["steps"] = table
-        object.__setattr__(self, "steps", None)
+        if self.steps is not None:
+            arrays["steps"] = checked_steps(self.steps, len(arrays["penalties"]))
         for name, array in arrays.items():
             array.flags.writeable = False
             object.__setattr__(self, name, array)

@@ -192,16 +192,18 @@ def test_power_does_not_pile_up_on_a_few_subcarriers(rng, monkeypatch, config, s
     # The pile's height depends on the reference, which differs with the processor's rounding.
     precoders = [affine(config, channel, reference=isac.design_reference(config, seed=n)) for n in range(4)]
     flat_db = [peak_db(each) for each in precoders]
-    if remedy == "taper":
+    assert max(flat_db) < 4
+    if remedy == "taper":  # alone, or dimming would make up for its loss
+        flat_db = [peak_db(dataclasses.replace(each, dimming=1, shading=1)) for each in precoders]
         monkeypatch.setattr(problem, "_DATA_DENSITY", np.inf)
     piled_db = [peak_db(dataclasses.replace(each, dimming=1, shading=1)) for each in precoders]
-    assert max(flat_db) < 4 and np.mean(piled_db) > np.mean(flat_db) + 2
+    assert np.mean(piled_db) > np.mean(flat_db) + 2
 
 
-def test_bold_steps_save_an_iteration_and_cost_neither_users_nor_radar(monkeypatch):
+def test_over_relaxation_saves_an_iteration_and_costs_neither_users_nor_radar(monkeypatch):
     config = TWO_ANTENNAS.replace(frame_format=2, true_peak=True)
     noise = noise_at(config, 25)
-    monkeypatch.setattr(unfolded, "stand_in", lambda *_: None)
+    monkeypatch.setattr(unfolded, "shortest", lambda *_: None)
 
     def means():
         channels = (isac.rician_channel(config, seed) for seed in range(6))
@@ -209,7 +211,7 @@ def test_bold_steps_save_an_iteration_and_cost_neither_users_nor_radar(monkeypat
         return np.mean([(each.iterations, *judged(each, noise)) for each in precoders], axis=0)
 
     bold = means()
-    monkeypatch.setattr(affine_search, "_BOLD_COUNTS", ())
+    monkeypatch.setattr(affine_search, "_OVER_RELAXED_COUNTS", ())
     iterations, sinr_db, radar_db = bold - means()
     assert iterations <= -1 and sinr_db > -0.15 and radar_db > -0.05
 

@@ -44,7 +44,7 @@ def judged(precoder):
 )
 def test_they_save_iterations_and_cost_users_radar_and_peak_next_to_nothing(config, saved, monkeypatch):
     short = [judged(designed(config, seed)) for seed in range(500, 506)]
-    monkeypatch.setattr(unfolded, "stand_in", lambda *_: None)
+    monkeypatch.setattr(unfolded, "shortest", lambda *_: None)
     full = [judged(designed(config, seed)) for seed in range(500, 506)]
     iterations, sinr_db, radar_db, peak_db = np.mean(np.subtract(short, full), axis=0)
     assert iterations <= -saved and sinr_db > -0.1 and radar_db > -0.1 and peak_db < 0.05
@@ -72,12 +72,14 @@ def test_a_given_count_of_iterations_crowded_users_and_no_oversampling_get_the_u
 def test_a_design_that_needs_no_trial_keeps_the_steps():
     first = designed(TABLE_I)
     later = tune(TABLE_I, 1.01 * first.channel, None, 0.025, equaliser="affine", previous=first)
-    assert later.memory.run is first.memory.run and np.array_equal(later.steps, first.steps)
+    assert later.memory.design.run is first.memory.design.run and np.array_equal(later.steps, first.steps)
 
 
-def test_another_count_of_penalties_gets_the_usual_steps(rng):
+def test_another_count_of_penalties_is_refused_unless_the_steps_go(rng):
     short, symbols = designed(TABLE_I), oracles.qpsk(rng, TABLE_I, 16)
-    longer = dataclasses.replace(short, penalties=np.geomspace(0.4, 40, 10))
+    with pytest.raises(ValueError, match=f"{short.iterations} rows for 10 penalties"):
+        dataclasses.replace(short, penalties=np.geomspace(0.4, 40, 10))
+    longer = dataclasses.replace(short, penalties=np.geomspace(0.4, 40, 10), steps=None)
     assert longer.iterations == 10 and longer.steps is None
     assert isac.certify(longer, symbols).gap < isac.certify(short, symbols).gap
 
@@ -117,7 +119,7 @@ def test_no_steps_can_break_the_limits(rng, solver):
 )
 def test_bad_steps_are_refused(steps):
     with pytest.raises(ValueError, match="steps"):
-        dataclasses.replace(designed(TABLE_I), steps=steps)
+        dataclasses.replace(designed(TABLE_I), penalties=np.ones(len(steps)), steps=steps)
 
 
 def test_the_script_fits_a_table_as_good_as_ours():

@@ -8,7 +8,7 @@ import numpy as np
 _MOST_ROWS, _MOST_WEIGHT, _MOST_LIMIT = 16, 16, 2
 _RELAXATION, _EARLY_RELAXATION = 1.6, 1.8
 _START = 1.4  # the first fit removes part of the reference, so it starts from a larger one
-_CHECKED_IF_BOLD = 6  # more would cost time, and lower the peak by only 0.01 dB
+_CHECKED_IF_OVER_RELAXED = 6  # more would cost time, and lower the peak by only 0.01 dB
 
 
 class Step(NamedTuple):
@@ -24,10 +24,14 @@ class Step(NamedTuple):
     limit: float = 1.0  # times the PAPR limit in dB, in the projection that it starts with
 
 
-def checked_steps(steps: Any) -> np.ndarray:
+def checked_steps(steps: Any, iterations: int) -> np.ndarray:
     values, width = np.asarray(steps), len(Step._fields)
     if values.ndim != 2 or values.shape[1] != width or not 1 <= len(values) <= _MOST_ROWS:
         raise ValueError(f"steps has shape {values.shape}, but must be 1 to {_MOST_ROWS} rows of {width}")
+    if len(values) != iterations:
+        raise ValueError(
+            f"steps has {len(values)} rows for {iterations} penalties: give one row for each, or steps=None"
+        )
     if values.dtype.kind not in "iuf" or not np.abs(values).max() <= _MOST_WEIGHT:
         raise ValueError(f"steps must be real numbers between {-_MOST_WEIGHT} and {_MOST_WEIGHT}")
     rows = [Step(*row) for row in values.tolist()]
@@ -36,9 +40,9 @@ def checked_steps(steps: Any) -> np.ndarray:
     return values.astype(np.float32, order="C")
 
 
-def chosen_steps(iterations: int, is_bold: bool) -> np.ndarray:
+def chosen_steps(iterations: int, is_over_relaxed: bool) -> np.ndarray:
     """A `Step` in each row, in single precision."""
-    return bold(iterations) if is_bold else usual(iterations)
+    return over_relaxed(iterations) if is_over_relaxed else usual(iterations)
 
 
 @functools.lru_cache(maxsize=32)
@@ -47,11 +51,11 @@ def usual(iterations: int) -> np.ndarray:
 
 
 @functools.lru_cache(maxsize=32)
-def bold(iterations: int) -> np.ndarray:
+def over_relaxed(iterations: int) -> np.ndarray:
     """Further at first, when samples move too far to look between them; and it ends on the fit itself."""
     if iterations < 3:
         return usual(iterations)
     relaxations = [*[_EARLY_RELAXATION] * (iterations - 3), _RELAXATION, 1]
-    unchecked = iterations - _CHECKED_IF_BOLD
+    unchecked = iterations - _CHECKED_IF_OVER_RELAXED
     later = [Step(each, between=float(done > unchecked)) for done, each in enumerate(relaxations, 1)]
     return np.array([Step(reference=_START), *later], np.float32)

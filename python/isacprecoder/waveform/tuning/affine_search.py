@@ -13,25 +13,22 @@ from ..analyser import decibels, peak_density
 from ..solver.admm import Factors
 from ..solver.problem import pose
 from ..solver.steps import chosen_steps
+from . import constants
 from .plain_design import zero_forcing_costs, zero_forcing_gains
 from .trials import AffineTrial, affine_trial, is_crowded, many_spectra
 
 _OFFSET_STEP = 0.88
 _ITERATION_COUNTS = (1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 14, 16, 20, 24, 32, 48, 64, 96)
-_BOLD_COUNTS = range(6, 17)  # a shorter run gains nothing by it, and a longer one is on a hard channel
+_OVER_RELAXED_COUNTS = range(
+    6, 17
+)  # a shorter run gains nothing by it, and a longer one is on a hard channel
 _LEAKAGE_STEP_DB = 3.0  # about what the next count gains
-_CROWDED_MARGIN_DB = 2.5
-_DISTORTION_ALLOWED = 0.2  # of the budget: making up for more costs the radar over 0.2 dB
-_WORTHWHILE_DB = 0.15
 _MOST_MOVES = 12
-_LONG_RUN = 12  # iterations from which leakage is met with stiffer penalties, before more of them
-_MOST_STIFFNESS = 2
-# Of an antenna's spectrum, over its mean. Pilots, and an analyser's own noise, add up to 1.4 dB to it.
-_DENSITY_ALLOWED, _DENSITY_AIM = 1.72, 1.55
-_MOVING_DENSITY_AIM = 1.9
+_LONG_RUN = 12  # iterations from which leakage is met with higher penalties, before more of them
+_MOST_DOUBLINGS = 2
 _DISTORTION_FOLLOWED = 1.4  # over the last trial's
-_LEAST_DIMMING = 0.1
-_MOST_DIMMING_STEPS = 16
+_LEAST_LEVEL = 0.1
+_MOST_LEVEL_STEPS = 16
 _MOST_FLATTENINGS = 3
 
 
@@ -49,12 +46,12 @@ def first_penalty(config: Config, mean_weight: float) -> float:
 class Setting:
     shares: np.ndarray  # (users,): of the zero-forcing gains
     weights: np.ndarray  # (users,)
-    dimming: np.ndarray  # (subcarriers,): of the reference
+    subcarrier_levels: np.ndarray  # (subcarriers,): power weights on the reference
     iterations: int = 5
-    stiffness: int = 0  # where soft penalties park power out of band, each step doubles them
+    doublings: int = 0  # of the penalties, where low ones park power out of band
     offset_scale: float = 1.0  # a smaller offset leaves the solver more room to hide distortion
-    shading: np.ndarray | float = 1.0  # (antennas, subcarriers): of the reference
-    fitted: np.ndarray | None = None  # one of fitted_tables.py, to run in place of the iterations
+    antenna_levels: np.ndarray | float = 1.0  # (antennas, subcarriers): likewise
+    unfolded: np.ndarray | None = None  # one of unfolded_tables.py, to run in place of the iterations
 
     def key(self) -> tuple[bytes, ...]:
         return tuple(np.asarray(each).tobytes() for each in vars(self).values() if each is not None)
@@ -100,34 +97,38 @@ class Search:
 
         A short run needs more room. With too much, the spare power piles up where the users cannot hear it.
         """
-        dimming = setting.dimming[self.config.active_subcarriers]
-        spent = self._makeup(setting) ** 2 * (dimming @ self._costs) / self._costs.sum(axis=0)
+        levels = setting.subcarrier_levels[self.config.active_subcarriers]
+        spent = self._makeup(setting) ** 2 * (levels @ self._costs) / self._costs.sum(axis=0)
         data = min(self._mean(spent * setting.shares**2), 1)
         room = 0.3 * math.sqrt(data) * min(5 / setting.iterations, 1)
-        references = self.reference, self.reference * setting.shading * setting.dimming
-        whole, dimmed = (_rms(each.take(self.config.active_subcarriers, axis=1)) for each in references)
-        size = max(whole, 1) * (dimmed / whole if dimmed else 1)
+        references = self.reference, self.reference * setting.antenna_levels * setting.subcarrier_levels
+        whole, lowered = (_rms(each.take(self.config.active_subcarriers, axis=1)) for each in references)
+        size = max(whole, 1) * (lowered / whole if lowered else 1)
         return self.served * min(setting.offset_scale * math.sqrt(1 - data) * (1 - room) / size, 1)
 
     def penalties(self, setting: Setting) -> np.ndarray:
         """A low one finds the optimum and a high one stops leakage. A longer run can afford to end higher."""
         first, count = first_penalty(self.config, self._mean(setting.weights)), setting.iterations
-        if setting.fitted is not None:
-            return first * setting.fitted[:, 0]
-        rise = min(20 * (count / 5) ** 1.7, 5000) * 2**setting.stiffness
+        if setting.unfolded is not None:
+            return first * setting.unfolded[:, 0]
+        rise = min(20 * (count / 5) ** 1.7, 5000) * 2**setting.doublings
         progress = np.arange(count) / max(count - 1, 1)
-        if self.is_bold(setting):
+        if self.is_over_relaxed(setting):
             return 2 * first * (0.7 * rise) ** progress**2.7
-        return first * 2**setting.stiffness * rise ** (progress if setting.stiffness else progress**2)
+        return first * 2**setting.doublings * rise ** (progress if setting.doublings else progress**2)
 
     def steps(self, setting: Setting) -> np.ndarray:
-        if setting.fitted is not None:
-            return setting.fitted[:, 1:].astype(np.float32)
-        return chosen_steps(setting.iterations, self.is_bold(setting))
+        if setting.unfolded is not None:
+            return setting.unfolded[:, 1:].astype(np.float32)
+        return chosen_steps(setting.iterations, self.is_over_relaxed(setting))
 
-    def is_bold(self, setting: Setting) -> bool:
-        """Bold steps save one or two iterations where leakage decides how many are needed."""
-        return has_guard_band(self.config) and not setting.stiffness and setting.iterations in _BOLD_COUNTS
+    def is_over_relaxed(self, setting: Setting) -> bool:
+        """That saves one or two iterations where out-of-band power decides how many are needed."""
+        return (
+            has_guard_band(self.config)
+            and not setting.doublings
+            and setting.iterations in _OVER_RELAXED_COUNTS
+        )
 
     def run(self, setting: Setting, budget: np.ndarray) -> Run:
         """From `setting`. Where the budget is out of reach, it ends as near as is worth the iterations."""
@@ -136,7 +137,7 @@ class Search:
 
     def follow(self, setting: Setting, last: AffineTrial) -> Run | None:
         """Adjusts what suited a like channel, with few trials. None if that is not enough."""
-        if setting.offset_scale < 1 and self._merit_db(setting, setting.raised()) < _WORTHWHILE_DB:
+        if setting.offset_scale < 1 and self._merit_db(setting, setting.raised()) < constants.WORTHWHILE_DB:
             setting = setting.raised()
         run = self.tried(self._stop_leakage(self.evened(setting)))
         worse = self.served & (run.trial.distortion > _DISTORTION_FOLLOWED * last.distortion)
@@ -147,7 +148,7 @@ class Search:
         if not has_guard_band(self.config):
             return setting
         density = self._peaks(self.trial(setting).spectrum)
-        return self._dimmed(setting, _MOVING_DENSITY_AIM / density, 1.0)
+        return self._levelled(setting, constants.MOVING_DENSITY_AIM / density, 1.0)
 
     def flatten(self, setting: Setting) -> Run:
         """Evens out each antenna's spectrum. That may raise leakage, whose cure changes it again."""
@@ -160,17 +161,17 @@ class Search:
     def as_flat_as(self, flat: Setting, setting: Setting) -> Setting | None:
         """`setting`, with its peaks lowered if need be. None if they stay higher than `flat` has them."""
         peak = self._density(setting := self._lower_peaks(setting)).max()
-        return setting if peak <= _DENSITY_ALLOWED or peak <= self._density(flat).max() else None
+        return setting if peak <= constants.DENSITY_ALLOWED or peak <= self._density(flat).max() else None
 
     def tried(self, setting: Setting) -> Run:
         return Run(setting, self.trial(setting))
 
     def trial(self, setting: Setting) -> AffineTrial:
-        """Each setting is run once. A few symbols hold most of a fitted run's leakage: it needs more."""
+        """Each setting is run once. A few symbols hold most of an unfolded run's leakage: it needs more."""
         if (key := setting.key()) not in self._trials:
             scaled = self.unit * (self._makeup(setting) / self.gains(setting))[:, None]
             run = self._factors(setting), self.penalties(setting)
-            self._trials[key] = affine_trial(self.config, scaled, *run, long=setting.fitted is not None)
+            self._trials[key] = affine_trial(self.config, scaled, *run, long=setting.unfolded is not None)
         return self._trials[key]
 
     def errors(self, run: Run) -> np.ndarray:
@@ -182,38 +183,43 @@ class Search:
             if not self._too_distorted(setting, budget):
                 break
             best = max(self._moves(setting), key=partial(self._merit_db, old=setting))
-            if self._merit_db(best, setting) < _WORTHWHILE_DB:
+            if self._merit_db(best, setting) < constants.WORTHWHILE_DB:
                 break
             setting = best
         return setting
 
     def _lower_peaks(self, setting: Setting) -> Setting:
-        """Power piles up in fades, and where users cannot hear it. Dimming those subcarriers moves it on."""
-        density, boldness = self._density(setting), 1.0
-        for _ in range(_MOST_DIMMING_STEPS):
-            if density.max() < _DENSITY_ALLOWED:
+        """Power piles up in fades, and where users cannot hear it. Lower levels there move it on."""
+        density, step_size = self._density(setting), 1.0
+        for _ in range(_MOST_LEVEL_STEPS):
+            if density.max() < constants.DENSITY_ALLOWED:
                 break
-            if boldness > 0.2:
-                dimmed = self._dimmed(setting, _DENSITY_AIM / density, boldness)
-                if np.sum((found := self._density(dimmed)) ** 12) < np.sum(density**12):  # the highest few
-                    setting, density = dimmed, found
+            if step_size > 0.2:
+                lowered = self._levelled(setting, constants.DENSITY_AIM / density, step_size)
+                if np.sum((found := self._density(lowered)) ** 12) < np.sum(density**12):  # the highest few
+                    setting, density = lowered, found
                 else:
-                    boldness /= 2
+                    step_size /= 2
             elif setting.offset_scale < 1:  # it has nowhere else to go, so the users must hear more of it
                 setting = setting.raised()
-                density, boldness = self._density(setting), 0.5
+                density, step_size = self._density(setting), 0.5
             else:
                 break
         return setting
 
-    def _dimmed(self, setting: Setting, wanted: np.ndarray, boldness: float) -> Setting:
+    def _levelled(self, setting: Setting, wanted: np.ndarray, step_size: float) -> Setting:
         """`wanted` is a factor for each antenna and subcarrier. The data can have only one for all."""
         active = self.config.active_subcarriers
-        dimming, shading = setting.dimming.copy(), np.full(self.reference.shape, setting.shading)
-        dimming[active] *= wanted.min(axis=0) ** (0.4 * boldness)
-        shading[:, active] *= np.minimum(wanted, 1.2) ** (0.55 * boldness)
+        levels, by_antenna = (
+            setting.subcarrier_levels.copy(),
+            np.full(self.reference.shape, setting.antenna_levels),
+        )
+        levels[active] *= wanted.min(axis=0) ** (0.4 * step_size)
+        by_antenna[:, active] *= np.minimum(wanted, 1.2) ** (0.55 * step_size)
         return replace(
-            setting, dimming=dimming.clip(_LEAST_DIMMING, 1), shading=shading.clip(_LEAST_DIMMING, 1)
+            setting,
+            subcarrier_levels=levels.clip(_LEAST_LEVEL, 1),
+            antenna_levels=by_antenna.clip(_LEAST_LEVEL, 1),
         )
 
     def _shorten(self, setting: Setting, budget: np.ndarray) -> Setting:
@@ -221,7 +227,10 @@ class Search:
             shorter = self._lengthened(setting, -1)
             if shorter is setting or self._excess_leakage_db(shorter) > 0:
                 break
-            if self._too_distorted(shorter, budget) and self._merit_db(setting, shorter) > _WORTHWHILE_DB:
+            if (
+                self._too_distorted(shorter, budget)
+                and self._merit_db(setting, shorter) > constants.WORTHWHILE_DB
+            ):
                 break
             setting = shorter
         return setting
@@ -238,8 +247,8 @@ class Search:
 
     def _stop_leakage(self, setting: Setting) -> Setting:
         while (excess_db := self._excess_leakage_db(setting)) > 0:
-            if setting.iterations >= _LONG_RUN and setting.stiffness < _MOST_STIFFNESS:
-                setting = replace(setting, stiffness=setting.stiffness + 1)
+            if setting.iterations >= _LONG_RUN and setting.doublings < _MOST_DOUBLINGS:
+                setting = replace(setting, doublings=setting.doublings + 1)
                 continue
             longer = self._lengthened(setting, min(math.ceil(excess_db / _LEAKAGE_STEP_DB), 3))
             if longer is setting:
@@ -255,7 +264,7 @@ class Search:
     def _too_distorted(self, setting: Setting, budget: np.ndarray) -> bool:
         """What noise alone takes is for the shares to mend."""
         run = self.tried(setting)
-        distorted = run.trial.distortion > _DISTORTION_ALLOWED * budget
+        distorted = run.trial.distortion > constants.DISTORTION_ALLOWED * budget
         return bool((self.served & distorted & (self.errors(run) > budget)).any())
 
     def _excess_leakage_db(self, setting: Setting) -> float:
@@ -263,7 +272,7 @@ class Search:
         trial = self.trial(setting)
         margin_db = max(0.4 + 0.01 * setting.iterations**2, min(0.6 * (trial.unevenness_db - 4), 6))
         if is_crowded(self.config, self.served):
-            margin_db += _CROWDED_MARGIN_DB
+            margin_db += constants.CROWDED_MARGIN_DB
         return trial.leakage_db + min(margin_db, 8) - self.leakage_goal_db
 
     def _lengthened(self, setting: Setting, rungs: int) -> Setting:
@@ -288,16 +297,18 @@ class Search:
         return pose(
             self.config,
             scaled,
-            self.reference * setting.shading,
+            self.reference * setting.antenna_levels,
             self.offsets(setting),
             setting.weights,
-            setting.dimming,
+            setting.subcarrier_levels,
             self.steps(setting),
         ).factors
 
     def _makeup(self, setting: Setting) -> float:
-        """Of the gains, so that dimming moves the data's power between subcarriers and keeps its mean."""
-        mean = sum(setting.dimming[self.config.active_subcarriers].tolist()) / self.config.active_count
+        """Of the gains, so that the levels move the data's power between subcarriers and keep its mean."""
+        mean = (
+            sum(setting.subcarrier_levels[self.config.active_subcarriers].tolist()) / self.config.active_count
+        )
         return 1.0 if self._fixed_gains else mean**-0.5
 
     def _mean(self, values: np.ndarray) -> float:

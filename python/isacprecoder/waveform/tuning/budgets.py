@@ -15,19 +15,16 @@ import numpy as np
 from ...config import Config
 from . import plain_design
 from .affine_search import Search, Setting
+from .constants import ALL_DATA_SHARE, LEAST_SHARE
 from .trials import AffineTrial
 
 _DEFAULT_RHO = Config.rho
-# Under this share the radar gains little more, while phase noise and Doppler, which scale with the
-# reference that a user receives, grow against its data.
-_LEAST_SHARE = 0.35
-_ALL_DATA_SHARE = 0.9  # about the most that the PAPR limit leaves
 _LEAST_BUDGET = 1e-5
 _EXPECTED_STRENGTH, _EXPECTED_DISTORTION = 0.97, 0.12  # before any trial; the second is of the budget
 
 
 @dataclass(frozen=True, eq=False)
-class Yardstick:
+class Baseline:
     """What affine receivers get from the plain design at the default rho. Each is (users,)."""
 
     noise: np.ndarray  # over the zero-forcing gain², when it was measured
@@ -35,26 +32,26 @@ class Yardstick:
     distortion: np.ndarray  # over the signal
 
 
-def measure_plain(search: Search) -> Yardstick:
+def measure_plain(search: Search) -> Baseline:
     config, noise = search.config.replace(rho=_DEFAULT_RHO, true_peak=False), search.noise
     trials, rough = plain_design.rough_design(
         config, search.unit, search.reference, noise * search.ceiling**2
     )
     trial = trials.as_affine(rough)
-    return Yardstick(noise, trial.strength * (trials.gains / search.ceiling) ** 2, trial.distortion)
+    return Baseline(noise, trial.strength * (trials.gains / search.ceiling) ** 2, trial.distortion)
 
 
-def budget_of(config: Config, noise: np.ndarray, yardstick: Yardstick) -> np.ndarray:
+def budget_of(config: Config, noise: np.ndarray, baseline: Baseline) -> np.ndarray:
     """SINR goes as rho² up to the default, and from there evenly in dB to what all the power could give."""
-    usual = _clip(yardstick.distortion + noise / yardstick.signal, _LEAST_BUDGET, 1e15)
+    usual = _clip(baseline.distortion + noise / baseline.signal, _LEAST_BUDGET, 1e15)
     if config.rho <= _DEFAULT_RHO:
         return usual / _data_amplitude(config) ** 2
-    least = _clip(noise / _ALL_DATA_SHARE**2, _LEAST_BUDGET, usual)
+    least = _clip(noise / ALL_DATA_SHARE**2, _LEAST_BUDGET, usual)
     return usual * (least / usual) ** ((config.rho - _DEFAULT_RHO) / (1 - _DEFAULT_RHO))
 
 
-def first_guess(config: Config, noise: np.ndarray, yardstick: Yardstick, iterations: int) -> Setting:
-    budget = budget_of(config, noise, yardstick)
+def first_guess(config: Config, noise: np.ndarray, baseline: Baseline, iterations: int) -> Setting:
+    budget = budget_of(config, noise, baseline)
     shares = _shares(config, noise, budget, _EXPECTED_STRENGTH, _EXPECTED_DISTORTION * budget)
     # Below the default, rho lowers the shares. It should not raise the distortion as well.
     weights = _weights(budget, plain_design.distortion_allowance(config) ** 0.5)
@@ -72,10 +69,10 @@ def for_fixed_gains(search: Search, gains: np.ndarray) -> tuple[Setting, np.ndar
 
 
 def corrected(
-    config: Config, noise: np.ndarray, yardstick: Yardstick, tried: Setting, trial: AffineTrial, most: float
+    config: Config, noise: np.ndarray, baseline: Baseline, tried: Setting, trial: AffineTrial, most: float
 ) -> Setting:
     """With shares moved by up to the factor `most` toward the budget at this noise."""
-    shares = _shares(config, noise, budget_of(config, noise, yardstick), trial.strength, trial.distortion)
+    shares = _shares(config, noise, budget_of(config, noise, baseline), trial.strength, trial.distortion)
     return dataclasses.replace(tried, shares=_clip(shares, tried.shares / most, tried.shares * most))
 
 
@@ -89,7 +86,7 @@ def _shares(
 ) -> np.ndarray:
     """Those at which noise fills what distortion leaves of the budget."""
     shares = np.sqrt(noise / strength / np.maximum(budget - distortion, budget / 2))
-    return _clip(shares, _LEAST_SHARE * _data_amplitude(config), 1)
+    return _clip(shares, LEAST_SHARE * _data_amplitude(config), 1)
 
 
 def _weights(budget: np.ndarray, factor: float = 1.0) -> np.ndarray:

@@ -13,9 +13,10 @@ from ..metrics import decibels
 from ..precoder import MAX_ITERATIONS, Precoder, checked_channel, checked_gains, checked_reference
 from ..reference.design import design_reference
 from . import affine_design, plain_design
-from .affine_search import has_guard_band
+from .affine_search import Search, has_guard_band
+from .constants import ASSUMED_SNR, GUARDED_LEAKAGE_GOAL_DB
+from .redesign import redesign
 
-_GUARDED_LEAKAGE_GOAL_DB = -46.0
 _log = logging.getLogger(__name__)
 
 
@@ -41,7 +42,7 @@ def design_precoder(
         gains: Each user's gain in the units of the channel, in place of the tuned ones: one number, or
             (users,).
         iterations: ADMM iterations for each symbol, in place of the fewest that are good enough.
-            They then take no fitted steps.
+            They are then not unfolded.
         leakage_goal_db: The most power allowed outside the active subcarriers, over all power: -60 to 0.
             By default -40, or -46 in an affine design for a config with a guard band. A goal out of
             reach is logged, and shown by `leakage_goal_met`.
@@ -92,13 +93,21 @@ def tune(
     with np.errstate(over="ignore"):
         noise = np.minimum(noise / scales / scales, 1e12)
     unit_gains = None if gains is None else checked_gains(config, gains) / scales
-    problem = config, unit, reference, noise, unit_gains, iterations, leakage_goal_db
 
     tuned: dict[str, Any]
     if equaliser == "affine":
-        tuned = affine_design.design(*problem, previous.memory if previous else None)
+        noise = np.where(noise > 0, noise, config.antennas / ASSUMED_SNR)
+        search = Search(config, unit, reference, noise, leakage_goal_db, iterations, gains is not None)
+        if unit_gains is None:
+            run, memory = redesign(search, previous.memory if previous else None)
+            tuned = affine_design.precoder_fields(search, run) | {"memory": memory}
+        else:
+            run = affine_design.for_fixed_gains(search, unit_gains)
+            tuned = affine_design.precoder_fields(search, run) | {"gains": unit_gains}
     else:
-        trials, best = plain_design.design(*problem)
+        trials, best = plain_design.design(
+            config, unit, reference, noise, unit_gains, iterations, leakage_goal_db
+        )
         tuned = {
             "gains": trials.gains,
             "penalties": best.penalties,
@@ -114,7 +123,7 @@ def tune(
 def _default_leakage_goal_db(config: Config, equaliser: str) -> float:
     """With no guard band, the symbols' own edges put far more into the next channel than leakage does."""
     return (
-        _GUARDED_LEAKAGE_GOAL_DB
+        GUARDED_LEAKAGE_GOAL_DB
         if has_guard_band(config) and equaliser == "affine"
         else plain_design.LEAKAGE_GOAL_DB
     )

@@ -40,7 +40,7 @@ def design(
         trials = Trials(config, unit, gains, reference)
     if iterations is None:
         return trials, _shortest_schedule(trials, leakage_goal_db)
-    return trials, _best([trials.run(stiffness, iterations) for stiffness in range(3)], leakage_goal_db)
+    return trials, _best([trials.run(scale, iterations) for scale in range(3)], leakage_goal_db)
 
 
 def rough_design(
@@ -142,27 +142,27 @@ def _converged(trials: Trials, leakage_goal_db: float) -> Trial:
     quick = trials.run(0, 12)
     if quick.leakage_db < leakage_goal_db - 8:
         return quick
-    return _best([trials.run(stiffness, 48) for stiffness in range(3)], leakage_goal_db)
+    return _best([trials.run(scale, 48) for scale in range(3)], leakage_goal_db)
 
 
 def _shortest_schedule(trials: Trials, leakage_goal_db: float) -> Trial:
     """A long run stands for the optimum, and is trusted once one half as long comes close to it."""
-    for longest, stiffnesses in ((12, (0,)), (48, (0, 1, 2)), (96, (0, 1, 2))):
-        optimum = _best([trials.run(stiffness, longest) for stiffness in stiffnesses], leakage_goal_db)
-        stiffness = next(each for each in stiffnesses if trials.run(each, longest) is optimum)
+    for longest, scales in ((12, (0,)), (48, (0, 1, 2)), (96, (0, 1, 2))):
+        optimum = _best([trials.run(scale, longest) for scale in scales], leakage_goal_db)
+        scale = next(each for each in scales if trials.run(each, longest) is optimum)
         # On a hard channel a few symbols hold most of the leakage, so training predicts it less well.
         leakage_db = leakage_goal_db - (1.2 if longest == 12 else 5)
         objective = optimum.objective * (1 + _GAP_GOAL) + _NEGLIGIBLE_OBJECTIVE
-        if found := _shortest_within(trials, stiffness, longest // 2, leakage_db, objective):
+        if found := _shortest_within(trials, scale, longest // 2, leakage_db, objective):
             return found
     return optimum
 
 
 def _shortest_within(
-    trials: Trials, stiffness: int, most: int, leakage_db: float, objective: float
+    trials: Trials, scale: int, most: int, leakage_db: float, objective: float
 ) -> Trial | None:
     def suffices(count: int) -> bool:
-        trial = trials.run(stiffness, count)
+        trial = trials.run(scale, count)
         return trial.leakage_db <= leakage_db and trial.objective <= objective
 
     if most > _USUAL_ITERATIONS >= most / 2 and suffices(_USUAL_ITERATIONS):
@@ -170,4 +170,4 @@ def _shortest_within(
     counts = list(
         itertools.takewhile(suffices, (count for count in _ITERATION_COUNTS[::-1] if count <= most))
     )
-    return trials.run(stiffness, counts[-1]) if counts else None
+    return trials.run(scale, counts[-1]) if counts else None

@@ -37,21 +37,21 @@ class AffineTrial:
     spectrum: np.ndarray  # (n, antennas, active): what was sent
 
 
-def _schedule(config: Config, factors: admm.Factors, stiffness: int, iterations: int) -> np.ndarray:
+def _schedule(config: Config, factors: admm.Factors, scale: int, iterations: int) -> np.ndarray:
     """Rising penalties: a low one finds the optimum fast, and a high one then stops leakage.
 
-    Stiffness 0 suits channels that leave the antennas some freedom. On ill-conditioned ones a low
-    penalty parks power out of band, so stiffness 1 and 2 scale it to the data term's curvature.
+    Penalty scale 0 suits channels that leave the antennas some freedom. On ill-conditioned ones a low
+    penalty parks power out of band, so scales 1 and 2 follow the data term's curvature.
     """
     progress = np.arange(iterations) / max(iterations - 1, 1)
-    if stiffness == 0:
+    if scale == 0:
         first = 0.04 + 1.1 * (1 - config.rho)
         last = 1.5 + 8 * (1 - config.rho)
         if config.active_count == config.fft_size:  # nothing can leak
             last /= 2
         return first * (last / first) ** progress**2
     curvature = 1 + admm.data_weight(config) * float(factors.strengths[:, -1].mean())
-    first, last = (0.04 * curvature, curvature) if stiffness == 1 else (0.3 * curvature, 50 * curvature)
+    first, last = (0.04 * curvature, curvature) if scale == 1 else (0.3 * curvature, 50 * curvature)
     return np.clip(first * (last / first) ** progress, *PENALTY_RANGE)
 
 
@@ -68,12 +68,12 @@ class Trials:
         self._symbols = _training_for(config)
         self._done: dict[tuple[int, int], Trial] = {}
 
-    def run(self, stiffness: int, iterations: int) -> Trial:
-        if (stiffness, iterations) not in self._done:
-            self._done[stiffness, iterations] = self._measure(
-                _schedule(self._config, self._factors, stiffness, iterations)
+    def run(self, scale: int, iterations: int) -> Trial:
+        if (scale, iterations) not in self._done:
+            self._done[scale, iterations] = self._measure(
+                _schedule(self._config, self._factors, scale, iterations)
             )
-        return self._done[stiffness, iterations]
+        return self._done[scale, iterations]
 
     def as_affine(self, trial: Trial) -> AffineTrial:
         """What affine receivers make of the same schedule."""

@@ -1,4 +1,4 @@
-"""Short runs whose steps were fitted to do the work of longer ones, and the choice of one for a channel.
+"""Unfolded ADMM: short runs whose steps were fitted to do a longer one's work, and the choice of one.
 
 Most of their gain is from clipping the early iterations well under the PAPR limit, which leaves the last
 projection little to do. They converge on nothing, so each is tried against the run that it would replace.
@@ -11,12 +11,10 @@ import numpy as np
 
 from ..metrics import decibels
 from .affine_search import Run, Search, Setting, has_guard_band
+from .constants import UNFOLDED_LASTING_LOSS_DB, UNFOLDED_LOSS_DB, UNFOLDED_MARGIN_DB
 from .trials import AffineTrial, is_crowded
 from .unfolded_tables import GUARDED, UNGUARDED
 
-_MOST_LOSS_DB = 0.3  # of any user's SINR, of the reference's power in what is sent, and of both together
-_MOST_LASTING_LOSS_DB = 0.1  # of SINR that no more power for the data can make up
-_LEAKAGE_MARGIN_DB = 2.0  # beyond the trial's own doubt: the channel moves on before the next trial
 _LEAKAGE_STEP_DB = 5.0  # about the least that one more iteration gains
 _USUAL_SHARE = 0.6  # of the longer run's iterations
 _TABLES = {
@@ -25,7 +23,7 @@ _TABLES = {
 }
 
 
-def stand_in(search: Search, full: Run, flat: bool, last: Run | None) -> Run | None:
+def shortest(search: Search, full: Run, flat: bool, last: Run | None) -> Run | None:
     """The shortest that does as well as `full`, looked for from the `last` one's length.
 
     `flat` says that `full` has had its spectrum evened out, which must then be done again.
@@ -38,7 +36,7 @@ def stand_in(search: Search, full: Run, flat: bool, last: Run | None) -> Run | N
         return None
 
     def tried(count: int) -> Run | None:
-        found = _if_as_good(search, replace(full.setting, fitted=tables[count]), full)
+        found = _if_as_good(search, replace(full.setting, unfolded=tables[count]), full)
         if found and flat:
             setting = search.as_flat_as(full.setting, found.setting)
             return _if_as_good(search, setting, full) if setting else None
@@ -61,12 +59,12 @@ def _if_as_good(search: Search, setting: Setting, full: Run) -> Run | None:
     lasting_db = losses_db + decibels(setting.shares[search.served] ** 2)
     radar_loss_db = _reference_db(search, full.trial) - _reference_db(search, run.trial)
     worst_db = max(losses_db.max(), radar_loss_db, losses_db.max() + radar_loss_db)
-    as_good = worst_db <= _MOST_LOSS_DB and lasting_db.max() <= _MOST_LASTING_LOSS_DB
+    as_good = worst_db <= UNFOLDED_LOSS_DB and lasting_db.max() <= UNFOLDED_LASTING_LOSS_DB
     return run if as_good and _leakage_room_db(search, run.trial) >= 0 else None
 
 
 def _leakage_room_db(search: Search, trial: AffineTrial) -> float:
-    return search.leakage_goal_db - _LEAKAGE_MARGIN_DB - trial.most_leakage_db
+    return search.leakage_goal_db - UNFOLDED_MARGIN_DB - trial.most_leakage_db
 
 
 def _reference_db(search: Search, trial: AffineTrial) -> float:
