@@ -34,8 +34,8 @@ parameters:
   hide: ${ 'part' if feedback_delay_frames is None else 'none' }
 - id: queue_packets
   label: Queue (packets)
-  dtype: int
-  default: "1024"
+  dtype: raw
+  default: "None"
   hide: part
 - id: frames
   label: End After (frames)
@@ -164,7 +164,7 @@ asserts:
 - ${ bool(csi) == bool(precoders) }
 - ${ window_samples is None or 0 <= window_samples <= config.prefix_samples // 2 }
 - ${ burst_period_s is None or start_time_s is not None }
-- ${ queue_packets >= 1 }
+- ${ queue_packets is None or queue_packets >= 1 }
 
 templates:
   imports: from gnuradio import isacprecoder
@@ -212,7 +212,8 @@ documentation: |-
   Parameters:
   Modulation: one name, or a list with one per user. Automatic follows each user's reports and losses. Frame format 1 lacks 256-QAM, and its Automatic is QPSK.
   Error Correction: Automatic is LDPC, at rate 1/2 under a fixed modulation. Frame format 1 lacks LDPC, and takes the convolutional code.
-  Retransmit: deliver each packet once and in order. Automatic does so but in frame format 1, which cannot.
+  Retransmit: deliver each packet once and in order. Automatic does so but in frame format 1, which cannot. A user that sends no block ACKs is sent each packet once.
+  Queue: packets held per user; more are refused. None holds 128 MiB. For a larger file or an endless source, use ISAC Stream to Packets.
   Feedback Delay: None with radios. In a simulation, 2 or more makes the result the same on any machine.
   Threads: 0 is one per core, or just one if the work is too brief to share.
   Endpoints: empty for the embedded sidecar, or those of `isacprecoder sidecar`.

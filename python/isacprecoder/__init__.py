@@ -38,6 +38,7 @@ _HOMES = {
     "ofdm_precoder": "blocks.ofdm_precoder",
     "sidecar_client": "blocks.sidecar_client",
     "transmitter": "blocks.transmitter",
+    "stream_to_packets": "blocks.stream_to_packets",
     "user_receiver": "blocks.user_receiver",
     "mimo_channel": "blocks.mimo_channel",
     "Tracker": "radar.tracking.tracker",

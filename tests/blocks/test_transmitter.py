@@ -127,10 +127,7 @@ def test_format_2_holds_five_milliseconds_and_pieces_change_no_sample(frame_symb
     run(top)
     assert 0.003 < max(radio.held) / config.sample_rate_hz <= 0.005
 
-    short, long = (
-        output_of(loaded(40, config, frames=5, buffer_s=buffer_s, retransmit=False))
-        for buffer_s in (None, 0.05)
-    )
+    short, long = (output_of(loaded(40, config, frames=5, buffer_s=buffer_s)) for buffer_s in (None, 0.05))
     assert np.array_equal(recorded(short), recorded(long))
     assert tags(short[1], "frame_start") == [(index * config.frame_samples, index) for index in range(5)]
 

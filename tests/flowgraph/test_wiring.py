@@ -35,7 +35,7 @@ def serving_transmitter(top, **settings):
 @pytest.mark.parametrize("port", ["packets0", "estimates", "precoder", "beams"])
 def test_a_flood_stops_no_frames_and_takes_no_memory(port):
     top = gr.top_block()
-    block = serving_transmitter(top)
+    block = serving_transmitter(top, queue_packets=1024)
     top.msg_connect(packet_source(top), (block, port))
     top.start()
     try:

@@ -137,7 +137,7 @@ def test_it_gives_up_after_a_lifetime_and_both_ends_count_that():
 def test_memory_is_bounded_and_the_air_is_freed_when_no_receipt_ever_comes(size):
     pair = Pair("256qam", cells=20_000, queue_packets=10)
     for frame in range(2 * LIFETIME_FRAMES + 1):
-        while pair.sender.put(bytes(size)):
+        while pair.sender.queue.put(bytes(size)):
             pass
         pair.step(heard=False)
         assert pair.sender.pending <= 10 + min(fragments.WINDOW_PACKETS, fragments.WINDOW_BYTES // size)
@@ -146,6 +146,37 @@ def test_memory_is_bounded_and_the_air_is_freed_when_no_receipt_ever_comes(size)
     pair.run(3 * LIFETIME_FRAMES, heard=False)
     assert not pair.sender.wants_frame
     assert pair.sender.statistics()["packets_given_up"] == pair.sender.sent > 0
+
+
+def test_no_packet_is_given_up_while_no_block_ack_can_come():
+    pair = Pair()
+    sent = pair.put(numbered(0, [100] * 20))
+    pair.sender.is_cut_off = True
+    pair.run(2 * LIFETIME_FRAMES, heard=False, report_delays=[])
+    pair.sender.is_cut_off = False
+    pair.drain()
+    assert (pair.delivered, pair.sender.given_up) == (sent, 0)
+
+
+def test_a_way_back_that_opens_in_the_middle_of_a_packet_loses_none():
+    pair = Pair()
+    sent = pair.put(numbered(0, [120] * 200))
+    pair.sender.has_way_back = False
+    pair.run(3, report_delays=[])
+    pair.run(15)
+    pair.run(3, heard=False)
+    pair.drain()
+    assert pair.delivered == sent and pair.sender.statistics()["packets_resent"] > 0
+
+
+def test_a_user_shows_its_way_back_before_it_has_heard_a_header():
+    pair = Pair()
+    pair.sender.has_way_back = False
+    pair.sender.take_feedback(pair.recipient.feedback())
+    sent = pair.put(numbered(0, [10] * 3))
+    pair.run(5, heard=False)
+    pair.drain()
+    assert pair.delivered == sent
 
 
 def test_a_user_holds_no_more_than_the_window_whatever_it_is_sent():

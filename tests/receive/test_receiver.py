@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from gnuradio import isacprecoder as isac
 from gnuradio.isacprecoder.frame.layout import Layout
-from gnuradio.isacprecoder.mac.packets import PacketQueue, Reassembler
+from gnuradio.isacprecoder.mac.packet_queue import PacketQueue
+from gnuradio.isacprecoder.mac.packets import Reassembler, Segmenter
 from gnuradio.isacprecoder.receive.receiver import Receiver
 from gnuradio.isacprecoder.sidecar.prediction.smoothing import smooth_over_delay
 from gnuradio.isacprecoder.simulation.air import Air
@@ -130,14 +131,15 @@ def test_bad_samples_spoil_only_the_packets_they_touch(poison):
     st.sets(st.integers(0, 40), max_size=3),
 )
 def test_packets_survive_any_cut_and_lost_frames_forge_none(packets, capacity, lost):
-    queue, reassembler, found = PacketQueue(0, 99), Reassembler(0), []
+    queue, reassembler, found = PacketQueue(99), Reassembler(0), []
+    segmenter = Segmenter(0, queue)
     for packet in packets:
         queue.put(packet)
     for frame in range(10_000):
-        payload, continued = queue.take(capacity)
+        payload, continued = segmenter.take(capacity)
         if frame not in lost:
             found += reassembler.push(payload, frame % 256, continued)
-        if not queue:
+        if segmenter.sent == len(packets):
             break
     remaining = iter(packets)
     assert all(packet in remaining for packet in found)

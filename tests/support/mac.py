@@ -51,7 +51,7 @@ class Pair:
             self.step(**how)
 
     def put(self, packets):
-        assert all(map(self.sender.put, packets))
+        assert all(map(self.sender.queue.put, packets))
         return packets
 
     def drain(self):

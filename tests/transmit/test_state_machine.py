@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from gnuradio import isacprecoder as isac
 from gnuradio.isacprecoder.common.reporting import FaultLog
+from gnuradio.isacprecoder.mac.window import LIFETIME_FRAMES
 from gnuradio.isacprecoder.transmit.chain import Chain
 from gnuradio.isacprecoder.transmit.framer import Framer
 from gnuradio.isacprecoder.transmit.settings import Settings
@@ -15,6 +16,7 @@ from gnuradio.isacprecoder.waveform.reference.beams import Beams
 from gnuradio.isacprecoder.wire.messages import Estimate, Update
 
 from support import oracles
+from support.cell import Cell
 from support.commands import succeed
 from support.flowgraphs import wait_until
 from support.frames import packets_in, receive
@@ -115,7 +117,7 @@ class World:
         served = [bool(count) and user not in self.gone for user, count in enumerate(self.report_counts)]
         packet = self.rng.bytes(20)
         for user in np.flatnonzero(served):
-            self.each(lambda station: station.take_packet(user, packet))  # noqa: B023
+            self.each(lambda station: station.take_packets(user, [packet]))  # noqa: B023
         busy, idle = self.frames(), self.frames()
         for station, with_data, without in zip(self.stations, busy, idle, strict=True):
             sent = oracles.symbols_of(self.config, np.hstack([with_data, without]))
@@ -165,6 +167,45 @@ def test_each_frame_obeys_the_newest_of_everything(start_sidecar, seed):
             world.check()
     finally:
         world.each(Station.stop)
+
+
+UPSETS = {Cell.post: 8, Cell.restart: 4, Cell.kill_or_revive_sidecar: 2, Cell.fade: 6, Cell.set_rho: 1}
+
+
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.long) for seed in range(1, 12))])
+def test_each_packet_arrives_once_and_in_order_through_restarts_a_dead_sidecar_and_fades(start_sidecar, seed):
+    rng = np.random.default_rng(seed)
+    cell = Cell(isac.Config(antennas=4, frame_symbols=64), rng, start_sidecar)
+    try:
+        for step in rng.permutation([step for step, count in UPSETS.items() for _ in range(count)]):
+            print(step.__name__)
+            step(cell)
+            cell.post()
+            cell.run(int(rng.integers(1, 12)))
+            for sent, delivered in zip(cell.sent, cell.delivered, strict=True):
+                assert delivered == sent[: len(delivered)]
+        cell.finish()
+    finally:
+        cell.stop()
+    assert cell.delivered == cell.sent and not cell.station.traffic.losses()
+    assert min(cell.station.statistics()["packets_resent"]) > 0
+
+
+@pytest.mark.long
+def test_a_user_behind_a_dead_sidecar_loses_nothing_however_long_it_stays_dead(start_sidecar):
+    cell = Cell(isac.Config(antennas=4, frame_symbols=64), np.random.default_rng(0), start_sidecar)
+    try:
+        wait_until(lambda: cell.frame() and all(cell.station.statistics()["served"]))
+        cell.kill_or_revive_sidecar()
+        cell.post()
+        cell.run(6)
+        cell.restart()  # which loses the frames in the air
+        cell.air.set_snr_db([25, -40])
+        cell.run(LIFETIME_FRAMES + 50)
+        cell.finish()
+    finally:
+        cell.stop()
+    assert cell.delivered == cell.sent and not cell.station.traffic.losses()
 
 
 def test_a_precoder_that_a_change_overtook_is_never_used():

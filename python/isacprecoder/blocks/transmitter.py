@@ -1,3 +1,4 @@
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -9,6 +10,7 @@ from ..files.calibration import as_calibration, calibration_from_fields
 from ..flowgraph import pdus, tags, wiring
 from ..flowgraph.block import Block, Buffers, checked_config, has_ended
 from ..transmit.chain import Chain
+from ..transmit.credit import Credit
 from ..transmit.ending import PacketSources
 from ..transmit.framer import Framer
 from ..transmit.holding import Holding
@@ -27,7 +29,7 @@ class transmitter(Block):
     Without data, frames still carry the sounding and the radar's beams. A user's packets wait until that
     user has reported its channel, and hold up no others. Every frame begun after a setter returns obeys
     it. The stream ends once all packet sources have ended, or `finish()` is called, and nothing is left
-    to send.
+    to send. A run that ends with packets missing logs their totals.
 
     Ports:
         - `packets0`, `packets1`, … in: PDUs of 1 to 65,535 bytes. `packets` is another name for `packets0`.
@@ -53,7 +55,8 @@ class transmitter(Block):
         keys: A folder made by `isacprecoder keys`, for a sidecar that asks for them.
         feedback_delay_frames: For simulation only, and at least 2. Frame k then waits for the precoder
             made from frame k − delay, whatever the machine's speed. New beams still come when they are ready.
-        queue_packets: Packets held per user. More are refused and counted.
+        queue_packets: Packets held per user. More are refused and counted. `None` holds 128 MiB, in up to
+            2,097,152 packets. A source that must wait for room goes through `stream_to_packets`.
         peak_dbfs: The highest sample. `None` gives unit mean power, which a radio would clip.
         window_samples: The fade between symbols, up to half the prefix. It narrows the spectrum and raises
             no peak. `None` gives a fitting one in frame format 2 or with `true_peak`, and else 0.
@@ -66,9 +69,12 @@ class transmitter(Block):
         stale_after_s: Warn after this long without a new precoder. 0 never warns.
         threads: For the solver. 0 is one per core, up to 8, or just one while that has time to spare.
         retransmit: Deliver each packet once and in order, sending it again if need be. `None` does so
-            but in frame format 1, which cannot.
+            but in frame format 1, which cannot. A user that sends no block ACKs is sent each packet once.
         buffer_s: The signal held ahead of the radio. More rides out a busy host, and delays the feedback.
             `None` gives 5 ms in frame format 2, and 20 ms in format 1 or with `feedback_delay_frames`.
+
+    Attributes:
+        credits: What a `stream_to_packets` waits on, by the name of a packet port.
     """
 
     def __init__(
@@ -81,7 +87,7 @@ class transmitter(Block):
         precoders: str = "",
         keys: PathLike | None = None,
         feedback_delay_frames: int | None = None,
-        queue_packets: int = 1024,
+        queue_packets: int | None = None,
         peak_dbfs: float | None = None,
         window_samples: int | None = None,
         calibration: Calibration | PathLike | None = None,
@@ -117,9 +123,8 @@ class transmitter(Block):
         # `packets` is Companion's name for a lone port.
         self._packet_ports = {"packets": 0, **{f"packets{user}": user for user in range(config.users)}}
         for port, user in self._packet_ports.items():
-            room = partial(lambda user: 0 if user in station.full_queues else queue_packets, user)
-            refuse = partial(station.refuse_packets, user)
-            self._listen(port, partial(self._take_packet, user), room, refuse)
+            self._listen_in_batches(port, partial(station.take_packets, user, read=pdus.packet_bytes))
+        self.credits: defaultdict[str, Credit] = defaultdict(Credit)
         self._listen_for("an estimate", "estimates", self._take_estimate)
         self._listen_for("beams", "beams", self._take_beams)
         self._listen_for("a calibration", "calibration", self._take_calibration)
@@ -183,24 +188,26 @@ class transmitter(Block):
         users = [self._packet_ports[wire.sink_port] for wire in wires if wire.sink_port in self._packet_ports]
         others = [wire.source for wire in wires if wire.sink_port not in self._packet_ports]
         reporters = [wire.source for wire in wires if wire.sink_port == "estimates"]
+        receivers = [each for each in reporters if isinstance(each, user_receiver)]
         self._holding.restart()
         self._station.start(
             Neighbours(
                 PacketSources(users, others.count(None), lambda: sum(map(has_ended, filter(None, others)))),
-                [each.progress.wait_for for each in reporters if isinstance(each, user_receiver)],
+                [each.progress.wait_for for each in receivers],
                 partial(self._handle_queued, "estimates"),
                 partial(self._handle_queued, *self._packet_ports),
+                {each.user: each.recipient.session for each in receivers if each.user < self.config.users},
             )
         )
 
     def _stopped(self) -> None:
         self._station.stop()
+        self._handle_queued(*self._packet_ports)  # so that the totals count them
+        if losses := self._station.traffic.losses():
+            self._log.warning("%s", losses)
 
-    def _take_packet(self, user: int, message: Any) -> None:
-        try:
-            self._station.take_packet(user, pdus.packet_bytes(message))
-        except ValueError as error:
-            self._station.refuse_packets(user, 1, error)
+    def _room_at(self, port: str) -> int:
+        return self._station.room(self._packet_ports[port]) - len(self._inboxes[port])
 
     def _take_estimate(self, message: Any) -> None:
         self._station.take_estimate(decode_estimate(self.config, pdus.serialise(message)))
@@ -213,6 +220,8 @@ class transmitter(Block):
         self._station.settings.calibrate(as_calibration(calibration, self.config))
 
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
+        for port, credit in self.credits.items():
+            credit.grant(partial(self._room_at, port))
         return self._holding.fill(outputs, self._write_frames)
 
     def _write_frames(self, outputs: Buffers) -> int:

@@ -26,6 +26,8 @@ class user_receiver(Sink):
 
     Attributes:
         progress: What a transmitter with `feedback_delay_frames` waits on.
+        user: As given.
+        recipient: What it has delivered. That outlasts `stop()`, so that no packet is delivered twice.
     """
 
     def __init__(self, config: Config, user: int, *, equaliser: str = "affine") -> None:
@@ -33,17 +35,19 @@ class user_receiver(Sink):
         super().__init__("user_receiver", 1, max(config.frame_samples, buffer_samples(config) // 4))
         self._new_receiver = partial(Receiver, config, user, equaliser)
         self._receiver = self._new_receiver()
-        self._user = int(user)
+        self.user, self.recipient = int(user), self._receiver.recipient
         self.progress = Progress()
         self._offer("packets", "symbols", "quality", "estimates")
 
     def _started(self) -> None:
-        self._receiver = self._new_receiver()
+        self._receiver = self._new_receiver(recipient=self.recipient)
         self._session = new_session()
         self.progress.restart()
 
     def _stopped(self) -> None:
         self.progress.end()
+        if lost := self.recipient.failed:  # a frame that was never heard may have held more
+            self._log.warning("ending with packets missing: user %d has lost at least %d", self.user, lost)
 
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
         for report in self._receiver.push(inputs[0]):
@@ -54,7 +58,7 @@ class user_receiver(Sink):
         return 0
 
     def _announce(self, report: Report) -> None:
-        origin = {"user": self._user, "frame": report.quality["frame"]}
+        origin = {"user": self.user, "frame": report.quality["frame"]}
         if report.channel is not None:
             self._publish("estimates", partial(self._estimate, report))
         if report.symbols is not None:
@@ -73,6 +77,6 @@ class user_receiver(Sink):
 
     def _estimate(self, report: Report) -> object:
         assert report.channel is not None
-        ours = self._user, report.noise_variance, report.quality["frame"], self._session
+        ours = self.user, report.noise_variance, report.quality["frame"], self._session
         estimate = Estimate(report.channel, *ours, report.frame, report.precoder_age, report.link)
         return pmt.deserialize_str(encode_estimate(estimate))

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -14,7 +14,7 @@ from ..common.reporting import FaultLog
 from ..config import Config
 from . import wiring
 from .buffers import complex_arrays
-from .inbox import Inbox
+from .inbox import BatchInbox, Inbox, NewestInbox
 from .thread_state import KeptThreadState
 
 WORK_DONE = -1
@@ -31,8 +31,8 @@ class Block(gr.basic_block):
         error: The exception that ended the flowgraph, if one did.
     """
 
-    def __init__(self, name: str, inputs: int = 0, outputs: int = 0) -> None:
-        super().__init__(name, [np.complex64] * inputs, [np.complex64] * outputs)
+    def __init__(self, name: str, inputs: int = 0, outputs: int = 0, input_type: type = np.complex64) -> None:
+        super().__init__(name, [input_type] * inputs, [np.complex64] * outputs)
         self.error: Exception | None = None
         self._log = logging.getLogger(f"gnuradio.isacprecoder.{name}")
         self._faults = FaultLog(self._log)
@@ -65,6 +65,7 @@ class Block(gr.basic_block):
 
     def stop(self) -> bool:
         self._guarded(self._stopped)
+        self._faults.log_totals()
         self._ended = True
         self._thread_state.let_go()
         return True
@@ -100,19 +101,19 @@ class Block(gr.basic_block):
         for port in range(self._output_count):  # for all ports at once, GNU Radio would log a line
             self.set_min_output_buffer(port, samples)
 
-    def _listen(
-        self,
-        port: str,
-        handler: Callable[[Any], None],
-        room: Callable[[], float] | None = None,
-        refuse: Callable[[int], None] | None = None,
-    ) -> None:
-        """See `Inbox` for `room` and `refuse`."""
+    def _listen(self, port: str, handler: Callable[[Any], None]) -> None:
+        """`handler` gets each message, but the oldest of a flood."""
 
         def note_flood(count: int) -> None:
             self._faults.note("flooded", f"dropping messages: they reach {port} too fast", count=count)
 
-        inbox = Inbox(self.gateway, port, partial(self._guarded, handler), refuse or note_flood, room)
+        self._open(port, NewestInbox(self.gateway, port, partial(self._guarded, handler), note_flood))
+
+    def _listen_in_batches(self, port: str, handler: Callable[[Iterator[Any]], None]) -> None:
+        """For a port that must lose nothing. See `BatchInbox`."""
+        self._open(port, BatchInbox(self.gateway, port, partial(self._guarded, handler)))
+
+    def _open(self, port: str, inbox: Inbox) -> None:
         self._inboxes[port] = inbox
 
         def deliver(message: Any) -> None:

@@ -1,13 +1,14 @@
-"""A message port that no sender can flood.
+"""Message ports that no sender can flood.
 
 GNU Radio's queues are unbounded, and it calls `work` only once it has found each of them empty. So we
-handle messages for a short turn at a time, and set the rest aside unread, which is quick.
+mark the queue's end, and take what is before the mark in one go, which is quicker than any sender.
 """
 
+import abc
 import math
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import chain, islice, repeat
 from typing import Any
 
@@ -17,27 +18,16 @@ MOST_WAITING = 1 << 14
 _TURN_S = 0.002
 
 
-class Inbox:
-    """`room` says how many more messages the handler can use; those past it go to `refuse` as a count.
-
-    Without `room`, the newest MOST_WAITING messages are kept.
-    """
-
-    def __init__(
-        self,
-        gateway: Any,
-        port: str,
-        handle: Callable[[Any], None],
-        refuse: Callable[[int], None],
-        room: Callable[[], float] | None = None,
-    ) -> None:
+class Inbox(abc.ABC):
+    def __init__(self, gateway: Any, port: str) -> None:
         self.waiting: deque[Any] = deque()
         self._port = pmt.intern(port)
         self._pop, self._count, self._push = gateway.delete_head_nowait, gateway.nmsgs, gateway.insert_tail
-        self._handle = handle
-        self._refuse = refuse
-        self._room = room
         self._before_marker = 0
+
+    def __len__(self) -> int:
+        """Messages that have arrived and are not yet handled."""
+        return len(self.waiting) + self._count(self._port)
 
     def deliver(self, message: Any) -> None:
         """The scheduler's call. It soon leaves the port, however fast messages come."""
@@ -49,36 +39,72 @@ class Inbox:
         if count := self._count(self._port):
             self._push(self._port, None)  # to the scheduler, a null message is the end of the queue
             self._before_marker = self._count(self._port) - count - 1
-            self._set_aside(count)
+            self._clear(count)
+
+    @abc.abstractmethod
+    def take_turn(self) -> None:
+        """Handle some of what has arrived."""
+
+    @abc.abstractmethod
+    def catch_up(self) -> None:
+        """Handle all that has arrived by now, however long it takes."""
+
+    @abc.abstractmethod
+    def _clear(self, count: int) -> None:
+        """Take this many messages off the port."""
+
+    def _take(self, count: int) -> Iterator[Any]:
+        """Those waiting, then `count` from the port. Iterators keep the loop out of Python."""
+        waiting = list(self.waiting)
+        self.waiting.clear()
+        return filter(None, chain(waiting, map(self._pop, repeat(self._port, count))))
+
+
+class NewestInbox(Inbox):
+    """Handles messages for a short turn at a time. It sets the newest MOST_WAITING aside, and drops more."""
+
+    def __init__(
+        self, gateway: Any, port: str, handle: Callable[[Any], None], note_dropped: Callable[[int], None]
+    ) -> None:
+        super().__init__(gateway, port)
+        self._handle = handle
+        self._note_dropped = note_dropped
 
     def take_turn(self) -> None:
         self._serve(time.monotonic() + _TURN_S, math.inf)
 
     def catch_up(self) -> None:
-        """Handle all that has arrived by now, however long it takes."""
-        self._serve(math.inf, len(self.waiting) + self._count(self._port))
+        self._serve(math.inf, len(self))
 
     def _serve(self, deadline: float, most: float) -> None:
         while most > 0 and time.monotonic() < deadline:
-            if self._room and self._room() <= 0:
-                self._set_aside(self._count(self._port))
-                return
             message = self.waiting.popleft() if self.waiting else self._pop(self._port)
             if message is not None:
                 self._handle(message)
-            elif not (self.waiting or self._count(self._port)):
+            elif not len(self):
                 return
             most -= 1
 
-    def _set_aside(self, count: int) -> None:
-        """Iterators keep the loops out of Python, which could not keep up with a C++ sender."""
-        messages = chain(list(self.waiting), map(self._pop, repeat(self._port, count)))
-        count += len(self.waiting)
-        excess = count - int(min(count, max(0, self._room()) if self._room else MOST_WAITING))
-        self.waiting.clear()
-        self.waiting.extend(
-            islice(messages, count - excess) if self._room else islice(messages, excess, None)
-        )
-        deque(messages, maxlen=0)
+    def _clear(self, count: int) -> None:
+        excess = max(0, len(self.waiting) + count - MOST_WAITING)
+        self.waiting.extend(islice(self._take(count), excess, None))
         if excess:
-            self._refuse(excess)
+            self._note_dropped(excess)
+
+
+class BatchInbox(Inbox):
+    """Drops nothing: the handler gets an iterator over all that has arrived, and must use it up quickly."""
+
+    def __init__(self, gateway: Any, port: str, handle: Callable[[Iterator[Any]], None]) -> None:
+        super().__init__(gateway, port)
+        self._handle = handle
+
+    def take_turn(self) -> None:
+        self._clear(0)
+
+    def catch_up(self) -> None:
+        self._clear(self._count(self._port))
+
+    def _clear(self, count: int) -> None:
+        if count or self.waiting:
+            self._handle(self._take(count))

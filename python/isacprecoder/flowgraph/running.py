@@ -1,6 +1,5 @@
 """For our own commands: feeding a flowgraph, running it to its end, and collecting its messages."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -18,7 +17,7 @@ class Collector(Block):
     def __init__(self, top: gr.top_block, block: Any, port: str, convert: Callable[[Any], Any]) -> None:
         super().__init__("collector")
         self.items: list[Any] = []
-        self._listen("in", lambda message: self.items.append(convert(message)), room=lambda: math.inf)
+        self._listen_in_batches("in", lambda messages: self.items.extend(map(convert, messages)))
         top.msg_connect(block, port, self, "in")
 
     def _stopped(self) -> None:

@@ -43,3 +43,7 @@ def decode(data: bytes) -> BlockAck:
     _, frame, session, next_packet, *steps = _FIELDS.unpack_from(data)
     sinr_db = tuple(_LEAST_DB + _STEP_DB * each for each in steps)
     return BlockAck(frame, session, next_packet, sinr_db, int.from_bytes(data[_FIELDS.size :], "big"))
+
+
+# A user's answer before its first header. It shows the transmitter that there is a way back.
+NOTHING_HEARD = encode(BlockAck(0, 0, 0, (_LEAST_DB,) * len(MODULATIONS), 0))

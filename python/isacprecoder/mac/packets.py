@@ -1,9 +1,9 @@
-"""Packets as records in a byte stream that frames cut wherever they end."""
+"""Without retransmission: packets as records in a byte stream that frames cut wherever they end."""
 
 import zlib
-from collections import deque
 
-MAX_PACKET_BYTES = 65_535
+from .packet_queue import PacketQueue
+
 _LENGTH_BYTES, CRC_BYTES = 2, 4
 OVERHEAD_BYTES = _LENGTH_BYTES + CRC_BYTES
 _CRC_STARTS = [zlib.crc32(bytes([user])) for user in range(256)]
@@ -14,46 +14,33 @@ def crc(user: int, body: bytes) -> bytes:
     return zlib.crc32(body, _CRC_STARTS[user]).to_bytes(CRC_BYTES, "big")
 
 
-def check_size(packet: bytes) -> None:
-    if not 1 <= len(packet) <= MAX_PACKET_BYTES:
-        raise ValueError(f"a packet must hold 1 to {MAX_PACKET_BYTES} bytes, not {len(packet)}")
-
-
 def _record_bytes(start: bytes) -> int:
     return OVERHEAD_BYTES + int.from_bytes(start[:_LENGTH_BYTES], "big")
 
 
-class PacketQueue:
-    def __init__(self, user: int, limit: int) -> None:
+class Segmenter:
+    def __init__(self, user: int, queue: PacketQueue) -> None:
         self.sent = 0
         self._user = user
-        self._limit = limit
-        self._records: deque[bytes] = deque()
+        self._queue = queue
         self._unfinished = b""
 
-    def __len__(self) -> int:
-        return len(self._records) + bool(self._unfinished)
+    @property
+    def is_mid_packet(self) -> bool:
+        return bool(self._unfinished)
 
-    def put(self, packet: bytes) -> bool:
-        """False if the queue is full."""
-        check_size(packet)
-        if len(self._records) >= self._limit:
-            return False
-        body = len(packet).to_bytes(_LENGTH_BYTES, "big") + packet
-        self._records.append(body + crc(self._user, body))
-        return True
-
-    def take(self, count: int) -> tuple[bytes, int]:
+    def take(self, count: int, begin_more: bool = True) -> tuple[bytes, int]:
         """The next `count` bytes, padded with zeros, and how many of them continue an earlier packet."""
-        waiting = len(self)
-        parts = [self._unfinished]
+        parts, ended = [self._unfinished], int(self.is_mid_packet)
         continued = size = len(self._unfinished)
-        while size < count and self._records:
-            parts.append(self._records.popleft())
-            size += len(parts[-1])
+        while size < count and begin_more and self._queue:
+            packet = self._queue.pop()
+            body = len(packet).to_bytes(_LENGTH_BYTES, "big") + packet
+            parts.append(body + crc(self._user, body))
+            size, ended = size + len(parts[-1]), ended + 1
         stream = b"".join(parts)
         self._unfinished = stream[count:]
-        self.sent += waiting - len(self)
+        self.sent += ended - self.is_mid_packet
         return stream[:count].ljust(count, b"\0"), min(continued, count)
 
 

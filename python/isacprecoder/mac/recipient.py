@@ -16,12 +16,17 @@ class Recipient:
         self._stream = Reassembler(user, block_ack.FRAME_NUMBERS if self._reports else 256)
         self._reorderer = Reorderer()
         self._frame = self._run = self._history = 0
-        self._feedback = b""
+        self._feedback = block_ack.NOTHING_HEARD if self._reports else b""
 
     @property
     def failed(self) -> int:
         """Packets known to be lost."""
         return self._stream.failed + self._reorderer.failed
+
+    @property
+    def session(self) -> int:
+        """Of the last transmitter that it heard with retransmission, or 0."""
+        return self._reorderer.session
 
     def push(self, load: Load, frame: int, sinr: np.ndarray, sound: bool = True) -> list[bytes]:
         """The packets that a frame completes.
@@ -49,7 +54,7 @@ class Recipient:
         return packets
 
     def feedback(self) -> bytes:
-        """For the transmitter's `Sender`. It is empty before the first frame, and in format 1."""
+        """For the transmitter's `Sender`. It is empty in format 1."""
         return self._feedback
 
     def _write_block_ack(self, frame: int, whole: bool, sinr: np.ndarray) -> None:

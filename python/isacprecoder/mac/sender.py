@@ -1,39 +1,44 @@
 """One user's side of the transmitter: packets and block ACKs in, each frame's payload and MCS out."""
 
 import math
-from collections import deque
 from collections.abc import Callable
 from typing import Any
 
 from ..coding.mcs import MODULATIONS, Load, Mcs, allowed_mcs
 from ..common import checks
 from . import block_ack, fragments
-from .packets import PacketQueue, check_size
+from .packet_queue import PacketQueue
+from .packets import Segmenter
 from .rate_control import RateControl
 from .window import Window
 
 
 class Sender:
-    """`capacity` gives a frame's payload in bytes for an MCS, or raises ValueError if it has no room."""
+    """`capacity` gives a frame's payload in bytes for an MCS, or raises ValueError if it has no room.
+
+    Attributes:
+        has_way_back: False while the user is not known to send block ACKs. Each packet is then sent once.
+        is_cut_off: True while no block ACK can reach us. No packet is then given up.
+    """
 
     def __init__(
         self,
         user: int,
         modulation: str,
         fec: Any,
-        queue_packets: int,
+        queue_packets: int | None,
         retransmit: bool,
         capacity: Callable[[Mcs], int],
         frame_format: int,
     ) -> None:
-        self._limit = checks.integer("queue_packets", queue_packets, 1)
+        self.queue = PacketQueue(queue_packets)
+        self.has_way_back, self.is_cut_off = True, False
         if checks.boolean("retransmit", retransmit) and frame_format == 1:
             raise ValueError("retransmit needs a config with frame_format=2")
         self._capacities = _fitting(allowed_mcs(modulation, fec, frame_format), capacity, retransmit)
         self._rate = RateControl(self._capacities, retransmit)
-        self._stream = PacketQueue(user, self._limit)
-        self._waiting: deque[bytes] = deque()
-        self._window = Window(user, self._waiting)
+        self._stream = Segmenter(user, self.queue)
+        self._window = Window(user, self.queue)
         self._retransmit = bool(retransmit)
         self._frame = 0
         self._sinr_db = math.nan
@@ -47,9 +52,13 @@ class Sender:
         return self._stream.sent + self._window.sent
 
     @property
+    def given_up(self) -> int:
+        return self._window.given_up
+
+    @property
     def queued(self) -> int:
         """Packets not yet sent."""
-        return len(self._stream) + len(self._waiting)
+        return len(self.queue) + self._stream.is_mid_packet
 
     @property
     def pending(self) -> int:
@@ -58,38 +67,34 @@ class Sender:
 
     @property
     def wants_frame(self) -> bool:
-        return bool(self._stream) or self._window.wants_frame
-
-    def put(self, packet: bytes) -> bool:
-        """False if the queue is full."""
-        if not self._retransmit:
-            return self._stream.put(packet)
-        check_size(packet)
-        if fits := len(self._waiting) < self._limit:
-            self._waiting.append(packet)
-        return fits
+        return self._stream.is_mid_packet or self._window.wants_frame
 
     def advance(self, frame: int) -> None:
         """Time passes even in frames that carry nothing for this user."""
-        self._frame = frame
+        self._move_to(frame)
         self._window.expire(frame)
         self._rate.advance(frame)
 
     def take(self, frame: int) -> Load:
-        self._frame = frame
-        mcs = self._rate.take(frame)
-        if self._retransmit:
+        self._move_to(frame)
+        mcs, keeps = self._rate.take(frame), self._retransmit and self.has_way_back
+        if keeps and not self._stream.is_mid_packet:
             return Load(mcs, True, 0, self._window.take(frame, self._capacities[mcs]))
-        payload, continued_bytes = self._stream.take(self._capacities[mcs])
+        payload, continued_bytes = self._stream.take(self._capacities[mcs], begin_more=not keeps)
         return Load(mcs, False, continued_bytes, payload)
 
     def take_feedback(self, data: bytes) -> None:
-        if data:
+        self.has_way_back |= bool(data)
+        if data and data != block_ack.NOTHING_HEARD:
             ack = block_ack.decode(data).unwrapped(self._frame)
             self._window.acknowledge(ack)
             if len(self._capacities) > 1:
                 self._rate.learn(ack, self._frame)
             self._sinr_db = ack.sinr_db[MODULATIONS.index(self.mcs.modulation)]
+
+    def succeed_session(self, session: int) -> None:
+        """Makes the frames the same in every run, given the last session that the user heard."""
+        self._window.succeed_session(session)
 
     def restart(self) -> None:
         """Frames may count from 0 again."""
@@ -101,11 +106,16 @@ class Sender:
         return {
             "packets_sent": self.sent,
             "packets_resent": self._window.resent,
-            "packets_given_up": self._window.given_up,
+            "packets_given_up": self.given_up,
             "packets_pending": self.pending,
             "sinr_db": self._sinr_db,
             **self.mcs._asdict(),
         }
+
+    def _move_to(self, frame: int) -> None:
+        if self.is_cut_off:
+            self._window.postpone(self._frame, frame)
+        self._frame = frame
 
 
 def _fitting(mcs_set: list[Mcs], capacity: Callable[[Mcs], int], retransmit: bool) -> dict[Mcs, int]:

@@ -8,8 +8,10 @@ from typing import NamedTuple
 from . import fragments
 from .block_ack import HISTORY_FRAMES, BlockAck
 from .fragments import Fragment
+from .packet_queue import PacketQueue
 
 LIFETIME_FRAMES = HISTORY_FRAMES
+_SESSIONS = 2**32 - 1  # 0 is no session
 
 
 class _Kept(NamedTuple):
@@ -22,11 +24,13 @@ class Window:
     are empty, and the first header that a user hears shows it every frame that it missed.
     """
 
-    def __init__(self, user: int, waiting: deque[bytes]) -> None:
+    def __init__(self, user: int, waiting: PacketQueue) -> None:
         self.sent = self.resent = self.given_up = 0
         self._user = user
         self._waiting = waiting
-        self._session, self._run = 1 + secrets.randbelow(2**32 - 1), 0
+        self._session, self._run = 1 + secrets.randbelow(_SESSIONS), 0
+        self._epoch = 0  # added to a frame's number, it gives the clock that deadlines are on
+        self._cut_off_until = -1
         self._oldest = 0  # the number of the first packet in `_kept`
         self._kept: deque[_Kept] = deque()
         self._kept_bytes = 0
@@ -64,35 +68,46 @@ class Window:
         if ack.session == self._session and 0 <= delivered <= len(self._kept):
             self._release(delivered)
             self._tell_until = None
-        for frame in list(filter(ack.missed, self._flights)):
+        forgotten = min(ack.frame - HISTORY_FRAMES, self._cut_off_until)  # no block ACK will tell of these
+        for frame in [each for each in self._flights if each <= forgotten or ack.missed(each)]:
             self._resend(frame)
 
     def expire(self, frame: int) -> None:
-        while self._kept and self._kept[0].deadline <= frame:
+        now = self._epoch + frame
+        while self._kept and self._kept[0].deadline <= now:
             self._release(1)
             self.given_up += 1
-            self._tell_until = frame + LIFETIME_FRAMES
-        if self._tell_until is not None and self._tell_until <= frame:
+            self._tell_until = now + LIFETIME_FRAMES
+        if self._tell_until is not None and self._tell_until <= now:
             self._tell_until = None
+
+    def postpone(self, first: int, end: int) -> None:
+        """No block ACK could come in these frames, so they are no part of any packet's lifetime."""
+        self._epoch -= end - first
+        self._cut_off_until = end
+
+    def succeed_session(self, session: int) -> None:
+        """In place of a random session, the one after the last that the user heard."""
+        if not self.sent:
+            self._session = 1 + session % _SESSIONS
 
     def restart(self, frames_before: int) -> None:
         """Frames count from 0 again, after this many."""
         self._run = (self._run + 1) % 256
-        self._kept = deque(_Kept(size, deadline - frames_before) for size, deadline in self._kept)
-        if self._tell_until is not None:
-            self._tell_until -= frames_before
+        self._epoch += frames_before
+        self._cut_off_until = -1
         for frame in list(self._flights):
             self._resend(frame)
 
     def _admit(self, frame: int, frame_bytes: int) -> bool:
         if not self._waiting or len(self._kept) >= fragments.WINDOW_PACKETS:
             return False
-        if self._kept_bytes + len(self._waiting[0]) > fragments.WINDOW_BYTES:
+        if self._kept_bytes + self._waiting.next_bytes > fragments.WINDOW_BYTES:
             return False
-        packet = self._waiting.popleft()
+        packet = self._waiting.pop()
         self._due.append(Fragment(self._oldest + len(self._kept), 0, packet, True))
         room = frame_bytes - fragments.FRAME_OVERHEAD_BYTES - fragments.FRAGMENT_OVERHEAD_BYTES
-        self._kept.append(_Kept(len(packet), frame + len(packet) // room + LIFETIME_FRAMES))
+        self._kept.append(_Kept(len(packet), self._epoch + frame + len(packet) // room + LIFETIME_FRAMES))
         self._kept_bytes += len(packet)
         self.sent += 1
         return True

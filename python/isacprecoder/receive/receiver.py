@@ -33,7 +33,16 @@ class Report:
 
 
 class Receiver:
-    def __init__(self, config: Config, user: int, equaliser: str = "affine", build: str = "auto") -> None:
+    """`recipient` is that of an earlier receiver, whose packets this one must not deliver again."""
+
+    def __init__(
+        self,
+        config: Config,
+        user: int,
+        equaliser: str = "affine",
+        build: str = "auto",
+        recipient: Recipient | None = None,
+    ) -> None:
         self._user = user = checks.integer("user", user, 0, config.users - 1)
         affine = checks.choice("equaliser", equaliser, ("affine", "plain")) == "affine"
         if not affine and config.frame_format > 1:
@@ -46,7 +55,7 @@ class Receiver:
         self._equaliser = Equaliser(self._layout, user, affine, build)
         self._headers = HeaderCodec(self._layout, user, build)
         self._codecs = DataCodecs(self._layout, user, build)
-        self._recipient = Recipient(user, config.frame_format, build)
+        self.recipient = recipient or Recipient(user, config.frame_format, build)
         self._lead: int | None = None  # of the transmitter's frame numbers over ours
         self._precoder_age: int | None = None
 
@@ -62,7 +71,7 @@ class Receiver:
                 self._decode(frame, report)
                 if self._lead is not None:
                     report.frame = (frame.period + self._lead) % FRAME_NUMBERS
-                report.precoder_age, report.link = self._precoder_age, self._recipient.feedback()
+                report.precoder_age, report.link = self._precoder_age, self.recipient.feedback()
                 yield report
             else:
                 quality = {"user": self._user, "frame": frame, "found": False, "has_data": False}
@@ -101,10 +110,10 @@ class Receiver:
             cells = codec.cells(payload, header.frame, data.symbols.shape)
             if better := equaliser.data_again(data, cells):
                 payload, parity_holds = codec.decode(better, header.frame)
-        failed_before = self._recipient.failed
+        failed_before = self.recipient.failed
         load = Load(header.mcs, header.retransmit, header.continued_bytes, payload)
         report.symbols = data.symbols
-        report.packets = self._recipient.push(load, header.frame, data.sinrs, parity_holds)
+        report.packets = self.recipient.push(load, header.frame, data.sinrs, parity_holds)
         report.quality.update(
             has_data=True,
             modulation=header.mcs.modulation,
@@ -114,7 +123,7 @@ class Receiver:
             sinr_db=_decibels(equaliser.sinr),
             evm_db=_decibels(equaliser.error_power),
             packets=len(report.packets),
-            packets_failed=self._recipient.failed - failed_before,
+            packets_failed=self.recipient.failed - failed_before,
         )
         if header.precoder_age is not None:
             report.quality["precoder_age_frames"] = header.precoder_age

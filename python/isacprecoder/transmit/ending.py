@@ -3,6 +3,8 @@
 import time
 from collections.abc import Callable, Sequence
 
+from ..mac.window import LIFETIME_FRAMES
+
 _PATIENCE_S = 5.0
 _PATIENCE_FRAMES = 64
 
@@ -55,6 +57,9 @@ class Patience:
     def note_data(self, frame: int) -> None:
         self._frame, self._time_s = frame, time.monotonic()
 
-    def is_spent(self, frame: int) -> bool:
-        overdue = frame - self._frame > _PATIENCE_FRAMES + (self._delay or 0)
+    def is_spent(self, frame: int, may_resume: bool) -> bool:
+        """A user that may only be in a fade gets all the time that a packet is promised."""
+        overdue = frame - self._frame > (LIFETIME_FRAMES if may_resume else _PATIENCE_FRAMES) + (
+            self._delay or 0
+        )
         return overdue and (self._delay is not None or time.monotonic() - self._time_s > _PATIENCE_S)

@@ -98,7 +98,7 @@ class Framer:
         config: Config,
         modulation: str | Sequence[str],
         fec: bool | str,
-        queue_packets: int,
+        queue_packets: int | None,
         retransmit: bool = False,
     ) -> None:
         self._layout = layout = Layout(config)
@@ -107,7 +107,7 @@ class Framer:
         if len(names) not in (1, config.users):
             raise ValueError(f"modulation has {len(names)} names for {config.users} users")
         capacity = functools.partial(payload_bytes, layout)
-        self._senders = [
+        self.senders = [
             Sender(user, name, fec, queue_packets, retransmit, capacity, config.frame_format)
             for user, name in zip(users, itertools.cycle(names))
         ]
@@ -122,30 +122,26 @@ class Framer:
 
     def put(self, user: int, packet: bytes) -> bool:
         """False if that user's queue is full."""
-        return self._senders[user].put(packet)
-
-    def take_feedback(self, user: int, data: bytes) -> None:
-        """The `link` bytes of that user's report. Raises ValueError if they are malformed."""
-        self._senders[user].take_feedback(data)
+        return self.senders[user].queue.put(packet)
 
     def pending(self, user: int) -> int:
         """Packets not yet sent, or not yet acknowledged."""
-        return self._senders[user].pending
+        return self.senders[user].pending
 
     def capacity(self, user: int) -> int:
         """Bytes in that user's payload, in the MCS of its last frame."""
-        return payload_bytes(self._layout, self._senders[user].mcs)
+        return payload_bytes(self._layout, self.senders[user].mcs)
 
     def statistics(self) -> dict[str, Any]:
         """The counts of frames, and for each other key a list with one value per user."""
-        users = [{**sender.statistics(), "packets_queued": sender.queued} for sender in self._senders]
+        users = [{**sender.statistics(), "packets_queued": sender.queued} for sender in self.senders]
         lists = {key: [user[key] for user in users] for key in users[0]}
         return {"frames": self.frames, "data_frames": self.data_frames, **lists}
 
     def restart(self) -> None:
         """Count frames from 0 again. No packet is lost."""
         self.frames = self.data_frames = 0
-        for sender in self._senders:
+        for sender in self.senders:
             sender.restart()
 
     def write(
@@ -164,7 +160,7 @@ class Framer:
         """
         symbols = self._slots.frame_rows
         count = len(outputs[0]) // symbols
-        for sender in self._senders:
+        for sender in self.senders:
             sender.advance(self.frames)
         taken = [] if precoder is None else self._take_loads(count, precoder.served)
         first_frame, busy = self.frames, len(taken)
@@ -193,7 +189,7 @@ class Framer:
 
     def _take_loads(self, most_frames: int, served: np.ndarray) -> list[dict[int, Load]]:
         """For each frame that has data, by user."""
-        senders = {user: self._senders[user] for user, is_served in enumerate(served.tolist()) if is_served}
+        senders = {user: self.senders[user] for user, is_served in enumerate(served.tolist()) if is_served}
         taken: list[dict[int, Load]] = []
         while len(taken) < most_frames and any(sender.wants_frame for sender in senders.values()):
             taken.append({user: sender.take(self.frames + len(taken)) for user, sender in senders.items()})

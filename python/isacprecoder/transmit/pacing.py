@@ -20,7 +20,8 @@ WaitForFrame = Callable[[int, float], bool]  # of a frame and a timeout: whether
 class Pacing:
     """Frame k waits for the precoder made from the estimates of frame k - delay, and sees no later one.
 
-    `collect` brings in, through `hold`, the estimates that the receivers have sent.
+    `collect` brings in, through `hold`, the estimates that the receivers have sent. `release` gets
+    those that are due, and passes them to the sidecar.
     """
 
     def __init__(
@@ -28,12 +29,14 @@ class Pacing:
         delay_frames: int,
         receivers: Sequence[WaitForFrame],
         collect: Callable[[], None],
+        release: Callable[[list[Estimate]], None],
         sidecar: PrecoderSource,
         faults: FaultLog,
     ) -> None:
         self._delay = delay_frames
         self._receivers = receivers
         self._collect = collect
+        self._release = release
         self._sidecar = sidecar
         self._faults = faults
         self._held: defaultdict[int | None, deque[tuple[int, Estimate]]] = defaultdict(
@@ -62,7 +65,7 @@ class Pacing:
                 held.remove(item)
                 released.append(item)
         released.sort(key=lambda item: (-1 if item[1].sequence is None else item[1].sequence, item[0]))
-        self._sidecar.submit([estimate for _, estimate in released])
+        self._release([estimate for _, estimate in released])
         if not self._sidecar.wait_until_answered(_WAIT_S):
             return self._stalled("the sidecar has not answered: is it running, with this config?")
         self._moved_at = time.monotonic()

@@ -1,8 +1,7 @@
 """A whole transmitter as a plain object: a chain, its settings, and the sidecar that serves them."""
 
 import dataclasses
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,8 +22,10 @@ from .ending import PacketSources, Patience
 from .pacing import Pacing, WaitForFrame
 from .settings import Settings
 from .timing import Tag
+from .traffic import Traffic
 
 ENDED = -1
+_BACKLOG_PACKETS = 1024  # more than the frames of one call take
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,6 +36,7 @@ class Neighbours:
     receivers: Sequence[WaitForFrame] = ()
     collect_estimates: Callable[[], None] = lambda: None
     collect_packets: Callable[[], None] = lambda: None
+    sessions: Mapping[int, int] = dataclasses.field(default_factory=dict)  # see `Traffic.expect`
 
 
 class Station:
@@ -56,7 +58,7 @@ class Station:
         stale_after_s: float = 2.0,
     ) -> None:
         self.chain = chain
-        self.full_queues: set[int] = set()  # users who can take no packet before the next frame
+        self.traffic = Traffic(chain.framer.senders, faults)
         self._faults = faults
         self._frame_limit = None if frames is None else checks.integer("frames", frames, 1)
         if feedback_delay_frames is not None:
@@ -64,8 +66,6 @@ class Station:
         self._delay = feedback_delay_frames
         self._stale = StaleWatch(faults, checks.real("stale_after_s", stale_after_s, 0))
         self._gate = UpdateGate(faults)
-        self._refused = [0] * config.users
-        self._heard: dict[int, tuple[tuple[int, bytes], float]] = {}  # each user's newest report, and when
         self._finishing = self._last_frame_sent = False
         self.sidecar: PrecoderSource
         self.settings = Settings(config, calibration, lambda requests: self.sidecar.submit(requests))
@@ -92,6 +92,11 @@ class Station:
     def finish(self) -> None:
         self._finishing = True
 
+    def room(self, user: int) -> int:
+        """Packets that a source which can wait should add to that user's queue."""
+        queue = self.chain.framer.senders[user].queue
+        return 0 if self._finishing else min(queue.room, _BACKLOG_PACKETS - len(queue))
+
     def change(self, edit: Callable[[Config], Config]) -> None:
         self.settings.change(edit)
         self.sidecar.settle()
@@ -100,30 +105,16 @@ class Station:
         self.settings.calibrate(calibration)
         self.sidecar.settle()
 
-    def take_packet(self, user: int, packet: bytes) -> None:
-        """Raises ValueError for one that no frame can carry."""
+    def take_packets(self, user: int, messages: Iterable[Any], read: Callable[[Any], bytes] = bytes) -> None:
         self.neighbours.sources.note_packet(user)
-        if not self.chain.framer.put(user, packet):
-            self.full_queues.add(user)
-            self.refuse_packets(user, 1)
-
-    def refuse_packets(self, user: int, count: int, error: ValueError | None = None) -> None:
-        """Without an error, for a full queue."""
-        self._refused[user] += count
-        self.neighbours.sources.note_packet(user)
-        if error:
-            self._faults.refuse(f"a packet for user {user}", error)
-        else:
-            self._faults.note(
-                "queue-full", f"refused a packet for user {user}: its queue is full", count=count
-            )
+        self.traffic.take_packets(user, messages, read)
 
     def take_estimate(self, estimate: Estimate) -> None:
         estimate = dataclasses.replace(estimate, trims=self.settings.state.trims)
         if self._pacing:
             self._pacing.hold(estimate)
         else:
-            self.sidecar.submit([estimate])
+            self._pass_on([estimate])
 
     def take_precoder(self, frame: bytes) -> None:
         if update := self._gate.admit(self.settings.state.scene.config, frame):
@@ -140,7 +131,8 @@ class Station:
             return 0
         state = self.settings.state
         if state.update:
-            self._pass_on_reports(state.update)
+            self.traffic.take_update(state.update)
+        self.traffic.note_sidecar(self.sidecar.connected)
         config = state.scene.config
         iterations = state.precoder.iterations if state.precoder else 1
         affordable = dispatch.symbols_per_call(config, iterations, self.chain.framer.solver)
@@ -151,23 +143,22 @@ class Station:
         self._last_frame_sent = drained or first + count == self._frame_limit
         if self.chain.write(state, outputs, count, self._last_frame_sent, take_tags):
             self._patience.note_data(first)
-        self.full_queues.clear()
+        self.traffic.note_given_up()
         if not self._pacing:
             self._stale.check()
         return count * config.frame_samples
 
     def statistics(self) -> dict[str, Any]:
-        state, now = self.settings.state, time.monotonic()
+        state = self.settings.state
         users = range(state.scene.config.users)
         return {
             **self.chain.framer.statistics(),
-            "packets_refused": list(self._refused),
+            **self.traffic.statistics(),
             "precoder_updates": self.chain.precoder_updates,
             "precoder_age_s": self._stale.age_s,
             "precoder_age_frames": [-1 if age is None else age for age in self.chain.ages(state)],
             "iterations": state.precoder.iterations if state.precoder else 0,
             "served": state.precoder.served.tolist() if state.precoder else [False for _ in users],
-            "report_age_s": [now - self._heard[user][1] if user in self._heard else -1.0 for user in users],
             "sidecar_connected": self.sidecar.connected,
             "faults": dict(self._faults.counts),
         }
@@ -175,36 +166,33 @@ class Station:
     def _begin_run(self, neighbours: Neighbours) -> None:
         self.neighbours = neighbours
         self.chain.restart()
+        self.traffic.expect(neighbours.sessions, repeatable=self._delay is not None)
         self._patience = Patience(self._delay)
         self._last_frame_sent = False
         self._pacing: Pacing | None = None
         if self._delay is not None:
-            self._pacing = Pacing(
-                self._delay, neighbours.receivers, neighbours.collect_estimates, self.sidecar, self._faults
-            )
+            receivers, collect = neighbours.receivers, neighbours.collect_estimates
+            self._pacing = Pacing(self._delay, receivers, collect, self._pass_on, self.sidecar, self._faults)
 
     def _adopt(self, update: Update, ready_made: bool = False) -> None:
         if self.settings.adopt(update, ready_made):
             self._stale.refresh()
 
-    def _pass_on_reports(self, update: Update) -> None:
-        """Receipts and SINRs ride on precoders, whichever sidecar makes them."""
-        for user, digest in enumerate(update.estimate_digests):
-            report = digest, update.links[user] if user < len(update.links) else b""
-            if digest >= 0 and (user not in self._heard or report != self._heard[user][0]):
-                self._heard[user] = report, time.monotonic()
-                try:
-                    self.chain.framer.take_feedback(user, report[1])
-                except ValueError as error:
-                    self._faults.refuse(f"a report of user {user}", error)
+    def _pass_on(self, estimates: list[Estimate]) -> None:
+        """Only the channel goes to the sidecar, so that no block ACK waits for it, or dies with it."""
+        config = self.settings.state.scene.config
+        for estimate in estimates:
+            for user in estimate.users(config):
+                self.traffic.take_report(user, estimate.link)
+        self.sidecar.submit([dataclasses.replace(estimate, link=b"") for estimate in estimates])
 
     def _is_drained(self) -> bool:
         if not (self._finishing or self.neighbours.sources.have_ended()):
             return False
         self.neighbours.collect_packets()  # the last ones may have come after the scheduler looked
-        framer = self.chain.framer
-        unsent = sum(map(framer.pending, range(len(self._refused))))
-        if unsent and self._patience.is_spent(framer.frames):
-            self._faults.note("unsent", f"ending with {unsent} packets unsent: their users have not reported")
+        unsent = self.traffic.pending
+        if unsent and self._patience.is_spent(self.chain.framer.frames, self.traffic.may_resume):
+            text = f"ending with {unsent} packets unsent or unacknowledged: their users do not report"
+            self._faults.note("unsent", text, count=unsent)
             return True
         return not unsent

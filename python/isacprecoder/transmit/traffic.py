@@ -1,0 +1,126 @@
+"""The users' packets and block ACKs on their way to the senders, and the count of what was lost."""
+
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+from ..common.reporting import FaultLog
+from ..mac.sender import Sender
+from ..mac.window import LIFETIME_FRAMES
+from ..wire.messages import Update
+
+_MOST_MALFORMED = 1024  # in one batch: naming each fault of a flood would be slower than its sender
+
+
+class Traffic:
+    """A user's block ACKs come straight from its receiver, or inside the sidecar's updates.
+
+    Until a user is known to send them, there is no way back, and each of its packets is sent once.
+    """
+
+    def __init__(self, senders: Sequence[Sender], faults: FaultLog) -> None:
+        self._senders = senders
+        self._faults = faults
+        self._refused = [0] * len(senders)
+        self._given_up = [0] * len(senders)  # as far as the fault log has been told
+        self._direct: set[int] = set()  # users whose block ACKs need no sidecar
+        self._relayed: dict[int, tuple[int, bytes]] = {}  # each user's newest report in an update
+        self._heard_at: dict[int, float] = {}
+        for sender in senders:
+            sender.has_way_back = False
+
+    def expect(self, sessions: Mapping[int, int], repeatable: bool) -> None:
+        """`sessions` has each user whose receiver is wired to us, with the session that it last heard."""
+        self._direct = set(sessions)
+        for user, session in sessions.items():
+            self._senders[user].has_way_back = True
+            if repeatable:
+                self._senders[user].succeed_session(session)
+
+    def take_packets(self, user: int, messages: Iterable[Any], read: Callable[[Any], bytes] = bytes) -> None:
+        """Those that find the queue full are not even read, so that no source can outrun us."""
+        put, messages, malformed = self._senders[user].queue.put, iter(messages), 0
+        for message in messages:
+            try:
+                if not put(read(message)):
+                    count = 1 + _use_up(messages)
+                    text = f"refused a packet for user {user}: its queue is full. Use stream_to_packets"
+                    self._faults.note("queue-full", f"{text}, which waits for room", count=count)
+                    self._refused[user] += count
+            except ValueError as error:
+                malformed += 1
+                count = 1 + (_use_up(messages) if malformed > _MOST_MALFORMED else 0)
+                self._faults.note("invalid", f"refused a packet for user {user}: {error}", count=count)
+                self._refused[user] += count
+
+    def take_report(self, user: int, block_ack: bytes) -> None:
+        """From a receiver in our own flowgraph. It is empty in frame format 1, and for a fixed channel."""
+        if block_ack:
+            self._direct.add(user)
+        self._hear(user, block_ack)
+
+    def take_update(self, update: Update) -> None:
+        """Users in other flowgraphs report to the sidecar, which passes their block ACKs on."""
+        for user, digest in enumerate(update.estimate_digests):
+            report = digest, update.links[user] if user < len(update.links) else b""
+            if digest >= 0 and report != self._relayed.get(user):
+                self._relayed[user] = report
+                self._hear(user, report[1])
+
+    def note_sidecar(self, connected: bool) -> None:
+        for user, sender in enumerate(self._senders):
+            sender.is_cut_off = not connected and user not in self._direct
+
+    def note_given_up(self) -> None:
+        for user, sender in enumerate(self._senders):
+            if count := sender.given_up - self._given_up[user]:
+                self._given_up[user] += count
+                text = f"gave up packets for user {user}: not acknowledged in {LIFETIME_FRAMES} frames"
+                self._faults.note("given-up", text, count=count)
+
+    @property
+    def pending(self) -> int:
+        return sum(sender.pending for sender in self._senders)
+
+    @property
+    def may_resume(self) -> bool:
+        """Whether packets wait for a user that is known to be there, and so may only be in a fade."""
+        known = self._direct.union(self._heard_at)
+        return any(self._senders[user].pending for user in known)
+
+    def statistics(self) -> dict[str, list[Any]]:
+        now, users = time.monotonic(), range(len(self._senders))
+        return {
+            "packets_refused": list(self._refused),
+            "report_age_s": [
+                now - self._heard_at[user] if user in self._heard_at else -1.0 for user in users
+            ],
+        }
+
+    def losses(self) -> str:
+        """A line with the totals since the transmitter was made. It is empty if no packet is missing."""
+        parts = []
+        for user, (sender, refused) in enumerate(zip(self._senders, self._refused, strict=True)):
+            counts = {
+                "refused": refused,
+                "given up": sender.given_up,
+                "unsent": sender.queued,
+                "unacknowledged": sender.pending - sender.queued,
+            }
+            if named := ", ".join(f"{count} {fate}" for fate, count in counts.items() if count):
+                parts.append(f"of {refused + sender.sent + sender.queued} for user {user}, {named}")
+        return f"ending with packets missing: {'; '.join(parts)}" if parts else ""
+
+    def _hear(self, user: int, block_ack: bytes) -> None:
+        self._heard_at[user] = time.monotonic()
+        try:
+            self._senders[user].take_feedback(block_ack)
+        except ValueError as error:
+            self._faults.refuse(f"a report of user {user}", error)
+
+
+def _use_up(items: Iterable[Any]) -> int:
+    """How many there were."""
+    last = deque(enumerate(items, 1), maxlen=1)
+    return last[0][0] if last else 0
