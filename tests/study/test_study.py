@@ -93,8 +93,8 @@ def test_at_equal_peak_ours_beats_zero_forcing_and_leaks_far_less_than_the_paper
     rates, toward = (curves("comparison", "Power on the targets", column) for column in "yx")
     for other in ("zero forcing", "zero forcing, clipped and filtered", "total power limit"):
         assert rates["ours"][-1] > max(rates[other]) and toward["ours"][-1] > max(toward[other])
-    leakage = curves("comparison", "Power out of band", "x")
-    assert max(leakage["ours"]) < -40 and min(leakage["the paper's method"]) > -20
+    out_of_band = curves("comparison", "Power out of band", "x")
+    assert max(out_of_band["ours"]) < -40 and min(out_of_band["the paper's method"]) > -20
 
 
 def test_it_resumes_and_workers_change_nothing(tmp_path):

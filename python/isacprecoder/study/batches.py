@@ -11,7 +11,7 @@ from .experiments import EXPERIMENTS, trial_count
 from .runner import Average, Result, Task, digest, run_tasks
 from .setup import Setup
 
-_REVISION = 1  # raise it when an experiment changes, to retire kept batches
+_REVISION = 2  # raise it when an experiment changes, to retire kept batches
 _BATCH_TRIALS = 10
 
 

@@ -111,7 +111,7 @@ def _at_equal_peak(
         "rate": measures.sum_rate(got, symbols, (got * symbols.conj()).mean(axis=(0, 2)), noise),
         "toward": metrics.beam_pattern(config, sent, config.target_angles_deg).mean() / config.antennas,
         "islr": 10 ** (metrics.islr_db(config, sent) / 10),
-        "leakage": max(10 ** (metrics.leakage_db(config, sent) / 10), 1e-7),
+        "out_of_band": max(10 ** (metrics.leakage_db(config, sent) / 10), 1e-7),
     }
 
 

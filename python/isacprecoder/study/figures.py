@@ -165,9 +165,9 @@ def _comparison(setup: Setup, results: Results) -> list[Panel]:
             ],
         )
         for key, title, axis in (
-            ("toward", "Power on the targets", "Over an even spread at the same peak (dB)"),
+            ("toward", "Power on the targets", "Over omnidirectional, at the same peak (dB)"),
             ("islr", "Sidelobes of one symbol", "ISLR (dB)"),
-            ("leakage", "Power out of band", "Leakage (dB, floored at -70)"),
+            ("out_of_band", "Power out of band", "Share of all power (dB, floored at -70)"),
         )
     ]
 
@@ -177,7 +177,7 @@ def _frontier(setup: Setup, results: Results) -> list[Panel]:
         Panel(
             title,
             _RATE_LABEL,
-            "Weaker target over an even spread (dB)",
+            "Weaker target over omnidirectional (dB)",
             [
                 Curve(name, band(curve[0]), band(curve[1]))
                 for name, curve in _ending_in(index, results).items()
