@@ -8,6 +8,18 @@ parameters:
   label: Config
   dtype: raw
   default: "config"
+- id: design
+  label: Method
+  dtype: raw
+  default: "'admm'"
+  options: ["'admm'", "'zero_forcing'", "'tuned_linear'", "'paper'"]
+  option_labels: ["ADMM", "Zero forcing", "Tuned linear", "The paper's"]
+  hide: ${ 'part' if design == 'admm' else 'none' }
+- id: reference
+  label: Radar Reference
+  dtype: raw
+  default: "None"
+  hide: ${ 'part' if reference is None else 'none' }
 - id: modulation
   label: Modulation
   dtype: raw
@@ -162,6 +174,7 @@ asserts:
 - ${ feedback_delay_frames is None or feedback_delay_frames >= 2 }
 - ${ peak_dbfs is None or peak_dbfs <= 0 }
 - ${ bool(csi) == bool(precoders) }
+- ${ design == 'admm' or not csi }
 - ${ window_samples is None or 0 <= window_samples <= config.prefix_samples // 2 }
 - ${ burst_period_s is None or start_time_s is not None }
 - ${ queue_packets is None or queue_packets >= 1 }
@@ -171,6 +184,8 @@ templates:
   make: |-
     isacprecoder.transmitter(
         ${config},
+        design=${design},
+        reference=${reference},
         modulation=${modulation},
         fec=${fec},
         feedback_delay_frames=${feedback_delay_frames},
@@ -210,6 +225,8 @@ documentation: |-
   statistics: a dict of counts.
 
   Parameters:
+  Method: a built-in one; or type your own design function, as my_module.design from a Python Module block, or 'FILE.py:design'. Only ADMM holds the PAPR limit, or runs in an external sidecar.
+  Radar Reference: None for ours. Or an array (antennas, subcarriers), or a function from the config to one, named as a method is.
   Modulation: one name, or a list with one per user. Automatic follows each user's reports and losses. Frame format 1 lacks 256-QAM, and its Automatic is QPSK.
   Error Correction: Automatic is LDPC, at rate 1/2 under a fixed modulation. Frame format 1 lacks LDPC, and takes the convolutional code.
   Retransmit: deliver each packet once and in order. Automatic does so but in frame format 1, which cannot. A user that sends no block ACKs is sent each packet once.

@@ -9,6 +9,9 @@ from ..config import Config
 from ..files.calibration import as_calibration, calibration_from_fields
 from ..flowgraph import pdus, tags, wiring
 from ..flowgraph.block import Block, Buffers, checked_config, has_ended
+from ..methods.method import Design
+from ..methods.other import AnyPrecoder
+from ..methods.references import Reference
 from ..transmit.chain import Chain
 from ..transmit.credit import Credit
 from ..transmit.ending import PacketSources
@@ -17,7 +20,6 @@ from ..transmit.holding import Holding
 from ..transmit.station import Neighbours, Station
 from ..transmit.timing import RadioTime, Timing
 from ..waveform.calibration import Calibration
-from ..waveform.precoder import Precoder
 from ..waveform.reference.beams import Beams
 from ..wire.messages import decode_estimate
 from .user_receiver import user_receiver
@@ -37,13 +39,18 @@ class transmitter(Block):
         - `beams` in: from `target_tracker`, a dict of `angles_deg`, `shares` and `search_share`. They
           replace the config's target angles until those are set to others.
         - `calibration` in: a dict of a `Calibration`'s fields, as from `radio_calibrator`.
-        - `precoder` in: optional, in the wire's format.
+        - `precoder` in: optional, in the wire's format. It is refused with any `design` but ours.
         - Streams out: tagged `frame_start` with the frame's number, and `precoder` with its sequence number
           where a new one takes effect.
         - `statistics` out: as `statistics()`.
 
     Args:
         config: The numerology, shared with every receiver.
+        design: The method: `"admm"`, `"zero_forcing"`, `"tuned_linear"`, `"paper"`, or your own function
+            `design(config, channel, reference, noise_variance)`, or its place as `"FILE.py:NAME"`; see
+            docs/own-precoder.md. Only `"admm"` holds the PAPR limit, or runs in an external sidecar.
+        reference: A radar reference of your own, (antennas, subcarriers) in FFT order and at any level; or a
+            function from the config to one, or that function's place. `beams` are then refused.
         modulation: `"auto"`, which follows each user's reports and losses, `"bpsk"`, `"qpsk"`, `"16qam"`,
             `"64qam"` or `"256qam"`, or a list with one per user. `None` gives `"auto"`, or `"qpsk"` in frame
             format 1, which lacks `"auto"` and `"256qam"`.
@@ -57,7 +64,8 @@ class transmitter(Block):
             made from frame k − delay, whatever the machine's speed. New beams still come when they are ready.
         queue_packets: Packets held per user. More are refused and counted. `None` holds 128 MiB, in up to
             2,097,152 packets. A source that must wait for room goes through `stream_to_packets`.
-        peak_dbfs: The highest sample. `None` gives unit mean power, which a radio would clip.
+        peak_dbfs: The highest sample. `None` gives unit mean power, which a radio would clip. A frame of
+            another method's that would pass it is lowered as a whole, from the end of its sounding.
         window_samples: The fade between symbols, up to half the prefix. It narrows the spectrum and raises
             no peak. `None` gives a fitting one in frame format 2 or with `true_peak`, and else 0.
         calibration: A `Calibration` or its file.
@@ -81,6 +89,8 @@ class transmitter(Block):
         self,
         config: Config,
         *,
+        design: Design = "admm",
+        reference: Reference = None,
         modulation: str | Sequence[str] | None = None,
         fec: bool | str | None = None,
         csi: str = "",
@@ -110,6 +120,8 @@ class transmitter(Block):
             Chain(config, framer, timing, peak_dbfs, window_samples, threads),
             self._faults,
             self._fail,
+            design=design,
+            reference=reference,
             calibration=as_calibration(calibration, config),
             csi=csi,
             precoders=precoders,
@@ -139,7 +151,7 @@ class transmitter(Block):
         return self._station.settings.state.scene.config
 
     @property
-    def precoder(self) -> Precoder | None:
+    def precoder(self) -> AnyPrecoder | None:
         """The newest; None before the first estimate."""
         return self._station.settings.state.precoder
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..config import Config
 from ..mac.packets import OVERHEAD_BYTES
+from ..methods.other import AnyPrecoder
 from ..sidecar.designer import Designer
 from ..transmit.chain import Chain
 from ..transmit.framer import FixedSymbols, Framer
@@ -22,7 +23,7 @@ def precoder_for(config: Config, reference: np.ndarray, channel: np.ndarray) -> 
     designer = Designer(DesignSettings(config, reference))
     designer.take(Estimate(channel))
     update = designer.design()
-    assert update is not None
+    assert update and isinstance(update.precoder, Precoder)
     if not update.precoder.leakage_goal_met:
         _log.warning("out-of-band power of %.1f dB misses its goal", update.precoder.leakage_db)
     return update.precoder
@@ -37,7 +38,7 @@ def frames_for(framer: Framer, packets: Sequence[Sequence[bytes]]) -> int:
 def frames(
     config: Config,
     reference: np.ndarray,
-    precoder: Precoder | None,
+    precoder: AnyPrecoder | None,
     framer: Framer,
     levels: np.ndarray,
     least_frames: int,

@@ -6,9 +6,10 @@ from collections import defaultdict
 import numpy as np
 
 from ..config import Config
+from ..methods.method import Method
+from ..methods.other import AnyPrecoder
 from ..waveform.precoder import Precoder
 from ..waveform.reference.beams import Beams, follow
-from ..waveform.tuning.design import tune
 from ..wire.messages import DesignSettings, Estimate, Update
 from ..wire.ordering import Order, new_session
 from .attendance import Attendance
@@ -20,14 +21,15 @@ _Expectations = list[tuple[np.ndarray, float] | None]  # each user's channel and
 class Designer:
     """The same requests, with `design` called after the same ones, give the same precoders."""
 
-    def __init__(self, scene: DesignSettings) -> None:
+    def __init__(self, scene: DesignSettings, method: Method | None = None) -> None:
+        self._method = method or Method()
         self.scene = scene
         config = scene.config
         self._histories = [ChannelHistory(config, user) for user in range(config.users)]
         self._attendance = Attendance(config.users)
         self._orders: defaultdict[int | None, Order] = defaultdict(Order)
         self._followed: tuple[Config, Beams, np.ndarray] | None = None  # the reference is uncalibrated
-        self._last: tuple[Precoder, np.ndarray] | None = None  # with the noise that it was tuned for
+        self._last: tuple[AnyPrecoder, np.ndarray] | None = None  # with the noise that it was tuned for
         self._answered: tuple[DesignSettings | None, _Expectations] = None, []
         self._session = new_session()
         self._sequence = self._designed_in = 0
@@ -79,7 +81,7 @@ class Designer:
         scene, before = self._answered
         return scene is self.scene and all(map(operator.is_, expected, before))
 
-    def _answer(self, expected: _Expectations) -> tuple[Precoder, np.ndarray]:
+    def _answer(self, expected: _Expectations) -> tuple[AnyPrecoder, np.ndarray]:
         config = self.scene.config
         channel = np.zeros((config.subcarriers, config.users, config.antennas), np.complex64)
         noise = np.zeros(config.users)
@@ -117,7 +119,7 @@ class Designer:
             self._followed = scene.config, scene.beams, follow(scene.config, scene.beams, start)
         return (self._followed[2] * phases).astype(np.complex64)  # as the wire will round it
 
-    def _precoder(self, channel: np.ndarray, reference: np.ndarray, noise: np.ndarray) -> Precoder:
+    def _precoder(self, channel: np.ndarray, reference: np.ndarray, noise: np.ndarray) -> AnyPrecoder:
         config, last = self.scene.config, None
         if self._last is not None:
             last, last_noise = self._last
@@ -126,8 +128,7 @@ class Designer:
                 return last
         if not channel.any():
             return _radar_only(config, channel, reference)
-        equaliser = "plain" if config.frame_format == 1 else "affine"
-        return tune(config, channel, reference, noise, equaliser=equaliser, previous=last)
+        return self._method.precoder(config, channel, reference, noise, previous=last)
 
 
 def _radar_only(config: Config, no_channel: np.ndarray, reference: np.ndarray) -> Precoder:

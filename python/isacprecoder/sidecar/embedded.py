@@ -6,7 +6,9 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
 
 from ..common.reporting import FaultLog
-from ..waveform.precoder import make_ready
+from ..methods.functions import FunctionError
+from ..methods.method import Method
+from ..waveform.precoder import Precoder, make_ready
 from ..wire.messages import DesignSettings, Estimate, Update
 from .designer import Designer
 from .source import PrecoderSource
@@ -21,9 +23,10 @@ class EmbeddedSidecar(PrecoderSource):
         faults: FaultLog,
         deliver: Callable[[Update], None],
         fail: Callable[[Exception], None],
+        method: Method | None = None,
     ) -> None:
         super().__init__(faults, deliver, fail)
-        self._designer = Designer(scene)
+        self._designer = Designer(scene, method)
         self._designer_lock = threading.Lock()  # a thread from before a restart may still be designing
         self._scene = scene
         self._estimates: defaultdict[int | None, deque[tuple[int, Estimate]]] = defaultdict(
@@ -78,13 +81,18 @@ class EmbeddedSidecar(PrecoderSource):
                 self._faults.refuse("an estimate", error)
         try:
             update = self._designer.design()
+        except FunctionError as error:
+            self._fail(error)
+            return
         except ValueError as error:
             self._faults.note("design-failed", f"keeping the last precoder: {error}")
             return
-        if update:
+        if update and isinstance(update.precoder, Precoder):
             make_ready(update.precoder)  # here, so that the stream's thread need not
             self._deliver(update)
             if not update.precoder.leakage_goal_met:
                 self._faults.note(
                     "leakage", f"out-of-band power of {update.precoder.leakage_db:.1f} dB misses its goal"
                 )
+        elif update:
+            self._deliver(update)

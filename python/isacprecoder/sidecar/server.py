@@ -14,6 +14,7 @@ from zmq.utils.monitor import recv_monitor_message
 from ..common.reporting import FaultLog
 from ..common.storage import PathLike
 from ..config import Config
+from ..waveform.precoder import Precoder
 from ..waveform.reference.design import design_reference
 from ..wire import messages, sockets
 from ..wire.keys import guard_server, is_local
@@ -111,6 +112,7 @@ def _drain(designer: Designer, pull: zmq.Socket, faults: FaultLog) -> None:
 
 def _log_update(update: messages.Update, elapsed_s: float) -> None:
     precoder = update.precoder
+    assert isinstance(precoder, Precoder)
     users = (
         f"gain {gain:.3g}, EVM {evm_db:.1f} dB" if served else "not reporting"
         for gain, evm_db, served in zip(precoder.gains, precoder.evm_db, precoder.served, strict=True)

@@ -7,6 +7,9 @@ import numpy as np
 
 from .. import native
 from ..config import Config
+from ..frame.layout import Layout
+from ..methods.headroom import Headroom
+from ..methods.other import OtherPrecoder
 from ..waveform.output import EdgeWindow, default_window, level_for_peak
 from ..waveform.solver import dispatch
 from ..wire.messages import FRAME_NUMBERS, Update
@@ -30,6 +33,8 @@ class Chain:
         self.framer = framer
         self.timing = timing or Timing(config)
         self.precoder_updates = 0
+        self.headroom = Headroom()  # of the last frame from a method that has no PAPR limit
+        self._body_start = Layout(config).body_start
         self._config = config
         self._window = EdgeWindow(
             config, default_window(config) if window_samples is None else window_samples
@@ -78,9 +83,14 @@ class Chain:
                 self._window.reset()
             span = slice(first * config.frame_samples, end * config.frame_samples)
             symbols = [stream[span].reshape(-1, config.symbol_samples) for stream in outputs]
-            busy += self.framer.write(
-                symbols, state.fixed, precoder, levels, threads, self._window, self.ages(state)
+            window = None if isinstance(precoder, OtherPrecoder) else self._window
+            with_data = self.framer.write(
+                symbols, state.fixed, precoder, levels, threads, window, self.ages(state)
             )
+            if window is None:
+                self._hold_under_peak(config, symbols, with_data)
+                self._window.apply(symbols)
+            busy += with_data
         return busy
 
     def ages(self, state: State) -> list[int | None]:
@@ -91,6 +101,12 @@ class Chain:
                 ages[user] = age
         return ages
 
+    def _hold_under_peak(self, config: Config, symbols: list[np.ndarray], frames: int) -> None:
+        """Each frame has its own pilots, so it may have its own level."""
+        for start in range(0, frames * config.frame_symbols, config.frame_symbols):
+            body = slice(start + self._body_start, start + config.frame_symbols)
+            self.headroom.hold(config, [each[body] for each in symbols], self._peak_dbfs)
+
     def _levels_in(self, state: State) -> np.ndarray:
         if (wanted := (state.scene, self._peak_dbfs)) != self._levels_for:
             levels = state.trims * level_for_peak(state.scene.config, wanted[1])
@@ -98,6 +114,6 @@ class Chain:
         return self._levels
 
     def _threads_for(self, state: State, frames: int) -> int:
-        iterations = state.precoder.iterations if state.precoder else 1
+        iterations = max(state.precoder.iterations, 1) if state.precoder else 1
         is_light = dispatch.is_light(self._config, iterations, frames * self._config.frame_symbols)
         return 1 if self._may_work_alone and is_light else self._threads

@@ -15,9 +15,9 @@ from ..frame.header import Header, HeaderCodec
 from ..frame.layout import Layout
 from ..frame.payload import DataCodecs, payload_bytes
 from ..mac.sender import Sender
+from ..methods.other import AnyPrecoder, precode_into
 from ..waveform import ofdm
 from ..waveform.output import EdgeWindow
-from ..waveform.precoder import Precoder, precode_into
 from ..waveform.solver import admm, dispatch
 from ..waveform.solver.slots import Slots
 
@@ -79,7 +79,7 @@ class _KnownSymbols:
         self._head_for: object = None
         self._pilots_for: object = None
 
-    def update(self, fixed: FixedSymbols, precoder: Precoder | None, levels: np.ndarray) -> None:
+    def update(self, fixed: FixedSymbols, precoder: AnyPrecoder | None, levels: np.ndarray) -> None:
         scales = levels.tolist()
         if self._head_for != (fixed, scales):
             np.multiply(fixed.head, np.array(scales, np.float32)[:, None, None], out=self.head)
@@ -148,7 +148,7 @@ class Framer:
         self,
         outputs: Sequence[np.ndarray],
         fixed: FixedSymbols,
-        precoder: Precoder | None,
+        precoder: AnyPrecoder | None,
         levels: np.ndarray,
         threads: int,
         window: EdgeWindow | None = None,

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..config import Config, check_same_numerology
+from ..methods.references import RadarReference
 from ..waveform.calibration import Calibration
 from ..waveform.reference.beams import Beams
 from ..wire.messages import DesignSettings, Estimate, Update
@@ -24,19 +25,23 @@ class Settings:
         config: Config,
         calibration: Calibration | None,
         tell: Callable[[list[Estimate | DesignSettings]], None],
+        reference: RadarReference | None = None,
     ) -> None:
+        self._reference = reference or RadarReference()
         self._calibration = calibration
         self._tell = tell
         self._swap_lock = threading.Lock()
         self._change_lock = threading.Lock()  # held for the second that a new reference takes
         self._serial = self._oldest_valid = new_session()
         self._came_ready_made = False
-        self.state = _with_scene(first_state(config, calibration), serial=self._serial)
+        self.state = _with_scene(first_state(config, calibration, self._reference), serial=self._serial)
 
     def change(self, edit: Callable[[Config], Config]) -> None:
         with self._change_lock:
             old = self.state.scene.config
             check_same_numerology(old, config := edit(old))
+            if self._reference.is_fixed and config.target_angles_deg != old.target_angles_deg:
+                raise ValueError("your reference is an array, which new angles cannot move: give a function")
             if config != old:
                 self._move_to(config, self._calibration)
 
@@ -47,6 +52,8 @@ class Settings:
 
     def point(self, beams: Beams) -> None:
         """Precoders for the last beams stay valid, or fast beams would keep every channel update out."""
+        if not self._reference.is_ours:
+            raise ValueError("they would replace your own radar reference with ours")
         with self._swap_lock:
             if beams != self.state.scene.beams:
                 self._serial += 1
@@ -72,7 +79,7 @@ class Settings:
         return self._oldest_valid <= update.scene_serial <= self._serial
 
     def _move_to(self, config: Config, calibration: Calibration | None) -> None:
-        new = first_state(config, calibration)
+        new = first_state(config, calibration, self._reference)
         with self._swap_lock:
             old, serial = self.state, self._serial + 1
             same_targets = config.target_angles_deg == old.scene.config.target_angles_deg

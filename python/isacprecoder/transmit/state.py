@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from ..config import Config
+from ..methods.other import AnyPrecoder
+from ..methods.references import RadarReference
 from ..waveform.calibration import Calibration, calibrated
-from ..waveform.precoder import Precoder
-from ..waveform.reference.design import design_reference
 from ..wire.messages import DesignSettings, Update
 from .framer import FixedSymbols
 
@@ -22,7 +22,7 @@ class State:
     update: Update | None = None
 
     @cached_property
-    def precoder(self) -> Precoder | None:
+    def precoder(self) -> AnyPrecoder | None:
         """None until it serves a user."""
         return self.update.precoder if self.update and any(self.update.precoder.served.tolist()) else None
 
@@ -31,9 +31,9 @@ class State:
         return np.ones(self.scene.config.antennas) if self.scene.trims is None else self.scene.trims
 
 
-def first_state(config: Config, calibration: Calibration | None) -> State:
+def first_state(config: Config, calibration: Calibration | None, source: RadarReference) -> State:
     """With the config's own beams, and no precoder."""
-    reference, trims = calibrated(config, design_reference(config), calibration)
+    reference, trims = calibrated(config, source.for_config(config), calibration)
     phases = calibrated(config, np.ones(reference.shape), calibration)[0] if calibration else None
     return State(DesignSettings(config, reference, trims, phases), FixedSymbols(config, reference))
 

@@ -10,6 +10,9 @@ from ..common import checks
 from ..common.reporting import FaultLog
 from ..common.storage import PathLike
 from ..config import Config
+from ..methods.method import Design, Method
+from ..methods.other import OtherPrecoder
+from ..methods.references import RadarReference, Reference
 from ..sidecar.client import RemoteSidecar
 from ..sidecar.embedded import EmbeddedSidecar
 from ..sidecar.source import PrecoderSource
@@ -49,6 +52,8 @@ class Station:
         faults: FaultLog,
         fail: Callable[[Exception], None],
         *,
+        design: Design = "admm",
+        reference: Reference = None,
         calibration: Calibration | None = None,
         csi: str = "",
         precoders: str = "",
@@ -68,7 +73,15 @@ class Station:
         self._gate = UpdateGate(faults)
         self._finishing = self._last_frame_sent = False
         self.sidecar: PrecoderSource
-        self.settings = Settings(config, calibration, lambda requests: self.sidecar.submit(requests))
+        self._method = method = Method(design)
+        if (csi or precoders) and not method.is_ours:
+            raise ValueError(
+                f"an external sidecar runs only admm, so it cannot run {method.title}: "
+                "leave csi and precoders empty, and wire each user's estimates to the transmitter"
+            )
+        self.settings = Settings(
+            config, calibration, lambda requests: self.sidecar.submit(requests), RadarReference(reference)
+        )
         if csi and precoders:
             self.sidecar = RemoteSidecar(config, csi, precoders, keys, faults, self._adopt, fail)
         elif csi or precoders or keys:
@@ -76,7 +89,7 @@ class Station:
                 "an external sidecar needs both endpoints, csi and precoders; the embedded one, no keys"
             )
         else:
-            self.sidecar = EmbeddedSidecar(self.settings.state.scene, faults, self._adopt, fail)
+            self.sidecar = EmbeddedSidecar(self.settings.state.scene, faults, self._adopt, fail, method)
         self.sidecar.submit([self.settings.state.scene])
         self._begin_run(Neighbours())
 
@@ -117,7 +130,11 @@ class Station:
             self._pass_on([estimate])
 
     def take_precoder(self, frame: bytes) -> None:
-        if update := self._gate.admit(self.settings.state.scene.config, frame):
+        if not self._method.is_ours:
+            self._faults.note(
+                "invalid", f"refused a sidecar's precoder: it would replace {self._method.title}"
+            )
+        elif update := self._gate.admit(self.settings.state.scene.config, frame):
             self._adopt(update, ready_made=True)
 
     def write(
@@ -134,7 +151,7 @@ class Station:
             self.traffic.take_update(state.update)
         self.traffic.note_sidecar(self.sidecar.connected)
         config = state.scene.config
-        iterations = state.precoder.iterations if state.precoder else 1
+        iterations = max(state.precoder.iterations, 1) if state.precoder else 1
         affordable = dispatch.symbols_per_call(config, iterations, self.chain.framer.solver)
         count = min(len(outputs[0]) // config.frame_samples, max(1, affordable // config.frame_symbols))
         # One frame without data follows the last packet, so that a delayed receiver gets all of it.
@@ -150,7 +167,8 @@ class Station:
 
     def statistics(self) -> dict[str, Any]:
         state = self.settings.state
-        users = range(state.scene.config.users)
+        users, headroom = range(state.scene.config.users), self.chain.headroom
+        is_measured = isinstance(state.precoder, OtherPrecoder)
         return {
             **self.chain.framer.statistics(),
             **self.traffic.statistics(),
@@ -158,6 +176,8 @@ class Station:
             "precoder_age_s": self._stale.age_s,
             "precoder_age_frames": [-1 if age is None else age for age in self.chain.ages(state)],
             "iterations": state.precoder.iterations if state.precoder else 0,
+            "papr_db": headroom.papr_db if is_measured else state.scene.config.papr_db,
+            "backoff_db": headroom.backoff_db if is_measured else 0.0,
             "served": state.precoder.served.tolist() if state.precoder else [False for _ in users],
             "sidecar_connected": self.sidecar.connected,
             "faults": dict(self._faults.counts),

@@ -12,6 +12,7 @@ import numpy as np
 from ..common import checks
 from ..common.reporting import Refusal
 from ..config import SCENE_KEYS, Config
+from ..methods.other import AnyPrecoder
 from ..waveform.precoder import MAX_ITERATIONS, Precoder, checked_reference
 from ..waveform.reference.beams import Beams
 from ..waveform.solver.steps import Step
@@ -74,7 +75,7 @@ class DesignSettings:
         if self.phases is not None:
             object.__setattr__(self, "phases", self.phases.astype(np.complex64))
 
-    def matches(self, other: "DesignSettings | Precoder") -> bool:
+    def matches(self, other: "DesignSettings | AnyPrecoder") -> bool:
         return self.config == other.config and np.array_equal(self.reference, other.reference)
 
 
@@ -82,7 +83,7 @@ class DesignSettings:
 class Update:
     """A precoder, and what it was made from. Each tuple has an item per user, or none at all."""
 
-    precoder: Precoder
+    precoder: AnyPrecoder  # only our own kind crosses the wire
     sequence: int
     session: int | None = None
     estimate_digests: tuple[int, ...] = ()  # -1 for none
