@@ -225,7 +225,7 @@ documentation: |-
   statistics: a dict of counts.
 
   Parameters:
-  Method: a built-in one; or type your own design function, as my_module.design from a Python Module block, or 'FILE.py:design'. Only ADMM holds the PAPR limit, or runs in an external sidecar.
+  Method: a built-in one; or type your own design function, as my_module.design from a Python Module block, or 'FILE.py:design'. What it returns is sent, at any PAPR. An external sidecar runs only ADMM.
   Radar Reference: None for ours. Or an array (antennas, subcarriers), or a function from the config to one, named as a method is.
   Modulation: one name, or a list with one per user. Automatic follows each user's reports and losses. Frame format 1 lacks 256-QAM, and its Automatic is QPSK.
   Error Correction: Automatic is LDPC, at rate 1/2 under a fixed modulation. Frame format 1 lacks LDPC, and takes the convolutional code.

@@ -15,6 +15,7 @@ _HOMES = {
     "design_precoder": "waveform.tuning.design",
     "Precoder": "waveform.precoder",
     "make_precoder": "methods.method",
+    "evaluate": "evaluation.evaluate",
     "certify": "waveform.solver.certificate",
     "paper_admm": "waveform.paper",
     "rician_channel": "simulation.rician",

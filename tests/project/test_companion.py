@@ -1,10 +1,14 @@
 import json
 import os
+import shutil
 import sys
 from pathlib import Path
 
+import pytest
+import yaml
 from gnuradio import isacprecoder as isac
 
+from support import designs
 from support.commands import ROOT, succeed
 
 
@@ -40,3 +44,27 @@ def test_what_frame_format_1_lacks_is_refused_before_the_run(tmp_path):
 
 def test_a_block_shows_its_config_in_words():
     assert str(isac.Config(antennas=16, users=1)) == "16 antennas, 1 user"
+
+
+@pytest.mark.parametrize(
+    ("typed", "name"), [("'paper'", "paper"), ("mine.rzf", "rzf"), (f"'{designs.__file__}:rzf'", "rzf")]
+)
+def test_the_transmitter_takes_a_built_in_method_a_module_blocks_or_a_files(tmp_path, typed, name):
+    flowgraph = yaml.safe_load((ROOT / "examples" / "loopback_first.grc").read_text())
+    (transmitter,) = [each for each in flowgraph["blocks"] if each["id"] == "isacprecoder_transmitter"]
+    transmitter["parameters"]["design"] = typed
+    source = {"source_code": Path(designs.__file__).read_text()}
+    flowgraph["blocks"].append({**transmitter, "name": "mine", "id": "epy_module", "parameters": source})
+    (tmp_path / "own.grc").write_text(yaml.safe_dump(flowgraph, sort_keys=False))
+    environment = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": str(tmp_path)}
+    succeed(sys.executable, shutil.which("grcc"), "-o", tmp_path, tmp_path / "own.grc", env=environment)
+    program = f"""
+import time, loopback_first
+top = loopback_first.loopback_first()
+top.start()
+while not (transmitter := top.{transmitter["name"]}).precoder:
+    time.sleep(0.01)
+top.stop(), top.wait()
+print(transmitter.precoder.name)
+"""
+    assert f"design function {name}\n" in succeed(sys.executable, "-c", program, cwd=tmp_path, timeout=60)

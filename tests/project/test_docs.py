@@ -1,5 +1,6 @@
 """The manual: its links, its recipes, its tables of keys and the site."""
 
+import csv
 import dataclasses
 import json
 import re
@@ -19,6 +20,7 @@ from support.recipes import as_script, code_blocks, run_script, write_program
 
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(DOCS.glob("*.md"))]
+TUTORIALS = ("tutorial.md", "own-precoder.md")  # whose blocks build on each other
 
 
 def read(page):
@@ -38,7 +40,7 @@ def test_links_lead_somewhere(page):
 
 
 @pytest.mark.parametrize(
-    "page", [page.name for page in PAGES if page.name != "tutorial.md" and "```python" in read(page)]
+    "page", [page.name for page in PAGES if page.name not in TUTORIALS and "```python" in read(page)]
 )
 def test_the_python_runs(page, tmp_path):
     for _, program in code_blocks(read(page), "python"):
@@ -76,6 +78,16 @@ def test_the_tutorial(tmp_path):
     assert {"loopback_first.py", "usrp_transmitter.py", "radio.toml"} <= {
         path.name for path in tmp_path.iterdir()
     }
+
+
+def test_your_own_precoder_from_its_function_to_its_figure(tmp_path):
+    printed = run_script(as_script(read("own-precoder.md")), tmp_path)
+    assert (tmp_path / "evaluation" / "summary.png").stat().st_size > 50_000
+    assert len((tmp_path / "mine.py").read_text().replace("\n\n", "\n").splitlines()) == 1 + 10
+    with (tmp_path / "evaluation" / "results.csv").open(encoding="utf-8") as file:
+        rows = {row["method"]: row for row in csv.DictReader(file)}  # at the last SNR
+    assert float(rows["rzf"]["goodput_mbps"]) > 20 and "mine: " in printed and "PAPR of" in printed
+    assert float(rows["rzf"]["true_papr_db_low"]) > 8 > 4 > float(rows["admm"]["true_papr_db_high"])
 
 
 def test_the_commands_recipes(tmp_path):

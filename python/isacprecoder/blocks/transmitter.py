@@ -48,7 +48,7 @@ class transmitter(Block):
         config: The numerology, shared with every receiver.
         design: The method: `"admm"`, `"zero_forcing"`, `"tuned_linear"`, `"paper"`, or your own function
             `design(config, channel, reference, noise_variance)`, or its place as `"FILE.py:NAME"`; see
-            docs/own-precoder.md. Only `"admm"` holds the PAPR limit, or runs in an external sidecar.
+            docs/own-precoder.md. What it returns is sent, at any PAPR. An external sidecar runs only ours.
         reference: A radar reference of your own, (antennas, subcarriers) in FFT order and at any level; or a
             function from the config to one, or that function's place. `beams` are then refused.
         modulation: `"auto"`, which follows each user's reports and losses, `"bpsk"`, `"qpsk"`, `"16qam"`,

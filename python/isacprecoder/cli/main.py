@@ -22,6 +22,7 @@ _COMMANDS = {
     "analyze": "report the packets, EVM, PAPR and spectrum in a capture",
     "calibrate": "measure each antenna's gain, phase and delay from a capture",
     "bench": "time the solvers, blocks and sidecar on this machine",
+    "evaluate": "compare precoders, yours and ours, on the link, the amplifier and the radar",
     "study": "reproduce the paper's figures, and compare with other methods",
     "doctor": "check the installation, and say how to mend it",
 }

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -45,7 +45,7 @@ class Panel:
     x_label: str
     y_label: str
     curves: list[Curve]
-    settings: dict[str, object] = field(default_factory=dict)  # for matplotlib's Axes.set
+    settings: Mapping[str, object] = field(default_factory=dict)  # for matplotlib's Axes.set
 
 
 def write(stem: Path, title: str, panels: list[Panel]) -> None:

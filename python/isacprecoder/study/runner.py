@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import joblib
 import numpy as np
+from joblib.externals.loky import get_reusable_executor
 from scipy import stats
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
@@ -70,7 +71,12 @@ def _compute(
     works: list[Callable[[], Result]], jobs: int, scheduler: str | None
 ) -> Generator[Result, None, None]:
     if scheduler is None:
-        yield from joblib.Parallel(jobs, return_as="generator")(map(joblib.delayed(_on_one_thread), works))
+        try:
+            yield from joblib.Parallel(jobs, return_as="generator")(
+                map(joblib.delayed(_on_one_thread), works)
+            )
+        finally:  # a worker that lived on would keep a user's modules as they were before an edit
+            get_reusable_executor(reuse=True).shutdown()
         return
     try:
         from distributed import Client
