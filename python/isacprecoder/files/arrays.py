@@ -24,10 +24,20 @@ _log = logging.getLogger(__name__)
 @contextmanager
 def open_array(path: Path, variable: str | None) -> Iterator[Stored]:
     """The named array, or the only one that could be a channel. It can be read until the block ends."""
+    with open_arrays(path) as entries:
+        flags = {
+            name: "booleans" for name, each in entries.items() if isinstance(each, Stored) and each.is_boolean
+        }
+        yield _choose(entries | flags, variable)
+
+
+@contextmanager
+def open_arrays(path: Path) -> Iterator[dict[str, Stored | str]]:
+    """Each array by its name, or else what that entry holds."""
     path.open("rb").close()  # a missing or forbidden file is not a damaged one
     try:
         with ExitStack() as held_open:
-            yield _choose(dict(list_arrays(path, held_open)), variable)
+            yield dict(list_arrays(path, held_open))
     except (*_DAMAGE, TypeError, IndexError, KeyError) as error:
         raise ValueError(f"the file is damaged or cut short ({error})") from None
 

@@ -5,7 +5,7 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
@@ -31,6 +31,7 @@ class Stored:
     shape: tuple[int, ...]
     is_complex: bool
     read: Callable[[Cut], np.ndarray]  # a cut axis stays, with size 1
+    is_boolean: bool = False
 
 
 Entries = Iterator[tuple[str, Stored | str]]  # a name, and its array or else what it holds
@@ -72,13 +73,13 @@ def npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
 
 def _stored(shape: tuple[int, ...], dtype: np.dtype, read: Callable[[Cut], np.ndarray]) -> Stored | str:
     """Records of two numbers count as complex, which is how most languages put those in HDF5."""
-    if dtype.kind in "iufc":
-        return Stored(shape, dtype.kind == "c", read)
+    if dtype.kind in "biufc":
+        return Stored(shape, dtype.kind == "c", read, dtype.kind == "b")
     fields = {name.lower(): name for name in dtype.names or ()}
     for real, imaginary in _PART_FIELDS:
         if {real, imaginary} == set(fields) and all(dtype[name].kind in "iuf" for name in fields.values()):
             return Stored(shape, True, partial(_join_fields, read, fields[real], fields[imaginary]))
-    kinds = {"O": "Python objects; pickles are never loaded", "b": "booleans", "V": "records"}
+    kinds = {"O": "Python objects; pickles are never loaded", "V": "records"}
     return kinds.get(dtype.kind, "text")
 
 
@@ -95,8 +96,8 @@ def _transposed(stored: Stored | str) -> Stored | str:
     if isinstance(stored, str):
         return stored
     last = len(stored.shape) - 1
-    return Stored(
-        stored.shape[::-1], stored.is_complex, lambda cut: stored.read(cut and (last - cut[0], cut[1])).T
+    return replace(
+        stored, shape=stored.shape[::-1], read=lambda cut: stored.read(cut and (last - cut[0], cut[1])).T
     )
 
 
@@ -150,11 +151,12 @@ def _mat(path: Path) -> Entries:
 
     try:
         wanted: list[str] | None = None
+        variables = []
         # SciPy cannot list a file that has a string, a table or a date in it, but can load one.
         with path.open("rb") as file, suppress(TypeError):
             variables, wanted = io.whosmat(file), []
             for name, shape, kind in variables:
-                if kind not in (*_MATLAB_NUMBERS, "struct", "cell"):
+                if kind not in (*_MATLAB_NUMBERS, "logical", "struct", "cell"):
                     yield name, f"MATLAB's {kind}"
                 elif math.prod(shape) > MAX_VALUES:
                     yield name, Stored(shape, True, partial(refuse, shape))
@@ -165,9 +167,10 @@ def _mat(path: Path) -> Entries:
             values = io.loadmat(file, variable_names=wanted)
     except (io.matlab.MatReadError, ValueError) as error:
         raise EOFError(error) from None
+    logical = {name for name, _, kind in variables if kind == "logical"}  # which SciPy loads as bytes
     for name, value in values.items():
         if not name.startswith("__"):
-            yield from _matlab_value(name, value)
+            yield from _matlab_value(name, value != 0 if name in logical else value)
 
 
 def _matlab_value(name: str, value: Any) -> Entries:
@@ -212,10 +215,12 @@ def _hdf5(name: str, item: Any, seen: set[Any]) -> Entries:
             for index, reference in enumerate(filter(None, np.ravel(item[()])), 1):
                 each = f"{name}{{{index}}}" if kind else _field_name(struct, index, item.size, field)
                 yield from _hdf5(each, item.file[reference], seen)
-    elif kind is not None and kind not in _MATLAB_NUMBERS:
+    elif kind is not None and kind not in (*_MATLAB_NUMBERS, "logical"):
         yield name, f"MATLAB's {kind}"
     else:
-        stored = _stored(item.shape, item.dtype, partial(_cut_from, item))
+        stored = _stored(
+            item.shape, np.dtype(bool) if kind == "logical" else item.dtype, partial(_cut_from, item)
+        )
         yield name, _transposed(stored) if kind or _is_octave(item.parent) else stored
 
 
