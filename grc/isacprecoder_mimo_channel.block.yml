@@ -105,6 +105,48 @@ parameters:
   default: "0"
   hide: part
   category: Cheap Radio
+- id: phase_noise_deg
+  label: Phase Noise (deg RMS)
+  dtype: raw
+  default: "0"
+  hide: part
+  category: Cheap Radio
+- id: phase_noise_hz
+  label: Phase Noise Bandwidth (Hz)
+  dtype: raw
+  default: "1e4"
+  hide: part
+  category: Cheap Radio
+- id: burst_db
+  label: Bursts (dB)
+  dtype: raw
+  default: "None"
+  hide: part
+  category: Cheap Radio
+- id: burst_s
+  label: Burst Length (s)
+  dtype: raw
+  default: "3e-4"
+  hide: part
+  category: Cheap Radio
+- id: burst_period_s
+  label: Burst Period (s)
+  dtype: raw
+  default: "3e-3"
+  hide: part
+  category: Cheap Radio
+- id: gain_step_db
+  label: Gain Step (dB)
+  dtype: raw
+  default: "0"
+  hide: part
+  category: Cheap Radio
+- id: gain_period_s
+  label: Gain Period (s)
+  dtype: raw
+  default: "1e-3"
+  hide: part
+  category: Cheap Radio
 - id: drop_samples
   label: Dropped Samples
   dtype: raw
@@ -173,6 +215,13 @@ templates:
         tone_db=${tone_db},
         tone_hz=${tone_hz},
         linewidth_hz=${linewidth_hz},
+        phase_noise_deg=${phase_noise_deg},
+        phase_noise_hz=${phase_noise_hz},
+        burst_db=${burst_db},
+        burst_s=${burst_s},
+        burst_period_s=${burst_period_s},
+        gain_step_db=${gain_step_db},
+        gain_period_s=${gain_period_s},
         drop_samples=${drop_samples},
         drop_period_samples=${drop_period_samples},
     )
@@ -196,8 +245,10 @@ documentation: |-
   Or Replay File: .npy, .npz or .mat snapshots instead of fading, each held for Snapshot frames.
   Input Power: each antenna's mean power; the transmitter's Peak less the PAPR limit, if Peak is set.
   Amplifier Back-off: of a Rapp amplifier, from saturation to mean power. None is linear.
-  DC Spike, Tone: their power against what uncorrelated antennas deliver. None leaves them out.
+  DC Spike, Tone, Bursts: their power against what uncorrelated antennas deliver. None leaves them out.
   Linewidth: the full 3 dB width of the user's phase noise.
+  Phase Noise: of a locked synthesiser, flat within its Bandwidth.
+  Gain Step: as of an automatic gain control, either taken or not in each Gain Period.
   Dropped Samples: how many the user loses in each Drop Period.
 
 file_format: 1

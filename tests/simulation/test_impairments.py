@@ -28,8 +28,23 @@ def test_samples_are_dropped_at_the_end_of_each_period():
     assert heard.tolist() == [0, 1, 2, 5, 6, 7, 10, 11]
 
 
+def test_bursts_have_their_power_length_and_period():
+    heard = Air(TWO, snr_db=None, burst_db=(3, None), burst_s=1e-4, burst_period_s=1e-3).push(
+        np.zeros((2, 96_000))
+    )
+    hit = heard[0].reshape(4, -1) != 0
+    assert (hit == hit[0]).all() and hit[0].sum() == 2400 and not heard[1].any()
+    assert np.var(heard[0][hit.ravel()]) == pytest.approx(2 * 10**0.3, rel=0.05)
+
+
+def test_the_gain_steps_only_between_periods():
+    gains = Impairments(1e5, gain_step_db=-2).push(np.ones(4000, np.complex64)).reshape(-1, 100)
+    assert (gains == gains[:, :1]).all() and np.unique(gains) == pytest.approx([10**-0.1, 1])
+
+
 def test_chunking_changes_nothing():
-    faults = {"dc_db": 0, "tone_db": 0, "tone_hz": 1234.5, "linewidth_hz": 100}
+    faults = {"dc_db": 0, "tone_db": 0, "tone_hz": 1234.5, "linewidth_hz": 100, "phase_noise_deg": 9}
+    faults |= {"burst_db": 0, "burst_period_s": 7e-4, "gain_step_db": 3, "gain_period_s": 1e-4}
     whole, radio = (Impairments(1e6, **faults, drop_samples=300, drop_period_samples=1000) for _ in range(2))
     samples = np.ones(5000, np.complex64)
     pieces = [radio.push(piece) for piece in np.split(samples, [0, 1, 700, 750, 1000, 3900])]

@@ -43,12 +43,7 @@ class Air:
         amplifier_smoothness: float = 2.0,
         input_dbfs: float = 0.0,
         seed: int = 0,
-        dc_db: ArrayLike | None = None,
-        tone_db: ArrayLike | None = None,
-        tone_hz: ArrayLike = 0.0,
-        linewidth_hz: ArrayLike = 0.0,
-        drop_samples: ArrayLike = 0,
-        drop_period_samples: ArrayLike = 1_000_000,
+        **impairments: Any,
     ) -> None:
         self._config = config
         users = config.users
@@ -75,15 +70,7 @@ class Air:
         self._turns = checks.per_user("carrier_offset_hz", carrier_offset_hz, users) / config.sample_rate_hz
         self._noise_sources = [np.random.default_rng([seed, 1 + user]) for user in range(users)]
         self.set_snr_db(snr_db)
-        faults = _for_each_user(
-            users,
-            dc_db=dc_db,
-            tone_db=tone_db,
-            tone_hz=tone_hz,
-            linewidth_hz=linewidth_hz,
-            drop_samples=drop_samples,
-            drop_period_samples=drop_period_samples,
-        )
+        faults = _for_each_user(users, **impairments)
         powers = self._input_power * self._fading.mean_gain
         self._radios = [
             Impairments(
