@@ -12,7 +12,8 @@ templates:
   connect: |-
     <%
       def end(port, ports):
-          first = sum(each.vlen for each in ports[:ports.index(port)] if each.domain == 'isac_array')
+          before = [each for each in ports[:ports.index(port)] if not each.hidden]
+          first = sum({'isac_array': each.vlen, 'stream': 1}.get(each.domain, 0) for each in before)
           return '(self.%s, %sport)' % (port.parent_block.name, '%d + ' % first if first else '')
     %>\
     for port in range(${ source.vlen }): self.connect(${ end(source, source.parent_block.sources) }, ${ end(sink, sink.parent_block.sinks) })

@@ -1,4 +1,4 @@
-"""Files in tests/files/v1 were written by the first release. They never change, and must always open."""
+"""tests/files/vN has samples of version N of each format. They never change, and must always open."""
 
 import json
 import shutil

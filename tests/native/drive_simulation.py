@@ -1,12 +1,42 @@
-"""The channel's kernel and its twin, against np.convolve."""
+"""The channels' kernels and their twins, against np.convolve and against tones."""
 
 import itertools
 
 import numpy as np
 from gnuradio.isacprecoder.simulation.convolution import Convolver
+from gnuradio.isacprecoder.simulation.propagation.multipath import MARGIN_SAMPLES, Renderer
+from gnuradio.isacprecoder.simulation.propagation.rays import RayBundle, Rays
 
 
 def drive(build):
+    convolve(build)
+    for solver, flutters in itertools.product((build, "numpy"), (False, True)):
+        add_rays(solver, flutters)
+
+
+def add_rays(solver, flutters):
+    rng, rate_hz, tones_hz = np.random.default_rng(0), 3e6, np.array([[-9e5], [1e5], [7e5]])
+    delays_s, shifts_hz = np.array([0, 3.3e-6, 1e-5, 2e-5]), np.array([[0], [9e3], [-400], [0]])
+    departures, arrivals = (rng.standard_normal((4, count, 2)) @ [1, 1j] for count in (3, 2))
+    bundle = RayBundle(
+        lambda t: Rays(delays_s, departures, arrivals, 1 + 900j * t, shifts_hz * t), True, flutters
+    )
+    renderer, heard = Renderer(rate_hz, 1e-5, 1024, solver), np.ones((2, 1536), np.complex64)
+    sent_s = (4608 + np.arange(-renderer.history, 1536 + MARGIN_SAMPLES)) / rate_hz
+    renderer.add(
+        bundle, np.array([4096, 5120]), np.exp(2j * np.pi * tones_hz * sent_s).astype("c8"), heard, 512
+    )
+
+    expected, time_s = 1, (4608 + np.arange(1536)) / rate_hz
+    for ray in range(3):  # the last is out of reach
+        wave = departures[ray] @ np.exp(2j * np.pi * tones_hz * (time_s - delays_s[ray]))
+        expected += np.outer(
+            arrivals[ray], wave * (1 + 900j * time_s) * np.exp(2j * np.pi * shifts_hz[ray] * time_s)
+        )
+    np.testing.assert_allclose(heard, expected, atol=5e-3)
+
+
+def convolve(build):
     rng = np.random.default_rng(0)
     for count, spacing in ((1, 1), (31, 2), (100, 3)):
         taps, streams, onto = (

@@ -22,7 +22,8 @@ FLOORS = """
     plotting
     transmit radio virtual
     receive radar sidecar
-    wire simulation files
+    wire simulation
+    files
     mac
     frame
     coding methods

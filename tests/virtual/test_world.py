@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 from gnuradio.isacprecoder import Config
 from gnuradio.isacprecoder.simulation.motion import as_targets
+from gnuradio.isacprecoder.simulation.scene.description import Base, Scene, User
+from gnuradio.isacprecoder.simulation.scene.reader import as_scene
+from gnuradio.isacprecoder.simulation.scene_air import listeners
 from gnuradio.isacprecoder.simulation.targets import Reflections
 from gnuradio.isacprecoder.virtual.profiles import RX, TX
-from gnuradio.isacprecoder.virtual.scene import Base, Scene, User
 from gnuradio.isacprecoder.virtual.world import TICK_NS, World
 from scipy import constants, special
 
@@ -88,6 +90,26 @@ def test_echoes_match_the_time_domain_simulator(rng, target):
     simulator = Reflections(config, [target], receive_antennas=2, noise_figure_db=None, loop_delay_ns=3333)
     expected = simulator.push(chains(status["base"]["transmit"])[:, None] * sent)
     expected = (chains(status["base"]["receive"])[:, None] * expected)[:, : heard.shape[1]]
+    assert db((heard - expected)[:, 200:]) - db(expected) < -40
+
+
+@pytest.mark.parametrize(("name", "listener"), [("user0", 0), ("base", 1)])
+def test_a_road_is_the_same_as_in_a_loopback(rng, name, listener):
+    base = {**PLAIN, "leakage_db": -100, "coupler_db": -300, "loop_delay_ns": 0, "carrier_offset_hz": 40}
+    scene = as_scene(
+        {
+            "base": base | {"velocity_mps": (0, 9), "dead_transmit_chains": [1]},
+            "users": [{**PLAIN, "path": [(-20, 40), (20, 50)], "speed_mps": 33, "scatterers": 5}],
+            "targets": [{"path": [(-15, 30)], "rcs_m2": 90}],
+            "clutter": [{"area": [(-40, 30), (40, 90)], "count": 5, "sway_mps": 1}],
+        }
+    )
+    sent = band_limited(rng, 3, 4 * TICK)
+    heard, status = hear(scene, sent, name, transmit_gain=100, gain=-50)
+    config = Config(antennas=3, users=1, subcarrier_spacing_hz=RATE / 80, carrier_hz=CARRIER)
+    loopback = listeners(config, scene, noise_figure_db=None)[listener]
+    expected = loopback.push(chains(status["base"]["transmit"])[:, None] * sent)
+    expected = (chains(status[name]["receive"])[:, None] * expected)[:, : heard.shape[1]]
     assert db((heard - expected)[:, 200:]) - db(expected) < -40
 
 

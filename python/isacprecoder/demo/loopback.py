@@ -9,9 +9,9 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..blocks.mimo_channel import mimo_channel
 from ..blocks.radar_receiver import radar_receiver
-from ..blocks.target_simulator import target_simulator
+from ..blocks.simulators.mimo_channel import mimo_channel
+from ..blocks.simulators.target_simulator import target_simulator
 from ..blocks.target_tracker import target_tracker
 from ..blocks.transmitter import transmitter
 from ..blocks.user_receiver import user_receiver

@@ -24,9 +24,10 @@ from ..flowgraph import pdus
 from ..flowgraph.running import Collector, connect_all, post_packet
 from ..sidecar.process import SidecarProcess
 from ..simulation.motion import MovingTarget
+from ..simulation.scene.description import Scene
+from ..simulation.scene.reader import load_scene
 from ..virtual.process import AirProcess
 from ..virtual.profiles import PROFILES
-from ..virtual.scene import Scene, load_scene
 from ..waveform.output import level_for_peak
 from .loopback import PACKET_BYTES, Outcome, packet_count
 from .probe import FrameProbe
@@ -133,7 +134,8 @@ class _Base:
         about, range_doppler = pdus.read_map(self.newest_map[0])
         statistics, heard = self.source.statistics(), [user.finish() for user in self.users]
         ahead_s = truth["radios"]["base"]["time_s"] - truth["time_s"]  # the radio's clock, of the scene's
-        paths = [each for each in self.scene.targets if isinstance(each, MovingTarget)]
+        scene_s = about["time_s"] - ahead_s
+        paths = [each for each in self.scene.reflectors if isinstance(each, MovingTarget)]
         return Outcome(
             config=config,
             statistics=statistics,
@@ -143,7 +145,11 @@ class _Base:
             delivered=[each.packets for each in heard],
             quality=[each.quality for each in heard],
             symbols=[each.symbols for each in heard],
-            targets=[there for each in self.scene.targets if (there := each.at(about["time_s"] - ahead_s))],
+            targets=[
+                there
+                for each in self.scene.reflectors
+                if (there := each.at(scene_s, self.scene.base.velocity))
+            ],
             radar=about,
             range_doppler=range_doppler,
             paths=[dataclasses.replace(each, start_s=each.start_s + ahead_s, end_s=None) for each in paths],

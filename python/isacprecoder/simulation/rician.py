@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from ..common import checks
 from ..config import Config
 from ..waveform.array import steering
+from ..waveform.ofdm import phasors
 
 _PATHS = 16  # scattered paths a tap and antenna: enough for Clarke's Doppler spectrum
 
@@ -47,6 +48,11 @@ class RicianTaps:
     def at(self, doppler_cycles: float = 0.0) -> np.ndarray:
         """(taps, users, antennas) after `doppler_cycles` = greatest Doppler shift × time."""
         return (self._paths * np.exp(2j * np.pi * doppler_cycles * self._doppler_share)).sum(axis=-1)
+
+    def over(self, doppler_cycles: np.ndarray, antennas: np.ndarray) -> np.ndarray:
+        """(..., taps, users, those antennas): `at` for many times, in single precision."""
+        turns = np.multiply.outer(doppler_cycles, self._doppler_share[:, :, antennas])
+        return (phasors(2 * np.pi * (turns - np.rint(turns))) * self._paths[:, :, antennas]).sum(axis=-1)
 
 
 def complex_noise(rng: np.random.Generator, shape: tuple[int, ...], variance: float = 1.0) -> np.ndarray:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..simulation.impairments import Impairments, oscillation
+from ..simulation.impairments import oscillation
 from ..simulation.resampling import HALF_WIDTH, Resampler
 from ..simulation.rician import complex_noise
 from ..waveform.ofdm import finite_samples
@@ -34,21 +34,7 @@ class ReceiveChain:
     def __init__(self, radio: Radio, rng: np.random.Generator) -> None:
         self._radio, self._rng, self._rate_hz = radio, rng, radio.rates.hz[RX]
         self._ratio = 1.0
-        station, seed = radio.station, int(rng.integers(2**32))
-        in_band = abs(station.tone_hz) <= self._rate_hz / 2
-        self._impairments = [
-            Impairments(
-                self._rate_hz,
-                dc_db=station.dc_dbfs,
-                tone_db=station.tone_dbfs if in_band else None,
-                tone_hz=station.tone_hz * in_band,
-                linewidth_hz=station.linewidth_hz,
-                drop_samples=station.drop_samples,
-                drop_period_samples=station.drop_period_samples,
-                seed=seed,  # one oscillator serves every channel
-            )
-            for _ in radio.streams[RX].channels
-        ]
+        self._impairments = radio.station.impairments(self._rate_hz, int(rng.integers(2**32)))
 
     def resample(self, signal: np.ndarray, rate_hz: float, count: int) -> np.ndarray:
         """(channels, samples) at `rate_hz` -> (channels, count) at the radio's own rate."""
@@ -76,7 +62,7 @@ class ReceiveChain:
             # A random stretch of stored noise: drawing new would take as long as all the rest.
             parts, start = row.view(np.float32), self._rng.integers(2 * (_NOISE_SAMPLES - len(row)))
             parts += _noise()[start : start + len(parts)] * np.float32(math.sqrt(density * self._rate_hz))
-        signal = np.array([each.push(row) for each, row in zip(self._impairments, signal, strict=True)])
+        signal = np.ascontiguousarray(self._impairments.push(signal))
         if not _within_full_scale(signal):
             self._radio.mishaps.counts["receive_clipping"] += 1
             signal = _clipped(signal)

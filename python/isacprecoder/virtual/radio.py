@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..common import checks
+from ..simulation.scene.description import Base, SceneRadio, User
 from .clock import Clock
 from .profiles import RX, TX, UNCONNECTED_PORTS, WAYS, Profile, Span
 from .rates import Rates
-from .scene import Base, SceneRadio, User
 from .streams import Mishaps, ReceiveStream, TransmitStream
 
 _BOARD_LAG_S = 100e-6  # of a second board whose time was not set from a shared pulse

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..common import checks
+from ..simulation.scene.description import Scene
+from ..simulation.scene.truth import truth
 from . import frontends, propagation
 from .profiles import PROFILES, RX, TX, WAYS
 from .radio import Path, Radio
-from .scene import Scene, User
 from .streams import FAULTS, Mishaps
 
 TICK_NS = 2_000_000
@@ -27,6 +28,8 @@ class _Memo(dict[Any, tuple[Any, Any]]):
 
 class World:
     def __init__(self, scene: Scene) -> None:
+        for name, station in scene.stations.items():
+            checks.choice(f"{name}'s profile", station.profile, PROFILES)
         self.scene = scene
         self.time_ns = 0
         self.radios: dict[str, Radio] = {}
@@ -91,10 +94,12 @@ class World:
 
     def status(self) -> dict[str, Any]:
         """The truth, for tests and for the curious."""
-        targets = (target.at(self.time_ns / 1e9) for target in self.scene.targets)
+        time_s = self.time_ns / 1e9
+        targets = (target.at(time_s, self.scene.base.velocity) for target in self.scene.reflectors)
         return {
-            "time_s": self.time_ns / 1e9,
+            "time_s": time_s,
             "targets": [target and dataclasses.asdict(target) for target in targets],
+            "users": truth(self.scene, time_s)["users"],
             "radios": {
                 name: {**mishaps.counts, "open": name in self.radios, **_describe(self.radios.get(name))}
                 for name, mishaps in self.mishaps.items()
@@ -134,16 +139,15 @@ class World:
 
     def _link(
         self, radio: Radio, emission: propagation.Emission, sent: tuple[Path, ...], heard: tuple[Path, ...]
-    ) -> tuple[propagation.UserLink | propagation.Echoes, np.ndarray]:
+    ) -> tuple[propagation.Reception, np.ndarray]:
         """And how far from each channel's carrier the transmitter's seems to lie."""
-        user = radio.station if isinstance(radio.station, User) else None
         offsets_hz = np.array([sent[0].carrier_hz - path.carrier_hz for path in heard])
-        offsets_hz += user.carrier_offset_hz if user else 0
+        offsets_hz += radio.station.carrier_offset_hz
         filters = emission.filters(offsets_hz, radio.rates.hz[RX])
-        ends = propagation.Ends(emission, sent, heard, filters)
-        if user:
-            return propagation.UserLink(self.scene.base, user, ends, self._seed(radio.name)), offsets_hz
-        return propagation.Echoes(self.scene, ends, radio.loop_delay_s), offsets_hz
+        user = None if radio.name == "base" else int(radio.name.removeprefix("user"))
+        return propagation.Reception(
+            self.scene, user, emission, sent, heard, filters, radio.loop_delay_s
+        ), offsets_hz
 
 
 def _describe(radio: Radio | None) -> dict[str, Any]:

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from ...common import checks
 from ...common.locations import data_folder
+from ...simulation.scene.reader import load_scene
 from ...virtual import module, process, server
-from ...virtual.scene import load_scene
 from ...virtual.streams import FAULTS
 from ...virtual.world import World
 

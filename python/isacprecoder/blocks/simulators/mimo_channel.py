@@ -2,17 +2,17 @@ import os
 from typing import Any
 
 import numpy as np
-from gnuradio import gr
 from numpy.typing import ArrayLike
 
-from ..common.storage import PathLike
-from ..config import Config
-from ..files.channels import load_channel
-from ..flowgraph.block import WORK_CALLED_PRODUCE, Block, Buffers, buffer_samples, checked_config
-from ..simulation.air import Air
+from ...common.storage import PathLike
+from ...config import Config
+from ...files.channels import load_channel
+from ...flowgraph.block import Buffers, buffer_samples, checked_config
+from ...simulation.air import Air
+from .simulator import Simulator
 
 
-class mimo_channel(Block):
+class mimo_channel(Simulator):
     """The simulated air, from the antennas to the users.
 
     Its inputs are one stream per antenna, and its outputs one stream per user. The SNR, the delay, the
@@ -44,6 +44,13 @@ class mimo_channel(Block):
         tone_db (float | None): An interfering tone, against the same.
         tone_hz (float): Its frequency, from the user's centre frequency.
         linewidth_hz (float): The full 3 dB width of the user's Wiener phase noise.
+        phase_noise_deg (float): The RMS phase noise of a locked synthesiser.
+        phase_noise_hz (float): Its loop's bandwidth; 10 kHz by default.
+        burst_db (float | None): Bursts of white interference, against the same power as `dc_db`.
+        burst_s (float): How long each lasts; 300 µs by default.
+        burst_period_s (float): From the start of one to the next; 3 ms by default.
+        gain_step_db (float): A step in the user's gain, which is either taken or not in each period.
+        gain_period_s (float): That period; 1 ms by default.
         drop_samples (int): How many samples the user loses in each `drop_period_samples`.
         drop_period_samples (int): From one loss to the next; a million by default.
     """
@@ -51,13 +58,10 @@ class mimo_channel(Block):
     def __init__(
         self, config: Config, *, channel: np.ndarray | PathLike | None = None, **settings: Any
     ) -> None:
-        super().__init__("mimo_channel", checked_config(config).antennas, config.users)
+        super().__init__("mimo_channel", checked_config(config), config.users, buffer_samples(config))
         if isinstance(channel, str | os.PathLike):
             channel = load_channel(channel, config=config)
         self._air = Air(config, channel=channel, **settings)
-        self._waiting: list[np.ndarray] = [np.empty(0, np.complex64)] * config.users
-        self.set_tag_propagation_policy(gr.TPP_DONT)  # tags do not cross the air
-        self._reserve_output(buffer_samples(config))
 
     def set_snr_db(self, snr_db: ArrayLike | None) -> None:
         """Change the SNR, at any time.
@@ -67,17 +71,5 @@ class mimo_channel(Block):
         """
         self._air.set_snr_db(snr_db)
 
-    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [0 if any(map(len, self._waiting)) else 1] * ninputs
-
-    def _work(self, inputs: Buffers, outputs: Buffers) -> int:
-        if not any(map(len, self._waiting)):
-            count = min(*map(len, inputs), len(outputs[0]))
-            self._waiting = self._air.push([stream[:count] for stream in inputs])
-            self.consume_each(count)
-        for user, (output, waiting) in enumerate(zip(outputs, self._waiting, strict=True)):
-            count = min(len(output), len(waiting))
-            output[:count] = waiting[:count]
-            self._waiting[user] = waiting[count:]
-            self.produce(user, count)
-        return WORK_CALLED_PRODUCE
+    def _hear(self, streams: Buffers) -> list[np.ndarray]:
+        return self._air.push(streams)

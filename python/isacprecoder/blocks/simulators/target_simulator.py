@@ -2,15 +2,15 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from gnuradio import gr
 
-from ..config import Config
-from ..flowgraph import pdus
-from ..flowgraph.block import Block, Buffers, checked_config
-from ..simulation.targets import Reflections
+from ...config import Config
+from ...flowgraph import pdus
+from ...flowgraph.block import Buffers, checked_config
+from ...simulation.targets import Reflections
+from .simulator import Simulator
 
 
-class target_simulator(Block):
+class target_simulator(Simulator):
     """What the radar's antennas hear of targets, by the radar equation.
 
     Ports: the transmitted streams in, one per antenna; one stream out per receive antenna; and `targets`
@@ -26,18 +26,22 @@ class target_simulator(Block):
             - `transmit_power_dbm` (30) and `input_dbfs` (0): each antenna's power at that input level.
             - `antenna_gain_dbi` (5): of each element.
             - `noise_figure_db` (7): None for no noise.
-            - `leakage_db` (None): from each transmit antenna to each receive antenna.
+            - `leakage_db` (None): self-interference, from each transmit antenna to each receive antenna.
             - `loop_delay_ns` (0): added to every path.
-            - `seed` (0): of the noise, the leakage's phases and the targets' fluctuation.
+            - `seed` (0): of all that is random.
+            - `clutter` (none): a list of dicts, each with the keys of a scene's `[[clutter]]`.
+            - `velocity_mps` ((0, 0)): the station's own, as (x, y). It moves past the clutter and past
+              targets with a path.
+            - `dead_transmit_chains` and `dead_receive_chains` (none): their numbers.
+            - `carrier_offset_hz` (0): of the transmitter, from the receiver's tuning.
+            - `mimo_channel`'s faults of a cheap radio, such as `phase_noise_deg`, `burst_db` and
+              `gain_step_db`. Here their levels are against the receiver's noise.
     """
 
     def __init__(self, config: Config, targets: Iterable[Any], **settings: Any) -> None:
         scene = Reflections(checked_config(config), targets, **settings)
-        super().__init__("target_simulator", config.antennas, scene.receive_antennas)
+        super().__init__("target_simulator", config, scene.receive_antennas, 4 * config.frame_samples)
         self._scene = scene
-        self._waiting: np.ndarray = np.empty((scene.receive_antennas, 0), np.complex64)
-        self.set_tag_propagation_policy(gr.TPP_DONT)
-        self._reserve_output(4 * config.frame_samples)
         self._listen_for("a list of targets", "targets", self._take_targets)
         self._listen("system", lambda _: None)  # the end of a source of targets is not ours
 
@@ -45,23 +49,12 @@ class target_simulator(Block):
         """Replace the `targets`. Paths still count their time from the start of the stream."""
         self._scene.set_targets(targets)
 
-    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [0 if self._waiting.size else 1] * ninputs
-
     def _started(self) -> None:
         self._scene.restart()  # or what it still holds would look like extra range
-        self._waiting = self._waiting[:, :0]
+        self._waiting = []
 
     def _take_targets(self, message: Any) -> None:
         self.set_targets(pdus.read_value(message) or ())
 
-    def _work(self, inputs: Buffers, outputs: Buffers) -> int:
-        if not self._waiting.size:
-            count = min(*map(len, inputs), len(outputs[0]))
-            self._waiting = self._scene.push([stream[:count] for stream in inputs])
-            self.consume_each(count)
-        count = min(len(outputs[0]), self._waiting.shape[1])
-        for output, waiting in zip(outputs, self._waiting, strict=True):
-            output[:count] = waiting[:count]
-        self._waiting = self._waiting[:, count:]
-        return count
+    def _hear(self, streams: Buffers) -> np.ndarray:
+        return self._scene.push(streams)

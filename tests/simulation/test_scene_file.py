@@ -2,7 +2,10 @@ import dataclasses
 import re
 
 import pytest
-from gnuradio.isacprecoder.virtual.scene import Base, Scene, User, load_scene
+from gnuradio.isacprecoder.simulation.scene.clutter import Clutter
+from gnuradio.isacprecoder.simulation.scene.description import Base, Scene, User
+from gnuradio.isacprecoder.simulation.scene.reader import PLACE_KEYS, load_scene
+from gnuradio.isacprecoder.virtual.world import World
 
 from support.commands import ROOT
 
@@ -33,6 +36,27 @@ def test_the_stored_sample_opens_whole():
     assert (moving.path, moving.rotor.blades) == (((-30, 100), (30, 140)), 3)
 
 
+def test_the_stored_sample_of_version_2_opens_whole():
+    scene = load_scene(ROOT / "tests/files/v2/scene_2.toml")
+    base, (car, traced), (bus,), (trees,) = scene.base, scene.users, scene.targets, scene.clutter
+    assert (base.carrier_offset_hz, base.phase_noise_deg, base.phase_noise_hz) == (4.8, 0.5, 2e4)
+    assert (base.dead_transmit_chains, base.dead_receive_chains, base.velocity_mps) == ((3,), (1,), (0, 0))
+    assert (car.burst_dbfs, car.burst_s, car.burst_period_s) == (-20, 2e-4, 5e-3)
+    assert (car.gain_step_db, car.gain_period_s, car.rays, car.scatter_m, car.k_factor) == (2, 2e-3, 6, 9, 4)
+    assert (car.body.path, car.body.speed_mps, car.body.blocked_s) == (((-30, 15), (30, 15)), 33, ((1, 1.5),))
+    assert (car.body.rcs_m2, traced.body.rcs_m2) == pytest.approx((10**1.125, 10**-0.137))
+    assert traced.trace.repeat and traced.trace.gains.tolist() == [[2e-5j, 1e-6], [2e-5, 0]]
+    assert (traced.body.at(0).range_m, traced.body.at(0).angle_deg) == pytest.approx((50, 36.87), abs=0.01)
+    assert (bus.scatterers, bus.length_m, bus.width_m) == (12, 12, 2.5)
+    assert trees == Clutter(((-50, 40), (50, 60)), 20, 0.5, 0.3, 1)
+    assert scene.reflectors == (bus, car.body, traced.body)
+
+
+def test_the_virtual_radio_refuses_a_profile_that_it_lacks():
+    with pytest.raises(ValueError, match="user0's profile .* must be one of b210"):
+        World(Scene(users=(User(profile="rtl"),)))
+
+
 def test_it_opens_as_notepad_saves_it(tmp_path):
     (path := tmp_path / "scene.toml").write_bytes(SAMPLE.read_text().replace("\n", "\r\n").encode("utf-16"))
     assert load_scene(path) == load_scene(SAMPLE)
@@ -45,12 +69,13 @@ def test_a_profile_may_be_spelt_as_its_maker_does():
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("scene*.toml")), ids=lambda path: path.name)
 def test_each_example_has_a_user_and_a_target(path):
     scene = load_scene(path)
-    assert scene.users and scene.targets
+    assert scene.users and scene.reflectors
 
 
 def test_the_manual_names_every_key():
-    manual = (ROOT / "docs/virtual-radio.md").read_text()
-    keys = {field.name for kind in (Scene, Base, User) for field in dataclasses.fields(kind)}
+    manual = "".join((ROOT / "docs" / page).read_text() for page in ("scenes.md", "virtual-radio.md"))
+    keys = {field.name for kind in (Scene, Base, User, Clutter) for field in dataclasses.fields(kind)}
+    keys = keys.union(*PLACE_KEYS.values()) - {"body", "trace"}
     assert not {key for key in keys if not re.search(rf"`\[*{key}\]*`", manual)}
 
 
@@ -59,15 +84,13 @@ def test_the_manual_names_every_key():
     [
         ("", "is empty"),
         ("[base", "not valid TOML"),
-        ("format_version = 2", "upgrade"),
+        ("format_version = 3", "upgrade"),
         ("seed = -1", "seed"),
         ("antennas = 2", "unknown key 'antennas'"),
         ("[[user]]", "did you mean 'users'"),
         ("[users]", r"begins \[\[users\]\]"),
         ("targets = [1]", r"begins \[\[targets\]\]"),
         ("[[base]]", "one such table"),
-        ("[base]\nprofile = 'rtl'", "must be one of b210"),
-        ("[base]\nprofile = []", "must be one of b210"),
         ("[base]\nloop_delay_ns = [5, 1]", "shortest, longest"),
         ("[base]\nloop_delay_ns = []", "shortest, longest"),
         ("[base]\nskew_ns = nan", "finite"),
@@ -75,6 +98,17 @@ def test_the_manual_names_every_key():
         ("[[users]]\nrange_m = '30'", "user0: range_m must be a number"),
         ("[[users]]\ntaps = 1.5", "whole number"),
         ("[[users]]\ndrop_samples = 1000000", "fewer than"),
+        ("[[users]]\nkind = 'vehicle'", "kind needs a path"),
+        ("[[users]]\npath = [[0, 9]]\nrange_m = 9", "range_m does not go with path"),
+        ("[[users]]\npath = [[0, 9]]\nkind = 'bus'", "must be one of vehicle"),
+        ("[[users]]\npath = [[0, 9]]\nblocked_s = [1, 2]", "list of spans"),
+        ("[[users]]\npath = [[0, 9]]\nblocked_s = [[2, 1]]", "end of a span"),
+        ("[[users]]\nray_file = 3", "file's name"),
+        ("[[users]]\nburst_s = 1", "burst_period_s"),
+        ("[base]\nvelocity_mps = 15", r"\[x, y\]"),
+        ("[base]\ndead_receive_chains = [-1]", "dead_receive_chains"),
+        ("[[clutter]]\ncount = 3", "needs an area"),
+        ("[[clutter]]\narea = [[0, 1], [2, 3]]\ncount = 1e6", "count"),
         ("[[targets]]\nrcs_m2 = 1", "range_m or path"),
         ("[[targets]]\nrange_m = 9\nangle_deg = 91", "angle_deg"),
     ],

@@ -1,0 +1,1 @@
+"""The blocks that stand for the air."""

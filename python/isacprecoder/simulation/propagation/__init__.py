@@ -1,0 +1,1 @@
+"""The one model of propagation: a scene as rays, and streams through them."""

@@ -1,0 +1,137 @@
+"""Streams through rays. Up to rounding, the size of the pieces changes nothing."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ... import native
+from ...waveform.ofdm import finite_samples, phasors
+from ..resampling import HALF_WIDTH, interpolator
+from .rays import RayBundle, Rays
+
+MARGIN_SAMPLES = 32  # the kernel reads this far past the last output
+STEP_SAMPLES = 8192
+_KNOT_SAMPLES = 32, 512  # the kernel's limits
+_KNOT_S = 50e-6  # in which 1,000 m/s² bends an echo's phase by 0.4 mrad at 28 GHz
+
+
+class Renderer:
+    """Adds bundles of rays to streams. Rays from beyond `reach_s` are left out.
+
+    Attributes:
+        history: How many samples each input has before the one that leaves with the first output.
+    """
+
+    def __init__(self, rate_hz: float, reach_s: float, step_samples: int, solver: str = "auto") -> None:
+        self._rate_hz, self._step = rate_hz, step_samples
+        self._reach = math.ceil(reach_s * rate_hz)
+        self._knot = int(np.clip(2 ** math.floor(math.log2(_KNOT_S * rate_hz)), *_KNOT_SAMPLES))
+        self.history = self._reach + HALF_WIDTH
+        build = native.choose(solver)
+        self._add = _add_rays if build == "numpy" else native.Job("add_rays", build).run
+
+    def add(
+        self, bundle: RayBundle, starts: np.ndarray, inputs: np.ndarray, outputs: np.ndarray, skipped: int = 0
+    ) -> None:
+        """`starts` (steps,) numbers each step's first sample. `outputs` begin `skipped` into the first step.
+
+        Their length and `skipped` are multiples of 512. `inputs` also hold `history` and MARGIN_SAMPLES.
+        """
+        count, knot = outputs.shape[1], _KNOT_SAMPLES[0] if bundle.flutters else self._knot
+        too_short = inputs.shape[1] < self.history + count + MARGIN_SAMPLES
+        if too_short or skipped + count > len(starts) * self._step:
+            raise ValueError(f"these inputs and steps do not cover {count} samples")
+        times_s = (starts[:, None, None] + np.arange(0, self._step + 1, knot)) / self._rate_hz
+        rays: Rays = bundle.at(times_s)
+        shape = len(starts), rays.delays_s.shape[-1]
+
+        def spread(values: np.ndarray, last: int, dtype: type) -> np.ndarray:
+            return np.ascontiguousarray(np.broadcast_to(values, (*shape, last)), dtype)
+
+        delays = np.broadcast_to(rays.delays_s * self._rate_hz, shape)
+        whole = np.clip(np.floor(delays), 0, self._reach)
+        self._add(
+            rays=shape[1],
+            antennas=len(inputs),
+            channels=len(outputs),
+            knot_samples=knot,
+            knots=self._step // knot,
+            first_knot=skipped // knot,
+            end_knot=(skipped + count) // knot,
+            offsets=np.ascontiguousarray(self._reach - whole, np.int32),
+            filters=spread(interpolator(1 - delays % 1) * (delays <= self._reach)[..., None], 24, np.float32),
+            departures=spread(rays.departures, len(inputs), np.complex64),
+            arrivals=spread(rays.arrivals, len(outputs), np.complex64),
+            gains=spread(rays.gains, times_s.shape[2], np.complex64),
+            turns=spread(rays.turns, times_s.shape[2], np.float64),
+            inputs=list(inputs),
+            outputs=list(outputs),
+        )
+
+
+def _add_rays(
+    *,
+    knot_samples: int,
+    knots: int,
+    first_knot: int,
+    end_knot: int,
+    offsets: np.ndarray,
+    filters: np.ndarray,
+    departures: np.ndarray,
+    arrivals: np.ndarray,
+    gains: np.ndarray,
+    turns: np.ndarray,
+    inputs: list[np.ndarray],
+    outputs: list[np.ndarray],
+    **_sizes: int,
+) -> None:
+    """The twin of lib/simulation/rays.cc, which describes the arguments."""
+    sent = np.array(inputs)
+    for step, ray in np.ndindex(offsets.shape):
+        first, end = max(first_knot, step * knots), min(end_knot, (step + 1) * knots)
+        if first >= end:
+            continue
+        at, count = (first - first_knot) * knot_samples, (end - first) * knot_samples
+        beam = departures[step, ray] @ sent[:, at + offsets[step, ray] :][:, : count + 2 * HALF_WIDTH - 1]
+        places = first - step * knots + np.arange(count) / knot_samples
+        gain, phase = (np.interp(places, np.arange(knots + 1), each[step, ray]) for each in (gains, turns))
+        wave = np.correlate(beam, filters[step, ray]) * gain * phasors(2 * np.pi * (phase % 1))
+        for output, weight in zip(outputs, arrivals[step, ray], strict=True):
+            output[at : at + count] += weight * wave
+
+
+class Multipath:
+    """Output n is what arrives while input n leaves. Interpolation holds back the last few."""
+
+    def __init__(self, rate_hz: float, antennas: int, channels: int, first_sample: int = 0) -> None:
+        self._rate_hz, self._channels = rate_hz, channels
+        self._held = np.zeros((antennas, 0), np.complex64)
+        self._taken = self.made = first_sample
+        self.follow((), 0)
+
+    def follow(self, bundles: Sequence[RayBundle], reach_s: float) -> None:
+        """From the next push on. Any thread may call it."""
+        self._followed = bundles, Renderer(self._rate_hz, reach_s, STEP_SAMPLES)
+
+    def push(self, streams: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
+        """(antennas, n) -> (channels, samples)."""
+        (bundles, renderer), tile = self._followed, _KNOT_SAMPLES[1]
+        self._taken += len(streams[0])
+        first, count = self.made - self.made % tile, max(0, self._taken - HALF_WIDTH - self.made)
+        heard = np.zeros((self._channels, -(-(self.made + count - first) // tile) * tile), np.complex64)
+
+        # With a tile more than is needed now, for a target that is set farther out.
+        memory = renderer.history + HALF_WIDTH + 2 * tile
+        before = np.zeros((len(self._held), max(0, memory - self._held.shape[1])), np.complex64)
+        after = np.zeros((len(self._held), tile + MARGIN_SAMPLES), np.complex64)
+        samples = np.concatenate([before, self._held, finite_samples(np.asarray(streams)), after], axis=1)
+        end = samples.shape[1] - after.shape[1]
+        self._held = samples[:, end - memory : end].copy()
+
+        inputs = samples[:, end - (self._taken - first) - renderer.history :]
+        starts = np.arange(first - first % STEP_SAMPLES, first + heard.shape[1], STEP_SAMPLES)
+        for bundle in bundles if count else ():
+            renderer.add(bundle, starts, inputs, heard, first % STEP_SAMPLES)
+        self.made += count
+        return heard[:, self.made - count - first :][:, :count]
