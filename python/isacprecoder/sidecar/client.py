@@ -18,6 +18,7 @@ from ..wire.messages import DesignSettings, Estimate, Update
 from ..wire.ordering import UpdateGate
 from .ledger import Ledger
 from .source import PrecoderSource
+from .tenancy import Tenancy
 
 _RESEND_AFTER_S = 0.4
 _REOPEN_AFTER_S = 2.0  # ZeroMQ never reconnects a socket that was refused, or met a protocol error
@@ -47,6 +48,7 @@ class RemoteSidecar(PrecoderSource):
         self._tick = tick
         self._gate = UpdateGate(faults)
         self._ledger = Ledger(config)  # this and all below are used under the lock
+        self._tenancy = Tenancy(faults)
         self._push: zmq.Socket | None = None
         self._connected = False
         self._connected_at = self._sent_at = -math.inf
@@ -57,6 +59,10 @@ class RemoteSidecar(PrecoderSource):
     @property
     def connected(self) -> bool:
         return self._connected
+
+    def start(self) -> None:
+        self._tenancy = Tenancy(self._faults)
+        super().start()
 
     def submit(self, requests: Sequence[Estimate | DesignSettings]) -> None:
         with self._changed:
@@ -76,12 +82,18 @@ class RemoteSidecar(PrecoderSource):
     def _send(self, requests: Sequence[Estimate | DesignSettings]) -> None:
         if self._push is None or not self._connected:
             return
+        claim = self._tenancy.claim
+        transmitter = claim.transmitter if self._ledger.has_scene else None
         try:
             for count, request in enumerate(requests, 1):
                 if isinstance(request, DesignSettings):
-                    self._push.send(messages.encode_scene(request), zmq.NOBLOCK)
+                    self._push.send(
+                        messages.encode_scene(dataclasses.replace(request, claim=claim)), zmq.NOBLOCK
+                    )
                     continue
-                estimate = dataclasses.replace(request, more=True) if count < len(requests) else request
+                estimate = dataclasses.replace(
+                    request, more=request.more or count < len(requests), transmitter=transmitter
+                )
                 self._push.send(messages.encode_estimate(estimate), zmq.NOBLOCK)
                 self._sent_at = time.monotonic()
         except zmq.Again:  # the sidecar is away or behind; _tend catches up
@@ -171,6 +183,9 @@ class RemoteSidecar(PrecoderSource):
         # A restarted sidecar has its own settings again, and must be told ours.
         if update or self._faults.counts["other-config"] > foreign:
             with self._changed:
+                self._tenancy.hear(
+                    update.claim if update else messages.decode_claim(self._ledger.config, frame)
+                )
                 self._ledger.hear(update)
                 self._changed.notify_all()
         return True

@@ -5,6 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from ..common.reporting import Refusal
 from ..config import Config
 from ..methods.method import Method
 from ..methods.other import AnyPrecoder
@@ -36,7 +37,10 @@ class Designer:
         self._changed = False
 
     def take(self, request: Estimate | DesignSettings) -> None:
-        """Raises Refusal for an estimate that is not its sender's newest."""
+        """Raises Refusal for an estimate that is not its sender's newest, and for a second transmitter."""
+        sender = request.claim.transmitter if isinstance(request, DesignSettings) else request.transmitter
+        if sender is not None and sender == self.scene.claim.rival:
+            raise Refusal("second-transmitter", "it is from a second transmitter, and a sidecar serves one")
         if isinstance(request, DesignSettings):
             self._take_scene(request)
         else:
@@ -66,6 +70,7 @@ class Designer:
             tuple(-1 if not report or report.frame is None else report.frame for report in reports),
             tuple(report.link if report else b"" for report in reports),
             self._designed_in,
+            claim=self.scene.claim,
         )
 
     def _expectations(self, afresh: bool = False) -> _Expectations:
@@ -92,6 +97,10 @@ class Designer:
 
     def _take_scene(self, scene: DesignSettings) -> None:
         self._changed |= scene.serial != self.scene.serial or not scene.matches(self.scene)
+        if scene.claim != self.scene.claim:
+            self._changed = True
+            if scene.claim.rival is not None:  # its reports made the first transmitter's seem outdated
+                self._orders.clear()
         self.scene = scene
         if scene.beams is None:
             self._followed = None

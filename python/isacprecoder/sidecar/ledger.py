@@ -16,6 +16,11 @@ class Ledger:
         self._counts: Counter[int] = Counter()
         self._latest: Update | None = None
 
+    @property
+    def has_scene(self) -> bool:
+        """Only a transmitter has."""
+        return self._scene is not None
+
     def record(self, request: Estimate | DesignSettings) -> None:
         if isinstance(request, DesignSettings):
             self._scene, self.config = request, request.config

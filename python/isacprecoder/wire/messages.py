@@ -5,7 +5,7 @@ import sys
 import zlib
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,6 +32,13 @@ _DIGESTED = np.dtype("<c8")
 _TRIM_RANGE = (1e-7, 1.0)
 
 
+class Claim(NamedTuple):
+    """Whom a sidecar serves. A transmitter draws a new number each time that it starts."""
+
+    transmitter: int | None = None
+    rival: int | None = None  # one that came while this one was running, and is refused
+
+
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """A user's report. docs/sidecar.md explains each field."""
@@ -47,6 +54,7 @@ class Estimate:
     trims: np.ndarray | None = None  # (antennas,): the levels that were sounded, if not the scene's
     resent_after: int | None = None  # set in a second copy: how many reports the user has made
     more: bool = False  # another follows at once, and one precoder will do for both
+    transmitter: int | None = None  # see `Claim`; None from a user that reports by itself
 
     @cached_property
     def digest(self) -> int:
@@ -67,6 +75,7 @@ class DesignSettings:
     phases: np.ndarray | None = None  # (antennas, subcarriers): what calibration multiplies a reference by
     beams: Beams | None = None  # in place of the config's target angles
     serial: int | None = None  # rises with each change, and comes back in the precoders made for it
+    claim: Claim = Claim()
 
     def __post_init__(self) -> None:  # as the wire rounds it, so that both ends compare equal
         object.__setattr__(
@@ -93,6 +102,7 @@ class Update:
     links: tuple[bytes, ...] = ()
     designed_in: int | None = None  # the sequence that first held this very precoder
     format_version: int = FORMAT_VERSION  # of the message that it was read from
+    claim: Claim = Claim()
 
 
 def size_limit(config: Config) -> int:
@@ -114,6 +124,7 @@ def encode_estimate(estimate: Estimate) -> bytes:
         "resent_after": estimate.resent_after,
         "link": estimate.link or None,
         "more": estimate.more or None,
+        "transmitter": estimate.transmitter,
     }
     return pmt_writer.encode(metadata, fields.interleaved(estimate.channel))
 
@@ -126,6 +137,7 @@ def encode_scene(scene: DesignSettings) -> bytes:
         "trims": scene.trims,
         "phases": None if scene.phases is None else fields.interleaved(scene.phases),
         "serial": scene.serial,
+        **scene.claim._asdict(),
     }
     if scene.beams is not None:
         metadata["beam_angles_deg"] = np.array(scene.beams.angles_deg, float)
@@ -146,6 +158,7 @@ def encode_update(update: Update) -> bytes:
         "designed_in": update.designed_in,
         "sounded_frames": tuple(update.sounded_frames) if max((-1, *update.sounded_frames)) >= 0 else None,
         "links": list(update.links) if any(update.links) else None,
+        **update.claim._asdict(),
     }
     return pmt_writer.join(pmt_writer.encode_entries(metadata) + described, channel)
 
@@ -187,6 +200,7 @@ def decode_update(config: Config, frame: bytes, last: Update | None = None) -> U
     for key in _NEEDED_KEYS:
         if metadata.get(key) is None:
             raise Refusal("malformed", f"not a precoder: it has no {key}")
+    claim = _claim(metadata)
     fields.check_fingerprint(config, metadata["fingerprint"])
     session = fields.optional_counter(metadata, "session")
     serial = fields.optional_counter(metadata, "scene_serial")
@@ -210,7 +224,17 @@ def decode_update(config: Config, frame: bytes, last: Update | None = None) -> U
         tuple([fields.short_bytes("a link report", link, MAX_LINK_BYTES) for link in links]),
         designed_in,
         metadata["format_version"],
+        claim,
     )
+
+
+def decode_claim(config: Config, frame: bytes) -> Claim:
+    """Of a precoder, even one that was made for other settings."""
+    return _claim(_open(config, frame)[0])
+
+
+def _claim(metadata: dict[str, Any]) -> Claim:
+    return Claim(*[fields.optional_counter(metadata, key) for key in Claim._fields])
 
 
 def _precoder(config: Config, metadata: dict[str, Any], data: np.ndarray) -> Precoder:
@@ -266,6 +290,7 @@ def _estimate(config: Config, metadata: dict[str, Any], data: np.ndarray) -> Est
         fields.optional_floats(metadata, "trims", config.antennas, *_TRIM_RANGE),
         fields.optional_counter(metadata, "resent_after"),
         metadata.get("more") is True,
+        fields.optional_counter(metadata, "transmitter"),
     )
 
 
@@ -289,4 +314,5 @@ def _scene(config: Config, metadata: dict[str, Any], data: np.ndarray) -> Design
         phases,
         beams,
         fields.optional_counter(metadata, "serial"),
+        _claim(metadata),
     )
