@@ -7,6 +7,7 @@ import numpy as np
 from gnuradio.isacprecoder.config import Config
 from gnuradio.isacprecoder.radar import kernels as radar_kernels
 from gnuradio.isacprecoder.radar.clutter.regression import regression_for
+from gnuradio.isacprecoder.radar.clutter.symbol_gains import symbol_gains_for
 from gnuradio.isacprecoder.radar.detection.cfar import Cfar
 from gnuradio.isacprecoder.radar.grid import Grid, Position
 from gnuradio.isacprecoder.radar.kernels import kernels_for
@@ -127,6 +128,20 @@ def regressions(solver, active, rows, antennas, planes):
     yield regression.explain(heard, gains)
 
 
+def by_symbol(grid, solver):
+    rng, kernels = np.random.default_rng(0), symbol_gains_for(grid, solver)
+    shape = grid.receive_antennas, grid.config.active_count, grid.symbols
+    model, view, other = rng.standard_normal((3, *shape, 2), "f4").view("c8")[..., 0]
+    for cube, factors in ((model, view[:, 0]), (model[:1], view[:, 0]), (model, view[:1, 0])):
+        yield kernels.scale(cube, factors, np.empty_like(model))
+        yield kernels.scale(cube, factors, other, other).copy()
+    yield from kernels.match(model, view)
+    view, phases = view / 30, kernels.new_phases()
+    for residual, stiffness in ((view, 40), (other, 3e3)):
+        yield np.array(1 + kernels.smooth(model, view, residual, phases, 1e-3, stiffness))
+        yield residual.copy()
+
+
 def taped(config, cubes, solver):
     """In pieces of many sizes, through a jump and round the ring's end."""
     rng, step = np.random.default_rng(0), config.symbol_samples
@@ -171,6 +186,8 @@ def compare(build):
         found, wanted = (taped(config, symbols > 3, name) for name in (build, "numpy"))
         assert np.abs(found - wanted).max() <= 3e-5 * np.abs(wanted).max(), config
         grid = Grid(config, receive_antennas, symbols, "hann")
+        for found, wanted in zip(by_symbol(grid, build), by_symbol(grid, "numpy"), strict=True):
+            np.testing.assert_allclose(found, wanted, atol=3e-5 * np.abs(wanted).max())
         both = [list(results(grid, kernels_for(grid, name))) for name in (build, "numpy")]
         for index, (found, wanted) in enumerate(zip(*both, strict=True)):
             assert found.shape == wanted.shape

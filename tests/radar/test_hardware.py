@@ -16,6 +16,7 @@ from support.echoes import (
     noise,
     reflection,
     turning,
+    unbalanced,
 )
 
 TARGET = 150, 40, 10
@@ -102,13 +103,6 @@ def test_a_cpi_full_of_echoes_takes_bounded_work(rng, steps):
         echo += reflection(config, sent, target, 2, 70)
     assert 0 < len(detect(config, sent, echo, max_targets=8)) <= 8
     assert len(steps) <= 24 * (8 + 4) + 16
-
-
-def unbalanced(samples, gain_db, phase_deg):
-    skew = np.radians(phase_deg)
-    return samples.real + 10 ** (gain_db / 20) * 1j * (
-        samples.imag * np.cos(skew) + samples.real * np.sin(skew)
-    )
 
 
 @both_formats

@@ -117,3 +117,16 @@ def reports_of(config, sent, echo, **settings):
         synchroniser.put_echo(part := echo[:, at : at + piece], part.shape[1], [])
         assert worker.catch_up(lambda about, maps: reports.append(about))
     return reports
+
+
+def oscillator(rng, config, count, offset_hz=0.0, linewidth_hz=0.0):
+    """(count,): what a receiver's tuning offset and Wiener phase noise multiply all that it hears by."""
+    steps = rng.normal(size=count) * (linewidth_hz / (2 * np.pi * config.sample_rate_hz)) ** 0.5
+    return turning(np.cumsum(steps + offset_hz / config.sample_rate_hz) + rng.random())
+
+
+def unbalanced(samples, gain_db, phase_deg):
+    skew = np.radians(phase_deg)
+    return samples.real + 10 ** (gain_db / 20) * 1j * (
+        samples.imag * np.cos(skew) + samples.real * np.sin(skew)
+    )

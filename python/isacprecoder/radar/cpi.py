@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .clutter.clutter_filter import Background, ClutterFilter
+from .clutter.follower import Follower
 from .grid import Grid, Weights, steering
 from .twins import Pattern, Twins
 
@@ -19,6 +20,7 @@ class Cpi:
         weights: By symbol and by subcarrier: the windows, times the trust in each.
         time_weight: The sum of the first of those.
         energy: The weighted energy of the whole echo.
+        follower: What has steadied the echo, if self-interference moves.
     """
 
     def __init__(
@@ -29,6 +31,7 @@ class Cpi:
         echo: np.ndarray,
         heard: np.ndarray,
         background: Background | None,
+        follower: Follower | None = None,
     ) -> None:
         self.grid, self.kernels, self.residual, self.heard = grid, kernels, echo, heard
         self.sent = basis[: grid.config.antennas]
@@ -38,9 +41,9 @@ class Cpi:
             else Weights.of(grid.time_window * heard, grid.band_window)
         )
         self.energy = kernels.spread(echo, *self.weights).energy
-        self.clutter = (
-            None if background is None else ClutterFilter(background, kernels, basis, echo, self.weights)
-        )
+        self.follower, self.clutter = follower, None
+        if background:
+            self.clutter = ClutterFilter(background, kernels, basis, echo, self.weights, follower)
 
     def reweigh(self, time_trust: np.ndarray, band_trust: np.ndarray) -> None:
         self._weigh(Weights.of(self.grid.time_window * time_trust, self.grid.band_window * band_trust))
@@ -56,6 +59,13 @@ class Cpi:
 
     def moving_residual(self) -> np.ndarray:
         return self.clutter.moving_residual() if self.clutter else self.residual
+
+    def follow(self) -> bool:
+        """Steadies the residual again, now that echoes are out of it. Whether that changed it much."""
+        if not (self.follower and self.clutter):
+            return False
+        view = self.residual if self.clutter.is_steady else self.moving_residual()
+        return self.follower.cancel(view, self.residual)
 
     def beamform(self, spatial_frequency: float, cube: np.ndarray, places: np.ndarray) -> np.ndarray:
         """(active, symbols): the planes of a cube, summed with the phases of one direction."""

@@ -10,19 +10,22 @@ from ..common import checks
 from ..config import MAX_ANTENNAS, SPEED_OF_LIGHT_MPS, Config
 from ..native import Streams
 from ..waveform.calibration import Calibration
+from ..waveform.ofdm import power
 from ..waveform.output import default_window
 from .clutter.clutter_filter import Background, ClutterFilter
 from .clutter.interference import Interference
+from .clutter.self_interference import SelfInterference
 from .cpi import Cpi
 from .detection.cfar import Cfar
 from .detection.clean import Clean, Seed
 from .detection.echoes import Echo
-from .grid import WINDOWS, Grid, Position, wrapped
+from .grid import WINDOWS, Grid, wrapped
 from .kernels import kernels_for
 from .maps import Detection, RadarMaps
 from .twins import new_cube
 
-_SLOW_CELLS = 2.0
+_SLOW_CELLS = 0.5
+_IN_STEP = 0.5  # radians from a whole number of turns
 _DOMINANT = 0.1  # of the received power
 _DRIFT_SHARE = 1e-5
 _LEVELS = 1e-4, 1e4  # within which no sum of products leaves single precision
@@ -77,7 +80,8 @@ class Detector:
         self.grid = grid = Grid(config, receive_antennas, symbols, window)
         self._cfar = Cfar((symbols, grid.ranges), WINDOWS[window], cfar, false_alarm_rate)
         self._kernels = kernels_for(grid, solver)
-        self._background = Background(grid, solver) if remove_static else None
+        self._background = background = Background(grid, solver) if remove_static else None
+        self._own = SelfInterference(grid, self._kernels, background, solver) if background else None
         transmit = np.ones((config.antennas, config.active_count))
         self._response = np.ones((receive_antennas, config.active_count))
         if calibration is not None:
@@ -85,10 +89,10 @@ class Detector:
             self._response = calibration.receive_response(config, receive_antennas)
         self._sent, self._echo = _Side("sent", transmit), _Side("echo", 1 / self._response)
         plane = config.active_count, symbols
-        self._basis = new_cube(self._background.rows if self._background else config.antennas, *plane)
+        self._basis = new_cube(background.most_rows if background else config.antennas, *plane)
         self._spectra = new_cube(receive_antennas, *plane)
         self._all = np.ones(symbols, bool)
-        self._drift_share = math.inf
+        self._drift_share, self._time_s = math.inf, 0.0
         self.forget()
 
     @property
@@ -102,8 +106,8 @@ class Detector:
         """For when the next CPI has nothing in common with the last."""
         self._seeds: list[Seed] = []
         self._noise = 0.0
-        if self._background:
-            self._background.forget()
+        if self._own:
+            self._own.forget()
 
     def detect(
         self,
@@ -121,8 +125,9 @@ class Detector:
         `delay_samples` is the loop delay still in the echo, and `gain_db` is added to each detection's.
         If `wary`, a CPI that self-interference blinds is not searched. The outcome lasts until the next call.
         """
-        cpi = self._cpi(sent, echo, stride)
+        cpi = self._cpi(sent, echo, stride, delay_samples)
         level = cpi.energy / cpi.time_weight / self._echo.scale**2 + 1e-300
+        level *= float(power(cpi.follower.applied).mean()) if cpi.follower else 1
         still_delay = self._background.delay if self._background else 0.0
         if wary and cpi.clutter and self._is_blinded(cpi.clutter, still_delay):
             self.forget()
@@ -131,8 +136,10 @@ class Detector:
         echoes = clean.run(self._seeds)
         self._noise = clean.map.noise
         self._seeds = [Seed(each.position, each.strength / self._noise) for each in echoes]
-        if cpi.clutter:
-            cpi.clutter.learn(self._with_slow_echoes(cpi, clean.echoes))
+        if cpi.clutter and self._own:
+            slow = self._with_slow_echoes(cpi, clean.echoes, time_s - self._time_s)
+            self._own.learn(cpi.clutter, self._basis, slow, delay_samples)
+        self._time_s = time_s
 
         offset_m = 0.5 * SPEED_OF_LIGHT_MPS * delay_samples / self.grid.config.sample_rate_hz
         gain_db += 20 * (math.log10(self._sent.scale) - math.log10(self._echo.scale))
@@ -152,7 +159,7 @@ class Detector:
         latest = config.prefix_samples - (default_window(config) if clutter.share > 0.9 else 0)
         return clutter.drift_share > max(_DRIFT_SHARE, 100 * drift_share) or not -1 < delay < latest + 1
 
-    def _cpi(self, sent: np.ndarray, echo: Streams, stride: int) -> Cpi:
+    def _cpi(self, sent: np.ndarray, echo: Streams, stride: int, offset: float) -> Cpi:
         grid, antennas = self.grid, self.grid.config.antennas
         basis, spectra = self._basis, self._spectra
         sending = self._demodulate(self._sent, sent[:antennas], None, basis[:antennas])
@@ -162,12 +169,21 @@ class Detector:
                 gains = self._sent.gains * np.float32(self._sent.scale) ** 2
             levels = self._kernels.demodulate(sent[antennas:], None, gains, third_order)
             third_order[..., ~(sending & np.isfinite(levels))] = 0
-        if sending is hearing is self._all:
-            return Cpi(grid, self._kernels, basis, spectra, grid.flat_time, self._background)
-        # A symbol that is missing from either is left out of both, so that it raises no sidelobes.
-        if not (np.count_nonzero(heard := sending & hearing) or np.count_nonzero(heard := sending)):
-            raise ValueError("sent is all zero")
-        return Cpi(grid, self._kernels, basis, spectra, heard.astype(np.float32), self._background)
+        heard = grid.flat_time
+        if not (sending is hearing is self._all):
+            # A symbol that is missing from either is left out of both, so that it raises no sidelobes.
+            if not (np.count_nonzero(heard := sending & hearing) or np.count_nonzero(heard := sending)):
+                raise ValueError("sent is all zero")
+            heard = heard.astype(np.float32)
+        follower = self._own.follow(basis, spectra, heard, offset) if self._own else None
+        cpi = Cpi(grid, self._kernels, basis, spectra, heard, self._background, follower)
+        if not (self._own and cpi.clutter) or follower:
+            return cpi
+        if dopplers := self._own.suspects(cpi.clutter, basis, cpi.residual, cpi.energy, offset):
+            self._demodulate(self._echo, echo, stride, spectra := new_cube(*spectra.shape))
+            if follower := self._own.lock(basis, spectra, offset, dopplers):
+                return Cpi(grid, self._kernels, basis, spectra, heard, self._background, follower)
+        return cpi
 
     def _demodulate(self, side: _Side, streams: Streams, stride: int | None, out: np.ndarray) -> np.ndarray:
         """Whether each symbol holds anything. One with NaN in it is blanked."""
@@ -185,10 +201,14 @@ class Detector:
             self.forget()
         return self._all if least > 0 else levels > 0
 
-    def _with_slow_echoes(self, cpi: Cpi, echoes: Sequence[Echo]) -> np.ndarray:
+    def _with_slow_echoes(self, cpi: Cpi, echoes: Sequence[Echo], since_s: float) -> np.ndarray:
+        """Not one that makes whole turns from CPI to CPI: it would add up, where others average out."""
         cube = cpi.residual
         for echo in echoes:
-            if self.grid.apart(echo.position, Position(0, 0, 0)).doppler < _SLOW_CELLS:
+            doppler = abs(wrapped(echo.position.doppler))
+            advance = doppler * since_s * self.grid.config.symbol_rate_hz
+            in_step = advance > math.pi and abs(wrapped(advance)) < _IN_STEP
+            if doppler < _SLOW_CELLS * self.grid.cells.doppler and not in_step:
                 echo.add_to(cube := cube.copy() if cube is cpi.residual else cube)
         return cube
 

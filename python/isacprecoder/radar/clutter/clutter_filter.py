@@ -10,6 +10,7 @@ from scipy.linalg import lapack
 from ...waveform.ofdm import power
 from ..grid import Grid, centred
 from ..twins import Twins, new_cube
+from .follower import Follower
 from .regression import regression_for
 
 _MEMORY_INTERVALS = 16
@@ -24,30 +25,39 @@ class Background:
 
     The rows are what each antenna sent; its mirror image, as from I/Q imbalance; its third-order term, as
     from an amplifier near its limit; and a constant, for the receiver's DC offset.
-    Short CPIs have fewer.
+    Short CPIs have fewer. Once the echo is being steadied, what the receiver adds turns against the rest, and
+    its images and DC offset get rows of their own.
 
     Attributes:
         third_order: The rows that the caller fills with third-order terms.
+        sent_rows: How many come before the receiver's own.
+        most_rows: With those.
     """
 
     def __init__(self, grid: Grid, solver: str = "auto") -> None:
         self._config = config = grid.config
         antennas = config.antennas
         kinds = min(max((grid.symbols // _SYMBOLS_PER_ROW - 1) // antennas, 1), 3)
-        self.rows = kinds * antennas + 1
+        self.sent_rows = kinds * antennas + 1
+        images = self.sent_rows + grid.receive_antennas * (kinds > 1)
+        self.most_rows = images + int(kinds > 1 and 0 in config.active_bins)
+        self.receiver_images = slice(self.sent_rows, images)
+        self.receiver_constant = slice(images, self.most_rows)
         self._images = slice(antennas, min(kinds, 2) * antennas)
         self.third_order = slice(2 * antennas, kinds * antennas)
         mirrored = config.active_bins[:, None] == -config.active_bins % config.fft_size
         self._mirror = np.where(mirrored.any(axis=0), mirrored.argmax(axis=0), -1).astype(np.int32)
-        self.channel = np.zeros((config.active_count, self.rows, grid.receive_antennas), complex)
-        # The Gram matrix of the basis, summed over the CPIs remembered.
-        self.evidence = np.zeros((config.active_count, self.rows, self.rows), complex)
-        self.regression = regression_for(self.channel.shape, solver)
+        self._receive_antennas, self._solver = grid.receive_antennas, solver
+        self._allocate(self.sent_rows)
         self.delay = 0.0  # of the strongest path, in samples, within half a symbol of zero
 
     @property
     def is_known(self) -> bool:
-        return bool(self.evidence[0, -1, -1])  # the constant's
+        return bool(self.evidence[0, self.sent_rows - 1, self.sent_rows - 1])  # the constant's
+
+    def add_receiver_rows(self) -> None:
+        """It forgets all that it knew."""
+        self._allocate(self.most_rows)
 
     def forget(self) -> None:
         self.channel[:] = self.evidence[:] = 0
@@ -61,11 +71,20 @@ class Background:
         strongest = power(fft.ifft(matched, axis=0)).sum(axis=(1, 2)).argmax()
         self.delay = float(config.fft_size * fft.fftfreq(points)[strongest])
 
-    def complete(self, kernels: Twins, basis: np.ndarray) -> None:
-        """Fills in the images and the constant."""
-        basis[-1] = 1
-        images = basis[self._images]
-        kernels.mirror(basis[: len(images)], self._mirror, images)
+    def complete(self, kernels: Twins, basis: np.ndarray, echo: np.ndarray) -> None:
+        """Fills in the images and the constants."""
+        basis = basis[: self.rows]
+        basis[self.sent_rows - 1] = basis[self.receiver_constant] = 1
+        for source, images in ((basis, basis[self._images]), (echo, basis[self.receiver_images])):
+            if len(images):
+                kernels.mirror(source[: len(images)], self._mirror, images)
+
+    def _allocate(self, rows: int) -> None:
+        self.rows, active = rows, self._config.active_count
+        self.channel = np.zeros((active, rows, self._receive_antennas), complex)
+        # The Gram matrix of the basis, summed over the CPIs remembered.
+        self.evidence = np.zeros((active, rows, rows), complex)
+        self.regression = regression_for(self.channel.shape, self._solver)
 
 
 class ClutterFilter:
@@ -84,12 +103,15 @@ class ClutterFilter:
         basis: np.ndarray,
         residual: np.ndarray,
         weights: tuple[np.ndarray, np.ndarray],
+        follower: Follower | None,
     ) -> None:
+        basis = basis[: background.rows]
         self._background, self._kernels, self._basis, self._residual = background, kernels, basis, residual
         self._regression = regression = background.regression
         time_weights, band_weights = weights
-        background.complete(kernels, basis)
         self._less(background.channel, residual, residual)
+        if follower:
+            follower.begin(residual)
 
         self._gram = kernels.inner(basis, basis, time_weights, None)
         change = regression.solve(self._gram, heard := kernels.inner(basis, residual, time_weights, None))
@@ -127,6 +149,10 @@ class ClutterFilter:
         self._gains = self._drift(heard := self._heard(self._residual))
         self._change = self._regression.explain(heard, self._gains)
         return self._less(self._change, self._residual)
+
+    def with_background(self, cube: np.ndarray) -> np.ndarray:
+        """A copy, with what was subtracted at first put back."""
+        return self._less(-self._background.channel, cube)
 
     def learn(self, with_slow_echoes: np.ndarray) -> None:
         """From the residual as `moving_residual` last saw it.

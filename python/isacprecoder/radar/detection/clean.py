@@ -16,7 +16,7 @@ from .relax import Relax
 _STEPS_PER_TARGET = 24  # the bound on a CPI's work: steps of any fit, for each target allowed
 _SPARE_TARGETS = 4
 _MOST_REMEDIES = 12  # tones found and changes of weights
-_MOST_TURNS = 6
+_MOST_TURNS = 8
 _SURELY_AN_ECHO = 200  # over the noise; interference is looked for before a weaker peak is believed
 
 
@@ -81,10 +81,10 @@ class Clean:
         return not sure and self._interference.find(view)
 
     def _settle(self) -> None:
-        """Cancelling tones takes a little of every echo, so the two take turns."""
+        """Cancelling tones or self-interference takes a little of every echo, so they take turns."""
         self._relax.settle()
         for _ in range(_MOST_TURNS):
-            if not (self._cancel_tones() and self._relax.steps_left > 0):
+            if not (self._cancel_tones() | self._cpi.follow() and self._relax.steps_left > 0):
                 return
             self._relax.fit_all()
             self._relax.settle()

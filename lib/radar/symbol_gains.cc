@@ -1,0 +1,149 @@
+// Gains that change from symbol to symbol, and phase that changes within one.
+// radar/clutter/symbol_gains.py says what each gives.
+#include "base/fft.h"
+#include "base/kernel.h"
+#include "cube.h"
+
+namespace isac {
+namespace {
+
+ISAC_JOB(Scale,
+    int32_t planes, subcarriers, symbols;
+    int32_t sources, series; // planes of `cube` and rows of `factors`: each is 1 or `planes`
+    const Scalar* cube;
+    const Scalar* factors;
+    const Scalar* onto; // null for zeros; it may be `out`
+    Scalar* out;
+);
+
+int radar_scale(const Scale& job)
+{
+    const ptrdiff_t plane = ptrdiff_t(job.subcarriers) * job.symbols;
+    for (int index = 0; index < job.planes; index++) {
+        const Scalar* factors = job.factors + ptrdiff_t(index % job.series) * job.symbols;
+        for (ptrdiff_t row = 0; row < plane; row += job.symbols) {
+            const Scalar* from = job.cube + index % job.sources * plane + row;
+            const Scalar* onto = job.onto ? job.onto + index * plane + row : nullptr;
+            Scalar* to = job.out + index * plane + row;
+            for_vectors(job.symbols, [=](int at, int count) ISAC_INLINE {
+                const Complex sum = onto ? load_symbols(onto + at, count) : Complex{};
+                store_symbols(to + at, add_product(sum, load_symbols(from + at, count), load_symbols(factors + at, count)), count);
+            });
+        }
+    }
+    return 0;
+}
+
+ISAC_JOB(Match,
+    int32_t planes, subcarriers, symbols;
+    const Scalar* model;
+    const Scalar* cube;
+    Scalar* products; // (planes, symbols)
+    Scalar* energies; // (planes, symbols): the model's as the real part, and the cube's as the imaginary
+);
+
+int radar_match(const Match& job)
+{
+    const int vectors = vectors_for(job.symbols);
+    parallel_for(job.planes, 1, 2 * vectors * sizeof(Complex), [&](int index, void* scratch) {
+        Complex *products = static_cast<Complex*>(scratch), *energies = products + vectors;
+        std::fill_n(products, 2 * vectors, Complex{});
+        for (int subcarrier = 0; subcarrier < job.subcarriers; subcarrier++) {
+            const ptrdiff_t row = (ptrdiff_t(index) * job.subcarriers + subcarrier) * job.symbols;
+            for_vectors(job.symbols, [&](int at, int count) ISAC_INLINE {
+                const Complex known = load_symbols(job.model + row + at, count), heard = load_symbols(job.cube + row + at, count);
+                put(products[at / lanes], add_conjugate_product(products[at / lanes], heard, known));
+                put(energies[at / lanes], energies[at / lanes] + Complex{ power(known), power(heard) });
+            });
+        }
+        for_vectors(job.symbols, [&](int at, int count) ISAC_INLINE {
+            store_symbols(job.products + ptrdiff_t(index) * job.symbols + at, products[at / lanes], count);
+            store_symbols(job.energies + ptrdiff_t(index) * job.symbols + at, energies[at / lanes], count);
+        });
+    });
+    return 0;
+}
+
+ISAC_JOB(Smooth,
+    int32_t planes, symbols;
+    float slope, stiffness;
+    const Transform* transform;
+    const Scalar* model;
+    const Scalar* view;
+    Scalar* residual; // it may be `view`
+    float* phases;    // (vectors of symbols, size, lanes)
+    double* change;
+);
+
+// A Kalman smoother along the samples of a vector of symbols. Returns the energy that it takes off.
+float smooth_symbols(const Smooth job, int first, int count, Complex* work)
+{
+    const Transform& t = *job.transform;
+    const ptrdiff_t plane = ptrdiff_t(t.active) * job.symbols;
+    Complex *spectrum = work + t.length, *sums = spectrum + t.active + 1, *models = sums + t.size;
+    const auto to_samples = [&](const Scalar* from, Complex* samples) {
+        for (int subcarrier = 0; subcarrier < t.active; subcarrier++)
+            put(spectrum[subcarrier], load_symbols(from + ptrdiff_t(subcarrier) * job.symbols + first, count));
+        put(spectrum[t.active], Complex{});
+        inverse_fft(t, spectrum, samples);
+    };
+    // Each of `sums` holds a sample's information about its phase, and its evidence.
+    std::fill_n(sums, t.size, Complex{ splat(1e-20f), Real{} });
+    for (int index = 0; index < job.planes; index++) {
+        Complex* model = models + index * t.length;
+        to_samples(job.model + index * plane, model), to_samples(job.view + index * plane, work);
+        for (int i = 0; i < t.size; i++)
+            put(sums[i], sums[i] + Complex{ power(model[i]), model[i].re * work[i].im - model[i].im * work[i].re });
+    }
+    Complex total{}, carried{};
+    for (int i = 0; i < t.size; i++)
+        total = total + sums[i];
+    const Real common = total.im / total.re;
+    float* const phases = job.phases + ptrdiff_t(first) * t.size;
+    const auto ramp = [&](int i) { return job.slope * (i - (t.size - 1) / 2.f); };
+    for (int i = 0; i < t.size; i++) {
+        const Real information = sums[i].re + carried.re;
+        const Real evidence = sums[i].im + sums[i].re * (load<Real>(phases + i * lanes) - ramp(i) - common) + carried.im;
+        const Real inverse = 1 / (information + (i + 1 < t.size ? job.stiffness : 0));
+        put(sums[i], { job.stiffness * inverse, evidence * inverse });
+        carried = Complex{ information, evidence } * sums[i].re;
+    }
+    Real later{};
+    for (int i = t.size - 1; i >= 0; i--) {
+        later = sums[i].im + (i + 1 < t.size ? sums[i].re * later : Real{});
+        const Real before = load<Real>(phases + i * lanes), now = later + ramp(i);
+        store(phases + i * lanes, now);
+        put(sums[i], Complex{ (before + now) * -0.5f, splat(1.f) } * ((now - before) * (1.f / t.size)));
+    }
+    Real change{};
+    for (int index = 0; index < job.planes; index++) {
+        for (int i = 0; i < t.size; i++)
+            put(work[i], models[index * t.length + i] * sums[i]);
+        forward_fft(t, work, spectrum);
+        Scalar* at = job.residual + index * plane + first;
+        for (int subcarrier = 0; subcarrier < t.active; subcarrier++, at += job.symbols) {
+            store_symbols(at, load_symbols(at, count) - spectrum[subcarrier], count);
+            change += power(spectrum[subcarrier]);
+        }
+    }
+    return lane_sum(change);
+}
+
+int radar_smooth(const Smooth& job)
+{
+    const Transform& t = *job.transform;
+    *job.change = 0;
+    parallel_for(1, 1, ((job.planes + 1) * t.length + t.active + 1 + t.size) * sizeof(Complex), [&](int, void* scratch) {
+        for (int first = 0; first < job.symbols; first += lanes)
+            *job.change += smooth_symbols(job, first, std::min(lanes, job.symbols - first), static_cast<Complex*>(scratch));
+    });
+    return 0;
+}
+
+} // namespace
+
+ISAC_EXPORT(radar_scale, Scale)
+ISAC_EXPORT(radar_match, Match)
+ISAC_EXPORT(radar_smooth, Smooth)
+
+} // namespace isac

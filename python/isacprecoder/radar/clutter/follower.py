@@ -1,0 +1,175 @@
+"""Following the background's phase and gain through one CPI, as the radio's oscillators move them.
+
+Self-interference shows them in every symbol. They are undone on the whole echo, so that a tuning offset is in
+no target's velocity. Where it is strong enough to matter, phase noise is followed within each symbol too.
+"""
+
+import numpy as np
+from scipy import fft
+
+from ...waveform.ofdm import power
+from ..grid import Grid, centred
+from ..twins import new_cube
+from .symbol_gains import Match, SymbolGains
+
+_LEAST_GAIN = 0.1  # of the usual; under it, a symbol holds no self-interference to go by
+_DOMINANT = 30  # with this much more energy than all else, its gain needs no smoothing
+_OVER_NOISE = 10
+_MOST_WANDER = 0.05  # square radians in a symbol; the correction is a series in the phase
+_SETTLED = 3  # times one cell's noise
+_SETTLED_WITHIN = 0.05  # of all the noise
+
+
+class Follower:
+    """Divides `echo` in place by the gain of `model` in each symbol, for which `match` is of those two.
+
+    `doppler` is about that of the tuning offset.
+
+    Every echo of a target adds a little to that estimate, so it is made again as they are subtracted.
+    Receive chains are followed one by one if they show that they do not share an oscillator.
+
+    Attributes:
+        applied: (1 or receive antennas, symbols): what the echo has been divided by.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        kernels: SymbolGains,
+        model: np.ndarray,
+        echo: np.ndarray,
+        match: Match,
+        doppler: float,
+    ) -> None:
+        self._grid, self._kernels, self.model = grid, kernels, model
+        self._doppler = doppler
+        self._is_shared = not _chains_differ(match, grid)
+        products, self._energies, heard = self._pooled(match)
+        self._gains = products / self._energies
+        explained = (power(products) / self._energies).sum(axis=1, keepdims=True)
+        rest = np.maximum(heard.sum(axis=1, keepdims=True) - explained, 0)
+        self._cells = echo.size // len(products)
+        self._is_dominant = bool((explained > _DOMINANT * rest).all())
+        self.applied = self._smoothed(rest / self._cells)
+        kernels.scale(echo, 1 / self.applied, echo)
+
+    def begin(self, residual: np.ndarray) -> None:
+        """With the echo less the background."""
+        self._phases: dict[int, np.ndarray] = {}
+        self._last_step: np.ndarray | None = None
+        self._within_change = np.inf
+        kernels, ones = self._kernels, np.ones_like(self.applied)
+        self._whole = kernels.scale(self.model, ones, new_cube(*residual.shape), residual)
+        self._first_applied = self.applied
+        kernels.scale(self.model, 1 - self._gains / self.applied, residual, residual)
+        self._energies = self._pooled(kernels.match(self.model, residual)).model
+        self.cancel(residual, residual)
+        self._last_step = None
+
+    def cancel(self, view: np.ndarray, residual: np.ndarray) -> bool:
+        """Mends `residual` by what is left of the model in `view`. Whether that changed it much."""
+        kernels = self._kernels
+        products, energies, left = self._pooled(kernels.match(self.model, view))
+        step = products / energies
+        change = (power(step) * energies).sum(axis=1, keepdims=True)
+        noise = np.maximum(left.sum(axis=1, keepdims=True) - change, 1e-9 * change + 1e-30) / self._cells
+        if not (changed := bool((change > _SETTLED * noise).any())) and not self._within_change:
+            return False
+        applied, share = self.applied, self._gains / self.applied
+        self._gains = self._gains + self._hastened(step) * applied
+        self.applied = self._smoothed(noise * power(applied).mean(axis=1, keepdims=True))
+        changed |= self._follow_within(view, residual, noise)
+        kernels.scale(self._whole, self._first_applied * (1 / self.applied - 1 / applied), residual, residual)
+        if (linear := share - self._gains / self.applied).any():
+            kernels.scale(self.model, linear, residual, residual)
+        return changed
+
+    def _pooled(self, match: Match) -> Match:
+        products, model, cube = (
+            each.sum(axis=0, keepdims=True) if self._is_shared else each for each in match
+        )
+        return Match(products.astype(complex), model + 1e-9 * model.mean() + 1e-30, cube)
+
+    def _hastened(self, step: np.ndarray) -> np.ndarray:
+        """A target beside the self-interference gives back the same share in each turn: sum that series."""
+        last, self._last_step = self._last_step, step
+        if last is None:
+            return step
+        last_energy, overlap = power(last).sum(), (last.conj() * step).real.sum()
+        if not (0 < overlap < last_energy and overlap**2 > 0.9 * last_energy * power(step).sum()):
+            return step
+        self._last_step = None
+        return step / max(1 - overlap / last_energy, 0.05)
+
+    def _smoothed(self, noise: np.ndarray) -> np.ndarray:
+        """The gains, less what `noise` in each cell could have made: that would spread a stronger target."""
+        sizes = np.abs(self._gains)
+        if self._is_dominant and sizes.min() > _LEAST_GAIN * sizes.max():
+            return self._gains
+        result, symbols = np.ones_like(self._gains), centred(sizes.shape[1])
+        for index, (gains, size) in enumerate(zip(self._gains, sizes, strict=True)):
+            usual = np.quantile(size, 0.75)
+            variance = noise[index, 0] / self._energies[index].mean()
+            known = size > (_LEAST_GAIN * usual if variance < _LEAST_GAIN * usual**2 else -1)
+            spectrum = power(fft.ifft(gains, 16 * len(gains), norm="forward"))
+            dopplers = 2 * np.pi * fft.fftfreq(len(spectrum))
+            spectrum *= (
+                np.abs(dopplers - self._doppler) < self._grid.cells.doppler
+            )  # a target may be stronger
+            if not spectrum.max() > _OVER_NOISE * variance * len(gains):
+                continue  # a chain that hears none of it
+            turning = np.exp(-1j * dopplers[spectrum.argmax()] * symbols)
+            terms = fft.dct(np.interp(symbols, symbols[known], (gains / turning)[known]), norm="ortho")
+            terms[1:] *= power(terms[1:]) > _OVER_NOISE * variance
+            level = fft.idct(terms, norm="ortho")
+            result[index] = turning * np.where(np.abs(level) > _LEAST_GAIN * np.abs(level).max(), level, 1)
+        return result
+
+    def _follow_within(self, view: np.ndarray, residual: np.ndarray, noise: np.ndarray) -> bool:
+        """How fast the phase wanders within a symbol is judged by how it does between them."""
+        config, change = self._grid.config, 0.0
+        size, period = config.fft_size, config.symbol_samples
+        for index, gains in enumerate(self._gains):
+            turns, energy = gains[1:] * gains[:-1].conj(), float(self._energies[index].mean())
+            bends = np.angle(turns[1:] * turns[:-1].conj()) ** 2
+            typical = np.partition(bends, len(bends) // 2)[len(bends) // 2] / 0.455  # a step is no noise
+            wander = max(typical - 3 * noise[index, 0] / energy, 0) / (2 * period - size)
+            wander, slope = min(wander, _MOST_WANDER / size), float(np.angle(turns.sum())) / period
+            spread = len(gains) * energy * (wander * size / 6 + (slope * size) ** 2 / 12)
+            if index not in self._phases:
+                rest = self._cells * noise[index, 0]
+                if spread < _SETTLED_WITHIN * rest or len(gains) * energy < _OVER_NOISE * rest:
+                    continue
+                self._phases[index] = self._kernels.new_phases()
+            chains = slice(None) if self._is_shared else slice(index, index + 1)
+            stiffness = size * noise[index, 0] / (2 * wander + 1e-6 * noise[index, 0] / energy / size)
+            cubes = self.model[chains], view[chains], residual[chains]
+            taken = self._kernels.smooth(*cubes, self._phases[index], slope, stiffness)
+            change = max(change, taken / (self._cells * noise[index, 0]))
+        self._within_change = change if change > _SETTLED_WITHIN else 0.0
+        return bool(self._within_change)
+
+
+def is_modulated(series: np.ndarray, variances: np.ndarray, window: np.ndarray) -> bool:
+    """Whether any of (rows, symbols) changes by more than noise of its variance would.
+
+    Phase and gain spread evenly to both sides in Doppler, where a target lies on one.
+    """
+    centred_series = series - (series @ window / window.sum())[:, None]
+    powers = power(fft.fft(centred_series * window))[:, 1:] / (variances[:, None] * (window @ window) + 1e-30)
+    both = np.minimum(powers, powers[:, ::-1])
+    return bool(both.max() > _OVER_NOISE or both.mean(axis=1).max() > 1 + 8 / len(window) ** 0.5)
+
+
+def _chains_differ(match: Match, grid: Grid) -> bool:
+    products, model, cube = (each.astype(complex if np.iscomplexobj(each) else float) for each in match)
+    if len(products) == 1:
+        return False
+    model += 1e-9 * model.mean() + 1e-30
+    common = products.sum(axis=0) / model.sum(axis=0)
+    size = power(common).mean() + 1e-30
+    rest = np.maximum((cube - power(products) / model).mean(axis=1), 1e-7 * cube.mean(axis=1))
+    variances = (
+        rest / model.mean(axis=1) + rest.mean() / model.sum(axis=0).mean()
+    ) / grid.config.active_count
+    return is_modulated((products / model - common) * common.conj(), size * variances, grid.time_window)
