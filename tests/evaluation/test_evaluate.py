@@ -7,6 +7,8 @@ import threading
 import numpy as np
 import pytest
 from gnuradio import isacprecoder as isac
+from gnuradio.isacprecoder.evaluation import goodput
+from gnuradio.isacprecoder.frame.layout import Layout
 from scipy import io
 
 from support import designs
@@ -17,9 +19,9 @@ CONFIG = isac.Config(antennas=4)
 TIMES = ("symbol_us", "design_ms")
 
 
-def evaluate(methods, **settings):
+def evaluate(methods, config=CONFIG, **settings):
     quick = {"snr_db": 10, "trials": 2, "measures": ["link"], "jobs": 1, "progress": False}
-    return isac.evaluate(CONFIG, methods, **{**quick, **settings})
+    return isac.evaluate(config, methods, **{**quick, **settings})
 
 
 def figures(rows):
@@ -56,6 +58,44 @@ def test_goodput_is_under_shannons_limit_and_near_it():
         assert 0.5 < row["goodput_mbps"] / (row["sum_rate"] / 2 * 40 * 220 / (256 * 6)) < 0.9
 
 
+def test_short_frames_and_many_frames_count_as_one_long_one_does():
+    def efficiency(frame_symbols, **settings):
+        config = isac.Config(antennas=2, users=1, frame_symbols=frame_symbols)
+        (row,) = evaluate([rzf], config, snr_db=40, measures=["goodput"], **settings)
+        return row["goodput_mbps"] * 6 * frame_symbols / Layout(config).data_cells  # bits in a data cell
+
+    assert 0.93 * 8 * 5 / 6 < efficiency(256, frames=3) < 8 * 5 / 6  # 256-QAM at rate 5/6
+    assert 0.65 * 8 * 5 / 6 < efficiency(32) < 8 * 5 / 6  # a packet takes two frames, each with its overhead
+
+
+@pytest.mark.parametrize(
+    ("frames", "counted"),
+    [
+        ([(2, True), (30, True), (0, False)], 30),
+        ([(2, True), (0, False), (20, False), (50, True), (25, True)], 25),  # too high at first
+        ([(2, True), *[(0, False)] * 11, (7, False)], 7),  # it never settles
+        ([(0, False), (1, False), (2, True)], 1),  # there is no lower rate to settle on
+    ],
+)
+def test_the_rate_control_settles_before_a_frame_is_counted(monkeypatch, frames, counted):
+    link = [goodput._Frame(2 * packets, 2, is_caught_up) for packets, is_caught_up in frames]
+    monkeypatch.setattr(goodput, "_run_link", lambda *_: iter(link))
+    (row,) = evaluate([rzf], measures=["goodput"])
+    assert row["goodput_mbps"] == pytest.approx(counted * 256 * 8 / (256 * 6))
+
+
+def test_a_link_that_cannot_work_is_not_blamed_on_the_methods(caplog):
+    (row,) = evaluate([rzf], snr_db=-30, measures=["goodput"])
+    assert row["frames_found"] == 0 and "the receivers find few frames" in caplog.text
+
+
+def test_an_outage_costs_bits_but_does_not_swamp_the_sinr():
+    snapshots = np.array([isac.rician_channel(CONFIG, seed) for seed in range(3)])
+    snapshots[0], snapshots[1, :, 0] = 0, 0
+    (row,) = evaluate([rzf], channel=snapshots, snr_db=30)
+    assert row["ber"] == pytest.approx(0.5 / 4, abs=0.01) and row["sinr_db"] > 20
+
+
 def test_a_channel_file_at_any_level_gives_what_its_snapshots_give(tmp_path):
     snapshots = np.array([isac.rician_channel(CONFIG, seed) for seed in range(3)])
     io.savemat(tmp_path / "lab.mat", {"H": snapshots * np.array([1e-5, 1e-3])[:, None]})
@@ -81,6 +121,22 @@ def test_it_resumes_unless_anything_that_matters_has_changed(tmp_path, no_pictur
     assert computed({"mine": regularised(2)}) == 2
     assert computed({"mine": regularised(1)}, equal="mean_power") == 2
     assert computed({"mine": regularised(1)}, channel=isac.rician_channel(CONFIG, 9)) == 2
+
+
+@pytest.mark.long
+def test_an_edit_to_a_module_that_the_function_imports_reaches_the_workers(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+
+    def design(config, channel, reference, noise):
+        import edited
+
+        return rzf(config, channel, reference, edited.FACTOR * noise)
+
+    sinrs_db = []
+    for factor in (1, 1000):
+        (tmp_path / "edited.py").write_text(f"FACTOR = {factor}")
+        sinrs_db.append(evaluate([design], snr_db=30, jobs=2)[0]["sinr_db"])
+    assert sinrs_db[0] > sinrs_db[1] + 5
 
 
 def test_workers_and_a_dask_cluster_change_nothing():
@@ -123,12 +179,10 @@ def test_a_mistake_is_named(settings, message):
         evaluate(**{"methods": [rzf], **settings})
 
 
-def test_the_command_keeps_a_label_as_text(tmp_path):
-    (tmp_path / "a.toml").write_text("antennas = 4")
-    label, flags = (
-        "=1+$_x^$",
-        ["--config", "a.toml", "--trials", "2", "--snr-db", "5", "-5", "--measures", "link", "--jobs", "1"],
-    )
+def test_the_command_takes_sizes_from_a_file_and_keeps_a_label_as_text(tmp_path):
+    np.save(tmp_path / "lab.npy", channel := isac.rician_channel(CONFIG))
+    label = "=1+$_x^$"
+    flags = "--channel", "lab.npy", "--trials", 2, "--snr-db", 5, -5, "--measures", "link", "--jobs", 1
     printed = isacprecoder(
         "evaluate", f"{label}={designs.__file__}:rzf", "zero_forcing", *flags, cwd=tmp_path
     )
@@ -136,7 +190,7 @@ def test_the_command_keeps_a_label_as_text(tmp_path):
     with (tmp_path / "evaluation" / "results.csv").open(encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
     assert [row["method"] for row in rows] == [f"'{label}"] * 2 + ["zero_forcing"] * 2
-    expected = [row["ber"] for row in evaluate([rzf, "zero_forcing"], snr_db=[5, -5])]
+    expected = [row["ber"] for row in evaluate([rzf, "zero_forcing"], snr_db=[5, -5], channel=channel)]
     assert [float(row["ber"]) for row in rows] == pytest.approx(expected, rel=1e-5)
     assert f",'{label}," in (tmp_path / "evaluation" / "link.csv").read_text()
     assert {path.name for path in (tmp_path / "evaluation").glob("*.pdf")} == {

@@ -47,7 +47,12 @@ def test_a_block_shows_its_config_in_words():
 
 
 @pytest.mark.parametrize(
-    ("typed", "name"), [("'paper'", "paper"), ("mine.rzf", "rzf"), (f"'{designs.__file__}:rzf'", "rzf")]
+    ("typed", "name"),
+    [
+        pytest.param("'paper'", "paper", marks=pytest.mark.long),
+        ("mine.rzf", "rzf"),
+        (f"'{designs.__file__}:rzf'", "rzf"),
+    ],
 )
 def test_the_transmitter_takes_a_built_in_method_a_module_blocks_or_a_files(tmp_path, typed, name):
     flowgraph = yaml.safe_load((ROOT / "examples" / "loopback_first.grc").read_text())

@@ -1,6 +1,7 @@
-"""Options for the one fixed channel that recordings are made for."""
+"""Options for channels: the one that recordings are made for, or a file's snapshots."""
 
 import argparse
+import contextlib
 import hashlib
 import io
 from pathlib import Path
@@ -39,6 +40,31 @@ def channel(arguments: argparse.Namespace, config: Config) -> np.ndarray:
     return np.concatenate(
         [load_channel(path, config=each, **layout)[0] for path in arguments.channel], axis=1
     )
+
+
+def config_and_snapshots(
+    arguments: argparse.Namespace, default: Config | None = None
+) -> tuple[Config, np.ndarray | None]:
+    """The config takes its sizes from the --channel file, if there is one."""
+    config, layout = options.config(arguments, default), options.channel_layout(arguments)
+    if not arguments.channel:
+        return config, None
+    if arguments.config:  # it can settle the order of the axes, if its sizes are the file's
+        with contextlib.suppress(ValueError):
+            return config, load_channel(arguments.channel, config=config, **layout)
+    snapshots = load_channel(arguments.channel, **layout)
+    if snapshots.shape[1] == 1:  # a flat channel
+        snapshots = snapshots.repeat(config.subcarriers, axis=1)
+    _, subcarriers, users, antennas = snapshots.shape
+    unmeasured = np.flatnonzero(~snapshots.any(axis=(0, 2, 3)))
+    kept_nulls = config.null_subcarriers if subcarriers == config.subcarriers else ()
+    return config.replace(
+        subcarriers=subcarriers,
+        users=users,
+        antennas=antennas,
+        cyclic_prefix=min(config.cyclic_prefix, subcarriers * 4 // 5),
+        null_subcarriers=(*kept_nulls, *unmeasured),
+    ), snapshots
 
 
 def npy_bytes(channel: np.ndarray) -> bytes:

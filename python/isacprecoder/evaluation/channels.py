@@ -23,6 +23,8 @@ def draw_channels(conditions: Conditions, source: Any, trials: int) -> list[np.n
             with blaming(culprit := f"the channel function {name_of(model)}"):
                 drawn = model(config, conditions.rng(trial, Draw.CHANNEL))
             channels.append(checked_result(culprit, drawn, **sizes).astype(complex))
+            if not channels[-1][config.active_subcarriers].any():
+                raise ValueError(f"{culprit} returned nothing but zeros")
         return channels
 
     snapshots = load_channel(source, config=config) if isinstance(source, str | os.PathLike) else source
@@ -33,5 +35,6 @@ def draw_channels(conditions: Conditions, source: Any, trials: int) -> list[np.n
     if not (heard := active.any(axis=(0, 1, 3))).all():
         raise ValueError(f"the channel of user {heard.argmin()} is all zero")
     snapshots /= np.sqrt(power(active).mean(axis=(0, 1, 3)))[:, None]
+    snapshots = snapshots[active.any(axis=(1, 2, 3))]  # where nobody is in reach, there is nothing to precode
     # Neighbours in a recording are alike, so a few trials spread over all of it.
     return [snapshots[trial * len(snapshots) // trials] for trial in range(trials)]

@@ -13,6 +13,7 @@ from ..config import MAX_ANTENNAS, Config
 MEASURES = ("link", "goodput", "amplifier", "radar")
 LEVELS = ("true_peak", "mean_power")
 _RADAR_SETTINGS = ("false_alarm_rate", "cfar", "window")
+_OPTIONAL = ("frames", "amplifier_backoff_db", "target")
 _MOST_SNRS = 256
 _MOST_SAMPLES = 1 << 24  # in a trial's symbols, which are interpolated in memory
 
@@ -33,6 +34,7 @@ class Conditions:
     measures: tuple[str, ...]
     modulation: str
     symbols: int
+    frames: int | None
     amplifier_backoff_db: float | None
     amplifier_smoothness: float
     receive_antennas: int
@@ -43,7 +45,7 @@ class Conditions:
 
     def __post_init__(self) -> None:
         def clean(name: str, check: Any, *limits: Any) -> None:
-            if (value := getattr(self, name)) is not None or name not in ("amplifier_backoff_db", "target"):
+            if (value := getattr(self, name)) is not None or name not in _OPTIONAL:
                 object.__setattr__(self, name, check(name, value, *limits))
 
         config = self.config
@@ -54,6 +56,7 @@ class Conditions:
         clean("measures", _measures)
         clean("modulation", checks.choice, BITS_PER_SYMBOL)
         clean("symbols", checks.integer, 32, max(64, _MOST_SAMPLES // (config.antennas * config.fft_size)))
+        clean("frames", checks.integer, 1, 1000)
         clean("amplifier_backoff_db", checks.real, -30, 100)
         clean("amplifier_smoothness", checks.real, 0.1, 10)
         clean("receive_antennas", checks.integer, 1, MAX_ANTENNAS)

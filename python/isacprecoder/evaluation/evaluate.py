@@ -1,6 +1,7 @@
 """`isac.evaluate`."""
 
 import hashlib
+import logging
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -26,7 +27,8 @@ from .trial import run_trial
 
 DEFAULT_SNR_DB = (4, 8, 12, 16, 20, 24, 28)
 DEFAULT_TRIALS = 12
-_REVISION = 1  # raise it when a measure changes, to retire kept trials
+_log = logging.getLogger(__name__)
+_REVISION = 2  # raise it when a measure changes, to retire kept trials
 
 
 def evaluate(
@@ -41,6 +43,7 @@ def evaluate(
     reference: Reference = None,
     modulation: str = "qpsk",
     symbols: int = 64,
+    frames: int | None = None,
     amplifier_backoff_db: float | None = None,
     amplifier_smoothness: float = 2.0,
     receive_antennas: int = 4,
@@ -68,6 +71,7 @@ def evaluate(
         reference: A radar reference of your own, as the transmitter takes it.
         modulation: Of the uncoded symbols. Goodput chooses its own.
         symbols: OFDM symbols in a trial, which are also the radar's CPI; at least 32.
+        frames: Counted for goodput in each trial. By default one, or several if they are short.
         amplifier_backoff_db: Puts a Rapp amplifier on each antenna, saturating this far over unit power.
         amplifier_smoothness: Rapp's p.
         receive_antennas: The radar's.
@@ -91,6 +95,7 @@ def evaluate(
         measures=measures,  # type: ignore[arg-type]
         modulation=modulation,
         symbols=symbols,
+        frames=frames,
         amplifier_backoff_db=amplifier_backoff_db,
         amplifier_smoothness=amplifier_smoothness,
         receive_antennas=receive_antennas,
@@ -124,6 +129,14 @@ def evaluate(
     bands = {
         label: summarise(conditions, results[index :: len(labelled)]) for index, label in enumerate(labelled)
     }
+    if (
+        "goodput" in conditions.measures
+        and max(each["frames_found"][0].max() for each in bands.values()) < 0.5
+    ):
+        _log.warning(
+            "the receivers find few frames, so goodput says little of the methods: is every SNR too low, "
+            "or the channel longer than the prefix, as one drawn afresh for each subcarrier is?"
+        )
     if folder:
         report.write(folder, conditions, trials, bands)
     return report.rows(conditions, bands)

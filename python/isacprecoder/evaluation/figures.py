@@ -5,6 +5,8 @@ from pathlib import Path
 
 import matplotlib
 import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..common import storage
@@ -130,6 +132,18 @@ def _positive(band: np.ndarray) -> np.ndarray:
     return np.where(band[0] > 0, band, np.nan)
 
 
+def _make_legible(plot: Axes, panel: Panel) -> None:
+    for curve in panel.curves:
+        if np.isfinite(curve.y[0]).sum() == 1:  # which makes neither a line nor a band
+            plot.vlines(curve.x[0], *curve.y[1:], color=curve.colour, alpha=0.4)
+            plot.scatter(curve.x[0], curve.y[0], marker="_", color=curve.colour)
+    low, high = plot.get_ylim()
+    if plot.get_yscale() == "log" and high < 100 * low:
+        plot.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        plot.yaxis.set_major_formatter("{x:g}")
+        plot.yaxis.set_minor_formatter(ticker.NullFormatter())
+
+
 @matplotlib.rc_context(_STYLE)
 def _draw(stem: Path, panels: list[Panel], methods: int, note: str) -> None:
     rows, columns = -(-len(panels) // _COLUMNS), min(len(panels), _COLUMNS)
@@ -139,6 +153,7 @@ def _draw(stem: Path, panels: list[Panel], methods: int, note: str) -> None:
         plot.grid(alpha=0.3)
         title = f"({chr(ord('a') + index)}) {panel.title}"
         charts.draw(plot, dataclasses.replace(panel, title=title), marker_size=3)
+        _make_legible(plot, panel)
     labels = [curve.label.replace("$", r"\$") for curve in panels[0].curves[:methods]]  # a label is not TeX
     legend = figure.legend(
         figure.axes[0].lines[:methods], ["-"] * methods, title=note, **pictures.legend_below(figure, methods)

@@ -10,7 +10,7 @@ from .radar import has_angle
 
 COORDINATES = (("range", "m"), ("velocity", "mps"), ("angle", "deg"))
 _SIDES = (0, -1, 1)
-_NEVER_NEGATIVE = ("goodput_mbps", "sum_rate", "symbol_us", "design_ms", "true_papr_ccdf")
+_NEVER_NEGATIVE = ("goodput_mbps", "sum_rate", "true_papr_ccdf")
 
 Bands = dict[str, np.ndarray]  # each is (3, SNRs, ...): the figure, and the two ends of its interval
 
@@ -21,6 +21,10 @@ def summarise(conditions: Conditions, trials: list[Result]) -> Bands:
     bands: Bands = {}
     if "ber" in values:
         bands["ber"] = _probability(values.pop("ber"), bit_count(conditions))
+    if "frames_found" in values:
+        bands["frames_found"] = _probability(values.pop("frames_found"), conditions.config.users)
+    for name in ("symbol_us", "design_ms"):  # a busy machine only ever adds to a time, and now and then a lot
+        bands[name] = np.exp(_mean(np.log(values.pop(name))))
     radar = _radar(conditions, values) if "detected" in values else {}
     for name, each in values.items():
         bands[name] = np.maximum(_mean(each), 0 if name in _NEVER_NEGATIVE else -np.inf)

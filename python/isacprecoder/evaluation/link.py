@@ -32,9 +32,10 @@ def measure_link(
     decided = np.rint(mapping.nearest(symbols + (distortion + noise) / gains) / mapping.half_step)
     wrong = words ^ order[np.searchsorted(keys[order], decided)].astype(np.uint8)
     sinr = power(gains) / (power(distortion).mean(axis=0) + noise_variance)
+    served = channel[conditions.config.active_subcarriers].any(axis=(0, 2))
     return {
         "ber": np.count_nonzero(np.unpackbits(wrong)) / bit_count(conditions),
-        "sinr_db": metrics.decibels(sinr).mean(),
+        "sinr_db": metrics.decibels(sinr[served]).mean(),
         "sum_rate": np.log2(1 + sinr).mean(axis=1).sum(),
     }
 

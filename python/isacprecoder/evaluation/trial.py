@@ -17,6 +17,8 @@ from .goodput import measure_goodput
 from .link import draw_data, measure_link
 from .radar import measure_radar
 
+_TIMED_CALLS = 3  # the first may load or compile something, and any may be interrupted
+
 
 def run_trial(
     conditions: Conditions, method: Method, reference: np.ndarray, channel: np.ndarray, trial: int
@@ -38,13 +40,13 @@ def _at_snr(
     noise, symbols = float(noise_variance(config, snr_db)), draw_data(conditions, trial)[1]
     began = time.perf_counter()
     precode = on_one_thread(method.precoder(config, channel, reference, np.full(config.users, noise)))
-    designed = time.perf_counter()
-    precode(symbols[:1])  # a first call may load or compile something
-    warm = time.perf_counter()
-    sent = precode(symbols)
+    moments = [time.perf_counter()]
+    for _ in range(_TIMED_CALLS):
+        sent = precode(symbols)
+        moments.append(time.perf_counter())
     point: dict[str, object] = {
-        "symbol_us": 1e6 * (time.perf_counter() - warm) / len(sent),
-        "design_ms": 1e3 * (designed - began),
+        "symbol_us": 1e6 * np.diff(moments).min() / len(sent),
+        "design_ms": 1e3 * (moments[0] - began),
     }
     if not (mean_power := power(sent.astype(complex)).mean()):
         raise FunctionError(f"{method.title} sends nothing but zeros")

@@ -76,7 +76,8 @@ def _compute(
                 map(joblib.delayed(_on_one_thread), works)
             )
         finally:  # a worker that lived on would keep a user's modules as they were before an edit
-            get_reusable_executor(reuse=True).shutdown()
+            if jobs != 1:
+                get_reusable_executor(reuse=True).shutdown()
         return
     try:
         from distributed import Client

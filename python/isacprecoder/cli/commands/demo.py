@@ -1,5 +1,4 @@
 import argparse
-import contextlib
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +9,8 @@ from ...common import checks, storage
 from ...common.locations import data_folder
 from ...config import Config
 from ...demo import loopback, picture, report
-from ...files.channels import load_channel
 from ...plotting import pictures
-from .. import options
+from .. import channels, options
 
 _FRAMES = 96
 _SNR_DB = 25.0
@@ -96,22 +94,4 @@ def _scene(arguments: argparse.Namespace) -> tuple[Config, np.ndarray | None]:
     default = (
         Config.from_toml(data_folder("examples") / "radio_4.toml") if arguments.virtual_radio else Config()
     )
-    config, layout = options.config(arguments, default), options.channel_layout(arguments)
-    if not arguments.channel:
-        return config, None
-    if arguments.config:  # it can settle the order of the axes, if its sizes are the file's
-        with contextlib.suppress(ValueError):
-            return config, load_channel(arguments.channel, config=config, **layout)
-    snapshots = load_channel(arguments.channel, **layout)
-    if snapshots.shape[1] == 1:  # a flat channel
-        snapshots = snapshots.repeat(config.subcarriers, axis=1)
-    _, subcarriers, users, antennas = snapshots.shape
-    unmeasured = np.flatnonzero(~snapshots.any(axis=(0, 2, 3)))
-    kept_nulls = config.null_subcarriers if subcarriers == config.subcarriers else ()
-    return config.replace(
-        subcarriers=subcarriers,
-        users=users,
-        antennas=antennas,
-        cyclic_prefix=min(config.cyclic_prefix, subcarriers * 4 // 5),
-        null_subcarriers=(*kept_nulls, *unmeasured),
-    ), snapshots
+    return channels.config_and_snapshots(arguments, default)

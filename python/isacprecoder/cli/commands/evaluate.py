@@ -6,10 +6,9 @@ from typing import Any
 from ...coding.mcs import MODULATIONS
 from ...evaluation.conditions import LEVELS, MEASURES
 from ...evaluation.evaluate import DEFAULT_SNR_DB, DEFAULT_TRIALS, evaluate
-from ...files.channels import load_channel
 from ...methods.built_in import BUILT_IN
 from ...simulation.rician import rician_channel
-from .. import options
+from .. import channels, options
 
 # Each column of the printed table, its heading and its format.
 _SHOWN = {
@@ -24,8 +23,8 @@ _SHOWN = {
     "symbol_us": ("us/sym", ".1f"),
 }
 _PASSED_ON = (
-    "snr_db equal measures trials reference modulation symbols amplifier_backoff_db amplifier_smoothness "
-    "receive_antennas echoes seed jobs scheduler"
+    "snr_db equal measures trials reference modulation symbols frames amplifier_backoff_db "
+    "amplifier_smoothness receive_antennas echoes seed jobs scheduler"
 )
 
 
@@ -44,7 +43,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--trials", type=int, default=DEFAULT_TRIALS, help="channels to average over (default: %(default)s)")
     add("--equal", choices=LEVELS, help="what every method is scaled to share (default: true_peak)")
     add("--measures", choices=MEASURES, nargs="+", help="(default: all)")
-    add("--channel", type=Path, metavar="FILE", help="snapshots to use (default: Rician draws)")
+    add(
+        "--channel", type=Path, metavar="FILE", help="snapshots, which give the sizes (default: Rician draws)"
+    )
     options.add_channel_layout(parser)
     add("--k-factor", type=float, help="of the Rician draws; 0 is Rayleigh fading (default: 1)")
     add("--taps", type=int, help="of the Rician draws (default: 4)")
@@ -52,6 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--reference", metavar="FILE.py:FUNCTION", help="your own radar reference, from the config")
     add("--modulation", choices=MODULATIONS, help="of the uncoded symbols (default: qpsk)")
     add("--symbols", type=int, help="in each trial, and in the radar's CPI (default: 64)")
+    add("--frames", type=int, help="counted for goodput in each trial (default: 1, or more if short)")
     add(
         "--amplifier-backoff-db",
         type=float,
@@ -67,14 +69,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    config, layout = options.config(arguments), options.channel_layout(arguments)
+    config, snapshots = channels.config_and_snapshots(arguments)
     model = _given(arguments, "k_factor taps user_angles_deg")
     if arguments.channel and model:
         raise ValueError("--k-factor, --taps and --user-angles-deg do not apply to a --channel file")
-    rician_channel(config, **model)  # so that a bad flag is not blamed on a channel function
-    channel: Any = functools.partial(rician_channel, **model)
-    if arguments.channel:
-        channel = load_channel(arguments.channel, config=config, **layout)
+    if model:
+        rician_channel(config, **model)  # so that a bad flag is not blamed on a channel function
+    channel = functools.partial(rician_channel, **model) if snapshots is None else snapshots
     folder = options.out_folder(arguments)
     rows = evaluate(
         config, _methods(arguments.methods), channel=channel, out=folder, **_given(arguments, _PASSED_ON)
