@@ -147,6 +147,9 @@ inputs:
 - id: beams
   domain: message
   optional: true
+- id: tracks
+  domain: message
+  optional: true
 - id: calibration
   domain: message
   optional: true
@@ -218,6 +221,7 @@ documentation: |-
   estimates: from each ISAC User Receiver in this flowgraph.
   precoder: optional precoders from elsewhere.
   beams: from ISAC Target Tracker; they replace the config's target angles.
+  tracks: from ISAC Target Tracker; they steer moving users' data between reports, and give their positions.
   calibration: from ISAC Radio Calibrator.
 
   Output:

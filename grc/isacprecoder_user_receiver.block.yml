@@ -19,6 +19,11 @@ parameters:
   options: ["affine", "plain"]
   option_labels: ["Affine", "Plain"]
   hide: part
+- id: channel_every_s
+  label: Channel Every (s)
+  dtype: real
+  default: "0"
+  hide: part
 
 inputs:
 - label: in
@@ -49,6 +54,7 @@ templates:
         ${config},
         ${user},
         equaliser='${equaliser}',
+        channel_every_s=${channel_every_s},
     )
 
 documentation: |-
@@ -66,5 +72,6 @@ documentation: |-
   Parameters:
   User: counted from 0.
   Equaliser: the affine one also removes the radar reference. Frame format 2 needs it.
+  Channel Every: report the channel only this often; 0 is every frame. Acknowledgements still flow.
 
 file_format: 1

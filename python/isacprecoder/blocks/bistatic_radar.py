@@ -63,6 +63,8 @@ class bistatic_radar(Block):
 
     def _take_estimate(self, message: Any) -> None:
         report, skipped = decode_estimate(self._config, pdus.serialise(message)), self._radar.skipped
+        if not report.has_channel:
+            return
         for sensed in self._radar.push(report.channel, report.user, report.sequence, report.session):
             self._announce(sensed)
         if self._radar.skipped > skipped:

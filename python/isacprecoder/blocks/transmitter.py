@@ -38,6 +38,8 @@ class transmitter(Block):
         - `estimates` in: from each `user_receiver` in the same flowgraph.
         - `beams` in: from `target_tracker`, a dict of `angles_deg`, `shares` and `search_share`. They
           replace the config's target angles until those are set to others.
+        - `tracks` in: from `target_tracker`. Each user is matched to a track, which then steers its data
+          between reports, and gives its position in `statistics()`.
         - `calibration` in: a dict of a `Calibration`'s fields, as from `radio_calibrator`.
         - `precoder` in: optional, in the wire's format. It is refused with any `design` but ours.
         - Streams out: tagged `frame_start` with the frame's number, and `precoder` with its sequence number
@@ -139,6 +141,7 @@ class transmitter(Block):
         self.credits: defaultdict[str, Credit] = defaultdict(Credit)
         self._listen_for("an estimate", "estimates", self._take_estimate)
         self._listen_for("beams", "beams", self._take_beams)
+        self._listen_for("tracks", "tracks", lambda message: station.lookout.take(pdus.read_value(message)))
         self._listen_for("a calibration", "calibration", self._take_calibration)
         self._listen("precoder", lambda message: station.take_precoder(pdus.serialise(message)))
         # GNU Radio's own handler would end us at the first source's end, with packets still queued.

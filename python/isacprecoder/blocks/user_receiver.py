@@ -2,13 +2,14 @@ from functools import partial
 
 import pmt
 
+from ..common import checks
 from ..config import Config
 from ..flowgraph import pdus
 from ..flowgraph.block import Buffers, buffer_samples, checked_config
 from ..flowgraph.sink import Sink
 from ..receive.progress import Progress
 from ..receive.receiver import Receiver, Report
-from ..wire.messages import Estimate, encode_estimate
+from ..wire.messages import NO_CHANNEL, Estimate, encode_estimate
 from ..wire.ordering import new_session
 
 
@@ -23,6 +24,8 @@ class user_receiver(Sink):
         config: The transmitter's.
         user: Whose data to decode, counted from 0.
         equaliser: "affine" also removes the radar reference. "plain" leaves it in, in format 1 only.
+        channel_every_s: Report the channel only this often, to spare the way back; 0 for every frame. The
+            reports between still carry the SINR and the acknowledgements.
 
     Attributes:
         progress: What a transmitter with `feedback_delay_frames` waits on.
@@ -30,8 +33,12 @@ class user_receiver(Sink):
         recipient: What it has delivered. That outlasts `stop()`, so that no packet is delivered twice.
     """
 
-    def __init__(self, config: Config, user: int, *, equaliser: str = "affine") -> None:
+    def __init__(
+        self, config: Config, user: int, *, equaliser: str = "affine", channel_every_s: float = 0.0
+    ) -> None:
         self._config = checked_config(config)
+        every_s = checks.real("channel_every_s", channel_every_s, 0, 3600)
+        self._channel_every = round(every_s * config.sample_rate_hz / config.frame_samples)
         super().__init__("user_receiver", 1, max(config.frame_samples, buffer_samples(config) // 4))
         self._new_receiver = partial(Receiver, config, user, equaliser)
         self._receiver = self._new_receiver()
@@ -41,7 +48,7 @@ class user_receiver(Sink):
 
     def _started(self) -> None:
         self._receiver = self._new_receiver(recipient=self.recipient)
-        self._session = new_session()
+        self._session, self._channel_due = new_session(), 0
         self.progress.restart()
 
     def _stopped(self) -> None:
@@ -78,5 +85,8 @@ class user_receiver(Sink):
     def _estimate(self, report: Report) -> object:
         assert report.channel is not None
         ours = self.user, report.noise_variance, report.quality["frame"], self._session
-        estimate = Estimate(report.channel, *ours, report.frame, report.precoder_age, report.link)
+        channel = NO_CHANNEL
+        if report.quality["frame"] >= self._channel_due:
+            channel, self._channel_due = report.channel, report.quality["frame"] + self._channel_every
+        estimate = Estimate(channel, *ours, report.frame, report.precoder_age, report.link)
         return pmt.deserialize_str(encode_estimate(estimate))

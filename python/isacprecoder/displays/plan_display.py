@@ -77,6 +77,8 @@ class plan_display(Block):
 
     def _take_estimate(self, message: Any) -> None:
         estimate = messages.decode_estimate(self._config, pdus.serialise(message))
+        if not estimate.has_channel:
+            return
         if estimate.user is None:
             self._channels = dict(enumerate(estimate.channel.swapaxes(0, 1)))
         else:

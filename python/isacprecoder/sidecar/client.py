@@ -14,8 +14,9 @@ from ..common.storage import PathLike
 from ..config import Config
 from ..wire import messages, sockets
 from ..wire.keys import client_options
-from ..wire.messages import DesignSettings, Estimate, Update
+from ..wire.messages import DesignSettings, Request, Update
 from ..wire.ordering import UpdateGate
+from ..wire.tracks import Bearings, encode_bearings
 from .ledger import Ledger
 from .source import PrecoderSource
 from .tenancy import Tenancy
@@ -64,7 +65,7 @@ class RemoteSidecar(PrecoderSource):
         self._tenancy = Tenancy(self._faults)
         super().start()
 
-    def submit(self, requests: Sequence[Estimate | DesignSettings]) -> None:
+    def submit(self, requests: Sequence[Request]) -> None:
         with self._changed:
             if not self._connected:  # else a failed send says so
                 self._check_connection()
@@ -79,7 +80,7 @@ class RemoteSidecar(PrecoderSource):
     def _answered(self) -> bool:
         return self._ledger.is_answered()
 
-    def _send(self, requests: Sequence[Estimate | DesignSettings]) -> None:
+    def _send(self, requests: Sequence[Request]) -> None:
         if self._push is None or not self._connected:
             return
         claim = self._tenancy.claim
@@ -90,6 +91,9 @@ class RemoteSidecar(PrecoderSource):
                     self._push.send(
                         messages.encode_scene(dataclasses.replace(request, claim=claim)), zmq.NOBLOCK
                     )
+                    continue
+                if isinstance(request, Bearings):
+                    self._push.send(encode_bearings(request), zmq.NOBLOCK)
                     continue
                 estimate = dataclasses.replace(
                     request, more=request.more or count < len(requests), transmitter=transmitter

@@ -11,10 +11,12 @@ from ..methods.method import Method
 from ..methods.other import AnyPrecoder
 from ..waveform.precoder import Precoder
 from ..waveform.reference.beams import Beams, follow
-from ..wire.messages import DesignSettings, Estimate, Update
+from ..wire.messages import DesignSettings, Estimate, Request, Update
 from ..wire.ordering import Order, new_session
+from ..wire.tracks import Bearings
 from .attendance import Attendance
 from .prediction.history import ChannelHistory
+from .steering.steering import Steering
 
 _Expectations = list[tuple[np.ndarray, float] | None]  # each user's channel and noise, if it is served
 
@@ -27,7 +29,8 @@ class Designer:
         self.scene = scene
         config = scene.config
         self._histories = [ChannelHistory(config, user) for user in range(config.users)]
-        self._attendance = Attendance(config.users)
+        self._reports: list[Estimate | None] = [None] * config.users  # the newest, with a channel or not
+        self._attendance, self._steering = Attendance(config.users), Steering(config)
         self._orders: defaultdict[int | None, Order] = defaultdict(Order)
         self._followed: tuple[Config, Beams, np.ndarray] | None = None  # the reference is uncalibrated
         self._last: tuple[AnyPrecoder, np.ndarray] | None = None  # with the noise that it was tuned for
@@ -36,8 +39,11 @@ class Designer:
         self._sequence = self._designed_in = 0
         self._changed = False
 
-    def take(self, request: Estimate | DesignSettings) -> None:
+    def take(self, request: Request) -> None:
         """Raises Refusal for an estimate that is not its sender's newest, and for a second transmitter."""
+        if isinstance(request, Bearings):
+            self._changed |= self._steering.take_bearings(request)
+            return
         sender = request.claim.transmitter if isinstance(request, DesignSettings) else request.transmitter
         if sender is not None and sender == self.scene.claim.rival:
             raise Refusal("second-transmitter", "it is from a second transmitter, and a sidecar serves one")
@@ -48,8 +54,8 @@ class Designer:
 
     def design(self) -> Update | None:
         """None if nothing has changed. A user who has never reported, or has stopped, is left unserved."""
-        reports = [history.newest for history in self._histories]
-        if not (self._changed and (any(reports) or self.scene.beams)):
+        reports = self._reports
+        if not (self._changed and (any(each.newest for each in self._histories) or self.scene.beams)):
             return None
         self._changed = False
         if self._last and self._still_expects(expected := self._expectations()):
@@ -71,6 +77,7 @@ class Designer:
             tuple(report.link if report else b"" for report in reports),
             self._designed_in,
             claim=self.scene.claim,
+            track_ids=self._steering.track_ids,
         )
 
     def _expectations(self, afresh: bool = False) -> _Expectations:
@@ -109,13 +116,18 @@ class Designer:
 
     def _take_estimate(self, estimate: Estimate) -> None:
         users = estimate.users(self.scene.config)
-        held = (self._histories[user].newest for user in users)
+        held = (
+            self._histories[user].newest if estimate.has_channel else self._reports[user] for user in users
+        )
         if estimate.resent_after and all(each and each.digest == estimate.digest for each in held):
             return
         self._orders[estimate.user].admit(estimate.session, estimate.sequence)
         self._attendance.note(users, estimate.resent_after or 0)
         for user in users:
-            self._histories[user].add(estimate, self.scene.trims)
+            self._reports[user] = estimate
+            if estimate.has_channel:
+                self._histories[user].add(estimate, self.scene.trims)
+        self._steering.take_estimate(estimate, self.scene)
         self._changed = True
 
     def _reference(self) -> np.ndarray:

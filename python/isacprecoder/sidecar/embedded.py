@@ -9,7 +9,8 @@ from ..common.reporting import FaultLog
 from ..methods.functions import FunctionError
 from ..methods.method import Method
 from ..waveform.precoder import Precoder, make_ready
-from ..wire.messages import DesignSettings, Estimate, Update
+from ..wire.messages import DesignSettings, Estimate, Request, Update
+from ..wire.tracks import Bearings
 from .designer import Designer
 from .source import PrecoderSource
 
@@ -29,23 +30,26 @@ class EmbeddedSidecar(PrecoderSource):
         self._designer = Designer(scene, method)
         self._designer_lock = threading.Lock()  # a thread from before a restart may still be designing
         self._scene = scene
-        self._estimates: defaultdict[int | None, deque[tuple[int, Estimate]]] = defaultdict(
+        self._estimates: defaultdict[tuple[int | None, bool], deque[tuple[int, Estimate]]] = defaultdict(
             lambda: deque(maxlen=_WAITING_PER_USER)
         )
+        self._bearings: list[Bearings] = []  # the newest, until the designer has them
         self._submitted = self._done = 0
 
     @property
     def connected(self) -> bool:
         return True
 
-    def submit(self, requests: Sequence[Estimate | DesignSettings]) -> None:
+    def submit(self, requests: Sequence[Request]) -> None:
         with self._changed:
             for request in requests:
                 self._submitted += 1
                 if isinstance(request, DesignSettings):
                     self._scene = request
-                else:
-                    self._estimates[request.user].append((self._submitted, request))
+                elif isinstance(request, Bearings):
+                    self._bearings = [request]
+                else:  # acknowledgements queue apart, so that they push out no channel
+                    self._estimates[request.user, request.has_channel].append((self._submitted, request))
             self._changed.notify_all()
 
     def settle(self) -> None:
@@ -68,12 +72,13 @@ class EmbeddedSidecar(PrecoderSource):
                 scene, submitted = self._scene, self._submitted
                 estimates = sorted(itertools.chain(*self._estimates.values()))
                 self._estimates.clear()
-            self._answer([scene, *(estimate for _, estimate in estimates)])
+                bearings, self._bearings = self._bearings, []
+            self._answer([scene, *bearings, *(estimate for _, estimate in estimates)])
             with self._changed:
                 self._done = submitted
                 self._changed.notify_all()
 
-    def _answer(self, requests: list[Estimate | DesignSettings]) -> None:
+    def _answer(self, requests: list[Request]) -> None:
         for request in requests:
             try:
                 self._designer.take(request)

@@ -5,7 +5,8 @@ from collections import Counter
 from collections.abc import Iterable
 
 from ..config import Config
-from ..wire.messages import DesignSettings, Estimate, Update
+from ..wire.messages import DesignSettings, Estimate, Request, Update
+from ..wire.tracks import Bearings
 
 
 class Ledger:
@@ -13,6 +14,7 @@ class Ledger:
         self.config = config
         self._scene: DesignSettings | None = None
         self._estimates: dict[int, Estimate] = {}  # each user's newest
+        self._channels: dict[int, Estimate] = {}  # and its newest with a channel
         self._counts: Counter[int] = Counter()
         self._latest: Update | None = None
 
@@ -21,7 +23,9 @@ class Ledger:
         """Only a transmitter has."""
         return self._scene is not None
 
-    def record(self, request: Estimate | DesignSettings) -> None:
+    def record(self, request: Request) -> None:
+        if isinstance(request, Bearings):  # newer ones follow at once
+            return
         if isinstance(request, DesignSettings):
             self._scene, self.config = request, request.config
             return
@@ -29,6 +33,8 @@ class Ledger:
             self._estimates.pop(user, None)  # so that they stay in the order in which they came
             self._estimates[user] = request
             self._counts[user] += 1
+            if request.has_channel:
+                self._channels[user] = request
 
     def hear(self, update: Update | None) -> None:
         """None says that the sidecar has other settings than ours, and so has forgotten them."""
@@ -53,7 +59,12 @@ class Ledger:
         return self._copies(user for user, each in self._estimates.items() if not self._is_used(user, each))
 
     def everything(self) -> list[Estimate | DesignSettings]:
-        return [*([self._scene] if self._scene else []), *self._copies(self._estimates)]
+        channels = [
+            dataclasses.replace(self._channels[user], resent_after=self._counts[user])
+            for user, newest in self._estimates.items()
+            if self._channels.get(user, newest) is not newest
+        ]
+        return [*([self._scene] if self._scene else []), *channels, *self._copies(self._estimates)]
 
     def _copies(self, users: Iterable[int]) -> list[Estimate]:
         counts = {self._estimates[user]: self._counts[user] for user in users}  # one may be for all users

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Sequence
 
 from ..common.reporting import FaultLog
-from ..wire.messages import DesignSettings, Estimate, Update
+from ..wire.messages import Request, Update
 
 
 class PrecoderSource(abc.ABC):
@@ -48,7 +48,7 @@ class PrecoderSource(abc.ABC):
         """Give the designer its chance to answer all that was submitted, if it is there."""
 
     @abc.abstractmethod
-    def submit(self, requests: Sequence[Estimate | DesignSettings]) -> None: ...
+    def submit(self, requests: Sequence[Request]) -> None: ...
 
     @abc.abstractmethod
     def _answered(self) -> bool: ...

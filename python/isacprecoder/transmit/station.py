@@ -22,6 +22,7 @@ from ..wire.messages import Estimate, Update
 from ..wire.ordering import StaleWatch, UpdateGate
 from .chain import Chain
 from .ending import PacketSources, Patience
+from .lookout import Lookout
 from .pacing import Pacing, WaitForFrame
 from .settings import Settings
 from .timing import Tag
@@ -64,6 +65,7 @@ class Station:
     ) -> None:
         self.chain = chain
         self.traffic = Traffic(chain.framer.senders, faults)
+        self.lookout = Lookout(chain.timing)
         self._faults = faults
         self._frame_limit = None if frames is None else checks.integer("frames", frames, 1)
         if feedback_delay_frames is not None:
@@ -146,6 +148,8 @@ class Station:
             return ENDED
         if self._pacing and not self._pacing.ready_for(first):
             return 0
+        if news := self.lookout.news(first):
+            self.sidecar.submit(news)
         state = self.settings.state
         if state.update:
             self.traffic.take_update(state.update)
@@ -172,6 +176,7 @@ class Station:
         return {
             **self.chain.framer.statistics(),
             **self.traffic.statistics(),
+            **self.lookout.statistics(state.update.track_ids if state.update else (), len(users)),
             "precoder_updates": self.chain.precoder_updates,
             "precoder_age_s": self._stale.age_s,
             "precoder_age_frames": [-1 if age is None else age for age in self.chain.ages(state)],
@@ -186,6 +191,7 @@ class Station:
     def _begin_run(self, neighbours: Neighbours) -> None:
         self.neighbours = neighbours
         self.chain.restart()
+        self.lookout.restart()
         self.traffic.expect(neighbours.sessions, repeatable=self._delay is not None)
         self._patience = Patience(self._delay)
         self._last_frame_sent = False
@@ -204,7 +210,8 @@ class Station:
         for estimate in estimates:
             for user in estimate.users(config):
                 self.traffic.take_report(user, estimate.link)
-        self.sidecar.submit([dataclasses.replace(estimate, link=b"") for estimate in estimates])
+        channels = [dataclasses.replace(estimate, link=b"") for estimate in estimates]
+        self.sidecar.submit([*self.lookout.news(self.chain.framer.frames), *channels])
 
     def _is_drained(self) -> bool:
         if not (self._finishing or self.neighbours.sources.have_ended()):

@@ -61,6 +61,18 @@ class Timing:
         self._frames = 0  # since the origin
         self._begun = self._in_burst = False
 
+    @property
+    def frame_period_s(self) -> float:
+        """The mean time from one frame to the next."""
+        return (self._period_samples / self._burst_frames or self._frame_samples) / float(self._rate)
+
+    @property
+    def next_time_s(self) -> float:
+        """Of the next frame, as the radar counts: by the radio's clock, or else from the stream's start."""
+        bursts, frames = divmod(self._frames, self._burst_frames)
+        samples = bursts * (self._period_samples or self._frame_samples) + frames * self._frame_samples
+        return float(self._origin or 0) + samples / float(self._rate)
+
     def next_frame(self, offset: int, is_last: bool) -> tuple[bool, list[Tag]]:
         """For a frame at `offset`: whether it follows silence, and its tags."""
         tags, after_silence = [], not self._in_burst

@@ -1,4 +1,4 @@
-"""The three messages of the wire. Each decoder returns a valid object or raises ValueError."""
+"""Estimates, scenes and precoders on the wire. Each decoder returns a valid object or raises ValueError."""
 
 import math
 import sys
@@ -18,6 +18,7 @@ from ..waveform.reference.beams import Beams
 from ..waveform.solver.steps import Step
 from . import fields, pmt_reader, pmt_writer
 from .pmt_format import Pdu
+from .tracks import Bearings, read_bearings
 
 FORMAT_VERSION = 3  # of a precoder
 _REQUEST_VERSION = 1  # estimates and scenes have only ever gained optional keys
@@ -30,6 +31,7 @@ _AFFINE_VECTORS = ("offsets", "weights", "dimming", "shading")
 _STEP_NUMBERS = 1 + len(Step._fields)  # its penalty comes first
 _DIGESTED = np.dtype("<c8")
 _TRIM_RANGE = (1e-7, 1.0)
+NO_CHANNEL = np.empty(0, np.complex64)  # of a report that only acknowledges
 
 
 class Claim(NamedTuple):
@@ -56,9 +58,15 @@ class Estimate:
     more: bool = False  # another follows at once, and one precoder will do for both
     transmitter: int | None = None  # see `Claim`; None from a user that reports by itself
 
+    @property
+    def has_channel(self) -> bool:
+        return bool(self.channel.size)
+
     @cached_property
     def digest(self) -> int:
         """Lets a sender see that a precoder was made from this estimate."""
+        if not self.has_channel:
+            return (self.sequence or 0) % 2**32
         return zlib.crc32(np.ascontiguousarray(self.channel, _DIGESTED).tobytes())
 
     def users(self, config: Config) -> range:
@@ -88,6 +96,9 @@ class DesignSettings:
         return self.config == other.config and np.array_equal(self.reference, other.reference)
 
 
+Request = Estimate | DesignSettings | Bearings
+
+
 @dataclass(frozen=True, eq=False)
 class Update:
     """A precoder, and what it was made from. Each tuple has an item per user, or none at all."""
@@ -103,6 +114,7 @@ class Update:
     designed_in: int | None = None  # the sequence that first held this very precoder
     format_version: int = FORMAT_VERSION  # of the message that it was read from
     claim: Claim = Claim()
+    track_ids: tuple[int, ...] = ()  # -1 for none
 
 
 def size_limit(config: Config) -> int:
@@ -124,6 +136,7 @@ def encode_estimate(estimate: Estimate) -> bytes:
         "resent_after": estimate.resent_after,
         "link": estimate.link or None,
         "more": estimate.more or None,
+        "no_channel": not estimate.has_channel or None,
         "transmitter": estimate.transmitter,
     }
     return pmt_writer.encode(metadata, fields.interleaved(estimate.channel))
@@ -159,6 +172,7 @@ def encode_update(update: Update) -> bytes:
         "sounded_frames": tuple(update.sounded_frames) if max((-1, *update.sounded_frames)) >= 0 else None,
         "links": list(update.links) if any(update.links) else None,
         **update.claim._asdict(),
+        "track_ids": update.track_ids or None,
     }
     return pmt_writer.join(pmt_writer.encode_entries(metadata) + described, channel)
 
@@ -184,9 +198,11 @@ def _describe(precoder: Precoder) -> tuple[bytes, bytes]:
     return pmt_writer.encode_entries(metadata), pmt_writer.encode_value(fields.interleaved(precoder.channel))
 
 
-def decode_request(config: Config, frame: bytes) -> Estimate | DesignSettings:
+def decode_request(config: Config, frame: bytes) -> Request:
     """Anything that may arrive at the sidecar."""
     metadata, data = _open(config, frame)
+    if "track_ids" in metadata and "fingerprint" not in metadata:
+        return read_bearings(metadata)
     return _scene(config, metadata, data) if "scene" in metadata else _estimate(config, metadata, data)
 
 
@@ -225,6 +241,7 @@ def decode_update(config: Config, frame: bytes, last: Update | None = None) -> U
         designed_in,
         metadata["format_version"],
         claim,
+        fields.counters(metadata, "track_ids", config.users),
     )
 
 
@@ -274,10 +291,11 @@ def _estimate(config: Config, metadata: dict[str, Any], data: np.ndarray) -> Est
         if not 0 <= user < config.users:
             raise Refusal("unknown-user", f"user {user} is not one of 0 to {config.users - 1}")
         shape = (config.subcarriers, config.antennas)
-    channel = fields.complex_values("channel", data, shape)
-    active = config.active_subcarriers
-    if not (channel[active.item(0)].item(0) or channel[active].any()):  # the first nearly always tells
-        raise Refusal("all-zero", "the channel is all zero")
+    channel, active = NO_CHANNEL, config.active_subcarriers
+    if metadata.get("no_channel") is not True:
+        channel = fields.complex_values("channel", data, shape)
+        if not (channel[active.item(0)].item(0) or channel[active].any()):  # the first nearly always tells
+            raise Refusal("all-zero", "the channel is all zero")
     return Estimate(
         channel,
         user,

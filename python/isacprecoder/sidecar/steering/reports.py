@@ -1,0 +1,68 @@
+"""What a user's reports say about directions, and where each track was when they were sounded."""
+
+from collections import deque
+from functools import cached_property
+
+import numpy as np
+
+_KEPT = 64
+_POINTS_PER_BEAM = 32
+
+
+class Snapshot:
+    """One report.
+
+    Attributes:
+        steps: Each track's spatial frequency at its time, in radians an element, by the track's id.
+    """
+
+    def __init__(self, time_s: float, rows: np.ndarray, noise_variance: float, chains: np.ndarray) -> None:
+        """`rows` is the (active, antennas) channel, and `chains` what the radio's chains add to it."""
+        self.time_s, self.noise_variance = time_s, noise_variance
+        self.steps: dict[int, float] = {}
+        self._rows, self._chains = rows, chains
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        """At the antennas. The power heard of x is xᴴ R x."""
+        rows = self._rows.astype(complex) / self._chains
+        return rows.conj().T @ rows / len(rows)
+
+    @cached_property
+    def power(self) -> float:
+        return float(np.trace(self.covariance).real)
+
+    def fit(self, track_id: int) -> float:
+        """1 where the track is in the strongest direction, and 0 where there is at most the mean power."""
+        fits = self._fits
+        return fits[round(self.steps[track_id] / (2 * np.pi) * len(fits)) % len(fits)]
+
+    @cached_property
+    def _fits(self) -> np.ndarray:
+        lags = _diagonals(self.covariance)
+        lags[0] = 0  # the mean over all directions
+        excess = np.fft.fft(lags, _POINTS_PER_BEAM * len(lags)).real
+        return np.maximum(excess, 0) / max(excess.max(), 1e-9 * self.power)
+
+
+class Snapshots(deque[Snapshot]):
+    """One user's, oldest first."""
+
+    def __init__(self) -> None:
+        super().__init__(maxlen=_KEPT)
+
+    def fit(self, track_id: int, memory_s: float) -> float:
+        """The mean over those that the track was there for; 0 if it was not there for the newest."""
+        if not self or track_id not in self[-1].steps:
+            return 0.0
+        seen, weights = self._beside(track_id, memory_s)
+        return float(weights @ [each.fit(track_id) for each in seen])
+
+    def _beside(self, track_id: int, memory_s: float) -> tuple[list[Snapshot], np.ndarray]:
+        seen = [each for each in self if track_id in each.steps]
+        weights = np.exp([(each.time_s - seen[-1].time_s) / memory_s for each in seen])
+        return seen, weights / weights.sum()
+
+
+def _diagonals(matrix: np.ndarray) -> np.ndarray:
+    return np.array([np.trace(matrix, lag) for lag in range(len(matrix))])

@@ -1,0 +1,118 @@
+"""The channel to expect of a user who is also a track. Its clock is the transmitter's count of frames."""
+
+import math
+
+import numpy as np
+
+from ...config import Config
+from ...waveform.array import phase_step
+from ...wire.messages import FRAME_NUMBERS, DesignSettings, Estimate
+from ...wire.tracks import Bearings
+from .matching import Matcher
+from .reports import Snapshot, Snapshots
+
+_SPACING_S = 0.004  # between the reports that are kept
+_REMATCH_S = 0.02
+_REACH_S = 0.1  # how far from its message a track's angle is trusted
+_STALE_S = 0.5  # the radar has stopped
+_SELDOM_S = 0.04  # reports this far apart cannot follow a user who moves
+
+
+class Steering:
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._frame_s = config.frame_samples / config.sample_rate_hz
+        self.restart()
+
+    def restart(self) -> None:
+        self._users = [Snapshots() for _ in range(self._config.users)]
+        self._digests: dict[int, int] = {}
+        self._delays_s: dict[int, float] = {}  # from each user's newest sounding until it came
+        self._matcher = Matcher()
+        self._bearings: Bearings | None = None
+        self._columns: dict[int, int] = {}  # by track
+        self._frame = 0  # the newest known to be the transmitter's next
+        self._rematch_at_s = -math.inf
+
+    def take_bearings(self, bearings: Bearings) -> bool:
+        """Whether any user may now be steered otherwise."""
+        before = self._matcher.guesses
+        if self._bearings and bearings.frame < self._bearings.frame:  # the transmitter has begun again
+            self.restart()
+        if not self._bearings:  # reports give only the last 16 bits of a frame's number
+            shift = FRAME_NUMBERS * round((bearings.frame - self._frame) / FRAME_NUMBERS)
+            for each in (each for snapshots in self._users for each in snapshots):
+                each.time_s += shift * self._frame_s
+            self._frame = bearings.frame
+        known, self._columns = self._columns, {each: n for n, each in enumerate(bearings.track_ids)}
+        self._bearings, self._frame = bearings, max(self._frame, bearings.frame)
+        if known.keys() != self._columns.keys():
+            self._rematch_at_s = -math.inf
+            for snapshots in filter(None, self._users):
+                self._note_tracks(snapshots[-1])
+        self._match()
+        return bool(before or self._matcher.guesses)
+
+    def take_estimate(self, estimate: Estimate, scene: DesignSettings) -> None:
+        sounded, half = self._frame, FRAME_NUMBERS // 2
+        if estimate.frame is not None:
+            sounded += (estimate.frame - self._frame + half) % FRAME_NUMBERS - half
+        self._frame = max(self._frame if self._bearings else 0, sounded + (estimate.precoder_age or 0))
+        time_s = sounded * self._frame_s
+        for user in estimate.users(self._config) if estimate.has_channel else ():
+            snapshots, repeats = self._users[user], self._digests.get(user) == estimate.digest
+            if snapshots and time_s < snapshots[-1].time_s:
+                snapshots.clear()
+            if snapshots and (repeats or time_s < snapshots[-1].time_s + _SPACING_S):
+                continue
+            active = self._config.active_subcarriers
+            rows = (estimate.channel[:, user] if estimate.user is None else estimate.channel)[active]
+            if not rows.any():
+                continue
+            trims = scene.trims if estimate.trims is None else estimate.trims
+            snapshots.append(Snapshot(time_s, rows, estimate.noise_variance, self._chains(scene, trims)))
+            self._digests[user], self._delays_s[user] = estimate.digest, self._now_s - time_s
+            self._note_tracks(snapshots[-1])
+            if len(snapshots) == 1 or self._gap_s(user) > _SELDOM_S:
+                self._rematch_at_s = -math.inf
+        self._match()
+
+    @property
+    def track_ids(self) -> tuple[int, ...]:
+        """Each user's, or -1; none at all without a radar."""
+        users = range(self._config.users if self._bearings else 0)
+        return tuple(self._matcher.sure.get(user, -1) for user in users)
+
+    @property
+    def _now_s(self) -> float:
+        return self._frame * self._frame_s
+
+    def _steps(self, time_s: float) -> np.ndarray:
+        assert self._bearings is not None
+        frames = time_s / self._frame_s - self._bearings.frame
+        angles_deg = self._bearings.angles_deg + frames * self._bearings.turns_deg
+        return phase_step(self._config, np.clip(angles_deg, -90, 90))
+
+    def _note_tracks(self, snapshot: Snapshot) -> None:
+        if self._bearings and abs(snapshot.time_s - self._bearings.frame * self._frame_s) < _REACH_S:
+            steps = dict(zip(self._columns, self._steps(snapshot.time_s).tolist(), strict=True))
+            snapshot.steps = steps | snapshot.steps
+
+    def _match(self) -> None:
+        if self._bearings and self._now_s >= self._rematch_at_s:
+            stale = self._now_s - self._bearings.frame * self._frame_s > _STALE_S
+            self._matcher.update(self._users, () if stale else self._bearings.track_ids)
+            self._rematch_at_s = self._now_s + _REMATCH_S
+
+    def _gap_s(self, user: int) -> float:
+        """Between its last two reports, or since the last came."""
+        *before, newest = list(self._users[user])[-2:]
+        waited_s = self._now_s - newest.time_s - self._delays_s[user]
+        return max([waited_s, *(newest.time_s - each.time_s for each in before)])
+
+    def _chains(self, scene: DesignSettings, trims: np.ndarray | None) -> np.ndarray:
+        """(active or 1, antennas): what a report holds besides the air."""
+        chains = np.ones((1, self._config.antennas))
+        if scene.phases is not None:
+            chains = scene.phases[:, self._config.active_subcarriers].T.conj()
+        return chains if trims is None or scene.trims is None else chains * trims / scene.trims

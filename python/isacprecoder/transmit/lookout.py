@@ -1,0 +1,86 @@
+"""The radar's newest tracks, carried forward to the frame that is about to be sent."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..common import checks
+from ..wire.fields import MAX_COUNTER
+from ..wire.tracks import MAX_TRACKS, Bearings
+from .timing import Timing
+
+_STALE_S = 1.0  # the radar has stopped, or its time is not ours
+
+
+class _Sighting(NamedTuple):
+    time_s: float
+    ids: tuple[int, ...]
+    places: np.ndarray  # as y + jx
+    velocities: np.ndarray
+
+
+class Lookout:
+    """Each track goes on in a straight line. One thread gives it tracks; any may ask for positions."""
+
+    def __init__(self, timing: Timing) -> None:
+        self._timing = timing
+        self.restart()
+
+    def restart(self) -> None:
+        self._newest = self._told = _Sighting(math.nan, (), np.empty(0, complex), np.empty(0, complex))
+
+    def take(self, message: Any) -> None:
+        """Raises ValueError unless it is as `target_tracker` sends, and timed as our frames are."""
+        sighting = _read(message)
+        if abs(behind_s := self._timing.next_time_s - sighting.time_s) > _STALE_S:
+            raise ValueError(f"their time_s is {behind_s:.3g} s behind the transmitter's")
+        self._newest = sighting
+
+    def news(self, frame: int) -> list[Bearings]:
+        """For the designer, if it has not had these tracks yet. `frame` is the next one's number."""
+        if self._told is self._newest:
+            return []
+        self._told = sighting = self._newest
+        places = self._places(sighting)
+        motions = sighting.velocities * np.exp(-1j * np.angle(places))  # radial, and across
+        turns = np.arctan2(motions.imag * self._timing.frame_period_s, np.abs(places))
+        angles_deg = np.clip(np.angle(places, deg=True), -90, 90)
+        return [Bearings(frame, sighting.ids, angles_deg, np.degrees(turns), motions.real)]
+
+    def statistics(self, track_ids: Sequence[int], users: int) -> dict[str, list[Any]]:
+        """`track_ids` has each user's or -1, or is empty."""
+        track_ids = [*track_ids, *[-1] * users][:users]
+        sighting, places = self._newest, {}
+        if abs(self._timing.next_time_s - sighting.time_s) <= _STALE_S:
+            places = dict(zip(sighting.ids, self._places(sighting).tolist(), strict=True))
+        found = [places.get(each, complex(math.nan, math.nan)) for each in track_ids]
+        return {
+            "track_id": [each if each in places else -1 for each in track_ids],
+            "x_m": [place.imag for place in found],
+            "y_m": [place.real for place in found],
+        }
+
+    def _places(self, sighting: _Sighting) -> np.ndarray:
+        return sighting.places + sighting.velocities * (self._timing.next_time_s - sighting.time_s)
+
+
+def _read(message: Any) -> _Sighting:
+    try:
+        time_s, tracks = message["time_s"], list(message["tracks"] or ())
+        checks.integer("the number of tracks", len(tracks), 0, MAX_TRACKS)
+        ids = tuple(checks.integer("a track's id", each["id"], 0, MAX_COUNTER) for each in tracks)
+        rows = [
+            [checks.real(key, each[key], -1e5, 1e5) for key in ("range_m", "angle_deg", "velocity_mps")]
+            + [checks.real("cross_velocity_mps", each.get("cross_velocity_mps", 0), -1e5, 1e5)]
+            for each in tracks
+        ]
+    except (TypeError, KeyError, IndexError, AttributeError):
+        raise ValueError("they must be a dict with time_s and tracks, as target_tracker sends") from None
+    if len(set(ids)) < len(ids):
+        raise ValueError("two tracks have one id")
+    range_m, angle_deg, radial_mps, cross_mps = np.reshape(rows, (-1, 4)).T
+    outward = np.exp(1j * np.radians(angle_deg))
+    places, velocities = np.maximum(range_m, 1e-3) * outward, (radial_mps + 1j * cross_mps) * outward
+    return _Sighting(checks.real("time_s", time_s), ids, places, velocities)
