@@ -35,6 +35,7 @@ _HOMES = {
     "radar_receiver": "blocks.radar_receiver",
     "target_simulator": "blocks.simulators.target_simulator",
     "waveform_display": "displays.waveform_display",
+    "link_display": "displays.link_display",
     "radar_display": "displays.radar_display",
     "ofdm_precoder": "blocks.ofdm_precoder",
     "sidecar_client": "blocks.sidecar_client",

@@ -2,6 +2,9 @@ import os
 import sys
 from pathlib import Path
 
+from gnuradio import isacprecoder as isac
+from gnuradio.isacprecoder.displays.link_meter import LinkMeter
+
 from support.commands import succeed
 
 
@@ -9,3 +12,14 @@ def test_no_plot_is_left_for_pyqts_last_sweep():
     """Python that runs in it crashes about one exit in several hundred, which is too rare to wait for."""
     script = Path(__file__).with_name("drive_exit.py")
     assert succeed(sys.executable, script, env=os.environ | {"QT_QPA_PLATFORM": "offscreen"}) == "[]\n"
+
+
+def test_goodput_is_in_air_time_and_a_packet_that_both_ends_miss_is_lost_once():
+    meter = LinkMeter(config := isac.Config(), 1)
+    data = {"found": True, "has_data": True, "modulation": "qpsk", "code": "none", "sinr_db": 9.2}
+    for frame in range(200):
+        meter.take_quality({"found": False, "has_data": False})
+        meter.take_quality({**data, "packets": 2, "bytes": 3000, "packets_failed": int(frame < 3)})
+    meter.take_statistics({"packets_resent": [0, 7], "packets_refused": [9, 10], "packets_given_up": [9, 4]})
+    megabits = 8 * 1500 * config.sample_rate_hz / config.frame_samples / 1e6
+    assert meter.cells() == (f"{megabits:.1f} Mbit/s", "qpsk none", "9 dB", "400", "7", "14")

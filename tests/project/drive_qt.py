@@ -20,6 +20,11 @@ def show_until(condition):
     wait_until(lambda: application.processEvents() or condition(), 90)
 
 
+def table(display):
+    display._redraw()
+    return [[label.text() for label in row] for row in display._rows]
+
+
 if sys.argv[1] == "every_block":
     reports = collect(top, top.radar_receiver, "detections")
     top.start()
@@ -42,6 +47,11 @@ elif sys.argv[1] == "sixteen":
         "packets": [sum(frame.get("packets", 0) for frame in user) for user in packets],
         "detections": reports[-1]["detections"],
     }
+elif sys.argv[1] == "tracking_qt":
+    quality = collect(top, top.user1, "quality")
+    top.start()
+    show_until(lambda: len(quality) > 20)
+    seen = {"links": table(top.links)}
 else:
     reports, quality = collect(top, top.radar, "detections"), collect(top, top.user1, "quality")
     top.start()
@@ -61,6 +71,7 @@ else:
         "marks": len(top.radar_map._marks.data),
         "packets": sum(each.get("packets", 0) for each in quality),
         "snr_db": quality[-1]["snr_db"],
+        "links": table(top.links),
         "beam_deg": angles[np.argmax(np.where(angles > -10, pattern, -99))],
         "papr_db_drawn": shares.xData[np.argmax(shares.yData < 0.5)],
     }

@@ -40,12 +40,22 @@ def under_xvfb(folder, *arguments):
     )
 
 
+def assert_shows_goodput_and_no_loss(rows):
+    assert len(rows) == 2
+    for goodput, *_, lost in rows:
+        assert 3 < float(goodput.removesuffix(" Mbit/s")) < 60 and lost == "0"
+
+
 def test_every_example_compiles_and_every_block_has_its_file(compiled):
     assert {path.stem for path in compiled.glob("*.py")} == {"sixteen", *(path.stem for path in FLOWGRAPHS)}
     blocks = {name for name in isac.__all__ if hasattr(getattr(isac, name), "faults")}
     assert {path.name for path in (ROOT / "grc").glob("*.block.yml")} == {
         f"isacprecoder_{name}.block.yml" for name in blocks | {"config"}
     }
+
+
+def test_the_ip_example_keeps_a_short_queue(compiled):
+    assert "queue_packets=128," in (compiled / "ip_tunnel.py").read_text()
 
 
 def test_every_block_runs_with_its_defaults(compiled, start_sidecar):
@@ -64,6 +74,13 @@ def test_the_qt_loopback_and_its_sliders(compiled):
         10, abs=4
     )
     assert seen["snr_db"] == pytest.approx(35, abs=4)
+    assert_shows_goodput_and_no_loss(seen["links"])
+
+
+def test_the_tracking_example_shows_each_users_link(compiled):
+    assert_shows_goodput_and_no_loss(
+        json.loads(under_xvfb(compiled, "tracking_qt").splitlines()[-1])["links"]
+    )
 
 
 def test_one_number_takes_the_qt_loopback_from_6_antennas_to_16(compiled):

@@ -20,16 +20,24 @@ def _delete_canvases() -> None:
             sip.delete(canvas)
 
 
-def new_canvas(redraw: Callable[[], None]) -> pyqtgraph.GraphicsLayoutWidget:
+def check_application() -> None:
     if QtWidgets.QApplication.instance() is None:
         raise ValueError("a display needs a QApplication: in Companion, set Generate Options to QT GUI")
+
+
+def redraw_often(widget: QtWidgets.QWidget, redraw: Callable[[], None]) -> None:
+    timer = QtCore.QTimer(widget)
+    timer.timeout.connect(redraw)
+    timer.start(int(1e3 * REFRESH_S))
+
+
+def new_canvas(redraw: Callable[[], None]) -> pyqtgraph.GraphicsLayoutWidget:
+    check_application()
     pyqtgraph.setConfigOptions(background="w", foreground="k", antialias=True, imageAxisOrder="row-major")
     canvas = pyqtgraph.GraphicsLayoutWidget()
     _canvases.add(canvas)
     canvas.setMinimumSize(320, 240)
-    timer = QtCore.QTimer(canvas)
-    timer.timeout.connect(redraw)
-    timer.start(int(1e3 * REFRESH_S))
+    redraw_often(canvas, redraw)
     return canvas
 
 

@@ -123,6 +123,7 @@ class Receiver:
             sinr_db=_decibels(equaliser.sinr),
             evm_db=_decibels(equaliser.error_power),
             packets=len(report.packets),
+            bytes=sum(map(len, report.packets)),
             packets_failed=self.recipient.failed - failed_before,
         )
         if header.precoder_age is not None:
