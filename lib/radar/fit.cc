@@ -1,6 +1,7 @@
 // One Gauss-Newton step of an echo's fit, and its subtraction. radar/twins.py says what it gives.
 #include "base/kernel.h"
 #include "cube.h"
+#include "gram.h"
 
 namespace isac {
 namespace {
@@ -10,7 +11,9 @@ constexpr int most_atoms = 6, most_unknowns = 2 * most_atoms - 3, most_antennas 
 ISAC_JOB(Fit,
     int32_t count, antennas, subcarriers, symbols; // `count` is of atoms
     double spatial_frequency;
+    double doppler, noise; // of a refinement: radians lost in a sample, and the power in a cell
     const double* places; // (antennas)
+    const double* gains;  // (antennas)
     const double* cells;  // (3)
     const float* radians; // (subcarriers): per sample
     const float* time_weights;
@@ -31,7 +34,7 @@ struct Arrival {
     {
         for (int antenna = 0; antenna < job.antennas; antenna++) {
             const double place = job.places[antenna];
-            const Number turn = std::polar(1., job.spatial_frequency * place);
+            const Number turn = std::polar(job.gains[antenna], job.spatial_frequency * place);
             beam[antenna] = { float(turn.real()), float(turn.imag()) };
             slope[antenna] = { float(place * turn.real()), float(place * turn.imag()) };
         }
@@ -149,19 +152,30 @@ void solve(int count, const Number (*normal)[most_atoms], const Number* right, N
         weights[atom[i]] += unit[i] * (rows[i][size] / rows[i][i]);
 }
 
+// Direction acts at the receiving array too.
+void make_normal(const Fit& job, int count, const Number* gram, Number (*normal)[most_atoms])
+{
+    double moments[3] = {};
+    for (int antenna = 0; antenna < job.antennas; antenna++) {
+        const double power = job.gains[antenna] * job.gains[antenna], place = job.places[antenna];
+        moments[0] += power, moments[1] += power * place, moments[2] += power * place * place;
+    }
+    for (int i = 0; i < count * count; i++)
+        normal[i / count][i % count] = moments[0] * gram[i];
+    for (int i = 0; i < count; i++)
+        normal[1][i] += moments[1] * gram[i], normal[i][1] += moments[1] * gram[i * count];
+    normal[1][1] += moments[2] * gram[0];
+    normal[0][0] = std::max(normal[0][0].real(), 1e-30);
+}
+
 Number nonzero(Number value) { return value == 0. ? 1e-30 : value; }
 
 int radar_fit(const Fit& job)
 {
     const int count = job.count;
-    const Number* gram = job.gram;
     Number* held = job.weights;
     Number normal[most_atoms][most_atoms], right[most_atoms], weights[most_atoms], change[most_atoms];
-    for (int i = 0; i < count * count; i++)
-        normal[i / count][i % count] = double(job.antennas) * gram[i];
-    normal[0][0] = std::max(normal[0][0].real(), 1e-30);
-    for (int antenna = 0; antenna < job.antennas; antenna++)
-        normal[1][1] += gram[0] * job.places[antenna] * job.places[antenna];
+    make_normal(job, count, job.gram, normal);
 
     const Arrival arrival(job);
     (job.probes ? hearer<true>(count) : hearer<false>(count))(job, arrival, right);
@@ -199,6 +213,51 @@ int radar_fit(const Fit& job)
     return 0;
 }
 
+template <int Planes>
+void measure_gram(const Fit job, Number* out)
+{
+    const ptrdiff_t plane = ptrdiff_t(job.subcarriers) * job.symbols;
+    Gram<Planes> gram;
+    for (ptrdiff_t subcarrier = 0; subcarrier < job.subcarriers; subcarrier++) {
+        typename Gram<Planes>::Row row;
+        for_vectors(job.symbols, [&](int first, int count) ISAC_INLINE {
+            Complex planes[Planes];
+            ISAC_UNROLL
+            for (int i = 0; i < Planes; i++)
+                put(planes[i], load_symbols(job.planes + i * plane + subcarrier * job.symbols + first, count));
+            row.add(planes, places_from(first, job.symbols), load_by_symbol(job.time_weights + first, count));
+        });
+        gram.add(row, job.radians[subcarrier], job.band_weights[subcarrier]);
+    }
+    gram.write(out);
+}
+
+// It reads at most five atoms, and needs `gram` only with probes.
+int radar_refine(const Fit& job)
+{
+    const int count = std::min(job.count, 5);
+    const Number* held = job.weights;
+    Number gram[most_atoms * most_atoms], normal[most_atoms][most_atoms], right[most_atoms], step[most_atoms];
+    if (!job.probes)
+        (count == 4 ? measure_gram<2> : measure_gram<3>)(job, gram);
+    make_normal(job, count, job.probes ? job.gram : gram, normal);
+    (job.probes ? hearer<true>(count) : hearer<false>(count))(job, Arrival(job), right);
+    if (count > 4) {
+        const Number excess = held[4] + Number(0, job.doppler) * held[0];
+        if (std::norm(excess) * normal[4][4].real() < 30 * job.noise)
+            for (int i = 0; i < 4; i++)
+                right[i] += normal[i][4] * excess;
+    }
+    const Number amplitude = nonzero(held[0]);
+    solve(4, normal, right, amplitude / std::abs(amplitude), step);
+    job.result[3] = 0;
+    for (int i = 0; i < 16; i++)
+        job.result[3] += (conj(step[i / 4]) * normal[i / 4][i % 4] * step[i % 4]).real();
+    for (int i = 0; i < 3; i++)
+        job.result[i] = ((held[i + 1] + step[i + 1]) / nonzero(held[0] + step[0])).imag();
+    return 0;
+}
+
 // Adds `weights` of the atoms to `residual`, and needs nothing that only a fit does.
 int radar_add(const Fit& job)
 {
@@ -209,6 +268,7 @@ int radar_add(const Fit& job)
 } // namespace
 
 ISAC_EXPORT(radar_fit, Fit)
+ISAC_EXPORT(radar_refine, Fit)
 ISAC_EXPORT(radar_add, Fit)
 
 } // namespace isac

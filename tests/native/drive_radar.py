@@ -104,6 +104,9 @@ def results(grid, kernels):
         model = Model(0.7, planes, probes, (gram + gram.conj().T) / 2, noise(len(gram)).astype(complex) / 100)
         kernels.add(model, level * np.eye(len(gram))[0] * 1j, echo := noise(count, *plane))
         yield np.array(kernels.fit(model, echo, weights))[:3]
+        for power in (0, 1e9):
+            *moves, change = kernels.refine(model, echo, (grid.flat_time, grid.flat_band), 0.01, power)
+            yield from (np.array(moves), np.array(100 + change))
         yield from (model.weights, echo.copy())
     powers, peaks = kernels.map(sent, echo, *weights, rng.random(len(grid.beams), np.float32))
     yield from (powers.at(*np.indices(powers.shape)), peaks)
@@ -186,6 +189,7 @@ def compare(build):
         found, wanted = (taped(config, symbols > 3, name) for name in (build, "numpy"))
         assert np.abs(found - wanted).max() <= 3e-5 * np.abs(wanted).max(), config
         grid = Grid(config, receive_antennas, symbols, "hann")
+        grid.receive_gains[0] = 0.4
         for found, wanted in zip(by_symbol(grid, build), by_symbol(grid, "numpy"), strict=True):
             np.testing.assert_allclose(found, wanted, atol=3e-5 * np.abs(wanted).max())
         both = [list(results(grid, kernels_for(grid, name))) for name in (build, "numpy")]

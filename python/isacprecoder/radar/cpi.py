@@ -17,7 +17,8 @@ class Cpi:
     Attributes:
         residual: The echo, from which all that is explained gets subtracted in place.
         heard: (symbols,): 1, or 0 for a symbol that is left out.
-        weights: By symbol and by subcarrier: the windows, times the trust in each.
+        trust: By symbol and by subcarrier: 1, or less where there is interference.
+        weights: Those times the windows.
         time_weight: The sum of the first of those.
         energy: The weighted energy of the whole echo.
         follower: What has steadied the echo, if self-interference moves.
@@ -35,6 +36,7 @@ class Cpi:
     ) -> None:
         self.grid, self.kernels, self.residual, self.heard = grid, kernels, echo, heard
         self.sent = basis[: grid.config.antennas]
+        self.trust = heard, grid.flat_band
         self._weigh(
             grid.windows
             if heard is grid.flat_time
@@ -46,6 +48,7 @@ class Cpi:
             self.clutter = ClutterFilter(background, kernels, basis, echo, self.weights, follower)
 
     def reweigh(self, time_trust: np.ndarray, band_trust: np.ndarray) -> None:
+        self.trust = time_trust, band_trust
         self._weigh(Weights.of(self.grid.time_window * time_trust, self.grid.band_window * band_trust))
         if self.clutter:
             self.clutter.reweigh(self.weights)

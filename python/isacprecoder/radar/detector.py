@@ -143,7 +143,7 @@ class Detector:
 
         offset_m = 0.5 * SPEED_OF_LIGHT_MPS * delay_samples / self.grid.config.sample_rate_hz
         gain_db += 20 * (math.log10(self._sent.scale) - math.log10(self._echo.scale))
-        detections = [self._describe(each, gain_db, offset_m, time_s) for each in echoes]
+        detections = [self._describe(each, clean.map.view, gain_db, offset_m, time_s) for each in echoes]
         maps = RadarMaps(cpi, clean.map, echoes, detections, self._zoom, offset_m)
         return CpiResult(maps, cpi, echoes, self._noise, level, still_delay)
 
@@ -212,8 +212,10 @@ class Detector:
                 echo.add_to(cube := cube.copy() if cube is cpi.residual else cube)
         return cube
 
-    def _describe(self, echo: Echo, gain_db: float, offset_m: float, time_s: float) -> Detection:
-        config, (spatial_frequency, doppler, delay) = self.grid.config, echo.position
+    def _describe(
+        self, echo: Echo, view: np.ndarray, gain_db: float, offset_m: float, time_s: float
+    ) -> Detection:
+        config, (spatial_frequency, doppler, delay) = self.grid.config, echo.refined(view, self._noise)
         sine = (
             wrapped(spatial_frequency) if self.grid.directions_wrap else spatial_frequency
         ) / self.grid.frequency_per_sine

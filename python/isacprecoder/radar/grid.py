@@ -46,6 +46,7 @@ class Grid:
         )
         self.transmit_places = centred(config.antennas)
         self.receive_places = spacings * centred(receive_antennas)
+        self.receive_gains = np.ones(receive_antennas)  # of a target's echo; `Chains` sets them in place
         sums = np.add.outer(self.transmit_places, self.receive_places).round(6)
         self.places, elements = np.unique(sums, return_inverse=True)
         self.element_of = elements.reshape(sums.shape)
@@ -80,6 +81,10 @@ class Grid:
             )
         self.beams = between * np.arange(-sides, sides + 1)
         self.beam_lags = steering(self.beams, np.arange(config.antennas))
+
+    def arrival(self, spatial_frequencies: ArrayLike) -> np.ndarray:
+        """(..., receive antennas): what each hears of a path from each direction."""
+        return steering(spatial_frequencies, self.receive_places) * self.receive_gains
 
     def apart(self, one: Position, other: Position) -> Position:
         """In cells of direction, velocity and range."""

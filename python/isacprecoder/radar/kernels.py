@@ -50,7 +50,11 @@ class Kernels(Twins):
             **by_symbol,
         )
         echo = {"antennas": grid.receive_antennas, "places": grid.receive_places, "radians": grid.radians}
-        self._fit = native.Job("radar_fit", build, cells=np.array(grid.cells), **echo, **sizes)
+        echo |= {"gains": grid.receive_gains, "doppler": 0.0, "noise": 0.0}
+        self._fit, self._refine = (
+            native.Job(f"radar_{name}", build, cells=np.array(grid.cells), **echo, **sizes)
+            for name in ("fit", "refine")
+        )
         unused = dict.fromkeys(("cells", "time_weights", "band_weights", "probes", "gram", "result"))
         self._add = native.Job("radar_add", build, **unused, **echo, **sizes)
         pairs = sorted((element, *pair) for pair, element in np.ndenumerate(grid.element_of))
@@ -206,6 +210,31 @@ class Kernels(Twins):
             residual=residual,
             weights=model.weights,
             result=result,
+        )
+        return result.tolist()
+
+    def refine(
+        self,
+        model: Model,
+        view: np.ndarray,
+        weights: tuple[np.ndarray, np.ndarray],
+        doppler: float,
+        noise: float,
+    ) -> list[float]:
+        probes = None if model.probes is None else model.probes[:5]
+        self._refine.run(
+            count=self._count_atoms(model, model.weights, view),
+            spatial_frequency=model.spatial_frequency,
+            doppler=doppler,
+            noise=noise,
+            time_weights=weights[0],
+            band_weights=weights[1],
+            planes=model.planes,
+            probes=probes,
+            gram=None if probes is None else self.inner(probes, probes, *weights),
+            residual=view,
+            weights=model.weights,
+            result=(result := array("d", [0, 0, 0, 0])),
         )
         return result.tolist()
 

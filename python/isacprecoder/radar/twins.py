@@ -163,25 +163,63 @@ class Twins:
 
         Returns the echo's move from the atoms in direction, -Doppler and -delay; and the change's energy.
         """
-        places = self._grid.receive_places
-        arrival = steering(model.spatial_frequency, places)
         probes = self.every_atom(model.planes) if model.probes is None else model.probes
-        # Direction acts at the receiving array too, through a beam orthogonal to the main one.
-        normal, heard = len(places) * model.gram, self.inner(probes, residual, *weights)
-        normal[0, 0] = max(normal[0, 0].real, 1e-30)
-        normal[1, 1] += model.gram[0, 0] * (places @ places)
-        right = heard @ arrival.conj() + normal @ model.weights
-        right[1] += np.vdot(places * arrival, heard[0])
+        normal, right = self._equations(model, probes, model.gram, residual, weights)
+        right += normal @ model.weights
         best, moves = _best_weights(normal, right, np.array(self._grid.cells) / 2)
         change = best - model.weights
         self.add(model, -change, residual)
         model.weights[:] = best
         return [*moves.tolist(), float((change.conj() @ normal @ change).real)]
 
+    def refine(
+        self,
+        model: Model,
+        view: np.ndarray,
+        weights: tuple[np.ndarray, np.ndarray],
+        doppler: float,
+        noise: float,
+    ) -> list[float]:
+        """What one more `fit` would return under other weights. `view` is the residual's moving part.
+
+        Distortions stay as they are. But if what `doppler` (radians a sample) does within a symbol is as it
+        should be, given the `noise` in a cell, it is taken as known: fitting it costs accuracy in range.
+        """
+        probes = (self.every_atom(model.planes) if model.probes is None else model.probes)[:5]
+        normal, right = self._equations(model, probes, self.inner(probes, probes, *weights), view, weights)
+        held = model.weights
+        if (
+            len(held) > 4
+            and abs(excess := held[4] + 1j * doppler * held[0]) ** 2 * normal[4, 4].real < 30 * noise
+        ):
+            right += normal[:, 4] * excess
+        step = _real_slopes(normal := normal[:4, :4], right[:4], complex(held[0]) or 1e-30)
+        moves = ((held[1:4] + step[1:]) / (complex(held[0] + step[0]) or 1e-30)).imag
+        return [*moves.tolist(), float((step.conj() @ normal @ step).real)]
+
+    def _equations(
+        self,
+        model: Model,
+        probes: np.ndarray,
+        gram: np.ndarray,
+        cube: np.ndarray,
+        weights: tuple[np.ndarray, np.ndarray],
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The normal equations for a step in the weights. Direction acts at the receiving array too."""
+        places, arrival = self._grid.receive_places, self._grid.arrival(model.spatial_frequency)
+        total, first, second = (power(arrival) @ places**order for order in range(3))
+        normal, heard = total * gram, self.inner(probes, cube, *weights)
+        normal[1] += first * gram[0]
+        normal[:, 1] += first * gram[:, 0]
+        normal[1, 1] += second * gram[0, 0]
+        normal[0, 0] = max(normal[0, 0].real, 1e-30)
+        right = heard @ arrival.conj()
+        right[1] += (places * arrival).conj() @ heard[0]
+        return normal, right
+
     def add(self, model: Model, weights: np.ndarray, cube: np.ndarray) -> None:
         """Adds what the receive antennas hear of these amounts of the atoms."""
-        places = self._grid.receive_places
-        arrival = steering(model.spatial_frequency, places)
+        places, arrival = self._grid.receive_places, self._grid.arrival(model.spatial_frequency)
         matrix = arrival[:, None] * weights
         matrix[:, 0] += places * arrival * weights[1]
         self.mix(matrix, self.every_atom(model.planes), cube, cube)
@@ -211,18 +249,22 @@ class Twins:
         return bool(peaks.max() > least)
 
 
-def _best_weights(normal: np.ndarray, right: np.ndarray, limits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _real_slopes(normal: np.ndarray, right: np.ndarray, amplitude: complex) -> np.ndarray:
     """The slopes may only move the echo: with free phases they would swallow a neighbouring target."""
-    count, amplitude = len(right), complex(right[0]) or 1e-30
+    count = len(right)
     unknowns = np.zeros((count, 2 * count - 3), complex)  # real ones, and the weights that each gives
     for column, shape in enumerate((0, *range(4, count))):
         unknowns[shape, 3 + 2 * column], unknowns[shape, 4 + 2 * column] = 1, 1j
+    unknowns[1, 0] = unknowns[2, 1] = unknowns[3, 2] = 1j * amplitude / abs(amplitude)
+    real = (unknowns.conj().T @ normal @ unknowns).real
+    real += np.diag(1e-6 * real.diagonal() + 1e-9 * normal[0, 0].real)
+    return unknowns @ np.linalg.solve(real, (unknowns.conj().T @ right).real)
+
+
+def _best_weights(normal: np.ndarray, right: np.ndarray, limits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    amplitude = complex(right[0]) or 1e-30
     for _ in range(3):
-        phase = amplitude / abs(amplitude)
-        unknowns[1, 0] = unknowns[2, 1] = unknowns[3, 2] = 1j * phase
-        real = (unknowns.conj().T @ normal @ unknowns).real
-        real += np.diag(1e-6 * real.diagonal() + 1e-9 * normal[0, 0].real)
-        weights = unknowns @ np.linalg.solve(real, (unknowns.conj().T @ right).real)
+        phase, weights = amplitude / abs(amplitude), _real_slopes(normal, right, amplitude)
         amplitude = complex(weights[0]) or 1e-30
         if abs(amplitude / abs(amplitude) - phase) < 0.05:
             break

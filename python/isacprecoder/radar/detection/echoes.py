@@ -12,6 +12,7 @@ from ..twins import Model
 from .atoms import echo_atoms
 
 _FAST_CELLS = 4  # a steady background takes next to nothing of so fast an echo
+_MOST_REFINEMENT = 60  # times a cell's noise, which by itself makes about 5
 _FINEST_CELLS, _COARSEST_CELLS = 0.004, 0.08
 
 
@@ -76,6 +77,26 @@ class Echo:
             if not self.has_strayed or steps == most_steps:
                 return steps
             self.withdraw()
+
+    def refined(self, view: np.ndarray, noise: float) -> Position:
+        """Without the windows, which double the errors. `view` is what the map with that `noise` shows.
+
+        If that is a longer step than noise explains, the windows were keeping something out, and they stay.
+        """
+        cpi, origin = self._cpi, self._origin
+        if not (self._model and cpi.grid.is_tapered):
+            return self.position
+        noise /= cpi.grid.receive_antennas
+        rate = self.position.doppler / cpi.grid.config.symbol_samples
+        rate *= 1 - (rate * cpi.grid.config.fft_size) ** 2 / 40  # the third order looks much like the first
+        spatial_frequency, doppler, delay, change = cpi.kernels.refine(
+            self._model, view, cpi.trust, rate, noise
+        )
+        if not change < _MOST_REFINEMENT * noise or self.has_strayed:
+            return self.position
+        return Position(
+            origin.spatial_frequency + spatial_frequency, origin.doppler - doppler, origin.delay - delay
+        )
 
     def withdraw(self) -> None:
         """Gives the echo back to the CPI. The next fit makes its atoms anew."""
