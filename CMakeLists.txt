@@ -4,7 +4,6 @@ project(gr-isacprecoder LANGUAGES CXX)
 if(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
 endif()
-option(ENABLE_KERNEL "Build the C++ kernels; without them their NumPy twins run" ON)
 option(ENABLE_VIRTUAL_RADIO "Build the SoapySDR driver of the virtual radio, if SoapySDR is found" ON)
 
 if(SKBUILD)
@@ -45,10 +44,7 @@ install(DIRECTORY python/isacprecoder/ grc examples DESTINATION "${PACKAGE_DIR}"
   FILES_MATCHING PATTERN "*.py" PATTERN "*.yml" PATTERN "*.grc" PATTERN "*.toml"
   PATTERN "__pycache__" EXCLUDE)
 
-if(ENABLE_KERNEL)
-  add_subdirectory(lib)
-  add_subdirectory(lib/caller)
-endif()
+add_subdirectory(lib)
 
 # The virtual radio's driver. A build without SoapySDR's development files only lacks it.
 if(ENABLE_VIRTUAL_RADIO AND EXISTS "${PROJECT_SOURCE_DIR}/soapy")

@@ -1,4 +1,9 @@
 find_package(Threads REQUIRED)
+if(PYTHON_EXECUTABLE AND NOT SKBUILD)
+  set(Python_EXECUTABLE "${PYTHON_EXECUTABLE}")
+endif()
+find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(pybind11 2.9 CONFIG REQUIRED)
 set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
@@ -9,6 +14,10 @@ include_directories(.)
 
 set(scalar_sources base/exports.cc base/plan.cc base/pool.cc)
 add_library(isac_base OBJECT ${scalar_sources})
+file(GLOB binding_sources CONFIGURE_DEPENDS bindings/*.cpp)
+add_library(isac_bindings OBJECT ${binding_sources})
+target_link_libraries(isac_bindings PUBLIC pybind11::headers Python::Module)
+target_compile_options(isac_bindings PRIVATE $<$<CONFIG:Release>:-O1>) # they take longer to compile than to run
 if(NOT source_patterns) # the tests give their own
   set(source_patterns */*.cc)
 endif()
@@ -21,10 +30,13 @@ function(add_build name lanes)
   add_library(${name} MODULE ${vector_sources})
   target_compile_definitions(${name} PRIVATE ISAC_LANES=${lanes})
   target_compile_options(${name} PRIVATE ${ARGN})
-  target_link_libraries(${name} PRIVATE isac_base Threads::Threads)
+  target_link_libraries(${name} PRIVATE isac_base isac_bindings Threads::Threads)
   set_target_properties(${name} PROPERTIES SUFFIX .so) # on any system
   install(TARGETS ${name} DESTINATION "${PACKAGE_DIR}/native")
 endfunction()
+
+Python_add_library(_caller MODULE WITH_SOABI caller/caller.cpp)
+install(TARGETS _caller DESTINATION "${PACKAGE_DIR}/native")
 
 add_build(isac_kernel 4)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$")

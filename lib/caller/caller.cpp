@@ -1,6 +1,7 @@
-// Checks a kernel's arguments, packs them and makes the call. Only this folder knows Python.
+// Checks a kernel's arguments, packs them and makes the call.
 // native/jobs.py describes the fields. In Python this took longer than most of the kernels do.
-#include "glue.h"
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
 
 #include <cstdint>
 #include <cstring>
@@ -215,9 +216,7 @@ PyMethodDef methods[] = { { "run", (PyCFunction)(void (*)())run<false>, METH_FAS
                           {} };
 PyType_Slot slots[] = { { Py_tp_init, (void*)initialise }, { Py_tp_dealloc, (void*)destroy }, { Py_tp_methods, methods }, {} };
 PyType_Spec spec = { "_caller.Packer", sizeof(Packer), 0, Py_TPFLAGS_DEFAULT, slots };
-PyMethodDef functions[] = { { "complex_arrays", (PyCFunction)(void (*)())complex_arrays, METH_FASTCALL, nullptr },
-                            {} };
-PyModuleDef definition = { PyModuleDef_HEAD_INIT, "_caller", nullptr, -1, functions, nullptr, nullptr, nullptr, nullptr };
+PyModuleDef definition = { PyModuleDef_HEAD_INIT, "_caller", nullptr, -1, nullptr, nullptr, nullptr, nullptr, nullptr };
 
 } // namespace
 

@@ -9,7 +9,7 @@ from gnuradio.isacprecoder.native import builds
 if __name__ == "__main__":
     library, build, *names = sys.argv[1:]
     builds.library_path = lambda _: Path(library)
-    builds._loaded_builds = lambda: (build,)
+    builds.available_builds = lambda: (build,)
     for name in names:
         for driver in sorted(Path(__file__).parent.glob(f"drive_{name}.py")):
             runpy.run_path(str(driver))["drive"](build)

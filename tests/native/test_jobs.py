@@ -46,11 +46,10 @@ def test_the_environment_chooses_a_build(monkeypatch):
         native.choose()
 
 
-def test_falling_back_is_logged(monkeypatch, caplog, tmp_path):
+def test_a_missing_library_is_named(monkeypatch, tmp_path):
     monkeypatch.setattr(builds, "library_path", lambda build: tmp_path / "missing.so")
-    monkeypatch.setattr(builds, "library", builds.library.__wrapped__)
-    assert builds._fastest.__wrapped__() == "numpy"
-    assert "falling back" in caplog.text and "missing.so" in caplog.text
+    with pytest.raises(OSError, match="install this module again.*missing.so"):
+        builds.library.__wrapped__()
 
 
 def test_rows_may_lie_apart_and_constants_may_be_read_only():

@@ -32,7 +32,11 @@ def test_the_kernels_are_clean(tmp_path, sanitizers, runtime, build):
     emulate = "avx512" not in native.available_builds()
     threaded = ["base", "precoder", "radar"]
     kernels = threaded if runtime == "tsan" else ["*"]
-    options = f"-DEMULATE_AVX512={emulate}", f"-DFOLDERS={';'.join(kernels)}"
+    options = (
+        f"-DPYTHON_EXECUTABLE={sys.executable}",
+        f"-DEMULATE_AVX512={emulate}",
+        f"-DFOLDERS={';'.join(kernels)}",
+    )
     succeed("cmake", "-S", HERE, "-B", tmp_path, flags, *options)
     succeed("cmake", "--build", tmp_path, "--target", builds.library_name(build))
 

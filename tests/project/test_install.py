@@ -80,27 +80,26 @@ def test_the_demos_run_after_pip(tmp_path, clone, way):
     assert_the_demos_run(tmp_path, ". isac/bin/activate")
 
 
-@pytest.mark.timeout(1800)
-@pytest.mark.parametrize("compiled", [False, pytest.param(True, marks=pytest.mark.long)])
-def test_cmake_installs_for_the_systems_python(tmp_path, clone, compiled):
-    write_program(tmp_path / ".stand-ins" / "sudo", SUDO)
-    quick = "" if compiled else "cmake -S . -B build/system -DENABLE_KERNEL=OFF -DENABLE_VIRTUAL_RADIO=OFF"
-    script = f"cd source\n{quick}\n{recipe('With CMake')}"
-    run_script(script, tmp_path, timeout=1200, PYTHON=sys._base_executable)
-    shutil.rmtree(clone)
-    prefix = tmp_path / "root" / "usr" / "local"
+def test_cmake_installs_the_blocks_and_a_command_that_names_what_it_lacks(tmp_path):
+    succeed("cmake", "--install", ROOT / "build", "--prefix", prefix := tmp_path / "local")
     assert (prefix / "share/gnuradio/grc/blocks/isacprecoder_transmitter.block.yml").exists()
-
-    for module in (Path(threadpoolctl.__file__), Path(tqdm.__file__).parent):  # apt was only simulated
+    for module in (Path(threadpoolctl.__file__), Path(tqdm.__file__).parent):  # as apt would give them
         (tmp_path / module.name).symlink_to(module)
     (tmp_path / "sigmf.py").write_text("raise ModuleNotFoundError('No module named sigmf', name='sigmf')")
-    advice = run_script(f"! PYTHONPATH=. {prefix}/bin/isacprecoder generate --sounding 2>&1", tmp_path)
-    assert "-m pip install sigmf" in advice
-    if compiled:
-        (tmp_path / "sigmf.py").unlink()
-        (package,) = prefix.glob("lib/*/*/gnuradio")
-        start = f'isacprecoder() {{ python {prefix}/bin/isacprecoder "$@"; }}'
-        assert_the_demos_run(tmp_path, start, PYTHONPATH=str(package.parent))
+    command = f"{sys._base_executable} {prefix}/bin/isacprecoder generate --sounding"
+    assert "-m pip install sigmf" in run_script(f"! PYTHONPATH=. {command} 2>&1", tmp_path)
+
+
+@pytest.mark.long
+@pytest.mark.timeout(1800)
+def test_cmake_installs_for_the_systems_python(tmp_path, clone):
+    write_program(tmp_path / ".stand-ins" / "sudo", SUDO)
+    run_script(f"cd source\n{recipe('With CMake')}", tmp_path, timeout=1200, PYTHON=sys._base_executable)
+    shutil.rmtree(clone)
+    prefix = tmp_path / "root" / "usr" / "local"
+    (package,) = prefix.glob("lib/*/*/gnuradio")
+    start = f'isacprecoder() {{ python {prefix}/bin/isacprecoder "$@"; }}'
+    assert_the_demos_run(tmp_path, start, PYTHONPATH=str(package.parent))
 
 
 def test_the_maths_imports_without_gnu_radio():

@@ -10,10 +10,10 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from .. import native
 from ..common.reporting import FaultLog
 from ..config import Config
 from . import wiring
-from .buffers import complex_arrays
 from .inbox import BatchInbox, Inbox, NewestInbox
 from .thread_state import KeptThreadState
 
@@ -45,6 +45,7 @@ class Block(gr.basic_block):
         self._heard_until = 0.0
         self._has_worked = False
         self._thread_state = KeptThreadState()
+        self._as_arrays = native.engines().complex_arrays
 
     @property
     def faults(self) -> dict[str, int]:
@@ -76,7 +77,8 @@ class Block(gr.basic_block):
     def handle_general_work(
         self, room: int, lengths: list[int], inputs: list[Any], outputs: list[Any]
     ) -> int:
-        return self.general_work(complex_arrays(inputs, lengths), complex_arrays(outputs, room))
+        # GNU Radio's own wrapper takes many times as long to make these arrays.
+        return self.general_work(self._as_arrays(inputs, lengths), self._as_arrays(outputs, room))
 
     def general_work(self, inputs: Buffers, outputs: Buffers) -> int:
         for inbox in self._inboxes.values():

@@ -1,8 +1,8 @@
 """What all C++ kernels share. Each has a NumPy twin, which runs when `choose()` says "numpy"."""
 
-from .builds import available_builds, choose, glue, thread_count
+from .builds import available_builds, choose, engines, thread_count
 from .copies import Copier, Streams
 from .jobs import Job
 from .plans import fft_plan
 
-__all__ = ["Copier", "Job", "Streams", "available_builds", "choose", "fft_plan", "glue", "thread_count"]
+__all__ = ["Copier", "Job", "Streams", "available_builds", "choose", "engines", "fft_plan", "thread_count"]

@@ -2,18 +2,14 @@
 
 import ctypes
 import functools
-import importlib
-import logging
+import importlib.util
 import os
-from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
-from typing import Any
 
 from ..common import checks
 
 _BUILDS = ("portable", "avx2", "avx512")
-_log = logging.getLogger(__name__)
 
 
 def library_name(build: str) -> str:
@@ -26,8 +22,10 @@ def library_path(build: str) -> Path:
 
 @functools.cache
 def library(build: str = "portable") -> ctypes.CDLL:
-    """Raises OSError if the kernels are not built."""
-    return ctypes.CDLL(str(library_path(build)))
+    try:
+        return ctypes.CDLL(str(library_path(build)))
+    except OSError as error:
+        raise OSError(f"the C++ library did not load, so install this module again: {error}") from None
 
 
 @functools.cache
@@ -39,21 +37,23 @@ def caller() -> ModuleType:
         raise OSError(str(error)) from None
 
 
-def glue(name: str) -> Callable[..., Any] | None:
-    """A function of lib/caller/glue.h, if that is built."""
-    try:
-        return getattr(caller(), name, None)
-    except OSError:
-        return None
+def engines(build: str = "auto") -> ModuleType:
+    """The classes of lib/bindings/. They have no NumPy form, so "numpy" takes the fastest build."""
+    return _engines(available_builds()[-1] if (build := choose(build)) == "numpy" else build)
+
+
+@functools.cache
+def _engines(build: str) -> ModuleType:
+    spec = importlib.util.spec_from_file_location(f"{__package__}.{build}._engines", library_path(build))
+    assert spec and spec.loader
+    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+    return module
 
 
 @functools.cache
 def available_builds() -> tuple[str, ...]:
-    """Those this CPU can run, slowest first; none if the library does not load."""
-    try:
-        return _loaded_builds()
-    except OSError:
-        return ()
+    """Those this CPU can run, slowest first."""
+    return _BUILDS[: library().isac_best_build() + 1]
 
 
 def choose(solver: str = "auto") -> str:
@@ -61,7 +61,7 @@ def choose(solver: str = "auto") -> str:
     if solver == "auto":
         solver = os.environ.get("ISACPRECODER_SOLVER") or "auto"
     if solver == "auto":
-        return _fastest()
+        return available_builds()[-1]
     return checks.choice("solver", solver, ("auto", "numpy", *available_builds()))
 
 
@@ -69,19 +69,3 @@ def thread_count(threads: int = 0) -> int:
     """0 means one for each core that this process may use, up to 8."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return checks.integer("threads", threads, 0, 256) or min(cores, 8)
-
-
-def _loaded_builds() -> tuple[str, ...]:
-    builds = _BUILDS[: library().isac_best_build() + 1]
-    library(builds[-1])
-    caller()
-    return builds
-
-
-@functools.cache
-def _fastest() -> str:
-    try:
-        return _loaded_builds()[-1]
-    except OSError as error:
-        _log.warning("falling back to the much slower NumPy code: the C++ kernels did not load (%s)", error)
-        return "numpy"

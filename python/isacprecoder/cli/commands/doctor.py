@@ -40,9 +40,9 @@ _CHECKS = (  # subject, a program that prints what it found, how to mend it
     ),
     (
         "Kernels",
-        "from gnuradio.isacprecoder.native import builds; builds.library(); builds.caller(); "
+        "from gnuradio.isacprecoder.native import builds; builds.engines(); builds.caller(); "
         "print(*builds.available_builds(), f'(using {builds.choose()})')",
-        "install g++ and cmake, then install this module again; until then the much slower NumPy code runs",
+        "install g++ and cmake, then install this module again",
     ),
 )
 _LIBRARIES = (

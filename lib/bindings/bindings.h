@@ -1,0 +1,41 @@
+// What shows an engine to Python. Each file of this folder is compiled once, for any processor, and linked into
+// every build. So the headers that it includes must not name a vector type: an engine hides its state.
+//
+//     ISAC_BIND(module) {
+//         py::class_<Amplifier>(module, "Amplifier", py::module_local()).def(py::init<float>());
+//     }
+//
+// Python then has `native.engines().Amplifier`. A class must be `module_local`, since each build has its own.
+#pragma once
+
+#include "base/pool.h"
+
+#include <pybind11/complex.h>
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+namespace py = pybind11;
+
+namespace isac {
+
+// NumPy converts an argument of another type or layout, so mark one that is written as `noconvert()`.
+template <class Item>
+using Array = py::array_t<Item, py::array::c_style>;
+
+// While one lives, other Python threads run, and this one must touch no Python object.
+struct Unlocked {
+    py::gil_scoped_release release;
+    FlushDenormals flush;
+};
+
+struct Binding {
+    explicit Binding(void (*bind)(py::module_&));
+};
+
+} // namespace isac
+
+#define ISAC_BIND(module)                     \
+    static void bind(py::module_& module);    \
+    static const isac::Binding binding(bind); \
+    static void bind(py::module_& module)
