@@ -81,6 +81,18 @@ def test_both_sides_and_the_loop_delay_are_measured(rng, angle_deg):
         assert found.loop_delay_ns == pytest.approx(LOOP * SAMPLE_NS - 100, abs=2)
 
 
+@pytest.mark.parametrize("offset_hz", [4.8, 60, -700])
+def test_a_tuning_offset_and_phase_noise_change_no_calibration(rng, offset_hz):
+    echo, transmit, receive = heard(rng)
+    steps = 2 * np.pi * offset_hz * 1e-7 + 4e-4 * rng.standard_normal(echo.shape[1])
+    found = measure_chains(
+        CONFIG, around_frame((echo * np.exp(1j * np.cumsum(steps))).astype("c8"))
+    ).calibration
+    transmit.assert_measured(found.gain_db, found.phase_deg, found.delay_ns)
+    receive.assert_measured(found.receive_gain_db, found.receive_phase_deg, found.receive_delay_ns)
+    assert found.loop_delay_ns == pytest.approx(LOOP * SAMPLE_NS, abs=2)
+
+
 def test_leakage_gives_delays_but_no_phases(rng):
     echo, transmit, _ = heard(rng, np.array([[1, 1, 1], [1, 1j, -1]]))
     found = measure_chains(CONFIG, around_frame(echo))

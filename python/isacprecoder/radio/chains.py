@@ -102,14 +102,28 @@ def _find(config: Config, recording: LoopCapture) -> tuple[int, np.ndarray, floa
         if np.mean(np.abs(frame.view(np.float32)) >= _CLIPS) > 1e-3:
             raise ValueError("the receiver clips: lower the receive gain, or attenuate the reference path")
         heard = _spectra(config, frame)
-        paths = inverse @ heard[:, :head]
-        left = ofdm.power(heard - sent @ paths)
+        paths, left = _fit(sent, inverse, heard)
         noise = left[:, :head].mean() * head / (head - config.antennas) + 1e-30
         # All frames begin alike, so only the body tells this one from its neighbours.
         if left[:, head:].mean() < 10 * noise + 1e-3 * ofdm.power(heard).mean():
+            # The two synthesisers drift apart, which turns each antenna's sounding by another angle.
+            turns = _common_phases(heard, sent @ paths)[head:].sum(axis=1)
+            drift = np.polyfit(np.arange(len(turns)), np.unwrap(np.angle(turns)), 1)[0]
+            paths = inverse @ (heard[:, :head] * np.exp(-1j * drift * np.arange(head))[:, None])
             signal = ofdm.power(paths).sum(axis=1).mean() * ofdm.power(sent).mean()
             return start, paths.transpose(2, 1, 0).astype(complex), float(decibels(signal / noise))
     raise ValueError("frames are heard, but not those that were just sent: is another transmitter on?")
+
+
+def _fit(sent: np.ndarray, inverse: np.ndarray, heard: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The paths that the head shows, and what they leave if each symbol has its own phase."""
+    expected = sent @ (paths := inverse @ heard[:, : inverse.shape[-1]])
+    return paths, ofdm.power(heard - expected * np.exp(1j * np.angle(_common_phases(heard, expected))))
+
+
+def _common_phases(heard: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """(symbols, streams): as phasors that weigh as much as the stream does."""
+    return (heard * expected.conj()).sum(axis=0)
 
 
 def _spectra(config: Config, streams: np.ndarray) -> np.ndarray:
