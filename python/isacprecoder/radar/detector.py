@@ -11,11 +11,11 @@ from ..config import MAX_ANTENNAS, SPEED_OF_LIGHT_MPS, Config
 from ..native import Streams
 from ..waveform.calibration import Calibration
 from ..waveform.ofdm import power
-from ..waveform.output import default_window
 from .clutter.clutter_filter import Background, ClutterFilter
 from .clutter.interference import Interference
 from .clutter.self_interference import SelfInterference
 from .cpi import Cpi
+from .detection.atoms import is_far_clutter
 from .detection.cfar import Cfar
 from .detection.clean import Clean, Seed
 from .detection.echoes import Echo
@@ -26,6 +26,7 @@ from .twins import new_cube
 
 _SLOW_CELLS = 0.5
 _IN_STEP = 0.5  # radians from a whole number of turns
+_SWEEP_CPIS = 32  # between searches for weak far echoes, which cost about as much as a CPI
 _DOMINANT = 0.1  # of the received power
 _DRIFT_SHARE = 1e-5
 _LEVELS = 1e-4, 1e4  # within which no sum of products leaves single precision
@@ -38,6 +39,8 @@ class CpiResult(NamedTuple):
     noise: float  # in the map
     level: float  # in proportion to the received power
     still_delay: float  # of the background's strongest path, in samples
+    far_clutter: Sequence[Echo] = ()
+    truncated: bool = False  # whether more targets were heard than are reported
 
 
 class _Side:
@@ -105,7 +108,7 @@ class Detector:
     def forget(self) -> None:
         """For when the next CPI has nothing in common with the last."""
         self._seeds: list[Seed] = []
-        self._noise = 0.0
+        self._noise, self._searched = 0.0, 0
         if self._own:
             self._own.forget()
 
@@ -129,13 +132,16 @@ class Detector:
         level = cpi.energy / cpi.time_weight / self._echo.scale**2 + 1e-300
         level *= float(power(cpi.follower.applied).mean()) if cpi.follower else 1
         still_delay = self._background.delay if self._background else 0.0
-        if wary and cpi.clutter and self._is_blinded(cpi.clutter, still_delay):
+        if wary and cpi.clutter and self._is_blinded(cpi.clutter):
             self.forget()
             return CpiResult(None, cpi, [], 0.0, level, still_delay)
-        clean = Clean(cpi, Interference(cpi, self._response), self._cfar, self._most, self._noise)
+        sweep, self._searched = self._searched % _SWEEP_CPIS == 0, self._searched + 1
+        clean = Clean(cpi, Interference(cpi, self._response), self._cfar, self._most, self._noise, sweep)
         echoes = clean.run(self._seeds)
         self._noise = clean.map.noise
-        self._seeds = [Seed(each.position, each.strength / self._noise) for each in echoes]
+        self._seeds = [
+            Seed(each.position, each.strength / self._noise) for each in echoes + clean.far_clutter
+        ]
         if cpi.clutter and self._own:
             slow = self._with_slow_echoes(cpi, clean.echoes, time_s - self._time_s)
             self._own.learn(cpi.clutter, self._basis, slow, delay_samples)
@@ -145,19 +151,17 @@ class Detector:
         gain_db += 20 * (math.log10(self._sent.scale) - math.log10(self._echo.scale))
         detections = [self._describe(each, clean.map.view, gain_db, offset_m, time_s) for each in echoes]
         maps = RadarMaps(cpi, clean.map, echoes, detections, self._zoom, offset_m)
-        return CpiResult(maps, cpi, echoes, self._noise, level, still_delay)
+        return CpiResult(
+            maps, cpi, echoes, self._noise, level, still_delay, clean.far_clutter, clean.truncated
+        )
 
-    def _is_blinded(self, clutter: ClutterFilter, delay: float) -> bool:
-        """By self-interference outside the clean part of the prefix, or that changes, as at a retune.
+    def _is_blinded(self, clutter: ClutterFilter) -> bool:
+        """By self-interference that changes, as at a retune.
 
         A strong slow target makes it drift too, but goes on doing so.
         """
         drift_share, self._drift_share = self._drift_share, clutter.drift_share
-        if clutter.share < _DOMINANT:
-            return False
-        config = self.grid.config
-        latest = config.prefix_samples - (default_window(config) if clutter.share > 0.9 else 0)
-        return clutter.drift_share > max(_DRIFT_SHARE, 100 * drift_share) or not -1 < delay < latest + 1
+        return clutter.share > _DOMINANT and clutter.drift_share > max(_DRIFT_SHARE, 100 * drift_share)
 
     def _cpi(self, sent: np.ndarray, echo: Streams, stride: int, offset: float) -> Cpi:
         grid, antennas = self.grid, self.grid.config.antennas
@@ -205,6 +209,8 @@ class Detector:
         """Not one that makes whole turns from CPI to CPI: it would add up, where others average out."""
         cube = cpi.residual
         for echo in echoes:
+            if is_far_clutter(cpi, echo.position):
+                continue
             doppler = abs(wrapped(echo.position.doppler))
             advance = doppler * since_s * self.grid.config.symbol_rate_hz
             in_step = advance > math.pi and abs(wrapped(advance)) < _IN_STEP

@@ -15,7 +15,7 @@ from ..waveform.calibration import Calibration
 from .detector import Detector
 from .maps import RadarMaps
 from .sync.alignment import Aligner, Pair
-from .sync.slips import SlipWatch, Verdict
+from .sync.slips import Lock, SlipWatch
 from .sync.synchroniser import StreamSynchroniser
 
 _BACKLOG_S = 0.02  # a radio may bring this much at once
@@ -48,7 +48,7 @@ class _Calibrated:
         self.detector = Detector(
             config, settings.receive_antennas, settings.symbols, calibration=calibration, **settings.detection
         )
-        self.watch = SlipWatch(config, settings.symbols)
+        self.watch = SlipWatch(config, settings.symbols, delay_ns is not None or calibration is not None)
         if delay_ns is None:
             delay_ns = calibration.loop_delay_ns if calibration else 0.0
         samples_per_ns = config.sample_rate_hz / 1e9
@@ -146,35 +146,31 @@ class Worker:
         except ValueError as error:
             self._faults.refuse("a CPI", error)
             return
-        verdict: Verdict = "aligned"
-        slip = calibrated.watch.slip
-        if not pair.timed:
-            verdict = calibrated.watch.review(pair, result, offset, self.synchroniser.sent_history)
-        if verdict == "slipped" or calibrated.watch.slip != slip:
+        watch, slip, maps = calibrated.watch, calibrated.watch.slip, result.maps
+        aligned = watch.review(pair, result, offset, self.synchroniser.sent_history) and maps is not None
+        if not aligned or watch.slip != slip:
             calibrated.detector.forget()
-        if not (maps := result.maps) and verdict != "slipped":
-            verdict = "lost"
-        self._note(verdict, calibrated.watch.slip)
+        self._note(watch, aligned)
 
-        aligned = verdict in ("aligned", "realigned")
         found = [dict(vars(detection)) for detection in maps.detections] if maps and aligned else []
         if maps and self._settings.micro_doppler:
             for index, detection in enumerate(found):
                 detection["slow_time"] = maps.slow_time(index).astype(np.complex64).view(np.float32)
         self._handled += 1
         about = {"start": pair.start, "time_s": pair.time_s, "aligned": aligned, **self._constants}
+        about["truncated"] = aligned and result.truncated
         began = time.monotonic()
         draw = aligned and (self.lossless or began >= self._next_drawing)
         if publish({**about, **self.statistics(), "detections": found}, maps if draw else None):
             self._next_drawing = began + (time.monotonic() - began) / _DRAWING_SHARE
 
-    def _note(self, verdict: Verdict, slip: int) -> None:
-        if verdict == "realigned":
+    def _note(self, watch: SlipWatch, aligned: bool) -> None:
+        if watch.realigned:
             self._realigned += 1
             self._faults.note(
-                "realigned", f"the echo slipped, and is now taken {slip:+d} samples from its place"
+                "realigned", f"the echo slipped, and is now taken {watch.slip:+d} samples from its place"
             )
-        elif verdict == "lost":
+        elif watch.state is Lock.LOST or (watch.state is Lock.LOCKED and not aligned):
             text = (
                 "alignment is lost: the echo has slipped, or the radio was retuned; if this lasts, calibrate"
             )

@@ -36,7 +36,7 @@ class Background:
 
     def __init__(self, grid: Grid, solver: str = "auto") -> None:
         self._config = config = grid.config
-        antennas = config.antennas
+        self.antennas = antennas = config.antennas
         kinds = min(max((grid.symbols // _SYMBOLS_PER_ROW - 1) // antennas, 1), 3)
         self.sent_rows = kinds * antennas + 1
         images = self.sent_rows + grid.receive_antennas * (kinds > 1)
@@ -134,6 +134,11 @@ class ClutterFilter:
         self.share = still / (still + moving + 1e-30)
         self._noise = moving / (float(time_weights.sum() * band_weights.sum()) * len(residual))
         self._prepare(weights)
+
+    @property
+    def channel(self) -> np.ndarray:
+        """(active, antennas, receive antennas): of the still paths."""
+        return self._background.channel[:, : self._background.antennas]
 
     def reweigh(self, weights: tuple[np.ndarray, np.ndarray]) -> None:
         self._gram = self._kernels.inner(self._basis, self._basis, weights[0], None)

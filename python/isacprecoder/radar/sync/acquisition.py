@@ -7,6 +7,7 @@ from scipy import signal
 
 from ...config import Config
 from ...waveform.ofdm import finite_samples, power
+from ...waveform.output import default_window
 
 _CANDIDATES = 24
 _NEAR_SAMPLES = 3
@@ -59,9 +60,10 @@ def _share(sent: np.ndarray, heard: np.ndarray, place: int) -> float:
     return float(np.vdot(matched, np.linalg.solve(gram, matched)).real)
 
 
-def hears_symbols(config: Config, samples: np.ndarray, share: float) -> bool:
-    """Whether OFDM symbols make up about this share of the samples. Prefixes repeat wherever they lie."""
+def hears_symbols(config: Config, streams: np.ndarray, share: float) -> bool:
+    """Whether OFDM symbols make up about this share of the streams. Prefixes repeat wherever they lie."""
+    size, repeating = config.fft_size, config.prefix_samples - default_window(config) / 2
     with np.errstate(over="ignore", invalid="ignore"):
-        repeated = abs(np.vdot(samples[config.fft_size :], samples[: -config.fft_size]))
-        whole = np.vdot(samples, samples).real
-    return bool(repeated > 0.8 * share * config.prefix_samples / config.symbol_samples * whole)
+        repeated = abs(sum(np.vdot(each[size:], each[:-size]) for each in streams))
+        whole = sum(np.vdot(each, each).real for each in streams)
+    return bool(repeated > 0.8 * share * repeating / config.symbol_samples * whole)

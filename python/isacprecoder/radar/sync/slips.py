@@ -1,191 +1,208 @@
-"""Staying aligned with a radio that does not say when it drops samples.
+"""Alignment as a hypothesis, which each CPI may bear out or overturn.
 
-The strongest return, which is the leakage if there is any, is the anchor. When it goes, a long correlation
-looks for where it went.
+    ASSUMED, LOCKED, LOST  -- a return holds -->  LOCKED
+                           -- a slip is found -->  TRYING_SLIP  -- it holds -->  LOCKED
+                           -- our frames are heard out of place -->  LOST
+                           -- silence -->  ASSUMED
+    ASSUMED, LOST  -- after a slip, now and then -->  TRYING_RETURN  -- an echo proves it -->  LOCKED
+
+A trial that fails is undone.
 """
 
 from collections.abc import Callable
-from typing import Literal, NamedTuple
+from enum import Enum
 
 import numpy as np
 
 from ...config import Config
-from ...waveform.ofdm import finite_samples, phasors, power
-from ..detection.atoms import REACH_SYMBOLS
 from ..detector import CpiResult
-from .acquisition import hears_symbols, strongest_path
 from .alignment import Pair
+from .evidence import Anchor, Answer, Evidence, Inquiry
+from .returns import Return
 
-SpectrumView = Callable[[bool], tuple[np.ndarray, int]]  # as StreamSynchroniser.sent_history
-# "realigned" is the first interval after a slip was mended, and "slipped" one that it spoilt.
-Verdict = Literal["aligned", "realigned", "slipped", "lost"]
-
-_FALL = 4  # in the anchor's SNR, from one interval to the next
-_LEAST_SNR, _MOST_SNR = 1e2, 1e6  # of an echo in the map; above the second, SNR varies with the data
-_MOST_CLUTTER_SNR = 1e2  # in one cell of the band
-_DOMINANT = 0.25  # of the received power
-_SAME_LAG_SAMPLES = 4.5  # chains are skewed by up to this, and drivers drop far more
 _MOST_CREDIT = 6  # searches in quick succession; each second of signal earns one more
 _SAMPLES_PER_CREDIT = 4e6  # a long search costs more
-_PATIENCE = 2  # searches that find nothing, as in the silence of an underflow, before the anchor is given up
+_LONGEST_WAIT_S = 4.0  # between searches that find nothing
+_PATIENCE = 2  # silent CPIs, as in an underflow, before the anchor is given up
+_CHECK_CPIS = 256  # a slip of whole frames hardly shows in a weak return, so its data is checked this often
 
 
-class Return(NamedTuple):
-    """All that comes back from one range."""
+class Lock(Enum):
+    ASSUMED = "nothing that is heard speaks for or against the alignment"
+    LOCKED = "the anchor is where it should be"
+    LOST = "our frames are heard out of place, or the anchor is spoilt"
+    TRYING_SLIP = "the alignment has moved, and the next CPI must bear that out"
+    TRYING_RETURN = "the alignment from before the last slip is tried again"
 
-    delay: float  # samples, from zero range
-    turn: float
-    snr: float
-    share: float  # of the received power
-    level: float  # the received power
-    parts: int = 0  # echoes; none for the background
+
+class _Backoff:
+    """Due after one CPI, then after two more, four more, and so on up to `longest`."""
+
+    def __init__(self, longest: float) -> None:
+        self._longest, self._wait, self._left = longest, 0.5, 0.0
+
+    @property
+    def is_due(self) -> bool:
+        return self._left <= 0
+
+    def tick(self) -> None:
+        self._left -= 1
+
+    def spend(self) -> None:
+        self._left = self._wait = min(2 * self._wait, self._longest)
 
 
 class SlipWatch:
-    """Reviews each interval of streams that are paired by counting samples.
+    """`is_measured` says that the loop delay was given.
 
     Attributes:
-        slip: Whole samples to add to the loop delay.
+        slip: Whole samples to add to the loop delay. Pairs that go by the radio's time never change it.
+        realigned: Whether the last review ended a trial well.
     """
 
-    def __init__(self, config: Config, symbols: int) -> None:
-        self.slip = 0
-        self._config, self._symbols = config, symbols
-        self._cell = config.sample_rate_hz / config.bandwidth_hz
-        self._anchor: Return | None = None
-        self._on_trial = self._failed = 0  # a change in `slip` that the next interval must bear out
-        self._far_returns = self._fruitless = self._spoilt_until = 0
+    def __init__(self, config: Config, symbols: int, is_measured: bool) -> None:
+        self.state, self.slip, self.realigned = Lock.ASSUMED, 0, False
+        self._config, self._is_measured = config, is_measured
+        self._cpi_s = symbols / config.symbol_rate_hz
+        self._anchor: Anchor | None = None
+        self._returns: list[Return] = []  # the last CPI's
+        self._before = Lock.ASSUMED, 0  # the state and the slip, for when a trial fails
+        self._earlier_slip: int | None = None
+        self._spoilt_until = self._unchecked = self._silent = 0
         self._credit: float = _MOST_CREDIT
-        self._lost = False
+        self._begin_waiting()
 
-    def review(self, pair: Pair, outcome: CpiResult, offset: float, history: SpectrumView) -> Verdict:
-        """`offset` is the loop delay still in the pair's echo, in samples."""
+    @property
+    def is_aligned(self) -> bool:
+        return self.state in (Lock.ASSUMED, Lock.LOCKED)
+
+    def review(
+        self, pair: Pair, result: CpiResult, offset: float, history: Callable[[bool], tuple[np.ndarray, int]]
+    ) -> bool:
+        """Whether this CPI was aligned.
+
+        `offset` is the loop delay still in its echo, in samples. `history` is as `sent_history`.
+        """
+        self.realigned = False
         if pair.start < self._spoilt_until:
-            return self._doubt("slipped")
-        returns, anchor = self._returns(outcome, offset), self._anchor
-        trial, self._on_trial = self._on_trial, 0
-        self._credit = min(self._credit + len(pair.echo[0]) / self._config.sample_rate_hz, _MOST_CREDIT)
-        # A slip within an interval leaves the anchor in it, but splits it or adds a far ghost.
-        far = sum(each.delay > self._config.prefix_samples for each in returns)
-        had_far, self._far_returns = self._far_returns, far
-        held = next((each for each in returns if anchor and self._holds(anchor, each)), None)
-        if anchor and held and trial:
-            self._credit += 1
-            return self._settle(returns, "realigned")
-        if anchor and trial:
-            self.slip, self._failed = self.slip - trial, trial
-            self._lost = self._is_leakage(anchor)
-            return self._doubt("slipped")
-        if anchor and held and held.parts <= anchor.parts and far <= had_far and outcome.maps:
-            return self._settle(returns)
-        if not (anchor or returns or self._hears_symbols(pair)):
-            return self._doubt("aligned")
-        if self._credit < 1:
-            return self._settle(returns) if held else self._doubt("aligned")
-        self._credit -= 1
-        verdict = self._search(pair, outcome, returns, offset, history)
-        return "realigned" if trial and verdict == "aligned" else verdict
+            return False
+        self._credit = min(self._credit + self._cpi_s, _MOST_CREDIT)
+        self._searches.tick()
+        inquiry = Inquiry(pair, result, offset, lambda: self._afford(history), self._is_measured)
+        step = {
+            Lock.ASSUMED: self._look,
+            Lock.LOST: self._look,
+            Lock.LOCKED: self._keep,
+            Lock.TRYING_SLIP: self._try_slip,
+            Lock.TRYING_RETURN: self._try_return,
+        }[self.state]
+        aligned = step(inquiry)
+        self._returns = inquiry.returns
+        return aligned
 
-    def _search(
-        self, pair: Pair, outcome: CpiResult, returns: list[Return], offset: float, history: SpectrumView
-    ) -> Verdict:
-        config, anchor = self._config, self._anchor
-        sent, begin = history(self._lost or not (anchor or returns))
-        if begin > pair.start:  # the radar has fallen too far behind to judge
-            return self._doubt("aligned")
-        self._credit -= sent.size / _SAMPLES_PER_CREDIT
-        # A slip within this interval has reached its last quarter.
-        last = 0 if self._lost else len(pair.echo[0]) * 3 // 4
-        due = pair.start + last - begin - offset  # where in `sent` a path of no length would begin
-        loudest = max(pair.echo, key=lambda stream: power(finite_samples(stream[last::16])).sum())
-        heard = finite_samples(loudest[last:])
+    def _keep(self, inquiry: Inquiry) -> bool:
+        anchor = self._anchor
+        assert anchor
+        self._unchecked += 1
+        held = inquiry.holder(anchor.seen)
+        if held and self._is_calm(anchor, held, inquiry):
+            if self._unchecked < _CHECK_CPIS:
+                self._anchor = (
+                    inquiry.anchor_at(held) if held.parts else anchor._replace(seen=held, level=held.level)
+                )
+                return True
+            return self._act(self._ask(inquiry, 0), inquiry)
+        if not (held or anchor.is_rigid) and any(map(inquiry.holder, self._returns)):
+            self._anchor = None  # a target has faded, and others are where they were
+        return self._act(self._ask(inquiry, inquiry.last_quarter), inquiry)
 
-        def locate(known: Return) -> tuple[float, float]:
-            turned = heard * phasors(known.turn / config.symbol_samples * np.arange(len(heard)))
-            place, share = strongest_path(sent, turned, due - known.delay)
-            # A much weaker path is another one. Noise outside the band counts here, and not in `known`.
-            return due - place, share if 4 * config.oversampling * share > known.share else 0
+    def _is_calm(self, anchor: Anchor, held: Return, inquiry: Inquiry) -> bool:
+        """A slip within a CPI leaves the anchor in it, but splits it or adds a far ghost."""
+        far, had_far = (
+            sum(each.delay > self._config.prefix_samples for each in returns)
+            for returns in (inquiry.returns, self._returns)
+        )
+        is_whole = anchor.seen is not None and held.parts <= anchor.seen.parts
+        return is_whole and far <= had_far and inquiry.result.maps is not None
 
-        still = Return(0, 0, 0, 0, outcome.level)
-        rivals = [each for each in returns if _FALL * each.share > returns[0].share]
-        near = [each for each in rivals if each.delay < config.prefix_samples]
-        known = anchor or next(iter(near or returns), still)
-        if known.share < _DOMINANT and self._hears_symbols(pair):  # far more is heard than is explained
-            delay, share = locate(still)
-            if share > _DOMINANT and (self._is_impossible(delay) or not outcome.maps):
-                self._anchor = None
-                return self._try(round(delay), pair.start + last)
-        delay, share = locate(known)
-        if share and abs(delay - known.delay) < _SAME_LAG_SAMPLES and (anchor or outcome.maps):
-            return self._settle(returns)
+    def _look(self, inquiry: Inquiry) -> bool:
+        aligned = self._act(self._ask(inquiry, 0), inquiry)
+        if self.state in (Lock.ASSUMED, Lock.LOST) and self._earlier_slip is not None:
+            self._returnings.tick()
+            if self._returnings.is_due and not self._anchor_is_awaited():
+                self._returnings.spend()
+                self._move(Lock.TRYING_RETURN, self._earlier_slip - self.slip, 0)
+        return aligned
 
-        impossible = bool(share) and self._is_impossible(delay)
-        if not anchor:
-            leakage = share > _DOMINANT and self._is_leakage(known._replace(delay=0))
-            if leakage and (impossible or not outcome.maps):
-                return self._try(round(delay), pair.start + last)
-            if near and impossible:  # it was there when this first interval began
-                self._anchor = known
-                return self._try(round(delay - known.delay), pair.start + last)
+    def _anchor_is_awaited(self) -> bool:
+        return self._anchor is not None and self.state is Lock.ASSUMED
+
+    def _try_slip(self, inquiry: Inquiry) -> bool:
+        """An idle frame repeats within itself, so a part of one may have led to the wrong place."""
+        assert self._anchor
+        evidence = inquiry.follow(self._anchor, 0)
+        if evidence.answer is Answer.HOLDS:
+            return self._succeed(evidence, inquiry)
+        if evidence.answer is Answer.SLIPPED and self.slip + evidence.shift != self._before[1]:
+            self.slip += evidence.shift
+            self._spoilt_until = inquiry.pair.start - evidence.shift
         else:
-            # A simulated target may jump, but then its level changes or its new range is possible.
-            leakage = self._is_leakage(anchor)
-            level = outcome.level / anchor.level
-            shift = round(delay - anchor.delay)
-            if share and (leakage or impossible) and 0.2 < level < 2 and shift != self._failed:
-                return self._try(shift, pair.start + last)
-            self._fruitless += 1
-            if leakage and 0.5 < level < 2:
-                self._lost = True
-                return "lost"
-            if not share and self._fruitless < _PATIENCE:
-                return self._doubt("aligned")
-        if impossible and delay < 0:
-            self._lost = True
-            return "lost"
-        return self._settle(returns)
+            self.state, self.slip = Lock.LOST if self._anchor.is_rigid else Lock.ASSUMED, self._before[1]
+        return False
 
-    def _try(self, shift: int, seen_at: int) -> Verdict:
-        self._spoilt_until = seen_at - shift  # an earlier interval's echo would begin before the slip
-        self.slip, self._on_trial = self.slip + shift, shift
-        return self._doubt("slipped")
+    def _try_return(self, inquiry: Inquiry) -> bool:
+        if inquiry.proves() and (evidence := inquiry.acquire()).answer is Answer.HOLDS:
+            return self._succeed(evidence, inquiry)
+        self.state, self.slip = self._before
+        return False
 
-    def _doubt(self, verdict: Verdict) -> Verdict:
-        return "lost" if self._lost else verdict
+    def _succeed(self, evidence: Evidence, inquiry: Inquiry) -> bool:
+        self._earlier_slip = self._before[1] if self.state is Lock.TRYING_SLIP else None
+        self.realigned, self._credit = True, self._credit + 1
+        return self._act(evidence, inquiry)
 
-    def _settle(self, returns: list[Return], verdict: Verdict = "aligned") -> Verdict:
-        self._anchor = returns[0] if returns else None
-        self._lost, self._failed, self._fruitless = False, 0, 0
-        return verdict
+    def _ask(self, inquiry: Inquiry, first: int) -> Evidence:
+        """After the anchor, and for a new one if it has gone."""
+        self._unchecked = 0
+        followed = inquiry.follow(self._anchor, first) if self._anchor else Evidence(Answer.SILENT)
+        if followed.answer in (Answer.HOLDS, Answer.SLIPPED):
+            return followed
+        if followed.answer is Answer.ASTRAY and self.state is not Lock.LOST:
+            return followed
+        found = inquiry.acquire()
+        return followed if found.answer is Answer.SILENT else found
 
-    def _holds(self, anchor: Return, found: Return) -> bool:
-        """A background that has gone leaves echoes of its own, which must not stand in for it."""
-        fall = _FALL if anchor.parts else _FALL / 2  # the background's SNR is the steadier
-        strong = fall * found.snr > anchor.snr and fall * found.share > anchor.share
-        same_kind = bool(found.parts) == bool(anchor.parts)
-        return strong and same_kind and abs(found.delay - anchor.delay) < self._cell
+    def _act(self, evidence: Evidence, inquiry: Inquiry) -> bool:
+        answer = evidence.answer
+        self._silent = self._silent + 1 if answer in (Answer.SILENT, Answer.UNDECIDED) else 0
+        if answer is Answer.HOLDS:
+            self.state, self._anchor = Lock.LOCKED, evidence.anchor
+            self._begin_waiting()
+        elif answer is Answer.SLIPPED and not inquiry.pair.timed:
+            self._anchor = evidence.anchor
+            self._move(Lock.TRYING_SLIP, evidence.shift, inquiry.pair.start + inquiry.last_quarter)
+        elif answer in (Answer.SLIPPED, Answer.ASTRAY):
+            self.state = Lock.LOST
+        elif answer is Answer.SILENT or self.state is not Lock.LOST:
+            self.state = Lock.ASSUMED
+            if self._silent > _PATIENCE:
+                self._anchor = None
+        return self.is_aligned
 
-    def _is_leakage(self, found: Return) -> bool:
-        still = abs(found.turn) * self._symbols < 1
-        return still and found.share > _DOMINANT and abs(found.delay) < 2 * self._cell
+    def _move(self, trial: Lock, shift: int, seen_at: int) -> None:
+        self._before = self.state, self.slip
+        self.state, self.slip = trial, self.slip + shift
+        self._spoilt_until = seen_at - shift if seen_at else 0  # an earlier CPI's echo begins before the slip
 
-    def _is_impossible(self, delay: float) -> bool:
-        return not -2 * self._cell < delay < REACH_SYMBOLS * self._config.symbol_samples
+    def _begin_waiting(self) -> None:
+        self._searches, self._returnings = _Backoff(_LONGEST_WAIT_S / self._cpi_s), _Backoff(np.inf)
 
-    def _hears_symbols(self, pair: Pair) -> bool:
-        return hears_symbols(self._config, pair.echo[0][-(1 << 14) :], _DOMINANT)
-
-    def _returns(self, outcome: CpiResult, offset: float) -> list[Return]:
-        """Strongest first."""
-        interval, returns = outcome.cpi, []
-        if (clutter := interval.clutter) and clutter.share > _DOMINANT:
-            snr = min(clutter.share / max(1 - clutter.share, 1e-9), _MOST_CLUTTER_SNR)
-            returns.append(Return(outcome.still_delay - offset, 0, snr, clutter.share, outcome.level))
-        for echo in outcome.echoes:
-            _, turn, delay = echo.position
-            near = [each for each in outcome.echoes if abs(each.position.delay - delay) < self._cell]
-            snr = min(sum(each.strength for each in near) / outcome.noise, _MOST_SNR)
-            share = sum(each.energy for each in near) / interval.energy
-            if snr > _LEAST_SNR:
-                returns.append(Return(delay - offset, turn, snr, share, outcome.level, len(near)))
-        return returns
+    def _afford(self, history: Callable[[bool], tuple[np.ndarray, int]]) -> tuple[np.ndarray, int] | None:
+        if self._credit < 1 or not self._searches.is_due:
+            return None
+        sent, begin = history(self.state is Lock.LOST)
+        self._credit -= 0.5 if self.state is Lock.LOST else 1
+        self._credit -= sent.size / _SAMPLES_PER_CREDIT
+        if self.state is Lock.LOST or not self._anchor:
+            self._searches.spend()
+        return sent, begin

@@ -26,6 +26,7 @@ class StreamSynchroniser:
         self.piece = aligner.sent.size // 2
         self._backlog, self._lossless = backlog, backlog is None
         self._lead = aligner.sent.size  # how far what was sent may run ahead
+        self._least_size = aligner.sent.least_size
         self._lock = threading.RLock()
         self._changed = threading.Condition(self._lock)
         self._awaited: list[Callable[[], bool]] = []
@@ -84,12 +85,14 @@ class StreamSynchroniser:
             return self.aligner.missing_echo()
 
     def sent_history(self, keep_more: bool) -> tuple[np.ndarray, int]:
-        """Samples made from all that is held of what was sent, and their first position."""
+        """Samples made from all that is held of what was sent, and their first position.
+
+        With `keep_more`, four times as much is held from now on; without, no more than is needed.
+        """
         ring = self.aligner.sent
         with self._lock:
             history = ring.history()
-            if keep_more:
-                ring.least_size = 2 * ring.size
+            ring.least_size = 4 * ring.size if keep_more else self._least_size
         return history.samples(), history.begin
 
     def _useful_from(self, ring: RingBuffer, count: int) -> tuple[int | None, int | None]:

@@ -1,0 +1,188 @@
+"""What must not be taken for a slip, and what must. Every setting is a default unless it is named."""
+
+import functools
+
+import numpy as np
+import pytest
+from gnuradio import isacprecoder as isac
+from gnuradio.isacprecoder.offline import synthesis
+from gnuradio.isacprecoder.simulation.targets import Reflections
+from gnuradio.isacprecoder.transmit.framer import Framer
+
+from support.echoes import (
+    RADIO,
+    assert_only,
+    data_frames,
+    leakage,
+    noise,
+    precoder_for,
+    reflection,
+    reports_of,
+    turning,
+)
+
+FRAME, SYMBOL = RADIO.frame_samples, RADIO.symbol_samples
+CAR = 150, 45, 0
+
+
+@functools.cache
+def idle_frame(config=RADIO):
+    framer, reference = Framer(config, "qpsk", False, 1), precoder_for(config).reference
+    return next(synthesis.frames(config, reference, None, framer, np.ones(config.antennas), 1))
+
+
+def frames(idle, busy):
+    return np.hstack([np.tile(idle_frame(), idle), data_frames(RADIO, 48)[:, : busy * FRAME]])
+
+
+def heard(rng, sent, leakage_db=None, targets=(CAR,)):
+    echo = noise(rng, sent.shape) + sum(reflection(RADIO, sent, each, 2, 31) for each in targets)
+    return echo if leakage_db is None else echo + leakage(rng, sent, 2, leakage_db)
+
+
+def station(count, shift, offset_hz, level_db, idle=False):
+    """Another of ours, with other data, as two antennas hear it."""
+    sent = np.tile(idle_frame(), count) if idle else data_frames(RADIO, 48)[:, -count * FRAME :]
+    stream = np.roll(np.array([1, 1j]) @ sent, shift)
+    stream *= turning(offset_hz / RADIO.sample_rate_hz * np.arange(len(stream)))
+    return np.outer([1, -1j], stream / stream.std() * 10 ** (level_db / 20))
+
+
+def assert_steady(config, reports, targets):
+    for report in reports:
+        assert report["aligned"] and not report["realigned"]
+        assert_only(config, report["detections"], targets, degrees=8)
+
+
+def assert_right_when_aligned(reports):
+    for report in reports:
+        if report["aligned"] and report["detections"]:
+            assert_only(RADIO, report["detections"], [CAR], degrees=8)
+
+
+def test_a_building_sized_reflector_a_symbol_late_is_placed_and_leaves_nothing_behind():
+    config, car, reflector = isac.Config(), (150, 20, 30), (900, 15, -30)
+    sent, scene = (
+        data_frames(config, 8),
+        Reflections(config, [(*car, 1), (*reflector, 1e5)], receive_antennas=4),
+    )
+    early = scene.push(sent[:, : 4 * config.frame_samples + 64])
+    scene.set_targets([(*car, 1)])
+    reports = reports_of(
+        config, sent, np.hstack([early, scene.push(sent[:, 4 * config.frame_samples + 64 :])])
+    )
+    assert_steady(config, reports[:4], [car, reflector])
+    assert_steady(config, reports[4:], [car])
+
+
+@pytest.mark.parametrize("range_m", [700, 1450, 2330, 2400, 3500, 5100, 9700])
+@pytest.mark.parametrize(("snr_db", "idle"), [(23, False), (70, False), (70, True)])
+def test_a_far_mover_is_placed_and_subtracted_whole(rng, range_m, snr_db, idle):
+    sent, far = frames(2 * idle, 2 * (not idle)), (range_m, -80, 10)
+    snr_db += 6 * (range_m > 2900 and snr_db < 30)
+    reports = reports_of(RADIO, sent, heard(rng, sent) + reflection(RADIO, sent, far, 2, snr_db))
+    assert_steady(RADIO, reports, [CAR, far])
+    assert min(each["snr_db"] for each in reports[-1]["detections"] if each["range_m"] < 200) > 28
+
+
+@pytest.mark.parametrize("range_m", [400, 840, 1450, 2600, 5100])
+@pytest.mark.parametrize("leakage_db", [None, 10, 45])
+def test_a_far_building_is_clutter_however_it_dominates(rng, range_m, leakage_db):
+    sent = frames(0, 4)
+    echo = heard(rng, sent, leakage_db) + reflection(RADIO, sent, (range_m, 0, -20), 2, 70)
+    reports = reports_of(RADIO, sent, echo, remove_static=True)
+    assert_steady(RADIO, reports, [CAR])
+    assert reports[-1]["detections"][0]["snr_db"] > 28
+
+
+@pytest.mark.parametrize("leakage_db", [None, 40])
+@pytest.mark.parametrize(
+    ("shift", "offset_hz", "level_db"),
+    [
+        (5000, 900, 0),
+        (5000, 0, 0),
+        (127 * SYMBOL + 9, -2000, 0),
+        (9, 1900, 0),
+        (2 * SYMBOL + 50, 700, 0),
+        (-777, 300, 8),
+    ],
+)
+def test_another_station_acts_as_noise(rng, leakage_db, shift, offset_hz, level_db):
+    sent = frames(0, 3)
+    echo = heard(rng, sent, leakage_db) + station(3, shift, offset_hz, level_db)
+    assert_steady(RADIO, reports_of(RADIO, sent, echo, remove_static=bool(leakage_db)), [CAR])
+
+
+@pytest.mark.parametrize("idle", [0, 4], ids=["we send data", "we are idle too"])
+def test_a_loud_idle_station_in_tune_is_not_our_self_interference(rng, idle):
+    sent = frames(idle, 4 - idle)
+    assert_steady(RADIO, reports_of(RADIO, sent, heard(rng, sent) + station(4, 5000, 0, 15, True)), [CAR])
+
+
+def test_a_wrong_realignment_is_undone(rng):
+    """While all are idle and nothing else is heard, a station in tune does pass for self-interference."""
+    sent = frames(3, 12)
+    echo = noise(rng, sent.shape)
+    echo[:, : 3 * FRAME] += station(3, 5000, 0, 15, True)
+    echo[:, 4 * FRAME :] += reflection(RADIO, sent, CAR, 2, 31)[:, 4 * FRAME :]
+    reports = reports_of(RADIO, sent, echo, remove_static=True)
+    assert [reports[2]["realigned"], reports[-1]["realigned"]] == [1, 2]
+    assert_right_when_aligned(reports)
+    assert_only(RADIO, reports[-1]["detections"], [CAR], degrees=8)
+
+
+def test_a_true_realignment_stays_when_its_target_goes(rng):
+    sent = frames(0, 16)
+    car = reflection(RADIO, sent, CAR, 2, 35)
+    car[:, 5 * FRAME : 12 * FRAME] = 0
+    reports = reports_of(RADIO, sent, np.delete(car + noise(rng, car.shape), slice(70_000, 73_000), 1))
+    assert reports[-1]["realigned"] == 1
+    assert_only(RADIO, reports[-1]["detections"], [CAR], degrees=8)
+
+
+@pytest.mark.parametrize("symbols", [256, 1024])
+def test_idle_frames_and_then_data_are_no_slip(rng, symbols):
+    sent = np.hstack([frames(19, 6), np.tile(idle_frame(), 3)])
+    reports = reports_of(RADIO, sent, heard(rng, sent, 45), symbols=symbols, remove_static=True)
+    assert all(report["aligned"] and not report["realigned"] for report in reports)
+    assert_only(RADIO, reports[-1]["detections"], [CAR], symbols, degrees=8)
+
+
+@pytest.mark.parametrize(
+    ("idle", "lag"),
+    [(0, 250_000), (6, 250_000), (0, -250_000), (0, 3 * FRAME), (2, 127 * SYMBOL), (3, -127 * SYMBOL)],
+)
+def test_streams_that_begin_far_apart_are_paired_truly_or_not_at_all(rng, idle, lag):
+    sent = frames(idle, 30 - idle)
+    echo = heard(rng, sent, 45)
+    echo = np.hstack([noise(rng, (2, lag)), echo]) if lag > 0 else echo[:, -lag:]
+    reports = reports_of(RADIO, sent, echo, remove_static=True)
+    assert_right_when_aligned(reports)
+    if lag > -FRAME:  # the wrong frame would leave the self-interference's data, far over the car
+        assert reports[-1]["detections"][0]["snr_db"] > 28
+    else:
+        assert not any(report["aligned"] for report in reports)
+
+
+@pytest.mark.parametrize("remove_static", [False, True])
+def test_a_slip_of_whole_frames_is_mended(rng, remove_static):
+    sent = frames(0, 9)
+    echo = np.delete(heard(rng, sent, 30), slice(100_000, 100_000 + FRAME), 1)
+    reports = reports_of(RADIO, sent, echo, remove_static=remove_static)
+    assert reports[-1]["realigned"] == 1
+    assert min(each["snr_db"] for each in reports[-1]["detections"]) > 28
+
+
+def test_bursts_of_interference_do_not_loosen_the_lock(rng):
+    sent = frames(0, 16)
+    bursts = 100 * noise(rng, sent.shape) * (np.arange(sent.shape[1]) % (2 * FRAME) // 3000 == 4)
+    reports = reports_of(RADIO, sent, heard(rng, sent, 30) + bursts, remove_static=True)
+    assert all(report["aligned"] and not report["realigned"] for report in reports)
+
+
+def test_the_message_says_when_there_are_more_targets_than_it_holds(rng):
+    sent = frames(0, 2)
+    targets = [(60 + 100 * (index % 4), 90 * (index // 4) - 400, 0) for index in range(40)]
+    for count in (40, 17, 16):
+        for report in reports_of(RADIO, sent, heard(rng, sent, targets=targets[:count])):
+            assert (len(report["detections"]), report["truncated"]) == (16, count > 16)
