@@ -1,12 +1,16 @@
 """The real transmitter and receiver, with a room and a user's clock made of stock blocks."""
 
+import itertools
+
 import numpy as np
 import pmt
 import pytest
-from gnuradio import blocks, channels, gr
+import zmq
+from gnuradio import blocks, channels, gr, zeromq
 from gnuradio import isacprecoder as isac
 from gnuradio.isacprecoder.files.calibration import calibration_fields
 
+from support.commands import refusal
 from support.flowgraphs import collect, connect_all, estimate_pdu, post, run, stop, wait_until
 
 FURNITURE = [(0, 0, -10, 0), (-12, 1, 50, 0), (-15, 3, -45, 0)]  # level, samples late, angle, Doppler
@@ -68,3 +72,24 @@ def test_bad_and_rare_reports_are_counted():
     wait_until(lambda: len(radar.faults) == 2)
     stop(top)
     assert radar.faults["few-reports"] == 1 and not found
+
+
+def test_it_senses_behind_an_external_sidecar(start_sidecar, open_socket, tmp_path):
+    config, top, address = isac.Config(antennas=2, users=1), gr.top_block(), f"ipc://{tmp_path}/reports"
+    push = open_socket(zmq.PUSH, start_sidecar(config, "--reports", address).csi)
+    radar = isac.bistatic_radar(config, reports=16)
+    top.msg_connect(zeromq.sub_msg_source(address, 100, False), "out", radar, "estimates")
+    found, sequences, rng = collect(top, radar, "detections"), itertools.count(), np.random.default_rng(0)
+
+    def report():
+        walker = 0.1 * np.exp(0.5j * np.pi * (sequence := next(sequences))) * np.array([1, 1j])
+        channel = 1 + walker + 0.01 * rng.normal(size=(40, 2))
+        push.send(pmt.serialize_str(estimate_pdu(channel, user=0, sequence=sequence)))
+        return len(found) > 4
+
+    top.start()
+    wait_until(report)
+    stop(top)
+    (walker,) = found[-1]["detections"]
+    assert walker["doppler_hz"] == pytest.approx(config.sample_rate_hz / config.frame_samples / 4, abs=10)
+    assert "without keys" in refusal("sidecar", "--reports", "tcp://*:5763")

@@ -28,7 +28,12 @@ _log = logging.getLogger(__name__)
 
 
 def serve(
-    config: Config, csi: str, precoders: str, keys: PathLike | None = None, allow_insecure: bool = False
+    config: Config,
+    csi: str,
+    precoders: str,
+    keys: PathLike | None = None,
+    allow_insecure: bool = False,
+    reports: str = "",
 ) -> None:
     """Run until interrupted."""
     for endpoint in (csi, precoders):
@@ -37,6 +42,10 @@ def serve(
                 f"{endpoint} is open to other hosts: give --keys (made by `isacprecoder keys`), "
                 "or --allow-insecure to let anyone who can reach it control the transmitter"
             )
+    if "://" in reports and not is_local(reports):
+        raise ValueError(
+            f"--reports {reports} is open to other hosts, and reports are published without keys"
+        )
     faults = FaultLog(_log)
     with ExitStack() as stack:
         context = stack.enter_context(zmq.Context())
@@ -48,22 +57,34 @@ def serve(
         pub = stack.enter_context(
             sockets.open_socket(context, zmq.PUB, precoders, config, options, bind=True)
         )
+        copies = None
+        if reports:
+            copies = stack.enter_context(
+                sockets.open_socket(context, zmq.PUB, reports, config, {}, bind=True)
+            )
         events = stack.enter_context(pull.get_monitor_socket(zmq.EVENT_DISCONNECTED))
         stack.callback(pull.disable_monitor)
         designer = Designer(messages.DesignSettings(config, design_reference(config)))
         bound = (socket.get_string(zmq.LAST_ENDPOINT) for socket in (pull, pub))
         _log.info("ready: estimates on %s, precoders on %s, config %s", *bound, config.fingerprint)
         try:
-            _run(designer, pull, pub, events, faults)
+            _run(designer, pull, pub, copies, events, faults)
         finally:
             _log.info("stopped; faults: %s", dict(faults.counts) or "none")
 
 
-def _run(designer: Designer, pull: zmq.Socket, pub: zmq.Socket, events: zmq.Socket, faults: FaultLog) -> None:
+def _run(
+    designer: Designer,
+    pull: zmq.Socket,
+    pub: zmq.Socket,
+    copies: zmq.Socket | None,
+    events: zmq.Socket,
+    faults: FaultLog,
+) -> None:
     latest, published_at, tended_at = None, 0.0, 0.0
     logged_at: deque[float] = deque([-math.inf] * _LOG_LINES_A_SECOND, _LOG_LINES_A_SECOND)
     while True:
-        _drain(designer, pull, faults)
+        _drain(designer, pull, copies, faults)
         started = time.monotonic()
         try:
             update = designer.design()
@@ -92,7 +113,7 @@ def _note_departures(config: Config, events: zmq.Socket, faults: FaultLog) -> No
         faults.note("disconnected", text, logging.INFO)
 
 
-def _drain(designer: Designer, pull: zmq.Socket, faults: FaultLog) -> None:
+def _drain(designer: Designer, pull: zmq.Socket, copies: zmq.Socket | None, faults: FaultLog) -> None:
     began, expects_more = time.monotonic(), False
     for count in itertools.count():
         if (spent_s := time.monotonic() - began) > (_BATCH_S if expects_more else _DRAIN_FOR_S):
@@ -106,6 +127,8 @@ def _drain(designer: Designer, pull: zmq.Socket, faults: FaultLog) -> None:
             request = messages.decode_request(designer.scene.config, frame)
             expects_more = isinstance(request, messages.Estimate) and request.more
             designer.take(request)
+            if copies is not None and isinstance(request, messages.Estimate):
+                copies.send(frame)
         except ValueError as error:
             faults.refuse("a message", error)
 
