@@ -4,7 +4,7 @@ project(gr-isacprecoder LANGUAGES CXX)
 if(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
 endif()
-option(ENABLE_VIRTUAL_RADIO "Build the SoapySDR driver of the virtual radio, if SoapySDR is found" ON)
+option(ENABLE_VIRTUAL_RADIO "Build the SoapySDR driver of the virtual radio, on Linux with SoapySDR" ON)
 
 if(SKBUILD)
   set(GR_PYTHON_DIR .)
@@ -46,7 +46,7 @@ install(DIRECTORY python/isacprecoder/ grc examples DESTINATION "${PACKAGE_DIR}"
 
 add_subdirectory(lib)
 
-# The virtual radio's driver. A build without SoapySDR's development files only lacks it.
-if(ENABLE_VIRTUAL_RADIO AND EXISTS "${PROJECT_SOURCE_DIR}/soapy")
+# The virtual radio's driver, which uses Linux's socket flags. Any other build only lacks it.
+if(ENABLE_VIRTUAL_RADIO AND CMAKE_SYSTEM_NAME STREQUAL "Linux")
   add_subdirectory(soapy)
 endif()
