@@ -30,7 +30,7 @@ from gnuradio.isacprecoder.flowgraph.block import Block, Buffers
 from gnuradio.isacprecoder.flowgraph.running import connect_all
 from gnuradio.isacprecoder.sidecar.process import SidecarProcess
 from gnuradio.isacprecoder.virtual.process import AirProcess
-from gnuradio.isacprecoder.virtual.streams import RING_SAMPLES
+from gnuradio.isacprecoder.virtual.streams import LEAST_RING_SAMPLES
 from gnuradio.isacprecoder.waveform.output import default_window
 from gnuradio.isacprecoder.wire.messages import Estimate, encode_estimate
 
@@ -225,9 +225,10 @@ def soak(rate_msps: float, seconds: float, kills: int, slow: float, folder: Path
         stack.callback(top.wait)
         stack.callback(top.stop)
         # Memory grows until the virtual radio's rings have been written all the way round.
-        deadline = time.monotonic() + slow * (5 + 2 * RING_SAMPLES / config.sample_rate_hz)
+        deadline = time.monotonic() + slow * (5 + 2 * LEAST_RING_SAMPLES / config.sample_rate_hz)
         while (
-            top.checker.symbols * config.symbol_samples < 1.2 * RING_SAMPLES and time.monotonic() < deadline
+            top.checker.symbols * config.symbol_samples < 1.2 * LEAST_RING_SAMPLES
+            and time.monotonic() < deadline
         ):
             time.sleep(0.05)
 

@@ -3,6 +3,7 @@
 #include <SoapySDR/Formats.hpp>
 #include <SoapySDR/Registry.hpp>
 
+#include <algorithm>
 #include <iomanip>
 #include <locale>
 #include <sstream>
@@ -18,7 +19,7 @@ using SoapySDR::Range;
 using SoapySDR::RangeList;
 using Name = const std::string&;
 
-constexpr const char* protocol = "1";
+constexpr const char* protocol = "2";
 constexpr size_t packet_samples = 16384;
 
 // Numbers are written and read in the C locale: a Qt flowgraph may have set one with a decimal comma.
@@ -45,14 +46,20 @@ std::string argument(const Kwargs& args, Name key, Name otherwise = "")
     return args.count(key) ? args.at(key) : otherwise;
 }
 
+Words with(const Kwargs& args, Words request)
+{
+    for (const auto& [key, value] : args)
+        request.push_back(key + "=" + value);
+    return request;
+}
+
 Stream& opened(SoapySDR::Stream* stream) { return *reinterpret_cast<Stream*>(stream); }
 
 class Device : public SoapySDR::Device {
 public:
     explicit Device(const Kwargs& args) : link_(argument(args, "air", default_socket()))
     {
-        hardware_ = ask("open", protocol, argument(args, "radio", "base"), argument(args, "profile"),
-                        argument(args, "master_clock_rate"), argument(args, "type")).at(0);
+        hardware_ = link_.ask(with(args, {"open", protocol})).at(0);
         for (const char* key : {"clock_source", "time_source"})
             if (args.count(key))
                 ask("set", key, args.at(key));
@@ -68,13 +75,13 @@ public:
     void setAntenna(int way, size_t channel, Name name) override { ask("set", "antenna", name, way, channel); }
     std::string getAntenna(int way, size_t channel) const override { return ask("get", "antenna", way, channel).at(0); }
 
-    Words listGains(int, size_t) const override { return {"PGA"}; }
-    Range getGainRange(int way, size_t, Name) const override { return ranges("gain", way).at(0); }
-    void setGain(int way, size_t channel, double db) override { ask("set", "gain", db, way, channel); }
-    void setGain(int way, size_t channel, Name, double db) override { setGain(way, channel, db); }
-    double getGain(int way, size_t channel) const override { return value("get", "gain", way, channel); }
-    double getGain(int way, size_t channel, Name) const override { return getGain(way, channel); }
-    Range getGainRange(int way, size_t channel) const override { return getGainRange(way, channel, ""); }
+    Words listGains(int, size_t) const override { return ask("options", "gains"); }
+    Range getGainRange(int way, size_t, Name stage) const override { return ranges(stage, way).at(0); }
+    void setGain(int way, size_t channel, Name stage, double db) override { ask("set", stage, db, way, channel); }
+    double getGain(int way, size_t channel, Name stage) const override { return value("get", stage, way, channel); }
+    Range getGainRange(int way, size_t channel) const override { return getGainRange(way, channel, "gain"); }
+    void setGain(int way, size_t channel, double db) override { setGain(way, channel, "gain", db); }
+    double getGain(int way, size_t channel) const override { return getGain(way, channel, "gain"); }
 
     // "RF" is the oscillator, and "BB" the digital mixer after it.
     Words listFrequencies(int, size_t) const override { return {"RF", "BB"}; }
@@ -116,16 +123,26 @@ public:
     }
     size_t getStreamMTU(SoapySDR::Stream*) const override { return packet_samples; }
 
-    SoapySDR::Stream* setupStream(int way, Name format, const std::vector<size_t>& channels, const Kwargs&) override
+    SoapySDR::ArgInfoList getStreamArgsInfo(int, size_t) const override
+    {
+        SoapySDR::ArgInfoList list;
+        for (Name key : ask("options", "stream_arguments"))
+            list.emplace_back().key = key;
+        return list;
+    }
+
+    SoapySDR::Stream* setupStream(int way, Name format, const std::vector<size_t>& channels,
+                                  const Kwargs& args) override
     {
         if (format != SOAPY_SDR_CF32)
             throw std::runtime_error("isac_air: streams are complex float32, not " + format);
-        Words request{"stream", text(way)};
-        for (size_t channel : channels.empty() ? std::vector<size_t>{0} : channels)
-            request.push_back(text(channel));
+        std::string listed = text(channels.empty() ? 0 : channels[0]);
+        for (size_t i = 1; i < channels.size(); i++)
+            listed += " " + text(channels[i]);
         std::vector<File> files;
-        const size_t ring_samples = number(link_.ask(request, &files).at(0));
-        return reinterpret_cast<SoapySDR::Stream*>(new Stream(way, request.size() - 2, ring_samples, std::move(files)));
+        const size_t ring_samples = number(link_.ask(with(args, {"stream", text(way), listed}), &files).at(0));
+        const size_t count = std::max<size_t>(channels.size(), 1);
+        return reinterpret_cast<SoapySDR::Stream*>(new Stream(way, count, ring_samples, std::move(files)));
     }
 
     void closeStream(SoapySDR::Stream* stream) override

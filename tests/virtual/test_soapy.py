@@ -12,7 +12,7 @@ import pytest
 from gnuradio import blocks, gr, soapy
 from gnuradio.isacprecoder.virtual import module
 from gnuradio.isacprecoder.virtual.process import AirProcess
-from gnuradio.isacprecoder.virtual.streams import RING_SAMPLES
+from gnuradio.isacprecoder.virtual.streams import LEAST_RING_SAMPLES
 
 from support.commands import COMMAND, isacprecoder, refusal, succeed
 from support.virtual import ROOMY, wait_for
@@ -68,7 +68,7 @@ print(power.argmax(), power.max() / power.sum() > 0.99)
 
 
 def test_no_sample_is_lost_or_moved_as_the_rings_wrap(air, tmp_path):
-    address, count = air.address(profile="ideal"), RING_SAMPLES * 5 // 4
+    address, count = air.address(profile="ideal"), LEAST_RING_SAMPLES * 5 // 4
     sink, source = (block(kind, address, 2, 2e6, 20) for kind in (soapy.sink, soapy.source))
     top, turn = gr.top_block(), np.exp(2j * np.pi * 100 / 997)
     tone = blocks.vector_source_c(0.5 * turn ** np.arange(997), True)
@@ -81,7 +81,7 @@ def test_no_sample_is_lost_or_moved_as_the_rings_wrap(air, tmp_path):
     wait_for(lambda: source.nitems_written(1) > count)
     top.stop()
     top.wait()
-    heard = np.fromfile(tmp_path / "heard", np.complex64)[RING_SAMPLES * 3 // 4 : count - 20_000]
+    heard = np.fromfile(tmp_path / "heard", np.complex64)[LEAST_RING_SAMPLES * 3 // 4 : count - 20_000]
     assert np.abs(heard).min() > 0.3 and np.abs(heard[1:] - turn * heard[:-1]).max() < 1e-3
 
 

@@ -3,9 +3,11 @@
 import dataclasses
 from typing import NamedTuple
 
+from . import buffering
+
 TX, RX = 0, 1  # SoapySDR's numbers
 WAYS = ("transmit", "receive")
-UNCONNECTED_PORTS = ("NONE", "CAL", "LOCAL", "LB1", "LB2")
+UNCONNECTED_PORTS = ("NONE", "CAL", "LOCAL", "LB1", "LB2", "LNAL_NC")
 MAX_CHANNELS = 8
 Span = tuple[float, float]
 
@@ -25,7 +27,9 @@ class Profile:
     sides: tuple[Side, Side]  # by TX and RX
     frequency_hz: Span
     rate_hz: Span
+    buffers: buffering.Buffering
     listed_rates_hz: tuple[float, ...] = ()  # if the driver offers only these
+    amplifier_db: float = 0.0  # of an AMP stage, which comes on past the middle of the other gains
     noise_figure_db: float = 7.0
     converter_noise_dbfs_per_hz: float = -145.0
     master_clocks_hz: tuple[float, ...] = ()  # if there are any, rates are whole fractions of one of them
@@ -50,6 +54,7 @@ _X310 = Profile(
     sides=(Side(("TX/RX", "CAL"), (0, 31.5), -11.5), Side(("RX2", "TX/RX", "CAL"), (0, 37.5), -5)),
     frequency_hz=(10e6, 6e9),
     rate_hz=(200e6 / 1020, 200e6),
+    buffers=buffering.X310,
     noise_figure_db=5,
     converter_noise_dbfs_per_hz=-152,
     master_clocks_hz=(200e6, 184.32e6),
@@ -58,6 +63,20 @@ _X310 = Profile(
     clock_change_s=0.5,
     tuning_s=0.002,
 )
+_LIME = Profile(
+    name="LimeSDR",
+    channels=2,
+    sides=(
+        Side(("BAND1", "BAND2", "NONE"), (-12, 64), -54),
+        Side(("LNAL", "LNAH", "LNAW", "LB1", "LB2", "NONE"), (-12, 61), 10),
+    ),
+    frequency_hz=(30e6, 3.8e9),
+    rate_hz=(1e5, 65e6),
+    buffers=buffering.LIME,
+    channels_per_oscillator=2,
+    sources=(),
+    tuning_s=0.1,
+)
 PROFILES = {
     "b210": Profile(
         name="B210",
@@ -65,6 +84,7 @@ PROFILES = {
         sides=(Side(("TX/RX",), (0, 89.75), -79.75), Side(("RX2", "TX/RX"), (0, 76), 10)),
         frequency_hz=(50e6, 6e9),
         rate_hz=(62.5e3, 61.44e6),
+        buffers=buffering.B210,
         automatic_clock=True,
         equal_channels=True,
         channels_per_oscillator=2,
@@ -79,6 +99,7 @@ PROFILES = {
         sides=(Side(("TX/RX",), (0, 65), -47), Side(("RX2", "TX/RX", "CAL", "LOCAL"), (0, 75), 15)),
         frequency_hz=(1e6, 6e9),
         rate_hz=(122.88e6 / 1020, 153.6e6),
+        buffers=buffering.N310,
         converter_noise_dbfs_per_hz=-150,
         master_clocks_hz=(125e6, 122.88e6, 153.6e6),
         channels_per_oscillator=2,
@@ -91,6 +112,8 @@ PROFILES = {
         sides=(Side(("TX/RX",), (0, 61), -51), Side(("TX/RX",), (0, 116), 10)),
         frequency_hz=(0, 7.25e9),
         rate_hz=(1e6, 20e6),
+        buffers=buffering.HACKRF,
+        amplifier_db=14,
         listed_rates_hz=tuple(1e6 * whole for whole in range(1, 21)),
         noise_figure_db=11,
         converter_noise_dbfs_per_hz=-117,
@@ -105,22 +128,22 @@ PROFILES = {
         sides=(Side(("A",), (0, 89), -82), Side(("A_BALANCED",), (0, 73), 10)),
         frequency_hz=(70e6, 6e9),
         rate_hz=(25e6 / 384, 61.44e6),
+        buffers=buffering.PLUTO,
         has_time=False,
         has_mixer=False,
         sources=(),
     ),
-    "lime": Profile(
-        name="LimeSDR",
-        channels=2,
+    "lime": _LIME,
+    "lime_mini": dataclasses.replace(
+        _LIME,
+        name="LimeSDR Mini",
+        channels=1,
         sides=(
-            Side(("BAND1", "BAND2", "NONE"), (-12, 64), -54),
-            Side(("LNAL", "LNAH", "LNAW", "LB1", "LB2", "NONE"), (-12, 61), 10),
+            _LIME.sides[TX]._replace(antennas=("Auto", "BAND1", "BAND2", "NONE")),
+            _LIME.sides[RX]._replace(antennas=("Auto", "LNAH", "LNAL_NC", "LNAW", "NONE")),
         ),
-        frequency_hz=(30e6, 3.8e9),
-        rate_hz=(1e5, 65e6),
-        channels_per_oscillator=2,
-        sources=(),
-        tuning_s=0.1,
+        frequency_hz=(10e6, 3.5e9),
+        rate_hz=(1e5, 30.72e6),
     ),
     "ideal": Profile(
         name="ideal radio",
@@ -128,6 +151,7 @@ PROFILES = {
         sides=(Side(("TX/RX", "TX"), (-100, 100), 0), Side(("RX2", "TX/RX", "RX"), (-100, 100), 0)),
         frequency_hz=(0, 300e9),
         rate_hz=(1e4, 200e6),
+        buffers=buffering.IDEAL,
         converter_noise_dbfs_per_hz=-300,
         timed_tuning=True,
     ),

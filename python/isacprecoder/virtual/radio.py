@@ -1,18 +1,20 @@
 """One open radio: its settings, under its profile's rules."""
 
 import dataclasses
+import functools
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..common import checks
 from ..simulation.scene.description import Base, SceneRadio, User
+from .buffering import Request
 from .clock import Clock
 from .profiles import RX, TX, UNCONNECTED_PORTS, WAYS, Profile, Span
 from .rates import Rates
-from .streams import Mishaps, ReceiveStream, TransmitStream
+from .streams import LEAST_RING_SAMPLES, Mishaps, ReceiveStream, TransmitStream
 
 _BOARD_LAG_S = 100e-6  # of a second board whose time was not set from a shared pulse
 _BOARD_OFFSET = 1e-6  # of its oscillator, without a shared reference
@@ -67,10 +69,12 @@ class Radio:
         self._commands: list[tuple[int, Callable[[], None]]] = []
         self.streams: dict[int, Any] = {}
         self.loop_delay_s = 0.0
+        self.arguments: dict[str, str] = {}  # of its address
 
     def _make_chains(self, way: int, seed: list[int]) -> list[_Chain]:
         antenna, bandwidth_hz = self.profile.sides[way].antennas[0], self.profile.rate_hz[1]
         settings = {"RF": 1e8, "BB": 0.0, "gain": 0.0, "bandwidth": bandwidth_hz, "antenna": antenna}
+        settings["AMP"] = 0.0  # its part of the gain
         steps = np.linspace(0, 1, self.profile.channels)
         skews_s = self._rng.permutation(steps) * self.station.skew_ns * 1e-9
         errors_db = self._rng.permutation(steps - steps.mean()) * self.station.gain_spread_db
@@ -91,18 +95,22 @@ class Radio:
             self._boards_aligned = self.sources["time_source"] != "internal"
 
     def limits(self, key: str, way: int) -> Span:
-        """Of a chain's gain, bandwidth, or RF or BB frequency."""
+        """Of a chain's gain, its PGA or AMP stage, its bandwidth, or its RF or BB frequency."""
         profile = self.profile
         mixer_hz = self.rates.master_hz / 2 * profile.has_mixer
+        lowest_db, highest_db = profile.sides[way].gain_db
         return {
-            "gain": profile.sides[way].gain_db,
+            "gain": (lowest_db, highest_db),
+            "PGA": (lowest_db, highest_db - profile.amplifier_db),
+            "AMP": (0, profile.amplifier_db),
             "bandwidth": (0, profile.rate_hz[1]),
             "RF": profile.frequency_hz,
             "BB": (-mixer_hz, mixer_hz),
         }[key]
 
     def setting(self, key: str, way: int, channel: int) -> Any:
-        return self._chain(way, channel).asked[key]
+        asked = self._chain(way, channel).asked
+        return asked["gain"] - asked["AMP"] if key == "PGA" else asked[key]
 
     def change(self, key: str, value: Any, way: int, channel: int) -> None:
         """A chain's antenna, or one of the numbers that `limits` holds."""
@@ -111,6 +119,8 @@ class Radio:
             value = checks.choice(f"the {profile.name}'s antenna", value, profile.sides[way].antennas)
         else:
             value = float(np.clip(checks.real(key, value), *self.limits(key, way)))
+        if key in ("gain", "PGA", "AMP"):
+            key, value = "gain", self._share_gain(key, value, way, chains[0].asked)
         if key == "RF":
             shared = profile.channels_per_oscillator
             chains = self._chains[way][channel - channel % shared :][:shared]
@@ -132,6 +142,13 @@ class Radio:
         apply()
         if key == "RF" and not self.streams:
             self.clock.spend(profile.tuning_s)
+
+    def _share_gain(self, key: str, value_db: float, way: int, asked: dict[str, Any]) -> float:
+        """Switches the amplifier as this setting does, and gives the whole gain."""
+        stage_db, rest_db = self.profile.amplifier_db, asked["gain"] - asked["AMP"]
+        if key != "PGA":
+            asked["AMP"] = stage_db * (value_db > (self.limits("PGA", way)[1] // 2 if key == "gain" else 0))
+        return {"gain": value_db, "PGA": value_db + asked["AMP"], "AMP": rest_db + asked["AMP"]}[key]
 
     def set_rate(self, rate_hz: float, way: int) -> None:
         self.rates.ask(rate_hz, way, self._most_channels())
@@ -155,7 +172,9 @@ class Radio:
         self.clock.now_ns = time_ns
         self._boards_aligned = False
 
-    def open_stream(self, way: int, channels: list[int]) -> TransmitStream | ReceiveStream:
+    def open_stream(
+        self, way: int, channels: list[int], arguments: Mapping[str, str] | None = None
+    ) -> TransmitStream | ReceiveStream:
         profile, other = self.profile, self.streams.get(1 - way)
         chains = [self._chain(way, channel) for channel in channels]
         if way in self.streams or len(set(channels)) != len(channels):
@@ -166,9 +185,17 @@ class Radio:
             raise ValueError(f"the {profile.name} cannot stream 2 channels one way and 1 the other")
         self.rates.prepare_stream(len(channels))
         self._restart(chains)
-        buffer_s = (self.station.transmit_buffer_ms, self.station.receive_buffer_ms)[way] / 1e3
+        buffer_ms = (self.station.transmit_buffer_ms, self.station.receive_buffer_ms)[way]
+        known = profile.buffers.heeded(self.arguments, arguments or {})
+
+        @functools.cache
+        def depth(rate_hz: float) -> int:
+            if buffer_ms is None:
+                return profile.buffers.samples(Request(way == TX, len(channels), rate_hz, known))
+            return min(round(buffer_ms * rate_hz / 1e3), LEAST_RING_SAMPLES)
+
         kind = TransmitStream if way == TX else ReceiveStream
-        self.streams[way] = kind(channels, buffer_s, self.clock, self.mishaps, profile.has_time)
+        self.streams[way] = kind(channels, depth, self.rates.hz[way], self.clock, self.mishaps, profile)
         return self.streams[way]
 
     def close_stream(self, way: int) -> None:

@@ -1,17 +1,18 @@
 """What soapy/device.cc and `AirProcess` may ask, as lines of words, and the answers."""
 
+import inspect
 import json
 import logging
+from collections.abc import Callable
 from typing import Any
 
 from ..common import checks
 from .profiles import RX
 from .radio import Radio
-from .streams import RING_SAMPLES
 from .world import World
 
-_PROTOCOL = "1"
-_CHAIN_SETTINGS = ("antenna", "gain", "bandwidth", "RF", "BB")
+_PROTOCOL = "2"
+_CHAIN_SETTINGS = ("antenna", "gain", "PGA", "AMP", "bandwidth", "RF", "BB")
 _log = logging.getLogger(__name__)
 
 
@@ -26,13 +27,22 @@ class Caller:
     def answer(self, line: bytes) -> bytes:
         verb, *words = line.decode(errors="replace").split("\t")
         try:
-            reply = ["ok", *(getattr(self, f"_do_{verb}")(*words) or ())]
+            reply = ["ok", *(self._action(verb, words)() or ())]
         except ValueError as error:
             _log.warning("refused %s: %s", self._name or verb, error)
             reply = ["error", " ".join(str(error).split())]
-        except (AttributeError, LookupError, TypeError, OverflowError):
-            reply = ["error", f"`isacprecoder air` does not understand {[verb, *words]!r:.200}"]
+        except Exception as error:  # the other radios go on
+            _log.exception("failed at %s for %s", verb, self._name or "a caller")
+            cause = " ".join(f"{type(error).__name__}: {error}".split())
+            reply = ["error", f"`isacprecoder air` failed at {[verb, *words]!r:.200}: {cause}"]
         return ("\t".join(map(str, reply)) + "\n").encode()
+
+    def _action(self, verb: str, words: list[str]) -> Callable[[], Any]:
+        try:
+            inspect.signature(action := getattr(self, f"_do_{verb}")).bind(*words)
+        except (AttributeError, TypeError):
+            raise ValueError(f"`isacprecoder air` does not understand {[verb, *words]!r:.200}") from None
+        return lambda: action(*words)
 
     def close(self) -> None:
         if self._name:
@@ -49,14 +59,16 @@ class Caller:
     def _do_provoke(self, fault: str, name: str, duration_s: str) -> None:
         self._world.provoke(fault, name, float(duration_s))
 
-    def _do_open(self, protocol: str, name: str, profile: str, master_clock: str, kind: str) -> list[str]:
+    def _do_open(self, protocol: str, *pairs: str) -> list[str]:
         if protocol != _PROTOCOL:
             raise ValueError("the driver and `isacprecoder air` come from different releases")
         if self._name:
             raise ValueError(f"this connection already has {self._name} open")
-        radio = self._world.open(name, profile, through_uhd=kind == "soapy")
-        self._name = name
-        if master_clock:
+        arguments = _as_dict(pairs)
+        name = arguments.get("radio", "base")
+        radio = self._world.open(name, arguments.get("profile", ""), arguments.get("type") == "soapy")
+        self._name, radio.arguments = name, arguments
+        if master_clock := arguments.get("master_clock_rate"):
             radio.set_master_clock(float(master_clock))
         _log.info("%s opened, as a %s", name, radio.profile.name)
         return [radio.profile.name.removesuffix(" pair")]
@@ -65,6 +77,10 @@ class Caller:
         profile = self._radio.profile
         if key == "antenna":
             return profile.sides[int(way)].antennas
+        if key == "gains":
+            return ["PGA", "AMP"] if profile.amplifier_db else ["PGA"]
+        if key == "stream_arguments":
+            return profile.buffers.stream_arguments
         if key in self._radio.sources:
             return profile.sources
         listed = {"master_clock": profile.master_clocks_hz, "rate": profile.listed_rates_hz}
@@ -108,9 +124,10 @@ class Caller:
         else:
             raise KeyError(key)
 
-    def _do_stream(self, way: str, first: str, *others: str) -> list[int]:
-        self.files = self._radio.open_stream(_way(way), [int(each) for each in (first, *others)]).files
-        return [RING_SAMPLES]
+    def _do_stream(self, way: str, channels: str, *pairs: str) -> list[int]:
+        stream = self._radio.open_stream(_way(way), list(map(int, channels.split(" "))), _as_dict(pairs))
+        self.files = stream.files
+        return [stream.ring_samples]
 
     def _do_close(self, way: str) -> None:
         self._radio.close_stream(_way(way))
@@ -120,6 +137,10 @@ class Caller:
 
     def _do_stop(self) -> None:
         self._radio.streams[RX].running = False
+
+
+def _as_dict(pairs: tuple[str, ...]) -> dict[str, str]:
+    return dict(pair.partition("=")[::2] for pair in pairs)
 
 
 def _way(word: str) -> int:

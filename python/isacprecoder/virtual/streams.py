@@ -7,17 +7,21 @@ room that it has made. A code holds SoapySDR's flags, or one of its errors.
 
 import collections
 import contextlib
+import ctypes
 import mmap
 import os
 import socket
 import struct
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .clock import Clock
+from .profiles import Profile
 
-RING_SAMPLES = 1 << 21
+LEAST_RING_SAMPLES = 1 << 21  # room for a rate that is raised once the stream is open
+_LEAST_BUFFER_S = 0.003  # more than one step of the world
 END_BURST, HAS_TIME = 2, 4
 _OVERFLOW, _LATE, _UNDERFLOW = -4, -6, -7
 _RATE = -100  # its time field is the sample rate, in microhertz
@@ -37,15 +41,32 @@ class Mishaps:
         return int(np.ceil(self.wanted_s.pop(fault, 0) * rate_hz))
 
 
+def _shared_memory(size: int) -> int:
+    """Its file. conda-forge's Python lacks os.memfd_create, and a container's /dev/shm is too small."""
+    if (memory := ctypes.CDLL(None, use_errno=True).memfd_create(b"isac_air", 0)) < 0:
+        raise OSError(ctypes.get_errno(), f"no shared memory: {os.strerror(ctypes.get_errno())}")
+    os.ftruncate(memory, size)
+    return memory
+
+
 class Stream:
+    """`depth` gives the samples that its buffers hold at a rate, which is `rate_hz` for now."""
+
     def __init__(
-        self, channels: list[int], buffer_s: float, clock: Clock, mishaps: Mishaps, has_time: bool
+        self,
+        channels: list[int],
+        depth: Callable[[float], int],
+        rate_hz: float,
+        clock: Clock,
+        mishaps: Mishaps,
+        profile: Profile,
     ) -> None:
-        self._time_flag = HAS_TIME * has_time
+        self._time_flag = HAS_TIME * profile.has_time
+        self._reports_overflow = profile.buffers.reports_overflow
         self.channels = channels
-        self._buffer_s, self._clock, self._mishaps = buffer_s, clock, mishaps
-        memory = os.memfd_create("isac_air")
-        os.ftruncate(memory, 8 * len(channels) * RING_SAMPLES)
+        self._depth, self._clock, self._mishaps = depth, clock, mishaps
+        self.ring_samples = max(LEAST_RING_SAMPLES, depth(rate_hz))
+        memory = _shared_memory(8 * len(channels) * self.ring_samples)
         self._ring = np.frombuffer(mmap.mmap(memory, 0), np.complex64).reshape(len(channels), -1)
         (self._notes, their_notes), (self._events, their_events) = socket.socketpair(), socket.socketpair()
         for end in (self._notes, their_notes):  # room for the notes of a second's buffer
@@ -59,8 +80,8 @@ class Stream:
         self._notes.close()
         self._events.close()
 
-    def _capacity(self, rate_hz: float) -> int:
-        return min(round(self._buffer_s * rate_hz), RING_SAMPLES)
+    def capacity(self, rate_hz: float) -> int:
+        return min(max(self._depth(rate_hz), round(_LEAST_BUFFER_S * rate_hz)), self.ring_samples)
 
     def _read_notes(self) -> list[tuple[int, int, int]]:
         with contextlib.suppress(OSError):
@@ -71,8 +92,8 @@ class Stream:
 
     def _step(self, count: int) -> list[tuple[slice, slice]]:
         """Moves on, and gives the pieces passed: each in the ring, and in a block of `count`."""
-        start, self._position = self._position, (self._position + count) % RING_SAMPLES
-        first = min(count, RING_SAMPLES - start)
+        start, self._position = self._position, (self._position + count) % self.ring_samples
+        first = min(count, self.ring_samples - start)
         return [(slice(start, start + first), slice(first)), (slice(count - first), slice(first, count))]
 
 
@@ -112,7 +133,7 @@ class TransmitStream(Stream):
                 at += self._play_packet(block[:, at:], rate_hz, first + at)
             else:
                 at = self._begin_burst(rate_hz, first + at) - first
-        room = self._capacity(rate_hz) - self._lent
+        room = self.capacity(rate_hz) - self._lent
         if room > 0 and _send(self._notes, 0, room):
             self._lent += room
         return block
@@ -188,13 +209,13 @@ class ReceiveStream(Stream):
         self.running = self._left > 0
         if stall := self._mishaps.take("overflow", rate_hz):
             self._stalled_until = first + stall
-        fits = first >= self._stalled_until and self._unacknowledged + count <= self._capacity(rate_hz)
+        fits = first >= self._stalled_until and self._unacknowledged + count <= self.capacity(rate_hz)
         if not (fits and self._write(rate_hz, first, block)) and not self._overflowed:
             self._overflowed = True
             self._mishaps.counts["overflow"] += 1
 
     def _write(self, rate_hz: float, first: int, block: np.ndarray) -> bool:
-        if self._overflowed and not _send(self._notes, _OVERFLOW):
+        if self._overflowed and self._reports_overflow and not _send(self._notes, _OVERFLOW):
             return False
         self._overflowed = False
         if rate_hz != self._told_rate_hz and not _send(self._notes, _RATE, 0, round(rate_hz * 1e6)):
@@ -205,7 +226,7 @@ class ReceiveStream(Stream):
             self._ring[:, ring] = block[:, piece]
         flags = self._time_flag | END_BURST * (not self.running)
         if not _send(self._notes, flags, count, self._clock.time_ns(rate_hz, first)):
-            self._step(RING_SAMPLES - count)  # back to where it was
+            self._step(self.ring_samples - count)  # back to where it was
             return False
         self._unacknowledged += count
         self.samples += count

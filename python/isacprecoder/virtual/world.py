@@ -157,6 +157,7 @@ def _describe(radio: Radio | None) -> dict[str, Any]:
         WAYS[way]: {
             "rate_hz": radio.rates.hz[way],
             "samples": stream.samples,
+            "buffer_s": stream.capacity(radio.rates.hz[way]) / radio.rates.hz[way],
             "carrier_hz": [path.carrier_hz for path in radio.paths(way)],
             "gain_db": [20 * math.log10(max(path.gain, 1e-30)) for path in radio.paths(way)],
             "phase_deg": [math.degrees(path.phase_rad) for path in radio.paths(way)],
