@@ -116,7 +116,7 @@ class link_status(Block):
             self._show(f"User {user}", advice.user(statistics, user))
 
     def _show_detections(self, message: Any) -> None:
-        self._show("Radar", advice.radar(pmt.to_python(message)))
+        self._status.show_radar(pmt.to_python(message), time.monotonic())
 
     def _show(self, topic: str, line: Line) -> None:
         self._status.show(topic, line, time.monotonic())

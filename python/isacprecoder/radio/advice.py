@@ -31,12 +31,21 @@ EVENTS = {
     "delays-only": (
         "Calibration",
         WARNING,
-        "Ranges hold, but angles do not. The paths between the arrays differ, as leakage does: "
-        "cable a coupler that is 30 dB stronger",
+        "Ranges hold, but angles do not. The paths between the arrays differ, as self-interference "
+        "does: cable a calibration path that is 30 dB stronger",
     ),
     "not-calibrated": ("Calibration", BAD, "Ranges and angles may be wrong until then"),
 }
 STALE = Line(WARNING, "stale since the retune", "Press Calibrate, unless it is automatic")
+ALIGNING = Line(GOOD, "aligning to the new calibration")
+UNCALIBRATED = Line(
+    WARNING, "not aligned", "It needs a calibration made since the radio was started or retuned"
+)
+UNALIGNED = Line(
+    WARNING,
+    "not aligned",
+    "It hears no calibration path or self-interference: check the cables and gains, then calibrate",
+)
 
 
 def receiver(peak_dbfs: float) -> Line:
@@ -99,11 +108,7 @@ def user(statistics: dict[str, Any], index: int) -> Line:
 
 
 def radar(report: dict[str, Any]) -> Line:
-    """From `radar_receiver`'s newest `detections`."""
-    if not report["aligned"]:
-        return Line(
-            WARNING, "not aligned", "It needs a calibration, and the leakage or coupler that it had then"
-        )
+    """From `radar_receiver`'s newest `detections`, if that is aligned."""
     found = report["detections"]
     places = [
         "{range_m:.0f} m, {velocity_mps:+.1f} m/s, {angle_deg:+.0f} deg".format(**each) for each in found[:3]

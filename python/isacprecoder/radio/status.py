@@ -1,7 +1,7 @@
 """The state of a station as a few rows, and the story of how it got there."""
 
 from collections import Counter, deque
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from . import advice
 from .advice import Line
@@ -11,6 +11,7 @@ _ORDER = ("Radio", "Receiver", "Calibration", "Sidecar", "User", "Link", "Radar"
 _COUNTED = ("underflow", "late", "overflow", "slipped", "retune")
 _WARNING_S = 10.0  # how long a fault that has healed keeps its row yellow
 _SETTLING_S = 1.0  # how long a row must keep a new state before that is news
+_ALIGNING_REPORTS = 5  # CPIs from before a calibration are still on their way after it
 _HISTORY = 200
 
 
@@ -40,6 +41,7 @@ class Status:
         self._radio = ""
         self._calibration: Line | None = None
         self._faulted_at = 0.0
+        self._unaligned: int | None = None  # the radar's unaligned reports since its calibration
 
     @property
     def rows(self) -> dict[str, Line]:
@@ -53,6 +55,16 @@ class Status:
         if topic not in self._states or self._states[topic][0] != line.advice:
             self._states[topic] = line.advice, now_s
 
+    def show_radar(self, report: dict[str, Any], now_s: float) -> None:
+        if report["aligned"]:
+            line = advice.radar(report)
+        elif self._unaligned is None:
+            line = advice.UNCALIBRATED
+        else:
+            self._unaligned += 1
+            line = advice.UNALIGNED if self._unaligned > _ALIGNING_REPORTS else advice.ALIGNING
+        self.show("Radar", line, now_s)
+
     def take(self, event: Event, now_s: float) -> None:
         if event.kind == "checked":  # the calibration has held through a retune
             if self._calibration:
@@ -64,6 +76,10 @@ class Status:
         self._events.append(News(topic, line))
         if topic == "Calibration":
             self._calibration = line
+        if event.kind in ("calibrated", "delays-only"):
+            self._unaligned = 0
+            if self._rows.get("Radar") in (advice.UNCALIBRATED, advice.UNALIGNED):
+                self.show("Radar", advice.ALIGNING, now_s)
         if event.kind == "opened":
             self._radio = event.text
         if event.kind == "retune" and self._calibration:
