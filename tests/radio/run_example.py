@@ -3,6 +3,7 @@
 Usage: run_example.py EXAMPLE.py [its flags]. Each line on stdin is Python, run with the flowgraph as `top`.
 """
 
+import ctypes
 import json
 import runpy
 import sys
@@ -17,8 +18,9 @@ example = runpy.run_path(sys.argv[0])
 flowgraph = example["main"].__defaults__[0]
 
 
-def tell(report):
+def tell(top, report):
     kept = {key: report[key] for key in ("time_s", "detections")}
+    kept["age_frames"] = top.transmitter.statistics()["precoder_age_frames"][0]
     sys.stdout.write(f"detections {json.dumps(kept)}\n")
     sys.stdout.flush()
 
@@ -35,14 +37,18 @@ def obey(top):
             for number in range(count):
                 post_packet(top.transmitter, user, f"{label} {number} ".encode().ljust(200, b"."))
 
+    def hold_python(seconds):
+        ctypes.PyDLL(None).usleep(round(1e6 * seconds))  # with its lock held
+        print("held", flush=True)
+
     for line in sys.stdin:
-        exec(line, {"top": top, "send": send})
+        exec(line, {"top": top, "send": send, "hold_python": hold_python})
 
 
 def watched(**parameters):
     top = flowgraph(**parameters)
     if hasattr(top, "radar"):
-        Collector(top, top.radar, "detections", lambda message: tell(pmt.to_python(message)))
+        Collector(top, top.radar, "detections", lambda message: tell(top, pmt.to_python(message)))
     threading.Thread(target=obey, args=(top,), daemon=True).start()
     return top
 

@@ -21,6 +21,7 @@ from support.site import PATIENCE_S, Site
 
 PACKETS = 200
 INTERVALS = 7
+PAUSE_S = 0.01
 CALIBRATED = r"\d:\d\d Calibration: loop delay"
 RETUNE = "top.radio.set_carrier_hz(2.46e9)"
 figures = {}
@@ -53,6 +54,20 @@ def measure(site, base, step):
     base.skip_lines()
 
 
+def ride_out_a_pause(site, base):
+    """As long as a slow redraw or a collection holds Python's lock, by the radio's clock."""
+
+    def faults():
+        return sum(site.air.status()["radios"]["base"][kind] for kind in ("underflow", "overflow"))
+
+    frames = statistics.median(report["age_frames"] for report in base.reports[-INTERVALS:])
+    figures["feedback_s"] = frames * site.config.frame_samples / site.config.sample_rate_hz
+    before = faults()
+    base.do(f"hold_python({PAUSE_S * site.slow})")
+    base.says("held$")
+    figures["faults in a pause"] = faults() - before
+
+
 def linked(base, users):
     for index, user in enumerate(users):
         user.says(rf"Link {index}: SNR \d+ dB, SINR \d+ dB")
@@ -69,6 +84,7 @@ def b210(folder):
         base.says(CALIBRATED)
         linked(base, [user])
         measure(site, base, "late start")
+        ride_out_a_pause(site, base)
 
         for fault in ("underflow", "overflow"):
             site.air.provoke(fault)
@@ -116,6 +132,7 @@ def x310_pair(folder):
         base.says(CALIBRATED)
         linked(base, users)
         measure(site, base, "start")
+        ride_out_a_pause(site, base)
 
         site.air.provoke("overflow", "user0")  # a HackRF has no time to show it by
         users[0].says("Radio: WARNING: overflow")
@@ -135,11 +152,16 @@ def lime(folder):
         base.do("top.calibrator.calibrate()")  # frames without data are all alike, so the first may be out
         base.says(CALIBRATED)
         measure(site, base, "start")
+        ride_out_a_pause(site, base)
 
         for fault in ("underflow", "overflow"):
             site.air.provoke(fault)
             base.says(f"Radio: WARNING: slipped.*{fault}")
             measure(site, base, fault)
+
+        user.skip_lines()
+        site.air.provoke("overflow", "user0", 0.05)  # which its driver does not report
+        user.says(r"Radio: WARNING: overflow: [45]\d\.\d ms")
 
         kill_air(site, base, user)
 

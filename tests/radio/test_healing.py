@@ -11,6 +11,7 @@ from gnuradio.isacprecoder.flowgraph.running import post
 from gnuradio.isacprecoder.radio import advice, choices
 from gnuradio.isacprecoder.radio.events import Event
 from gnuradio.isacprecoder.radio.restarts import Restarts
+from gnuradio.isacprecoder.radio.shortfall import Shortfall
 from gnuradio.isacprecoder.radio.status import Status
 from gnuradio.isacprecoder.radio.tags import transmit_fault
 from hypothesis import given
@@ -29,6 +30,7 @@ QUALITY |= {"modulation": "64qam", "code": "ldpc-3/4", "carrier_offset_hz": 2450
         (["CAL", "TX/RX"], True, "TX/RX", "TX/RX"),
         (["NONE", "LNAH", "LNAL", "LNAW", "LB1", "LB2"], False, "LNAW", "LNAH"),
         (["NONE", "BAND1", "BAND2"], True, "BAND1", "BAND2"),
+        (["NONE", "BAND1", "BAND2", "Auto"], True, "Auto", "Auto"),  # a Mini, whose BAND1 is the high one
         (["A_BALANCED"], False, None, None),
     ],
 )
@@ -114,6 +116,31 @@ def test_a_retune_makes_the_calibration_stale_until_it_is_checked():
     assert status.rows["Calibration"] == ("ok", "loop delay 5 ns", "")
     status.take(Event("lost", "the radio is gone"), 3)
     assert [line.level for line in status.rows.values()] == ["fault"]
+
+
+def test_a_radar_that_has_just_been_calibrated_is_not_told_to_calibrate():
+    status, unaligned = Status(), {"aligned": False, "detections": []}
+    status.show_radar(unaligned, 0)
+    assert "needs a calibration" in status.rows["Radar"].advice
+    status.take(Event("calibrated", "loop delay 5 ns"), 1)
+    for now_s in (2, 3, 4):
+        assert all(each.line.level == "ok" for each in status.news(now_s))
+        status.show_radar(unaligned, now_s)
+    for now_s in (5, 6, 7):
+        status.show_radar(unaligned, now_s)
+    assert "check the cables" in status.rows["Radar"].advice
+
+
+def test_a_lag_that_stays_is_a_loss_and_one_that_passes_is_not():
+    shortfall = Shortfall()
+
+    def losses(lags_ms, asking_ms=0):
+        found = (shortfall.lost_s(1e-3 * lag_ms, 1e-3 * (lag_ms + asking_ms)) for lag_ms in lags_ms)
+        return list(filter(None, found))
+
+    assert not losses([71, 70, 72, 95, 140, 120, 90, 70, 71])  # a late reader
+    assert not losses([70] * 6, asking_ms=8)  # a slow answer
+    assert losses([400, 150, 77, 76, 78, 76, 77, 76, 78, 76]) == [pytest.approx(0.006)]
 
 
 def test_the_block_counts_packets_through_idle_frames_and_refuses_strange_messages(capsys):

@@ -69,6 +69,11 @@ def test_packets_arrive_and_the_target_is_placed_after(scenario, site, step):
 
 
 @pytest.mark.parametrize("site", ["b210", "lime"])
+def test_the_buffers_ride_out_a_pause_and_keep_the_feedback_fresh(scenario, site):
+    assert scenario(site)["faults in a pause"] == 0 and 0.015 < scenario(site)["feedback_s"] < 0.06
+
+
+@pytest.mark.parametrize("site", ["b210", "lime"])
 def test_a_killed_air_is_an_error(scenario, site):
     assert scenario(site)["exit codes"] == [1, 1]
 

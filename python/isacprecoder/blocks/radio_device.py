@@ -6,14 +6,15 @@ from ..common import checks
 from ..config import MAX_ANTENNAS, Config
 from ..flowgraph import wiring
 from ..flowgraph.block import BUFFER_SAMPLES, checked_config
-from ..radio.drivers import DRIVERS, REFERENCES, Direction
+from ..radio.drivers import DRIVERS
+from ..radio.drivers.base import CLOCK_REFERENCES, Direction
 from .radio_watch import RadioWatch
 
 
 class radio_device(gr.hier_block2):
     """A USRP or SoapySDR radio through GNU Radio's own sink and source, set up and kept running.
 
-    It sets the clock, rate, time, gains, antennas and carrier, in that order, and refuses what the radio
+    It sets the buffers, clock, rate, time, gains, antennas and carrier, and refuses what the radio
     cannot do. A USRP's transmitter starts from the radio's own time, and again after an underflow or a
     late packet. A radio that is gone ends the flowgraph with an error.
 
@@ -27,10 +28,11 @@ class radio_device(gr.hier_block2):
         transmitter: The `transmitter` block that feeds it, or None to receive only.
         receive_antennas: How many streams to receive; 0 to transmit only.
         transmit_gain_db: None is 15 dB under the top of the radio's range.
-        receive_gain_db: None is the middle of the radio's range.
+        receive_gain_db: None is the middle of the radio's range. On a HackRF, None is the most, either way,
+            that leaves its amplifier off.
         transmit_antenna: The port's name; empty for the usual one of that radio.
         receive_antenna: Likewise.
-        reference: Where frequency and time come from: "internal", "external" (10 MHz and PPS) or "gpsdo".
+        reference: The clock and time reference: "internal", "external" (10 MHz and PPS) or "gpsdo".
         carrier_hz: None is the config's.
 
     Attributes:
@@ -64,7 +66,7 @@ class radio_device(gr.hier_block2):
         receive = Direction(outputs, receive_gain_db, receive_antenna)
         try:
             radio = open_radio(
-                config, address, transmit, receive, checks.choice("reference", reference, REFERENCES)
+                config, address, transmit, receive, checks.choice("reference", reference, CLOCK_REFERENCES)
             )
             radio.tune(self._carrier_hz)
         except (RuntimeError, LookupError) as error:
@@ -112,7 +114,11 @@ class radio_device(gr.hier_block2):
         """
         if (carrier_hz := self._checked_carrier(carrier_hz)) != self._carrier_hz:
             self._watch.expect_tags()
-            self._radio.tune(carrier_hz)
+            try:
+                self._radio.tune(carrier_hz)
+            except ValueError:  # it may be transmitting on some other frequency by now
+                self._radio.tune(self._carrier_hz)
+                raise
             self._carrier_hz = carrier_hz
             self._watch.tell("retune", f"retune: now at {carrier_hz / 1e6:g} MHz")
 
@@ -120,7 +126,7 @@ class radio_device(gr.hier_block2):
         """Set the gain of every transmit chain.
 
         Args:
-            gain_db: Within the radio's range, or None for 15 dB under its top.
+            gain_db: Within the radio's range, or None for the default.
         """
         self._radio.set_gain(True, gain_db)
 
@@ -128,7 +134,7 @@ class radio_device(gr.hier_block2):
         """Set the gain of every receive chain.
 
         Args:
-            gain_db: Within the radio's range, or None for its middle.
+            gain_db: Within the radio's range, or None for the default.
         """
         self._radio.set_gain(False, gain_db)
 

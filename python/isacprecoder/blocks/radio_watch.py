@@ -8,9 +8,10 @@ import numpy as np
 from ..config import Config
 from ..flowgraph import pdus
 from ..flowgraph.block import Block, Buffers
-from ..radio.drivers import Driver
+from ..radio.drivers.base import Driver
 from ..radio.recorder import StreamClock
 from ..radio.restarts import Restarts
+from ..radio.shortfall import Shortfall
 from ..radio.tags import places_in, times_in, transmit_fault
 from ..radio.ticker import Ticker
 
@@ -48,6 +49,7 @@ class RadioWatch(Block):
 
     def _reset(self) -> None:
         self._clock = StreamClock(self._rate_hz)
+        self._shortfall = Shortfall()
         self._peak: float | None = None  # since the last check
         self._heard_at = time.monotonic()
         self._tags_expected_until = 0.0
@@ -63,7 +65,7 @@ class RadioWatch(Block):
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
         count = min(map(len, inputs))
         if (lost := self._clock.follow(times_in(self.gateway, 0, count, "rx_time"))) > 0.5:
-            self._note("overflow", f"overflow: {1e3 * lost / self._rate_hz:.1f} ms of samples were lost")
+            self._note_loss(lost / self._rate_hz)
         elif (
             self._clock.offset is None  # a radio without time tags only its rate
             and time.monotonic() > self._tags_expected_until
@@ -88,6 +90,9 @@ class RadioWatch(Block):
         cause = "samples came after their time" if kind == "late" else "the transmitter ran dry"
         self._note(kind, f"{kind}: {cause}, so it starts again in {1e3 * (start_s - now_s):.0f} ms")
 
+    def _note_loss(self, lost_s: float) -> None:
+        self._note("overflow", f"overflow: {1e3 * lost_s:.1f} ms of samples were lost")
+
     def _note(self, kind: str, text: str) -> None:
         self._faults.counts[kind] += 1
         self.tell(kind, text)
@@ -98,10 +103,20 @@ class RadioWatch(Block):
         if peak is not None:
             self._heard_at = time.monotonic()
             self.tell("level", "", peak_dbfs=20 * np.log10(max(peak, 1e-6)))
+            if not self._driver.timed and self._clock.offset is not None:
+                self._find_shortfall(float(self._clock.offset))
             return
         self._now_s()
         if self._listens and time.monotonic() - self._heard_at > _SILENCE_S:
             raise self._lost(f"it has sent no samples for {_SILENCE_S:g} s")
+
+    def _find_shortfall(self, offset: float) -> None:
+        count = self._driver.source.nitems_written
+        before, now_s, after = count(0), self._now_s(), count(0)
+        if lost_s := self._shortfall.lost_s(
+            *(now_s - (offset + each) / self._rate_hz for each in (after, before))
+        ):
+            self._note_loss(lost_s)
 
     def _now_s(self) -> float:
         try:
