@@ -8,6 +8,7 @@ option(ENABLE_VIRTUAL_RADIO "Build the SoapySDR driver of the virtual radio, on 
 
 if(SKBUILD)
   set(GR_PYTHON_DIR .)
+  set(BLOCKS_DIR "${SKBUILD_DATA_DIR}/share/gnuradio/grc/blocks") # where conda's Companion looks
 else()
   if(NOT PYTHON_EXECUTABLE)
     execute_process(COMMAND "${PROJECT_SOURCE_DIR}/scripts/find-python"
@@ -35,8 +36,9 @@ print(next((folder for folder in searched if folder.startswith("lib")), fallback
   endif()
   configure_file(scripts/isacprecoder.in isacprecoder @ONLY)
   install(PROGRAMS "${PROJECT_BINARY_DIR}/isacprecoder" DESTINATION bin)
-  install(DIRECTORY grc/ DESTINATION share/gnuradio/grc/blocks FILES_MATCHING PATTERN "*.yml")
+  set(BLOCKS_DIR share/gnuradio/grc/blocks)
 endif()
+install(DIRECTORY grc/ DESTINATION "${BLOCKS_DIR}" FILES_MATCHING PATTERN "*.yml")
 
 # No gnuradio/__init__.py is installed: it would hide GNU Radio's own.
 set(PACKAGE_DIR "${GR_PYTHON_DIR}/gnuradio/isacprecoder")

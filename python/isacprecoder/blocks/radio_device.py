@@ -10,6 +10,11 @@ from ..radio.drivers import DRIVERS
 from ..radio.drivers.base import CLOCK_REFERENCES, Direction
 from .radio_watch import RadioWatch
 
+_NO_BRIDGE = (
+    "UHD finds no such SoapySDR device. If `isacprecoder doctor` says that it has no bridge, "
+    "use the driver 'soapy', as the soapy_* examples do"
+)
+
 
 class radio_device(gr.hier_block2):
     """A USRP or SoapySDR radio through GNU Radio's own sink and source, set up and kept running.
@@ -70,7 +75,9 @@ class radio_device(gr.hier_block2):
             )
             radio.tune(self._carrier_hz)
         except (RuntimeError, LookupError) as error:
-            raise OSError(f"the radio at {address!r} cannot be set up: {error}") from None
+            unbridged = driver == "uhd" and "type=soapy" in address and "No devices found" in str(error)
+            cause = _NO_BRIDGE if unbridged else error
+            raise OSError(f"the radio at {address!r} cannot be set up: {cause}") from None
 
         size = gr.sizeof_gr_complex
         super().__init__(

@@ -2,7 +2,13 @@
 
 from pathlib import Path
 
+_PACKAGE = Path(__file__).resolve().parents[1]
+
+
+def checkout() -> Path | None:
+    """None once installed."""
+    return None if (_PACKAGE / "grc").is_dir() else _PACKAGE.parents[1]
+
 
 def data_folder(name: str) -> Path:
-    package = Path(__file__).resolve().parents[1]
-    return package / name if (package / name).is_dir() else package.parents[1] / name
+    return (checkout() or _PACKAGE) / name

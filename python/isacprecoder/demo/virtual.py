@@ -55,9 +55,11 @@ class _Base:
         self.config, self.scene, self.air, self.slow, self.users = config, scene, air, slow, users
         antennas, self.top = config.antennas, gr.top_block()
         self.source = transmitter(config, peak_dbfs=_PEAK_DBFS, stale_after_s=0, **settings)
+        uhd = air.opens_with_uhd()
         self.radio = radio_device(
             config,
-            air.address(uhd=True),
+            air.address(uhd=uhd),
+            driver="uhd" if uhd else "soapy",
             transmitter=self.source,
             receive_antennas=antennas,
             reference="external" if PROFILES[scene.base.profile].boards > 1 else "internal",

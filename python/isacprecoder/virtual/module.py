@@ -18,8 +18,8 @@ def is_built() -> bool:
 def require_module() -> None:
     if not is_built():
         raise OSError(
-            "this build has no virtual radio, since SoapySDR's headers were missing: "
-            "install libsoapysdr-dev and uhd-soapysdr, then build or install again"
+            "this build has no virtual radio, which needs Linux and SoapySDR's headers: "
+            "`isacprecoder doctor` says how to get it"
         )
 
 

@@ -84,6 +84,16 @@ class AirProcess:
         kind = f",profile={profile}" if profile else ""
         return f"{'type=soapy,' * uhd}driver=isac_air,radio={radio},air={self.socket}{kind}"
 
+    def opens_with_uhd(self) -> bool:
+        """Whether the USRP blocks reach it, which takes a bridge to SoapySDR built for this very UHD."""
+        try:
+            from gnuradio import uhd
+
+            uhd.usrp_source(self.address(uhd=True), uhd.stream_args("fc32"))
+        except (ImportError, RuntimeError):
+            return False
+        return True
+
     def provoke(self, fault: str, radio: str = "base", duration_s: float = PROVOKED_S) -> None:
         """Make a fault happen at the radio's next chance, even if it is not yet open.
 
