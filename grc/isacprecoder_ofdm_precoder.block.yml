@@ -98,7 +98,7 @@ documentation: |-
   Parameters:
   Method: a built-in one; or type your own design function, as my_module.design from a Python Module block, or 'FILE.py:design'.
   First Channel: an array (subcarriers, users, antennas), used until a precoder arrives. None is a Rician draw.
-  Peak: the highest sample. None gives unit mean power.
+  Peak: the highest sample. None gives -6 dBFS straight into a radio's sink, and else unit mean power.
   Change Every: a new precoder waits for a multiple of this many OFDM symbols.
   Threads: 0 is one a core.
 

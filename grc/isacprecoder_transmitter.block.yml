@@ -238,7 +238,7 @@ documentation: |-
   Feedback Delay: None with radios. In a simulation, 2 or more makes the result the same on any machine.
   Threads: 0 is one per core, or just one if the work is too brief to share.
   Endpoints: empty for the embedded sidecar, or those of `isacprecoder sidecar`.
-  Peak: the highest sample; set it for a radio. None gives unit mean power.
+  Peak: the highest sample. None gives -6 dBFS into a radio, and else unit mean power.
   Edge Window: samples of fade between symbols, up to half the prefix. None is 0 in frame format 1, and a fitting one in format 2.
   Buffer: the signal held ahead of the radio. None is 5 ms in frame format 2 and 20 ms in format 1; raise it if a busy host underflows.
   Start Time: the radio's time of the first sample; adds tx_sob, tx_time and tx_eob tags.

@@ -51,7 +51,9 @@ def base(air):
         ("pluto", 1, "", "", 3, 105),  # 1.6 ms is under a step of the air's clock
     ],
 )
-def test_each_profile_has_its_drivers_buffers(air, profile, channels, device, stream, transmit_ms, receive_ms):
+def test_each_profile_has_its_drivers_buffers(
+    air, profile, channels, device, stream, transmit_ms, receive_ms
+):
     address, found = f"{air.address(profile=profile)},{device}", []
     made = [kind(address, "fc32", channels, "", stream, [""], [""]) for kind in (soapy.sink, soapy.source)]
     for block, side in zip(made, ("transmit", "receive"), strict=True):
@@ -106,7 +108,9 @@ def test_a_mini_follows_the_carrier_with_its_ports(air):
 
 
 def test_a_carrier_that_was_not_reached_is_refused_and_left(air, monkeypatch):
-    monkeypatch.setattr(choices, "check_carrier", lambda *_: None)  # as with a driver that overstates its range
+    monkeypatch.setattr(
+        choices, "check_carrier", lambda *_: None
+    )  # as with a driver that overstates its range
     radio = isac.radio_device(CONFIG, air.address(profile="pluto"), driver="soapy")
     with pytest.raises(ValueError, match="asked for 6500 MHz, and tuned to 6000"):
         radio.set_carrier_hz(6.5e9)

@@ -7,11 +7,11 @@ from gnuradio import gr
 from .. import native
 from ..common import checks
 from ..config import Config
-from ..flowgraph import pdus, tags
+from ..flowgraph import pdus, tags, wiring
 from ..flowgraph.block import BUFFER_SAMPLES, Block, Buffers
 from ..methods.headroom import Headroom
 from ..methods.other import AnyPrecoder, OtherPrecoder, as_precoder, precode_into
-from ..waveform.output import EdgeWindow, default_window, level_for_peak
+from ..waveform.output import RADIO_PEAK_DBFS, EdgeWindow, default_window, level_for_peak
 from ..waveform.solver import dispatch
 from ..wire.ordering import UpdateGate
 
@@ -33,8 +33,9 @@ class ofdm_precoder(Block):
         precoder: The first one: from `design_precoder` or `make_precoder`, or any object whose `precode`
             takes symbols (n, users, active) to samples (n, antennas, fft_size), or that function alone.
         config: Needed only if the precoder has no `config` attribute.
-        peak_dbfs: The highest sample. `None` gives unit mean power, which a radio would clip. If your own
-            precoder would pass it, the level falls, and stays down until the next precoder.
+        peak_dbfs: The highest sample. `None` gives −6 dBFS when wired straight to a USRP or Soapy sink, and
+            else unit mean power. If your own precoder would pass it, the level falls, and stays down until
+            the next precoder.
         frame_symbols: A new precoder takes effect at the next multiple of this many OFDM symbols.
         threads: For the solver. 0 is one per core, up to 8.
     """
@@ -59,6 +60,7 @@ class ofdm_precoder(Block):
         self._tagged: tuple[AnyPrecoder, int] | None = None
         self._gate = UpdateGate(self._faults)
         self._window = EdgeWindow(config, default_window(config) if config.true_peak else 0)
+        self._default_peak_dbfs: float | None = None
         self.set_peak_dbfs(peak_dbfs)
         self._ask_for_long_buffers()
         self.set_relative_rate(config.symbol_samples, config.active_count)
@@ -77,7 +79,7 @@ class ofdm_precoder(Block):
         self._newest = (as_precoder(precoder, self._precoder.config), -1)
 
     def set_peak_dbfs(self, peak_dbfs: float | None) -> None:
-        """The highest sample, or None for unit mean power."""
+        """The highest sample, or None for the default."""
         level_for_peak(self._precoder.config, peak_dbfs)
         self._peak_dbfs = peak_dbfs
         self._headroom = Headroom()
@@ -96,6 +98,7 @@ class ofdm_precoder(Block):
     def _started(self) -> None:
         self.set_output_multiple(self._precoder.config.symbol_samples)  # no symbol should wait for others
         self._tagged = None
+        self._default_peak_dbfs = RADIO_PEAK_DBFS if wiring.feeds_stock_radio(self) else None
         self._window.reset()
 
     def _take_precoder(self, message: Any) -> None:
@@ -127,6 +130,7 @@ class ofdm_precoder(Block):
 
     def _precode(self, symbols: Buffers, samples: Buffers) -> None:
         precoder, peak_dbfs, headroom = self._precoder, self._peak_dbfs, self._headroom
+        peak_dbfs = self._default_peak_dbfs if peak_dbfs is None else peak_dbfs
         levels = np.full(len(samples), level_for_peak(precoder.config, peak_dbfs))
         if not isinstance(precoder, OtherPrecoder):
             precode_into(precoder, symbols, samples, levels, self._solver, self._threads, window=self._window)

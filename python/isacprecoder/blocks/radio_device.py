@@ -30,7 +30,8 @@ class radio_device(gr.hier_block2):
         config: Gives the sample rate, the carrier and the number of transmit antennas.
         address: The driver's device arguments, such as "type=b200" or "driver=lime".
         driver: "uhd" or "soapy".
-        transmitter: The `transmitter` block that feeds it, or None to receive only.
+        transmitter: The `transmitter` block that feeds it, or None to receive only. Its peak is then
+            −6 dBFS, unless it has a `peak_dbfs`.
         receive_antennas: How many streams to receive; 0 to transmit only.
         transmit_gain_db: None is 15 dB under the top of the radio's range.
         receive_gain_db: None is the middle of the radio's range. On a HackRF, None is the most, either way,
@@ -83,6 +84,8 @@ class radio_device(gr.hier_block2):
         super().__init__(
             "radio_device", gr.io_signature(inputs, inputs, size), gr.io_signature(outputs, outputs, size)
         )
+        if transmitter is not None:
+            transmitter.expect_radio()
         self._radio, self.sink, self.source = radio, radio.sink, radio.source
         self._watch = RadioWatch(config, radio, outputs, transmitter, self._describe())
         for port in range(radio.channels[0]):

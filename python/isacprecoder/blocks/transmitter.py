@@ -66,8 +66,9 @@ class transmitter(Block):
             made from frame k − delay, whatever the machine's speed. New beams still come when they are ready.
         queue_packets: Packets held per user. More are refused and counted. `None` holds 128 MiB, in up to
             2,097,152 packets. A source that must wait for room goes through `stream_to_packets`.
-        peak_dbfs: The highest sample. `None` gives unit mean power, which a radio would clip. A frame of
-            another method's that would pass it is lowered as a whole, from the end of its sounding.
+        peak_dbfs: The highest sample. `None` gives −6 dBFS for `radio_device`, or when wired straight to a
+            USRP or Soapy sink; and else unit mean power. A frame of another method's that would pass it is
+            lowered as a whole, from the end of its sounding.
         window_samples: The fade between symbols, up to half the prefix. It narrows the spectrum and raises
             no peak. `None` gives a fitting one in frame format 2 or with `true_peak`, and else 0.
         calibration: A `Calibration` or its file.
@@ -179,8 +180,12 @@ class transmitter(Block):
         self._station.calibrate(as_calibration(calibration, self.config))
 
     def set_peak_dbfs(self, peak_dbfs: float | None) -> None:
-        """The highest sample, or None for unit mean power."""
+        """The highest sample, or None for the default."""
         self._station.chain.set_peak_dbfs(peak_dbfs)
+
+    def expect_radio(self) -> None:
+        """Make the default level one that a radio does not clip. `radio_device` calls it."""
+        self._station.chain.feeds_radio = True
 
     def set_start_time_s(self, start_time_s: RadioTime | None) -> None:
         """For the next start of the flowgraph."""
@@ -204,6 +209,8 @@ class transmitter(Block):
         others = [wire.source for wire in wires if wire.sink_port not in self._packet_ports]
         reporters = [wire.source for wire in wires if wire.sink_port == "estimates"]
         receivers = [each for each in reporters if isinstance(each, user_receiver)]
+        if wiring.feeds_stock_radio(self):
+            self.expect_radio()
         self._holding.restart()
         self._station.start(
             Neighbours(

@@ -28,14 +28,13 @@ from ..simulation.scene.description import Scene
 from ..simulation.scene.reader import load_scene
 from ..virtual.process import AirProcess
 from ..virtual.profiles import PROFILES
-from ..waveform.output import level_for_peak
+from ..waveform.output import RADIO_PEAK_DBFS, level_for_peak
 from .loopback import PACKET_BYTES, Outcome, packet_count
 from .probe import FrameProbe
 from .virtual_user import UserProcess
 
 _RADAR_FRAMES = 4
 _FRAMES_IN_FLIGHT = 16
-_PEAK_DBFS = -6.0
 _LIKELY_SNR_DB = 20.0
 _PATIENCE_S = 30.0  # of the wall clock, on top of three seconds of the radio's
 
@@ -54,7 +53,7 @@ class _Base:
     ) -> None:
         self.config, self.scene, self.air, self.slow, self.users = config, scene, air, slow, users
         antennas, self.top = config.antennas, gr.top_block()
-        self.source = transmitter(config, peak_dbfs=_PEAK_DBFS, stale_after_s=0, **settings)
+        self.source = transmitter(config, stale_after_s=0, **settings)
         uhd = air.opens_with_uhd()
         self.radio = radio_device(
             config,
@@ -156,7 +155,7 @@ class _Base:
             range_doppler=range_doppler,
             paths=[dataclasses.replace(each, start_s=each.start_s + ahead_s, end_s=None) for each in paths],
             tracks=list(self.tracks.items),
-            response=chains / np.abs(chains).min() / level_for_peak(config, _PEAK_DBFS),
+            response=chains / np.abs(chains).min() / level_for_peak(config, RADIO_PEAK_DBFS),
         )
 
 

@@ -6,6 +6,7 @@ GNU Radio neither tells a block its flowgraph nor keeps a Python block alive. Bu
 
 import contextlib
 import inspect
+import re
 import weakref
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
@@ -86,6 +87,13 @@ def message_wires(block: Any) -> list[Wire]:
         (source, _, source_port), (sink, _, sink_port) = (end.rpartition(":") for end in line.split("->", 1))
         wires.append(Wire(ours.get(source), source_port, ours.get(sink), sink_port))
     return [wire for wire in wires if block is wire.source or block is wire.sink]
+
+
+def feeds_stock_radio(block: Any) -> bool:
+    """Whether a stream goes straight from `block` to a USRP or Soapy sink, once its flowgraph has started."""
+    top = top_block_of(block)
+    wire = rf"^{re.escape(block.alias())}:\d+->(usrp_)?sink\d+:"
+    return top is not None and bool(re.search(wire, top.edge_list(), re.MULTILINE))
 
 
 def _leaves(flowgraph: Any) -> Iterator[Any]:

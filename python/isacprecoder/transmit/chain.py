@@ -10,7 +10,7 @@ from ..config import Config
 from ..frame.layout import Layout
 from ..methods.headroom import Headroom
 from ..methods.other import OtherPrecoder
-from ..waveform.output import EdgeWindow, default_window, level_for_peak
+from ..waveform.output import RADIO_PEAK_DBFS, EdgeWindow, default_window, level_for_peak
 from ..waveform.solver import dispatch
 from ..wire.messages import FRAME_NUMBERS, Update
 from .framer import Framer
@@ -35,6 +35,7 @@ class Chain:
         self.precoder_updates = 0
         self.headroom = Headroom()  # of the last frame from a method that has no PAPR limit
         self._body_start = Layout(config).body_start
+        self.feeds_radio = False
         self._config = config
         self._window = EdgeWindow(
             config, default_window(config) if window_samples is None else window_samples
@@ -46,7 +47,11 @@ class Chain:
 
     def set_peak_dbfs(self, peak_dbfs: float | None) -> None:
         level_for_peak(self._config, peak_dbfs)
-        self._peak_dbfs = peak_dbfs
+        self._given_dbfs = peak_dbfs
+
+    @property
+    def _peak_dbfs(self) -> float | None:
+        return RADIO_PEAK_DBFS if self._given_dbfs is None and self.feeds_radio else self._given_dbfs
 
     def restart(self) -> None:
         """Frames count from 0 again. Queued packets stay."""

@@ -10,6 +10,7 @@ from ..common import checks
 from ..config import Config
 from .solver import kernel
 
+RADIO_PEAK_DBFS = -6.0  # leaves room for the peaks that a radio's interpolation regrows
 _ROUNDING_ROOM = 0.9999
 # Enough for the skirts to fall within a tenth of the channel. More would only take from the part of the
 # prefix that is left for echoes.
