@@ -91,14 +91,24 @@ def test_radio_device_sets_the_buffers_unless_the_address_does(air, profile, ant
     assert not receivers or truth["receive"]["buffer_s"] >= 0.05
 
 
-def test_a_hackrfs_amplifier_stays_off_unless_its_gain_is_asked_for(air):
+@pytest.mark.parametrize(("transmits", "most_db"), [(True, 23), (False, 51)])
+def test_a_hackrfs_amplifier_stays_off_unless_its_gain_is_asked_for(air, transmits, most_db):
     config, address = CONFIG.replace(antennas=1), air.address(profile="hackrf")
-    radio = isac.radio_device(config, address, driver="soapy", transmitter=isac.transmitter(config))
-    sides = radio.sink, radio.source
-    assert [(each.get_gain(0), each.get_gain(0, "AMP")) for each in sides] == [(23, 0), (51, 0)]
-    radio.set_transmit_gain_db(24)
-    radio.set_receive_gain_db(52)
-    assert [each.get_gain(0, "AMP") for each in sides] == [14, 14]
+    way = {"transmitter": isac.transmitter(config), "receive_antennas": 0} if transmits else {}
+    radio = isac.radio_device(config, address, driver="soapy", **way)
+    block = radio.sink if transmits else radio.source
+    assert (block.get_gain(0), block.get_gain(0, "AMP")) == (most_db, 0)
+    (radio.set_transmit_gain_db if transmits else radio.set_receive_gain_db)(most_db + 1)
+    assert block.get_gain(0, "AMP") == 14
+
+
+@pytest.mark.parametrize(
+    ("profile", "antennas", "cause"), [("hackrf", 1, "receive_antennas to 0"), ("b210", 2, "1 the other")]
+)
+def test_streams_that_a_radio_cannot_pair_are_refused_before_the_start(air, profile, antennas, cause):
+    config, address = CONFIG.replace(antennas=antennas), air.address(profile=profile)
+    with pytest.raises((ValueError, OSError), match=cause):
+        isac.radio_device(config, address, driver="soapy", transmitter=isac.transmitter(config))
 
 
 def test_a_mini_follows_the_carrier_with_its_ports(air):

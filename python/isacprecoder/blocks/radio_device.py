@@ -75,6 +75,7 @@ class radio_device(gr.hier_block2):
                 config, address, transmit, receive, checks.choice("reference", reference, CLOCK_REFERENCES)
             )
             radio.tune(self._carrier_hz)
+            radio.check_streams()
         except (RuntimeError, LookupError) as error:
             unbridged = driver == "uhd" and "type=soapy" in address and "No devices found" in str(error)
             cause = _NO_BRIDGE if unbridged else error

@@ -65,6 +65,9 @@ class Driver(ABC):
         for _, block, channel in self._chains():
             choices.check_tuned(carrier_hz, self._carrier_hz(block, channel))
 
+    def check_streams(self) -> None:  # noqa: B027
+        """Raises RuntimeError if the radio cannot stream on these channels."""
+
     def _chains(self) -> Iterator[tuple[bool, Any, int]]:
         for transmits, block, count in zip(
             (True, False), (self.sink, self.source), self.channels, strict=True

@@ -1,5 +1,6 @@
 """Any other radio, through gr-soapy."""
 
+import contextlib
 import time
 from typing import Any
 
@@ -19,6 +20,14 @@ class Soapy(Driver):
         self._device.get_frequency(0)  # only to learn that it still answers
         return None
 
+    def check_streams(self) -> None:
+        """The stock blocks open theirs as the flowgraph starts, which hangs if the radio refuses the pair."""
+        if self.sink is not None and self.source is not None:
+            with contextlib.ExitStack() as started:
+                for block in (self.sink, self.source):
+                    block.start()
+                    started.callback(block.stop)
+
     def _open(self, config: Config, address: str, reference: str) -> None:
         from gnuradio import soapy  # not every GNU Radio has it
 
@@ -32,6 +41,8 @@ class Soapy(Driver):
             for make, count in zip((soapy.sink, soapy.source), self.channels, strict=True)
         )
         if self.sink is not None and self._amplifier_db(self.sink, 0):  # the only sign of a HackRF
+            if self.source is not None:
+                raise ValueError("a HackRF cannot transmit and receive at once: set receive_antennas to 0")
             ring = f"buffers={choices.hackrf_buffers(config.sample_rate_hz)}"
             self.sink = soapy.sink(address, "fc32", self.channels[0], "", ring, [""], [""])
         if reference != "internal":
