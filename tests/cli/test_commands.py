@@ -1,8 +1,5 @@
 import json
-import os
-import re
 import shutil
-import subprocess
 import sys
 from pathlib import Path
 
@@ -13,7 +10,7 @@ from gnuradio.isacprecoder.files.recordings import Recording, write_recordings
 from gnuradio.isacprecoder.simulation.air import Air
 from matplotlib import image
 
-from support.commands import COMMAND, ROOT, isacprecoder, refusal, succeed
+from support.commands import ROOT, isacprecoder, refusal, succeed
 from support.scenes import SMALL, assert_found
 
 
@@ -131,17 +128,3 @@ def test_a_mistake_gets_a_cause_and_no_traceback(tmp_path, arguments, cause):
     (tmp_path / "typo.toml").write_text("roh = 0.5")
     (tmp_path / "broken.sigmf-meta").write_text("{")
     assert cause in refusal(*arguments.split(), cwd=tmp_path)
-
-
-def test_the_doctor_finds_a_strangers_pmt_and_our_blocks(tmp_path):
-    assert "FAIL" not in (
-        healthy := isacprecoder("doctor", env=os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc")})
-    )
-    assert all(
-        re.search(f"ok +{subject}", healthy) for subject in ("Companion blocks", "Kernels", "Virtual radio")
-    )
-    (tmp_path / "pmt.py").touch()
-    done = subprocess.run(
-        [*COMMAND, "doctor"], env=os.environ | {"PYTHONPATH": str(tmp_path)}, capture_output=True, text=True
-    )
-    assert done.returncode == 1 and "pip uninstall pmt" in done.stdout

@@ -1,12 +1,18 @@
 """Edits ISAC Config in Companion's own model of a flowgraph. Prints what is left, and after mending it."""
 
+import inspect
 import json
 import sys
 
 from gnuradio import gr
 from gnuradio.grc.core.platform import Platform
 
-platform = Platform(version=gr.version(), version_parts=(3, 10, 0), prefs=gr.prefs())
+later = (
+    {"install_prefix": gr.prefix()}
+    if "install_prefix" in inspect.signature(Platform.Config).parameters
+    else {}
+)
+platform = Platform(version=gr.version(), version_parts=(3, 10, 0), prefs=gr.prefs(), **later)
 platform.build_library()
 
 

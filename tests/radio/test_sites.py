@@ -3,8 +3,6 @@
 import functools
 import json
 import os
-import shutil
-import sys
 from pathlib import Path
 
 import pytest
@@ -13,8 +11,8 @@ from gnuradio.isacprecoder.demo.virtual_pace import choose_slow
 from gnuradio.isacprecoder.virtual.server import MAX_SLOW
 from matplotlib import image
 
-from support.commands import COMMAND, ROOT, refusal, succeed
-from support.virtual import run_without_network
+from support.commands import COMMAND, ROOT, isacprecoder, refusal
+from support.virtual import require_bridge, run_without_network
 
 pytestmark = [pytest.mark.alone, pytest.mark.timeout(600)]
 EXAMPLES = sorted(
@@ -39,8 +37,8 @@ STEPS = {
 def scenario(tmp_path_factory):
     """Runs each of scenarios.py at most once, even if it fails."""
     folder = tmp_path_factory.mktemp("sites")
-    environment = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": str(folder)}
-    succeed(sys.executable, shutil.which("grcc"), "-o", folder, *EXAMPLES, env=environment)
+    names = (path.stem for path in EXAMPLES)
+    isacprecoder("companion", "--generate", *names, cwd=folder, env=os.environ | {"HOME": str(folder)})
 
     @functools.cache
     def attempt(name):
@@ -50,6 +48,8 @@ def scenario(tmp_path_factory):
             return error
 
     def figures(name):
+        if name != "lime":
+            require_bridge()
         if isinstance(outcome := attempt(name), AssertionError):
             raise outcome
         return json.loads(outcome.splitlines()[-1])
@@ -68,7 +68,7 @@ def test_packets_arrive_and_the_target_is_placed_after(scenario, site, step):
     assert found["arrived"] >= 0.99 and found["range_cells"] < 1 / 3 and found["angle_deg"] < 3
 
 
-@pytest.mark.parametrize("site", ["b210", "lime"])
+@pytest.mark.parametrize("site", STEPS)
 def test_the_buffers_ride_out_a_pause_and_keep_the_feedback_fresh(scenario, site):
     assert scenario(site)["faults in a pause"] == 0 and 0.015 < scenario(site)["feedback_s"] < 0.06
 
@@ -129,6 +129,7 @@ def test_the_demo_refuses_flags_that_would_do_nothing(tmp_path, flags, cause):
 
 
 def test_a_short_soak():
+    require_bridge()
     slow = 2 * choose_slow(
         isac.Config(subcarrier_spacing_hz=30e3, frame_format=1, true_peak=False), 2
     )  # half of the time is the flood's

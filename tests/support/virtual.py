@@ -7,6 +7,7 @@ import sys
 import time
 
 import pytest
+from gnuradio.isacprecoder.cli import packages
 
 from support.commands import ROOT, succeed
 
@@ -25,6 +26,18 @@ def wait_for(condition, timeout_s=60):
 @functools.cache
 def can_unshare():
     return subprocess.run(["unshare", "-rn", "true"], capture_output=True).returncode == 0
+
+
+@functools.cache
+def _has_bridge():
+    trial = sys.executable, "-m", "gnuradio.isacprecoder.cli.trials", "virtual_usrp"
+    return subprocess.run(trial, capture_output=True).returncode == 0
+
+
+def require_bridge():
+    """From UHD to SoapySDR. Only conda's UHD may lack it: elsewhere the test must fail."""
+    if packages.manager() == "conda" and not _has_bridge():
+        pytest.skip("this UHD has no bridge to SoapySDR")
 
 
 def run_without_network(script, *arguments, with_errors=False):

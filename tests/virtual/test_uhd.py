@@ -10,7 +10,7 @@ import pytest
 from gnuradio import blocks, gr
 from gnuradio.isacprecoder.virtual.process import AirProcess
 
-from support.virtual import ROOMY, run_without_network, wait_for
+from support.virtual import ROOMY, require_bridge, run_without_network, wait_for
 
 RATE, CARRIER, LOOP_SAMPLES = 250e3, 2.45e9, 10
 SCENE = f"[base]\n{ROOMY}skew_ns = 0\ncoupler_db = 0\nloop_delay_ns = {LOOP_SAMPLES / RATE * 1e9}\n"
@@ -219,6 +219,7 @@ def check_a_killed_air_gives_an_error_and_the_flowgraph_still_stops(air):
 
 @pytest.mark.parametrize("name", [name for name in dir() if name.startswith("check_")])
 def test_through_uhd(tmp_path, name):
+    require_bridge()
     (scene := tmp_path / "scene.toml").write_text(SCENE)
     assert "passed" in run_without_network(__file__, name, scene)
 

@@ -58,7 +58,7 @@ def kernels() -> str:
 def link() -> str:
     from gnuradio import gr
 
-    from ..blocks.mimo_channel import mimo_channel
+    from ..blocks.simulators.mimo_channel import mimo_channel
     from ..blocks.transmitter import transmitter
     from ..blocks.user_receiver import user_receiver
     from ..config import Config
@@ -85,6 +85,8 @@ def virtual_radio() -> str:
     with AirProcess(slow=4) as air:
         source = soapy.source(air.address(), "fc32", 1, "", "", [""], [""])
         source.set_sample_rate(0, 1e6)
+        source.start()  # here, since a flowgraph would hang on its error
+        source.stop()
         _stream(source)
     return "the Soapy source streams from it"
 

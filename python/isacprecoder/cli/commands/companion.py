@@ -38,7 +38,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _unseen_blocks() -> str:
-    """Installed into conda's environment, they lie among GNU Radio's, and Companion would warn of each twice."""
+    """In conda's environment they lie among GNU Radio's own, and Companion warns of any found twice."""
     beside = Path(sys.prefix, "share/gnuradio/grc/blocks")
     is_seen = (beside / "options.block.yml").exists() and (beside / "isacprecoder_config.block.yml").exists()
     return "" if is_seen and not checkout() else str(data_folder("grc"))
