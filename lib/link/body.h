@@ -33,7 +33,7 @@ enum Role : uint8_t { skipped, known, decided };
 constexpr float outlier = 3;
 
 struct Numbers {
-    float slope, phase_noise, drift_variance, sinr, error_power;
+    float slope, phase_noise, drift_variance, sinr, error_power, unexplained;
 };
 
 struct Constellation {

@@ -81,7 +81,7 @@ void guess(Body& body)
         ranked.emplace_back(body.total([&](const Column&) { return power(body.part(job.received, row, v++)); }), pair);
     }
     std::sort(ranked.begin(), ranked.end());
-    const int pair = ranked[job.pairs / 2].second;
+    const int pair = ranked[job.pairs / 3].second;
     for (int v = 0; v < body.width; v++) {
         Column& c = body.columns[v];
         const Complex ramp = rotation(-body.numbers.slope * body.time(job.pair_rows[pair]) * c.frequency);
@@ -123,6 +123,7 @@ int train(Body& body)
         spread += body.roles[row] == known ? body.time(row) * body.time(row) : 0;
     const float drift = body.total([](const Column& c) { return c.drift_power * c.weight; }) / job.active;
     body.numbers.drift_variance = std::max(drift - chance_drift, 0.f) / spread;
+    body.numbers.unexplained = noise * std::max(pilots - 2 - 2 * drift, 0.f) / (pilots - 4);
 
     track(body, { job.rate, job.rate_variance, double(job.baseline) });
     cast(body, header_row, decided);

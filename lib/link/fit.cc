@@ -51,14 +51,17 @@ void compare(Body& body, const std::vector<int>& rows, Scalar* symbols)
         const Cell* cell = body.row_cells(rows[i]);
         errors[i] = body.total([&](const Column& c) { return c.weight * power(cell++->error); }) / body.job.active;
     }
-    float limit = outlier;
-    if (*std::max_element(errors.begin(), errors.end()) > limit) { // else no row needs the median
+    float usual = 1;
+    if (*std::max_element(errors.begin(), errors.end()) > outlier) { // else no row needs the quartile
         std::vector<float> ranked = errors;
-        std::nth_element(ranked.begin(), ranked.begin() + rows.size() / 2, ranked.end());
-        limit *= std::max(ranked[rows.size() / 2], 1.f);
+        std::sort(ranked.begin(), ranked.end());
+        const bool decides = std::count(body.roles.begin(), body.roles.end(), decided);
+        usual = std::max(std::min(ranked[rows.size() / 2], (decides ? 1 : 4) * ranked[rows.size() / 4]), 1.f);
     }
-    for (size_t i = 0; i < rows.size(); i++)
-        body.job.row_weights[rows[i]] = limit / std::max(errors[i], limit);
+    for (size_t i = 0; i < rows.size(); i++) {
+        const float share = usual / (errors[i] + tiny);
+        body.job.row_weights[rows[i]] = std::min(std::max(share, outlier * outlier * share * share), 1.f);
+    }
 }
 
 void update(Body& body, const std::vector<int>& rows, float drift_variance, bool all_known)

@@ -7,14 +7,15 @@ namespace isac {
 namespace {
 
 ISAC_JOB(Job,
-    int32_t symbol_samples, window_start, alias_count, neighbour_count;
+    int32_t symbol_samples, window_start, alias_count, neighbour_count, lags;
     const Transform* transform;
     const float* aliases;  // (alias_count), in subcarriers
     const Scalar* known;   // (2, active)
     const int32_t* lower;  // (neighbour_count)
     const int32_t* upper;  // (neighbour_count)
+    const int32_t* rising; // (active): the cells by frequency
     const Scalar* samples; // (4, symbol_samples)
-    double* found;         // the offset in subcarriers, and the two parts of the smoothness
+    double* found;         // the offset in subcarriers, the two parts of the smoothness, and the structure
 );
 
 int lock_preamble(const Job& job)
@@ -68,9 +69,18 @@ int lock_preamble(const Job& job)
                     neighbours, spectrum[t.positions[job.upper[i]]], spectrum[t.positions[job.lower[i]]]);
         }
         const Complex smoothness = neighbours * (float(t.active) / job.neighbour_count / (energy + 1e-30f));
+        Real structure = power(smoothness);
+        for (int lag = 2; lag <= job.lags; lag++) {
+            Complex sum = {};
+            for (const Complex* spectrum : { &work[0], &work[t.length] })
+                for (int i = lag; i < t.active; i++)
+                    sum = add_conjugate_product(
+                        sum, spectrum[t.positions[job.rising[i]]], spectrum[t.positions[job.rising[i - lag]]]);
+            structure += power(sum * (1 / (energy + 1e-30f)));
+        }
         for (int lane = 0; lane < std::min(lanes, job.alias_count - v * lanes); lane++)
-            if (power(smoothness)[lane] > most) {
-                most = power(smoothness)[lane];
+            if (structure[lane] > most) {
+                job.found[3] = most = structure[lane];
                 job.found[0] = offsets[lane], job.found[1] = smoothness.re[lane], job.found[2] = smoothness.im[lane];
             }
     }

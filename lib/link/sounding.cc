@@ -9,6 +9,7 @@ ISAC_JOB(Job,
     int32_t symbols, active, subcarriers, antennas, length;
     const int32_t* places;    // (active): among the subcarriers
     const float* frequencies; // (active)
+    const float* roughness;   // (active - 2)
     const Scalar* uncover;    // (antennas, length)
     const Scalar* chirp;      // (active)
     const Scalar* beams;      // (2, antennas)
@@ -20,10 +21,10 @@ ISAC_JOB(Job,
 );
 
 constexpr int preamble_symbols = 4;
-constexpr float largest_part = 1e4f;
+constexpr float largest_part = 1e4f, surely_less = 0.7f;
 
 struct Numbers {
-    double scale, noise_variance, phase_rate, phase_rate_variance, signal, shows_a_tone, match;
+    double scale, noise_variance, phase_rate, phase_rate_variance, signal, shows_a_tone, match, repeat_error;
 };
 
 double normalise(const Job& job)
@@ -105,7 +106,7 @@ void write_response(const Job& job, float scale)
 
 int measure_head(const Job& job)
 {
-    Numbers numbers{ normalise(job), 0, 0, 0, 0, 0, 0 };
+    Numbers numbers{ normalise(job), 0, 0, 0, 0, 0, 0, 0 };
     const int width = vectors_for(job.active), length = job.length;
     const auto frequency = [&](int v) { return load_part(job.frequencies, v, job.active); };
     std::vector<Complex> rows(2 * length * width), aligned(width), plain(width);
@@ -135,14 +136,22 @@ int measure_head(const Job& job)
         rows[i] = rows[i] * rotation(-float(i / width) / length * (phase + slope * frequency(i % width)));
 
     std::vector<float> noise(width * lanes);
-    Real energy = {}, total = {}, profile_sum = {}, profile_squares = {};
+    std::vector<Scalar> changes(width * lanes + 2);
+    const float freedom = length * (2 - 1.f / job.active);
+    Real energy = {}, total = {}, bends = {}, profile_sum = {}, profile_squares = {};
     for (int row = 0; row < length; row++) {
         const Complex turned = turn_of(row);
         for (int v = 0; v < width; v++) {
-            const Real error = power(first[row * width + v] * turned - second[row * width + v]);
-            const Real share = error / (length * (2 - 1.f / job.active));
+            const Complex change = first[row * width + v] * turned - second[row * width + v];
+            const Real share = power(change) / freedom;
+            store_complex(&changes[v * lanes], times_conjugate(change, load_part(job.chirp, v, job.active)));
             store(&noise[v * lanes], load<Real>(&noise[v * lanes]) + share);
             total += share, energy += power(first[row * width + v]);
+        }
+        for (int v = 0; v < vectors_for(job.active - 2); v++) {
+            const Scalar* const at = &changes[v * lanes];
+            const Complex bend = load_complex(at) + load_complex(at + 2) - load_complex(at + 1) * 2.f;
+            bends += power(bend) * load_part(job.roughness, v, job.active - 2);
         }
     }
     for (int v = 0; v < width; v++) {
@@ -162,9 +171,10 @@ int measure_head(const Job& job)
     write_response(job, numbers.scale);
 
     const double cells = length * job.active;
-    numbers.noise_variance = lane_sum(total) / job.active;
+    const double error = numbers.repeat_error = lane_sum(total) / job.active, rough = lane_sum(bends) / freedom;
+    numbers.noise_variance = 0 < rough && rough < surely_less * error ? rough : error;
     numbers.phase_rate = phase / length;
-    const double noisiness = numbers.noise_variance / std::max(lane_sum(energy) / cells - numbers.noise_variance, 1e-3);
+    const double noisiness = error / std::max(lane_sum(energy) / cells - error, 1e-3);
     numbers.phase_rate_variance = (noisiness + noisiness * noisiness / 2) / (cells * length * length);
     numbers.signal = lane_sum(profile_sum) / job.active;
     noise.resize(job.active);

@@ -56,8 +56,8 @@ def test_every_build_gives_the_same_bytes_even_when_it_fails(seed):
         soft_bits = scale * heard(coded[0], ONE_PERCENT_DB[rate] + spare_db, rng)
         results = {code.decode(soft_bits) for code in codes}
         assert len(results) == 1
-    assert results == {(data[0].tobytes(), True)}
-    assert not codes[-1].decode(heard(coded[0], -12, rng))[1]
+    assert results == {(data[0].tobytes(), 0)}
+    assert codes[-1].decode(heard(coded[0], -12, rng))[1]
 
 
 @pytest.mark.parametrize("rate", RATES)
@@ -68,7 +68,7 @@ def test_frames_of_any_size_keep_the_rate_and_decode(rate):
         assert code.data_bytes == ldpc.data_bytes(8 * size, f"ldpc-{rate}")
         assert (size >= 500) * 0.995 <= code.data_bytes / size / Fraction(rate) <= 1
         data = random_data(code, rng)
-        assert code.decode(heard(code.encode(data), 12, rng)) == (data.tobytes(), True)
+        assert code.decode(heard(code.encode(data), 12, rng)) == (data.tobytes(), 0)
 
 
 @pytest.mark.parametrize(
@@ -100,7 +100,7 @@ def test_erasures_and_values_that_are_not_numbers_are_corrected():
     data = random_data(code, np.random.default_rng(4))
     soft_bits = np.where(np.unpackbits(code.encode(data)), np.inf, -np.inf)
     soft_bits[::4], soft_bits[1::97] = 0, np.nan
-    assert code.decode(soft_bits) == (data.tobytes(), True)
+    assert code.decode(soft_bits) == (data.tobytes(), 0)
 
 
 def test_wrong_sizes_are_refused():

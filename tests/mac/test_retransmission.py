@@ -201,7 +201,7 @@ def test_bad_receipts_change_nothing():
     pair.run(10)
     size = len(pair.recipient.feedback())
     with pytest.raises(ValueError, match=f"must hold {size} bytes, not 3"):
-        pair.sender.take_feedback(b"\1ab")
+        pair.sender.take_feedback(b"\2ab")
     with pytest.raises(ValueError, match="version 9"):
         pair.sender.take_feedback(b"\x09" * size)
     for _ in range(200):
@@ -224,4 +224,4 @@ def test_bad_receipts_change_nothing():
 )
 def test_settings_that_cannot_work_are_refused(modulation, fec, retransmit, frame_format, error):
     with pytest.raises(ValueError, match=error):
-        Sender(0, modulation, fec, 10, retransmit, lambda mcs: 19, frame_format)
+        Sender(0, modulation, fec, 10, retransmit, lambda mcs, extension: [19], frame_format)

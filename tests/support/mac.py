@@ -1,5 +1,6 @@
 """A sender and a recipient joined frame by frame, with no signal between them."""
 
+import functools
 from fractions import Fraction
 
 import numpy as np
@@ -13,12 +14,16 @@ def bits_per_cell(mcs):
     return BITS_PER_SYMBOL[mcs.modulation] * Fraction(rate)
 
 
+def _segments(cells, mcs, extension):
+    size = int(cells * bits_per_cell(mcs) / 8)
+    return [size // 4] * 4 if extension.segmented else [size]
+
+
 class Pair:
     """A frame is damaged if `sinr_db`, less `hidden_db`, is under its MCS's need."""
 
     def __init__(self, modulation="auto", retransmit=True, cells=800, delay=8, queue_packets=100_000):
-        def capacity(mcs):
-            return int(cells * bits_per_cell(mcs) / 8)
+        self.segments = capacity = functools.partial(_segments, cells)
 
         self.new_sender = lambda: Sender(0, modulation, "ldpc", queue_packets, retransmit, capacity, 2)
         self.sender, self.recipient = self.new_sender(), Recipient(0, 2)
@@ -26,8 +31,8 @@ class Pair:
         self.delivered, self.mcs_set, self.damaged = [], [], []
         self.reports = []  # (frames until it arrives, receipt)
 
-    def step(self, heard=True, damaged=False, report_delays=None):
-        """One frame. Its block ACK arrives once for each of `report_delays`."""
+    def step(self, heard=True, damaged=False, report_delays=None, burst=()):
+        """One frame. Its block ACK arrives once for each of `report_delays`. `burst` lists quarters."""
         for _, ack in (each for each in self.reports if each[0] <= 0):
             self.sender.take_feedback(ack)
         self.reports = [(wait - 1, ack) for wait, ack in self.reports if wait > 0]
@@ -37,11 +42,15 @@ class Pair:
             damaged = damaged or self.sinr_db - self.hidden_db < load.mcs.needed_sinr_db
             self.mcs_set.append(load.mcs)
             self.damaged.append(damaged)
-            if damaged:
-                load = load._replace(payload=load.payload[:-1] + bytes([load.payload[-1] ^ 1]))
+            spoilt, sizes = bytearray(load.payload), self.segments(load.mcs, load.extension)
+            for index, end in enumerate(np.cumsum(sizes)):
+                spoilt[end - 1] ^= bool(damaged or any(each % len(sizes) == index for each in burst))
+            load = load._replace(payload=bytes(spoilt))
             if heard:
                 sinr = np.full(4, 10 ** (self.sinr_db / 10))
-                self.delivered += self.recipient.push(load, self.frame % 2**16, sinr, not damaged)
+                self.delivered += self.recipient.push(
+                    load, self.frame % 2**16, sinr, not (damaged or burst), sizes
+                )
         delays = [self.delay - 1] if report_delays is None else report_delays
         self.reports += [(wait, self.recipient.feedback()) for wait in delays]
         self.frame += 1

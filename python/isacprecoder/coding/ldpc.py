@@ -41,6 +41,12 @@ def data_bytes(channel_bits: int, code: str) -> int:
     return _plan(channel_bits, code).data_bytes
 
 
+def data_edges(channel_bits: int, code: str) -> np.ndarray:
+    """(codewords + 1,): where each codeword's bytes begin in the data, and where the last one's end."""
+    plan = _plan(channel_bits, code)
+    return np.arange(plan.codewords + 1) * plan.data_bytes // plan.codewords
+
+
 class LdpcCode:
     """A frame's codewords, one after another, each its data and then its parity in whole bytes.
 
@@ -89,8 +95,8 @@ class LdpcCode:
             self._encoder.run_briefly(frames=len(frames), data=np.ascontiguousarray(frames), coded=coded)
         return coded.reshape(*data.shape[:-1], self._channel_bytes)
 
-    def decode(self, soft_bits: np.ndarray) -> tuple[bytes, bool]:
-        """The data, and whether every codeword's parity holds.
+    def decode(self, soft_bits: np.ndarray) -> tuple[bytes, int]:
+        """The data, and how many codewords fail their parity.
 
         Args:
             soft_bits: (channel_bits,) log-likelihood ratios, positive for a one: floats in nats, or int8
@@ -105,7 +111,7 @@ class LdpcCode:
         else:
             data = np.empty(self.data_bytes, np.uint8)
             failures = self._decoder.run(soft_bits=np.ascontiguousarray(soft_bits), data=data)
-        return data.tobytes(), not failures
+        return data.tobytes(), failures
 
     @cached_property
     def _sent(self) -> np.ndarray:

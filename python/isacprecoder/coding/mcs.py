@@ -38,6 +38,19 @@ class Mcs(NamedTuple):
         return _NEEDED_DB[self.code][MODULATIONS.index(self.modulation)]
 
 
+class Extension(NamedTuple):
+    """How one user's data cells are arranged, when its channel needs more than the plain frame."""
+
+    pilot_density: int = 0  # from 0 to MOST_PILOT_DENSITY: each step halves the gaps between pilots
+    interleaved: bool = False  # each codeword is spread over the whole frame
+    segmented: bool = False  # runs of codewords are checked and acknowledged each alone
+
+
+PLAIN = Extension()
+MOST_PILOT_DENSITY = 3
+MOST_SEGMENTS = 16
+
+
 class Load(NamedTuple):
     """One user's part of one frame: the header's fields, and the payload."""
 
@@ -45,6 +58,7 @@ class Load(NamedTuple):
     retransmit: bool
     continued_bytes: int  # those that finish a packet from an earlier frame
     payload: bytes
+    extension: Extension = PLAIN
 
 
 def allowed_mcs(modulation: str, fec: Any, frame_format: int) -> list[Mcs]:

@@ -8,13 +8,14 @@ import numpy as np
 
 from .. import native
 from ..coding.convolutional import POLYNOMIALS, SOFT_SCALE, TAIL_STEPS, ConvolutionalCode
-from ..coding.mcs import CODES, MODULATIONS, Mcs
+from ..coding.mcs import CODES, LDPC_CODES, MODULATIONS, PLAIN, Extension, Mcs
 from .layout import Layout, known_qpsk
 
 FRAME_NUMBERS = 2**16
 MAX_AGE = 254
 _NO_AGE = 255
 _CRC_BYTES = 2
+_EXTENDED = 7  # in place of the modulation, which then moves into the count of continuing bytes
 _CHANNEL_BITS = {1: 56, 2: 140}  # in each format, before they repeat
 _SIGNS = (2.0 * np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1) - 1).astype(np.complex64)
 
@@ -25,6 +26,7 @@ class Header(NamedTuple):
     continued_bytes: int  # those that finish a packet from an earlier frame
     retransmit: bool = False
     precoder_age: int | None = None  # in frames
+    extension: Extension = PLAIN  # with any other, `continued_bytes` is not sent
 
 
 class HeaderCodec:
@@ -107,18 +109,29 @@ def _unpack_short(fields: bytes) -> Header:
 
 def _pack_long(header: Header) -> bytes:
     mcs, age = header.mcs, header.precoder_age
-    flags = MODULATIONS.index(mcs.modulation) << 4 | CODES.index(mcs.code) << 1 | header.retransmit
+    modulation, rest = MODULATIONS.index(mcs.modulation), header.continued_bytes
+    if header.extension != PLAIN:
+        density, interleaved, segmented = header.extension
+        modulation, rest = _EXTENDED, modulation << 14 | density << 12 | interleaved << 11 | segmented << 10
+    flags = modulation << 4 | CODES.index(mcs.code) << 1 | header.retransmit
     return (
-        (flags << 17 | header.continued_bytes).to_bytes(3, "big")
+        (flags << 17 | rest).to_bytes(3, "big")
         + (header.frame % FRAME_NUMBERS).to_bytes(2, "big")
         + bytes([_NO_AGE if age is None else min(max(age, 0), MAX_AGE)])
     )
 
 
 def _unpack_long(fields: bytes) -> Header:
-    flags, continued_bytes = divmod(int.from_bytes(fields[:3], "big"), 1 << 17)
-    modulation, code = flags >> 4, flags >> 1 & 7
-    if modulation >= len(MODULATIONS) or code >= len(CODES):
+    flags, rest = divmod(int.from_bytes(fields[:3], "big"), 1 << 17)
+    modulation, code, retransmit, extension = flags >> 4, flags >> 1 & 7, bool(flags & 1), PLAIN
+    if modulation == _EXTENDED and not rest & 0x3FF:
+        extension = Extension(rest >> 12 & 3, bool(rest >> 11 & 1), bool(rest >> 10 & 1))
+        modulation, rest = rest >> 14, 0
+    if (
+        modulation >= len(MODULATIONS)
+        or code >= len(CODES)
+        or (extension.segmented and not (retransmit and CODES[code] in LDPC_CODES))
+    ):
         raise ValueError("the header is from a later release")
     mcs, frame = Mcs(MODULATIONS[modulation], CODES[code]), int.from_bytes(fields[3:5], "big")
-    return Header(mcs, frame, continued_bytes, bool(flags & 1), None if fields[5] == _NO_AGE else fields[5])
+    return Header(mcs, frame, rest, retransmit, None if fields[5] == _NO_AGE else fields[5], extension)

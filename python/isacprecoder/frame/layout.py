@@ -12,6 +12,7 @@ PREAMBLE_SYMBOLS = 4
 _LEAST_ACTIVE = 12
 _LEAST_DATA_CELLS = 64
 _ROTATION_PERIOD = 127
+_WIDEST_GAPS = {1: 28, 2: 14, 3: 7}  # from one pair of pilots to the next, at each density
 
 
 class _Shape(NamedTuple):
@@ -121,4 +122,27 @@ class Layout:
     def pilots(self, user: int) -> np.ndarray:
         """(2·pairs, active). A pair is p then -p: its difference gives `a`, and its sum `b`."""
         first = known_qpsk(f"pilots {user}", len(self.pair_rows), self.config.active_count)
-        return np.stack([first, -first], axis=1).reshape(-1, self.config.active_count)
+        return _in_pairs(first)
+
+    def extra_pair_rows(self, density: int) -> np.ndarray:
+        """Where a user who asks for denser pilots gets more pairs, in place of its own data."""
+        rows: list[int] = []
+        for start, gap in zip(self.pair_rows.tolist(), np.diff(self.pair_rows).tolist(), strict=False):
+            parts = -(-gap // _WIDEST_GAPS[density]) if density else 1
+            rows += [start + part * gap // parts for part in range(1, parts)]
+        free = set(self.data_rows.tolist())
+        return np.array([row for row in rows if row in free and row + 1 in free], int)
+
+    def extra_pilots(self, user: int, density: int) -> np.ndarray:
+        """(2·extra pairs, active)."""
+        count = len(self.extra_pair_rows(density))
+        return _in_pairs(known_qpsk(f"extra pilots {user}", count, self.config.active_count))
+
+    def payload_rows(self, density: int) -> np.ndarray:
+        """The data rows that the extra pairs leave."""
+        extra = self.extra_pair_rows(density)
+        return np.setdiff1d(self.data_rows, [extra, extra + 1])
+
+
+def _in_pairs(first: np.ndarray) -> np.ndarray:
+    return np.stack([first, -first], axis=1).reshape(-1, first.shape[1])

@@ -1,5 +1,6 @@
 """One user's payload, between bytes and the data cells of a frame."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from .. import native
 from ..coding import convolutional, ldpc, ldpc_numpy
-from ..coding.mcs import Mcs
+from ..coding.mcs import MOST_SEGMENTS, PLAIN, Extension, Mcs
 from ..coding.modulation import BITS_PER_SYMBOL, constellation
 from .layout import Layout, known_bytes
 
@@ -18,17 +19,18 @@ _SCRAMBLER_STARTS = {1: 1, 2: 256}  # in each format. With one, padding would re
 
 class Equalised(NamedTuple):
     symbols: np.ndarray  # (rows, active)
-    sinrs: np.ndarray  # (active,), as power ratios
+    sinrs: np.ndarray  # (active,), or (rows, active) on a channel that moves; as power ratios
     row_weights: np.ndarray  # (rows,): what an impulse leaves of each row's SINR
 
 
-def _channel_bytes(layout: Layout, modulation: str) -> int:
-    return layout.data_cells * BITS_PER_SYMBOL[modulation] // 8
+def _channel_bytes(layout: Layout, modulation: str, density: int) -> int:
+    rows = layout.payload_rows(density) if density else layout.data_rows
+    return len(rows) * layout.config.active_count * BITS_PER_SYMBOL[modulation] // 8
 
 
-def payload_bytes(layout: Layout, mcs: Mcs) -> int:
+def payload_bytes(layout: Layout, mcs: Mcs, pilot_density: int = 0) -> int:
     """What one frame carries for one user. Raises ValueError if the code does not fit."""
-    size = _channel_bytes(layout, mcs.modulation)
+    size = _channel_bytes(layout, mcs.modulation, pilot_density)
     if mcs.code == "none":
         return size
     return (
@@ -38,20 +40,56 @@ def payload_bytes(layout: Layout, mcs: Mcs) -> int:
     )
 
 
-class DataCodec:
-    """Coding, scrambling and mapping of `capacity` bytes."""
+def segment_bytes(layout: Layout, mcs: Mcs, extension: Extension = PLAIN) -> list[int]:
+    """The size of each part of the payload that has a CRC of its own."""
+    if not extension.segmented:
+        return [payload_bytes(layout, mcs, extension.pilot_density)]
+    edges = ldpc.data_edges(8 * _channel_bytes(layout, mcs.modulation, extension.pilot_density), mcs.code)
+    count = min(codewords := len(edges) - 1, MOST_SEGMENTS)
+    return np.diff(edges[np.arange(count + 1) * codewords // count]).tolist()
 
-    def __init__(self, layout: Layout, user: int, modulation: str, code: str, build: str = "auto") -> None:
+
+def _spread(count: int) -> np.ndarray:
+    """Where each of that many cells goes. Steps of the golden section spread any run of them evenly."""
+    step = count * 382 // 1000
+    while math.gcd(step, count) != 1:
+        step += 1
+    return np.arange(count) * step % count
+
+
+class DataCodec:
+    """Coding, scrambling, mapping and placing of `capacity` bytes."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        user: int,
+        modulation: str,
+        code: str,
+        build: str = "auto",
+        extension: Extension = PLAIN,
+    ) -> None:
         self._build = native.choose(build)
         self.constellation = constellation(modulation)
-        self.capacity = payload_bytes(layout, Mcs(modulation, code))
-        self._channel_bytes = size = _channel_bytes(layout, modulation)
+        self.segments = segment_bytes(layout, Mcs(modulation, code), extension)
+        self.capacity = sum(self.segments)
+        self._channel_bytes = size = _channel_bytes(layout, modulation, extension.pilot_density)
+        rows, active = layout.payload_rows(extension.pilot_density), layout.config.active_count
+        self._cell_count = count = len(rows) * active
+        self._order = _spread(count) if extension.interleaved else None
+        self._sources = None  # of each data cell, among the mapped cells and then the extra pilots
+        if extension.interleaved or extension.pilot_density:
+            self._pilots = layout.extra_pilots(user, extension.pilot_density).ravel()
+            is_payload = np.isin(layout.data_rows, rows).repeat(active)
+            self._sources = np.empty(layout.data_cells, np.intp)
+            self._sources[is_payload] = np.arange(count) if self._order is None else self._order.argsort()
+            self._sources[~is_payload] = np.arange(count, layout.data_cells)
         self._code: convolutional.ConvolutionalCode | ldpc.LdpcCode | None = None
         if code == "convolutional":
             self._code = convolutional.ConvolutionalCode(8 * size)
         elif code != "none":
             self._code = ldpc.LdpcCode(8 * size, code, build)
-        whole_cells = -(-layout.data_cells * self.constellation.bits // 24) * 3
+        whole_cells = -(-count * self.constellation.bits // 24) * 3
         starts = _SCRAMBLER_STARTS[layout.config.frame_format]
         sequence = known_bytes(f"data {user}", whole_cells + starts - 1)
         self._scramblers = np.lib.stride_tricks.sliding_window_view(sequence, whole_cells)
@@ -64,6 +102,10 @@ class DataCodec:
         for index in range(len(payloads)):
             scrambler = self._scramblers[(first_frame + index) % len(self._scramblers)]
             self.constellation.modulate(coded[index], scrambler, frames[index], self._build)
+            if self._sources is not None:
+                cells = frames[index, : len(self._sources)]
+                cells[self._cell_count :] = self._pilots
+                cells[:] = cells.take(self._sources)
 
     def cells(self, payload: bytes, frame: int, shape: tuple[int, ...]) -> np.ndarray:
         """What one payload is sent as, with the `shape` of the data cells."""
@@ -71,8 +113,14 @@ class DataCodec:
         self.encode([payload], frame, cells)
         return cells[0, :-_SPARE_CELLS].reshape(shape)
 
-    def decode(self, data: Equalised, frame: int) -> tuple[bytes, bool]:
-        """The payload, and False if the code knows it to be wrong."""
+    def decode(self, data: Equalised, frame: int) -> tuple[bytes, int]:
+        """The payload, and how many codewords the code knows to be wrong."""
+        if self._order is not None:
+            sinrs = (data.sinrs * data.row_weights[:, None]).take(self._order)
+            data = Equalised(data.symbols.take(self._order)[None], sinrs, np.ones(1, np.float32))
+        elif data.sinrs.ndim > 1:
+            sinrs = (data.sinrs * data.row_weights[:, None]).ravel()
+            data = Equalised(data.symbols.reshape(1, -1), sinrs, np.ones(1, np.float32))
         if self._code is None:
             scale = _SIGNS_ONLY
         elif isinstance(self._code, convolutional.ConvolutionalCode):
@@ -83,18 +131,19 @@ class DataCodec:
         signs = self._signs[first : first + data.symbols.size * self.constellation.bits]
         soft_bits = self.constellation.soft_bits(*data, scale, signs, self._build)[: 8 * self._channel_bytes]
         if self._code is None:
-            return np.packbits(soft_bits > 0).tobytes(), True
+            return np.packbits(soft_bits > 0).tobytes(), 0
         if isinstance(self._code, convolutional.ConvolutionalCode):
-            return self._code.decode(soft_bits), True
+            return self._code.decode(soft_bits), 0
         return self._code.decode(soft_bits)
 
 
-class DataCodecs(dict[Mcs, DataCodec]):
-    """One user's, each made when its MCS is first used."""
+class DataCodecs(dict[tuple[Mcs, Extension], DataCodec]):
+    """One user's, each made when its MCS and extension are first used."""
 
     def __init__(self, layout: Layout, user: int, build: str = "auto") -> None:
         self._layout, self._user, self._build = layout, user, build
 
-    def __missing__(self, mcs: Mcs) -> DataCodec:
-        self[mcs] = DataCodec(self._layout, self._user, *mcs, self._build)
-        return self[mcs]
+    def __missing__(self, key: tuple[Mcs, Extension]) -> DataCodec:
+        mcs, extension = key
+        self[key] = DataCodec(self._layout, self._user, *mcs, self._build, extension)
+        return self[key]

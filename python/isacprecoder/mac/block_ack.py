@@ -3,13 +3,17 @@
 import struct
 from typing import NamedTuple
 
-from ..coding.mcs import MODULATIONS
+from ..coding.mcs import MODULATIONS, MOST_PILOT_DENSITY, MOST_SEGMENTS
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FRAME_NUMBERS = 2**16
 HISTORY_FRAMES = 1024
+SEGMENT_FRAMES = 48  # the newest, whose segments it lists
 _FIELDS = struct.Struct(f">BHII{len(MODULATIONS)}B")
 _LEAST_DB, _STEP_DB = -10, 0.2
+_FIRST_BYTES = _FIELDS.size + HISTORY_FRAMES // 8
+_SEGMENT_BYTES = SEGMENT_FRAMES * MOST_SEGMENTS // 8
+_SIZES = {1: _FIRST_BYTES, 2: _FIRST_BYTES + 1 + _SEGMENT_BYTES}  # of each version
 
 
 class BlockAck(NamedTuple):
@@ -17,7 +21,9 @@ class BlockAck(NamedTuple):
     session: int  # of the newest sound payload with retransmission, or 0
     next_packet: int  # every packet before it has been delivered or given up
     sinr_db: tuple[float, ...]  # for each modulation, in that frame
-    history: int  # bit i is set if frame `frame` - i arrived whole
+    history: int  # bit i is set if frame `frame` - i arrived whole, or any segment of it did
+    pilot_density: int = 0  # that the user asks for
+    segment_history: int = 0  # bit MOST_SEGMENTS·i + j is set if segment j of frame `frame` - i arrived
 
     def unwrapped(self, newest_frame: int) -> "BlockAck":
         """With the frame's full number, given the newest that the transmitter has made."""
@@ -28,21 +34,28 @@ class BlockAck(NamedTuple):
         age = self.frame - frame
         return 0 <= age < HISTORY_FRAMES and not self.history >> age & 1
 
+    def segments(self, frame: int) -> int:
+        """A bit for each segment that is known to have arrived, of a frame no newer than its own."""
+        return self.segment_history >> MOST_SEGMENTS * (self.frame - frame) & (1 << MOST_SEGMENTS) - 1
+
 
 def encode(ack: BlockAck) -> bytes:
     steps = (min(max(round((each - _LEAST_DB) / _STEP_DB), 0), 255) for each in ack.sinr_db)
     history = ack.history.to_bytes(HISTORY_FRAMES // 8, "big")
-    return _FIELDS.pack(FORMAT_VERSION, *ack[:3], *steps) + history
+    segments = ack.segment_history.to_bytes(_SEGMENT_BYTES, "big")
+    return _FIELDS.pack(FORMAT_VERSION, *ack[:3], *steps) + history + bytes([ack.pilot_density]) + segments
 
 
 def decode(data: bytes) -> BlockAck:
-    if data and data[0] != FORMAT_VERSION:
-        raise ValueError(f"a block ACK has version {data[0]}, and this release reads only {FORMAT_VERSION}")
-    if len(data) != (size := _FIELDS.size + HISTORY_FRAMES // 8):
+    if data and data[0] not in _SIZES:
+        raise ValueError(f"a block ACK has version {data[0]}, and this release reads up to {FORMAT_VERSION}")
+    if len(data) != (size := _SIZES[data[0] if data else FORMAT_VERSION]):
         raise ValueError(f"a block ACK must hold {size} bytes, not {len(data)}")
     _, frame, session, next_packet, *steps = _FIELDS.unpack_from(data)
     sinr_db = tuple(_LEAST_DB + _STEP_DB * each for each in steps)
-    return BlockAck(frame, session, next_packet, sinr_db, int.from_bytes(data[_FIELDS.size :], "big"))
+    parts = data[_FIELDS.size : _FIRST_BYTES], data[_FIRST_BYTES:][:1], data[_FIRST_BYTES + 1 :]
+    history, density, segments = (int.from_bytes(part, "big") for part in parts)
+    return BlockAck(frame, session, next_packet, sinr_db, history, min(density, MOST_PILOT_DENSITY), segments)
 
 
 # A user's answer before its first header. It shows the transmitter that there is a way back.

@@ -1,4 +1,4 @@
-"""The payload of a frame with retransmission: numbered pieces of packets, under one CRC."""
+"""A frame's payload with retransmission, or a segment of it: numbered pieces of packets, under one CRC."""
 
 import struct
 from typing import NamedTuple
@@ -13,6 +13,7 @@ _FRAGMENT = struct.Struct(">HHH")
 _LAST = 0x8000
 FRAME_OVERHEAD_BYTES = _PREFIX.size + CRC_BYTES
 FRAGMENT_OVERHEAD_BYTES = _FRAGMENT.size
+BUNDLE_BYTES = FRAME_OVERHEAD_BYTES + FRAGMENT_OVERHEAD_BYTES  # before the first byte of a packet
 
 
 class Fragment(NamedTuple):

@@ -6,6 +6,7 @@ from .packet_queue import PacketQueue
 
 _LENGTH_BYTES, CRC_BYTES = 2, 4
 OVERHEAD_BYTES = _LENGTH_BYTES + CRC_BYTES
+COUNT_BYTES = 3  # of continuing bytes, which begins the payload when the header holds an extension instead
 _CRC_STARTS = [zlib.crc32(bytes([user])) for user in range(256)]
 
 

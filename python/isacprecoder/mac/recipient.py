@@ -1,11 +1,14 @@
 """One user's side of its receiver: each frame's payload in, packets and a block ACK out."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .. import native
-from ..coding.mcs import LDPC_CODES, Load, effective_sinr_db
+from ..coding.information import interleaved_sinr_db
+from ..coding.mcs import LDPC_CODES, MOST_SEGMENTS, PLAIN, Load, effective_sinr_db
 from . import block_ack, fragments
-from .packets import Reassembler
+from .packets import COUNT_BYTES, Reassembler
 from .reordering import Reorderer
 
 
@@ -15,7 +18,7 @@ class Recipient:
         self._reports = frame_format > 1
         self._stream = Reassembler(user, block_ack.FRAME_NUMBERS if self._reports else 256)
         self._reorderer = Reorderer()
-        self._frame = self._run = self._history = 0
+        self._frame = self._run = self._history = self._segments = 0
         self._feedback = block_ack.NOTHING_HEARD if self._reports else b""
 
     @property
@@ -28,40 +31,65 @@ class Recipient:
         """Of the last transmitter that it heard with retransmission, or 0."""
         return self._reorderer.session
 
-    def push(self, load: Load, frame: int, sinr: np.ndarray, sound: bool = True) -> list[bytes]:
+    def push(
+        self,
+        load: Load,
+        frame: int,
+        sinr: np.ndarray,
+        sound: bool = True,
+        segments: Sequence[int] = (),
+        pilot_density: int = 0,
+    ) -> list[bytes]:
         """The packets that a frame completes.
 
         Args:
             load: What the frame's header said, and its payload.
             frame: The header's frame number.
-            sinr: (active,) power ratios, after the equaliser.
+            sinr: Power ratios after the equaliser: (active,), or (rows, active) if they change in time.
             sound: False if the decoder knows that the payload has errors.
+            segments: Their sizes, if the payload is in segments.
+            pilot_density: To ask for.
         """
-        packets: list[bytes] = []
-        if not load.retransmit:
-            failed_before = self._stream.failed
-            packets = self._stream.push(load.payload, frame, load.continued_bytes)
-            # A packet may fail here for an earlier frame's fault, so parity is the better witness.
-            whole = sound if load.mcs.code in LDPC_CODES else self._stream.failed == failed_before
-        elif bundle := fragments.unpack(load.payload, self._user):
-            if (bundle.session, bundle.run) != (self._reorderer.session, self._run):
-                self._run, self._history = bundle.run, 0
-            packets, whole = self._reorderer.push(bundle), True
+        if load.retransmit:
+            packets, arrived = self._take_bundles(load.payload, segments or [len(load.payload)])
         else:
-            whole = False
+            payload, continued_bytes, failed_before = load.payload, load.continued_bytes, self._stream.failed
+            if load.extension != PLAIN:
+                payload, continued_bytes = payload[COUNT_BYTES:], int.from_bytes(payload[:COUNT_BYTES], "big")
+            packets = self._stream.push(payload, frame, continued_bytes)
+            # A packet may fail here for an earlier frame's fault, so parity is the better witness.
+            arrived = sound if load.mcs.code in LDPC_CODES else self._stream.failed == failed_before
         if self._reports:
-            self._write_block_ack(frame, whole, sinr)
+            self._write_block_ack(frame, arrived, sinr, pilot_density)
         return packets
 
     def feedback(self) -> bytes:
         """For the transmitter's `Sender`. It is empty in format 1."""
         return self._feedback
 
-    def _write_block_ack(self, frame: int, whole: bool, sinr: np.ndarray) -> None:
-        step = (frame - self._frame) % block_ack.FRAME_NUMBERS
-        earlier = self._history << step if 0 < step < block_ack.HISTORY_FRAMES else 0
-        self._frame, self._history = frame, (earlier | whole) & (1 << block_ack.HISTORY_FRAMES) - 1
-        sinr_db = effective_sinr_db(sinr, self._build)
-        next_packet = self._reorderer.next_packet % fragments.PACKET_NUMBERS
-        ack = block_ack.BlockAck(frame, self._reorderer.session, next_packet, sinr_db, self._history)
+    def _take_bundles(self, payload: bytes, sizes: Sequence[int]) -> tuple[list[bytes], int]:
+        """The packets that are now due, and a bit for each segment that was sound."""
+        packets: list[bytes] = []
+        arrived = start = 0
+        for index, size in enumerate(sizes):
+            if bundle := fragments.unpack(payload[start : start + size], self._user):
+                if (bundle.session, bundle.run) != (self._reorderer.session, self._run):
+                    self._run, self._history, self._segments = bundle.run, 0, 0
+                packets += self._reorderer.push(bundle)
+                arrived |= 1 << index
+            start += size
+        return packets, arrived
+
+    def _write_block_ack(self, frame: int, arrived: int, sinr: np.ndarray, pilot_density: int) -> None:
+        step, self._frame = (frame - self._frame) % block_ack.FRAME_NUMBERS, frame
+        self._history = _shifted(self._history, step, block_ack.HISTORY_FRAMES, 1) | bool(arrived)
+        self._segments = _shifted(self._segments, step, block_ack.SEGMENT_FRAMES, MOST_SEGMENTS) | arrived
+        sinr_db = effective_sinr_db(sinr, self._build) if sinr.ndim == 1 else interleaved_sinr_db(sinr)
+        delivered = self._reorderer.session, self._reorderer.next_packet % fragments.PACKET_NUMBERS
+        ack = block_ack.BlockAck(frame, *delivered, sinr_db, self._history, pilot_density, self._segments)
         self._feedback = block_ack.encode(ack)
+
+
+def _shifted(history: int, step: int, frames: int, bits: int) -> int:
+    """A history of that many frames, with that many bits for each, `step` frames later."""
+    return history << step * bits & (1 << frames * bits) - 1 if 0 < step < frames else 0

@@ -1,20 +1,21 @@
 """One user's side of the transmitter: packets and block ACKs in, each frame's payload and MCS out."""
 
+import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from ..coding.mcs import MODULATIONS, Load, Mcs, allowed_mcs
+from ..coding.mcs import LDPC_CODES, MODULATIONS, PLAIN, Extension, Load, Mcs, allowed_mcs
 from ..common import checks
 from . import block_ack, fragments
 from .packet_queue import PacketQueue
-from .packets import Segmenter
+from .packets import COUNT_BYTES, Segmenter
 from .rate_control import RateControl
 from .window import Window
 
 
 class Sender:
-    """`capacity` gives a frame's payload in bytes for an MCS, or raises ValueError if it has no room.
+    """`segments` gives the sizes of a payload's parts in bytes, or raises ValueError if there is no room.
 
     Attributes:
         has_way_back: False while the user is not known to send block ACKs. Each packet is then sent once.
@@ -28,15 +29,17 @@ class Sender:
         fec: Any,
         queue_packets: int | None,
         retransmit: bool,
-        capacity: Callable[[Mcs], int],
+        segments: Callable[[Mcs, Extension], Sequence[int]],
         frame_format: int,
     ) -> None:
         self.queue = PacketQueue(queue_packets)
         self.has_way_back, self.is_cut_off = True, False
         if checks.boolean("retransmit", retransmit) and frame_format == 1:
             raise ValueError("retransmit needs a config with frame_format=2")
-        self._capacities = _fitting(allowed_mcs(modulation, fec, frame_format), capacity, retransmit)
-        self._rate = RateControl(self._capacities, retransmit)
+        fitting = functools.partial(
+            _fitting, allowed_mcs(modulation, fec, frame_format), segments, retransmit
+        )
+        self._rate = RateControl(fitting, retransmit)
         self._stream = Segmenter(user, self.queue)
         self._window = Window(user, self.queue)
         self._retransmit = bool(retransmit)
@@ -77,19 +80,23 @@ class Sender:
 
     def take(self, frame: int) -> Load:
         self._move_to(frame)
-        mcs, keeps = self._rate.take(frame), self._retransmit and self.has_way_back
-        if keeps and not self._stream.is_mid_packet:
-            return Load(mcs, True, 0, self._window.take(frame, self._capacities[mcs]))
-        payload, continued_bytes = self._stream.take(self._capacities[mcs], begin_more=not keeps)
-        return Load(mcs, False, continued_bytes, payload)
+        keeps = self._retransmit and self.has_way_back
+        numbered = keeps and not self._stream.is_mid_packet
+        mcs, extension, sizes = self._rate.take(frame, numbered)
+        if numbered:
+            return Load(mcs, True, 0, self._window.take(frame, sizes), extension)
+        if extension == PLAIN:
+            payload, continued_bytes = self._stream.take(sizes[0], begin_more=not keeps)
+            return Load(mcs, False, continued_bytes, payload)
+        payload, continued_bytes = self._stream.take(sizes[0] - COUNT_BYTES, begin_more=not keeps)
+        return Load(mcs, False, 0, continued_bytes.to_bytes(COUNT_BYTES, "big") + payload, extension)
 
     def take_feedback(self, data: bytes) -> None:
         self.has_way_back |= bool(data)
         if data and data != block_ack.NOTHING_HEARD:
             ack = block_ack.decode(data).unwrapped(self._frame)
             self._window.acknowledge(ack)
-            if len(self._capacities) > 1:
-                self._rate.learn(ack, self._frame)
+            self._rate.learn(ack, self._frame)
             self._sinr_db = ack.sinr_db[MODULATIONS.index(self.mcs.modulation)]
 
     def succeed_session(self, session: int) -> None:
@@ -118,17 +125,24 @@ class Sender:
         self._frame = frame
 
 
-def _fitting(mcs_set: list[Mcs], capacity: Callable[[Mcs], int], retransmit: bool) -> dict[Mcs, int]:
-    """The capacity of each MCS that a frame has room for."""
-    least = 1 + retransmit * (fragments.FRAME_OVERHEAD_BYTES + fragments.FRAGMENT_OVERHEAD_BYTES)
-    capacities, reason = {}, ""
+def _fitting(
+    mcs_set: list[Mcs],
+    segments: Callable[[Mcs, Extension], Sequence[int]],
+    retransmit: bool,
+    extension: Extension,
+) -> dict[Mcs, Sequence[int]]:
+    """The segments of each MCS that a frame has room for. Raises ValueError if a plain frame fits none."""
+    least = 1 + (fragments.BUNDLE_BYTES if retransmit else COUNT_BYTES * (extension != PLAIN))
+    fitting, reason = {}, ""
     for mcs in mcs_set:
+        if extension.segmented and mcs.code not in LDPC_CODES:
+            continue
         try:
-            if (size := capacity(mcs)) >= least:
-                capacities[mcs] = size
-            reason = f"a frame holds {size} bytes and needs {least}: raise frame_symbols"
+            if min(sizes := segments(mcs, extension)) >= least and len(sizes) > extension.segmented:
+                fitting[mcs] = sizes
+            reason = f"a frame holds {sizes[0]} bytes and needs {least}: raise frame_symbols"
         except ValueError as error:
             reason = str(error)
-    if not capacities:
+    if not fitting and extension == PLAIN:
         raise ValueError(reason)
-    return capacities
+    return fitting

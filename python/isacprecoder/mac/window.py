@@ -3,6 +3,7 @@
 import heapq
 import secrets
 from collections import deque
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from . import fragments
@@ -36,6 +37,7 @@ class Window:
         self._kept_bytes = 0
         self._due: list[Fragment] = []  # a heap, so the oldest goes first
         self._flights: dict[int, list[Fragment]] = {}  # by frame
+        self._segments: dict[int, list[list[Fragment]]] = {}  # of those flights, until an ACK tells of them
         self._tell_until: int | None = None  # while a user may be waiting for a packet that was given up
 
     def __len__(self) -> int:
@@ -45,22 +47,18 @@ class Window:
     def wants_frame(self) -> bool:
         return bool(self._kept or self._waiting) or self._tell_until is not None
 
-    def take(self, frame: int, size: int) -> bytes:
-        flight: list[Fragment] = []
-        room = size - fragments.FRAME_OVERHEAD_BYTES
-        while (room := room - fragments.FRAGMENT_OVERHEAD_BYTES) > 0:
-            if not self._due and not self._admit(frame, size):
-                break
-            fragment = heapq.heappop(self._due)
-            if len(fragment.data) > room:
-                fragment, rest = fragment.split(room)
-                heapq.heappush(self._due, rest)
-            flight.append(fragment)
-            room -= len(fragment.data)
-        if flight:
+    def take(self, frame: int, sizes: Sequence[int]) -> bytes:
+        """A payload in segments of these sizes."""
+        frame_room = sum(sizes) - len(sizes) * fragments.BUNDLE_BYTES
+        segments = [self._fill(frame, size, frame_room) for size in sizes]
+        if flight := [fragment for segment in segments for fragment in segment]:
             self._flights[frame] = flight
-        bundle = fragments.Bundle(self._session, self._run, self._oldest, flight)
-        return fragments.pack(bundle, self._user, size)
+            if len(segments) > 1:
+                self._segments[frame] = segments
+        bundles = (fragments.Bundle(self._session, self._run, self._oldest, each) for each in segments)
+        return b"".join(
+            fragments.pack(each, self._user, size) for each, size in zip(bundles, sizes, strict=True)
+        )
 
     def acknowledge(self, ack: BlockAck) -> None:
         """Only delivery frees a packet, since a restart of either end can make a frame's bit untrue."""
@@ -68,6 +66,8 @@ class Window:
         if ack.session == self._session and 0 <= delivered <= len(self._kept):
             self._release(delivered)
             self._tell_until = None
+        for frame in [each for each in self._segments if each <= ack.frame]:
+            self._resend_segments(frame, ack.segments(frame))
         forgotten = min(ack.frame - HISTORY_FRAMES, self._cut_off_until)  # no block ACK will tell of these
         for frame in [each for each in self._flights if each <= forgotten or ack.missed(each)]:
             self._resend(frame)
@@ -99,14 +99,27 @@ class Window:
         for frame in list(self._flights):
             self._resend(frame)
 
-    def _admit(self, frame: int, frame_bytes: int) -> bool:
+    def _fill(self, frame: int, size: int, frame_room: int) -> list[Fragment]:
+        segment: list[Fragment] = []
+        room = size - fragments.FRAME_OVERHEAD_BYTES
+        while (room := room - fragments.FRAGMENT_OVERHEAD_BYTES) > 0:
+            if not self._due and not self._admit(frame, frame_room):
+                break
+            fragment = heapq.heappop(self._due)
+            if len(fragment.data) > room:
+                fragment, rest = fragment.split(room)
+                heapq.heappush(self._due, rest)
+            segment.append(fragment)
+            room -= len(fragment.data)
+        return segment
+
+    def _admit(self, frame: int, room: int) -> bool:
         if not self._waiting or len(self._kept) >= fragments.WINDOW_PACKETS:
             return False
         if self._kept_bytes + self._waiting.next_bytes > fragments.WINDOW_BYTES:
             return False
         packet = self._waiting.pop()
         self._due.append(Fragment(self._oldest + len(self._kept), 0, packet, True))
-        room = frame_bytes - fragments.FRAME_OVERHEAD_BYTES - fragments.FRAGMENT_OVERHEAD_BYTES
         self._kept.append(_Kept(len(packet), self._epoch + frame + len(packet) // room + LIFETIME_FRAMES))
         self._kept_bytes += len(packet)
         self.sent += 1
@@ -119,9 +132,27 @@ class Window:
             heapq.heappop(self._due)
         while self._flights and self._flights[first := next(iter(self._flights))][-1].number < self._oldest:
             del self._flights[first]
+            self._segments.pop(first, None)
 
     def _resend(self, frame: int) -> None:
-        for fragment in self._flights.pop(frame):
+        self._segments.pop(frame, None)
+        self._queue_again(self._flights.pop(frame))
+
+    def _resend_segments(self, frame: int, arrived: int) -> None:
+        """All but those whose bit is set."""
+        kept: list[Fragment] = []
+        for index, segment in enumerate(self._segments.pop(frame)):
+            if arrived >> index & 1:
+                kept += segment
+            else:
+                self._queue_again(segment)
+        if kept:
+            self._flights[frame] = kept
+        else:
+            del self._flights[frame]
+
+    def _queue_again(self, lost: list[Fragment]) -> None:
+        for fragment in lost:
             if fragment.number >= self._oldest:
                 heapq.heappush(self._due, fragment)
                 self.resent += 1

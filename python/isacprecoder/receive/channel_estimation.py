@@ -10,6 +10,7 @@ from ..frame.layout import PREAMBLE_SYMBOLS, Layout
 from ..waveform.ofdm import phasors, power
 
 _LEAST_SCALE = 1e-20
+_SURELY_LESS = 0.7  # than the repeats' error, which the noise's other estimate seldom is by chance
 _LARGEST_PART = 1e4  # of a frame scaled to unit power, so that no product overflows
 
 
@@ -23,6 +24,7 @@ class Sounding(NamedTuple):
     signal: float  # on one subcarrier, from all antennas
     shows_a_tone: bool  # one subcarrier is far noisier than most, and enough so to matter
     match: float  # the share of the preamble's power that the channel explains
+    repeat_error: float  # the noise, and whatever the channel or the gain changed between the repeats
 
 
 class ChannelEstimator:
@@ -48,6 +50,7 @@ class ChannelEstimator:
                 antennas=config.antennas,
                 length=layout.cover_length,
                 frequencies=config.active_frequencies.astype(np.float32),
+                roughness=_roughness_weights(config.active_frequencies),
                 numbers=self._numbers,
                 **{name: np.ascontiguousarray(table, np.complex64) for name, table in tables.items()},
             )
@@ -74,6 +77,12 @@ def phase_line(products: np.ndarray, frequencies: np.ndarray) -> tuple[float, fl
     return float(mean_phase - slope * centre), float(slope)
 
 
+def _roughness_weights(frequencies: np.ndarray) -> np.ndarray:
+    """(active - 2,): they average white noise's variance from its squared second differences."""
+    is_even = np.diff(frequencies, 2) == 0
+    return (is_even / (6 * max(is_even.sum(), 1))).astype(np.float32)
+
+
 def measure_head(layout: Layout, spectra: np.ndarray) -> Sounding:
     """From (symbols, active), which it first scales, in place, so that the head has unit power."""
     scale = max(math.sqrt(power(spectra[: layout.body_start].astype(complex)).mean()), _LEAST_SCALE)
@@ -93,9 +102,14 @@ def measure_head(layout: Layout, spectra: np.ndarray) -> Sounding:
     channel = layout.cover.conj().T @ (first + second) * (layout.sounding.conj() / (2 * length))
     # Nor for noise, since the equaliser follows it.
     turns = phasors(np.angle((second * first.conj()).sum(axis=1)))[:, None]
-    noise = np.sort(power(first * turns - second).sum(axis=0)) / (length * (2 - 1 / len(frequencies)))
-    variance = float(noise.mean())
-    noisiness = variance / max(float(power(first).mean()) - variance, 1e-3)
+    changes, freedom = first * turns - second, length * (2 - 1 / len(frequencies))
+    noise = np.sort(power(changes).sum(axis=0)) / freedom
+    error = float(noise.mean())
+    noisiness = error / max(float(power(first).mean()) - error, 1e-3)
+    # A fast channel changes between the repeats too, but unlike noise it does so smoothly across the band.
+    bends = power(np.diff(changes * layout.sounding.conj(), 2)).sum(axis=0)
+    rough = float(bends @ _roughness_weights(frequencies)) / freedom
+    variance = rough if 0 < rough < _SURELY_LESS * error else error
     response = np.zeros((layout.config.subcarriers, len(channel)), np.complex64)
     response[layout.config.active_subcarriers] = channel.T * scale
     return Sounding(
@@ -108,6 +122,7 @@ def measure_head(layout: Layout, spectra: np.ndarray) -> Sounding:
         signal=float(power(channel).sum(axis=0).mean()),
         shows_a_tone=bool(noise[-1] > max(6 * noise[len(noise) // 2], 1e-3)),
         match=_match(layout, spectra, channel, variance),
+        repeat_error=error,
     )
 
 

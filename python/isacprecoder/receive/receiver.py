@@ -10,18 +10,17 @@ import numpy as np
 from ..coding.mcs import Load
 from ..common import checks
 from ..config import Config
-from ..frame.header import FRAME_NUMBERS, HeaderCodec
+from ..frame.header import FRAME_NUMBERS
 from ..frame.layout import Layout
-from ..frame.payload import DataCodecs
 from ..mac.recipient import Recipient
-from .equaliser.equaliser import Equaliser
+from .body_reader import BodyReader
 from .sync.finder import Frame, FrameFinder
 
 
 @dataclass
 class Report:
     quality: dict[str, Any]  # the keys are in docs/blocks.md
-    channel: np.ndarray | None = None  # (subcarriers, antennas)
+    channel: np.ndarray | None = None  # (subcarriers, antennas); None if a burst hit the sounding
     noise_variance: float = 0.0
     symbols: np.ndarray | None = None  # (data symbols, active), equalised
     packets: list[bytes] = field(default_factory=list)
@@ -51,12 +50,9 @@ class Receiver:
                 'reference for the user to remove: use "affine"'
             )
         self._layout = Layout(config)
-        self._finder = FrameFinder(self._layout, build)
-        self._equaliser = Equaliser(self._layout, user, affine, build)
-        self._headers = HeaderCodec(self._layout, user, build)
-        self._codecs = DataCodecs(self._layout, user, build)
+        self._reader = BodyReader(self._layout, user, affine, build)
+        self._finder = FrameFinder(self._layout, build, self._reader.has_header)
         self.recipient = recipient or Recipient(user, config.frame_format, build)
-        self._lead: int | None = None  # of the transmitter's frame numbers over ours
         self._precoder_age: int | None = None
 
     @property
@@ -69,8 +65,8 @@ class Receiver:
             if isinstance(frame, Frame):
                 report = self._measure(frame)
                 self._decode(frame, report)
-                if self._lead is not None:
-                    report.frame = (frame.period + self._lead) % FRAME_NUMBERS
+                if self._reader.lead is not None:
+                    report.frame = (frame.period + self._reader.lead) % FRAME_NUMBERS
                 report.precoder_age, report.link = self._precoder_age, self.recipient.feedback()
                 yield report
             else:
@@ -89,39 +85,38 @@ class Receiver:
             "snr_db": _decibels(sounding.signal / max(sounding.noise_variance, 1e-15)),
             "tones": self._finder.tones.count,
         }
-        return Report(quality, sounding.response, sounding.noise_variance * sounding.scale**2)
+        channel = None if frame.disturbed else sounding.response
+        return Report(quality, channel, sounding.noise_variance * sounding.scale**2)
 
     def _decode(self, frame: Frame, report: Report) -> None:
-        layout, equaliser = self._layout, self._equaliser
-        cells = equaliser.train(frame.spectra[layout.body_start :], frame.sounding)
+        layout, reader = self._layout, self._reader
         try:
-            header = None if cells is None else self._headers.decode(cells)
-            codec = None if header is None else self._codecs[header.mcs]
+            if (header := reader.header(frame)) is None:
+                return
+            codec = reader.codecs[header.mcs, extension := header.extension]
         except ValueError:  # an MCS that we do not know, or that we think too large for the frame
             report.newer_format = True
             return
-        if header is None or codec is None:
-            return
-        if layout.config.frame_format > 1:
-            self._lead, self._precoder_age = header.frame - frame.period, header.precoder_age
-        data = equaliser.data(self._headers.encode([header])[0], codec.constellation)
-        payload, parity_holds = codec.decode(data, header.frame)
-        if not parity_holds:
-            cells = codec.cells(payload, header.frame, data.symbols.shape)
-            if better := equaliser.data_again(data, cells):
-                payload, parity_holds = codec.decode(better, header.frame)
-        failed_before = self.recipient.failed
-        load = Load(header.mcs, header.retransmit, header.continued_bytes, payload)
+        self._precoder_age = header.precoder_age
+        reading = reader.payload(frame, header)
+        data, failed_before = reading.data, self.recipient.failed
+        load = Load(header.mcs, header.retransmit, header.continued_bytes, reading.payload, extension)
+        # Bursts count where only a stronger code can answer them. Elsewhere segments do, at the clear SINR.
+        must_bridge = extension.interleaved and (extension.pilot_density or not header.retransmit)
+        sinrs = data.sinrs * data.row_weights[:, None] if must_bridge else data.sinrs
         report.symbols = data.symbols
-        report.packets = self.recipient.push(load, header.frame, data.sinrs, parity_holds)
+        report.packets = self.recipient.push(
+            load, header.frame, sinrs, not reading.failures, codec.segments, reader.density.wanted
+        )
         report.quality.update(
             has_data=True,
             modulation=header.mcs.modulation,
             fec=header.mcs.code != "none",
             code=header.mcs.code,
             rate_bps=8 * codec.capacity * layout.config.sample_rate_hz / layout.config.frame_samples,
-            sinr_db=_decibels(equaliser.sinr),
-            evm_db=_decibels(equaliser.error_power),
+            sinr_db=_decibels(reading.sinr),
+            pilot_density=extension.pilot_density,
+            evm_db=_decibels(reading.error_power),
             packets=len(report.packets),
             bytes=sum(map(len, report.packets)),
             packets_failed=self.recipient.failed - failed_before,

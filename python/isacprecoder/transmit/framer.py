@@ -13,7 +13,7 @@ from ..common import checks
 from ..config import Config
 from ..frame.header import Header, HeaderCodec
 from ..frame.layout import Layout
-from ..frame.payload import DataCodecs, payload_bytes
+from ..frame.payload import DataCodecs, payload_bytes, segment_bytes
 from ..mac.sender import Sender
 from ..methods.other import AnyPrecoder, precode_into
 from ..waveform import ofdm
@@ -106,9 +106,9 @@ class Framer:
         names = checks.as_list(modulation)
         if len(names) not in (1, config.users):
             raise ValueError(f"modulation has {len(names)} names for {config.users} users")
-        capacity = functools.partial(payload_bytes, layout)
+        segments = functools.partial(segment_bytes, layout)
         self.senders = [
-            Sender(user, name, fec, queue_packets, retransmit, capacity, config.frame_format)
+            Sender(user, name, fec, queue_packets, retransmit, segments, config.frame_format)
             for user, name in zip(users, itertools.cycle(names))
         ]
         self.frames = self.data_frames = 0
@@ -206,13 +206,15 @@ class Framer:
         for user in taken[0]:
             loads, at = [each[user] for each in taken], 0
             cells, age = self._cells[user], None if ages is None else ages[user]
-            for mcs, alike in itertools.groupby(loads, lambda load: load.mcs):
+            for kind, alike in itertools.groupby(loads, lambda load: (load.mcs, load.extension)):
                 payloads = [load.payload for load in alike]
                 frames = cells[at : at + len(payloads)].reshape(len(payloads), -1)
-                self._codecs[user][mcs].encode(payloads, frame + at, frames)
+                self._codecs[user][kind].encode(payloads, frame + at, frames)
                 at += len(payloads)
             headers = [
-                Header(mcs, frame + index, continued, retransmit, None if age is None else age + index)
-                for index, (mcs, retransmit, continued, _) in enumerate(loads)
+                Header(
+                    mcs, frame + index, continued, retransmit, None if age is None else age + index, extension
+                )
+                for index, (mcs, retransmit, continued, _, extension) in enumerate(loads)
             ]
             self._headers[user].encode(headers, cells[: len(taken), len(self._layout.data_rows) :])

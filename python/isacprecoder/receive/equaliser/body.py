@@ -18,6 +18,7 @@ PHASE_NOISE_VARIANCE = 1  # the usual variance of a step in phase, over recent f
 DRIFT_VARIANCE = 2  # of a' and b', over the noise
 SINR = 3  # of the pilots
 ERROR_POWER = 4  # of the equalised data, against decisions
+UNEXPLAINED = 5  # the power in a pilot cell that even a' and b' leave
 
 
 class Body:
@@ -46,7 +47,7 @@ class Body:
         self.weights = np.ones(active, np.float32)  # one over each subcarrier's noise
         self.phases = np.zeros(rows, np.float32)
         self.row_weights = np.ones(rows, np.float32)  # under 1 for a row that an impulse hit
-        self.numbers = np.zeros(5, np.float32)
+        self.numbers = np.zeros(6, np.float32)
 
 
 class Pass:

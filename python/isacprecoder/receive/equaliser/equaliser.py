@@ -9,7 +9,7 @@ from ...frame.payload import Equalised
 from ...waveform.ofdm import power
 from ..channel_estimation import Sounding
 from . import decisions, equaliser_numpy
-from .body import DATA, DECODED, ERROR_POWER, SINR, Body
+from .body import DATA, DECODED, ERROR_POWER, SINR, UNEXPLAINED, Body
 from .phase import FrequencyOffset
 
 _TABLES = ("sent", "kinds", "pair_rows", "frequencies", "slopes", "slope_ramps")
@@ -37,6 +37,11 @@ class Equaliser:
     def error_power(self) -> float:
         """The equalised data's mean squared distance from the nearest points."""
         return float(self._body.numbers[ERROR_POWER])
+
+    @property
+    def unexplained(self) -> float:
+        """The power in a pilot cell that a still or linearly drifting channel does not account for."""
+        return float(self._body.numbers[UNEXPLAINED])
 
     def train(self, received: np.ndarray, sounding: Sounding) -> np.ndarray | None:
         """From (body symbols, active) to the header's cells, each times its reliability, whose mean is 1.

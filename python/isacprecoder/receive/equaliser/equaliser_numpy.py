@@ -18,6 +18,7 @@ from .body import (
     SINR,
     SLOPE,
     TINY,
+    UNEXPLAINED,
     Body,
     Pass,
 )
@@ -40,13 +41,15 @@ def train(
     pilots = step.cast(PILOT, KNOWN)
     fit(step, 3, 0.0)
     # From pilots alone, because decisions flatter a poor link.
-    body.numbers[SINR] = sinr = power(body.model[0]).mean() / _weigh(step, pilots, 0.0)
+    noise = _weigh(step, pilots, 0.0)
+    body.numbers[SINR] = sinr = power(body.model[0]).mean() / noise
     if not sinr >= _LEAST_SINR:
         return None
     drift = (step.drift_power * body.weights).mean()
     body.numbers[DRIFT_VARIANCE] = (
         max(drift - _CHANCE_DRIFT, 0) / (body.times[body.kinds == PILOT] ** 2).sum()
     )
+    body.numbers[UNEXPLAINED] = noise * max(pilots - 2 - 2 * drift, 0) / (pilots - 4)
 
     track(step, rate)
     step.cast(HEADER, DECIDED)
@@ -92,7 +95,7 @@ def _guess(body: Body, received: np.ndarray, rate: float) -> None:
     scores = (matches / (matches.max(axis=1, keepdims=True) + TINY)).sum(axis=0)
     body.numbers[SLOPE] = slope = body.slopes[scores.argmax()]
 
-    pair = power(first).sum(axis=1).argsort()[len(rows) // 2]
+    pair = power(first).sum(axis=1).argsort()[len(rows) // 3]  # bursts add power
     body.model[0], body.model[1] = gains[pair], (first[pair] + second[pair]) * (body.affine / 2)
     body.model[:2] *= phasors(-slope * body.times[rows[pair]] * body.frequencies)
     body.model[2:] = 0

@@ -32,10 +32,13 @@ def _compare(step: Pass, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     symbols = np.where(known[:, None], body.sent[rows], step.constellation.nearest(equalised))
     errors = data - gain * symbols
 
-    # An impulse must spoil its own symbol only, not the fit for all of them.
+    # A burst must spoil its own symbols only, even if they are most of the frame.
     row_errors = (power(errors) * body.weights).mean(axis=1)
-    limit = OUTLIER * max(np.sort(row_errors)[len(rows) // 2], 1)
-    body.row_weights[rows] = limit / np.maximum(row_errors, limit)
+    ranked = np.sort(row_errors)
+    leeway = 4 if known.all() else 1  # for a drift that is not yet fitted, which is worst at the ends
+    usual = max(min(ranked[len(rows) // 2], leeway * ranked[len(rows) // 4]), 1)
+    shares = usual / (row_errors + TINY)  # the best weight for a row that was surely hit
+    body.row_weights[rows] = np.minimum(np.maximum(shares, (OUTLIER * shares) ** 2), 1)
     return symbols, errors
 
 

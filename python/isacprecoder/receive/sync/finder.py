@@ -1,6 +1,6 @@
 """Cutting a sample stream into frames. The result does not depend on how the stream is chunked."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,12 +8,16 @@ import numpy as np
 from ...frame.layout import PREAMBLE_SYMBOLS, Layout, rotation
 from ..channel_estimation import ChannelEstimator, Sounding
 from .backlog import Backlog
+from .disturbance import SoundingWatch
 from .preamble import Lock, Synchroniser
+from .timing import WindowTiming
 from .tones import ToneCanceller
 
 _LEAST_MATCH = 0.25
 _LEAST_MATCH_IF_DUE = 0.1  # noise reaches it at about one place in a thousand
 _WEAK_SNR = 3.0
+_DOUBTFUL = 0.7  # of the usual match: the preamble may have been hit
+_COASTING_VARIANCE = 0.005**2  # of the carrier offset's change in a frame, in radians a symbol
 _FRAMES_PER_TONE_SEARCH = 64  # for a tone that the sounding does not show
 _HOPS_PER_TONE_SEARCH = 16
 
@@ -24,14 +28,20 @@ class Frame(NamedTuple):
     offset_hz: float
     spectra: np.ndarray  # (frame_symbols, active)
     sounding: Sounding
+    disturbed: bool  # a burst or a step of gain hit the sounding, whose channel is then wrong
 
 
 class FrameFinder:
-    """Looks first where the next frame is due, and searches only when it is not there."""
+    """Looks first where the next frame is due, and searches only when it is not there.
 
-    def __init__(self, layout: Layout, build: str = "auto") -> None:
+    `has_header` vouches for a frame whose preamble cannot.
+    """
+
+    def __init__(
+        self, layout: Layout, build: str = "auto", has_header: Callable[[Frame], bool] = lambda frame: False
+    ) -> None:
         # An acquisition that held its own generator would keep its samples until a full garbage collection.
-        self._acquisition = _Acquisition(layout, build)
+        self._acquisition = _Acquisition(layout, has_header, build)
         self._steps = self._acquisition.walk()
         self.tones = self._acquisition.tones
 
@@ -59,12 +69,14 @@ class FrameFinder:
 
 
 class _Acquisition:
-    def __init__(self, layout: Layout, build: str) -> None:
+    def __init__(self, layout: Layout, has_header: Callable[[Frame], bool], build: str) -> None:
         self.other_format = False
+        self._has_header, self._watch = has_header, SoundingWatch()
         self.tones = ToneCanceller(layout.config.symbol_samples, build)
         self._layout = layout
         self._config = config = layout.config
         self._sync = Synchroniser(layout, build)
+        self._timing = WindowTiming(config, build)
         self._estimator = ChannelEstimator(layout, build)
         self._margin = 2 * config.symbol_samples  # kept before the cursor, and needed past a preamble
         self._hop = min(32, config.frame_symbols // 4) * config.symbol_samples
@@ -90,6 +102,7 @@ class _Acquisition:
                 # If samples were lost, the next frame begins anywhere after this one's preamble.
                 cursor = frame.start + preamble
                 self.samples.keep_from = cursor - self._margin
+                self._watch.note(frame.sounding)
                 yield frame
                 frame = yield from self._frame_after(frame)
             if cursor > self._due + config.frame_samples // 2:
@@ -113,21 +126,42 @@ class _Acquisition:
     def _frame_after(self, last: Frame) -> Generator[None, None, Frame | None]:
         frame = yield from self._frame_at(self._due)
         if frame and frame.sounding.match > _LEAST_MATCH:
+            is_usual = frame.sounding.match > _DOUBTFUL * self._watch.usual_match and not frame.disturbed
+            # The sounding refines the carrier offset only modulo one turn between its repeats.
+            turns = (
+                (frame.offset_hz - last.offset_hz) / self._config.symbol_rate_hz * self._layout.cover_length
+            )
+            if is_usual and abs(turns) < 0.5:
+                return frame
+        else:  # before waiting for a whole frame that may never come: were samples lost?
+            frame, preamble = None, PREAMBLE_SYMBOLS * self._config.symbol_samples
+            for cursor in range(last.start + preamble, self._due, self._hop):
+                if early := (yield from self._frame_in_hop(cursor, False)):
+                    return early
+
+        # The data outlives a preamble that a burst hit, or that has no beam to lift it over the noise.
+        offset = last.offset_hz / self._config.subcarrier_spacing_hz
+        coasted = yield from self._frame_with(Lock(self._due, offset))
+        if frame and not frame.disturbed and _DOUBTFUL * frame.sounding.match > coasted.sounding.match:
             return frame
-        if last.sounding.signal > _WEAK_SNR * last.sounding.noise_variance:
-            return None
-        # Precoded data outlives the preamble, which has no beam, so a weak link coasts on its last lock.
-        frame = yield from self._frame_with(
-            Lock(self._due, last.offset_hz / self._config.subcarrier_spacing_hz)
-        )
-        return frame if frame.sounding.match > _LEAST_MATCH_IF_DUE else None
+        if coasted.disturbed:
+            variance = min(last.sounding.phase_rate_variance, _COASTING_VARIANCE) + _COASTING_VARIANCE
+            sounding = coasted.sounding._replace(phase_rate=0.0, phase_rate_variance=variance)
+            coasted = coasted._replace(offset_hz=last.offset_hz, sounding=sounding)
+        if self._has_header(coasted):
+            return coasted
+        is_weak = last.sounding.signal <= _WEAK_SNR * last.sounding.repeat_error
+        return frame or (coasted if is_weak and coasted.sounding.match > _LEAST_MATCH_IF_DUE else None)
 
     def _frame_at(self, start: int) -> Generator[None, None, Frame | None]:
         end = start + PREAMBLE_SYMBOLS * self._config.symbol_samples
         yield from self._wait(end)
         if not (lock := self._sync.lock(self.tones.remove(self.samples[start:end]), start)):
             return None
-        return (yield from self._frame_with(lock))
+        first = self._sync.span(lock).start
+        yield from self._wait(end := first + self._timing.samples)
+        shift = self._timing.shift(self.tones.remove(self.samples[first:end]), lock.offset_subcarriers)
+        return (yield from self._frame_with(lock._replace(start=lock.start + shift)))
 
     def _frame_with(self, lock: Lock) -> Generator[None, None, Frame]:
         span, head = self._sync.span(lock), self._layout.body_start
@@ -146,7 +180,9 @@ class _Acquisition:
         index = self._index + max(0, round((lock.start - self._due) / config.frame_samples))
         residual_hz = sounding.phase_rate / (2 * np.pi) * config.symbol_rate_hz
         offset_hz = lock.offset_subcarriers * config.subcarrier_spacing_hz + residual_hz
-        return Frame(index, lock.start, offset_hz, spectra, sounding)
+        if disturbed := self._watch.is_disturbed(sounding):
+            sounding = sounding._replace(noise_variance=self._watch.usual_noise / sounding.scale**2)
+        return Frame(index, lock.start, offset_hz, spectra, sounding, disturbed)
 
     def _is_other_format(self, frame: Frame) -> bool:
         turns = rotation(2, self._layout.body_start)

@@ -13,10 +13,13 @@ from ...waveform.ofdm import phasors
 from ...waveform.output import default_window
 
 MAX_OFFSET_SUBCARRIERS = 3.0
+_LEAST_SMOOTHNESS = 0.45  # for its angle to give the mean delay
+_LAGS = 4  # in subcarriers. However far apart two paths are, their channel is alike at one of these
+_LEAST_STRUCTURE = 0.25
 
 
 class Lock(NamedTuple):
-    start: int  # of the frame, by the channel's mean delay
+    start: int  # of the frame, by the channel's mean delay unless that would let symbols overlap
     offset_subcarriers: float
 
 
@@ -29,7 +32,7 @@ class Synchroniser:
         # both before and after the mean.
         self.early = (config.prefix_samples - default_window(config)) // 2
         self._to_frame_time = phasors(2 * np.pi * self.early / config.fft_size * config.active_frequencies)
-        order = np.argsort(config.active_frequencies)
+        self._rising = order = np.argsort(config.active_frequencies)
         gaps = np.diff(config.active_frequencies[order])
         self._gap = int(np.bincount(gaps).argmax())
         self._lower, self._upper = order[:-1][gaps == self._gap], order[1:][gaps == self._gap]
@@ -42,7 +45,7 @@ class Synchroniser:
         self._alias_rotations = phasors(self._aliases[:, None, None] * self._ramp)
         self._threshold = min(0.5, 3.5 / np.sqrt(2 * config.symbol_samples))
         self._searcher = self._locker = self._demodulator = None
-        self._found = np.zeros(3)
+        self._found = np.zeros(4)
         if (build := native.choose(build)) != "numpy":
             transform = native.fft_plan(config.fft_size, config.active_bins)
             self._searcher = native.Job(
@@ -60,6 +63,8 @@ class Synchroniser:
                 lower=self._lower.astype(np.int32),
                 upper=self._upper.astype(np.int32),
                 neighbour_count=len(self._lower),
+                rising=order.astype(np.int32),
+                lags=_LAGS,
                 found=self._found,
             )
             self._demodulator = native.Job(
@@ -91,17 +96,17 @@ class Synchroniser:
         symbols = samples.reshape(PREAMBLE_SYMBOLS, config.symbol_samples)
         if self._locker:
             self._locker.run_briefly(samples=symbols)
-            offset, *parts = self._found.tolist()
+            offset, *parts, structure = self._found.tolist()
             smoothness = complex(*parts)
         else:
-            offset, smoothness = self._best_alias(ofdm.finite_samples(symbols))
-        if not abs(smoothness) >= 0.45:
-            return None
+            offset, smoothness, structure = self._best_alias(ofdm.finite_samples(symbols))
+        if not abs(smoothness) >= _LEAST_SMOOTHNESS:  # paths far apart, or no preamble
+            return Lock(start, offset) if structure >= _LEAST_STRUCTURE else None
         delay = -cmath.phase(smoothness) / (2 * np.pi * self._gap) * config.fft_size
         return Lock(start + round(delay), offset)
 
-    def _best_alias(self, symbols: np.ndarray) -> tuple[float, complex]:
-        """The carrier offset in subcarriers, and its smoothness. lib/link/lock.cc is the kernel."""
+    def _best_alias(self, symbols: np.ndarray) -> tuple[float, complex, float]:
+        """The carrier offset in subcarriers, its smoothness and its structure. The kernel is lock.cc."""
         config = self._config
         symbols = symbols * (1 / max(float(np.abs(symbols).max()), 1e-30))
         turn = np.angle(np.vdot(symbols[0], symbols[1]) - np.vdot(symbols[2], symbols[3]))
@@ -112,8 +117,13 @@ class Synchroniser:
         windows = self._windows(pairs) * phasors(fraction * self._ramp) * self._alias_rotations
         responses = ofdm.demodulate(config, windows) * (self._known * self._to_frame_time)
         smoothness = self._smoothness(responses)
-        best = np.argmax(np.abs(smoothness))
-        return float(fraction + self._aliases[best]), complex(smoothness[best])
+        # The structure is the squared correlation across the band, summed over the lags.
+        cells, structure = responses[..., self._rising], ofdm.power(smoothness)
+        energy = ofdm.power(cells).sum(axis=(1, 2)) + 1e-30
+        for lag in range(2, _LAGS + 1):
+            structure += ofdm.power((cells[..., lag:] * cells[..., :-lag].conj()).sum(axis=(1, 2)) / energy)
+        best = np.argmax(structure)
+        return float(fraction + self._aliases[best]), complex(smoothness[best]), float(structure[best])
 
     def _smoothness(self, responses: np.ndarray) -> np.ndarray:
         """Over (..., rows, active): of magnitude near 1 for a channel and near 0 for noise.

@@ -1,0 +1,55 @@
+"""The steps that a radio's automatic gain control makes within a frame. lib/link/steps.cc is the kernel.
+
+They are found in the power of the rows, since a dense constellation's decisions look right at any gain.
+"""
+
+import math
+
+import numpy as np
+
+from ... import native
+from ...waveform.ofdm import power
+
+_LEVELS = 64
+_LEAST_DEVIATION = 0.005  # in the logarithm of a row's power
+_DEVIATIONS_PER_MEDIAN_STEP = 1.048
+_LEAST_POWER = 1e-12
+
+
+class GainSteps:
+    def __init__(self, rows: int, active: int, build: str = "auto") -> None:
+        self._shape = rows, active
+        self._price = 2 * math.log(rows) + 5  # of a step, in variances: chance pays it once in 1,000 frames
+        self._logs, self._levels = np.empty(rows, np.float32), np.empty(rows, np.int32)
+        self._job = None
+        if (build := native.choose(build)) != "numpy":
+            outputs = {"logs": self._logs, "levels": self._levels}
+            self._job = native.Job(
+                "find_steps", build, rows=rows, active=active, price=self._price, **outputs
+            )
+
+    def levelled(self, received: np.ndarray) -> np.ndarray | None:
+        """(rows, active) with every run of rows brought to one power, or None if they have one already."""
+        if received.shape != self._shape:
+            raise ValueError(f"a body has shape {self._shape}, not {received.shape}")
+        if not (self._job.run_briefly(received=received) if self._job else self._find(received)):
+            return None
+        runs = np.cumsum(np.diff(self._levels, prepend=self._levels[0]) != 0)
+        logs = (np.bincount(runs, self._logs) / np.bincount(runs))[runs]
+        return received * np.exp((np.median(logs) - logs) / 2).astype(np.float32)[:, None]
+
+    def _find(self, received: np.ndarray) -> int:
+        """How many steps the likeliest staircase has, by Viterbi's algorithm over a ladder of levels."""
+        self._logs[:] = logs = np.log(power(received).mean(axis=1) + _LEAST_POWER)
+        changes = np.sort(np.abs(np.diff(logs)))
+        deviation = max(_DEVIATIONS_PER_MEDIAN_STEP * changes[len(changes) // 2], _LEAST_DEVIATION)
+        misses = ((logs[:, None] - np.linspace(logs.min(), logs.max(), _LEVELS)) / deviation) ** 2
+        costs = misses.copy()
+        for row in range(1, len(logs)):
+            costs[row] += np.minimum(costs[row - 1], costs[row - 1].min() + self._price)
+        level = costs[-1].argmin()
+        for row in reversed(range(len(logs))):
+            if costs[row, level] > costs[row].min() + self._price:
+                level = costs[row].argmin()
+            self._levels[row] = level
+        return int(np.count_nonzero(np.diff(self._levels)))
