@@ -62,7 +62,7 @@ def test_a_steady_targets_detection_probability(seed):
     on_a_cell = 8 * ALONE.range_resolution_m, 3 * ALONE.velocity_resolution_mps(64), 0
     radar = {"window": "rectangular", "cfar": "ca", "false_alarm_rate": 1e-7}
     settings = {"target": on_a_cell, "radar": radar, "receive_antennas": 1, "echoes": 20, "seed": seed}
-    for row in evaluate(ALONE, plain_ofdm, "radar", snr_db=[11, 13.5], trials=10, **settings):
+    for row in evaluate(ALONE, plain_ofdm, "radar", snr_db=12.5, trials=25, **settings):
         for key, rate in (("detection_probability", 1e-7), ("pd_at_1e-04", 1e-4), ("pd_at_1e-10", 1e-10)):
             threshold = 64 * (rate ** (-1 / 64) - 1)
             assert_agrees(row, key, stats.ncf.sf(threshold, 2, 128, 2 * 10 ** (row["snr_db"] / 10)))
