@@ -52,7 +52,8 @@ def send_file(config, path, cut, packet_bytes, timeout_s=120, **settings):
 
 
 @pytest.mark.parametrize(
-    ("size", "packet_bytes"), [(300_000, 100), pytest.param(100_000_000, 1000, marks=pytest.mark.long)]
+    ("size", "packet_bytes"),
+    [(300_000, 100), pytest.param(100_000_000, 1000, marks=[pytest.mark.long, pytest.mark.timeout(3100)])],
 )
 def test_a_file_that_is_posted_all_at_once_arrives_whole(tmp_path, caplog, size, packet_bytes):
     saved, source = send_file(LIGHT, path := file_of(tmp_path, size), as_pdus, packet_bytes, 3000)

@@ -53,6 +53,7 @@ def test_a_finite_stream_comes_out_whole_with_the_stock_prefixers_prefix(rng, co
     run(top)
     assert np.array_equal(recorded(sinks)[-1], recorded([stock])[0])
     assert recorded(sinks).shape[1] == len(symbols) * config.symbol_samples
+    assert block.faults == {"non-finite": 1}
 
 
 def test_a_stock_push_sink_feeds_it_without_losing_or_repeating_a_sample(rng, start_sidecar):

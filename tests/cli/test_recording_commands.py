@@ -50,8 +50,15 @@ def test_a_file_crosses_the_simulated_air_and_its_size_was_foretold(run, rng, fl
     assert re.search(r"(\d+) frames, ", said)[1] == re.search(r"Wrote (\d+) frames", said)[1]
     run("simulate recordings --snr-db 45")
     for user, name in enumerate("ab"):
-        run(f"analyze captures --stream {user} --user {user}")
+        assert "\npackets.bin" not in run(f"analyze captures --stream {user} --user {user}")
         assert Path("analysis/packets.bin").read_bytes() == Path(name).read_bytes()
+
+
+@pytest.mark.parametrize(("packets", "verdict"), [(20, "is incomplete"), (200, "has gaps")])
+def test_analyze_says_when_packets_are_missing(run, packets, verdict):
+    run(f"generate --config 2.toml --packets {packets} --packet-bytes 100 --modulation 256qam --fec none")
+    run("simulate recordings --snr-db 15")
+    assert f"packets.bin {verdict}" in run("analyze captures --stream 0")
 
 
 def test_the_first_releases_recording_analyses_as_it_did(run):

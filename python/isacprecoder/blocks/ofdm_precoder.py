@@ -13,6 +13,7 @@ from ..methods.headroom import Headroom
 from ..methods.other import AnyPrecoder, OtherPrecoder, as_precoder, precode_into
 from ..waveform.output import RADIO_PEAK_DBFS, EdgeWindow, default_window, level_for_peak
 from ..waveform.solver import dispatch
+from ..waveform.solver.admm import MAX_SYMBOL_MAGNITUDE
 from ..wire.ordering import UpdateGate
 
 
@@ -120,6 +121,7 @@ class ofdm_precoder(Block):
                 self._precoder, self._tagged, self._headroom = newest[0], newest, Headroom()
                 for antenna in range(len(outputs)):
                     self.add_item_tag(antenna, offset, pmt.intern("precoder"), pmt.from_long(newest[1]))
+        self._note_unusable([stream[: count * active] for stream in inputs])
         self._precode(
             [stream[: count * active].reshape(count, active) for stream in inputs],
             [stream[: count * width].reshape(count, width) for stream in outputs],
@@ -127,6 +129,16 @@ class ofdm_precoder(Block):
         tags.stretch(self.gateway, len(inputs), len(outputs), count, active, width)
         self.consume_each(count * active)
         return count * width
+
+    def _note_unusable(self, symbols: Buffers) -> None:
+        for user, stream in enumerate(symbols):
+            sizes = np.abs(stream.view(np.float32))
+            if not sizes.max(initial=0) <= MAX_SYMBOL_MAGNITUDE:
+                usable = (sizes <= MAX_SYMBOL_MAGNITUDE).reshape(-1, 2).all(axis=1)
+                text = (
+                    f"sending zeros for user {user}'s symbols that are NaN or over {MAX_SYMBOL_MAGNITUDE:g}"
+                )
+                self._faults.note("non-finite", text, count=int((~usable).sum()))
 
     def _precode(self, symbols: Buffers, samples: Buffers) -> None:
         precoder, peak_dbfs, headroom = self._precoder, self._peak_dbfs, self._headroom

@@ -53,6 +53,10 @@ class Reassembler:
         self._unfinished = b""
         self._next_frame = 0
 
+    @property
+    def is_mid_packet(self) -> bool:
+        return any(self._unfinished)
+
     def push(self, payload: bytes, frame: int, continued_bytes: int) -> list[bytes]:
         """The packets that this frame completes and whose CRC holds."""
         records = []

@@ -27,6 +27,11 @@ class Recipient:
         return self._stream.failed + self._reorderer.failed
 
     @property
+    def is_mid_packet(self) -> bool:
+        """Without retransmission: whether a packet has begun, or one with a damaged length seems to."""
+        return self._stream.is_mid_packet
+
+    @property
     def session(self) -> int:
         """Of the last transmitter that it heard with retransmission, or 0."""
         return self._reorderer.session

@@ -38,8 +38,16 @@ class Analysis:
                 self._note(report, recent)
                 for packet in report.packets:
                     keep_packet(packet)
+        self.ends_mid_packet = receiver.recipient.is_mid_packet
         if not self._papr_db and self._count >= config.symbol_samples:  # no frame, so no symbol timing
             self._papr_db.append(_symbol_papr_db(config, recent))
+
+    @property
+    def missed_frames(self) -> int:
+        """Frames that were not found, between two that carried this user's data."""
+        with_data = [index for index, each in enumerate(self._quality) if each["has_data"]]
+        between = self._quality[with_data[0] : with_data[-1]] if with_data else []
+        return sum(not each["found"] for each in between)
 
     def report(self) -> dict[str, Any]:
         config = self._config

@@ -58,6 +58,11 @@ def _verdict(analysis: Analysis, report: dict[str, Any], config: Config, channel
             return f"No frame was found: the capture is shorter than its {config.frame_samples} samples."
         return "No frame was found: is --config the transmitter's, and are I and Q the right way round?"
     verdict = f"The channel is in {channel_path}, for `isacprecoder generate --channel`."
+    if report["packets_failed"] or analysis.missed_frames:
+        losses = f"{report['packets_failed']} packets failed, and {analysis.missed_frames} frames were missed"
+        verdict += f"\npackets.bin has gaps: {losses}."
+    elif analysis.ends_mid_packet:
+        verdict += "\npackets.bin is incomplete: its last packets are damaged, or the capture cuts one short."
     if analysis.saw_newer_format:
         verdict += "\nSome frames use a modulation or code that this release does not know: upgrade."
     elif report["evm_db"] is None:
