@@ -58,7 +58,7 @@ def test_numpy_values_give_the_same_fingerprint():
         ("antennas = 65", "between 1 and 64"),
         ("subcarriers = 1e12", "between 1 and 4096"),
         ("cyclic_prefix = 48", r"cyclic_prefix \(48\) must not exceed subcarriers \(40\)"),
-        ("users = 9", "must not exceed antennas"),
+        ("users = 33", "must not exceed 32"),
         ("rho = nan", "finite"),
         ("rho = '0.5'", "must be a number"),
         ("rho = 0,5", "not valid TOML.*line 1"),

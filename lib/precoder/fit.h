@@ -39,12 +39,12 @@ ISAC_INLINE inline void fit_users(Complex* column,
     }
 }
 
-// `spectra` is (antennas, pitch) and `data` (users, pitch). `weights` has room for (active, users).
+// `spectra` is (antennas, pitch) and `data` (rank, pitch). `weights` has room for (active, rank).
 inline void
 fit_data(const Job& job, float penalty, Complex* spectra, const Complex* data, float data_scale, float* weights, bool far)
 {
-    const ptrdiff_t antennas = job.antennas, users = job.users, active = job.transform->active, pitch = active + 1;
-    const float data_weight = job.rho * antennas / users;
+    const ptrdiff_t antennas = job.antennas, users = job.rank, active = job.transform->active, pitch = active + 1;
+    const float data_weight = job.data_weight;
     for (ptrdiff_t i = 0; i < active * users; i++)
         weights[i] = data_weight / (data_weight * job.strengths[i] + penalty);
     const Scalar* rows = job.rows;

@@ -8,15 +8,15 @@ namespace isac::precoder {
 
 ISAC_JOB(Job,
     const Transform* transform;
-    int32_t antennas, users, iterations, symbol_count, prefix, threads;
+    int32_t antennas, users, rank, iterations, symbol_count, prefix, threads;
     int32_t rough; // whether all but the last projection may be off by 0.1%, which is a twelfth faster
-    float rho, papr_limit, max_magnitude;
+    float rho, data_weight, papr_limit, max_magnitude;
     const float* penalties;  // (iterations)
     const float* steps;      // (iterations, 8): a Step in each row
-    const Scalar* rotation;  // (active, users, users)
-    const Scalar* offset;    // (active, users)
-    const Scalar* rows;      // (active, users, antennas)
-    const float* strengths;  // (active, users)
+    const Scalar* rotation;  // (active, rank, users)
+    const Scalar* offset;    // (active, rank)
+    const Scalar* rows;      // (active, rank, antennas)
+    const float* strengths;  // (active, rank)
     const Scalar* reference; // (antennas, active)
 
     int32_t phases, taps, trims; // no phases or trims without true_peak

@@ -28,14 +28,14 @@ bool keeps_between_duals(const Job& job)
 struct Arrays {
     Complex* targets;       // (antennas, size): projection + dual
     Complex* spectra;       // (antennas, active + 1): each row ends in the zero that stands for unused bins
-    Complex* data;          // (users, active + 1)
+    Complex* data;          // (users or rank, active + 1)
     Complex* work;          // the transform's
     Complex* between_duals; // (antennas, dual_count)
     Complex* between_room;  // Between's
     Real* powers;           // of the current antenna's target
     Real* gains;            // (antennas): warm starts
     Scalar* stage;          // (lanes, prefix + size)
-    float* weights;         // (active, users)
+    float* weights;         // (active, rank)
     size_t bytes = 0;
     const ptrdiff_t dual_count;
 
@@ -47,15 +47,15 @@ struct Arrays {
             bytes += rows * columns * sizeof *array;
         };
         place(targets, job.antennas, t.size);
-        place(spectra, job.antennas, t.active + 1);
-        place(data, job.users, t.active + 1);
+        place(spectra, std::max(job.antennas, job.users), t.active + 1);
+        place(data, std::max(job.users, job.rank), t.active + 1);
         place(work, 1, t.length);
         place(between_duals, job.antennas, dual_count);
         place(between_room, 1, Between::vectors(job));
         place(powers, 1, t.size);
         place(gains, 1, job.antennas);
         place(stage, lanes, job.prefix + t.size);
-        place(weights, t.active, job.users);
+        place(weights, t.active, job.rank);
     }
 };
 
@@ -132,7 +132,7 @@ private:
         for (int n = 0; n < active; n++) {
             for (int user = 0; user < users; user++)
                 plain[user] = data[user * pitch + n];
-            for (int row = 0; row < users; row++) {
+            for (int row = 0; row < job.rank; row++) {
                 Complex sum = splat(*offset++);
                 for (int user = 0; user < users; user++)
                     sum = add_product(sum, plain[user], *rotation++);

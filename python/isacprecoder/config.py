@@ -15,6 +15,7 @@ from .common import checks, storage
 SPEED_OF_LIGHT_MPS = 299_792_458.0
 FORMAT_VERSION = 3
 MAX_ANTENNAS = 64
+MAX_USERS = 32  # or as many as the antennas
 MAX_SUBCARRIERS = 4096
 MAX_TARGETS = 64
 # What a config of version 1 or 2, a recording or a fingerprint means by leaving these out.
@@ -28,7 +29,7 @@ class Config:
 
     Attributes:
         antennas: Transmit antennas, in a line.
-        users: Users served at once, each with one antenna.
+        users: Each has one antenna. Those whom the array cannot tell apart take turns.
         subcarriers: OFDM subcarriers, numbered in NumPy FFT order.
         cyclic_prefix: Its length in samples, before oversampling.
         oversampling: The sample rate over the Nyquist rate.
@@ -85,11 +86,12 @@ class Config:
         clean("true_peak", checks.boolean)
         if self.receive_spacing_wavelengths is not None:
             clean("receive_spacing_wavelengths", checks.real, 0.05, 1000)
-        for small, large in (("users", "antennas"), ("cyclic_prefix", "subcarriers")):
-            if getattr(self, small) > getattr(self, large):
-                raise ValueError(
-                    f"{small} ({getattr(self, small)}) must not exceed {large} ({getattr(self, large)})"
-                )
+        if self.users > max(MAX_USERS, self.antennas):
+            raise ValueError(f"users ({self.users}) must not exceed {max(MAX_USERS, self.antennas)}")
+        if self.cyclic_prefix > self.subcarriers:
+            raise ValueError(
+                f"cyclic_prefix ({self.cyclic_prefix}) must not exceed subcarriers ({self.subcarriers})"
+            )
 
     def __str__(self) -> str:
         """Short enough for the face of a block in Companion."""

@@ -14,13 +14,14 @@ from ..common import checks
 from ..config import Config
 from .output import EdgeWindow
 from .solver import admm, dispatch
-from .solver.problem import Problem, pose
+from .solver.problem import Problem, among, pose
+from .solver.scatter import Scatter, checked_phases, checked_scatter, scatter_of
 from .solver.slots import ONE_AFTER_ANOTHER, Slots
 from .solver.steps import checked_steps, chosen_steps
 
 MAX_ITERATIONS = 10_000
 PENALTY_RANGE = (1e-6, 1e9)
-_WEIGHT_RANGE = (1e-3, 1e4)
+_WEIGHT_RANGE = (1e-3, 1e5)
 _MAX_SCALED_MAGNITUDE = 1e6  # of channel over gain, and of the reference: squares must fit float32
 
 
@@ -40,7 +41,8 @@ class Precoder:
         leakage_db: Predicted power outside the active subcarriers, over all power.
         leakage_goal_db: What the design aimed to stay under.
         offsets: (users,), from 0 to 1. Zero in a plain design.
-        weights: (users,): the weight of each user's error in J, on top of `rho`. One in a plain design.
+        weights: (users,): the weight of each user's error in J, on top of `rho`. One in a plain design
+            that serves all users.
         dimming: (subcarriers,), from 0 to 1. J uses the reference times this, and the gains times its
             root. It is under 1 only where an antenna's spectrum would otherwise peak.
         memory: What an affine design found, for the next one to start from. The solver does not read it.
@@ -50,6 +52,9 @@ class Precoder:
             With `steps`, it describes the longer run.
         steps: (iterations, 8) or None: unfolded ADMM's weights for each iteration's terms, in place of the
             usual or over-relaxed ones.
+        scatter: (users, antennas, antennas) or None: the covariance Q of what each user hears besides
+            `channel`, such that sending x gives it the further power xᴴQx. J is its mean over that.
+        chain_phases: (antennas, subcarriers) or None: the calibration's phasors, beyond which `scatter` lies.
     """
 
     config: Config
@@ -67,6 +72,8 @@ class Precoder:
     shading: np.ndarray = dataclasses.field(default_factory=lambda: np.ones(1))
     bold: bool = False
     steps: np.ndarray | None = None
+    scatter: np.ndarray | None = None
+    chain_phases: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         config = self.config
@@ -83,6 +90,14 @@ class Precoder:
         }
         if self.steps is not None:
             arrays["steps"] = checked_steps(self.steps, len(arrays["penalties"]))
+        if self.scatter is not None:
+            arrays["scatter"] = checked_scatter(config, self.scatter)
+            if (
+                np.abs(arrays["scatter"]).max(axis=(1, 2)) ** 0.5 / _MAX_SCALED_MAGNITUDE > arrays["gains"]
+            ).any():
+                raise ValueError("gains must be at least a millionth of the scatter's amplitude")
+        if self.chain_phases is not None:
+            arrays["chain_phases"] = checked_phases(config, self.chain_phases)
         for name, array in arrays.items():
             array.flags.writeable = False
             object.__setattr__(self, name, array)
@@ -137,10 +152,19 @@ class Precoder:
 
     @cached_property
     def _problem(self) -> Problem:
-        scaled_channel = self.channel / self.gains[:, None]
-        shaded = self.reference * self.shading
-        table = chosen_steps(self.iterations, self.bold) if self.steps is None else self.steps
-        return pose(self.config, scaled_channel, shaded, self.offsets, self.weights, self.dimming, table)
+        is_partial = 0 < np.count_nonzero(self.served) < len(self.served)  # the rest must cost no time
+        users = self.served if is_partial else slice(None)
+        problem = pose(
+            self.config,
+            self.channel[:, users] / self.gains[users, None],
+            self.reference * self.shading,
+            self.offsets[users],
+            self.weights[users],
+            self.dimming,
+            chosen_steps(self.iterations, self.bold) if self.steps is None else self.steps,
+            scatter=scaled_scatter(self, users),
+        )
+        return among(problem, self.served) if is_partial else problem
 
     @cached_property
     def _single_penalties(self) -> np.ndarray:
@@ -149,6 +173,14 @@ class Precoder:
     @property
     def _factors(self) -> admm.Factors:
         return self._problem.factors
+
+
+def scaled_scatter(precoder: Precoder, users: np.ndarray | slice = slice(None)) -> Scatter | None:
+    """Of those users, over their gains. One who is not served has none."""
+    if precoder.scatter is None:
+        return None
+    covariances = precoder.scatter * (precoder.served / precoder.gains**2)[:, None, None]
+    return scatter_of(precoder.config, covariances[users], precoder.chain_phases)
 
 
 def make_ready(precoder: Precoder) -> None:

@@ -22,15 +22,16 @@ MAX_SYMBOL_MAGNITUDE = 1e6
 class Factors:
     """The channel over the gains, with its users rotated on each subcarrier so that rows are orthogonal.
 
-    In that basis the x-update is a division a user, whatever the penalty.
+    In that basis the x-update is a division a row, whatever the penalty. Without scatter, rank is users.
     """
 
-    rotation: np.ndarray  # (active, users, users): takes the symbols to that basis
-    rows: np.ndarray  # (active, users, antennas)
-    strengths: np.ndarray  # (active, users): each row's squared norm
+    rotation: np.ndarray  # (active, rank, users): takes the symbols to that basis
+    rows: np.ndarray  # (active, rank, antennas)
+    strengths: np.ndarray  # (active, rank): each row's squared norm
     reference: np.ndarray  # (antennas, active)
-    offset: np.ndarray  # (active, users): added to the rotated symbols
+    offset: np.ndarray  # (active, rank): added to the rotated symbols
     steps: np.ndarray | None = None  # a `Step` for each iteration; else the usual ones, for any count
+    users: tuple[int, ...] | None = None  # whose symbols are read, if not everyone's
 
 
 class Iterate(NamedTuple):
@@ -44,7 +45,12 @@ class Iterate(NamedTuple):
 def factorise(config: Config, scaled_channel: np.ndarray, reference: np.ndarray) -> Factors:
     channel = scaled_channel[config.active_subcarriers]
     rotation, rows = np.ones((len(channel), 1, 1)), channel
-    if config.users > 1:
+    if channel.shape[1] > config.antennas:  # the rest of the rows would be zero
+        is_flat = (channel == channel[0]).all()
+        vectors = np.linalg.svd(channel[:1] if is_flat else channel, full_matrices=False)[0]
+        rotation = np.broadcast_to(vectors, channel.shape).conj().transpose(0, 2, 1)
+        rows = rotation @ channel
+    elif channel.shape[1] > 1:
         _, vectors = np.linalg.eigh(channel @ channel.conj().transpose(0, 2, 1))
         rotation = vectors.conj().transpose(0, 2, 1)
         rows = rotation @ channel
@@ -89,6 +95,7 @@ def run(
     project: Callable[[np.ndarray, float], np.ndarray] = projection.project,
 ) -> Iterate:
     """The iterations. The limit between samples has its own dual, which takes one step in each."""
+    symbols = symbols if factors.users is None else symbols[:, factors.users]
     usable = (np.abs(symbols.real) <= MAX_SYMBOL_MAGNITUDE) & (np.abs(symbols.imag) <= MAX_SYMBOL_MAGNITUDE)
     data = factors.rotation @ np.where(usable, symbols, 0).astype(np.complex64).transpose(2, 1, 0)
     data += factors.offset[..., None]

@@ -10,7 +10,7 @@ import numpy as np
 from ...common import checks
 from .. import metrics, ofdm
 from ..ofdm import power
-from ..precoder import Precoder
+from ..precoder import Precoder, scaled_scatter
 from . import admm, true_peak
 from .projection import project
 
@@ -38,7 +38,7 @@ class Certificate:
 def certify(
     precoder: Precoder, symbols: np.ndarray, sent: np.ndarray | None = None, *, iterations: int = 150
 ) -> Certificate:
-    """Bound how far symbols are from the optimum of the precoder's own J, with its offsets and weights.
+    """Bound how far symbols are from the optimum of the precoder's own J, with all its terms.
 
     Args:
         precoder: The design to judge.
@@ -57,12 +57,8 @@ def certify(
         "sent", sent, n=len(symbols), antennas=config.antennas, fft_size=config.fft_size
     )
     iterations = checks.integer("iterations", iterations, 1)
-    channel = precoder.channel / precoder.gains[:, None]
-    # Offsets and weights make it the plain problem of other data over another channel.
-    roots = np.sqrt(precoder.weights)[:, None]
-    symbols = roots * precoder.wanted(symbols)
-    channel = roots * channel
     reference = precoder.reference * precoder.shading * precoder.dimming
+    channel, symbols = _as_plain(precoder, reference, symbols)
     factors = admm.factorise(config, channel, reference)
     bounds = [np.zeros(len(symbols))]
     for penalty in _PENALTIES:
@@ -71,7 +67,28 @@ def certify(
         bounds.append(
             _dual_bound(precoder, channel, symbols, samples, penalty * dual, penalty * between_dual)
         )
-    return Certificate(metrics.objective(config, channel, reference, symbols, sent), np.max(bounds, axis=0))
+    objective = metrics.objective(config, channel, reference, symbols, sent, channel.shape[1] / config.users)
+    return Certificate(objective, np.max(bounds, axis=0))
+
+
+def _as_plain(
+    precoder: Precoder, reference: np.ndarray, symbols: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Offsets, weights and scatter make it the plain problem of other data over another channel."""
+    channel, wanted, weights = (
+        precoder.channel / precoder.gains[:, None],
+        precoder.wanted(symbols),
+        precoder.weights,
+    )
+    wanted = wanted * precoder.served[:, None]
+    if scatter := scaled_scatter(precoder):
+        heard = np.einsum("nrl,ln->rn", scatter.rows, reference)[:, precoder.config.active_subcarriers]
+        offsets = precoder.offsets[scatter.owners, None] * heard
+        channel = np.concatenate([channel, scatter.rows], axis=1)
+        wanted = np.concatenate([wanted, np.broadcast_to(offsets, (len(wanted), *offsets.shape))], axis=1)
+        weights = np.concatenate([weights, weights[scatter.owners]])
+    roots = np.sqrt(weights)[:, None]
+    return roots * channel, roots * wanted
 
 
 def _project_inside(samples: np.ndarray, papr_limit: float) -> np.ndarray:

@@ -9,6 +9,7 @@ from ... import native
 from ...config import Config
 from ..ofdm import power
 from . import admm
+from .scatter import Scatter
 
 _DATA_DENSITY = 0.6  # the most on one antenna and subcarrier beside a strong reference, over the mean of both
 _MOST_FOR_KERNEL = 20_000  # past this, NumPy's fixed costs are small, and the kernel would hold the GIL long
@@ -33,11 +34,16 @@ def pose(
     dimming: np.ndarray,
     steps: np.ndarray | None,
     build: str = "auto",
+    scatter: Scatter | None = None,
 ) -> Problem:
-    """`scaled_channel` has each user's row over its gain. With no offset or dimming there is no taper."""
-    active, users, antennas = config.active_count, config.users, config.antennas
-    if (build := native.choose(build)) == "numpy" or active * users**2 * antennas > _MOST_FOR_KERNEL:
-        return _pose_in_numpy(config, scaled_channel, reference, offsets, weights, dimming, steps)
+    """`scaled_channel` has each user's row over its gain, and so has `scatter`.
+
+    With no offset or dimming there is no taper.
+    """
+    active, users, antennas = config.active_count, scaled_channel.shape[1], config.antennas
+    build = native.choose(build)
+    if build == "numpy" or scatter or active * users**2 * antennas > _MOST_FOR_KERNEL:
+        return _pose_in_numpy(config, scaled_channel, reference, offsets, weights, dimming, steps, scatter)
     assert scaled_channel.shape == (len(dimming), users, antennas) and len(offsets) == len(weights) == users
     assert reference.shape == (antennas, len(dimming)) == (antennas, config.subcarriers)
     factors = admm.Factors(
@@ -73,6 +79,14 @@ def pose(
     return problem
 
 
+def among(problem: Problem, served: np.ndarray) -> Problem:
+    """One that was posed for the served users alone, as one for all."""
+    offset = np.zeros((len(served), len(problem.taper)), complex)
+    offset[served] = problem.offset
+    users = tuple(np.flatnonzero(served).tolist())
+    return Problem(problem.taper, offset, dataclasses.replace(problem.factors, users=users))
+
+
 @functools.cache
 def _job(build: str) -> native.Job:
     return native.Job("pose_problem", build)
@@ -86,21 +100,25 @@ def _pose_in_numpy(
     weights: np.ndarray,
     dimming: np.ndarray,
     steps: np.ndarray | None,
+    scatter: Scatter | None,
 ) -> Problem:
-    active, reference = config.active_subcarriers, reference * dimming
+    active, reference, users = config.active_subcarriers, reference * dimming, len(offsets)
+    if scatter:
+        scaled_channel = np.concatenate([scaled_channel, scatter.rows], axis=1)
+        offsets, weights = (np.concatenate([each, each[scatter.owners]]) for each in (offsets, weights))
     # A user's weight scales its row of the channel, and what it wants on the way through the rotation.
     roots = np.sqrt(weights)
     factors = admm.factorise(config, scaled_channel * roots[:, None], reference)
     rotation = factors.rotation * roots.astype(np.float32)
     offset = offsets[:, None] * np.einsum("nul,ln->un", scaled_channel[active], reference[:, active])
-    taper = _taper(factors, rotation, offsets.max()) * np.sqrt(dimming[active])
+    taper = _taper(factors, rotation[..., :users], offsets.max()) * np.sqrt(dimming[active])
     factors = dataclasses.replace(
         factors,
-        rotation=np.ascontiguousarray(rotation * taper[:, None, None], np.complex64),
+        rotation=np.ascontiguousarray(rotation[..., :users] * taper[:, None, None], np.complex64),
         offset=np.ascontiguousarray(np.einsum("nvu,un->nv", rotation, offset), np.complex64),
         steps=steps,
     )
-    return Problem(taper, offset, factors)
+    return Problem(taper, offset[:users], factors)
 
 
 def _taper(factors: admm.Factors, rotation: np.ndarray, offset: float) -> np.ndarray:

@@ -24,7 +24,7 @@ class AffineDesign:
 
     baseline: budgets.Baseline
     run: Run
-    backed_off: bool  # the budget was out of reach, and smaller shares came nearer to it
+    backed_off: bool  # no budget sets the shares: it was out of reach, or there is none
     unfolded: Run | None = None  # a shorter run that does as well
 
     @property

@@ -12,6 +12,7 @@ from ...config import Config
 from ..analyser import decibels, peak_density
 from ..solver.admm import Factors
 from ..solver.problem import pose
+from ..solver.scatter import avoidable, scatter_of
 from ..solver.steps import chosen_steps
 from . import constants
 from .plain_design import zero_forcing_costs, zero_forcing_gains
@@ -51,6 +52,7 @@ class Setting:
     doublings: int = 0  # of the penalties, where low ones park power out of band
     offset_scale: float = 1.0  # a smaller offset leaves the solver more room to hide distortion
     antenna_levels: np.ndarray | float = 1.0  # (antennas, subcarriers): likewise
+    fast_offset_scale: float = 1.0  # a further factor for users with scatter, at whom the offset fades
     unfolded: np.ndarray | None = None  # one of unfolded_tables.py, to run in place of the iterations
 
     def key(self) -> tuple[bytes, ...]:
@@ -77,10 +79,17 @@ class Search:
         leakage_goal_db: float,
         fixed_iterations: int | None,
         fixed_gains: bool,
+        scatter: np.ndarray | None = None,
+        chain_phases: np.ndarray | None = None,
     ) -> None:
         self.config, self.unit, self.reference = config, unit, reference
         self.leakage_goal_db, self.fixed_iterations = leakage_goal_db, fixed_iterations
         self.served = unit[config.active_subcarriers].any(axis=(0, 2))
+        self.fast = self.served & (False if scatter is None else scatter.any(axis=(1, 2)))
+        self.avoidable = None if scatter is None else avoidable(scatter)
+        self._heard, self._avoided = (
+            scatter_of(config, each, chain_phases) for each in (scatter, self.avoidable)
+        )
         self._fixed_gains = fixed_gains
         self._user_shares = self.served / max(sum(self.served.tolist()), 1)
         self._costs = zero_forcing_costs(config, unit)
@@ -104,7 +113,8 @@ class Search:
         references = self.reference, self.reference * setting.antenna_levels * setting.subcarrier_levels
         whole, lowered = (_rms(each.take(self.config.active_subcarriers, axis=1)) for each in references)
         size = max(whole, 1) * (lowered / whole if lowered else 1)
-        return self.served * min(setting.offset_scale * math.sqrt(1 - data) * (1 - room) / size, 1)
+        scales = np.where(self.fast, setting.fast_offset_scale, self.served)
+        return scales * min(setting.offset_scale * math.sqrt(1 - data) * (1 - room) / size, 1)
 
     def penalties(self, setting: Setting) -> np.ndarray:
         """A low one finds the optimum and a high one stops leakage. A longer run can afford to end higher."""
@@ -163,15 +173,21 @@ class Search:
         peak = self._density(setting := self._lower_peaks(setting)).max()
         return setting if peak <= constants.DENSITY_ALLOWED or peak <= self._density(flat).max() else None
 
+    def in_band(self, setting: Setting) -> Run:
+        """With as many iterations as the out-of-band goal takes."""
+        setting = self._stop_leakage(setting)
+        return self.tried(self._shorten(setting, np.full(len(self.served), np.inf)))
+
     def tried(self, setting: Setting) -> Run:
         return Run(setting, self.trial(setting))
 
     def trial(self, setting: Setting) -> AffineTrial:
         """Each setting is run once. A few symbols hold most of an unfolded run's leakage: it needs more."""
         if (key := setting.key()) not in self._trials:
-            scaled = self.unit * (self._makeup(setting) / self.gains(setting))[:, None]
+            scales = self._makeup(setting) / self.gains(setting)
+            scaled, heard = self.unit * scales[:, None], self._heard and self._heard.over(1 / scales)
             run = self._factors(setting), self.penalties(setting)
-            self._trials[key] = affine_trial(self.config, scaled, *run, long=setting.unfolded is not None)
+            self._trials[key] = affine_trial(self.config, scaled, *run, setting.unfolded is not None, heard)
         return self._trials[key]
 
     def errors(self, run: Run) -> np.ndarray:
@@ -293,15 +309,16 @@ class Search:
         return np.maximum(peak_density(self.config, spectra), 1e-3)
 
     def _factors(self, setting: Setting) -> Factors:
-        scaled = self.unit / self.gains(setting)[:, None]
+        gains = self.gains(setting)
         return pose(
             self.config,
-            scaled,
+            self.unit / gains[:, None],
             self.reference * setting.antenna_levels,
             self.offsets(setting),
             setting.weights,
             setting.subcarrier_levels,
             self.steps(setting),
+            scatter=self._avoided and self._avoided.over(gains),
         ).factors
 
     def _makeup(self, setting: Setting) -> float:

@@ -45,7 +45,7 @@ def budget_of(config: Config, noise: np.ndarray, baseline: Baseline) -> np.ndarr
     """SINR goes as rho² up to the default, and from there evenly in dB to what all the power could give."""
     usual = _clip(baseline.distortion + noise / baseline.signal, _LEAST_BUDGET, 1e15)
     if config.rho <= _DEFAULT_RHO:
-        return usual / _data_amplitude(config) ** 2
+        return usual / data_amplitude(config) ** 2
     least = _clip(noise / ALL_DATA_SHARE**2, _LEAST_BUDGET, usual)
     return usual * (least / usual) ** ((config.rho - _DEFAULT_RHO) / (1 - _DEFAULT_RHO))
 
@@ -54,7 +54,7 @@ def first_guess(config: Config, noise: np.ndarray, baseline: Baseline, iteration
     budget = budget_of(config, noise, baseline)
     shares = _shares(config, noise, budget, _EXPECTED_STRENGTH, _EXPECTED_DISTORTION * budget)
     # Below the default, rho lowers the shares. It should not raise the distortion as well.
-    weights = _weights(budget, plain_design.distortion_allowance(config) ** 0.5)
+    weights = weights_for(budget, plain_design.distortion_allowance(config) ** 0.5)
     return Setting(shares, weights, np.ones(config.subcarriers), iterations)
 
 
@@ -63,7 +63,7 @@ def for_fixed_gains(search: Search, gains: np.ndarray) -> tuple[Setting, np.ndar
     config, shares = search.config, gains / search.ceiling
     budget = np.maximum(search.noise / shares**2 / (1 - _EXPECTED_DISTORTION), _LEAST_BUDGET)
     iterations = search.fixed_iterations or Setting.iterations
-    start = Setting(shares, _weights(budget), np.ones(config.subcarriers), iterations)
+    start = Setting(shares, weights_for(budget), np.ones(config.subcarriers), iterations)
     # With the gains fixed, a lower rho can only ask for distortion.
     return start, budget * plain_design.distortion_allowance(config)
 
@@ -76,7 +76,7 @@ def corrected(
     return dataclasses.replace(tried, shares=_clip(shares, tried.shares / most, tried.shares * most))
 
 
-def _data_amplitude(config: Config) -> float:
+def data_amplitude(config: Config) -> float:
     """Relative to the default rho's. Gains must stay above zero even where no data is sent."""
     return min(max(config.rho / _DEFAULT_RHO, 0.01), 1)
 
@@ -86,10 +86,10 @@ def _shares(
 ) -> np.ndarray:
     """Those at which noise fills what distortion leaves of the budget."""
     shares = np.sqrt(noise / strength / np.maximum(budget - distortion, budget / 2))
-    return _clip(shares, LEAST_SHARE * _data_amplitude(config), 1)
+    return _clip(shares, LEAST_SHARE * data_amplitude(config), 1)
 
 
-def _weights(budget: np.ndarray, factor: float = 1.0) -> np.ndarray:
+def weights_for(budget: np.ndarray, factor: float = 1.0) -> np.ndarray:
     """Distortion matters more at a higher SINR: 2 at 13 dB, 5 at 23 dB and 12 at 33 dB were found best."""
     return np.minimum(_clip(5 * (200 * budget) ** -0.4, 1.5, 30) * factor, 1000)
 

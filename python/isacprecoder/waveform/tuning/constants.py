@@ -11,6 +11,8 @@ DISTORTION_ALLOWED = 0.2  # of a user's budget: making up for more costs the rad
 WORTHWHILE_DB = 0.15  # of SINR, for every two more iterations
 TRUSTED_CORRECTION = 1.1  # a trial still describes shares that have moved by this factor
 FLAT_CORRECTION = 1.02  # a flattened spectrum is more fragile
+# Of all that a fast user receives: what its receiver's estimates of a and b miss as they fade.
+TRACKING_ERROR = 10 ** (-23 / 10)
 
 # The spectrum
 

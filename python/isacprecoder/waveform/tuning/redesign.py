@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...config import Config
-from . import affine_design, constants, unfolded
+from . import affine_design, constants, covariance_design, unfolded
 from .affine_design import AffineDesign
 from .affine_search import Run, Search, has_guard_band
 
@@ -58,8 +58,9 @@ def redesign(search: Search, last: Memory | None) -> tuple[Run, Memory]:
 def _renewed(search: Search, last: Memory | None) -> Memory:
     inputs = _inputs(search)
     change = _change(search, inputs, last)
+    method = covariance_design if search.fast.any() else affine_design
     if last is None or change is Change.SETTINGS:
-        return _flattened(search, Memory(inputs, affine_design.afresh(search), 0))
+        return _flattened(search, Memory(inputs, method.afresh(search), 0))
     if change is Change.NONE and not _is_uneven(search, last.design.run):
         return _rested(search, last)
     age = last.age + {Change.NOISE: constants.BASELINE_AGE, Change.CHANNEL: 3}.get(change, 1)
@@ -67,9 +68,9 @@ def _renewed(search: Search, last: Memory | None) -> Memory:
     if may_follow and (design := affine_design.followed(search, last.design)):
         memory = Memory(inputs, design, age)
     elif age < constants.BASELINE_AGE:
-        memory = Memory(inputs, affine_design.searched_again(search, last.design), age)
+        memory = Memory(inputs, method.searched_again(search, last.design), age)
     else:
-        memory = Memory(inputs, affine_design.afresh(search, last.design), 0)
+        memory = Memory(inputs, method.afresh(search, last.design), 0)
     if change is Change.NONE:
         return _rested(search, replace(memory, still_for=min(last.still_for, constants.DESIGNS_TO_REST - 1)))
     return memory
@@ -77,7 +78,13 @@ def _renewed(search: Search, last: Memory | None) -> Memory:
 
 def _inputs(search: Search) -> _Inputs:
     config, active = search.config, search.config.active_subcarriers
-    settings = _settings(config), search.leakage_goal_db, search.fixed_iterations, *search.served.tolist()
+    settings = (
+        _settings(config),
+        search.leakage_goal_db,
+        search.fixed_iterations,
+        search.served.tobytes(),
+        search.fast.tobytes(),
+    )
     return _Inputs(settings, search.unit[active], search.reference.T[active, None])
 
 

@@ -11,6 +11,8 @@ from ...config import Config
 from .. import metrics, ofdm
 from ..precoder import PENALTY_RANGE
 from ..solver import admm, dispatch
+from ..solver.scatter import Scatter
+from .constants import TRACKING_ERROR
 
 _LONGER, _LONG_SYMBOLS = 4, 128  # for a trial whose leakage a few symbols hold
 _SPECTRUM_SYMBOLS = 384  # with as few as a trial has, the power in one place would be off by 1 dB
@@ -125,8 +127,9 @@ def affine_trial(
     factors: admm.Factors,
     penalties: np.ndarray,
     long: bool = False,
+    scatter: Scatter | None = None,
 ) -> AffineTrial:
-    """`scaled_channel` is (subcarriers, users, antennas), with each user's row over its gain."""
+    """`scaled_channel` is (subcarriers, users, antennas), over each user's gain, as `scatter` is."""
     channel = scaled_channel.take(config.active_subcarriers, axis=0).astype(np.complex64, order="C")
     count = len(_training_for(config))
     if is_crowded(config, channel.any(axis=(0, 2))):
@@ -136,6 +139,8 @@ def affine_trial(
     symbols = _centred_symbols(count, config.users, config.active_count)
     sent = send_training(config, factors, penalties, symbols)
     spectrum, leakages, strength, error = measure_affine(config, channel, symbols, sent, native.choose())
+    if scatter:
+        strength, error = _with_scatter(config, channel, scatter, symbols, spectrum, strength, error)
     shares = sorted(leakages.tolist())
     mean = sum(shares) / count
     doubt = 3 * math.sqrt(max(float(leakages @ leakages) / count - mean**2, 0) / count)
@@ -144,6 +149,26 @@ def affine_trial(
     )
     distortion = np.maximum(error / strength, 1e-9)
     return AffineTrial(strength, distortion, mean_db, most_db, worst_db - median_db, spectrum)
+
+
+def _with_scatter(
+    config: Config,
+    channel: np.ndarray,
+    scatter: Scatter,
+    symbols: np.ndarray,
+    spectrum: np.ndarray,
+    strength: np.ndarray,
+    error: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The receiver follows its own data and the offset through the scatter too, but not without error."""
+    heard = (scatter.rows[config.active_subcarriers].astype(np.complex64) @ spectrum.T).T
+    slopes, residuals = metrics.affine_residuals(heard, symbols[:, scatter.owners])
+    owned = scatter.owners == np.arange(config.users)[:, None]
+    interference = owned @ ofdm.power(residuals).sum(axis=0).mean(axis=1) / (len(heard) - 2)
+    strength = strength + np.maximum(owned @ ofdm.power(slopes).mean(axis=1) - interference / len(heard), 0)
+    offset = owned @ ofdm.power(heard.mean(axis=0)).mean(axis=1)
+    offset += ofdm.power(np.einsum("nul,ln->un", channel, spectrum.mean(axis=0))).mean(axis=1)
+    return strength, error + interference + owned.any(axis=1) * TRACKING_ERROR * (strength + offset)
 
 
 def measure_affine(
