@@ -138,7 +138,7 @@ def test_packets_survive_any_cut_and_lost_frames_forge_none(packets, capacity, l
     for frame in range(10_000):
         payload, continued = segmenter.take(capacity)
         if frame not in lost:
-            found += reassembler.push(payload, frame % 256, continued)
+            found += reassembler.push(payload, continued)
         if segmenter.sent == len(packets):
             break
     remaining = iter(packets)

@@ -100,5 +100,5 @@ def check_receiver(data):
                 np.isfinite(each).all() for each in (report.channel, report.symbols) if each is not None
             )
     reassembler = Reassembler(0)
-    for frame, at in enumerate(range(0, len(data), 20)):
-        reassembler.push(data[at + 1 : at + 20], frame, data[at])
+    for at in range(0, len(data), 20):
+        reassembler.push(data[at + 1 : at + 20], data[at])

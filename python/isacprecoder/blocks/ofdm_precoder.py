@@ -107,6 +107,10 @@ class ofdm_precoder(Block):
             self._faults.note("invalid", "refused a sidecar's precoder: it would replace your own")
         elif update := self._gate.admit(self._newest[0].config, pdus.serialise(message)):
             self._newest = (update.precoder, update.sequence)
+            if update.served != update.precoder.served.tolist():
+                self._faults.note(
+                    "unserved", "some users get nothing: they need turns, which only a transmitter takes"
+                )
 
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
         active, width = self._precoder.config.active_count, self._precoder.config.symbol_samples

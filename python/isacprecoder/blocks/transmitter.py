@@ -159,6 +159,11 @@ class transmitter(Block):
         """The newest; None before the first estimate."""
         return self._station.settings.state.precoder
 
+    @property
+    def turns(self) -> tuple[AnyPrecoder, ...]:
+        """A precoder for each group of users that is served together. `precoder` is the first."""
+        return self._station.settings.state.turns
+
     def set_config(self, config: Config) -> None:
         """Only rho, papr_db and target_angles_deg may differ from the running config."""
         self._station.change(lambda _: checked_config(config))

@@ -22,6 +22,7 @@ from ..flowgraph.running import Collector, connect_all, post_packet, run_to_end
 from ..frame.layout import Layout
 from ..frame.payload import payload_bytes
 from ..mac.packets import OVERHEAD_BYTES
+from ..methods.other import merged_channel
 from ..sidecar.process import SidecarProcess
 from ..simulation.motion import MovingTarget, Target
 from ..waveform.ofdm import power
@@ -143,7 +144,7 @@ def run_loopback(
         config,
         source.statistics(),
         probe,
-        source.precoder.channel,
+        merged_channel(source.turns),
         [set(each) for each in packets],
         [each.items for each in delivered],
         [each.items for each in quality],

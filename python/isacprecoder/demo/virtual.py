@@ -22,6 +22,7 @@ from ..blocks.transmitter import transmitter
 from ..config import Config
 from ..flowgraph import pdus
 from ..flowgraph.running import Collector, connect_all, post_packet
+from ..methods.other import merged_channel
 from ..sidecar.process import SidecarProcess
 from ..simulation.motion import MovingTarget
 from ..simulation.scene.description import Scene
@@ -130,7 +131,7 @@ class _Base:
     def _outcome(self, packets: list[list[bytes]], truth: dict[str, Any]) -> Outcome:
         config, precoder, calibration = self.config, self.source.precoder, self.calibrator.calibration
         assert precoder is not None and calibration is not None
-        chains, channel = calibration.response(config), precoder.channel.astype(complex)
+        chains, channel = calibration.response(config), merged_channel(self.source.turns).astype(complex)
         channel[config.active_subcarriers] /= chains.T[:, None]
         about, range_doppler = pdus.read_map(self.newest_map[0])
         statistics, heard = self.source.statistics(), [user.finish() for user in self.users]

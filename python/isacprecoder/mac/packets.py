@@ -46,22 +46,20 @@ class Segmenter:
 
 
 class Reassembler:
-    def __init__(self, user: int, frame_numbers: int = 256) -> None:
+    def __init__(self, user: int) -> None:
         self.failed = 0
-        self._frame_numbers = frame_numbers
         self._user = user
         self._unfinished = b""
-        self._next_frame = 0
 
     @property
     def is_mid_packet(self) -> bool:
         return any(self._unfinished)
 
-    def push(self, payload: bytes, frame: int, continued_bytes: int) -> list[bytes]:
+    def push(self, payload: bytes, continued_bytes: int) -> list[bytes]:
         """The packets that this frame completes and whose CRC holds."""
         records = []
         begun, self._unfinished = self._unfinished, b""
-        if begun and continued_bytes and frame == self._next_frame:
+        if begun and continued_bytes:  # others may have had turns between; the CRC shows a lost frame
             begun += payload[:continued_bytes]
             if continued_bytes >= len(payload) and len(begun) < _record_bytes(begun):
                 self._unfinished = begun
@@ -69,7 +67,6 @@ class Reassembler:
                 records.append(begun)
         elif any(begun):  # a lone zero is padding
             self.failed += 1
-        self._next_frame = (frame + 1) % self._frame_numbers
 
         at = continued_bytes
         while at < len(payload) and (length := payload[at : at + _LENGTH_BYTES]) != b"\0\0":

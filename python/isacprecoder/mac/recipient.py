@@ -16,7 +16,7 @@ class Recipient:
     def __init__(self, user: int, frame_format: int, build: str = "auto") -> None:
         self._user, self._build = user, native.choose(build)
         self._reports = frame_format > 1
-        self._stream = Reassembler(user, block_ack.FRAME_NUMBERS if self._reports else 256)
+        self._stream = Reassembler(user)
         self._reorderer = Reorderer()
         self._frame = self._run = self._history = self._segments = 0
         self._feedback = block_ack.NOTHING_HEARD if self._reports else b""
@@ -61,7 +61,7 @@ class Recipient:
             payload, continued_bytes, failed_before = load.payload, load.continued_bytes, self._stream.failed
             if load.extension != PLAIN:
                 payload, continued_bytes = payload[COUNT_BYTES:], int.from_bytes(payload[:COUNT_BYTES], "big")
-            packets = self._stream.push(payload, frame, continued_bytes)
+            packets = self._stream.push(payload, continued_bytes)
             # A packet may fail here for an earlier frame's fault, so parity is the better witness.
             arrived = sound if load.mcs.code in LDPC_CODES else self._stream.failed == failed_before
         if self._reports:

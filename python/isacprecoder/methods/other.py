@@ -54,6 +54,14 @@ def is_ours(precoder: Any) -> bool:
     return type(precoder) is Precoder and "precode" not in vars(precoder)
 
 
+def merged_channel(turns: Sequence[AnyPrecoder]) -> np.ndarray:
+    """(subcarriers, users, antennas), with each user's from a turn that serves it."""
+    channel = turns[0].channel.copy()
+    for each in turns[1:]:
+        channel[:, each.served] = each.channel[:, each.served]
+    return channel
+
+
 def on_one_thread(precoder: AnyPrecoder) -> Precode:
     return partial(precoder.precode, threads=1) if isinstance(precoder, Precoder) else precoder.precode
 

@@ -9,6 +9,8 @@ from ..config import Config
 from ..mac.packets import OVERHEAD_BYTES
 from ..methods.other import AnyPrecoder
 from ..sidecar.designer import Designer
+from ..sidecar.prediction.covariance import Expectation
+from ..sidecar.scheduling import Scheduler
 from ..transmit.chain import Chain
 from ..transmit.framer import FixedSymbols, Framer
 from ..transmit.state import State
@@ -18,33 +20,43 @@ from ..wire.messages import DesignSettings, Estimate, Update
 _log = logging.getLogger(__name__)
 
 
-def precoder_for(config: Config, reference: np.ndarray, channel: np.ndarray) -> Precoder:
-    """The one that a transmitter would use if it were told this channel."""
-    designer = Designer(DesignSettings(config, reference))
+def turns_for(config: Config, reference: np.ndarray, channel: np.ndarray) -> tuple[AnyPrecoder, ...]:
+    """The precoders that a transmitter would use if it were told this channel."""
+    designer = Designer(DesignSettings(config, reference, serial=0))
     designer.take(Estimate(channel))
     update = designer.design()
-    assert update and isinstance(update.precoder, Precoder)
-    if not update.precoder.leakage_goal_met:
-        _log.warning("out-of-band power of %.1f dB misses its goal", update.precoder.leakage_db)
-    return update.precoder
+    assert update is not None
+    for precoder in update.precoders:
+        if isinstance(precoder, Precoder) and not precoder.leakage_goal_met:
+            _log.warning("out-of-band power of %.1f dB misses its goal", precoder.leakage_db)
+    return update.precoders
 
 
-def frames_for(framer: Framer, packets: Sequence[Sequence[bytes]]) -> int:
-    """How many `frames` yields to send each user these packets."""
+def frames_for(
+    config: Config, channel: np.ndarray, framer: Framer, packets: Sequence[Sequence[bytes]]
+) -> int:
+    """How many `frames` yields, at most, to send each user these packets."""
     loads = (sum(map(len, each)) + OVERHEAD_BYTES * len(each) for each in packets)
-    return 1 + max(-(-load // framer.capacity(user)) for user, load in enumerate(loads))
+    needs = [-(-load // framer.capacity(user)) for user, load in enumerate(loads)]
+    rows = enumerate(channel[config.active_subcarriers].transpose(1, 0, 2).astype(complex))
+    groups = Scheduler(config).groups({user: Expectation(each, 0) for user, each in rows if each.any()})
+    return 1 + sum(max(needs[user] for user in group) for group in groups)
 
 
 def frames(
     config: Config,
     reference: np.ndarray,
-    precoder: AnyPrecoder | None,
+    precoder: AnyPrecoder | tuple[AnyPrecoder, ...] | None,
     framer: Framer,
     levels: np.ndarray,
     least_frames: int,
 ) -> Iterator[np.ndarray]:
-    """(antennas, frame_samples) each, until the framer's queues are empty and one idle frame has followed."""
-    update = None if precoder is None else Update(precoder, 0)
+    """(antennas, frame_samples) each, until the framer's queues are empty and one idle frame has followed.
+
+    Several precoders take turns.
+    """
+    turns = precoder if isinstance(precoder, tuple) else (precoder,) if precoder else ()
+    update = Update(turns[0], 0, turns=turns) if turns else None
     state = State(DesignSettings(config, reference, levels), FixedSymbols(config, reference), update)
     chain, busy = Chain(config, framer), 1
     while busy or framer.frames < least_frames:

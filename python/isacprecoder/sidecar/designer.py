@@ -8,36 +8,37 @@ import numpy as np
 from ..common.reporting import Refusal
 from ..config import Config
 from ..methods.method import Method
-from ..methods.other import AnyPrecoder
-from ..waveform.precoder import Precoder
 from ..waveform.reference.beams import Beams, follow
 from ..wire.messages import DesignSettings, Estimate, Request, Update
 from ..wire.ordering import Order, new_session
 from ..wire.tracks import Bearings
 from .attendance import Attendance
+from .prediction.covariance import Expectation
 from .prediction.history import ChannelHistory
 from .steering.steering import Steering
+from .turns import Planner, Schedule
 
-_Expectations = list[tuple[np.ndarray, float] | None]  # each user's channel and noise, if it is served
+_Expectations = list[Expectation | None]  # None for a user who is not served
 
 
 class Designer:
     """The same requests, with `design` called after the same ones, give the same precoders."""
 
     def __init__(self, scene: DesignSettings, method: Method | None = None) -> None:
-        self._method = method or Method()
         self.scene = scene
         config = scene.config
+        self._planner = Planner(config, method or Method())
         self._histories = [ChannelHistory(config, user) for user in range(config.users)]
         self._reports: list[Estimate | None] = [None] * config.users  # the newest, with a channel or not
         self._attendance, self._steering = Attendance(config.users), Steering(config)
         self._orders: defaultdict[int | None, Order] = defaultdict(Order)
         self._followed: tuple[Config, Beams, np.ndarray] | None = None  # the reference is uncalibrated
-        self._last: tuple[AnyPrecoder, np.ndarray] | None = None  # with the noise that it was tuned for
+        self._last: Schedule | None = None
         self._answered: tuple[DesignSettings | None, _Expectations] = None, []
         self._session = new_session()
         self._sequence = self._designed_in = 0
         self._changed = False
+        self._take_scene(scene)
 
     def take(self, request: Request) -> None:
         """Raises Refusal for an estimate that is not its sender's newest, and for a second transmitter."""
@@ -59,48 +60,42 @@ class Designer:
             return None
         self._changed = False
         if self._last and self._still_expects(expected := self._expectations()):
-            precoder, noise = self._last
+            plan = self._last
         else:  # one design brings every user up to date, or each would soon need its own
-            precoder, noise = self._answer(expected := self._expectations(afresh=True))
+            expected = self._expectations(afresh=True)
+            plan = self._planner.plan(self.scene, self._reference(), expected)
         self._answered = self.scene, expected
         self._sequence += 1
-        if self._last is None or precoder is not self._last[0]:
-            self._last, self._designed_in = (precoder, noise), self._sequence
+        if self._last is None or (plan.precoder, plan.turns) != (self._last.precoder, self._last.turns):
+            self._last, self._designed_in = plan, self._sequence
         return Update(
-            precoder,
+            plan.precoder,
             self._sequence,
             self._session,
             tuple(report.digest if report else -1 for report in reports),
             self.scene.serial,
-            noise,
+            plan.noise_variances,
             tuple(-1 if not report or report.frame is None else report.frame for report in reports),
             tuple(report.link if report else b"" for report in reports),
             self._designed_in,
             claim=self.scene.claim,
+            turns=plan.turns,
             track_ids=self._steering.track_ids,
         )
 
     def _expectations(self, afresh: bool = False) -> _Expectations:
-        return [
-            history.expect(self.scene.trims, afresh)
-            if history.newest and not self._attendance.has_left(user)
-            else None
-            for user, history in enumerate(self._histories)
-        ]
+        return [self._expect(user, afresh) for user in range(len(self._histories))]
+
+    def _expect(self, user: int, afresh: bool) -> Expectation | None:
+        history = self._histories[user]
+        if not history.newest or self._attendance.has_left(user):
+            return None
+        return history.expect(self.scene.trims, afresh)
 
     def _still_expects(self, expected: _Expectations) -> bool:
         """Mostly so, and far quicker to see than that the channel's values are the same."""
         scene, before = self._answered
         return scene is self.scene and all(map(operator.is_, expected, before))
-
-    def _answer(self, expected: _Expectations) -> tuple[AnyPrecoder, np.ndarray]:
-        config = self.scene.config
-        channel = np.zeros((config.subcarriers, config.users, config.antennas), np.complex64)
-        noise = np.zeros(config.users)
-        for user, each in enumerate(expected):
-            if each:
-                channel[config.active_subcarriers, user], noise[user] = each
-        return self._precoder(channel, self._reference(), noise), noise
 
     def _take_scene(self, scene: DesignSettings) -> None:
         self._changed |= scene.serial != self.scene.serial or not scene.matches(self.scene)
@@ -112,7 +107,7 @@ class Designer:
         if scene.beams is None:
             self._followed = None
         for history in self._histories:
-            history.learn_trims(scene.trims)
+            history.learn_calibration(scene.trims, scene.phases)
 
     def _take_estimate(self, estimate: Estimate) -> None:
         users = estimate.users(self.scene.config)
@@ -139,28 +134,3 @@ class Designer:
             start = self._followed[2] if self._followed else scene.reference * np.conj(phases)
             self._followed = scene.config, scene.beams, follow(scene.config, scene.beams, start)
         return (self._followed[2] * phases).astype(np.complex64)  # as the wire will round it
-
-    def _precoder(self, channel: np.ndarray, reference: np.ndarray, noise: np.ndarray) -> AnyPrecoder:
-        config, last = self.scene.config, None
-        if self._last is not None:
-            last, last_noise = self._last
-            pairs = ((noise, last_noise), (channel, last.channel), (reference, last.reference))
-            if not any(np.count_nonzero(new != old) for new, old in pairs) and config == last.config:
-                return last
-        if not channel.any():
-            return _radar_only(config, channel, reference)
-        return self._method.precoder(config, channel, reference, noise, previous=last)
-
-
-def _radar_only(config: Config, no_channel: np.ndarray, reference: np.ndarray) -> Precoder:
-    """It serves nobody, and only brings the transmitter its reference."""
-    return Precoder(
-        config=config,
-        channel=no_channel,
-        reference=reference,
-        gains=np.ones(config.users),
-        penalties=np.geomspace(1, 100, 12),
-        evm_db=np.zeros(config.users),
-        leakage_db=0,
-        leakage_goal_db=0,
-    )

@@ -92,12 +92,14 @@ class EmbeddedSidecar(PrecoderSource):
         except ValueError as error:
             self._faults.note("design-failed", f"keeping the last precoder: {error}")
             return
-        if update and isinstance(update.precoder, Precoder):
-            make_ready(update.precoder)  # here, so that the stream's thread need not
-            self._deliver(update)
-            if not update.precoder.leakage_goal_met:
+        if not update:
+            return
+        ours = [each for each in update.precoders if isinstance(each, Precoder)]
+        for precoder in ours:
+            make_ready(precoder)  # here, so that the stream's thread need not
+        self._deliver(update)
+        for precoder in ours:
+            if not precoder.leakage_goal_met:
                 self._faults.note(
-                    "leakage", f"out-of-band power of {update.precoder.leakage_db:.1f} dB misses its goal"
+                    "leakage", f"out-of-band power of {precoder.leakage_db:.1f} dB misses its goal"
                 )
-        elif update:
-            self._deliver(update)

@@ -40,7 +40,7 @@ class Ledger:
         """None says that the sidecar has other settings than ours, and so has forgotten them."""
         self._latest = update
         for user, estimate in list(self._estimates.items()):
-            if update and self._is_used(user, estimate) and not update.precoder.served[user]:
+            if update and self._is_used(user, estimate) and not update.served[user]:
                 del self._estimates[user]  # that user has left, and must not come back with a new sidecar
 
     def is_answered(self) -> bool:

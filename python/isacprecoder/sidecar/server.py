@@ -134,19 +134,24 @@ def _drain(designer: Designer, pull: zmq.Socket, copies: zmq.Socket | None, faul
 
 
 def _log_update(update: messages.Update, elapsed_s: float) -> None:
-    precoder = update.precoder
-    assert isinstance(precoder, Precoder)
-    users = (
-        f"gain {gain:.3g}, EVM {evm_db:.1f} dB" if served else "not reporting"
-        for gain, evm_db, served in zip(precoder.gains, precoder.evm_db, precoder.served, strict=True)
-    )
+    turns = [each for each in update.precoders if isinstance(each, Precoder)]
+    worst = max(turns, key=lambda each: each.leakage_db)
     _log.log(
-        logging.INFO if precoder.leakage_goal_met else logging.WARNING,
+        logging.INFO if worst.leakage_goal_met else logging.WARNING,
         "precoder %d in %.1f ms: %d iterations, out-of-band power %.1f dB%s; %s",
         update.sequence,
         1e3 * elapsed_s,
-        precoder.iterations,
-        precoder.leakage_db,
-        "" if precoder.leakage_goal_met else f" (misses the goal of {precoder.leakage_goal_db:g} dB)",
-        "; ".join(f"user {user}: {text}" for user, text in enumerate(users)),
+        max(each.iterations for each in turns),
+        worst.leakage_db,
+        "" if worst.leakage_goal_met else f" (misses the goal of {worst.leakage_goal_db:g} dB)",
+        "; ".join(f"user {user}: {_service(turns, user)}" for user in range(worst.config.users)),
     )
+
+
+def _service(turns: list[Precoder], user: int) -> str:
+    if not (own := [each for each in turns if each.served[user]]):
+        return "not reporting"
+    text = f"gain {own[0].gains[user]:.3g}, EVM {own[0].evm_db[user]:.1f} dB"
+    if own[0].scatter is not None and own[0].scatter[user].any():
+        text += ", by its covariance"
+    return text + (f", in {len(own)} of {len(turns)} turns" if len(turns) > 1 else "")

@@ -14,6 +14,7 @@ from ..waveform.output import RADIO_PEAK_DBFS, EdgeWindow, default_window, level
 from ..waveform.solver import dispatch
 from ..wire.messages import FRAME_NUMBERS, Update
 from .framer import Framer
+from .round_robin import RoundRobin
 from .state import State
 from .timing import Tag, Timing
 
@@ -37,6 +38,7 @@ class Chain:
         self._body_start = Layout(config).body_start
         self.feeds_radio = False
         self._config = config
+        self._round_robin = RoundRobin(framer.senders)
         self._window = EdgeWindow(
             config, default_window(config) if window_samples is None else window_samples
         )
@@ -83,7 +85,11 @@ class Chain:
 
         take_tags(tags)
         levels, threads, busy = self._levels_in(state), self._threads_for(state, count), 0
-        for first, end in itertools.pairwise(sorted({0, *after_silence, count})):
+        takes_turns = len(state.turns) > 1
+        starts = range(count + 1) if takes_turns else sorted({0, *after_silence, count})
+        for first, end in itertools.pairwise(starts):
+            if takes_turns:
+                precoder = self._round_robin.next(state.turns)
             if first in after_silence:
                 self._window.reset()
             span = slice(first * config.frame_samples, end * config.frame_samples)

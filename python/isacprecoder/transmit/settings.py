@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..config import Config, check_same_numerology
+from ..methods.other import merged_channel
 from ..methods.references import RadarReference
 from ..waveform.calibration import Calibration
 from ..waveform.reference.beams import Beams
@@ -97,8 +98,8 @@ def _with_scene(state: State, **changes: Any) -> State:
 def _reports_behind(state: State) -> list[Estimate]:
     """What the designer needs to make a precoder that came from elsewhere again, for new settings."""
     assert state.update is not None
-    precoder, noise = state.update.precoder, state.update.noise_variances
+    channel, noise = merged_channel(state.update.precoders), state.update.noise_variances
     return [
-        Estimate(precoder.channel[:, user], user, 0.0 if noise is None else noise[user], trims=state.trims)
-        for user in np.flatnonzero(precoder.served).tolist()
+        Estimate(channel[:, user], user, 0.0 if noise is None else noise[user], trims=state.trims)
+        for user in np.flatnonzero(state.update.served).tolist()
     ]

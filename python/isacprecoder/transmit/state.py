@@ -9,6 +9,7 @@ from ..config import Config
 from ..methods.other import AnyPrecoder
 from ..methods.references import RadarReference
 from ..waveform.calibration import Calibration, calibrated
+from ..waveform.precoder import Precoder
 from ..wire.messages import DesignSettings, Update
 from .framer import FixedSymbols
 
@@ -22,9 +23,14 @@ class State:
     update: Update | None = None
 
     @cached_property
+    def turns(self) -> tuple[AnyPrecoder, ...]:
+        """A precoder for each group of users that is served together."""
+        return self.update.precoders if self.update and any(self.update.served) else ()
+
+    @cached_property
     def precoder(self) -> AnyPrecoder | None:
-        """None until it serves a user."""
-        return self.update.precoder if self.update and any(self.update.precoder.served.tolist()) else None
+        """The first turn's. None until a user is served."""
+        return self.turns[0] if self.turns else None
 
     @cached_property
     def trims(self) -> np.ndarray:
@@ -51,6 +57,16 @@ def carried_over(old: State, new: State) -> State:
         before, after = (1 if each.phases is None else each.phases for each in (old.scene, scene))
         reference = precoder.reference * after / before
         fixed = FixedSymbols(scene.config, reference)
-    channel = precoder.channel * (new.trims / old.trims)
-    precoder = dataclasses.replace(precoder, config=scene.config, reference=reference, channel=channel)
-    return State(scene, fixed, dataclasses.replace(old.update, precoder=precoder, sequence=-1))
+    levels = new.trims / old.trims
+
+    def bent(old: AnyPrecoder) -> AnyPrecoder:
+        if isinstance(old, Precoder) and old.scatter is not None:
+            old = dataclasses.replace(old, scatter=old.scatter * np.outer(levels, levels))
+        return dataclasses.replace(
+            old, config=scene.config, reference=reference, channel=old.channel * levels
+        )
+
+    turns = tuple(map(bent, old.update.turns))
+    return State(
+        scene, fixed, dataclasses.replace(old.update, precoder=bent(precoder), turns=turns, sequence=-1)
+    )

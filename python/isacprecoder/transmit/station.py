@@ -171,6 +171,7 @@ class Station:
 
     def statistics(self) -> dict[str, Any]:
         state = self.settings.state
+        turns = state.turns
         users, headroom = range(state.scene.config.users), self.chain.headroom
         is_measured = isinstance(state.precoder, OtherPrecoder)
         return {
@@ -183,7 +184,11 @@ class Station:
             "iterations": state.precoder.iterations if state.precoder else 0,
             "papr_db": headroom.papr_db if is_measured else state.scene.config.papr_db,
             "backoff_db": headroom.backoff_db if is_measured else 0.0,
-            "served": state.precoder.served.tolist() if state.precoder else [False for _ in users],
+            "served": list(state.update.served) if state.update else [False for _ in users],
+            "airtime": [
+                sum(bool(each.served[user]) for each in turns) / len(turns) if turns else 0.0
+                for user in users
+            ],
             "sidecar_connected": self.sidecar.connected,
             "faults": dict(self._faults.counts),
         }

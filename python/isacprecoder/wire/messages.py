@@ -4,7 +4,7 @@ import math
 import sys
 import zlib
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,10 +13,9 @@ from ..common import checks
 from ..common.reporting import Refusal
 from ..config import SCENE_KEYS, Config
 from ..methods.other import AnyPrecoder
-from ..waveform.precoder import MAX_ITERATIONS, Precoder, checked_reference
+from ..waveform.precoder import checked_reference
 from ..waveform.reference.beams import Beams
-from ..waveform.solver.steps import Step
-from . import fields, pmt_reader, pmt_writer
+from . import fields, pmt_reader, pmt_writer, precoders
 from .pmt_format import Pdu
 from .tracks import Bearings, read_bearings
 
@@ -25,10 +24,7 @@ _REQUEST_VERSION = 1  # estimates and scenes have only ever gained optional keys
 FRAME_NUMBERS = 1 << 16
 MAX_LINK_BYTES = 256
 _METADATA_BYTES = 1 << 16
-_VECTORS, _NUMBERS = ("gains", "penalties", "evm_db"), ("leakage_db", "leakage_goal_db")
-_NEEDED_KEYS = ("format_version", "sequence", "fingerprint", "reference", *_VECTORS, *_NUMBERS)
-_AFFINE_VECTORS = ("offsets", "weights", "dimming", "shading")
-_STEP_NUMBERS = 1 + len(Step._fields)  # its penalty comes first
+_NEEDED_KEYS = ("format_version", "sequence", "fingerprint", "reference", *precoders.NEEDED_KEYS)
 _DIGESTED = np.dtype("<c8")
 _TRIM_RANGE = (1e-7, 1.0)
 NO_CHANNEL = np.empty(0, np.complex64)  # of a report that only acknowledges
@@ -115,12 +111,22 @@ class Update:
     format_version: int = FORMAT_VERSION  # of the message that it was read from
     claim: Claim = Claim()
     track_ids: tuple[int, ...] = ()  # -1 for none
+    turns: tuple[AnyPrecoder, ...] = ()  # a transmitter takes these, a frame each, in place of `precoder`
+
+    @cached_property
+    def precoders(self) -> tuple[AnyPrecoder, ...]:
+        """Those that a transmitter sends with."""
+        return self.turns or (self.precoder,)
+
+    @cached_property
+    def served(self) -> list[bool]:
+        """For each user, whether any of those serves it."""
+        return list(map(any, zip(*(each.served.tolist() for each in self.precoders), strict=True)))
 
 
 def size_limit(config: Config) -> int:
     """Bytes in the largest valid message: its arrays in double precision, and metadata."""
-    cells = config.subcarriers * config.antennas
-    return 16 * cells * (config.users + 1) + 8 * cells + 8 * MAX_ITERATIONS + _METADATA_BYTES
+    return precoders.most_bytes(config) + _METADATA_BYTES
 
 
 def encode_estimate(estimate: Estimate) -> bytes:
@@ -160,7 +166,7 @@ def encode_scene(scene: DesignSettings) -> bytes:
 
 
 def encode_update(update: Update) -> bytes:
-    described, channel = _describe(update.precoder)
+    described, channel = precoders.describe(update.precoder, update.turns)
     metadata = {
         "format_version": FORMAT_VERSION,
         "sequence": update.sequence,
@@ -175,27 +181,6 @@ def encode_update(update: Update) -> bytes:
         "track_ids": update.track_ids or None,
     }
     return pmt_writer.join(pmt_writer.encode_entries(metadata) + described, channel)
-
-
-@lru_cache(maxsize=1)  # on a slow channel, most updates hold the last precoder again
-def _describe(precoder: Precoder) -> tuple[bytes, bytes]:
-    """Its metadata and its channel, encoded."""
-    metadata = {
-        "fingerprint": precoder.config.fingerprint,
-        "reference": fields.interleaved(precoder.reference),
-        "gains": precoder.gains,
-        "penalties": precoder.penalties,
-        "evm_db": precoder.evm_db,
-        "leakage_db": float(precoder.leakage_db),
-        "leakage_goal_db": float(precoder.leakage_goal_db),
-        "offsets": precoder.offsets,
-        "weights": precoder.weights,
-        "dimming": precoder.dimming if precoder.dimming.min() < 1 else None,
-        "shading": precoder.shading if precoder.shading.min() < 1 else None,
-        "bold": precoder.bold or None,
-        "steps": None if precoder.steps is None else np.column_stack([precoder.penalties, precoder.steps]),
-    }
-    return pmt_writer.encode_entries(metadata), pmt_writer.encode_value(fields.interleaved(precoder.channel))
 
 
 def decode_request(config: Config, frame: bytes) -> Request:
@@ -223,9 +208,9 @@ def decode_update(config: Config, frame: bytes, last: Update | None = None) -> U
     designed_in = fields.optional_counter(metadata, "designed_in")
     origin = session, designed_in, config
     if last and session and designed_in and origin == (last.session, last.designed_in, last.precoder.config):
-        precoder = last.precoder
+        precoder, turns = last.precoder, last.turns
     else:
-        precoder = _precoder(config, metadata, data)
+        precoder, turns = precoders.read(config, metadata, data)
     if serial is None and not any(precoder.served.tolist()):  # only a transmitter's beams need no user
         raise Refusal("all-zero", "the channel is all zero")
     links = checks.as_list(metadata.get("links", ()))[: config.users]
@@ -242,6 +227,7 @@ def decode_update(config: Config, frame: bytes, last: Update | None = None) -> U
         metadata["format_version"],
         claim,
         fields.counters(metadata, "track_ids", config.users),
+        turns,
     )
 
 
@@ -252,26 +238,6 @@ def decode_claim(config: Config, frame: bytes) -> Claim:
 
 def _claim(metadata: dict[str, Any]) -> Claim:
     return Claim(*[fields.optional_counter(metadata, key) for key in Claim._fields])
-
-
-def _precoder(config: Config, metadata: dict[str, Any], data: np.ndarray) -> Precoder:
-    subcarriers, users, antennas = config.subcarriers, config.users, config.antennas
-    vectors: dict[str, Any] = {
-        key: fields.floats(metadata, key) for key in (*_VECTORS, *_AFFINE_VECTORS) if key in metadata
-    }
-    if "steps" in metadata:
-        if (table := fields.floats(metadata, "steps")).size % _STEP_NUMBERS:
-            raise Refusal("malformed", f"steps must have {_STEP_NUMBERS} numbers for each iteration")
-        table = table.reshape(-1, _STEP_NUMBERS)
-        vectors.update(penalties=table[:, 0], steps=table[:, 1:])
-    return Precoder(
-        config=config,
-        channel=fields.complex_values("channel", data, (subcarriers, users, antennas)),
-        reference=fields.complex_values("reference", metadata["reference"], (antennas, subcarriers)),
-        **vectors,
-        **{key: metadata[key] for key in _NUMBERS},
-        bold=metadata.get("bold", False),
-    )
 
 
 def _open(config: Config, frame: bytes) -> Pdu:

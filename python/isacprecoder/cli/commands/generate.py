@@ -56,7 +56,7 @@ def run(arguments: argparse.Namespace) -> None:
     framer = Framer(config, queue_packets=max(1, *map(len, packets)), **options.coding(arguments, config))
     count = checks.integer("--frames", arguments.frames, 1)
     if channel is not None:
-        count = max(count, synthesis.frames_for(framer, packets))
+        count = max(count, synthesis.frames_for(config, channel, framer, packets))
     size = count * config.frame_samples * config.antennas * Datatype.named(arguments.datatype).sample_bytes
     folder = options.out_folder(arguments)
     stems = [options.antenna_stem(folder, antenna) for antenna in range(MAX_ANTENNAS)]
@@ -71,12 +71,12 @@ def run(arguments: argparse.Namespace) -> None:
 
     def frames() -> Iterator[np.ndarray]:
         reference, trims = calibrated(config, design_reference(config), calibration)
-        precoder = None if channel is None else synthesis.precoder_for(config, reference, channel)
+        turns = () if channel is None else synthesis.turns_for(config, reference, channel)
         for user, waiting in enumerate(packets):
             for packet in waiting:
                 framer.put(user, packet)
         with options.progress(count, "frame") as bar:
-            for frame in synthesis.frames(config, reference, precoder, framer, level * trims, count):
+            for frame in synthesis.frames(config, reference, turns, framer, level * trims, count):
                 yield frame
                 bar.update()
 

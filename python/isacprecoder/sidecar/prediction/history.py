@@ -11,6 +11,8 @@ from ...frame.layout import sounding_symbols
 from ...waveform.ofdm import energy
 from ...wire.messages import Estimate
 from .alignment import ReportAligner
+from .choice import HIDDEN_SHARE, DesignChoice
+from .covariance import Expectation, RunningCovariance, from_covariance
 from .predictor import ChannelPredictor
 from .smoothing import DelayWindow, delay_window, smooth_over_delay
 
@@ -20,15 +22,15 @@ _MOST_UNREAD = 32  # between two designs: to learn from more would only lengthen
 _REPORTS_PER_WINDOW = 32
 _MOST_REPORTS_UNANSWERED = 8
 _NEGLIGIBLE_INTERFERENCE = 0.03  # of the noise: 0.13 dB of SINR
-# About how much of the power sent a user must not hear. It removes the reference, and fits its own gain.
-_HIDDEN_SHARE, _HIDDEN_SHARE_ALONE = 0.25, 0.05
+_HIDDEN_SHARE_ALONE = 0.05  # with no other user's data, only distortion is left to hide
+_COVARIANCE_FRAMES = 4  # between designs: a quarter of its memory
 _SAME_NOISE = 1.25
 
 
 class _Expected(NamedTuple):
-    channel: np.ndarray  # (active, antennas), in its report's phase and timing
-    noise_variance: float
+    told: Expectation  # in its report's phase and timing
     aligned: np.ndarray | None = None
+    frame: int = 0  # of the newest report in a covariance
 
 
 class ChannelHistory:
@@ -40,7 +42,7 @@ class ChannelHistory:
         self._trims: np.ndarray | None = None  # those that the newest report was sounded with
         self._ahead: np.ndarray | None = None  # the newest prediction: aligned, and flat
         self._expected: _Expected | None = None
-        self._told: tuple[_Expected, list[float] | None, tuple[np.ndarray, float]] | None = None
+        self._told: tuple[_Expected, list[float] | None, Expectation] | None = None
         self._reports_since = 0  # `_expected` was made
         self._is_checked = False  # against the newest report
         self._unread: deque[tuple[Estimate, int]] = deque(maxlen=_MOST_UNREAD)  # each with its steps
@@ -51,26 +53,41 @@ class ChannelHistory:
         self._stride = 1  # frames from one report to the next
         self._window: DelayWindow | None = None
         self._window_uses = 0
+        self._phases: np.ndarray | None = None
+        self._remembered: Estimate | None = None
+        self._forget_covariance()
+
+    @property
+    def uses_covariance(self) -> bool:
+        """As of the last call to `expect`."""
+        return self._choice.uses_covariance
 
     def add(self, estimate: Estimate, trims: np.ndarray | None) -> None:
         """`trims` are those in force, if a transmitter has told of any."""
         trims = trims if estimate.trims is None else estimate.trims
         if self._config.frame_format == 1 or estimate.sequence is None:
             self._unread.clear()
+            self._forget_covariance()
             self._start_afresh()
         else:
+            if _listed(trims) != _listed(self._trims):
+                self._unread.clear()
+                self._forget_covariance()
             if len(self._unread) == _MOST_UNREAD:  # the oldest goes, so the next continues nothing
                 self._unread[1] = self._unread[1][0], 0
             self._unread.append((estimate, self._steps_to(estimate, trims)))
         self.newest, self._trims, self._is_checked = estimate, trims, False
         self._reports_since += 1
 
-    def learn_trims(self, trims: np.ndarray | None) -> None:
+    def learn_calibration(self, trims: np.ndarray | None, phases: np.ndarray | None) -> None:
         if self._trims is None:
             self._trims = trims
+        if phases is not self._phases and not np.array_equal(phases, self._phases):  # type: ignore[arg-type]
+            self._phases = phases
+            self._forget_covariance()
 
-    def expect(self, trims: np.ndarray | None, afresh: bool = False) -> tuple[np.ndarray, float]:
-        """The (active, antennas) channel as it will be with `trims`, and the noise.
+    def expect(self, trims: np.ndarray | None, afresh: bool = False) -> Expectation:
+        """The channel as it will be with `trims`.
 
         While a new precoder would gain next to nothing, this is the very same tuple as before.
         With `afresh`, that is so only if no report has come since.
@@ -88,43 +105,57 @@ class ChannelHistory:
             else [*map(truediv, trims.tolist(), self._trims.tolist())]
         )
         if self._told is None or self._told[0] is not self._expected or self._told[1] != ratios:
-            channel, noise_variance, _ = self._expected
-            self._told = (
-                self._expected,
-                ratios,
-                (channel if ratios is None else channel * ratios, noise_variance),
-            )
+            told = self._expected.told
+            self._told = self._expected, ratios, told if ratios is None else told.scaled(np.array(ratios))
         return self._told[2]
 
     def _look_ahead(self) -> np.ndarray | None:
         if self._predictor.last is None or not self._ages:
             return self._predictor.last
-        return self._predictor.predict((sum(self._ages) / len(self._ages) + _MID_FRAME) / self._stride)
+        assert self.newest is not None
+        age = sum(self._ages) / len(self._ages)
+        ahead = self._predictor.predict((age + _MID_FRAME) / self._stride)
+        self._choice.promise((self.newest.sequence or 0) + max(round(age), 1), ahead)
+        return ahead
 
     def _still_serves(self) -> bool:
         assert self.newest is not None
         noise, old = self.newest.noise_variance, self._expected
+        if self.uses_covariance:
+            is_recent = old is not None and 0 <= (self.newest.sequence or 0) - old.frame < _COVARIANCE_FRAMES
+            return is_recent and old is not None and old.told.scatter is not None
         if self._ahead is None or old is None or old.aligned is None:
             return False
-        hidden = _HIDDEN_SHARE if self._config.users > 1 else _HIDDEN_SHARE_ALONE
+        hidden = HIDDEN_SHARE if self._config.users > 1 else _HIDDEN_SHARE_ALONE
         interference = hidden * energy(self._ahead - old.aligned) / self._config.active_count
         return (
             self._reports_since < _MOST_REPORTS_UNANSWERED
             and interference < _NEGLIGIBLE_INTERFERENCE * noise
-            and noise / _SAME_NOISE < old.noise_variance < noise * _SAME_NOISE
+            and noise / _SAME_NOISE < old.told.noise_variance < noise * _SAME_NOISE
         )
 
     def _newest_expectation(self) -> _Expected:
         assert self.newest is not None
         noise, aligned = self.newest.noise_variance, self._ahead
+        if self.uses_covariance:
+            running = self._covariance
+            told = from_covariance(self._config, running.matrix, running.noise_variance, self._phases)
+            return _Expected(told, frame=self.newest.sequence or 0)
         if aligned is None:
-            return _Expected(smooth_over_delay(self._config, *self._measured(self.newest)), noise)
-        return _Expected(aligned.reshape(-1, self._config.antennas) / self._aligner.phasors, noise, aligned)
+            return _Expected(
+                Expectation(smooth_over_delay(self._config, *self._measured(self.newest)), noise)
+            )
+        channel = aligned.reshape(-1, self._config.antennas) / self._aligner.phasors
+        return _Expected(Expectation(channel, noise), aligned)
+
+    def _forget_covariance(self) -> None:
+        self._covariance, self._choice = RunningCovariance(self._config.antennas), DesignChoice()
 
     def _start_afresh(self) -> None:
         self._aligner.restart()
         self._predictor.forget()
-        self._expected = None
+        if not self.uses_covariance:
+            self._expected = None
 
     def _measured(self, estimate: Estimate) -> tuple[np.ndarray, float]:
         """(active, antennas), and the variance of its error."""
@@ -148,14 +179,28 @@ class ChannelHistory:
         if estimate.precoder_age is not None:
             self._ages.append(estimate.precoder_age)
         rows, error_variance = self._measured(estimate)
+        self._weigh(estimate, rows, error_variance)
+        if self._choice.is_hopeless:
+            self._start_afresh()
+            return
         if steps > 1:
             self._predictor.bridge(steps - 1)
         if steps and (last := self._predictor.last) is not None:
             aligned = self._aligner.align(rows, last.reshape(rows.shape), steps)
             if self._predictor.add(self._smoothed(aligned, error_variance).ravel()):
                 return
+            self._choice.note_jump()
         self._start_afresh()
         self._predictor.add(self._smoothed(rows, error_variance).ravel())
+
+    def _weigh(self, estimate: Estimate, rows: np.ndarray, error_variance: float) -> None:
+        before, self._remembered, frame = self._remembered, estimate, estimate.sequence or 0
+        frames = frame - (before.sequence or 0) if before and before.session == estimate.session else 0
+        if frames <= 0:  # its receiver has begun again
+            self._forget_covariance()
+        air = rows if self._phases is None else rows * self._phases[:, self._config.active_subcarriers].T
+        self._choice.judge(frame, rows, air, error_variance, self._covariance)
+        self._covariance.add(air, estimate.noise_variance, error_variance, max(frames, 0))
 
     def _smoothed(self, rows: np.ndarray, error_variance: float) -> np.ndarray:
         """Aligned reports keep their delays, so one search for those serves many."""
