@@ -26,6 +26,11 @@ parameters:
   dtype: real
   default: "0.25"
   hide: part
+- id: max_length_m
+  label: Longest Vehicle (m)
+  dtype: real
+  default: "13.0"
+  hide: part
 - id: false_alarms
   label: False Alarms
   dtype: real
@@ -70,7 +75,7 @@ outputs:
 asserts:
 - ${ 0 <= search_share <= 1 }
 - ${ max_speed_mps > 0 and acceleration_mps2 > 0 and false_alarms > 0 }
-- ${ coast_s >= 0 and lead_s >= 0 }
+- ${ coast_s >= 0 and max_length_m >= 0 and lead_s >= 0 }
 - ${ 1 <= max_beams <= 64 }
 - ${ window_symbols >= 4 }
 
@@ -88,6 +93,7 @@ templates:
         acceleration_mps2=${acceleration_mps2},
         false_alarms=${false_alarms},
         coast_s=${coast_s},
+        max_length_m=${max_length_m},
     )
   callbacks:
   - set_search_share(${search_share})
@@ -99,7 +105,7 @@ documentation: |-
   detections: from an ISAC Radar Receiver.
 
   Output:
-  tracks: a dict of time_s and tracks, for each interval.
+  tracks: a dict of time_s and tracks, for each CPI.
   beams: for the ISAC Transmitter's port of that name, whenever they should move.
   micro_doppler: each track's spectrogram, if the radar has Micro-Doppler on.
 
@@ -108,10 +114,11 @@ documentation: |-
   Max Speed: the fastest target that is expected.
   Acceleration: the hardest manoeuvre that is expected.
   Coast: how long a track outlives its detections.
-  False Alarms: how many an interval has, on average. More makes confirmation slower.
+  Longest Vehicle: detections that move as one within this length make one track. 0 turns that off.
+  False Alarms: how many a CPI has, on average. More makes confirmation slower.
   Accuracy: every detection's RMS error, as (m, m/s, degrees). None works it out from each one's SNR.
   Beam Lead: beams point where each target will be after this long.
   Max Beams: with more tracks than this, the weakest get the beams.
-  Spectrogram Window: in OFDM symbols. It may span many intervals.
+  Spectrogram Window: in OFDM symbols. It may span many CPIs.
 
 file_format: 1

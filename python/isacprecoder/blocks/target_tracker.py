@@ -18,7 +18,7 @@ class target_tracker(Block):
     """Turns the radar's detections into tracks, and tracks into beams for the transmitter.
 
     Ports: `detections` in, from `radar_receiver`. `tracks` out: a dict of `time_s` and `tracks`, for each
-    interval. `beams` out: for the transmitter's port of that name, whenever they should move.
+    CPI. `beams` out: for the transmitter's port of that name, whenever they should move.
     `micro_doppler` out: each track's spectrogram, if the radar has `micro_doppler` on.
 
     Args:
@@ -26,7 +26,7 @@ class target_tracker(Block):
         search_share: The part of the power, from 0 to 1, that is spread evenly to find new targets.
         lead_s: Beams point where each target will be after this long, since they take time to arrive.
         max_beams: With more tracks than this, the weakest get the beams.
-        window_symbols: OFDM symbols in one window of a spectrogram, which may span many intervals.
+        window_symbols: OFDM symbols in one window of a spectrogram, which may span many CPIs.
         **settings: Those of `Tracker`. The radar's messages give its resolution, so `receive_antennas` and
             `symbols` can be left out.
     """
@@ -52,7 +52,7 @@ class target_tracker(Block):
         self._offer("tracks", "beams", "micro_doppler")
 
     def tracks(self) -> list[Track]:
-        """The confirmed tracks, as of the newest interval."""
+        """The confirmed tracks, as of the newest CPI."""
         return list(self._tracks)
 
     def spectrogram(self, track_id: int) -> Spectrogram:
@@ -62,7 +62,7 @@ class target_tracker(Block):
         return spectra.spectrogram()
 
     def set_search_share(self, search_share: float) -> None:
-        """From the next interval on, `search_share` of the power, from 0 to 1, searches."""
+        """From the next CPI on, `search_share` of the power, from 0 to 1, searches."""
         self._aimer.set_search_share(search_share)
 
     def _started(self) -> None:

@@ -15,7 +15,7 @@ _MOST_FAVOUR_DB = 6.0  # or one faint target would take the beams off all the ot
 _MOST_LEAD_DEG = 15.0
 _MOVED_BEAMWIDTHS = 0.1  # which costs 0.15 dB
 _CHANGED_DB = 1.0
-_PATIENCE = 4  # intervals that the config's beams get to find a target
+_PATIENCE = 4  # CPIs that the config's beams get to find a target
 
 
 class Aimer:
@@ -40,15 +40,15 @@ class Aimer:
     def reset(self) -> None:
         """Begin again from the config's beams."""
         self.beams: Beams | None = None
-        self._intervals = 0
+        self._cpis = 0
 
     def set_search_share(self, search_share: float) -> None:
         self._search_share = checks.real("search_share", search_share, 0, 1)
 
     def update(self, tracks: Sequence[Track]) -> Beams | None:
-        """New beams for one interval's `tracks`, or None if the last ones will do."""
-        self._intervals += 1
-        if self.beams is None and not tracks and self._intervals < _PATIENCE:
+        """New beams for one CPI's `tracks`, or None if the last ones will do."""
+        self._cpis += 1
+        if self.beams is None and not tracks and self._cpis < _PATIENCE:
             return None
         wanted = self._aim(tracks)
         if self.beams and not self._differ(self.beams, wanted):

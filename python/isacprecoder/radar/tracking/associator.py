@@ -16,7 +16,7 @@ class Associator:
     A score is the log of how much likelier an event is with the track's target than without it.
 
     Args:
-        false_density: False alarms in an interval, per metre, metre per second and radian.
+        false_density: False alarms in a CPI, per metre, metre per second and radian.
     """
 
     miss_score = math.log(1 - _DETECTION_PROBABILITY)

@@ -1,6 +1,6 @@
 """How tracks begin, are confirmed, and end."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -25,10 +25,11 @@ class Record:
     seen_s: float
     snr_db: float
     gain_db: float
-    detection: int | None  # its index in this interval's
+    detection: int | None  # its index in this CPI's
     score: float = 0.0
     misses: int = 0  # in a row
     id: int | None = None  # until it is confirmed
+    extent: np.ndarray = field(default_factory=lambda: np.zeros(MEASURED))  # the variance of its detections
 
     def hit(self, time_s: float, score: float, measured: Measurements, detection: int) -> None:
         self.seen_s, self.detection, self.misses = time_s, detection, 0

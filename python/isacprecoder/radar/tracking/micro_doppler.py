@@ -30,11 +30,11 @@ class Spectrogram(NamedTuple):
 
 
 class MicroDoppler:
-    """Joins one track's intervals, and keeps the spectra of the newest Hann windows.
+    """Joins one track's CPIs, and keeps the spectra of the newest Hann windows.
 
     Args:
         config: The radar's.
-        window_symbols: The window's length, which may span many intervals.
+        window_symbols: The window's length, which may span many CPIs.
     """
 
     def __init__(self, config: Config, window_symbols: int) -> None:
@@ -50,10 +50,10 @@ class MicroDoppler:
         self._columns: deque[tuple[float, np.ndarray]] = deque(maxlen=_COLUMNS)
 
     def add(self, time_s: float, slow_time: np.ndarray, velocity_mps: float) -> None:
-        """Take the path's gain in each symbol of the interval whose middle is `time_s`."""
+        """Take the path's gain in each symbol of the CPI whose middle is `time_s`."""
         size, start_s = len(self._window), time_s - len(slow_time) / 2 / self._rate_hz
         gap = (start_s - self._held_from_s) * self._rate_hz - len(self._held)
-        if -0.5 < gap < size / 2:  # a short gap is left silent, so that a missed interval ends no long window
+        if -0.5 < gap < size / 2:  # a short gap is left silent, so that a missed CPI ends no long window
             self._held = np.concatenate([self._held, np.zeros(round(gap), np.complex64), slow_time])
         else:
             self._held, self._held_from_s = slow_time, start_s

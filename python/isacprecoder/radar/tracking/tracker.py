@@ -1,4 +1,4 @@
-"""The tracker: one interval's detections in, confirmed tracks out."""
+"""The tracker: one CPI's detections in, confirmed tracks out."""
 
 import itertools
 import math
@@ -11,6 +11,7 @@ import numpy as np
 from ...common import checks
 from ...config import MAX_ANTENNAS, Config
 from .associator import Associator
+from .clusterer import Clusterer
 from .initiator import Initiator, Record
 from .predictor import Predictor
 from .states import Measurements
@@ -30,8 +31,8 @@ class Track:
         snr_db: Of its detections, smoothed.
         gain_db: Of its path, smoothed. The beams do not change it.
         age_s: Since its first detection.
-        misses: Intervals since its last detection. Above 0, it is coasting.
-        detection: The index of its detection in the last update; None if it had none.
+        misses: CPIs since its last detection. Above 0, it is coasting.
+        detection: The index of its strongest detection in the last update; None if it had none.
     """
 
     id: int
@@ -47,21 +48,23 @@ class Track:
 
 
 class Tracker:
-    """Follows targets from one radar interval to the next.
+    """Follows targets from one radar CPI to the next.
 
-    Its parts are the attributes `predictor`, `updater`, `associator` and `initiator`, and each can be
-    replaced by an object with the same methods.
+    Its parts are the attributes `predictor`, `updater`, `clusterer`, `associator` and `initiator`, and each
+    can be replaced by an object with the same methods.
 
     Args:
         config: The radar's.
         receive_antennas: The radar's. With `symbols`, it tells how exact a detection is.
-        symbols: OFDM symbols in a radar interval; None for one frame.
+        symbols: OFDM symbols in a radar CPI; None for one frame.
         accuracy: The RMS error of every detection, as (metres, metres per second, degrees). None works it
             out from each one's SNR and the radar's resolution.
         max_speed_mps: The fastest target that is expected. A faster one takes longer to settle.
         acceleration_mps2: The hardest manoeuvre that is expected.
-        false_alarms: How many an interval has, on average. More makes confirmation slower.
+        false_alarms: How many a CPI has, on average. More makes confirmation slower.
         coast_s: How long a track outlives its detections, if it is that old. It always outlives 5 misses.
+        max_length_m: The longest vehicle. Detections that move as one within this length make one track.
+            0 takes every target for a point.
     """
 
     def __init__(
@@ -75,6 +78,7 @@ class Tracker:
         acceleration_mps2: float = 20.0,
         false_alarms: float = 2.0,
         coast_s: float = 0.25,
+        max_length_m: float = 13.0,
     ) -> None:
         if not isinstance(config, Config):
             raise ValueError(f"config must be an isacprecoder.Config, not {type(config).__name__}")
@@ -89,6 +93,7 @@ class Tracker:
 
         self.predictor = Predictor(acceleration_mps2)
         self.updater = Updater(config, resolution, accuracy)
+        self.clusterer = Clusterer(max_length_m, max_speed_mps)
         self.associator = Associator(checks.real("false_alarms", false_alarms, 1e-6, 1e3) / volume)
         self.initiator = Initiator(max_speed_mps, coast_s)
         self._ids = itertools.count(1)
@@ -106,10 +111,10 @@ class Tracker:
         return self._time_s
 
     def update(self, time_s: float, detections: Iterable[Any]) -> list[Track]:
-        """Take one interval. Call it for an interval without detections too.
+        """Take one CPI. Call it for a CPI without detections too.
 
         Args:
-            time_s: The interval's time, which must not go back.
+            time_s: The CPI's time, which must not go back.
             detections: Each a `Detection`, or a dict with `range_m`, `velocity_mps` and `angle_deg`, and
                 with `snr_db` and `gain_db` if they are known.
 
@@ -123,10 +128,11 @@ class Tracker:
         measured = self.updater.measure(detections)
         self._time_s = time_s
         self._states = self.predictor.predict(self._states, time_s - last_s)
+        measured, strongest = self.clusterer.cluster(measured, self._states, self._records)
         self._correct(time_s, measured)
         self._confirm_and_end(time_s)
         self._begin(time_s, measured)
-        return self._tracks(time_s)
+        return self._tracks(time_s, strongest)
 
     def _correct(self, time_s: float, measured: Measurements) -> None:
         hypotheses = self.updater.hypothesise(self._states, measured)
@@ -175,7 +181,7 @@ class Tracker:
             for each in new
         ]
 
-    def _tracks(self, time_s: float) -> list[Track]:
+    def _tracks(self, time_s: float, detections: list[int]) -> list[Track]:
         tracks = [
             Track(
                 id=record.id,
@@ -187,7 +193,7 @@ class Tracker:
                 gain_db=record.gain_db,
                 age_s=time_s - record.born_s,
                 misses=record.misses,
-                detection=record.detection,
+                detection=None if record.detection is None else detections[record.detection],
             )
             for record, (range_m, velocity_mps, angle, cross_mps) in zip(
                 self._records, self._states.estimates().tolist(), strict=True
