@@ -166,6 +166,23 @@ def lime(folder):
         kill_air(site, base, user)
 
 
+def room(folder):
+    """A walker passes the array, between two still reflectors, for 1.5 s of the radio's time."""
+    with Site(folder, scene=Path(__file__).with_name("room.toml")) as site:
+        site.start_sidecar()
+        base, user = site.start("usrp_transmitter", "base"), site.start("usrp_user", "user0")
+        base.says(CALIBRATED)
+        first = len(base.reports) + 1  # this one may have begun before the calibration
+        linked(base, [user])
+        wait_until(lambda: base.reports[first:], PATIENCE_S)
+        wait_until(lambda: base.reports[-1]["time_s"] > base.reports[first]["time_s"] + 1.5, 3 * PATIENCE_S)
+        tracker, reports = isac.Tracker(site.config, receive_antennas=2, symbols=1024), base.reports[first:]
+        tracks = [track for each in reports for track in tracker.update(each["time_s"], each["detections"])]
+        figures["calibrations"] = sum(bool(re.search(CALIBRATED, line)) for line in base.lines)
+        figures["ids"] = sorted({track.id for track in tracks})
+        figures["farthest_m"] = max(track.range_m for track in tracks)
+
+
 def kill_air(site, base, user):
     site.air.kill()
     for each in (base, user):

@@ -168,6 +168,33 @@ def test_a_timed_frame_that_went_out_late_moves_no_calibration(rng):
     assert upkeep.take(late) == [] and upkeep.take(late)[0].kind == "calibrated"
 
 
+def told_of(upkeep, echoes):
+    return [
+        event.kind for echo in echoes for event in upkeep.take(around_frame(echo)) if event.kind != "checked"
+    ]
+
+
+@pytest.mark.parametrize("level_db", [-30, -22])
+def test_a_passer_by_changes_no_calibration(rng, level_db):
+    echo, transmit, receive = heard(rng)
+    paths = np.outer(oracles.steer(4, 20)[::3], oracles.steer(3, 20)) * 0.3 * 10 ** (level_db / 20)
+    walker = oracles.delayed(receive(paths @ transmit(frames())), np.full(2, LOOP + 0.3))
+    echoes = ((echo + walker * np.exp(2j * np.pi * turn)).astype("c8") for turn in rng.random(30))
+    assert told_of(Upkeep(CONFIG, 0, 0), echoes) == ["calibrated"]
+
+
+@pytest.mark.parametrize(("degrees", "measurements"), [(4, 5), (90, 1)])
+def test_a_chain_that_does_move_is_followed_at_once(rng, degrees, measurements):
+    upkeep, echo = Upkeep(CONFIG, 0, 0), heard(rng)[0]
+    told_of(upkeep, [echo])
+    before = upkeep.calibration.receive_phase_deg[1]
+    echo[1] *= np.exp(1j * np.radians(degrees))
+    for _ in range(measurements - 1):
+        assert told_of(upkeep, [echo]) == [] and upkeep.busy
+    assert told_of(upkeep, [echo]) == ["calibrated"] and not upkeep.busy
+    assert (upkeep.calibration.receive_phase_deg[1] - before) % 360 == pytest.approx(degrees, abs=0.1)
+
+
 def test_a_lasting_failure_is_told_once_and_keeps_the_calibration(rng):
     upkeep = Upkeep(CONFIG, 0, 0)
     upkeep.take(around_frame(heard(rng)[0]))

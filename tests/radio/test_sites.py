@@ -78,6 +78,12 @@ def test_a_killed_air_is_an_error(scenario, site):
     assert scenario(site)["exit codes"] == [1, 1]
 
 
+@pytest.mark.long
+def test_a_walker_in_a_room_gives_one_calibration_and_one_track(scenario):
+    found = scenario("room")
+    assert (found["calibrations"], found["ids"]) == (1, [1]) and found["farthest_m"] < 15
+
+
 def test_the_cabling_check_finds_the_virtual_radios_true_chains(scenario):
     found = scenario("cabling")
     assert found["loop_delay_ns"][0] == pytest.approx(found["loop_delay_ns"][1], abs=2)

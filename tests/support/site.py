@@ -72,13 +72,14 @@ class Example:
 class Site(contextlib.ExitStack):
     """The examples come from `folder`, where they have been compiled."""
 
-    def __init__(self, folder, suffix=""):
+    def __init__(self, folder, suffix="", scene=None):
         super().__init__()
         self.folder, self.sidecar = folder, None
         self.config = isac.Config.from_toml(ROOT / f"examples/radio{suffix}.toml")
         self.slow = choose_slow(self.config, self.config.antennas)
         print(f"{self.slow} times slow", file=sys.stderr)
-        self.air = self.enter_context(AirProcess(ROOT / f"examples/scene{suffix}.toml", self.slow))
+        scene = scene or ROOT / f"examples/scene{suffix}.toml"
+        self.air = self.enter_context(AirProcess(scene, self.slow))
         self._inboxes = [
             self.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for _ in range(self.config.users)
         ]

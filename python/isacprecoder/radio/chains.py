@@ -76,15 +76,15 @@ def measure_chains(
     return Measurement(delays_only, lag, snr_db, alike)
 
 
-def differs(config: Config, old: Calibration, new: Calibration) -> bool:
-    """By enough to matter: 2 degrees or 0.3 dB on some subcarrier, or a fiftieth of a range cell."""
+def distance(config: Config, old: Calibration, new: Calibration) -> float:
+    """1 is enough to matter: 2 degrees or 0.3 dB on some subcarrier, or a fiftieth of a range cell."""
     antennas = len(new.receive_gain_db)
     before, after = (
         np.concatenate([each.response(config), each.receive_response(config, antennas)])
         for each in (old, new)
     )
     moved_cells = abs(new.loop_delay_ns - old.loop_delay_ns) * 1e-9 * config.bandwidth_hz
-    return bool(np.abs(after / before - 1).max() > 0.035 or moved_cells > 0.02)
+    return max(float(np.abs(after / before - 1).max()) / 0.035, moved_cells / 0.02)
 
 
 def _find(config: Config, recording: LoopCapture) -> tuple[int, np.ndarray, float]:

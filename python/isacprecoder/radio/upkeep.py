@@ -4,13 +4,15 @@ import math
 
 from ..config import Config
 from ..waveform.calibration import Calibration
-from .chains import Measurement, differs, measure_chains
+from .chains import Measurement, distance, measure_chains
 from .events import Event
 from .recorder import LoopCapture
 
 _LEAST_REACH_S = 0.04
 _SLIP_S = 20e-6  # more than a retune moves the loop delay
 _TRIES = 4  # a frame can fall into a fault, and each try searches twice as far as the last
+_WITNESSES = 5  # measurements that must agree on a small change
+_LEAP = 20  # as a `distance`: 40 degrees, or 0.4 of a range cell, is no passer-by
 
 
 class Upkeep:
@@ -27,6 +29,7 @@ class Upkeep:
         self._lag: float | None = None
         self._failures = 0
         self._told = ""
+        self._witnesses: list[Calibration] = []  # of a change
         self.calibration: Calibration | None = None
         self.busy = False
 
@@ -52,11 +55,30 @@ class Upkeep:
         if self.busy:
             return []
         kind = "calibrated" if found.paths_alike else "delays-only"
-        if old and self._told == kind and not differs(self._config, old, found.calibration):
-            return [Event("checked", "")]
+        if old and self._told in ("calibrated", "delays-only") and not self._has_changed(old, found):
+            return [] if self.busy else [Event("checked", "")]
+        self._witnesses = []
         self.calibration, self._told = found.calibration, kind
         slips = self._slips(found.calibration.loop_delay_ns - old.loop_delay_ns) if old else []
         return [*([] if recording.timed else slips), Event(kind, _describe(found))]
+
+    def _has_changed(self, old: Calibration, found: Measurement) -> bool:
+        """Someone who walks by adds an echo to the reference path, which differs in each measurement.
+
+        So a small change must stand clear of the scatter of several, which are taken at once.
+        """
+        new, is_same_kind = found.calibration, found.paths_alike == (self._told == "calibrated")
+        moved = distance(self._config, old, new)
+        if moved > _LEAP and is_same_kind:
+            return True
+        earlier = self._witnesses
+        scatter = max((distance(self._config, each, new) for each in earlier), default=0.0)
+        self.busy = moved > 1 + 2 * scatter or not (is_same_kind or scatter > 1)
+        self._witnesses = [*earlier, new] if self.busy else []
+        if len(self._witnesses) < _WITNESSES:
+            return False
+        self.busy = False
+        return True
 
     def _slips(self, moved_ns: float) -> list[Event]:
         """The stock Soapy sink reports no underflow, so this is the only sign of one.
