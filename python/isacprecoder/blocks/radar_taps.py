@@ -1,5 +1,6 @@
 """The two halves of `radar_receiver`. As one block, a pause on either side would hold up the other."""
 
+import copy
 import threading
 from collections.abc import Callable
 from functools import partial
@@ -15,7 +16,7 @@ from ..flowgraph.sink import Sink
 from ..radar.maps import RadarMaps
 from ..radar.sync.ring_buffer import Jump
 from ..radar.worker import RadarSettings, Worker
-from ..radio.tags import places_in, times_in
+from ..radio.tags import SentTags, times_in
 from ..waveform.calibration import Calibration
 
 PORTS = ("detections", "range_doppler", "range_angle")
@@ -51,6 +52,7 @@ class EchoTap(Sink):
         self.worker.synchroniser.end_echo()
         if self._thread:
             self._thread.join(1)
+        self.worker.finish()
 
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
         synchroniser, read = self.worker.synchroniser, self.gateway.nitems_read(0)
@@ -90,6 +92,7 @@ class SentTap(Sink):
         self._echo = echo
 
     def _started(self) -> None:
+        self._tags = SentTags()
         self._echo.join()
 
     def _stopped(self) -> None:
@@ -98,9 +101,10 @@ class SentTap(Sink):
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
         synchroniser = self._echo.worker.synchroniser
         count = min(synchroniser.piece, *map(len, inputs))
-        marks: list[Jump] = list(times_in(self.gateway, 0, count, "tx_time"))
-        if frames := places_in(self.gateway, 0, count, "frame_start"):
-            marks = sorted([*marks, *((place, None) for place in frames)], key=lambda mark: mark[0])
+        tags = copy.copy(self._tags)  # these samples come again if there is no room for them
+        frames, times = tags.read(self.gateway, count)
+        marks: list[Jump] = sorted([*times, *((place, None) for place in frames)], key=lambda mark: mark[0])
         if synchroniser.put_sent(inputs, count, marks):
+            self._tags = tags
             self.gateway.consume_each(count)
         return 0

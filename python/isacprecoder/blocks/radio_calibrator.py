@@ -10,7 +10,7 @@ from ..files.calibration import calibration_fields, save_calibration
 from ..flowgraph import pdus
 from ..flowgraph.block import Block, Buffers, checked_config
 from ..radio.recorder import LoopCapture, Recorder
-from ..radio.tags import places_in, times_in
+from ..radio.tags import SentTags, times_in
 from ..radio.ticker import Ticker
 from ..radio.upkeep import Upkeep
 from ..waveform.calibration import Calibration
@@ -83,7 +83,7 @@ class radio_calibrator(Block):
         return [0] * ninputs  # a pause on one side must not hold up the other
 
     def _reset(self) -> None:
-        self._recorder = Recorder(self._config)
+        self._recorder, self._tags = Recorder(self._config), SentTags()
         self._upkeep = Upkeep(self._config, *self._path)
         self._recording: LoopCapture | None = None
         self._armed = False
@@ -99,8 +99,7 @@ class radio_calibrator(Block):
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
         gateway, antennas = self.gateway, self._config.antennas
         if count := min(map(len, sent := inputs[:antennas])):
-            starts = places_in(gateway, 0, count, "frame_start") if self._armed else ()
-            times = times_in(gateway, 0, count, "tx_time")
+            starts, times = self._tags.read(gateway, count)
             self._recorder.take_sent(gateway.nitems_read(0), [each[:count] for each in sent], starts, times)
             for port in range(antennas):
                 gateway.consume(port, count)

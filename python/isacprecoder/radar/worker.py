@@ -107,7 +107,7 @@ class Worker:
         backlog = 2 + int(_BACKLOG_S * settings.config.sample_rate_hz) // aligner.length
         self.synchroniser = StreamSynchroniser(aligner, None if lossless else backlog)
         self._handled = self._realigned = self._reported_skips = 0
-        self._next_drawing = 0.0
+        self._next_drawing, self._has_paired = 0.0, False
 
     def statistics(self) -> dict[str, int]:
         skipped = self.synchroniser.aligner.skipped
@@ -136,7 +136,19 @@ class Worker:
                 self._faults.note("skipped", text, count=count, every_s=30)
                 self._reported_skips += count
 
+    def finish(self) -> None:
+        """Says why, if both streams came and none of their CPIs could be paired."""
+        aligner = self.synchroniser.aligner
+        if self._has_paired or min(aligner.sent.end, aligner.echo.end) < 3 * aligner.length:
+            return
+        text = (
+            f"no CPI was paired with its echo, which is due {aligner.echo_ahead_s():+.6g} s from the end of "
+            "the received streams: check the loop delay, and that tx_time and rx_time are by one clock"
+        )
+        self._faults.note("unpaired", text)
+
     def _handle(self, pair: Pair, calibrated: _Calibrated, publish: Publish) -> None:
+        self._has_paired = True
         config, offset = self._settings.config, pair.delay_samples + calibrated.guard
         echo = [stream[config.prefix_samples :] for stream in pair.echo]
         try:

@@ -7,10 +7,13 @@ from fractions import Fraction
 import numpy as np
 
 from ...config import Config
+from .acquisition import first_symbol
 from .ring_buffer import RingBuffer
 from .spectra import SpectrumRing
 
 _SHRINK_AFTER_S = 1.0
+_SYMBOL_TRIES = 4
+_SAME_TICK = 0.25  # samples
 
 
 @dataclass(frozen=True)
@@ -49,13 +52,32 @@ class Aligner:
         self.echo.append(np.zeros((receive_antennas, lead), np.complex64))  # an echo may be cut early
         self._config, self._rate = config, Fraction(config.sample_rate_hz)
         self._hop = every * self.length
-        self._start = 0
+        self._start, self._tries = 0, _SYMBOL_TRIES
         self._frame_due: int | None = None
 
     def mark_frame(self, position: int) -> None:
         if position != self._frame_due and not (self.sent.jumps and self.sent.jumps[-1][0] == position):
             self.sent.jumps.append((position, None))
         self._frame_due = position + self._config.frame_samples
+
+    def find_symbols(self, next_sent: np.ndarray) -> None:
+        """A recording with no tags may begin anywhere in a symbol."""
+        if not self._tries or self.sent.jumps:
+            return
+        if len(next_sent) < 3 * self._config.symbol_samples or not next_sent.any():
+            return
+        if (first := first_symbol(self._config, next_sent)) is None:
+            self._tries -= 1
+            return
+        self._tries, position = 0, self.sent.end + first
+        if position % self._config.symbol_samples:
+            self.sent.jumps.append((position, None))
+
+    def mark_echo(self, position: int, time: Fraction | None) -> None:
+        """A time that only counts on, as in a recording's headers, is no jump."""
+        at, last = self.echo.jumps[-1] if self.echo.jumps else (0, None)
+        if time is None or last is None or abs((time - last) * self._rate - (position - at)) > _SAME_TICK:
+            self.echo.jumps.append((position, time))
 
     def has_next_sent(self) -> bool:
         return self._start + self.length <= self.sent.end
@@ -72,6 +94,10 @@ class Aligner:
             return 1
         missing = math.floor(self._locate(self._start)[0]) + self.length - self.echo.end
         return min(max(missing, 1), self.length)  # the stream may jump to where it begins
+
+    def echo_ahead_s(self) -> float:
+        """How long after the end of the echo so far the next CPI's begins; negative if before."""
+        return float(self._locate(self._start)[0] - self.echo.end) / self._config.sample_rate_hz
 
     def recent(self, cpis: int) -> tuple[int, int]:
         """In what was sent and in the echo: where the newest `cpis` that both hold begin."""

@@ -43,13 +43,15 @@ class StreamSynchroniser:
                     self.aligner.mark_frame(position)
                 else:
                     ring.jumps.append((position, time))
+            self.aligner.find_symbols(streams[0][:count])
             ring.make_room(count, self._useful_from(ring, count)[0])
         self._write(ring, streams, count)
         return True
 
     def put_echo(self, streams: Sequence[np.ndarray], count: int, marks: Iterable[Jump]) -> None:
         with self._lock:
-            self.aligner.echo.jumps.extend(marks)
+            for mark in marks:
+                self.aligner.mark_echo(*mark)
             self.aligner.echo.make_room(count, self._useful_from(self.aligner.echo, count)[1])
         self._write(self.aligner.echo, streams, count)
 
