@@ -26,7 +26,7 @@ from .twins import new_cube
 
 _SLOW_CELLS = 0.5
 _IN_STEP = 0.5  # radians from a whole number of turns
-_SWEEP_CPIS = 32  # between searches for weak far echoes, which cost about as much as a CPI
+_SWEEP_CPIS = 64  # between searches for weak far echoes, which cost about two CPIs each
 _DOMINANT = 0.1  # of the received power
 _DRIFT_SHARE = 1e-5
 _LEVELS = 1e-4, 1e4  # within which no sum of products leaves single precision
