@@ -24,13 +24,15 @@ def spread_deg(count):
     return np.degrees(np.arcsin(np.linspace(-0.8, 0.8, count))).tolist()
 
 
-def groups(antennas, angles_deg, gains=1, scheduler=None):
+def groups(antennas, angles_deg, gains=1, scheduler=None, needed_db=None):
     config = isac.Config(antennas=antennas, users=len(angles_deg))
     channel = isac.rician_channel(config, k_factor=100, user_angles_deg=angles_deg) * np.reshape(
         gains, (-1, 1)
     )
     expected = {user: Expectation(channel[:, user], antennas / 10**2.5) for user in range(config.users)}
-    return (scheduler or Scheduler(config)).groups(expected)
+    return (scheduler or Scheduler(config)).groups(
+        expected, needed_db and np.full((config.users, 2), needed_db)
+    )
 
 
 def test_only_those_who_clash_take_turns():
@@ -38,6 +40,10 @@ def test_only_those_who_clash_take_turns():
     assert groups(8, [-50, 0, 0.2]) in ([(0, 1), (0, 2)], [(0, 1), (2,)], [(0, 2), (1,)])
     assert list(map(len, groups(8, spread_deg(8)))) == [4, 4]
     assert groups(8, [-30, 30], gains=[1, 1e-4]) == [(0, 1)]  # turns would not help the second
+
+
+def test_users_at_a_fixed_mcs_take_turns_only_if_it_would_fail():
+    assert [len(groups(4, spread_deg(4), needed_db=each)) for each in (1.5, 12, None)] == [1, 2, 2]
 
 
 @pytest.mark.parametrize("antennas", [1, 2, 8, 64])

@@ -242,7 +242,7 @@ from gnuradio.isacprecoder.transmit import station
 config = isac.Config(antennas=4, frame_symbols=64)
 framer, reference = Framer(config, "qpsk", False, 1), isac.design_reference(config)
 framer.put(0, b"hello")
-precoder = synthesis.turns_for(config, reference, isac.rician_channel(config))
+precoder = synthesis.turns_for(config, reference, isac.rician_channel(config), framer)
 print(len(list(synthesis.frames(config, reference, precoder, framer, np.ones(4), 0))), framer.data_frames)
 """
     assert succeed(sys.executable, "-c", program).split() == ["2", "1"]

@@ -5,6 +5,8 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
+
 from ..coding.mcs import LDPC_CODES, MODULATIONS, PLAIN, Extension, Load, Mcs, allowed_mcs
 from ..common import checks
 from . import block_ack, fragments
@@ -36,9 +38,8 @@ class Sender:
         self.has_way_back, self.is_cut_off = True, False
         if checks.boolean("retransmit", retransmit) and frame_format == 1:
             raise ValueError("retransmit needs a config with frame_format=2")
-        fitting = functools.partial(
-            _fitting, allowed_mcs(modulation, fec, frame_format), segments, retransmit
-        )
+        self.allowed = allowed_mcs(modulation, fec, frame_format)
+        fitting = functools.partial(_fitting, self.allowed, segments, retransmit)
         self._rate = RateControl(fitting, retransmit)
         self._stream = Segmenter(user, self.queue)
         self._window = Window(user, self.queue)
@@ -123,6 +124,12 @@ class Sender:
         if self.is_cut_off:
             self._window.postpone(self._frame, frame)
         self._frame = frame
+
+
+def mcs_sinrs_db(senders: Sequence[Sender]) -> np.ndarray:
+    """(users, 2): what each one's sturdiest and fastest MCS need."""
+    needs = ([mcs.needed_sinr_db for mcs in sender.allowed] for sender in senders)
+    return np.array([(min(each), max(each)) for each in needs])
 
 
 def _fitting(

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..config import Config
 from ..mac.packets import OVERHEAD_BYTES
+from ..mac.sender import mcs_sinrs_db
 from ..methods.other import AnyPrecoder
 from ..sidecar.designer import Designer
 from ..sidecar.prediction.covariance import Expectation
@@ -20,9 +21,13 @@ from ..wire.messages import DesignSettings, Estimate, Update
 _log = logging.getLogger(__name__)
 
 
-def turns_for(config: Config, reference: np.ndarray, channel: np.ndarray) -> tuple[AnyPrecoder, ...]:
+def turns_for(
+    config: Config, reference: np.ndarray, channel: np.ndarray, framer: Framer
+) -> tuple[AnyPrecoder, ...]:
     """The precoders that a transmitter would use if it were told this channel."""
-    designer = Designer(DesignSettings(config, reference, serial=0))
+    designer = Designer(
+        DesignSettings(config, reference, serial=0, mcs_sinrs_db=mcs_sinrs_db(framer.senders))
+    )
     designer.take(Estimate(channel))
     update = designer.design()
     assert update is not None
@@ -39,7 +44,9 @@ def frames_for(
     loads = (sum(map(len, each)) + OVERHEAD_BYTES * len(each) for each in packets)
     needs = [-(-load // framer.capacity(user)) for user, load in enumerate(loads)]
     rows = enumerate(channel[config.active_subcarriers].transpose(1, 0, 2).astype(complex))
-    groups = Scheduler(config).groups({user: Expectation(each, 0) for user, each in rows if each.any()})
+    groups = Scheduler(config).groups(
+        {user: Expectation(each, 0) for user, each in rows if each.any()}, mcs_sinrs_db(framer.senders)
+    )
     return 1 + sum(max(needs[user] for user in group) for group in groups)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from ..config import Config
 from ..waveform.ofdm import energy, power
 from ..waveform.tuning.constants import ASSUMED_SNR, TRACKING_ERROR
-from .prediction.covariance import Expectation
+from .prediction.covariance import Expectation, aimed
 
 Group = tuple[int, ...]
 
@@ -21,12 +21,17 @@ _SUBCARRIERS = 8  # spread over the band
 _DATA_POWER, _SINR_SLOPE = 0.7, 0.76  # what the radar leaves of zero forcing's SNR, and of its dB
 _FULL_LOAD_DB, _SPARE_DB = -9, -52  # distortion with no antenna to hide it, and per share of spare ones
 _SCATTERED_DISTORTION = 0.12  # what a user hears of it through each unit of scatter
-_GAP = 2.3  # of the link's rate to Shannon's
-_MOST_BITS = {1: 4.0, 2: 6.6}  # in a cell, by frame format
+_LATE_SCATTER = 1.3  # what it hears of other users' data, over what the past covariance says
+_GAP, _FADING_GAP = 2.3, 4.0  # of the link's rate to Shannon's; and where the gain fades within a frame
+_ANY_MCS_DB = (-1.7, 23.2)  # what the sturdiest and the fastest need
+_MCS_MARGIN_DB, _CLIFF_BITS = 1.0, 0.1
 _LEAST_BITS = 0.05  # a user who is out of reach anyway must not cost the others their turns
 
-_WORTHWHILE = 0.08  # of the mean rate: a new schedule costs a whole design for each group
-_REVIEW_CHANGE, _REVIEW_AFTER = 0.06, 32  # of the mean rate or a correlation; designs
+# Of the mean rate. A new schedule costs a design for each group, and its users' rate control a few frames.
+# Gains over the first figure therefore add up from review to review, until they reach the second.
+_WORTHWHILE, _URGENT = 0.04, 0.3
+_REVIEW_CHANGE = 0.06  # of the mean rate or a correlation
+_DESIGNS_PER_USER = 4  # between reviews, whose cost grows with the users
 _GUEST_COST = 0.07  # of its hosts' rates
 
 
@@ -34,24 +39,35 @@ class Scheduler:
     def __init__(self, config: Config) -> None:
         self._config = config
         self._groups: list[Group] = []
+        self._forgone = 0.0
+        self._kinds: dict[int, bool] = {}
         self._reviewed_worth, self._reviewed_correlations, self._age = 0.0, np.zeros(0), 0
 
-    def groups(self, expected: Mapping[int, Expectation]) -> list[Group]:
-        """For these users. One who can be told apart from everyone may be in several."""
+    def groups(
+        self, expected: Mapping[int, Expectation], mcs_sinrs_db: np.ndarray | None = None
+    ) -> list[Group]:
+        """For these users. One who can be told apart from everyone may be in several.
+
+        `mcs_sinrs_db` is (users, 2): what each user's sturdiest and fastest MCS need.
+        """
         if len(expected) < 2:
-            self._groups = [tuple(expected)] if expected else []
+            self._groups, self._kinds = [tuple(expected)] if expected else [], {}
             return self._groups
-        model, self._age = _RateModel(self._config, expected), self._age + 1
+        model, self._age = _RateModel(self._config, expected, mcs_sinrs_db), self._age + 1
         worth, correlations, change = -math.inf, model.correlations(), math.inf
-        if {user for group in self._groups for user in group} == expected.keys():
+        # A user who changes between prediction and covariance needs a new design anyway.
+        before, self._kinds = self._kinds, {user: each.scatter is None for user, each in expected.items()}
+        if before == self._kinds:
             worth = model.worth(self._groups)
             change = max(
                 abs(worth - self._reviewed_worth), np.abs(correlations - self._reviewed_correlations).max()
             )
-        if self._age >= _REVIEW_AFTER or change > _REVIEW_CHANGE:
+        if self._forgone or self._age >= _DESIGNS_PER_USER * len(expected) or change > _REVIEW_CHANGE:
             best = _best_groups(model, correlations, self._config.antennas)
-            if model.worth(best) > worth + _WORTHWHILE:
-                self._groups, worth = best, model.worth(best)
+            gain = model.worth(best) - worth
+            self._forgone = max(self._forgone + gain - _WORTHWHILE, 0)
+            if self._forgone > _URGENT:
+                self._groups, worth, self._forgone = best, model.worth(best), 0
             self._reviewed_worth, self._reviewed_correlations, self._age = worth, correlations, 0
         return self._groups
 
@@ -59,18 +75,22 @@ class Scheduler:
 class _RateModel:
     """Regularised zero forcing with equal powers, on channels scaled to unit variance."""
 
-    def __init__(self, config: Config, expected: Mapping[int, Expectation]) -> None:
+    def __init__(
+        self, config: Config, expected: Mapping[int, Expectation], mcs_sinrs_db: np.ndarray | None
+    ) -> None:
         self._config, self.users = config, list(expected)
-        self._channels: dict[int, np.ndarray] = {}
-        self._scatters: dict[int, np.ndarray] = {}
-        self._noises: dict[int, float] = {}
+        self._units: dict[int, Expectation] = {}
         self._bits: dict[Group, np.ndarray] = {}
-        for user, (channel, noise_variance, scatter) in expected.items():
+        needed_db = np.tile(_ANY_MCS_DB, (config.users, 1)) if mcs_sinrs_db is None else mcs_sinrs_db
+        self._mcs_bits = np.log2(1 + 10 ** ((needed_db + _MCS_MARGIN_DB) / 10) / _GAP)
+        for user, (channel, noise_variance, scatter, missed) in expected.items():
             variance = energy(channel) / channel.size
-            self._channels[user] = channel[:: -(-len(channel) // _SUBCARRIERS)] / math.sqrt(variance)
-            self._noises[user] = min(noise_variance / variance, 1e12) or config.antennas / ASSUMED_SNR
-            if scatter is not None:
-                self._scatters[user] = scatter / variance
+            self._units[user] = Expectation(
+                channel[:: -(-len(channel) // _SUBCARRIERS)] / math.sqrt(variance),
+                min(noise_variance / variance, 1e12) or config.antennas / ASSUMED_SNR,
+                None if scatter is None else scatter / variance,
+                missed,
+            )
 
     def worth(self, groups: list[Group]) -> float:
         """The mean of the logarithms of the users' rates."""
@@ -83,30 +103,37 @@ class _RateModel:
     def bits(self, group: Group) -> np.ndarray:
         """In a cell, for each member."""
         if group not in self._bits:
-            bits = np.log2(1 + self._sinrs(group) / _GAP).mean(axis=0)
-            self._bits[group] = bits.clip(_LEAST_BITS, _MOST_BITS[self._config.frame_format])
+            gaps = [_GAP if self._units[user].scatter is None else _FADING_GAP for user in group]
+            bits = np.log2(1 + self._sinrs(group) / gaps).mean(axis=0)
+            least, most = self._mcs_bits[list(group)].T
+            arrives = 0.5 + 0.5 * np.tanh((bits - least) / _CLIFF_BITS)
+            self._bits[group] = np.maximum(np.minimum(bits, most) * arrives, _LEAST_BITS)
         return self._bits[group]
 
     def correlations(self) -> np.ndarray:
         """Squared, between each two users."""
-        channels = np.stack(list(self._channels.values()), axis=1)
+        channels = np.stack([each.channel for each in self._units.values()], axis=1)
         overlaps = power(channels @ channels.conj().transpose(0, 2, 1)).sum(axis=0)
         lengths = np.sqrt(overlaps.diagonal()) + 1e-30
         return overlaps / np.outer(lengths, lengths)
 
     def _sinrs(self, group: Group) -> np.ndarray:
         antennas, count = self._config.antennas, len(group)
-        channel = np.stack([self._channels[user] for user in group], axis=1)
-        noise = np.array([self._noises[user] for user in group]) * count / antennas
+        members = aimed([self._units[user] for user in group])
+        channel = np.stack([each.channel for each in members], axis=1)
+        noise = np.array([each.noise_variance for each in members]) * count / antennas
         adjoint = channel.conj().transpose(0, 2, 1)
-        scatters = {at: self._scatters[user] for at, user in enumerate(group) if user in self._scatters}
+        scatters = {at: each.scatter for at, each in enumerate(members) if each.scatter is not None}
         loading = sum(scatters.values(), 0.01 * antennas * np.eye(antennas))  # as in `zero_forcing_costs`
         beams = np.linalg.solve(adjoint @ channel + loading, adjoint)
         beams /= np.sqrt(power(beams).sum(axis=1, keepdims=True)) + 1e-30
-        heard = power(channel @ beams)
-        extra, distortion = np.zeros(count), np.full(count, 10 ** (_distortion_db(count / antennas) / 10))
+        missed = np.array([each.missed for each in members])[:, None]
+        heard = (1 - missed) * power(channel @ beams) + missed
+        extra = _SCATTERED_DISTORTION * count * missed[:, 0]
+        distortion = np.full(count, 10 ** (_distortion_db(count / antennas) / 10))
         for at, scatter in scatters.items():
-            heard[:, at] += (beams.conj() * (scatter @ beams)).real.sum(axis=1)
+            scattered = (beams.conj() * (scatter @ beams)).real.sum(axis=1)
+            heard[:, at] += np.where(np.arange(count) == at, 1, _LATE_SCATTER) * scattered
             extra[at] = _SCATTERED_DISTORTION * np.trace(scatter).real * count / antennas
             distortion[at] += 2 * TRACKING_ERROR
         signal = heard.diagonal(axis1=1, axis2=2) + 1e-30
@@ -127,10 +154,10 @@ def _best_groups(model: _RateModel, matrix: np.ndarray, antennas: int) -> list[G
     alone = model.worth([(user,) for user in users]) + math.log(len(users))
     best: list[Group] = []
     for count in range(-(-len(users) // antennas), len(users) + 1):
-        if best and model.worth(best) + _WORTHWHILE / 2 > alone - math.log(count) * _unshared(best, users):
+        if best and model.worth(best) + _WORTHWHILE > alone - math.log(count) * _unshared(best, users):
             break
         groups = _with_guests(model, correlations, _dealt(correlations, count), antennas)
-        if not best or model.worth(groups) > model.worth(best) + _WORTHWHILE / 2:
+        if not best or model.worth(groups) > model.worth(best) + _WORTHWHILE:
             best = groups
     return best
 

@@ -10,7 +10,7 @@ from ..methods.method import Method
 from ..methods.other import AnyPrecoder
 from ..waveform.precoder import Precoder
 from ..wire.messages import DesignSettings
-from .prediction.covariance import Expectation
+from .prediction.covariance import Expectation, aimed
 from .scheduling import Group, Scheduler
 
 
@@ -37,14 +37,19 @@ class Planner:
     def plan(
         self, scene: DesignSettings, reference: np.ndarray, expected: Sequence[Expectation | None]
     ) -> Schedule:
-        present = {user: each for user, each in enumerate(expected) if each and each.channel.any()}
-        groups = self._scheduler.groups(present)
+        phases = None
+        if scene.phases is not None and any(each and each.scatter is not None for each in expected):
+            phases = scene.phases[:, scene.config.active_subcarriers].T
+        present = {
+            user: each.turned(phases) for user, each in enumerate(expected) if each and each.channel.any()
+        }
+        groups = self._scheduler.groups(present, scene.mcs_sinrs_db)
         main = groups[0] if groups else ()
         # With no transmitter known, the reader may be an `ofdm_precoder`, whose streams cannot wait.
         if scene.serial is None and len(present) <= scene.config.antennas:
             main = tuple(present)
         self._made = {
-            group: self._design(scene, group, _inputs(scene.config, reference, group, present))
+            group: self._design(scene, group, _inputs(scene.config, reference, group, present, phases))
             for group in dict.fromkeys([main, *groups])
         }
         turns = tuple(self._made[group][1] for group in groups) if len(groups) > 1 else ()
@@ -65,12 +70,17 @@ class Planner:
 
 
 def _inputs(
-    config: Config, reference: np.ndarray, group: Group, expected: dict[int, Expectation]
+    config: Config,
+    reference: np.ndarray,
+    group: Group,
+    air: dict[int, Expectation],
+    phases: np.ndarray | None,
 ) -> _GroupInputs:
     channel = np.zeros((config.subcarriers, config.users, config.antennas), np.complex64)
     noise, scatter = np.zeros(config.users), None
-    for user in group:
-        channel[config.active_subcarriers, user], noise[user], own = expected[user]
+    for user, each in zip(group, aimed([air[user] for user in group]), strict=True):
+        each = each.turned(None if phases is None else phases.conj())
+        channel[config.active_subcarriers, user], noise[user], own, _ = each
         if own is not None:
             if scatter is None:
                 scatter = np.zeros((config.users, config.antennas, config.antennas), complex)

@@ -27,6 +27,7 @@ class Settings:
         calibration: Calibration | None,
         tell: Callable[[list[Estimate | DesignSettings]], None],
         reference: RadarReference | None = None,
+        mcs_sinrs_db: np.ndarray | None = None,
     ) -> None:
         self._reference = reference or RadarReference()
         self._calibration = calibration
@@ -35,7 +36,8 @@ class Settings:
         self._change_lock = threading.Lock()  # held for the second that a new reference takes
         self._serial = self._oldest_valid = new_session()
         self._came_ready_made = False
-        self.state = _with_scene(first_state(config, calibration, self._reference), serial=self._serial)
+        first = first_state(config, calibration, self._reference)
+        self.state = _with_scene(first, serial=self._serial, mcs_sinrs_db=mcs_sinrs_db)
 
     def change(self, edit: Callable[[Config], Config]) -> None:
         with self._change_lock:
@@ -84,7 +86,8 @@ class Settings:
         with self._swap_lock:
             old, serial = self.state, self._serial + 1
             same_targets = config.target_angles_deg == old.scene.config.target_angles_deg
-            new = _with_scene(new, beams=old.scene.beams if same_targets else None, serial=serial)
+            beams = old.scene.beams if same_targets else None
+            new = _with_scene(new, beams=beams, serial=serial, mcs_sinrs_db=old.scene.mcs_sinrs_db)
             self.state, self._calibration = carried_over(old, new), calibration
             self._serial = self._oldest_valid = serial
             self._tell([new.scene, *(_reports_behind(old) if self._came_ready_made else ())])

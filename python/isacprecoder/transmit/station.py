@@ -10,6 +10,7 @@ from ..common import checks
 from ..common.reporting import FaultLog
 from ..common.storage import PathLike
 from ..config import Config
+from ..mac.sender import mcs_sinrs_db
 from ..methods.method import Design, Method
 from ..methods.other import OtherPrecoder
 from ..methods.references import RadarReference, Reference
@@ -82,7 +83,11 @@ class Station:
                 "leave csi and precoders empty, and wire each user's estimates to the transmitter"
             )
         self.settings = Settings(
-            config, calibration, lambda requests: self.sidecar.submit(requests), RadarReference(reference)
+            config,
+            calibration,
+            lambda requests: self.sidecar.submit(requests),
+            RadarReference(reference),
+            mcs_sinrs_db(chain.framer.senders),
         )
         if csi and precoders:
             self.sidecar = RemoteSidecar(config, csi, precoders, keys, faults, self._adopt, fail)

@@ -80,6 +80,7 @@ class DesignSettings:
     beams: Beams | None = None  # in place of the config's target angles
     serial: int | None = None  # rises with each change, and comes back in the precoders made for it
     claim: Claim = Claim()
+    mcs_sinrs_db: np.ndarray | None = None  # (users, 2): what each one's sturdiest and fastest MCS need
 
     def __post_init__(self) -> None:  # as the wire rounds it, so that both ends compare equal
         object.__setattr__(
@@ -156,6 +157,7 @@ def encode_scene(scene: DesignSettings) -> bytes:
         "trims": scene.trims,
         "phases": None if scene.phases is None else fields.interleaved(scene.phases),
         "serial": scene.serial,
+        "mcs_sinrs_db": scene.mcs_sinrs_db,
         **scene.claim._asdict(),
     }
     if scene.beams is not None:
@@ -291,6 +293,7 @@ def _scene(config: Config, metadata: dict[str, Any], data: np.ndarray) -> Design
     if "beam_angles_deg" in metadata:
         shares, search_share = metadata.get("beam_shares", ()), metadata.get("search_share", 0)
         beams = Beams(metadata["beam_angles_deg"], shares, search_share)
+    needed_db = fields.optional_floats(metadata, "mcs_sinrs_db", 2 * config.users, -100, 100)
     return DesignSettings(
         config,
         fields.complex_values("reference", data, shape),
@@ -299,4 +302,5 @@ def _scene(config: Config, metadata: dict[str, Any], data: np.ndarray) -> Design
         beams,
         fields.optional_counter(metadata, "serial"),
         _claim(metadata),
+        None if needed_db is None else needed_db.reshape(-1, 2),
     )

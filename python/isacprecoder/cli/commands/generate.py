@@ -71,7 +71,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     def frames() -> Iterator[np.ndarray]:
         reference, trims = calibrated(config, design_reference(config), calibration)
-        turns = () if channel is None else synthesis.turns_for(config, reference, channel)
+        turns = () if channel is None else synthesis.turns_for(config, reference, channel, framer)
         for user, waiting in enumerate(packets):
             for packet in waiting:
                 framer.put(user, packet)

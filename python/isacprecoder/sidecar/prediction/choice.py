@@ -11,7 +11,10 @@ from .covariance import RunningCovariance
 HIDDEN_SHARE = 0.25  # about how much of the power sent a user must not hear: it removes the reference
 _KNOWN_SCATTER = 0.7  # a design that has the covariance keeps some of that out of the scatter
 _DISTORTION = 2e-3  # of the beam's gain: what limits SINR at a high SNR
-_CLEAR_GAIN = 1.25  # in SINR, to leave prediction, which keeps more power for the radar
+_CLEAR_GAIN = 1.25  # in SINR, to leave a prediction that may yet learn
+_LEAST_GAIN = 1.05  # to leave one that cannot
+_HOPELESS_STEP = 0.5  # in one report, of what the covariance misses; independent reports give 2
+_STILL = 1e-3  # of the power
 _VERDICTS, _LEAST_VERDICTS, _LEAST_FRAMES = 15, 4, 24
 _CALM_FRAMES = 4  # between verdicts, while prediction misses next to nothing
 _MOST_PROMISES = 256
@@ -23,13 +26,14 @@ class DesignChoice:
     Attributes:
         uses_covariance: The choice.
         is_hopeless: The channel changes so much in a frame that prediction need not even be tried.
+        missed: The share of the channel's power that prediction has lately missed.
     """
 
     def __init__(self) -> None:
         self.uses_covariance = self.is_hopeless = False
         self._promises: deque[tuple[int, np.ndarray]] = deque(maxlen=_MOST_PROMISES)
         self._verdicts: deque[tuple[int, float, bool]] = deque(maxlen=_VERDICTS)  # frame, gain, hopeless
-        self._prediction_missed = 0.0
+        self.missed = self._prediction_missed = 0.0
         self._before: tuple[int, np.ndarray] | None = None
         self._calm_until = 0
 
@@ -40,7 +44,7 @@ class DesignChoice:
     def note_jump(self) -> None:
         if not self.uses_covariance:
             self._promises.clear()
-            self._prediction_missed = 0.0
+            self.missed = self._prediction_missed = 0.0
 
     def judge(
         self,
@@ -66,13 +70,14 @@ class DesignChoice:
         elif self.is_hopeless:
             self._prediction_missed = step
         signal = max(total - antennas * error_variance, 0.1 * total)
+        self.missed += (min(self._prediction_missed / (signal or 1), 1) - self.missed) / _VERDICTS
         floor = covariance.noise_variance + _DISTORTION * signal
 
         def sinr(missed: float, hidden: float) -> float:
             return max(signal - missed, signal / antennas) / (floor + hidden * missed) if signal else 1
 
         gain, hopeless = sinr(0, 0) / sinr(max(self._prediction_missed, step), HIDDEN_SHARE), False
-        if gain < _CLEAR_GAIN and not self.uses_covariance:  # even a perfect covariance would not do
+        if gain < _LEAST_GAIN and not self.uses_covariance:  # even a perfect covariance would not do
             self._calm_until = frame + _CALM_FRAMES
         else:
             beam = np.linalg.eigh(covariance.matrix)[1][:, -1]
@@ -81,7 +86,8 @@ class DesignChoice:
             # step, and a fast one by all of it, however well it is foreseen at the soundings.
             within = step * min(max(step / (2 * missed), 1 / 12), 1) if missed else 0
             by_prediction = sinr(max(self._prediction_missed, within), HIDDEN_SHARE)
-            gain, hopeless = sinr(missed, _KNOWN_SCATTER * HIDDEN_SHARE) / by_prediction, step > missed
+            gain = sinr(missed, _KNOWN_SCATTER * HIDDEN_SHARE) / by_prediction
+            hopeless = step > max(_HOPELESS_STEP * missed, unavoidable, _STILL * signal)
         self._verdicts.append((frame, gain, hopeless))
         self._decide(frame - min(before[0], self._verdicts[0][0]))
 
@@ -89,8 +95,12 @@ class DesignChoice:
         if len(self._verdicts) < _LEAST_VERDICTS and frames < _LEAST_FRAMES:
             return
         _, gains, hopeless = zip(*self._verdicts, strict=True)
-        self.uses_covariance = statistics.median_low(gains) > (1 if self.uses_covariance else _CLEAR_GAIN)
-        self.is_hopeless = self.uses_covariance and 2 * sum(hopeless) > len(hopeless)
+        gain, is_fast = statistics.median_low(gains), 2 * sum(hopeless) > len(hopeless)
+        if self.uses_covariance:  # each change costs a whole design, and upsets the rate control
+            self.uses_covariance = is_fast or gain > _LEAST_GAIN
+        else:
+            self.uses_covariance = gain > (_LEAST_GAIN if is_fast else _CLEAR_GAIN)
+        self.is_hopeless = self.uses_covariance and is_fast
 
 
 def _captured(guess: np.ndarray, rows: np.ndarray) -> float:

@@ -5,13 +5,17 @@ whose skews would otherwise blur it over the band.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from ...config import Config
 
-_MEMORY_FRAMES = 16  # a car that passes at 15 m turns by 3° in this time, at Table I
+_MEMORY_FRAMES = 12  # a car that passes at 15 m turns by 2° in this time, at Table I
+_HARMLESS = 0.02  # of a beam's gain: less interference than this is lost in the distortion
+_DATA_POWER = 0.4  # about the data's share
 
 
 class Expectation(NamedTuple):
@@ -20,11 +24,16 @@ class Expectation(NamedTuple):
     channel: np.ndarray  # (active, antennas)
     noise_variance: float
     scatter: np.ndarray | None = None  # (antennas, antennas): the covariance of the rest, for a fast user
+    missed: float = 0.0  # the share of its power that predictions have lately missed
+
+    def turned(self, phases: np.ndarray | None) -> "Expectation":
+        """With its channel times these, (active, antennas). Scatter is always the air's."""
+        return self if phases is None else self._replace(channel=self.channel * phases)
 
     def scaled(self, levels: np.ndarray) -> "Expectation":
         """With each antenna's level times this."""
         scatter = None if self.scatter is None else self.scatter * np.outer(levels, levels)
-        return Expectation(self.channel * levels, self.noise_variance, scatter)
+        return self._replace(channel=self.channel * levels, scatter=scatter)
 
 
 def from_covariance(
@@ -39,6 +48,36 @@ def from_covariance(
     if phases is not None:
         channel *= phases[:, config.active_subcarriers].T.conj()
     return Expectation(channel, noise_variance, (vectors * values) @ vectors.conj().T)
+
+
+def aimed(group: Sequence[Expectation]) -> list[Expectation]:
+    """Each fast user's covariance, split anew for the beam with the best ratio of signal to leakage.
+
+    Its strongest direction may be another user's too. Channels here are the air's.
+    """
+    if len(group) < 2 or all(each.scatter is None for each in group):
+        return list(group)
+    covariances = [_covariance(each) for each in group]
+    shapes = [each / np.trace(each).real for each in covariances]
+    identity, found = np.eye(len(shapes[0])), []
+    for user, covariance, shape in zip(group, covariances, shapes, strict=True):
+        if user.scatter is not None:
+            noise = (
+                user.noise_variance * len(group) / (_DATA_POWER * len(identity) * np.trace(covariance).real)
+            )
+            beam = linalg.eigh(shape, sum(shapes) - shape + (_HARMLESS + noise) * identity)[1][:, -1]
+            least, most = np.linalg.eigvalsh(covariance)[[0, -1]]
+            heard = (covariance - min(least, most / 2) * identity) @ beam
+            steady = heard / np.sqrt(max(np.vdot(beam, heard).real, 1e-6 * most * np.vdot(beam, beam).real))
+            scatter = covariance - np.outer(steady, steady.conj())
+            user = user._replace(channel=np.tile(steady.conj(), (len(user.channel), 1)), scatter=scatter)
+        found.append(user)
+    return found
+
+
+def _covariance(user: Expectation) -> np.ndarray:
+    known = user.channel.conj().T @ user.channel / len(user.channel)
+    return known if user.scatter is None else known + user.scatter
 
 
 class RunningCovariance:

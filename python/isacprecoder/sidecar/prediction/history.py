@@ -23,7 +23,7 @@ _REPORTS_PER_WINDOW = 32
 _MOST_REPORTS_UNANSWERED = 8
 _NEGLIGIBLE_INTERFERENCE = 0.03  # of the noise: 0.13 dB of SINR
 _HIDDEN_SHARE_ALONE = 0.05  # with no other user's data, only distortion is left to hide
-_COVARIANCE_FRAMES = 4  # between designs: a quarter of its memory
+_COVARIANCE_FRAMES = 4  # between designs: a third of its memory
 _SAME_NOISE = 1.25
 
 
@@ -146,7 +146,7 @@ class ChannelHistory:
                 Expectation(smooth_over_delay(self._config, *self._measured(self.newest)), noise)
             )
         channel = aligned.reshape(-1, self._config.antennas) / self._aligner.phasors
-        return _Expected(Expectation(channel, noise), aligned)
+        return _Expected(Expectation(channel, noise, missed=self._choice.missed), aligned)
 
     def _forget_covariance(self) -> None:
         self._covariance, self._choice = RunningCovariance(self._config.antennas), DesignChoice()
