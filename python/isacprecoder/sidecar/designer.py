@@ -90,7 +90,8 @@ class Designer:
         history = self._histories[user]
         if not history.newest or self._attendance.has_left(user):
             return None
-        return history.expect(self.scene.trims, afresh)
+        reported = history.expect(self.scene.trims, afresh)
+        return self._steering.expect(user, self.scene, history.uses_covariance) or reported
 
     def _still_expects(self, expected: _Expectations) -> bool:
         """Mostly so, and far quicker to see than that the channel's values are the same."""

@@ -14,7 +14,7 @@ from .timing import Timing
 _STALE_S = 1.0  # the radar has stopped, or its time is not ours
 
 
-class _Sighting(NamedTuple):
+class _Picture(NamedTuple):
     time_s: float
     ids: tuple[int, ...]
     places: np.ndarray  # as y + jx
@@ -29,32 +29,32 @@ class Lookout:
         self.restart()
 
     def restart(self) -> None:
-        self._newest = self._told = _Sighting(math.nan, (), np.empty(0, complex), np.empty(0, complex))
+        self._newest = self._told = _Picture(math.nan, (), np.empty(0, complex), np.empty(0, complex))
 
     def take(self, message: Any) -> None:
         """Raises ValueError unless it is as `target_tracker` sends, and timed as our frames are."""
-        sighting = _read(message)
-        if abs(behind_s := self._timing.next_time_s - sighting.time_s) > _STALE_S:
+        picture = _read(message)
+        if abs(behind_s := self._timing.next_time_s - picture.time_s) > _STALE_S:
             raise ValueError(f"their time_s is {behind_s:.3g} s behind the transmitter's")
-        self._newest = sighting
+        self._newest = picture
 
     def news(self, frame: int) -> list[Bearings]:
         """For the designer, if it has not had these tracks yet. `frame` is the next one's number."""
         if self._told is self._newest:
             return []
-        self._told = sighting = self._newest
-        places = self._places(sighting)
-        motions = sighting.velocities * np.exp(-1j * np.angle(places))  # radial, and across
+        self._told = picture = self._newest
+        places = self._places(picture)
+        motions = picture.velocities * np.exp(-1j * np.angle(places))  # radial, and across
         turns = np.arctan2(motions.imag * self._timing.frame_period_s, np.abs(places))
         angles_deg = np.clip(np.angle(places, deg=True), -90, 90)
-        return [Bearings(frame, sighting.ids, angles_deg, np.degrees(turns), motions.real)]
+        return [Bearings(frame, picture.ids, angles_deg, np.degrees(turns), motions.real)]
 
     def statistics(self, track_ids: Sequence[int], users: int) -> dict[str, list[Any]]:
         """`track_ids` has each user's or -1, or is empty."""
         track_ids = [*track_ids, *[-1] * users][:users]
-        sighting, places = self._newest, {}
-        if abs(self._timing.next_time_s - sighting.time_s) <= _STALE_S:
-            places = dict(zip(sighting.ids, self._places(sighting).tolist(), strict=True))
+        picture, places = self._newest, {}
+        if abs(self._timing.next_time_s - picture.time_s) <= _STALE_S:
+            places = dict(zip(picture.ids, self._places(picture).tolist(), strict=True))
         found = [places.get(each, complex(math.nan, math.nan)) for each in track_ids]
         return {
             "track_id": [each if each in places else -1 for each in track_ids],
@@ -62,11 +62,11 @@ class Lookout:
             "y_m": [place.real for place in found],
         }
 
-    def _places(self, sighting: _Sighting) -> np.ndarray:
-        return sighting.places + sighting.velocities * (self._timing.next_time_s - sighting.time_s)
+    def _places(self, picture: _Picture) -> np.ndarray:
+        return picture.places + picture.velocities * (self._timing.next_time_s - picture.time_s)
 
 
-def _read(message: Any) -> _Sighting:
+def _read(message: Any) -> _Picture:
     try:
         time_s, tracks = message["time_s"], list(message["tracks"] or ())
         checks.integer("the number of tracks", len(tracks), 0, MAX_TRACKS)
@@ -83,4 +83,4 @@ def _read(message: Any) -> _Sighting:
     range_m, angle_deg, radial_mps, cross_mps = np.reshape(rows, (-1, 4)).T
     outward = np.exp(1j * np.radians(angle_deg))
     places, velocities = np.maximum(range_m, 1e-3) * outward, (radial_mps + 1j * cross_mps) * outward
-    return _Sighting(checks.real("time_s", time_s), ids, places, velocities)
+    return _Picture(checks.real("time_s", time_s), ids, places, velocities)

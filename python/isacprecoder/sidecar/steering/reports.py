@@ -4,6 +4,9 @@ from collections import deque
 from functools import cached_property
 
 import numpy as np
+from scipy import linalg
+
+from ...waveform.array import phase_vectors
 
 _KEPT = 64
 _POINTS_PER_BEAM = 32
@@ -57,6 +60,25 @@ class Snapshots(deque[Snapshot]):
             return 0.0
         seen, weights = self._beside(track_id, memory_s)
         return float(weights @ [each.fit(track_id) for each in seen])
+
+    def time_with_s(self, track_id: int) -> float:
+        """From the first that the track was there for, to the newest."""
+        return next((self[-1].time_s - each.time_s for each in self if track_id in each.steps), 0.0)
+
+    def covariance(self, track_id: int, step: float, memory_s: float) -> np.ndarray:
+        """Each one's is turned as far as the track has turned since, to `step`."""
+        seen, weights = self._beside(track_id, memory_s)
+        antennas = len(seen[0].covariance)
+        turns = phase_vectors([each.steps[track_id] for each in seen], antennas)
+        shapes = np.array([each.covariance / each.power for each in seen])
+        shape = np.einsum("s,sm,smn,sn->mn", weights, turns, shapes, turns.conj())
+        # A few reports show where the scattering fell then, which is no guide to where it will fall. So they
+        # give only its spread, around the track's own angle.
+        even = linalg.toeplitz(_diagonals(shape).real / np.arange(antennas, 0, -1))
+        values, vectors = np.linalg.eigh(shape + min(1.0, 3 * weights @ weights) * (even - shape))
+        values = np.maximum(values, 0)
+        vectors = vectors * phase_vectors(-step, antennas)[:, None]
+        return (vectors * values) @ vectors.conj().T * (seen[-1].power / values.sum())
 
     def _beside(self, track_id: int, memory_s: float) -> tuple[list[Snapshot], np.ndarray]:
         seen = [each for each in self if track_id in each.steps]

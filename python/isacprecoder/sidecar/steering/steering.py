@@ -1,6 +1,7 @@
 """The channel to expect of a user who is also a track. Its clock is the transmitter's count of frames."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from ...config import Config
 from ...waveform.array import phase_step
 from ...wire.messages import FRAME_NUMBERS, DesignSettings, Estimate
 from ...wire.tracks import Bearings
+from ..prediction.covariance import Expectation, from_covariance
 from .matching import Matcher
 from .reports import Snapshot, Snapshots
 
@@ -16,18 +18,32 @@ _REMATCH_S = 0.02
 _REACH_S = 0.1  # how far from its message a track's angle is trusted
 _STALE_S = 0.5  # the radar has stopped
 _SELDOM_S = 0.04  # reports this far apart cannot follow a user who moves
+_LEAST_MEMORY_S = 0.05
+_SETTLED_S = 0.15  # until then, frequent reports know a user's angle better than its new track does
+_MOVING_MPS = 0.5
+_MOVED_BEAMWIDTHS = 0.1  # more than a still track's angle wanders
+_TURNED_BEAMWIDTHS = 0.02  # which lets through -29 dB of another user's data
+
+
+class _Steered(NamedTuple):
+    expectation: Expectation
+    newest: Snapshot
+    step: float
+    trims: np.ndarray | None
 
 
 class Steering:
     def __init__(self, config: Config) -> None:
         self._config = config
         self._frame_s = config.frame_samples / config.sample_rate_hz
+        self._beamwidth = 2 * np.pi / config.antennas
         self.restart()
 
     def restart(self) -> None:
         self._users = [Snapshots() for _ in range(self._config.users)]
         self._digests: dict[int, int] = {}
         self._delays_s: dict[int, float] = {}  # from each user's newest sounding until it came
+        self._steered: dict[int, _Steered] = {}
         self._matcher = Matcher()
         self._bearings: Bearings | None = None
         self._columns: dict[int, int] = {}  # by track
@@ -83,6 +99,21 @@ class Steering:
         users = range(self._config.users if self._bearings else 0)
         return tuple(self._matcher.sure.get(user, -1) for user in users)
 
+    def expect(self, user: int, scene: DesignSettings, unpredictable: bool) -> Expectation | None:
+        """None where reports alone do better. It is one object until a new precoder would be worth it."""
+        snapshots, last = self._users[user], self._steered.pop(user, None)
+        if last and not (snapshots and last.newest is snapshots[-1] and last.trims is scene.trims):
+            last = None
+        if (track_id := self._matcher.guesses.get(user)) is not None and self._config.frame_format > 1:
+            step = float(self._steps(self._now_s + self._frame_s)[self._columns[track_id]])
+            turned = last and abs(step - last.step) > _TURNED_BEAMWIDTHS * self._beamwidth
+            settled = unpredictable and snapshots.time_with_s(track_id) > _SETTLED_S
+            if turned or (not last and (settled or self._outruns_reports(user, track_id, step))):
+                last = self._steer(user, track_id, step, scene)
+        if last:  # with its track lost, that is still newer than its last report
+            self._steered[user] = last
+        return last.expectation if last else None
+
     @property
     def _now_s(self) -> float:
         return self._frame * self._frame_s
@@ -109,6 +140,22 @@ class Steering:
         *before, newest = list(self._users[user])[-2:]
         waited_s = self._now_s - newest.time_s - self._delays_s[user]
         return max([waited_s, *(newest.time_s - each.time_s for each in before)])
+
+    def _outruns_reports(self, user: int, track_id: int, step: float) -> bool:
+        assert self._bearings is not None
+        if self._gap_s(user) < _SELDOM_S:
+            return False
+        steps = [each.steps[track_id] for each in list(self._users[user])[-2:] if track_id in each.steps]
+        moved = any(abs(step - each) > _MOVED_BEAMWIDTHS * self._beamwidth for each in steps)
+        return moved or abs(self._bearings.velocities_mps[self._columns[track_id]]) > _MOVING_MPS
+
+    def _steer(self, user: int, track_id: int, step: float, scene: DesignSettings) -> _Steered | None:
+        snapshots = self._users[user]
+        if track_id not in (newest := snapshots[-1]).steps:
+            return None
+        covariance = snapshots.covariance(track_id, step, max(_LEAST_MEMORY_S, 2 * self._gap_s(user)))
+        expectation = from_covariance(self._config, covariance, newest.noise_variance, scene.phases)
+        return _Steered(expectation, newest, step, scene.trims)
 
     def _chains(self, scene: DesignSettings, trims: np.ndarray | None) -> np.ndarray:
         """(active or 1, antennas): what a report holds besides the air."""
