@@ -27,7 +27,9 @@ def test_a_stored_payload_opens_and_gives_the_stored_receipt():
     assert recipient.push(load, 258, np.full(40, 100.0)) == [b"hello"]
     recipient.push(load._replace(payload=bytes(40)), 260, np.full(40, 100.0))
     ack = (STORED / "receipt.bin").read_bytes()
-    assert recipient.feedback() == b"\2" + ack[1:] + bytes(92) + bytes.fromhex("01 0000 0000")
+    assert recipient.feedback() == b"\2" + ack[1:] + bytes.fromhex(
+        "00" + "96" * 5 + "00" * 90 + "0001 0000 0000"
+    )
     assert ack == bytes.fromhex("01 0104 0a0b0c0d 00000001" + "96" * 5 + "00" * 127 + "04")
     pair.sender.take_feedback(ack)
     assert pair.sender.statistics()["sinr_db"] == pytest.approx(20)

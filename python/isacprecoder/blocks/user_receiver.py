@@ -66,7 +66,7 @@ class user_receiver(Sink):
 
     def _announce(self, report: Report) -> None:
         origin = {"user": self.user, "frame": report.quality["frame"]}
-        if report.channel is not None:
+        if report.quality["found"]:
             self._publish("estimates", partial(self._estimate, report))
         if report.symbols is not None:
             self._publish("symbols", partial(pdus.make_pdu, origin, report.symbols))
@@ -83,10 +83,9 @@ class user_receiver(Sink):
         self._publish("quality", partial(pdus.make_value, report.quality))
 
     def _estimate(self, report: Report) -> object:
-        assert report.channel is not None
         ours = self.user, report.noise_variance, report.quality["frame"], self._session
         channel = NO_CHANNEL
-        if report.quality["frame"] >= self._channel_due:
+        if report.channel is not None and report.quality["frame"] >= self._channel_due:
             channel, self._channel_due = report.channel, report.quality["frame"] + self._channel_every
         estimate = Estimate(channel, *ours, report.frame, report.precoder_age, report.link)
         return pmt.deserialize_str(encode_estimate(estimate))

@@ -10,10 +10,11 @@ FRAME_NUMBERS = 2**16
 HISTORY_FRAMES = 1024
 SEGMENT_FRAMES = 48  # the newest, whose segments it lists
 _FIELDS = struct.Struct(f">BHII{len(MODULATIONS)}B")
+_MORE_FIELDS = struct.Struct(f">B{len(MODULATIONS)}B")
 _LEAST_DB, _STEP_DB = -10, 0.2
 _FIRST_BYTES = _FIELDS.size + HISTORY_FRAMES // 8
 _SEGMENT_BYTES = SEGMENT_FRAMES * MOST_SEGMENTS // 8
-_SIZES = {1: _FIRST_BYTES, 2: _FIRST_BYTES + 1 + _SEGMENT_BYTES}  # of each version
+_SIZES = {1: _FIRST_BYTES, 2: _FIRST_BYTES + _MORE_FIELDS.size + _SEGMENT_BYTES}  # of each version
 
 
 class BlockAck(NamedTuple):
@@ -22,8 +23,9 @@ class BlockAck(NamedTuple):
     next_packet: int  # every packet before it has been delivered or given up
     sinr_db: tuple[float, ...]  # for each modulation, in that frame
     history: int  # bit i is set if frame `frame` - i arrived whole, or any segment of it did
-    pilot_density: int = 0  # that the user asks for
-    segment_history: int = 0  # bit MOST_SEGMENTS·i + j is set if segment j of frame `frame` - i arrived
+    pilot_density: int  # that the user asks for
+    clear_sinr_db: tuple[float, ...]  # as `sinr_db`, but of the symbols that no burst hit
+    segment_history: int  # bit MOST_SEGMENTS·i + j is set if segment j of frame `frame` - i arrived
 
     def unwrapped(self, newest_frame: int) -> "BlockAck":
         """With the frame's full number, given the newest that the transmitter has made."""
@@ -39,11 +41,21 @@ class BlockAck(NamedTuple):
         return self.segment_history >> MOST_SEGMENTS * (self.frame - frame) & (1 << MOST_SEGMENTS) - 1
 
 
+def _steps(sinr_db: tuple[float, ...]) -> list[int]:
+    return [min(max(round((each - _LEAST_DB) / _STEP_DB), 0), 255) for each in sinr_db]
+
+
+def _decibels(steps: list[int]) -> tuple[float, ...]:
+    return tuple(_LEAST_DB + _STEP_DB * each for each in steps)
+
+
 def encode(ack: BlockAck) -> bytes:
-    steps = (min(max(round((each - _LEAST_DB) / _STEP_DB), 0), 255) for each in ack.sinr_db)
-    history = ack.history.to_bytes(HISTORY_FRAMES // 8, "big")
-    segments = ack.segment_history.to_bytes(_SEGMENT_BYTES, "big")
-    return _FIELDS.pack(FORMAT_VERSION, *ack[:3], *steps) + history + bytes([ack.pilot_density]) + segments
+    return (
+        _FIELDS.pack(FORMAT_VERSION, *ack[:3], *_steps(ack.sinr_db))
+        + ack.history.to_bytes(HISTORY_FRAMES // 8, "big")
+        + _MORE_FIELDS.pack(ack.pilot_density, *_steps(ack.clear_sinr_db))
+        + ack.segment_history.to_bytes(_SEGMENT_BYTES, "big")
+    )
 
 
 def decode(data: bytes) -> BlockAck:
@@ -52,11 +64,16 @@ def decode(data: bytes) -> BlockAck:
     if len(data) != (size := _SIZES[data[0] if data else FORMAT_VERSION]):
         raise ValueError(f"a block ACK must hold {size} bytes, not {len(data)}")
     _, frame, session, next_packet, *steps = _FIELDS.unpack_from(data)
-    sinr_db = tuple(_LEAST_DB + _STEP_DB * each for each in steps)
-    parts = data[_FIELDS.size : _FIRST_BYTES], data[_FIRST_BYTES:][:1], data[_FIRST_BYTES + 1 :]
-    history, density, segments = (int.from_bytes(part, "big") for part in parts)
-    return BlockAck(frame, session, next_packet, sinr_db, history, min(density, MOST_PILOT_DENSITY), segments)
+    history, more = int.from_bytes(data[_FIELDS.size : _FIRST_BYTES], "big"), data[_FIRST_BYTES:]
+    density, *clear_steps = _MORE_FIELDS.unpack_from(more) if more else (0, *steps)
+    added = (
+        min(density, MOST_PILOT_DENSITY),
+        _decibels(clear_steps),
+        int.from_bytes(more[_MORE_FIELDS.size :], "big"),
+    )
+    return BlockAck(frame, session, next_packet, _decibels(steps), history, *added)
 
 
+_NO_SINR = (_LEAST_DB,) * len(MODULATIONS)
 # A user's answer before its first header. It shows the transmitter that there is a way back.
-NOTHING_HEARD = encode(BlockAck(0, 0, 0, (_LEAST_DB,) * len(MODULATIONS), 0))
+NOTHING_HEARD = encode(BlockAck(0, 0, 0, _NO_SINR, 0, 0, _NO_SINR, 0))

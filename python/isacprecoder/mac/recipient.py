@@ -11,6 +11,9 @@ from . import block_ack, fragments
 from .packets import COUNT_BYTES, Reassembler
 from .reordering import Reorderer
 
+_HIT_WEIGHT = 0.2  # the precoder's distortion varies from symbol to symbol too, but by less
+_Sinrs = tuple[float, ...]
+
 
 class Recipient:
     def __init__(self, user: int, frame_format: int, build: str = "auto") -> None:
@@ -44,6 +47,7 @@ class Recipient:
         sound: bool = True,
         segments: Sequence[int] = (),
         pilot_density: int = 0,
+        row_weights: np.ndarray | None = None,
     ) -> list[bytes]:
         """The packets that a frame completes.
 
@@ -54,6 +58,7 @@ class Recipient:
             sound: False if the decoder knows that the payload has errors.
             segments: Their sizes, if the payload is in segments.
             pilot_density: To ask for.
+            row_weights: (rows,): what bursts left of each row's SINR.
         """
         if load.retransmit:
             packets, arrived = self._take_bundles(load.payload, segments or [len(load.payload)])
@@ -65,7 +70,7 @@ class Recipient:
             # A packet may fail here for an earlier frame's fault, so parity is the better witness.
             arrived = sound if load.mcs.code in LDPC_CODES else self._stream.failed == failed_before
         if self._reports:
-            self._write_block_ack(frame, arrived, sinr, pilot_density)
+            self._write_block_ack(frame, arrived, *self._sinrs_db(sinr, row_weights), pilot_density)
         return packets
 
     def feedback(self) -> bytes:
@@ -85,13 +90,21 @@ class Recipient:
             start += size
         return packets, arrived
 
-    def _write_block_ack(self, frame: int, arrived: int, sinr: np.ndarray, pilot_density: int) -> None:
+    def _sinrs_db(self, sinr: np.ndarray, row_weights: np.ndarray | None) -> tuple[_Sinrs, _Sinrs]:
+        """Of the whole frame, and of its clear symbols."""
+        clear = effective_sinr_db(sinr, self._build) if sinr.ndim == 1 else interleaved_sinr_db(sinr)
+        if row_weights is None or row_weights.min() > _HIT_WEIGHT:
+            return clear, clear
+        return tuple(map(min, interleaved_sinr_db(sinr * row_weights[:, None]), clear)), clear
+
+    def _write_block_ack(
+        self, frame: int, arrived: int, sinr_db: _Sinrs, clear_db: _Sinrs, density: int
+    ) -> None:
         step, self._frame = (frame - self._frame) % block_ack.FRAME_NUMBERS, frame
         self._history = _shifted(self._history, step, block_ack.HISTORY_FRAMES, 1) | bool(arrived)
         self._segments = _shifted(self._segments, step, block_ack.SEGMENT_FRAMES, MOST_SEGMENTS) | arrived
-        sinr_db = effective_sinr_db(sinr, self._build) if sinr.ndim == 1 else interleaved_sinr_db(sinr)
         delivered = self._reorderer.session, self._reorderer.next_packet % fragments.PACKET_NUMBERS
-        ack = block_ack.BlockAck(frame, *delivered, sinr_db, self._history, pilot_density, self._segments)
+        ack = block_ack.BlockAck(frame, *delivered, sinr_db, self._history, density, clear_db, self._segments)
         self._feedback = block_ack.encode(ack)
 
 

@@ -101,12 +101,15 @@ class Receiver:
         reading = reader.payload(frame, header)
         data, failed_before = reading.data, self.recipient.failed
         load = Load(header.mcs, header.retransmit, header.continued_bytes, reading.payload, extension)
-        # Bursts count where only a stronger code can answer them. Elsewhere segments do, at the clear SINR.
-        must_bridge = extension.interleaved and (extension.pilot_density or not header.retransmit)
-        sinrs = data.sinrs * data.row_weights[:, None] if must_bridge else data.sinrs
         report.symbols = data.symbols
         report.packets = self.recipient.push(
-            load, header.frame, sinrs, not reading.failures, codec.segments, reader.density.wanted
+            load,
+            header.frame,
+            data.sinrs,
+            not reading.failures,
+            codec.segments,
+            reader.density.wanted,
+            data.row_weights,
         )
         report.quality.update(
             has_data=True,

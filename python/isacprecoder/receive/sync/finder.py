@@ -16,6 +16,7 @@ from .tones import ToneCanceller
 _LEAST_MATCH = 0.25
 _LEAST_MATCH_IF_DUE = 0.1  # noise reaches it at about one place in a thousand
 _WEAK_SNR = 3.0
+_MOST_COASTED_FRAMES = 8
 _DOUBTFUL = 0.7  # of the usual match: the preamble may have been hit
 _COASTING_VARIANCE = 0.005**2  # of the carrier offset's change in a frame, in radians a symbol
 _FRAMES_PER_TONE_SEARCH = 64  # for a tone that the sounding does not show
@@ -92,22 +93,24 @@ class _Acquisition:
         """Yields None to wait for more of the stream."""
         config = self._config
         preamble = PREAMBLE_SYMBOLS * config.symbol_samples
-        cursor = hops = 0
+        cursor, hops, last = 0, 0, None
         while True:
             self.samples.keep_from = cursor - self._margin
             frame = yield from self._frame_in_hop(cursor, hops % _HOPS_PER_TONE_SEARCH == 0)
             cursor, hops = cursor + self._hop, 0 if frame else hops + 1
+            if not frame and cursor > self._due + config.frame_samples // 2:
+                self._index, self._due = self._index + 1, self._due + config.frame_samples
+                yield self._index - 1
+                if last and self._index - last.period <= _MOST_COASTED_FRAMES:
+                    frame = yield from self._frame_after(last, cursor)
             while frame:
-                self._index, self._due = frame.period + 1, frame.start + config.frame_samples
+                self._index, self._due, last = frame.period + 1, frame.start + config.frame_samples, frame
                 # If samples were lost, the next frame begins anywhere after this one's preamble.
                 cursor = frame.start + preamble
                 self.samples.keep_from = cursor - self._margin
                 self._watch.note(frame.sounding)
                 yield frame
-                frame = yield from self._frame_after(frame)
-            if cursor > self._due + config.frame_samples // 2:
-                self._index, self._due = self._index + 1, self._due + config.frame_samples
-                yield self._index - 1
+                frame = yield from self._frame_after(frame, cursor)
 
     def _frame_in_hop(self, cursor: int, seek_tones: bool) -> Generator[None, None, Frame | None]:
         symbol = self._config.symbol_samples
@@ -123,7 +126,7 @@ class _Acquisition:
                     return frame
         return None
 
-    def _frame_after(self, last: Frame) -> Generator[None, None, Frame | None]:
+    def _frame_after(self, last: Frame, searched: int) -> Generator[None, None, Frame | None]:
         frame = yield from self._frame_at(self._due)
         if frame and frame.sounding.match > _LEAST_MATCH:
             is_usual = frame.sounding.match > _DOUBTFUL * self._watch.usual_match and not frame.disturbed
@@ -134,8 +137,8 @@ class _Acquisition:
             if is_usual and abs(turns) < 0.5:
                 return frame
         else:  # before waiting for a whole frame that may never come: were samples lost?
-            frame, preamble = None, PREAMBLE_SYMBOLS * self._config.symbol_samples
-            for cursor in range(last.start + preamble, self._due, self._hop):
+            frame = None
+            for cursor in range(searched, self._due, self._hop):
                 if early := (yield from self._frame_in_hop(cursor, False)):
                     return early
 
