@@ -4,6 +4,8 @@
 namespace isac {
 namespace {
 
+constexpr float least_usual = 0.05f;
+
 void align(Body& body, int row)
 {
     const float time = body.time(row);
@@ -51,12 +53,13 @@ void compare(Body& body, const std::vector<int>& rows, Scalar* symbols)
         const Cell* cell = body.row_cells(rows[i]);
         errors[i] = body.total([&](const Column& c) { return c.weight * power(cell++->error); }) / body.job.active;
     }
-    float usual = 1;
-    if (*std::max_element(errors.begin(), errors.end()) > outlier) { // else no row needs the quartile
+    const bool decides = std::count(body.roles.begin(), body.roles.end(), decided);
+    float usual = decides ? 1 : least_usual;
+    if (*std::max_element(errors.begin(), errors.end()) > outlier * usual) { // else no row needs the ranks
         std::vector<float> ranked = errors;
         std::sort(ranked.begin(), ranked.end());
-        const bool decides = std::count(body.roles.begin(), body.roles.end(), decided);
-        usual = std::max(std::min(ranked[rows.size() / 2], (decides ? 1 : 4) * ranked[rows.size() / 4]), 1.f);
+        const float leeway = int(rows.size()) == 2 * body.job.pairs ? 4 : 1;
+        usual = std::max(std::min(ranked[rows.size() / 2], leeway * ranked[rows.size() / 4]), usual);
     }
     for (size_t i = 0; i < rows.size(); i++) {
         const float share = usual / (errors[i] + tiny);

@@ -107,6 +107,8 @@ class RateControl:
             # Only this frame's SINR is known. Those before it may have met a jump that no MCS would survive.
             (self._judge_segments if judged.choice.extension.segmented else self._judge)(judged, ack)
             self._heard_at = now
+        if self._run < -1:  # a run of losses is no time to cling to old chances
+            weight = max(weight, 0.5)
         self._burst_db += _BURST_SMOOTHING * (ack.clear_sinr_db[-2] - ack.sinr_db[-2] - self._burst_db)
         for bet in self._whole:
             bet.note_sinr(ack.sinr_db, self._margin_db, weight)

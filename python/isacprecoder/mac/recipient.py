@@ -5,13 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import native
-from ..coding.information import interleaved_sinr_db
+from ..coding.information import information_sinr_db
 from ..coding.mcs import LDPC_CODES, MOST_SEGMENTS, PLAIN, Load, effective_sinr_db
 from . import block_ack, fragments
 from .packets import COUNT_BYTES, Reassembler
 from .reordering import Reorderer
 
 _HIT_WEIGHT = 0.2  # the precoder's distortion varies from symbol to symbol too, but by less
+# A fit to few symbols flatters itself, and each MCS's need is that of a long frame. Measured on white noise,
+# the shortfall is 0.1 dB at 87 symbols of data, 0.3 dB at 33 and 0.6 dB at 9.
+_LONG_FRAME_ROWS, _SHORT_FRAME_EXPONENT = 200, 0.05
 _Sinrs = tuple[float, ...]
 
 
@@ -70,7 +73,9 @@ class Recipient:
             # A packet may fail here for an earlier frame's fault, so parity is the better witness.
             arrived = sound if load.mcs.code in LDPC_CODES else self._stream.failed == failed_before
         if self._reports:
-            self._write_block_ack(frame, arrived, *self._sinrs_db(sinr, row_weights), pilot_density)
+            self._write_block_ack(
+                frame, arrived, *self._sinrs_db(load.mcs.code, sinr, row_weights), pilot_density
+            )
         return packets
 
     def feedback(self) -> bytes:
@@ -90,12 +95,16 @@ class Recipient:
             start += size
         return packets, arrived
 
-    def _sinrs_db(self, sinr: np.ndarray, row_weights: np.ndarray | None) -> tuple[_Sinrs, _Sinrs]:
+    def _sinrs_db(self, code: str, sinr: np.ndarray, row_weights: np.ndarray | None) -> tuple[_Sinrs, _Sinrs]:
         """Of the whole frame, and of its clear symbols."""
-        clear = effective_sinr_db(sinr, self._build) if sinr.ndim == 1 else interleaved_sinr_db(sinr)
+        if row_weights is not None and sinr.ndim == 1 and len(row_weights) < _LONG_FRAME_ROWS:
+            sinr = sinr * (len(row_weights) / _LONG_FRAME_ROWS) ** _SHORT_FRAME_EXPONENT
+        clear = (
+            information_sinr_db(sinr) if code in LDPC_CODES else effective_sinr_db(sinr.ravel(), self._build)
+        )
         if row_weights is None or row_weights.min() > _HIT_WEIGHT:
             return clear, clear
-        return tuple(map(min, interleaved_sinr_db(sinr * row_weights[:, None]), clear)), clear
+        return tuple(map(min, information_sinr_db(sinr * row_weights[:, None]), clear)), clear
 
     def _write_block_ack(
         self, frame: int, arrived: int, sinr_db: _Sinrs, clear_db: _Sinrs, density: int

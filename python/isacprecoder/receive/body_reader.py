@@ -44,7 +44,7 @@ class BodyReader:
         self._headers = HeaderCodec(layout, user, build)
         self._still = Equaliser(layout, user, affine, build)
         self._fading = WienerEqualiser(layout, user, build)
-        self._steps = GainSteps(layout.body_symbols, layout.config.active_count, build)
+        self._steps = GainSteps(layout, build)
         self._is_trained = False
 
     def header(self, frame: Frame) -> Header | None:
@@ -82,13 +82,17 @@ class BodyReader:
         reading, unexplained = None, self._still.unexplained if self._is_trained else np.inf
         if self._is_trained and not density:
             reading = self._read_still(cells, codec, header)
-        # A burst looks like a step of gain too, so the levelled frame has to prove itself.
         levelled = self._steps.levelled(received)
         if levelled is not None and self._still.train(levelled, frame.sounding) is not None:
-            if not density and _is_better(other := self._read_still(cells, codec, header), reading):
-                reading, received, unexplained = other, levelled, self._still.unexplained
-            elif density:
+            if density:
                 unexplained = min(unexplained, self._still.unexplained)
+            # A burst looks like a step of gain too, so the levelled frame has to prove itself.
+            elif _is_better(other := self._read_still(cells, codec, header), reading):
+                reading, received, unexplained = other, levelled, self._still.unexplained
+                mended = self._still.mended(*self._steps.doubts(levelled)) if reading.failures else None
+                if mended is not None and self._still.train(mended, frame.sounding) is not None:
+                    other = self._read_still(cells, codec, header)
+                    reading = other if other.failures < reading.failures else reading
         if reading and (not adapts or self._is_quiet(header, reading)):
             return reading
 

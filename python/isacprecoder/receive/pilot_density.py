@@ -5,9 +5,9 @@ from ..coding.mcs import MOST_PILOT_DENSITY
 _MOVING, _PARKED = 1.7, 1.25  # the mean misfit to begin, and to end
 _MOST_MISFIT = 4.0  # so that no one frame decides
 _FIRST_DENSITY = 2  # sparse pilots cannot show how much they miss, so the search begins high
-# The spill over the noise that is worth the pilots of the next density, and that is not worth this one's.
-_DENSER = {1: 0.12, 2: 0.3}
-_SPARSER = {2: 0.1, 3: 0.2}
+_DENSER = {1: 0.15, 2: 0.3}  # the spill over the noise that is worth the next density's pilots
+_SPARSER = 0.06  # the same, for what fewer pilots would add
+_WIDER = 3  # noise alone spills about this much more at half the density
 _SMOOTHING = 1 / 8
 _SETTLING_FRAMES = 12
 _HOLDING_FRAMES = 256  # after sparser pilots have proved too few
@@ -44,7 +44,11 @@ class PilotDensity:
             return
         if density < MOST_PILOT_DENSITY and self._here > _DENSER[density]:
             self._ask(density + 1, _HOLDING_FRAMES)
-        elif density > 1 and self._halved < _SPARSER[density] and self._frames >= self._least_frames:
+        elif (
+            density > 1
+            and self._frames >= self._least_frames
+            and self._halved < _WIDER * self._here + _SPARSER
+        ):
             self._ask(density - 1, _SETTLING_FRAMES)
 
     def _ask(self, density: int, least_frames: int) -> None:

@@ -6,12 +6,13 @@ from ... import native
 from ...coding.modulation import Constellation, constellation
 from ...frame.layout import Layout
 from ...frame.payload import Equalised
-from ...waveform.ofdm import power
+from ...waveform.ofdm import phasors, power
 from ..channel_estimation import Sounding
 from . import decisions, equaliser_numpy
-from .body import DATA, DECODED, ERROR_POWER, SINR, UNEXPLAINED, Body
+from .body import DATA, DECODED, ERROR_POWER, SINR, SLOPE, TINY, UNEXPLAINED, Body, Pass
 from .phase import FrequencyOffset
 
+_CLEARLY_LESS = 0.8
 _TABLES = ("sent", "kinds", "pair_rows", "frequencies", "slopes", "slope_ramps")
 _STATE = ("model", "weights", "phases", "row_weights", "numbers")
 
@@ -82,6 +83,22 @@ class Equaliser:
             return self._equalise()
         finally:
             body.kinds[rows] = DATA
+
+    def mended(self, rows: np.ndarray, tries: np.ndarray) -> np.ndarray:
+        """The body, with each of those data rows as the one of (tries, rows, active) that decisions fit best.
+
+        The first try stands unless another is clearly better.
+        """
+        body = self._body
+        _, gain, offset = Pass(body, self._received).unsloped(rows)
+        drift = body.numbers[SLOPE] * np.outer(body.times[rows], body.frequencies)
+        data = tries * phasors(-body.phases[rows, None] - drift) - offset
+        nearest = self._constellation.nearest(data * gain.conj() / (power(gain) + TINY))
+        errors = power(data - gain * nearest) @ body.weights / (power(tries).sum(axis=2) + TINY)
+        errors[0] *= np.where(body.kinds[rows] == DATA, _CLEARLY_LESS, 0)
+        result = self._received.copy()
+        result[rows] = tries[errors.argmin(axis=0), np.arange(len(rows))]
+        return result
 
     def _equalise(self, header_cells: np.ndarray | None = None) -> Equalised:
         if self._build == "numpy":

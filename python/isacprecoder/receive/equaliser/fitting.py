@@ -5,6 +5,8 @@ import numpy as np
 from ...waveform.ofdm import phasors, power
 from .body import DECIDED, KNOWN, OUTLIER, SLOPE, TINY, Pass
 
+_LEAST_USUAL = 0.05
+
 
 def fit(step: Pass, iterations: int, drift_variance: float) -> None:
     """Improve the model and the known rows' phases, and then equalise the decided rows.
@@ -35,8 +37,9 @@ def _compare(step: Pass, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     # A burst must spoil its own symbols only, even if they are most of the frame.
     row_errors = (power(errors) * body.weights).mean(axis=1)
     ranked = np.sort(row_errors)
-    leeway = 4 if known.all() else 1  # for a drift that is not yet fitted, which is worst at the ends
-    usual = max(min(ranked[len(rows) // 2], leeway * ranked[len(rows) // 4]), 1)
+    leeway = 4 if len(rows) == 2 * len(body.pair_rows) else 1  # the pilots' first fit leaves any drift
+    least = _LEAST_USUAL if known.all() else 1  # decisions understate the noise
+    usual = max(min(ranked[len(rows) // 2], leeway * ranked[len(rows) // 4]), least)
     shares = usual / (row_errors + TINY)  # the best weight for a row that was surely hit
     body.row_weights[rows] = np.minimum(np.maximum(shares, (OUTLIER * shares) ** 2), 1)
     return symbols, errors

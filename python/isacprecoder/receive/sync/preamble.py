@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from ... import native
+from ...config import Config
 from ...frame.layout import PREAMBLE_SYMBOLS, Layout
 from ...waveform import ofdm
 from ...waveform.ofdm import phasors
@@ -16,6 +17,7 @@ MAX_OFFSET_SUBCARRIERS = 3.0
 _LEAST_SMOOTHNESS = 0.45  # for its angle to give the mean delay
 _LAGS = 4  # in subcarriers. However far apart two paths are, their channel is alike at one of these
 _LEAST_STRUCTURE = 0.25
+_LEAST_REPEAT = 0.6
 
 
 class Lock(NamedTuple):
@@ -23,14 +25,17 @@ class Lock(NamedTuple):
     offset_subcarriers: float
 
 
+def window_lead(config: Config) -> int:
+    """How far into the prefix the FFT window reaches: half its unfaded part, for paths on both sides."""
+    return (config.prefix_samples - default_window(config)) // 2
+
+
 class Synchroniser:
     def __init__(self, layout: Layout, build: str = "auto") -> None:
         self._config = config = layout.config
         self._known = layout.preamble.conj()
         self._unturn = layout.rotation.conj()
-        # The FFT window starts in the middle of the prefix's unfaded part, which leaves room for echoes
-        # both before and after the mean.
-        self.early = (config.prefix_samples - default_window(config)) // 2
+        self.early = window_lead(config)
         self._to_frame_time = phasors(2 * np.pi * self.early / config.fft_size * config.active_frequencies)
         self._rising = order = np.argsort(config.active_frequencies)
         gaps = np.diff(config.active_frequencies[order])
@@ -101,9 +106,19 @@ class Synchroniser:
         else:
             offset, smoothness, structure = self._best_alias(ofdm.finite_samples(symbols))
         if not abs(smoothness) >= _LEAST_SMOOTHNESS:  # paths far apart, or no preamble
-            return Lock(start, offset) if structure >= _LEAST_STRUCTURE else None
+            return Lock(start, offset) if structure >= _LEAST_STRUCTURE else self._by_repeats(symbols, start)
         delay = -cmath.phase(smoothness) / (2 * np.pi * self._gap) * config.fft_size
         return Lock(start + round(delay), offset)
+
+    def _by_repeats(self, symbols: np.ndarray, start: int) -> Lock | None:
+        """For a channel as long as the transform. It cannot tell aliases apart, so the least is taken."""
+        symbols = ofdm.finite_samples(symbols).astype(complex)
+        products = symbols.conj() @ symbols.T
+        repeats, energy = products[0, 1] - products[2, 3], products.trace().real / 2
+        # In a frame without data, any four symbols are alike.
+        if not abs(repeats) > _LEAST_REPEAT * energy > 2 * (abs(products[0, 2]) + abs(products[1, 3])):
+            return None
+        return Lock(start, cmath.phase(repeats) / (2 * np.pi) * self._config.fft_size / symbols.shape[1])
 
     def _best_alias(self, symbols: np.ndarray) -> tuple[float, complex, float]:
         """The carrier offset in subcarriers, its smoothness and its structure. The kernel is lock.cc."""
