@@ -159,7 +159,7 @@ int equalise(Body& body)
     Numbers& numbers = body.numbers;
     cast(body, pilot_row, known);
     const int sure = cast(body, header_row, known), all = cast(body, decoded_row, known);
-    fit(body, 2, numbers.drift_variance);
+    fit(body, numbers.drift_variance > 0 ? 4 : 2, numbers.drift_variance);
     const float spread = numbers.drift_variance * all / 12;
     weigh(body, all, spread / (1 + spread));
     look_up_statistics(body);

@@ -4,7 +4,7 @@
 namespace isac {
 namespace {
 
-constexpr float least_usual = 0.05f;
+constexpr float least_usual = 0.25f, drift_leeway = 4;
 
 void align(Body& body, int row)
 {
@@ -40,7 +40,7 @@ ISAC_INLINE inline void decide(const Body& body, int row, Scalar* symbols)
     }
 }
 
-void compare(Body& body, const std::vector<int>& rows, Scalar* symbols)
+void compare(Body& body, const std::vector<int>& rows, float leeway, Scalar* symbols)
 {
     std::vector<float> errors(rows.size());
     for (size_t i = 0; i < rows.size(); i++) {
@@ -58,7 +58,6 @@ void compare(Body& body, const std::vector<int>& rows, Scalar* symbols)
     if (*std::max_element(errors.begin(), errors.end()) > outlier * usual) { // else no row needs the ranks
         std::vector<float> ranked = errors;
         std::sort(ranked.begin(), ranked.end());
-        const float leeway = int(rows.size()) == 2 * body.job.pairs ? 4 : 1;
         usual = std::max(std::min(ranked[rows.size() / 2], leeway * ranked[rows.size() / 4]), usual);
     }
     for (size_t i = 0; i < rows.size(); i++) {
@@ -137,10 +136,10 @@ void fit(Body& body, int iterations, float drift_variance)
         }
     }
     for (int iteration = 0; iteration < iterations; iteration++) {
-        compare(body, rows, nullptr);
+        compare(body, rows, all_known ? drift_leeway : 1, nullptr);
         update(body, rows, drift_variance, all_known);
     }
-    compare(body, rows, body.job.symbols);
+    compare(body, rows, int(rows.size()) == 2 * body.job.pairs ? drift_leeway : 1, body.job.symbols);
     for (int v = 0; v < body.width; v++)
         (all_known ? body.columns[v].known_error : body.columns[v].decided_error) =
             mean_error(body, rows, all_known ? known : decided, v);

@@ -170,12 +170,16 @@ def test_the_plain_equaliser_is_refused():
         isac.user_receiver(SHORT, 0, equaliser="plain")
 
 
-@pytest.mark.parametrize(("sent", "read"), [(SMALL, SHORT), (SHORT, SMALL)])
+@pytest.mark.parametrize(
+    ("sent", "read"), [(SMALL, SHORT), (SHORT, SMALL), (TABLE_I, isac.Config()), (isac.Config(), TABLE_I)]
+)
 def test_the_other_format_is_named_as_the_cause(caplog, sent, read):
     top, block = gr.top_block(), isac.user_receiver(read, 0)
     top.connect(blocks.vector_source_c(through_air(tuned_precoder(sent), random_packets(0, 20))), block)
     top.run()
     assert f"frames are in format {sent.frame_format}, but frame_format is {read.frame_format}" in caplog.text
+    reports = receive(read, through_air(tuned_precoder(sent), random_packets(0, 80)))
+    assert all(report.other_format and not report.quality["found"] for report in reports)
 
 
 def test_frames_without_data_show_no_line_4_db_over_the_mean():

@@ -74,6 +74,7 @@ class RateControl:
         self._heard_at: int | None = None
         self._run = 0  # of successes, or of losses if negative
         self._hit_rate = self._burst_db = 0.0  # what bursts take: of whole frames, and of the SINR
+        self._best: _Bet
         self.restart()
 
     @property
@@ -107,13 +108,11 @@ class RateControl:
             # Only this frame's SINR is known. Those before it may have met a jump that no MCS would survive.
             (self._judge_segments if judged.choice.extension.segmented else self._judge)(judged, ack)
             self._heard_at = now
-        if self._run < -1:  # a run of losses is no time to cling to old chances
-            weight = max(weight, 0.5)
         self._burst_db += _BURST_SMOOTHING * (ack.clear_sinr_db[-2] - ack.sinr_db[-2] - self._burst_db)
         for bet in self._whole:
             bet.note_sinr(ack.sinr_db, self._margin_db, weight)
         for bet in self._segmented:
-            bet.note_sinr(ack.clear_sinr_db, 0.0, weight)
+            bet.note_sinr(ack.clear_sinr_db, self._margin_db, weight)
         self._best = self._best_bet()
 
     def _best_bet(self) -> _Bet:
@@ -145,7 +144,7 @@ class RateControl:
         if bet.spare_db(ack.clear_sinr_db) > -_BLAME_DB:
             bet.note_share(share)
         self._hit_rate *= 1 - (_BURST_SMOOTHING if share == 1 else _RECOVERY)
-        self._wear(self._loss_goal)
+        self._wear(1 if 0 < share < 1 else self._loss_goal)  # it was bursts, then, that raised the margin
 
     def _wear(self, steps: float) -> None:
         self._margin_db = max(self._margin_db - _MARGIN_STEP_DB * steps, self._least_margin_db)
@@ -173,4 +172,5 @@ class RateControl:
 
     def _forget(self) -> None:
         """Use the sturdiest MCS until there is news."""
-        self._best, self._heard_at = self._whole[0], None
+        self._best = self._whole[0]
+        self._heard_at = None

@@ -65,7 +65,7 @@ def equalise(
     step, drift_variance = Pass(body, received, constellation), float(body.numbers[DRIFT_VARIANCE])
     step.cast(PILOT, KNOWN)
     sure, known = step.cast(HEADER, KNOWN), step.cast(DECODED, KNOWN)
-    fit(step, 2, drift_variance)
+    fit(step, 4 if drift_variance > 0 else 2, drift_variance)
     spread = drift_variance * known / 12
     _weigh(step, known, spread / (1 + spread))
     step.statistics = decisions.statistics(constellation, power(body.model[0]) * body.weights)

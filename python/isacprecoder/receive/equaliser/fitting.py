@@ -5,7 +5,8 @@ import numpy as np
 from ...waveform.ofdm import phasors, power
 from .body import DECIDED, KNOWN, OUTLIER, SLOPE, TINY, Pass
 
-_LEAST_USUAL = 0.05
+_LEAST_USUAL = 0.25
+_DRIFT_LEEWAY = 4  # a drift that is not yet fitted is worst at the frame's ends, which are no outliers
 
 
 def fit(step: Pass, iterations: int, drift_variance: float) -> None:
@@ -16,13 +17,16 @@ def fit(step: Pass, iterations: int, drift_variance: float) -> None:
     """
     rows = np.flatnonzero(step.roles)
     for _ in range(iterations):
-        _update(step, rows, *_compare(step, rows), drift_variance)
-    errors = power(_compare(step, rows)[1])
+        _update(
+            step, rows, *_compare(step, rows, 1 if DECIDED in step.roles else _DRIFT_LEEWAY), drift_variance
+        )
+    only_pilots = len(rows) == 2 * len(step.body.pair_rows)  # whose fit leaves any drift
+    errors = power(_compare(step, rows, _DRIFT_LEEWAY if only_pilots else 1)[1])
     shares = step.body.row_weights[rows] * (step.roles[rows] == step.roles.max())
     step.error = shares @ errors / (shares.sum() + TINY)
 
 
-def _compare(step: Pass, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _compare(step: Pass, rows: np.ndarray, leeway: int) -> tuple[np.ndarray, np.ndarray]:
     """The symbols that those rows are taken to hold, and what the model leaves unexplained."""
     body, known = step.body, step.roles[rows] == KNOWN
     received, gain, offset = step.unsloped(rows)
@@ -37,7 +41,6 @@ def _compare(step: Pass, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     # A burst must spoil its own symbols only, even if they are most of the frame.
     row_errors = (power(errors) * body.weights).mean(axis=1)
     ranked = np.sort(row_errors)
-    leeway = 4 if len(rows) == 2 * len(body.pair_rows) else 1  # the pilots' first fit leaves any drift
     least = _LEAST_USUAL if known.all() else 1  # decisions understate the noise
     usual = max(min(ranked[len(rows) // 2], leeway * ranked[len(rows) // 4]), least)
     shares = usual / (row_errors + TINY)  # the best weight for a row that was surely hit

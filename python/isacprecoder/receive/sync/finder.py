@@ -48,7 +48,7 @@ class FrameFinder:
 
     @property
     def other_format(self) -> bool:
-        """Whether the last preamble was followed by the other frame format's sounding."""
+        """Whether a preamble in this frame period was followed by the other frame format's sounding."""
         return self._acquisition.other_format
 
     @property
@@ -101,6 +101,7 @@ class _Acquisition:
             if not frame and cursor > self._due + config.frame_samples // 2:
                 self._index, self._due = self._index + 1, self._due + config.frame_samples
                 yield self._index - 1
+                self.other_format = False
                 if last and self._index - last.period <= _MOST_COASTED_FRAMES:
                     frame = yield from self._frame_after(last, cursor)
             while frame:
@@ -109,6 +110,7 @@ class _Acquisition:
                 cursor = frame.start + preamble
                 self.samples.keep_from = cursor - self._margin
                 self._watch.note(frame.sounding)
+                self.other_format = False
                 yield frame
                 frame = yield from self._frame_after(frame, cursor)
 
@@ -121,8 +123,9 @@ class _Acquisition:
             samples = np.pad(samples, (-first, 0))
         for peak in self._sync.candidates(samples).tolist():
             if 0 < peak <= symbol + self._hop and (frame := (yield from self._frame_at(first + peak))):
-                self.other_format = self._is_other_format(frame)
-                if frame.sounding.match > _LEAST_MATCH and not self.other_format:
+                if self._is_other_format(frame):
+                    self.other_format = True
+                elif frame.sounding.match > _LEAST_MATCH:
                     return frame
         return None
 
