@@ -79,7 +79,7 @@ def test_a_bridge_that_uhd_does_not_load_is_noted(on_every_start, conda):
 @pytest.mark.parametrize("built", [True, False])
 def test_conda_is_never_told_to_use_apt(conda, monkeypatch, built):
     monkeypatch.setattr(module, "is_built", lambda: built)
-    monkeypatch.setattr(doctor, "_try", lambda name, _, remedy, *__: doctor.Finding("ok", name, "", remedy))
+    monkeypatch.setattr(doctor, "_try", lambda name, _, remedy, *__: doctor.Diagnosis("ok", name, "", remedy))
     remedies = " ".join(finding.remedy for finding in doctor._findings()) + packages.advice("PyQt5")
     assert "micromamba install" in remedies and not re.search(r"\bapt\b|python3-|-dev\b", remedies)
 

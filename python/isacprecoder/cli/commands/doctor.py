@@ -15,7 +15,7 @@ from .. import packages, trials
 _PATIENCE_S = 120
 
 
-class Finding(NamedTuple):
+class Diagnosis(NamedTuple):
     verdict: str  # ok; note, for what only some users need; or FAIL
     subject: str
     found: str
@@ -35,7 +35,7 @@ def run(arguments: argparse.Namespace) -> int:
     return int(failed)
 
 
-def _findings() -> Iterator[Finding]:
+def _findings() -> Iterator[Diagnosis]:
     sound = True
     for finding in _basics():
         sound &= finding.verdict == "ok"
@@ -51,8 +51,8 @@ def _findings() -> Iterator[Finding]:
     yield from _companion()
 
 
-def _basics() -> Iterator[Finding]:
-    yield Finding("ok", "Python", f"{sys.version.split()[0]} {sys.executable}", "")
+def _basics() -> Iterator[Diagnosis]:
+    yield Diagnosis("ok", "Python", f"{sys.version.split()[0]} {sys.executable}", "")
     radio = packages.install("GNU Radio 3.10", apt="gnuradio", conda="gnuradio=3.10")
     pmt, numpy = "`pip uninstall pmt`", "`pip uninstall numpy`"
     if sys.prefix != sys.base_prefix or packages.manager() == "other":
@@ -67,11 +67,11 @@ def _basics() -> Iterator[Finding]:
     yield libraries._replace(remedy=packages.advice(libraries.found.partition(":")[0]))
 
 
-def _virtual_radio() -> Iterator[Finding]:
+def _virtual_radio() -> Iterator[Diagnosis]:
     if not module.is_built():
         headers = packages.install("SoapySDR 0.8's headers", apt="libsoapysdr-dev", conda="soapysdr")
         remedy = f"{headers}, then {packages.rebuild()}" if sys.platform == "linux" else "use it on Linux"
-        yield Finding("note", "Virtual radio", "not built", remedy)
+        yield Diagnosis("note", "Virtual radio", "not built", remedy)
         return
     remedy = f"{packages.rebuild()}, so that its driver is built for this SoapySDR"
     yield (radio := _try("Virtual radio", trials.virtual_radio, remedy))
@@ -82,7 +82,7 @@ def _virtual_radio() -> Iterator[Finding]:
         yield _try("Virtual USRP", trials.virtual_usrp, remedy, "note")
 
 
-def _companion() -> Iterator[Finding]:
+def _companion() -> Iterator[Diagnosis]:
     remedy = packages.install("GNU Radio Companion", apt="gnuradio", conda="gnuradio-grc")
     yield (ours := _try("Companion", trials.our_companion, remedy, "note"))
     if ours.verdict == "ok":
@@ -91,12 +91,12 @@ def _companion() -> Iterator[Finding]:
         yield _try("Plain Companion", trials.plain_companion, remedy, "note")
 
 
-def _try(subject: str, trial: Callable[[], str], remedy: str, failing: str = "FAIL") -> Finding:
+def _try(subject: str, trial: Callable[[], str], remedy: str, failing: str = "FAIL") -> Diagnosis:
     command = [sys.executable, "-m", trials.__name__, trial.__name__]
     try:
         done = subprocess.run(command, capture_output=True, text=True, errors="replace", timeout=_PATIENCE_S)
     except subprocess.TimeoutExpired:
-        return Finding(failing, subject, f"no result in {_PATIENCE_S} s", remedy)
+        return Diagnosis(failing, subject, f"no result in {_PATIENCE_S} s", remedy)
     lines = (done.stderr if done.returncode else done.stdout).strip().splitlines()
     found = lines[-1] if lines else f"Python ended with status {done.returncode}"
-    return Finding(failing if done.returncode else "ok", subject, found, remedy)
+    return Diagnosis(failing if done.returncode else "ok", subject, found, remedy)
