@@ -1,9 +1,12 @@
+import json
 import os
 import sys
 from pathlib import Path
 
 from gnuradio import isacprecoder as isac
 from gnuradio.isacprecoder.displays.link_meter import LinkMeter
+
+import pytest
 
 from support.commands import succeed
 
@@ -23,3 +26,10 @@ def test_goodput_is_in_air_time_and_a_packet_that_both_ends_miss_is_lost_once():
     meter.take_statistics({"packets_resent": [0, 7], "packets_refused": [9, 10], "packets_given_up": [9, 4]})
     megabits = 8 * 1500 * config.sample_rate_hz / config.frame_samples / 1e6
     assert meter.cells() == (f"{megabits:.1f} Mbit/s", "qpsk none", "9 dB", "400", "7", "14")
+
+
+def test_the_window_opens_with_the_whole_map_in_sight():
+    script = Path(__file__).with_name("drive_window.py")
+    seen = json.loads(succeed("xvfb-run", "-a", "-s", "-screen 0 1366x768x24", sys.executable, script))
+    assert seen["whole"] and seen["switch_s"] == pytest.approx(0.005)
+    assert [len(each) for each in seen["labels"]] == [3, 1]

@@ -1,5 +1,6 @@
 """The part of `radio_device` that watches the running radio, and heals what it can."""
 
+import gc
 import time
 from typing import Any
 
@@ -57,10 +58,12 @@ class RadioWatch(Block):
     def _started(self) -> None:
         self._reset()
         self.tell("opened", self._opened)
+        gc.freeze()  # a full collection of all that was imported would pause Python for some 50 ms
         self._ticker.start()
 
     def _stopped(self) -> None:
         self._ticker.stop()
+        gc.unfreeze()
 
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
         count = min(map(len, inputs))

@@ -1,3 +1,4 @@
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ class radar_display(Block):
         super().__init__("radar_display")
         self._span_db = checks.positive("span_db", span_db)
         self._reach = {"velocity_mps": checks.positive("max_velocity_mps", max_velocity_mps), "angle_deg": 90}
-        self._newest: tuple[str, dict[str, Any], np.ndarray] | None = None
+        self._newest: Any = None  # most are never drawn, and so never decoded
         self._shown_axis = ""
         self._canvas = new_canvas(self._redraw)
         self._plot = new_plot(self._canvas, "Waiting for the radar", "Range (m)", "")
@@ -42,17 +43,18 @@ class radar_display(Block):
         return self._canvas
 
     def _take_map(self, message: Any) -> None:
-        try:
-            about, values = pdus.read_map(message)
-            self._newest = next(axis for axis in _AXES if axis in about), about, values
-        except (ValueError, TypeError, KeyError, RuntimeError, StopIteration):
-            self._faults.note("invalid", "refused a message that is not one of radar_receiver's maps")
+        self._newest = message
 
     def _redraw(self) -> None:
         newest, self._newest = self._newest, None
         if newest is None:
             return
-        axis, about, values = newest
+        try:
+            about, values = pdus.read_map(newest)
+            axis = next(axis for axis in _AXES if axis in about)
+        except (ValueError, TypeError, KeyError, RuntimeError, StopIteration):
+            self._faults.note("invalid", "refused a message that is not one of radar_receiver's maps")
+            return
         (left, width), (bottom, height) = _extent(about["range_m"]), _extent(about[axis])
         self._image.setImage(values, levels=(0, self._span_db))
         self._image.setRect(QtCore.QRectF(left, bottom, width, height))
@@ -63,13 +65,15 @@ class radar_display(Block):
             self._plot.setRange(xRange=(left, left + width), yRange=(-reach, reach), padding=0)
         found = about["detections"]
         self._marks.setData([each["range_m"] for each in found], [each[axis] for each in found])
-        while self._labels:
-            self._plot.removeItem(self._labels.pop())
-        for each in found:
-            text = "{range_m:.0f} m, {velocity_mps:+.0f} m/s, {angle_deg:+.0f}°".format(**each)
-            self._labels.append(label := pyqtgraph.TextItem(text, color="w", anchor=(0.5, 1.5)))
-            label.setPos(each["range_m"], each[axis])
-            self._plot.addItem(label, ignoreBounds=True)
+        while len(self._labels) < len(found):
+            self._labels.append(pyqtgraph.TextItem(color="w"))
+            self._plot.addItem(self._labels[-1], ignoreBounds=True)
+        for label, each in zip_longest(self._labels, found):
+            label.setVisible(each is not None)
+            if each is not None:
+                label.setText("{range_m:.0f} m, {velocity_mps:+.0f} m/s, {angle_deg:+.0f}°".format(**each))
+                label.setAnchor(((each["range_m"] - left) / width, 1.5))  # so that no digit is cut off
+                label.setPos(each["range_m"], each[axis])
 
 
 def _extent(centres: np.ndarray) -> tuple[float, float]:
