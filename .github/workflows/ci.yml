@@ -1,4 +1,4 @@
-# This workflow has not been run: the project has had no hosted CI yet. .ci/run itself has, on Debian.
+# This workflow has not been run: the project has had no hosted CI yet. The scripts that it calls have, on Debian.
 name: CI
 on: [push, pull_request]
 permissions:
@@ -20,3 +20,14 @@ jobs:
       - run: apt-get update -qq && apt-get install -y -qq --no-install-recommends ca-certificates git
       - uses: actions/checkout@v4
       - run: bash .ci/run
+
+  conda:
+    runs-on: ubuntu-latest
+    timeout-minutes: 60
+    steps:
+      - uses: actions/checkout@v4
+      - uses: mamba-org/setup-micromamba@v2
+      - run: sudo apt-get update -qq && sudo apt-get install -y -qq xvfb xauth iproute2
+      # The radio examples are tested in a network namespace, or else are skipped.
+      - run: sudo sysctl -w kernel.apparmor_restrict_unprivileged_userns=0
+      - run: scripts/test --conda

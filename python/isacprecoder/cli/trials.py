@@ -116,15 +116,17 @@ def _stream(source: Any) -> None:
 
 def displays() -> str:
     os.environ["QT_QPA_PLATFORM"] = "offscreen"
+    from gnuradio import qtgui
     from PyQt5 import QtWidgets
 
     from ..displays.canvas import pyqtgraph
     from ..displays.radar_display import radar_display
 
     _application = QtWidgets.QApplication([])
+    qtgui.const_sink_c(1024, "", 1, None)  # aborts if its Qwt was built for another Qt
     if radar_display().widget().grab().isNull():
         raise OSError("nothing was drawn")
-    return f"pyqtgraph {pyqtgraph.__version__} draws"
+    return f"GNU Radio's sinks open, and pyqtgraph {pyqtgraph.__version__} draws"
 
 
 def our_companion() -> str:

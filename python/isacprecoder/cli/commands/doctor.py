@@ -46,7 +46,7 @@ def _findings() -> Iterator[Diagnosis]:
         return
     yield _try("Link", trials.link, packages.rebuild())
     yield from _virtual_radio()
-    qt = packages.install("pyqtgraph and PyQt5", apt="python3-pyqtgraph", conda="pyqtgraph pyqt=5")
+    qt = packages.install("pyqtgraph and PyQt5", apt="python3-pyqtgraph", conda="pyqtgraph 'qwt=6.3.0=*_0'")
     yield _try("Qt displays", trials.displays, qt, "note")
     yield from _companion()
 
