@@ -2,9 +2,9 @@
 
 Usage: display_wait.py [--antennas 4] [--seconds 10]. Run it on an idle machine, under X or `xvfb-run`.
 
-The transmitter runs flat out, so it sleeps only for the lock. Time queued for a core is the machine's doing, and
-is left out; so is any sleep beyond the CPU time that Qt's thread took meanwhile. A C++ strobe replays a real
-radar's messages to the window, at the radar's own rate. It needs Linux.
+The transmitter runs flat out, so it sleeps only for the lock. Time queued for a core is the machine's doing,
+and is left out; so is any sleep beyond the CPU time that Qt's thread took meanwhile. A C++ strobe replays a
+real radar's messages to the window, at the radar's own rate. It needs Linux.
 """
 
 import argparse

@@ -24,9 +24,9 @@ def measure(air: AirProcess, profile: str) -> str:
     if profile == "n310":
         config = config.replace(subcarrier_spacing_hz=125e6 / 12 / config.fft_size)
     top, source, user = gr.top_block(), isac.transmitter(config), isac.user_receiver(config, 0)
-    base = isac.radio_device(
-        config, air.address(profile=profile), driver="soapy", transmitter=source, receive_antennas=0
-    )
+    driver = "uhd" if profile.endswith("10") else "soapy"
+    address = air.address(uhd=driver == "uhd", profile=profile)
+    base = isac.radio_device(config, address, driver=driver, transmitter=source, receive_antennas=0)
     connect_all(top, source, base, config.antennas)
     top.connect(isac.radio_device(config, air.address("user0"), driver="soapy"), user)
     top.msg_connect(user, "estimates", source, "estimates")
@@ -37,10 +37,12 @@ def measure(air: AirProcess, profile: str) -> str:
     while sum(age > 0 for age in ages) < FRAMES:
         time.sleep(0.05)
     buffer_s = air.status()["radios"]["base"]["transmit"]["buffer_s"]
+    held_s = source.min_output_buffer(0) / config.sample_rate_hz
     top.stop()
     top.wait()
     delay_s = statistics.median(ages[-FRAMES // 2 :]) * config.frame_samples / config.sample_rate_hz
-    return f"{profile}: transmit buffer {1e3 * buffer_s:.0f} ms, feedback delay {1e3 * delay_s:.0f} ms"
+    buffers = f"buffers {1e3 * held_s:.0f} + {1e3 * buffer_s:.0f} ms"
+    return f"{profile}: {buffers}, feedback delay {1e3 * delay_s:.0f} ms"
 
 
 for name in ("b210", "x310", "n310", "lime", "lime_mini", "hackrf", "pluto"):

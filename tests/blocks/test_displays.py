@@ -3,10 +3,9 @@ import os
 import sys
 from pathlib import Path
 
+import pytest
 from gnuradio import isacprecoder as isac
 from gnuradio.isacprecoder.displays.link_meter import LinkMeter
-
-import pytest
 
 from support.commands import succeed
 

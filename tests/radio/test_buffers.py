@@ -111,6 +111,15 @@ def test_streams_that_a_radio_cannot_pair_are_refused_before_the_start(air, prof
         isac.radio_device(config, address, driver="soapy", transmitter=isac.transmitter(config))
 
 
+@pytest.mark.parametrize(
+    ("profile", "buffer_s", "held_ms"), [("pluto", None, 12.3), ("pluto", 0.009, 8.2), ("lime", None, 1.7)]
+)
+def test_the_transmitter_holds_more_for_a_shallow_radio_unless_told(air, profile, buffer_s, held_ms):
+    source = isac.transmitter(config := CONFIG.replace(antennas=1), buffer_s=buffer_s)
+    isac.radio_device(config, air.address(profile=profile), driver="soapy", transmitter=source)
+    assert 1e3 * source.min_output_buffer(0) / config.sample_rate_hz == pytest.approx(held_ms, abs=0.1)
+
+
 def test_a_mini_follows_the_carrier_with_its_ports(air):
     config, address = CONFIG.replace(antennas=1), air.address(profile="lime_mini")
     radio = isac.radio_device(config, address, driver="soapy", transmitter=isac.transmitter(config))

@@ -6,6 +6,7 @@ from ..common import checks
 from ..config import MAX_ANTENNAS, Config
 from ..flowgraph import wiring
 from ..flowgraph.block import BUFFER_SAMPLES, checked_config
+from ..radio.choices import SHALLOW_BUFFER_S
 from ..radio.drivers import DRIVERS
 from ..radio.drivers.base import CLOCK_REFERENCES, Direction
 from .radio_watch import RadioWatch
@@ -86,7 +87,7 @@ class radio_device(gr.hier_block2):
             "radio_device", gr.io_signature(inputs, inputs, size), gr.io_signature(outputs, outputs, size)
         )
         if transmitter is not None:
-            transmitter.expect_radio()
+            transmitter.expect_radio(SHALLOW_BUFFER_S if radio.is_shallow else None)
         self._radio, self.sink, self.source = radio, radio.sink, radio.source
         self._watch = RadioWatch(config, radio, outputs, transmitter, self._describe())
         for port in range(radio.channels[0]):

@@ -83,6 +83,7 @@ class transmitter(Block):
             but in frame format 1, which cannot. A user that sends no block ACKs is sent each packet once.
         buffer_s: The signal held ahead of the radio. More rides out a busy host, and delays the feedback.
             `None` gives 5 ms in frame format 2, and 20 ms in format 1 or with `feedback_delay_frames`.
+            `radio_device` makes that 15 ms for a radio that buffers little.
 
     Attributes:
         credits: What a `stream_to_packets` waits on, by the name of a packet port.
@@ -117,7 +118,8 @@ class transmitter(Block):
         link = link_settings(config.frame_format, modulation, fec, retransmit)
         framer = Framer(config, queue_packets=queue_packets, **link)
         timing = Timing(config, start_time_s, burst_period_s, burst_frames)
-        self._holding = Holding(config, buffer_s, feedback_delay_frames is not None)
+        self._has_usual_buffer = buffer_s is None and config.frame_format > 1
+        self._hold(Holding(config, buffer_s, feedback_delay_frames is not None))
         self._station = station = Station(
             config,
             Chain(config, framer, timing, peak_dbfs, window_samples, threads),
@@ -133,8 +135,6 @@ class transmitter(Block):
             frames=frames,
             stale_after_s=stale_after_s,
         )
-        self.set_output_multiple(self._holding.step_samples)
-        self._reserve_output(self._holding.buffer_samples)
         # `packets` is Companion's name for a lone port.
         self._packet_ports = {"packets": 0, **{f"packets{user}": user for user in range(config.users)}}
         for port, user in self._packet_ports.items():
@@ -188,9 +188,15 @@ class transmitter(Block):
         """The highest sample, or None for the default."""
         self._station.chain.set_peak_dbfs(peak_dbfs)
 
-    def expect_radio(self) -> None:
-        """Make the default level one that a radio does not clip. `radio_device` calls it."""
+    def expect_radio(self, buffer_s: float | None = None) -> None:
+        """Make the default level one that a radio does not clip. `radio_device` calls it.
+
+        Args:
+            buffer_s: A default for that argument, if the radio needs one. Give it before the start.
+        """
         self._station.chain.feeds_radio = True
+        if buffer_s is not None and self._has_usual_buffer:
+            self._hold(Holding(self.config, buffer_s))
 
     def set_start_time_s(self, start_time_s: RadioTime | None) -> None:
         """For the next start of the flowgraph."""
@@ -207,6 +213,11 @@ class transmitter(Block):
     def statistics(self) -> dict[str, Any]:
         """Counts of frames, packets, precoders and faults. docs/blocks.md lists the keys."""
         return self._station.statistics()
+
+    def _hold(self, holding: Holding) -> None:
+        self._holding = holding
+        self.set_output_multiple(holding.step_samples)
+        self._reserve_output(holding.buffer_samples)
 
     def _started(self) -> None:
         wires = [wire for wire in wiring.message_wires(self) if wire.sink is self]

@@ -7,6 +7,7 @@ from ..common import checks
 from ..config import Config
 
 TRANSMIT_BACKOFF_DB = 15.0  # most radios give 10 to 20 dBm at the top of their range
+SHALLOW_BUFFER_S = 0.015  # for the transmitter to hold, where the radio's own buffer cannot be raised
 _B2XX_MOST_CLOCK_HZ = 61.44e6  # shared among its channels
 _LIME_HIGH_BAND_HZ = 2e9
 _TOLERANCE = 1e-6  # of a rate or a carrier: no more than the error of a radio's crystal

@@ -29,6 +29,7 @@ class Driver(ABC):
     """
 
     timed: bool  # whether its sink obeys tx_time, and its source is sure to tag each overflow
+    is_shallow: bool  # whether its transmit buffer is small, whatever the address says
     sink: Any
     source: Any
     channels: tuple[int, int]

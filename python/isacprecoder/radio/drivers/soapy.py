@@ -45,6 +45,7 @@ class Soapy(Driver):
                 raise ValueError("a HackRF cannot transmit and receive at once: set receive_antennas to 0")
             ring = f"buffers={choices.hackrf_buffers(config.sample_rate_hz)}"
             self.sink = soapy.sink(address, "fc32", self.channels[0], "", ring, [""], [""])
+        self.is_shallow = self.sink is not None and self.sink.list_antennas(0) == ["A"]  # a Pluto
         if reference != "internal":
             self._device.set_clock_source(reference)
         for channel in range(self.channels[1]):

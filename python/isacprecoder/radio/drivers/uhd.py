@@ -32,7 +32,9 @@ class Uhd(Driver):
         address = choices.with_arguments(address, choices.usb_frames(config.sample_rate_hz, max(wanted)))
         open_blocks(*wanted)
         device = self._device  # held, so that the radio stays open while blocks are replaced
-        if device.get_usrp_info().get("mboard_id", "").startswith("B2"):
+        is_b2xx = device.get_usrp_info().get("mboard_id", "").startswith("B2")
+        self.is_shallow = not is_b2xx  # flow control holds the others to their FPGA's buffer
+        if is_b2xx:
             if (channels := choices.b2xx_channels(*self.channels)) != self.channels:
                 open_blocks(*channels)
             if "master_clock_rate" not in address:
