@@ -18,12 +18,12 @@ parameters:
   dtype: raw
   default: "1.0"
 - id: angle_deg
-  label: Reference Angle (deg)
+  label: Path Angle (deg)
   dtype: real
   default: "0"
   hide: part
 - id: path_m
-  label: Reference Path (m)
+  label: Path Length (m)
   dtype: real
   default: "0"
   hide: part
@@ -107,7 +107,7 @@ templates:
     % endif
 
 documentation: |-
-  Measures the transmit chains, the radar's receive chains and the loop delay while data flows. It needs one reference path from every transmit chain to every receive chain, well above the leakage: a coupler with equal cables, or a reflector at a known place.
+  Measures the transmit chains, the radar's receive chains and the loop delay while data flows. It needs one calibration path from every transmit chain to every receive chain, well above the self-interference: a coupler with equal cables, or a reflector at a known place.
 
   Input:
   ant: the transmitter's streams.
@@ -120,8 +120,8 @@ documentation: |-
 
   Parameters:
   Check Every: for a path that stays in place. None measures only when the button is pressed.
-  Reference Angle: of a reflector, from broadside. Equal cables count as 0.
-  Reference Path: its whole length, which is taken off the loop delay.
+  Path Angle: of a reflector, from broadside. Equal cables count as 0.
+  Path Length: out and back. It is taken off the loop delay.
   Save To: a JSON file for each new calibration.
   Qt Button: needs Generate Options set to QT GUI.
 

@@ -54,7 +54,7 @@ parameters:
   default: ""
   hide: part
 - id: reference
-  label: Reference
+  label: Clock Reference
   dtype: enum
   default: "internal"
   options: ["internal", "external", "gpsdo"]
@@ -137,8 +137,8 @@ documentation: |-
   Receive Antennas: 0 transmits only.
   Carrier: None is the config's. A change retunes.
   Transmit Gain: None is 15 dB under the top of the radio's range.
-  Receive Gain: None is the middle of the radio's range.
+  Receive Gain: None is the middle of the radio's range. On a HackRF, None either way leaves its amplifier off.
   Ports: empty for that radio's usual ones, such as TX/RX and RX2.
-  Reference: several radios under one address need an external one.
+  Clock Reference: several radios under one address need an external one.
 
 file_format: 1

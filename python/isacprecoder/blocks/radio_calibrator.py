@@ -22,8 +22,8 @@ _CALL_SAMPLES = 8192  # more would enlarge the transmitter's buffer, and delay i
 class radio_calibrator(Block):
     """Measures the transmit chains, the radar's receive chains and the loop delay while they run.
 
-    It needs one reference path from every transmit chain to every receive chain, well above the leakage:
-    a coupler with equal cables, or a reflector at a known place. Data flows meanwhile.
+    It needs one calibration path from every transmit chain to every receive chain, well above the
+    self-interference: a coupler with equal cables, or a reflector at a known place. Data flows meanwhile.
 
     Ports: the transmitter's streams in, then the radar's received streams; `calibrate` in, where any
     message presses the button; `calibration` out, for the ports of that name on the transmitter and the
@@ -32,10 +32,10 @@ class radio_calibrator(Block):
     Args:
         config: The transmitter's.
         receive_antennas: How many the radar has.
-        every_s: Seconds between checks, which need the reference path to stay in place. A new calibration
+        every_s: Seconds between checks, which need the calibration path to stay in place. A new calibration
             goes out only if something moved. None measures only when the button is pressed.
         angle_deg: Of a reflector, from broadside. Equal cables count as 0.
-        path_m: The reference path's whole length, out and back, which is taken off the loop delay.
+        path_m: The calibration path's whole length, out and back, which is taken off the loop delay.
             For couplers, it is their path less the cables to both arrays, and may be negative.
         file: Where to save each new calibration, if anywhere.
     """

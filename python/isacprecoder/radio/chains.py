@@ -1,6 +1,6 @@
 """Measuring every chain and the loop delay from a frame as it was sent and as the radar heard it.
 
-The frame's own samples are the reference, so a calibration that is already in force changes nothing.
+It compares them with the frame's own samples, so a calibration that is already in force changes nothing.
 """
 
 from dataclasses import dataclass, replace
@@ -38,13 +38,13 @@ def measure_chains(
     Args:
         config: The transmitter's.
         recording: A frame and its echo.
-        angle_deg: Of the reference path from broadside, at both arrays. Equal cables count as 0.
+        angle_deg: Of the calibration path from broadside, at both arrays. Equal cables count as 0.
         path_m: Its whole length, from the transmit antennas to the receive antennas.
     """
     start, paths, snr_db = _find(config, recording)
     if snr_db < _LEAST_SNR_DB:
         raise ValueError(
-            f"the reference path is only {snr_db:.0f} dB over the noise: raise the gains, or attenuate less"
+            f"the calibration path is only {snr_db:.0f} dB over the noise: raise the gains, or attenuate less"
         )
     step = phase_step(config, angle_deg)
     paths /= phase_vectors(step, config.antennas)[:, None]
@@ -100,7 +100,7 @@ def _find(config: Config, recording: LoopCapture) -> tuple[int, np.ndarray, floa
     for start in range((first.start - early) % config.frame_samples, last + 1, config.frame_samples):
         frame = echo[:, start : start + config.frame_samples]
         if np.mean(np.abs(frame.view(np.float32)) >= _CLIPS) > 1e-3:
-            raise ValueError("the receiver clips: lower the receive gain, or attenuate the reference path")
+            raise ValueError("the receiver clips: lower the receive gain, or attenuate the calibration path")
         heard = _spectra(config, frame)
         paths, left = _fit(sent, inverse, heard)
         noise = left[:, :head].mean() * head / (head - config.antennas) + 1e-30
@@ -132,7 +132,7 @@ def _spectra(config: Config, streams: np.ndarray) -> np.ndarray:
 
 
 def _misfit(config: Config, calibration: Calibration, paths: np.ndarray) -> float:
-    """The share of the paths that chains alone cannot explain, as with leakage between the antennas."""
+    """The share of the paths that chains alone cannot explain, as with self-interference."""
     model = calibration.receive_response(config, len(paths))[:, None] * calibration.response(config)
     explained = ofdm.power((paths * model.conj()).sum(axis=(0, 1))) / ofdm.power(model).sum(axis=(0, 1))
     return float(1 - explained.sum() / ofdm.power(paths).sum())

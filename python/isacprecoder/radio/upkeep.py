@@ -63,7 +63,7 @@ class Upkeep:
         return [*([] if recording.timed else slips), Event(kind, _describe(found))]
 
     def _has_changed(self, old: Calibration, found: Measurement) -> bool:
-        """Someone who walks by adds an echo to the reference path, which differs in each measurement.
+        """Someone who walks by adds an echo to the calibration path, which differs in each measurement.
 
         So a small change must stand clear of the scatter of several, which are taken at once.
         """
@@ -104,7 +104,7 @@ class Upkeep:
 
 def _describe(found: Measurement) -> str:
     calibration = found.calibration
-    text = f"loop delay {calibration.loop_delay_ns:,.0f} ns, reference {found.snr_db:.0f} dB over the noise"
+    text = f"loop delay {calibration.loop_delay_ns:,.0f} ns, SNR {found.snr_db:.0f} dB"
     for side, phases, delays in (
         ("transmit", calibration.phase_deg, calibration.delay_ns),
         ("receive", calibration.receive_phase_deg, calibration.receive_delay_ns),
@@ -114,4 +114,6 @@ def _describe(found: Measurement) -> str:
             for phase, delay in zip(phases[1:], delays[1:], strict=True)
         ]
         text += f"; {side} {', '.join(chains)}" if chains else ""
+    if len(calibration.receive_delay_ns) == 1 < len(calibration.delay_ns):  # any path then fits the chains
+        text += "; angles hold only if this was a calibration path, not self-interference"
     return text

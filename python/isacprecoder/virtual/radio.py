@@ -17,7 +17,7 @@ from .rates import Rates
 from .streams import LEAST_RING_SAMPLES, Mishaps, ReceiveStream, TransmitStream
 
 _BOARD_LAG_S = 100e-6  # of a second board whose time was not set from a shared pulse
-_BOARD_OFFSET = 1e-6  # of its oscillator, without a shared reference
+_BOARD_OFFSET = 1e-6  # of its oscillator, without a shared clock reference
 _log = logging.getLogger(__name__)
 
 
@@ -207,7 +207,7 @@ class Radio:
         faults = []
         if any(self._board(channel) for stream in self.streams.values() for channel in stream.channels):
             if self.sources["clock_source"] == "internal":
-                faults.append("share no reference: set the clock source to external")
+                faults.append("share no clock reference: set the clock source to external")
             if not self._boards_aligned:
                 faults.append("disagree on the time: set it after the clock source, on an external pulse")
         return faults
