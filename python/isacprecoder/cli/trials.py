@@ -65,7 +65,7 @@ def link() -> str:
     from ..flowgraph import pdus
     from ..flowgraph.running import Collector, post_packet, run_to_end
 
-    config, top = Config(antennas=1, users=1, target_angles_deg=0), gr.top_block()
+    config, top = Config(antennas=1, users=1, target_angles_deg=(0,)), gr.top_block()
     source, user = transmitter(config, feedback_delay_frames=2, frames=8), user_receiver(config, 0)
     top.connect(source, mimo_channel(config), user)
     top.msg_connect(user, "estimates", source, "estimates")

@@ -58,10 +58,12 @@ class _Canvas(pyqtgraph.GraphicsLayoutWidget):
 
 def _fit(window: QtWidgets.QWidget) -> None:
     """Companion puts all widgets in a scroll area, which opens small however large they are."""
-    for area in window.findChildren(QtWidgets.QScrollArea)[:1]:
-        if (inside := area.widget()) and inside.minimumSizeHint().expandedTo(area.size()) != area.size():
-            wanted = (inside.sizeHint() + window.size() - area.size()).expandedTo(window.size())
-            window.resize(wanted.boundedTo(window.screen().availableSize()))
+    area = window.findChild(QtWidgets.QScrollArea)
+    if not (isinstance(area, QtWidgets.QScrollArea) and (inside := area.widget())):
+        return
+    if inside.minimumSizeHint().expandedTo(area.size()) != area.size():
+        wanted = (inside.sizeHint() + window.size() - area.size()).expandedTo(window.size())
+        window.resize(wanted.boundedTo(window.screen().availableSize()))
 
 
 def new_canvas(redraw: Callable[[], None]) -> pyqtgraph.GraphicsLayoutWidget:

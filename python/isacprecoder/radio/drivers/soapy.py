@@ -41,7 +41,7 @@ class Soapy(Driver):
             for make, count in zip((soapy.sink, soapy.source), self.channels, strict=True)
         )
         if self.sink is not None and self._amplifier_db(self.sink, 0):  # the only sign of a HackRF
-            if self.source is not None:
+            if self.channels[1]:
                 raise ValueError("a HackRF cannot transmit and receive at once: set receive_antennas to 0")
             ring = f"buffers={choices.hackrf_buffers(config.sample_rate_hz)}"
             self.sink = soapy.sink(address, "fc32", self.channels[0], "", ring, [""], [""])
