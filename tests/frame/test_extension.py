@@ -77,7 +77,7 @@ def read_codewords(frame):
     ranks = np.rint((cells.view(float) * 10**0.5 + 3) / 2).clip(0, 3).astype(int)
     size, start = len(cells) // 2, int(header[24:40], 2) % 256
     coded = (
-        np.packbits((ranks ^ ranks >> 1)[:, None] >> [1, 0] & 1)[:size] ^ known("data 0", 999)[start:][:size]
+        np.packbits((ranks ^ ranks >> 1)[:, None] >> [1, 0] & 1)[:size] ^ known("data 0", 1200)[start:][:size]
     )
     n = next(n for n in (1944, 1296, 648) if 8 * size >= 0.85 * math.ceil(8 * size / n) * n)
     count = math.ceil(8 * size / n)

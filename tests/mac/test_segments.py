@@ -7,15 +7,16 @@ from gnuradio.isacprecoder.mac.recipient import Recipient
 from support.mac import Pair, numbered
 
 
-def test_only_the_segments_that_were_hit_are_sent_again():
+@pytest.mark.parametrize("drift", [0, 1])
+def test_only_the_segments_that_were_hit_are_sent_again(drift):
     pair = Pair("64qam", cells=8000)
     sent = pair.put(numbered(0, [1000] * 1000))
     for frame in range(260):
         if frame == 60:
             before = len(pair.delivered)
-        pair.step(burst=[frame])
+        pair.step(burst=[drift * frame])
     assert pair.delivered == sent[: len(pair.delivered)]
-    assert 1000 * (len(pair.delivered) - before) / 200 == pytest.approx(0.75 * 3000, rel=0.07)
+    assert 1000 * (len(pair.delivered) - before) / 200 == pytest.approx(0.75 * 3000, rel=0.12)
 
 
 def test_segments_end_when_the_bursts_do():

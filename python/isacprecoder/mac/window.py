@@ -12,6 +12,7 @@ from .fragments import Fragment
 from .packet_queue import PacketQueue
 
 LIFETIME_FRAMES = HISTORY_FRAMES
+_GOLDEN_STEP = 0x9E3779B9
 _SESSIONS = 2**32 - 1  # 0 is no session
 
 
@@ -50,8 +51,12 @@ class Window:
     def take(self, frame: int, sizes: Sequence[int]) -> bytes:
         """A payload in segments of these sizes."""
         frame_room = sum(sizes) - len(sizes) * fragments.BUNDLE_BYTES
-        segments = [self._fill(frame, size, frame_room) for size in sizes]
-        if flight := [fragment for segment in segments for fragment in segment]:
+        # The oldest data goes in a segment that wanders, or periodic bursts could hit it every time.
+        first = (frame * _GOLDEN_STEP % 2**32) * len(sizes) >> 32
+        segments = [self._fill(frame, size, frame_room) for size in (*sizes[first:], *sizes[:first])]
+        flight = [fragment for segment in segments for fragment in segment]
+        segments = segments[-first:] + segments[:-first]
+        if flight:
             self._flights[frame] = flight
             if len(segments) > 1:
                 self._segments[frame] = segments
@@ -147,7 +152,7 @@ class Window:
             else:
                 self._queue_again(segment)
         if kept:
-            self._flights[frame] = kept
+            self._flights[frame] = sorted(kept)
         else:
             del self._flights[frame]
 
