@@ -27,6 +27,7 @@ from .twins import new_cube
 _SLOW_CELLS = 0.5
 _IN_STEP = 0.5  # radians from a whole number of turns
 _SWEEP_CPIS = 64  # between searches for weak far echoes, which cost about two CPIs each
+_STRONG_SNR = 2e3
 _DOMINANT = 0.1  # of the received power
 _DRIFT_SHARE = 1e-5
 _LEVELS = 1e-4, 1e4  # within which no sum of products leaves single precision
@@ -142,6 +143,9 @@ class Detector:
         self._seeds = [
             Seed(each.position, each.strength / self._noise) for each in echoes + clean.far_clutter
         ]
+        if self._own and self._notices_late_echo(self._own) and cpi.follower:
+            self._own.forget()  # it was followed as if it were self-interference
+            return self.detect(sent, echo, stride, delay_samples, time_s, gain_db)
         if cpi.clutter and self._own:
             slow = self._with_slow_echoes(cpi, clean.echoes, time_s - self._time_s)
             self._own.learn(cpi.clutter, self._basis, slow, delay_samples)
@@ -154,6 +158,13 @@ class Detector:
         return CpiResult(
             maps, cpi, echoes, self._noise, level, still_delay, clean.far_clutter, clean.truncated
         )
+
+    def _notices_late_echo(self, own: SelfInterference) -> bool:
+        """Tells `own` whether the seeds hold a strong echo from past the prefix. True if that is news."""
+        knew, prefix = own.hears_late_echo, self.grid.config.prefix_samples
+        least = _STRONG_SNR / 10 if knew else _STRONG_SNR
+        own.hears_late_echo = any(each.position.delay > prefix and each.snr > least for each in self._seeds)
+        return own.hears_late_echo and not knew
 
     def _is_blinded(self, clutter: ClutterFilter) -> bool:
         """By self-interference that changes, as at a retune.

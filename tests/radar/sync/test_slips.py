@@ -95,6 +95,21 @@ def test_a_far_building_is_clutter_however_it_dominates(rng, range_m, leakage_db
     assert reports[-1]["detections"][0]["snr_db"] > 28
 
 
+@pytest.mark.parametrize(
+    ("config", "antennas", "far", "leakage_db"),
+    [(RADIO, 2, (2400, 0, -20), 45), (RADIO, 2, (2400, 15, -20), 45), (isac.Config(), 4, (900, 15, -20), 55)],
+    ids=["a building", "a mover", "at Table I"],
+)
+def test_an_echo_one_whole_symbol_late_is_no_moving_self_interference(rng, config, antennas, far, leakage_db):
+    sent = data_frames(config, 48 if config is RADIO else 8)[:, : 5 * config.frame_samples]
+    echo = reflection(config, sent, CAR, antennas, 31) + reflection(config, sent, far, antennas, 72)
+    echo += leakage(rng, sent, antennas, leakage_db) + noise(rng, echo.shape)
+    echo *= turning(4.8 / config.sample_rate_hz * np.arange(echo.shape[1]))
+    reports = reports_of(config, sent, echo, remove_static=True)
+    assert_steady(config, reports, [CAR, far] if far[1] else [CAR])
+    assert reports[-1]["detections"][-1]["snr_db"] > 28
+
+
 @pytest.mark.parametrize("leakage_db", [None, 40])
 @pytest.mark.parametrize(
     ("shift", "offset_hz", "level_db"),

@@ -23,7 +23,8 @@ _SETTLED_WITHIN = 0.05  # of all the noise
 class Follower:
     """Divides `echo` in place by the gain of `model` in each symbol, for which `match` is of those two.
 
-    `doppler` is about that of the tuning offset.
+    `doppler` is about that of the tuning offset. The radar reference in a strong echo that is whole symbols
+    late looks like a new gain in each symbol, so `beside_late_echo` only slower changes are divided out.
 
     Every echo of a target adds a little to that estimate, so it is made again as they are subtracted.
     Receive chains are followed one by one if they show that they do not share an oscillator.
@@ -40,10 +41,11 @@ class Follower:
         echo: np.ndarray,
         match: Match,
         doppler: float,
+        beside_late_echo: bool = False,
     ) -> None:
         self._grid, self._kernels, self.model = grid, kernels, model
-        self._doppler = doppler
-        self._is_shared = not _chains_differ(match, grid)
+        self._doppler, self._beside_late_echo = doppler, beside_late_echo
+        self._is_shared = not _chains_differ(match, grid, beside_late_echo)
         products, self._energies, heard = self._pooled(match)
         self._gains = products / self._energies
         explained = (power(products) / self._energies).sum(axis=1, keepdims=True)
@@ -104,7 +106,11 @@ class Follower:
     def _smoothed(self, noise: np.ndarray) -> np.ndarray:
         """The gains, less what `noise` in each cell could have made: that would spread a stronger target."""
         sizes = np.abs(self._gains)
-        if self._is_dominant and sizes.min() > _LEAST_GAIN * sizes.max():
+        if self._beside_late_echo:
+            noise = np.maximum(
+                noise, _white_variance(self._gains)[:, None] * self._energies.mean(axis=1, keepdims=True)
+            )
+        elif self._is_dominant and sizes.min() > _LEAST_GAIN * sizes.max():
             return self._gains
         result, symbols = np.ones_like(self._gains), centred(sizes.shape[1])
         for index, (gains, size) in enumerate(zip(self._gains, sizes, strict=True)):
@@ -161,7 +167,12 @@ def is_modulated(series: np.ndarray, variances: np.ndarray, window: np.ndarray) 
     return bool(both.max() > _OVER_NOISE or both.mean(axis=1).max() > 1 + 8 / len(window) ** 0.5)
 
 
-def _chains_differ(match: Match, grid: Grid) -> bool:
+def _white_variance(series: np.ndarray) -> np.ndarray:
+    """(rows,): of the part of (rows, symbols) that is new in each symbol."""
+    return power(np.diff(series, 2)).mean(axis=1) / 6
+
+
+def _chains_differ(match: Match, grid: Grid, beside_late_echo: bool) -> bool:
     products, model, cube = (each.astype(complex if np.iscomplexobj(each) else float) for each in match)
     if len(products) == 1:
         return False
@@ -172,4 +183,6 @@ def _chains_differ(match: Match, grid: Grid) -> bool:
     variances = (
         rest / model.mean(axis=1) + rest.mean() / model.sum(axis=0).mean()
     ) / grid.config.active_count
+    if beside_late_echo:
+        variances = np.maximum(variances, 4 * _white_variance(products / model - common))
     return is_modulated((products / model - common) * common.conj(), size * variances, grid.time_window)

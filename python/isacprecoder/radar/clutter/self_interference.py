@@ -30,6 +30,7 @@ class SelfInterference:
         self._solver, self._by_symbol = solver, symbol_gains_for(grid, solver)
         self._model = new_cube(grid.receive_antennas, grid.config.active_count, grid.symbols)
         self._is_locked = False
+        self.hears_late_echo = False  # a strong one, in the last CPI
         self._doppler = 0.0  # the tuning offset, as a target's would be
         self._rest = 1.0  # the share of the echo that the lock leaves unexplained
         self._heard = grid.flat_time
@@ -156,7 +157,9 @@ class SelfInterference:
 
     def _follower(self, basis: np.ndarray, echo: np.ndarray, match: Match) -> Follower:
         follower, background = (
-            Follower(self._grid, self._by_symbol, self._model, echo, match, self._doppler),
+            Follower(
+                self._grid, self._by_symbol, self._model, echo, match, self._doppler, self.hears_late_echo
+            ),
             self._background,
         )
         for rows in (basis[background.receiver_images], basis[background.receiver_constant]):
