@@ -17,12 +17,12 @@ class Attendance:
         self._gaps: list[deque[int]] = [deque(maxlen=8) for _ in range(users)]
         self._regular = [False] * users
 
-    def note(self, users: Iterable[int], reports_elsewhere: int = 0) -> None:
-        """`reports_elsewhere` counts those that went to an earlier sidecar."""
+    def note(self, users: Iterable[int], reports_elsewhere: int = 0, count: int = 1) -> None:
+        """One that stands for `count`. `reports_elsewhere` counts those that went to an earlier sidecar."""
         for user in users:
             if self._counts[user]:
                 self._gaps[user].append(self._silence(user))
-            self._counts[user] += 1
+            self._counts[user] += count
             self._counts_when_heard[user] = self._counts.copy()
             self._regular[user] |= max(self._counts[user], reports_elsewhere) >= _REGULAR_REPORTS
 

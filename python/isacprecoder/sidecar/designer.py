@@ -15,6 +15,7 @@ from ..wire.tracks import Bearings
 from .attendance import Attendance
 from .prediction.covariance import Expectation
 from .prediction.history import ChannelHistory
+from .prediction.thinning import MOST_STRIDE, Thinning
 from .steering.steering import Steering
 from .turns import Planner, Schedule
 
@@ -30,6 +31,8 @@ class Designer:
         self._planner = Planner(config, method or Method())
         self._histories = [ChannelHistory(config, user) for user in range(config.users)]
         self._reports: list[Estimate | None] = [None] * config.users  # the newest, with a channel or not
+        self._sounded = self._reports.copy()  # and the newest with one
+        self._thinning = Thinning(config)
         self._attendance, self._steering = Attendance(config.users), Steering(config)
         self._orders: defaultdict[int | None, Order] = defaultdict(Order)
         self._followed: tuple[Config, Beams, np.ndarray] | None = None  # the reference is uncalibrated
@@ -112,17 +115,23 @@ class Designer:
 
     def _take_estimate(self, estimate: Estimate) -> None:
         users = estimate.users(self.scene.config)
-        held = (
-            self._histories[user].newest if estimate.has_channel else self._reports[user] for user in users
-        )
+        held = (self._sounded[user] if estimate.has_channel else self._reports[user] for user in users)
         if estimate.resent_after and all(each and each.digest == estimate.digest for each in held):
             return
         self._orders[estimate.user].admit(estimate.session, estimate.sequence)
-        self._attendance.note(users, estimate.resent_after or 0)
+        before, count = self._reports[users[0]], 1
+        if before and before.sequence is not None and estimate.sequence is not None:
+            count = min(
+                max(estimate.sequence - before.sequence, 1), MOST_STRIDE
+            )  # a transmitter thins them too
+        self._attendance.note(users, estimate.resent_after or 0, count)
+        is_news = self._thinning.passes(estimate)
         for user in users:
             self._reports[user] = estimate
             if estimate.has_channel:
-                self._histories[user].add(estimate, self.scene.trims)
+                self._sounded[user] = estimate
+                if is_news:
+                    self._histories[user].add(estimate, self.scene.trims)
         self._steering.take_estimate(estimate, self.scene)
         self._changed = True
 

@@ -16,6 +16,7 @@ from ..methods.other import OtherPrecoder
 from ..methods.references import RadarReference, Reference
 from ..sidecar.client import RemoteSidecar
 from ..sidecar.embedded import EmbeddedSidecar
+from ..sidecar.prediction.thinning import Thinning
 from ..sidecar.source import PrecoderSource
 from ..waveform.calibration import Calibration
 from ..waveform.solver import dispatch
@@ -204,6 +205,7 @@ class Station:
         self.lookout.restart()
         self.traffic.expect(neighbours.sessions, repeatable=self._delay is not None)
         self._patience = Patience(self._delay)
+        self._thinning = Thinning(self.settings.state.scene.config)
         self._last_frame_sent = False
         self._pacing: Pacing | None = None
         if self._delay is not None:
@@ -220,8 +222,11 @@ class Station:
         for estimate in estimates:
             for user in estimate.users(config):
                 self.traffic.take_report(user, estimate.link)
+        if not self._pacing:  # the designer would skip the same ones, but only after their trip
+            estimates = list(filter(self._thinning.passes, estimates))
         channels = [dataclasses.replace(estimate, link=b"") for estimate in estimates]
-        self.sidecar.submit([*self.lookout.news(self.chain.framer.frames), *channels])
+        if requests := [*self.lookout.news(self.chain.framer.frames), *channels]:
+            self.sidecar.submit(requests)
 
     def _is_drained(self) -> bool:
         if not (self._finishing or self.neighbours.sources.have_ended()):

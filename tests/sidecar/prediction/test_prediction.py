@@ -11,6 +11,7 @@ from gnuradio.isacprecoder.sidecar.designer import Designer
 from gnuradio.isacprecoder.sidecar.prediction.alignment import ReportAligner
 from gnuradio.isacprecoder.sidecar.prediction.autoregression import weights_ahead
 from gnuradio.isacprecoder.sidecar.prediction.history import ChannelHistory
+from gnuradio.isacprecoder.sidecar.prediction.thinning import Thinning
 from gnuradio.isacprecoder.simulation.rician import RicianTaps, complex_noise, frequency_response
 from gnuradio.isacprecoder.wire.messages import DesignSettings, Estimate, encode_update
 from gnuradio.isacprecoder.wire.ordering import UpdateGate
@@ -20,6 +21,11 @@ from support.flowgraphs import Loop, random_packets
 CONFIG = isac.Config(true_peak=False)
 DELAY = 8
 NOISE = 8 / 10**2.5
+
+
+@pytest.fixture
+def every_report(monkeypatch):
+    monkeypatch.setattr(Thinning, "passes", lambda *_: True)
 
 
 def moving(doppler_times_delay, seed=0):
@@ -116,6 +122,7 @@ def test_packets_reach_users_who_move(doppler_times_delay, fec, seed):
 
 
 @pytest.mark.parametrize(("doppler_times_delay", "designs"), [(0, range(7, 16)), (0.05, [60])])
+@pytest.mark.usefixtures("every_report")
 def test_a_precoder_is_kept_only_while_a_new_one_would_gain_nothing(rng, doppler_times_delay, designs):
     designer, channel_at = (
         Designer(DesignSettings(CONFIG, isac.design_reference(CONFIG))),
@@ -131,6 +138,7 @@ def test_a_precoder_is_kept_only_while_a_new_one_would_gain_nothing(rng, doppler
     assert len({update.precoder for update in arrived[40:]}) in designs
 
 
+@pytest.mark.usefixtures("every_report")
 def test_a_design_for_one_user_brings_the_others_up_to_date(rng):
     designer, last, designs = Designer(DesignSettings(CONFIG, isac.design_reference(CONFIG))), None, 0
     channels = moving(0.05), moving(0, seed=1)

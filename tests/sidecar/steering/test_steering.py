@@ -35,7 +35,7 @@ def test_the_expected_channel_turns_with_the_track_between_reports(rng, calibrat
     calibration = isac.Calibration(**errors) if calibrated else None
     seen = expected(CAR, 660, calibration=calibration)
     for frame in (60, 200, 328, 336, 660):
-        channel, _, scatter = seen[frame // 4]
+        channel, _, scatter, _ = seen[frame // 4]
         assert likeness(channel, CAR, frame, calibration.response(CONFIG).T if calibrated else 1) > 0.99
         steady, rest = np.sum(abs(channel[0]) ** 2) / 8, np.trace(scatter).real / 8
         assert steady + rest == pytest.approx(1, abs=0.4) and 0.01 < rest < 0.15

@@ -5,10 +5,12 @@ from collections import deque
 
 import numpy as np
 
+from ...config import Config
 from ...waveform.ofdm import energy
 from .covariance import RunningCovariance
 
-HIDDEN_SHARE = 0.25  # about how much of the power sent a user must not hear: it removes the reference
+_HIDDEN_SHARE = 0.25  # about how much of the power sent a user must not hear: it removes the reference
+_HIDDEN_SHARE_ALONE = 0.05  # with no other user's data, only distortion is left to hide
 _KNOWN_SCATTER = 0.7  # a design that has the covariance keeps some of that out of the scatter
 _DISTORTION = 2e-3  # of the beam's gain: what limits SINR at a high SNR
 _CLEAR_GAIN = 1.25  # in SINR, to leave a prediction that may yet learn
@@ -62,10 +64,10 @@ class DesignChoice:
             return
         count, antennas = rows.shape
         total, unavoidable = energy(rows) / count, (antennas - 1) * error_variance
-        step = max(total - _captured(before[1], rows) - 2 * unavoidable, 0)
+        step = max(total - captured(before[1], rows) - 2 * unavoidable, 0)
         if promised is not None:
             self._prediction_missed = max(
-                total - _captured(promised.reshape(rows.shape), rows) - unavoidable, 0
+                total - captured(promised.reshape(rows.shape), rows) - unavoidable, 0
             )
         elif self.is_hopeless:
             self._prediction_missed = step
@@ -76,7 +78,7 @@ class DesignChoice:
         def sinr(missed: float, hidden: float) -> float:
             return max(signal - missed, signal / antennas) / (floor + hidden * missed) if signal else 1
 
-        gain, hopeless = sinr(0, 0) / sinr(max(self._prediction_missed, step), HIDDEN_SHARE), False
+        gain, hopeless = sinr(0, 0) / sinr(max(self._prediction_missed, step), _HIDDEN_SHARE), False
         if gain < _LEAST_GAIN and not self.uses_covariance:  # even a perfect covariance would not do
             self._calm_until = frame + _CALM_FRAMES
         else:
@@ -85,8 +87,8 @@ class DesignChoice:
             # A precoder lasts until the next report. Over that time a slow channel strays by a twelfth of its
             # step, and a fast one by all of it, however well it is foreseen at the soundings.
             within = step * min(max(step / (2 * missed), 1 / 12), 1) if missed else 0
-            by_prediction = sinr(max(self._prediction_missed, within), HIDDEN_SHARE)
-            gain = sinr(missed, _KNOWN_SCATTER * HIDDEN_SHARE) / by_prediction
+            by_prediction = sinr(max(self._prediction_missed, within), _HIDDEN_SHARE)
+            gain = sinr(missed, _KNOWN_SCATTER * _HIDDEN_SHARE) / by_prediction
             hopeless = step > max(_HOPELESS_STEP * missed, unavoidable, _STILL * signal)
         self._verdicts.append((frame, gain, hopeless))
         self._decide(frame - min(before[0], self._verdicts[0][0]))
@@ -103,7 +105,11 @@ class DesignChoice:
         self.is_hopeless = self.uses_covariance and is_fast
 
 
-def _captured(guess: np.ndarray, rows: np.ndarray) -> float:
+def hidden_share(config: Config) -> float:
+    return _HIDDEN_SHARE if config.users > 1 else _HIDDEN_SHARE_ALONE
+
+
+def captured(guess: np.ndarray, rows: np.ndarray) -> float:
     """The mean power of `rows` along `guess`. A receiver fits the gain and phase of each subcarrier."""
     parts = guess.view(float)
     lengths = np.sqrt(np.einsum("nl,nl->n", parts, parts)) + 1e-300

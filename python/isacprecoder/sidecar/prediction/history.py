@@ -11,7 +11,7 @@ from ...frame.layout import sounding_symbols
 from ...waveform.ofdm import energy
 from ...wire.messages import Estimate
 from .alignment import ReportAligner
-from .choice import HIDDEN_SHARE, DesignChoice
+from .choice import DesignChoice, hidden_share
 from .covariance import Expectation, RunningCovariance, from_covariance
 from .predictor import ChannelPredictor
 from .smoothing import DelayWindow, delay_window, smooth_over_delay
@@ -20,9 +20,8 @@ _MID_FRAME = 0.5  # the sounding opens a frame, and the data fills the rest
 _MOST_LOST_REPORTS = 4
 _MOST_UNREAD = 32  # between two designs: to learn from more would only lengthen the backlog
 _REPORTS_PER_WINDOW = 32
-_MOST_REPORTS_UNANSWERED = 8
+_MOST_REPORTS_UNANSWERED, _MOST_FRAMES_UNANSWERED = 8, 32
 _NEGLIGIBLE_INTERFERENCE = 0.03  # of the noise: 0.13 dB of SINR
-_HIDDEN_SHARE_ALONE = 0.05  # with no other user's data, only distortion is left to hide
 _COVARIANCE_FRAMES = 4  # between designs: a third of its memory
 _SAME_NOISE = 1.25
 
@@ -126,10 +125,10 @@ class ChannelHistory:
             return is_recent and old is not None and old.told.scatter is not None
         if self._ahead is None or old is None or old.aligned is None:
             return False
-        hidden = HIDDEN_SHARE if self._config.users > 1 else _HIDDEN_SHARE_ALONE
+        hidden = hidden_share(self._config)
         interference = hidden * energy(self._ahead - old.aligned) / self._config.active_count
         return (
-            self._reports_since < _MOST_REPORTS_UNANSWERED
+            self._reports_since < min(_MOST_REPORTS_UNANSWERED, _MOST_FRAMES_UNANSWERED / self._stride)
             and interference < _NEGLIGIBLE_INTERFERENCE * noise
             and noise / _SAME_NOISE < old.told.noise_variance < noise * _SAME_NOISE
         )

@@ -1,0 +1,80 @@
+"""Which of a user's reports are worth the designer's time."""
+
+import math
+
+import numpy as np
+
+from ...config import Config
+from ...frame.layout import sounding_symbols
+from ...waveform.ofdm import energy
+from ...wire.messages import Estimate
+from .choice import captured, hidden_share
+
+MOST_STRIDE = 8
+_MOST_GAP_S = 0.02
+# Interference over the noise, from the channel's change between two reports that are used. A precoder that is
+# aimed at the middle of that time leaves a twelfth: 0.05 dB of SINR.
+_ALLOWED = 0.15
+_SUDDEN = 4 * _ALLOWED
+_QUIET = (
+    _ALLOWED / 8
+)  # twice the time gives four times as much, and a new stride makes prediction start again
+_SAME_LEVEL = 1.5  # of the channel's power, and of the noise
+_DISTORTION = 5e-4  # of the channel's power: what hides interference at a high SNR
+_QUIET_TO_DOUBLE = 3
+
+
+class Thinning:
+    """Lets every second, fourth or eighth report of a slow channel through, and a sudden change at once.
+
+    Prediction needs them evenly spaced, and one design does for all users if theirs come in the same frames.
+    """
+
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._hidden, self._error_share = hidden_share(config), 1 / sounding_symbols(config)
+        frames = _MOST_GAP_S * config.sample_rate_hz / config.frame_samples
+        self._most_stride = min(2 ** int(math.log2(max(frames, 1))), MOST_STRIDE)
+        self._users: dict[int, _Pace] = {}
+
+    def passes(self, estimate: Estimate) -> bool:
+        user, sequence = estimate.user, estimate.sequence
+        if user is None or sequence is None or not estimate.has_channel or self._config.frame_format == 1:
+            return True
+        pace, rows = self._users.get(user), np.ascontiguousarray(estimate.channel, complex)
+        change = self._change(pace, estimate, rows) if pace else math.inf
+        if pace is None or change > _SUDDEN:
+            self._users[user] = _Pace(estimate, rows)
+            return True
+        if sequence // pace.stride == (pace.estimate.sequence or 0) // pace.stride:
+            return False
+        pace.quiet = pace.quiet + 1 if change < _QUIET else 0
+        if change > _ALLOWED:
+            pace.stride = max(pace.stride // 2, 1)
+        elif pace.quiet >= _QUIET_TO_DOUBLE:
+            pace.stride, pace.quiet = min(2 * pace.stride, self._most_stride), 0
+        pace.estimate, pace.rows, pace.power = estimate, rows, energy(rows)
+        return True
+
+    def _change(self, pace: "_Pace", new: Estimate, rows: np.ndarray) -> float:
+        """As interference over the noise. It is infinite if anything but the channel's direction is new."""
+        config, old, power = self._config, pace.estimate, energy(rows)
+        if not (
+            old.session == new.session
+            and (old.sequence or 0) < (new.sequence or 0)
+            and (old.trims is new.trims or np.array_equal(old.trims, new.trims))  # type: ignore[arg-type]
+            and pace.power / _SAME_LEVEL < power < pace.power * _SAME_LEVEL
+            and old.noise_variance / _SAME_LEVEL <= new.noise_variance <= old.noise_variance * _SAME_LEVEL
+        ):
+            return math.inf
+        missed = (power - captured(pace.rows, rows) * len(rows)) / config.active_count
+        missed -= (config.antennas - 1) * self._error_share * (old.noise_variance + new.noise_variance)
+        return self._hidden * missed / (new.noise_variance + _DISTORTION * power / config.active_count)
+
+
+class _Pace:
+    """A user's last report that passed, and the frames until its next."""
+
+    def __init__(self, estimate: Estimate, rows: np.ndarray) -> None:
+        self.estimate, self.rows, self.power = estimate, rows, energy(rows)
+        self.stride, self.quiet = 1, 0

@@ -1,0 +1,63 @@
+"""Skipping the reports of a slow channel."""
+
+import numpy as np
+import pytest
+from gnuradio import isacprecoder as isac
+from gnuradio.isacprecoder.sidecar.designer import Designer
+from gnuradio.isacprecoder.sidecar.prediction.thinning import Thinning
+from gnuradio.isacprecoder.simulation.rician import RicianTaps, complex_noise, frequency_response
+from gnuradio.isacprecoder.wire.messages import DesignSettings, Estimate
+
+from support import oracles
+
+CONFIG = isac.Config()
+NOISE = 8 / 10**2.5
+FRAME_S = CONFIG.frame_samples / CONFIG.sample_rate_hz
+
+
+def report(rng, channel, frame, user=0, noise=NOISE, session=1):
+    heard = (channel[:, user] + complex_noise(rng, (40, 8), noise / 16)) * np.exp(6j * rng.random())
+    return Estimate(heard, user, noise, frame, session, precoder_age=4)
+
+
+@pytest.mark.parametrize(("doppler_hz", "gaps"), [(0, {8}), (2, {2, 4}), (20, {1}), (3111, {1})])
+def test_the_slower_the_channel_the_fewer_pass(rng, doppler_hz, gaps):
+    taps, thinning = RicianTaps(CONFIG, rng), Thinning(CONFIG)
+    channels = (frequency_response(CONFIG, taps.at(doppler_hz * FRAME_S * frame)) for frame in range(120))
+    passed = [frame for frame, each in enumerate(channels) if thinning.passes(report(rng, each, frame))]
+    assert set(np.diff(passed)[-8:]) <= gaps
+
+
+@pytest.mark.parametrize("change", ["channel", "level", "noise", "session"])
+def test_a_sudden_change_passes_at_once_and_so_does_the_next(rng, change):
+    channel, thinning, frame = isac.rician_channel(CONFIG), Thinning(CONFIG), 0
+    while not (thinning.passes(report(rng, channel, frame)) and frame > 60):
+        frame += 1
+    assert not thinning.passes(report(rng, channel, frame + 1))
+    channel = {"channel": channel + 0.2 * isac.rician_channel(CONFIG, 1), "level": 2 * channel}.get(
+        change, channel
+    )
+    others = {"noise": {"noise": 2 * NOISE}, "session": {"session": 2}}.get(change, {})
+    assert all(thinning.passes(report(rng, channel, frame + later, **others)) for later in (2, 3))
+
+
+@pytest.mark.parametrize("doppler_hz", [0, 2])
+def test_users_do_not_notice(rng, monkeypatch, doppler_hz):
+    taps, symbols = RicianTaps(CONFIG, rng), oracles.qpsk(rng, CONFIG, 32)
+    channels = [frequency_response(CONFIG, taps.at(doppler_hz * FRAME_S * frame)) for frame in range(165)]
+
+    def run():
+        designer, sinrs_db, made = Designer(DesignSettings(CONFIG, isac.design_reference(CONFIG))), [], set()
+        for frame in range(160):
+            for user in (0, 1):
+                designer.take(report(rng, channels[frame], frame, user))
+            made.add(precoder := designer.design().precoder)
+            if frame > 60 and frame % 5 == 0:
+                sent = precoder.precode(symbols)
+                sinrs_db.append(oracles.affine_sinr_db(CONFIG, channels[frame + 4], symbols, sent, NOISE))
+        return np.mean(sinrs_db), len(made)
+
+    sinr_db, designs = run()
+    monkeypatch.setattr(Thinning, "passes", lambda *_: True)
+    full_sinr_db, all_designs = run()
+    assert sinr_db > full_sinr_db - 0.2 and (doppler_hz or designs < 0.7 * all_designs)
