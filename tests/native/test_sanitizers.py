@@ -35,7 +35,7 @@ def test_the_kernels_are_clean(tmp_path, sanitizers, runtime, build):
     options = (
         f"-DPYTHON_EXECUTABLE={sys.executable}",
         f"-DEMULATE_AVX512={emulate}",
-        f"-DFOLDERS={';'.join(kernels)}",
+        "-DFOLDERS=*",  # the bindings need every engine
     )
     succeed("cmake", "-S", HERE, "-B", tmp_path, flags, *options)
     succeed("cmake", "--build", tmp_path, "--target", builds.library_name(build))

@@ -36,7 +36,7 @@ def wire_seeds():
     return [
         messages.encode_estimate(messages.Estimate(precoder.channel[:, 1], 1, 0.1, 5, 9)),
         messages.encode_estimate(messages.Estimate(precoder.channel)),
-        messages.encode_scene(messages.Scene(WIRE.replace(rho=0.5), precoder.reference)),
+        messages.encode_scene(messages.DesignSettings(WIRE.replace(rho=0.5), precoder.reference)),
         messages.encode_update(messages.Update(precoder, 1, 2, (3, 4))),
     ]
 
@@ -48,7 +48,7 @@ def check_wire(frame):
         precoders.append(messages.decode_update(WIRE, frame).precoder)
     with contextlib.suppress(ValueError):
         request = messages.decode_request(WIRE, frame)
-        designer = Designer(messages.Scene(WIRE, precoder_for(WIRE).reference))
+        designer = Designer(messages.DesignSettings(WIRE, precoder_for(WIRE).reference))
         designer.take(messages.Estimate(precoder_for(WIRE).channel))
         designer.take(request)
         precoders.append(designer.design().precoder)

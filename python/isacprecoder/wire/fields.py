@@ -8,6 +8,7 @@ import numpy as np
 from ..common import checks
 from ..common.reporting import Refusal
 from ..config import Config
+from .pmt_format import codec
 
 MAX_COUNTER = 2**63 - 1024  # the largest double that fits an int64
 
@@ -26,11 +27,12 @@ def complex_values(name: str, vector: Any, shape: tuple[int, ...]) -> np.ndarray
         raise Refusal(
             "wrong-shape", f"the {name} has {vector.size} values, but shape {shape} takes {expected}"
         )
-    with np.errstate(over="ignore", invalid="ignore"):
-        values = vector.astype(np.complex64 if is_complex else np.float32)
-    if np.count_nonzero(np.isfinite(values)) < values.size:
+    if vector.dtype.char not in "fF":
+        with np.errstate(over="ignore", invalid="ignore"):
+            vector = vector.astype(np.complex64 if is_complex else np.float32)
+    if not codec().is_finite(vector.view(np.float32)):
         raise Refusal("non-finite", f"the {name} holds NaN or infinity")
-    return values.view(np.complex64).reshape(shape)
+    return vector.view(np.complex64).reshape(shape)
 
 
 def floats(metadata: dict[str, Any], key: str) -> np.ndarray:

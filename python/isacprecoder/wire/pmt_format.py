@@ -1,22 +1,19 @@
 """GNU Radio's serial form of a PMT: a tag, and then what follows it, big-endian."""
 
-import struct
+import functools
 from typing import Any
 
 import numpy as np
 
-SYMBOL, INT32, DOUBLE, COMPLEX, NIL, PAIR, VECTOR, DICT, UNIFORM = range(2, 11)
-UINT64, TUPLE, INT64 = range(11, 14)
-NUMBERS = {
-    tag: struct.Struct(layout)
-    for tag, layout in ((INT32, ">i"), (DOUBLE, ">d"), (UINT64, ">Q"), (INT64, ">q"))
-}
-UNIFORM_HEAD = struct.Struct(">BIB")  # the place in ELEMENTS, the items, and the bytes of padding
-ELEMENTS = [np.dtype(">" + code) for code in "u1 i1 u2 i2 u4 i4 u8 i8 f4 f8 c8 c16".split()]  # noqa: SIM905
+from .. import native
+
+NIL, PAIR = 6, 7
+_PADDING_AT = 6  # in a uniform vector: the count of its padding's bytes follows its tag, type and length
 
 Pdu = tuple[dict[str, Any], np.ndarray]
+codec = functools.cache(native.engines)  # lib/bindings/pmt.cpp
 
 
 def vector_bytes(serial: bytes) -> bytes:
     """The items of a uniform vector that GNU Radio itself has serialised."""
-    return serial[1 + UNIFORM_HEAD.size + serial[UNIFORM_HEAD.size] :]
+    return serial[_PADDING_AT + 1 + serial[_PADDING_AT] :]
