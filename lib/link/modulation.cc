@@ -1,18 +1,10 @@
-// The twins of `Constellation.modulate` and `soft_bits` in coding/modulation.py.
+// The twin of `Constellation.soft_bits` in coding/modulation.py.
 #include "base/bytes.h"
 #include "base/kernel.h"
 #include "cells.h"
 
 namespace isac {
 namespace {
-
-ISAC_JOB(MapJob,
-    int32_t bytes, mask_bytes, bits;
-    const Scalar* points; // (2 to the power of bits)
-    const uint8_t* data;  // (bytes)
-    const uint8_t* mask;  // (mask_bytes), a multiple of three and no fewer
-    Scalar* cells;
-);
 
 ISAC_JOB(DemapJob,
     int32_t rows, active, bits;
@@ -34,19 +26,6 @@ int with_bits(int bits, Action action)
     case 4: return action(std::integral_constant<int, 4>()), 0;
     case 6: return action(std::integral_constant<int, 6>()), 0;
     default: return action(std::integral_constant<int, 8>()), 0;
-    }
-}
-
-template <int Bits>
-void map_bytes(const MapJob job)
-{
-    Scalar* cell = job.cells;
-    for (int at = 0; at < job.mask_bytes; at += 3) {
-        const auto byte = [&](int i) { return uint32_t(job.mask[i] ^ (i < job.bytes ? job.data[i] : 0)); };
-        const uint32_t word = byte(at) << 16 | byte(at + 1) << 8 | byte(at + 2);
-        ISAC_UNROLL
-        for (int shift = 24 - Bits; shift >= 0; shift -= Bits)
-            std::memcpy(cell++, job.points + (word >> shift & ((1 << Bits) - 1)), sizeof(Scalar));
     }
 }
 
@@ -94,12 +73,10 @@ void demap_rows(const DemapJob job)
         job.soft_bits[at] *= job.signs[at];
 }
 
-int map(const MapJob& job) { return with_bits(job.bits, [&](auto bits) { map_bytes<bits()>(job); }); }
 int demap(const DemapJob& job) { return with_bits(job.bits, [&](auto bits) { demap_rows<bits()>(job); }); }
 
 } // namespace
 
-ISAC_EXPORT(map, MapJob)
 ISAC_EXPORT(demap, DemapJob)
 
 } // namespace isac

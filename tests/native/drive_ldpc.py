@@ -1,6 +1,8 @@
 import numpy as np
 from gnuradio.isacprecoder.coding.ldpc import LdpcCode
 
+from support.reference.encoders import ldpc_encode
+
 
 def drive(build):
     rng = np.random.default_rng(0)
@@ -9,7 +11,7 @@ def drive(build):
             code, twin = (LdpcCode(8 * channel_bytes, f"ldpc-{rate}", each) for each in (build, "numpy"))
             data = rng.integers(0, 256, (2, code.data_bytes), np.uint8)
             coded = code.encode(data)
-            assert np.array_equal(coded, twin.encode(data))
+            assert np.array_equal(coded, [ldpc_encode(twin, each) for each in data])
             received = 2.0 * np.unpackbits(coded[0]) - 1 + noise * rng.standard_normal(8 * channel_bytes)
             soft_bits = 2 * received / noise**2
             assert code.decode(soft_bits) == twin.decode(soft_bits)

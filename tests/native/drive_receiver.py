@@ -56,10 +56,6 @@ def drive(build):
     rng = np.random.default_rng(0)
     for case in CASES:
         samples = frame(rng, *case)
-        headers = [Header(case[1], 9, 0), Header(case[1], 65535, 3)]
-        assert np.array_equal(
-            *(HeaderCodec(Layout(case[0]), 0, each).encode(headers) for each in (build, "numpy"))
-        )
         (found,), (wanted,) = (
             Receiver(case[0], 0, case[-1], each).push(samples) for each in (build, "numpy")
         )
@@ -73,9 +69,7 @@ def drive(build):
         assert found.quality["tones"] == (case[2] > 24)
         assert all(abs(ours - theirs) <= 1 for ours, theirs in zip(found.link, wanted.link, strict=True))
 
-        codecs = [DataCodec(Layout(case[0]), 0, *case[1], each) for each in (build, "numpy")]
-        payload, constellation = rng.bytes(codecs[0].capacity), codecs[0].constellation
-        assert np.array_equal(*(codec.cells(payload, 9, found.symbols.shape) for codec in codecs))
+        constellation = DataCodec(Layout(case[0]), 0, *case[1], build).constellation
         weights = [rng.random(size, np.float32) for size in found.symbols.shape[::-1]]
         signs = rng.choice(np.array([-1, 1], np.int8), found.symbols.size * constellation.bits)
         soft = [

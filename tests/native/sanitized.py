@@ -8,6 +8,7 @@ from gnuradio.isacprecoder.native import builds
 
 if __name__ == "__main__":
     library, build, *names = sys.argv[1:]
+    sys.path.insert(0, str(Path(__file__).parents[1]))  # for the references in support/
     builds.library_path = lambda _: Path(library)
     builds.available_builds = lambda: (build,)
     for name in names:

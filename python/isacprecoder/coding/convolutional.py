@@ -2,15 +2,13 @@
 
 import ctypes
 import math
-import operator
 from collections.abc import Callable
-from functools import cached_property, partial, reduce
+from functools import cached_property, partial
 
 import numpy as np
 
 _CONSTRAINT_LENGTH = 7
 POLYNOMIALS = [109, 79]
-_TAPS = [[delay for delay in range(_CONSTRAINT_LENGTH) if each >> delay & 1] for each in POLYNOMIALS]
 TAIL_STEPS = _CONSTRAINT_LENGTH - 1
 _TAIL_BITS = 2 * TAIL_STEPS
 SOFT_SCALE = 32
@@ -34,23 +32,10 @@ class ConvolutionalCode:
         while math.gcd(step, channel_bits) != 1:
             step += 1
         self._positions = np.arange(16 * self.data_bytes + _TAIL_BITS) * step % channel_bits
-        # Where each bit of the channel lies in `streams`, whose last bit is a spare zero.
+        # Where each bit of the channel lies in the encoder's two streams, whose last bit is a spare zero.
         coded, stream_bits = np.arange(len(self._positions)), 8 * (self.data_bytes + 1)
         self.sources = np.full(channel_bits, 2 * stream_bits - 1)
         self.sources[self._positions] = coded % 2 * stream_bits + coded // 2
-
-    def streams(self, data: bytes) -> bytes:
-        """All that the first polynomial gives, tail included, and then the second."""
-        bits = int.from_bytes(data, "big") << 8
-        streams = (reduce(operator.xor, [bits >> delay for delay in taps]) for taps in _TAPS)
-        return b"".join([stream.to_bytes(len(data) + 1, "big") for stream in streams])
-
-    def encode(self, data: np.ndarray) -> np.ndarray:
-        """(frames, data_bytes) -> (frames, bytes of the channel)."""
-        streams = np.frombuffer(b"".join(self.streams(row.tobytes()) for row in data), np.uint8)
-        return np.packbits(
-            np.unpackbits(streams.reshape(len(data), -1), axis=1).take(self.sources, axis=1), axis=1
-        )
 
     def decode(self, soft_bits: np.ndarray) -> bytes:
         """From int8 values near ±SOFT_SCALE, positive for a one."""

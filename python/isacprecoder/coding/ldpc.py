@@ -65,7 +65,10 @@ class LdpcCode:
         self._data_edges, self._parity_edges = (
             (np.arange(plan.codewords + 1) * total // plan.codewords).astype(np.int32) for total in plan[2:]
         )
-        self._encoder = self._decoder = None
+        self.tables = native.engines(build).LdpcTables(
+            self._matrix, plan.length // COLUMNS, self._data_edges, self._parity_edges
+        )
+        self._decoder = None
         if (build := native.choose(build)) != "numpy":
             shape = {
                 "codewords": plan.codewords,
@@ -75,7 +78,6 @@ class LdpcCode:
                 "data_edges": self._data_edges,
                 "parity_edges": self._parity_edges,
             }
-            self._encoder = native.Job("ldpc_encode", build, **shape)
             self._decoder = native.Job(
                 "ldpc_decode",
                 build,
@@ -88,12 +90,7 @@ class LdpcCode:
     def encode(self, data: np.ndarray) -> np.ndarray:
         """(..., data_bytes) -> (..., channel_bits / 8), both uint8."""
         frames = checks.shaped("data", data.reshape(-1, data.shape[-1]), frames=None, bytes=self.data_bytes)
-        if self._encoder is None:
-            coded = np.array([self._encode_in_numpy(frame) for frame in frames], np.uint8)
-        else:
-            coded = np.empty((len(frames), self._channel_bytes), np.uint8)
-            self._encoder.run_briefly(frames=len(frames), data=np.ascontiguousarray(frames), coded=coded)
-        return coded.reshape(*data.shape[:-1], self._channel_bytes)
+        return self.tables.encode(frames).reshape(*data.shape[:-1], self._channel_bytes)
 
     def decode(self, soft_bits: np.ndarray) -> tuple[bytes, int]:
         """The data, and how many codewords fail their parity.
@@ -119,11 +116,6 @@ class LdpcCode:
         data, parity = (8 * np.diff(edges)[:, None] for edges in (self._data_edges, self._parity_edges))
         bits = np.arange(self._plan.length + 8)
         return np.where(bits < self._data_bits, bits < data, bits - self._data_bits < parity)
-
-    def _encode_in_numpy(self, data: np.ndarray) -> np.ndarray:
-        bits = np.zeros((self._plan.codewords, self._data_bits), np.uint8)
-        bits[self._sent[:, : self._data_bits]] = np.unpackbits(data)
-        return np.packbits(np.pad(ldpc_numpy.encode(self._matrix, bits), ((0, 0), (0, 8)))[self._sent])
 
     def _decode_in_numpy(self, soft_bits: np.ndarray) -> tuple[np.ndarray, int]:
         beliefs = np.zeros(self._sent.shape, np.int8)  # punctured parity stays unknown

@@ -18,19 +18,6 @@ def _layers(matrix: np.ndarray, size: int) -> list[np.ndarray]:
     ]
 
 
-def encode(matrix: np.ndarray, data: np.ndarray) -> np.ndarray:
-    """(codewords, data bits) -> (codewords, length), as zeros and ones."""
-    size = data.shape[1] // (COLUMNS - len(matrix))
-    words = np.pad(data, ((0, 0), (0, len(matrix) * size)))
-    parity = words.reshape(len(words), COLUMNS, size)[:, -len(matrix) :]
-    layers = _layers(matrix, size)
-    # In the sum of all rows, every parity column cancels but the first. Each row then gives the next.
-    parity[:, 0] = np.bitwise_xor.reduce(words[:, np.concatenate(layers)], axis=1)
-    for column, layer in enumerate(layers[:-1], 1):
-        parity[:, column] = np.bitwise_xor.reduce(words[:, layer], axis=1)
-    return words
-
-
 def decode(matrix: np.ndarray, beliefs: np.ndarray) -> tuple[np.ndarray, int]:
     """Layered offset min-sum. (codewords, length) int8, negative for a one -> bits, and how many failed."""
     beliefs = beliefs.astype(np.int16)

@@ -21,21 +21,6 @@ class Constellation:
         self.half_step = float(np.float32(1 / np.sqrt(np.mean(np.abs(points) ** 2))))
         self.points = (points * self.half_step).astype(np.complex64)
 
-    def modulate(self, data: np.ndarray, mask: np.ndarray, cells: np.ndarray, build: str) -> None:
-        """The bytes of `mask`, with `data` XORed onto the first, to points at the start of `cells`."""
-        count = 8 * len(mask) // self.bits
-        if len(mask) % 3 or len(data) > len(mask) or len(cells) < count:
-            raise ValueError("the mask must cover the data, come in threes, and fit the cells")
-        if build != "numpy":
-            _job("map", build, self).run_briefly(
-                bytes=len(data), mask_bytes=len(mask), data=data, mask=mask, cells=cells
-            )
-            return
-        masked = mask ^ np.pad(data, (0, len(mask) - len(data)))
-        words = masked.reshape(-1, 3) @ np.array([1 << 16, 1 << 8, 1])
-        indices = words[:, None] >> np.arange(24 - self.bits, -1, -self.bits) & 2**self.bits - 1
-        cells[:count] = self.points[indices.ravel()]
-
     def nearest(self, symbols: np.ndarray) -> np.ndarray:
         axes = np.ascontiguousarray(symbols, np.complex64).view(np.float32)
         ranks = np.rint((axes * (0.5 / self.half_step) + self.top / 2).clip(0, self.top))
@@ -66,9 +51,7 @@ class Constellation:
         if build != "numpy":
             soft_bits = np.empty(len(signs), np.int8)
             arrays = {"symbols": symbols, "weights": weights, "row_weights": row_weights, "signs": signs}
-            _job("demap", build, self).run(
-                rows=rows, active=active, scale=scale, soft_bits=soft_bits, **arrays
-            )
+            _job(build, self).run(rows=rows, active=active, scale=scale, soft_bits=soft_bits, **arrays)
             return soft_bits
         distances = [(symbols.real if self.bits == 1 else symbols.view(np.float32)) / self.half_step]
         for bit in range(self._axis_bits - 1, 0, -1):
@@ -81,9 +64,8 @@ class Constellation:
 
 
 @functools.cache
-def _job(kernel: str, build: str, of: Constellation) -> native.Job:
-    shape = {"points": of.points} if kernel == "map" else {"half_step": of.half_step}
-    return native.Job(kernel, build, bits=of.bits, **shape)
+def _job(build: str, of: Constellation) -> native.Job:
+    return native.Job("demap", build, bits=of.bits, half_step=of.half_step)
 
 
 @functools.cache

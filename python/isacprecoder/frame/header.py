@@ -2,7 +2,7 @@
 
 import binascii
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,12 +12,10 @@ from ..coding.mcs import CODES, LDPC_CODES, MODULATIONS, PLAIN, Extension, Mcs
 from .layout import Layout, known_qpsk
 
 FRAME_NUMBERS = 2**16
-MAX_AGE = 254
 _NO_AGE = 255
 _CRC_BYTES = 2
 _EXTENDED = 7  # in place of the modulation, which then moves into the count of continuing bytes
 _CHANNEL_BITS = {1: 56, 2: 140}  # in each format, before they repeat
-_SIGNS = (2.0 * np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1) - 1).astype(np.complex64)
 
 
 class Header(NamedTuple):
@@ -34,13 +32,17 @@ class HeaderCodec:
         self._user = bytes([user])
         self._bits = _CHANNEL_BITS[layout.config.frame_format]
         short = layout.config.frame_format == 1
-        self._pack, self._unpack = (_pack_short, _unpack_short) if short else (_pack_long, _unpack_long)
+        self._unpack = _unpack_short if short else _unpack_long
         self._code = None if short else ConvolutionalCode(self._bits)
         self._mask = known_qpsk(f"header {user}", len(layout.header_rows), layout.config.active_count)
         self._unmask = self._mask.conj().ravel() * (SOFT_SCALE * self._bits / self._mask.size)
         self._bit_of_cell = np.arange(self._mask.size) % self._bits
         self._sources = self._code.sources[self._bit_of_cell] if self._code else self._bit_of_cell
-        self._job = self._reader = None
+        self._engines = native.engines(build)
+        self.encoder = self._engines.HeaderEncoder(
+            layout.config.frame_format, user, self._sources, self._mask
+        )
+        self._reader = None
         self._word = bytearray(self._code.data_bytes if self._code else self._bits // 8)
         if (build := native.choose(build)) != "numpy":
             polynomials = np.array(POLYNOMIALS if self._code else [], np.int32)
@@ -52,25 +54,18 @@ class HeaderCodec:
                 "sources": self._sources.astype(np.int32),
                 "mask": self._mask,
             }
-            self._job = native.Job("encode_header", build, **code)
             tail_bits = TAIL_STEPS if self._code else 0
             self._reader = native.Job(
                 "read_clean_header", build, tail_bits=tail_bits, word=self._word, **code
             )
 
-    def encode(self, headers: Sequence[Header], out: np.ndarray | None = None) -> np.ndarray:
-        """(frames, header symbols, active). Each frame of `out` must be packed."""
-        shape = len(headers), *self._mask.shape
-        out = np.empty(shape, np.complex64) if out is None else out
-        if out.shape != shape or not out[0].flags.c_contiguous:
-            raise ValueError(f"the headers need packed frames of shape {shape}")
-        words = [fields + self._crc(fields) for fields in map(self._pack, headers)]
-        if self._job:
-            self._job.run_briefly(frames=len(words), words=b"".join(words), cells=out)
-            return out
-        coded = np.frombuffer(b"".join(map(self._code.streams, words) if self._code else words), np.uint8)
-        signs = _SIGNS.take(coded, axis=0).reshape(len(headers), -1).take(self._sources, axis=1)
-        return np.multiply(signs.reshape(shape), self._mask, out=out)
+    def encode(self, headers: Sequence[Header]) -> np.ndarray:
+        """(frames, header symbols, active)."""
+        cells = [
+            self.encoder.encode(transport_format(self._engines, mcs, extension), *fields)
+            for mcs, *fields, extension in headers
+        ]
+        return np.array(cells).reshape(-1, *self._mask.shape)
 
     def decode(self, cells: np.ndarray) -> Header | None:
         """From (header symbols, active), equalised and weighted with a mean of 1. None if it fails.
@@ -94,9 +89,9 @@ class HeaderCodec:
         return binascii.crc_hqx(self._user + fields, 0xFFFF).to_bytes(_CRC_BYTES, "big")
 
 
-def _pack_short(header: Header) -> bytes:
-    flags = 1 << 4 | CODES.index(header.mcs.code) << 2 | MODULATIONS.index(header.mcs.modulation)
-    return bytes([flags, header.frame % 2**8]) + header.continued_bytes.to_bytes(3, "big")
+def transport_format(engines: Any, mcs: Mcs, extension: Extension) -> Any:
+    """As those engines take them."""
+    return engines.TransportFormat(MODULATIONS.index(mcs.modulation), CODES.index(mcs.code), *extension)
 
 
 def _unpack_short(fields: bytes) -> Header:
@@ -105,20 +100,6 @@ def _unpack_short(fields: bytes) -> Header:
         raise ValueError("the header is from a later release")
     mcs = Mcs(MODULATIONS[flags & 3], CODES[flags >> 2 & 1])
     return Header(mcs, fields[1], int.from_bytes(fields[2:], "big"))
-
-
-def _pack_long(header: Header) -> bytes:
-    mcs, age = header.mcs, header.precoder_age
-    modulation, rest = MODULATIONS.index(mcs.modulation), header.continued_bytes
-    if header.extension != PLAIN:
-        density, interleaved, segmented = header.extension
-        modulation, rest = _EXTENDED, modulation << 14 | density << 12 | interleaved << 11 | segmented << 10
-    flags = modulation << 4 | CODES.index(mcs.code) << 1 | header.retransmit
-    return (
-        (flags << 17 | rest).to_bytes(3, "big")
-        + (header.frame % FRAME_NUMBERS).to_bytes(2, "big")
-        + bytes([_NO_AGE if age is None else min(max(age, 0), MAX_AGE)])
-    )
 
 
 def _unpack_long(fields: bytes) -> Header:

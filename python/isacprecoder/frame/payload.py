@@ -1,7 +1,6 @@
 """One user's payload, between bytes and the data cells of a frame."""
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,6 @@ from ..coding.mcs import MOST_SEGMENTS, PLAIN, Extension, Mcs
 from ..coding.modulation import BITS_PER_SYMBOL, constellation
 from .layout import Layout, known_bytes
 
-_SPARE_CELLS = 23
 _SIGNS_ONLY = 1e9  # a scale at which no soft bit rounds to zero
 _SCRAMBLER_STARTS = {1: 1, 2: 256}  # in each format. With one, padding would repeat and show as lines.
 
@@ -75,43 +73,35 @@ class DataCodec:
         self.capacity = sum(self.segments)
         self._channel_bytes = size = _channel_bytes(layout, modulation, extension.pilot_density)
         rows, active = layout.payload_rows(extension.pilot_density), layout.config.active_count
-        self._cell_count = count = len(rows) * active
+        count = len(rows) * active
         self._order = _spread(count) if extension.interleaved else None
-        self._sources = None  # of each data cell, among the mapped cells and then the extra pilots
-        if extension.interleaved or extension.pilot_density:
-            self._pilots = layout.extra_pilots(user, extension.pilot_density).ravel()
-            is_payload = np.isin(layout.data_rows, rows).repeat(active)
-            self._sources = np.empty(layout.data_cells, np.intp)
-            self._sources[is_payload] = np.arange(count) if self._order is None else self._order.argsort()
-            self._sources[~is_payload] = np.arange(count, layout.data_cells)
+        is_payload = np.isin(layout.data_rows, rows).repeat(active)
+        places = np.flatnonzero(is_payload)[slice(None) if self._order is None else self._order]
+        is_plain = not (extension.interleaved or extension.pilot_density)
         self._code: convolutional.ConvolutionalCode | ldpc.LdpcCode | None = None
         if code == "convolutional":
             self._code = convolutional.ConvolutionalCode(8 * size)
         elif code != "none":
             self._code = ldpc.LdpcCode(8 * size, code, build)
         whole_cells = -(-count * self.constellation.bits // 24) * 3
-        starts = _SCRAMBLER_STARTS[layout.config.frame_format]
-        sequence = known_bytes(f"data {user}", whole_cells + starts - 1)
-        self._scramblers = np.lib.stride_tricks.sliding_window_view(sequence, whole_cells)
+        self._starts = _SCRAMBLER_STARTS[layout.config.frame_format]
+        sequence = known_bytes(f"data {user}", whole_cells + self._starts - 1)
         self._signs = 1 - 2 * np.unpackbits(sequence).view(np.int8)
-
-    def encode(self, payloads: Sequence[bytes], first_frame: int, frames: np.ndarray) -> None:
-        """Into the start of each row of `frames`. Some spare cells after the data are overwritten too."""
-        data = np.frombuffer(b"".join(payloads), np.uint8).reshape(len(payloads), -1)
-        coded = self._code.encode(data) if self._code else data
-        for index in range(len(payloads)):
-            scrambler = self._scramblers[(first_frame + index) % len(self._scramblers)]
-            self.constellation.modulate(coded[index], scrambler, frames[index], self._build)
-            if self._sources is not None:
-                cells = frames[index, : len(self._sources)]
-                cells[self._cell_count :] = self._pilots
-                cells[:] = cells.take(self._sources)
+        self.encoder = native.engines(build).PayloadEncoder(
+            capacity=self.capacity,
+            cell_count=count,
+            points=self.constellation.points,
+            scrambler=sequence,
+            starts=self._starts,
+            ldpc=self._code.tables if isinstance(self._code, ldpc.LdpcCode) else None,
+            sources=self._code.sources if isinstance(self._code, convolutional.ConvolutionalCode) else (),
+            pilots=layout.extra_pilots(user, extension.pilot_density),
+            places=() if is_plain else np.concatenate([places, np.flatnonzero(~is_payload)]),
+        )
 
     def cells(self, payload: bytes, frame: int, shape: tuple[int, ...]) -> np.ndarray:
         """What one payload is sent as, with the `shape` of the data cells."""
-        cells = np.empty((1, np.prod(shape) + _SPARE_CELLS), np.complex64)
-        self.encode([payload], frame, cells)
-        return cells[0, :-_SPARE_CELLS].reshape(shape)
+        return self.encoder.encode(payload, frame).reshape(shape)
 
     def decode(self, data: Equalised, frame: int) -> tuple[bytes, int]:
         """The payload, and how many codewords the code knows to be wrong."""
@@ -127,7 +117,7 @@ class DataCodec:
             scale = convolutional.SOFT_SCALE / (float(data.sinrs.mean()) + 1e-20)
         else:  # log-likelihood ratios
             scale = 4 * self.constellation.half_step**2 * ldpc_numpy.STEPS_PER_NAT
-        first = 8 * (frame % len(self._scramblers))
+        first = 8 * (frame % self._starts)
         signs = self._signs[first : first + data.symbols.size * self.constellation.bits]
         soft_bits = self.constellation.soft_bits(*data, scale, signs, self._build)[: 8 * self._channel_bytes]
         if self._code is None:

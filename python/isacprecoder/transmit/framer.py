@@ -199,22 +199,13 @@ class Framer:
         return taken
 
     def _encode(self, taken: list[dict[int, Load]], frame: int, ages: Sequence[int | None] | None) -> None:
-        """Those frames at once, since a call into NumPy costs more than a frame's worth of its work.
-
-        `frame` and `ages` are those of `taken[0]`.
-        """
+        """`frame` and `ages` are those of `taken[0]`."""
         for user in taken[0]:
-            loads, at = [each[user] for each in taken], 0
-            cells, age = self._cells[user], None if ages is None else ages[user]
-            for kind, alike in itertools.groupby(loads, lambda load: (load.mcs, load.extension)):
-                payloads = [load.payload for load in alike]
-                frames = cells[at : at + len(payloads)].reshape(len(payloads), -1)
-                self._codecs[user][kind].encode(payloads, frame + at, frames)
-                at += len(payloads)
-            headers = [
-                Header(
-                    mcs, frame + index, continued, retransmit, None if age is None else age + index, extension
-                )
-                for index, (mcs, retransmit, continued, _, extension) in enumerate(loads)
-            ]
-            self._headers[user].encode(headers, cells[: len(taken), len(self._layout.data_rows) :])
+            age, split = None if ages is None else ages[user], len(self._layout.data_rows)
+            for index, (each, cells) in enumerate(zip(taken, self._cells[user], strict=False)):
+                mcs, retransmit, continued, payload, extension = each[user]
+                codec = self._codecs[user][mcs, extension]
+                cells[:split] = codec.cells(payload, frame + index, cells[:split].shape)
+                now = None if age is None else age + index
+                header = Header(mcs, frame + index, continued, retransmit, now, extension)
+                cells[split:] = self._headers[user].encode([header])[0]
