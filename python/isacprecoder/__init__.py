@@ -51,6 +51,11 @@ _HOMES = {
     "target_tracker": "blocks.target_tracker",
     "radio_device": "blocks.radio_device",
     "radio_calibrator": "blocks.radio_calibrator",
+    "recorder": "blocks.recording.recorder",
+    "replay_source": "blocks.recording.replay_source",
+    "RecordedRun": "recording.reader",
+    "RecordedCpi": "recording.reader",
+    "replay": "playback.replay",
     "link_status": "blocks.link_status",
     "_companion_config": "flowgraph.companion",
 }

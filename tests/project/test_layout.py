@@ -15,13 +15,13 @@ TREES = {
 FLOORS = """
     __main__ __init__
     cli
-    demo bench evaluation
+    demo bench evaluation playback
     study
     blocks displays
     flowgraph offline
     plotting
     transmit radio virtual
-    receive radar sidecar
+    receive radar sidecar recording
     wire simulation
     files
     mac

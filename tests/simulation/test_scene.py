@@ -205,6 +205,7 @@ def test_the_block_gives_users_then_the_radar_and_the_truth():
     place = {"range_m": 60, "velocity_mps": 20, "angle_deg": 36.87, "x_m": 36, "y_m": 48, "user": 1}
     assert [each["id"] for each in now["targets"]] == [1, 2] and now["users"][0]["range_m"] == 9
     assert now["users"][1] == pytest.approx(place, rel=1e-3)
+    assert now["targets"][1].pop("kind") == "vehicle"
     assert now["targets"][1] == pytest.approx(place | {"id": 2, "rcs_m2": 13.335, "in_sight": True}, rel=1e-3)
 
 

@@ -5,7 +5,7 @@ import numpy as np
 
 from ..common.storage import PathLike
 from ..config import Config
-from ..files.calibration import as_calibration, calibration_from_fields
+from ..files.calibration import as_calibration, calibration_fields, calibration_from_fields
 from ..flowgraph import pdus
 from ..flowgraph.block import Block, checked_config
 from ..radar.bistatic.sensor import Sensed
@@ -33,6 +33,9 @@ class bistatic_radar(Block):
         user_positions_m: Each user's (x, y), or None where it is not known. A known place gives its movers
             places too, and stands in for a calibration if the user is in plain sight.
         calibration: Of the transmit chains, for angles: a `Calibration` or its file.
+
+    Attributes:
+        settings: Those three, with the calibration as a dict.
     """
 
     def __init__(
@@ -44,12 +47,15 @@ class bistatic_radar(Block):
         calibration: Calibration | PathLike | None = None,
     ) -> None:
         self._config = checked_config(config)
+        first = as_calibration(calibration, config)
         self._radar = BistaticRadar(
-            config,
-            reports=reports,
-            user_positions_m=user_positions_m,
-            calibration=as_calibration(calibration, config),
+            config, reports=reports, user_positions_m=user_positions_m, calibration=first
         )
+        self.settings = {
+            "reports": reports,
+            "user_positions_m": user_positions_m,
+            "calibration": first and calibration_fields(first),
+        }
         super().__init__("bistatic_radar")
         self._listen_for("an estimate", "estimates", self._take_estimate)
         self._listen_for("a calibration", "calibration", self._take_calibration)

@@ -10,7 +10,7 @@ from ..flowgraph import wiring
 from ..flowgraph.block import checked_config
 from ..radar.worker import RadarSettings
 from ..waveform.calibration import Calibration
-from .radar_taps import PORTS, EchoTap, SentTap
+from .radar_taps import PORTS, EchoTap, SentTap, Watcher
 
 
 class radar_receiver(gr.hier_block2):
@@ -19,7 +19,8 @@ class radar_receiver(gr.hier_block2):
     Stream inputs: one per transmit antenna, then one per receive antenna. They are paired by their
     `tx_time` and `rx_time` tags if both sides have them, and else by counting samples.
 
-    Message input: `calibration` takes a dict of a `Calibration`'s fields, as `set_calibration` does.
+    Message input: `calibration` takes a dict of a `Calibration`'s fields, as `set_calibration` does. So does
+    a tag of that name on the first receive antenna's stream, for the CPIs whose echo ends after it.
 
     Message outputs: `detections` gives a dict for each CPI. `range_doppler` and `range_angle` give maps
     as PDUs, with that dict and their axes as metadata; each is drawn only if its port is connected.
@@ -67,6 +68,7 @@ class radar_receiver(gr.hier_block2):
             micro_doppler=checks.boolean("micro_doppler", micro_doppler),
             detection=settings,
         )
+        self._settings = checked
         self._echo = EchoTap(checked, as_calibration(calibration, config))
         self._sent = SentTap(checked, self._echo)
         ports = config.antennas + checked.receive_antennas
@@ -94,6 +96,21 @@ class radar_receiver(gr.hier_block2):
             calibration: A `Calibration`, its file, or None for none.
         """
         self._echo.worker.calibrate(as_calibration(calibration, self._config))
+
+    def watch(self, watcher: Watcher) -> None:
+        """Have a function called for each CPI. The radar waits for it, so nothing queues up.
+
+        Args:
+            watcher: Takes the `detections` message's dict, and the CPI's `RadarMaps`, which last only for the
+                call. They are None if it was not aligned, or a radio leaves no time to draw them.
+        """
+        self._echo.watchers.append(watcher)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The keyword arguments that bear on its detections, but for the calibration."""
+        names = "symbols", "loop_delay_ns", "every"
+        return {name: getattr(self._settings, name) for name in names} | self._settings.detection
 
     @property
     def error(self) -> Exception | None:

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pmt
 
 from ..files.calibration import calibration_from_fields
 from ..flowgraph import pdus
@@ -21,12 +22,16 @@ from ..waveform.calibration import Calibration
 
 PORTS = ("detections", "range_doppler", "range_angle")
 _NAME = "radar_receiver"
+_CALIBRATION = pmt.intern("calibration")
+
+Watcher = Callable[[dict[str, Any], RadarMaps | None], object]
 
 
 class EchoTap(Sink):
     def __init__(self, settings: RadarSettings, calibration: Calibration | None) -> None:
         super().__init__(_NAME, settings.receive_antennas, 1 << 17)
         self.worker = Worker(settings, calibration, self._faults)
+        self.watchers: list[Watcher] = []
         self._lossless = settings.lossless
         self._starts, self._starting = 0, threading.Lock()
         self._thread: threading.Thread | None = None
@@ -57,7 +62,7 @@ class EchoTap(Sink):
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
         synchroniser, read = self.worker.synchroniser, self.gateway.nitems_read(0)
         if synchroniser.aligner.echo.end == read:
-            count = min(synchroniser.piece, *map(len, inputs))
+            count = self._obey_tags(read, min(synchroniser.piece, *map(len, inputs)))
             synchroniser.put_echo(inputs, count, times_in(self.gateway, 0, count, "rx_time"))
         if self.worker.lossless and not self.worker.catch_up(self._publish_cpi):
             return 0  # the piece stays unconsumed, so that the stream cannot end first
@@ -65,10 +70,23 @@ class EchoTap(Sink):
         self._call_again_with(synchroniser.missing_echo())
         return 0
 
+    def _obey_tags(self, read: int, count: int) -> int:
+        """Takes a calibration that is due, and returns how many of the samples come before the next."""
+        for tag in self.gateway.get_tags_in_window(0, 0, count, _CALIBRATION):
+            if tag.offset > read:
+                count = min(count, tag.offset - read)
+            elif pmt.is_null(tag.value):
+                self.worker.calibrate(None)
+            else:
+                self._take_calibration(tag.value)
+        return count
+
     def _take_calibration(self, message: Any) -> None:
         self.worker.calibrate(calibration_from_fields(pdus.read_value(message)))
 
     def _publish_cpi(self, about: dict[str, Any], maps: RadarMaps | None) -> bool:
+        for watcher in self.watchers:
+            watcher(about, maps)
         self._publish("detections", lambda: pdus.make_value(about))
         if maps is None:
             return False

@@ -1,4 +1,4 @@
-"""The Qt side of `link_status` and `radio_calibrator`."""
+"""The Qt side of `link_status`, `radio_calibrator` and `recorder`."""
 
 import html
 from collections.abc import Callable
@@ -17,6 +17,35 @@ def new_button(label: str, press: Callable[[], None]) -> QtWidgets.QPushButton:
     button = QtWidgets.QPushButton(label)
     button.clicked.connect(lambda: press())
     return button
+
+
+def new_switch(
+    labels: tuple[str, str], switch: Callable[[bool], None], look: Callable[[], tuple[bool, str, str]]
+) -> QtWidgets.QWidget:
+    """A button that stays down. `look` gives whether it is on, a line to show beside it, and any trouble."""
+    _check_application()
+    row, button, line = QtWidgets.QWidget(), QtWidgets.QPushButton(labels[0]), QtWidgets.QLabel()
+    button.setCheckable(True)
+    line.setTextFormat(QtCore.Qt.TextFormat.RichText)
+    line.setWordWrap(True)
+    layout = QtWidgets.QHBoxLayout(row)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.addWidget(button)
+    layout.addWidget(line, 1)
+
+    def redraw() -> None:
+        is_on, text, trouble = look()
+        button.setChecked(is_on)
+        button.setText(labels[is_on])
+        line.setText(
+            f"{html.escape(text)} <b style='color:{_COLOURS[advice.BAD]}'>{html.escape(trouble)}</b>"
+        )
+
+    button.clicked.connect(switch)
+    timer = QtCore.QTimer(row)
+    timer.timeout.connect(redraw)
+    timer.start(_REFRESH_MS)
+    return row
 
 
 def new_panel(look: Callable[[], tuple[dict[str, Line], list[str]]]) -> QtWidgets.QWidget:

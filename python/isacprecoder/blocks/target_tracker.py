@@ -29,6 +29,9 @@ class target_tracker(Block):
         window_symbols: OFDM symbols in one window of a spectrogram, which may span many CPIs.
         **settings: Those of `Tracker`. The radar's messages give its resolution, so `receive_antennas` and
             `symbols` can be left out.
+
+    Attributes:
+        settings: `window_symbols`, and those given for the `Tracker`.
     """
 
     def __init__(
@@ -45,6 +48,7 @@ class target_tracker(Block):
         self._tracker = Tracker(config, **settings)
         self._aimer = Aimer(config, search_share, lead_s, max_beams)
         self._window_symbols = checks.integer("window_symbols", window_symbols, 4, 1 << 20)
+        self.settings = {"window_symbols": self._window_symbols, **settings}
         self._tracks: list[Track] = []
         self._spectra: dict[int, MicroDoppler] = {}
         super().__init__("target_tracker")

@@ -21,6 +21,7 @@ _COMMANDS = {
     "simulate": "write what each user would capture of those recordings",
     "analyze": "report the packets, EVM, PAPR and spectrum in a capture",
     "calibrate": "measure each antenna's gain, phase and delay from a capture",
+    "replay": "run the radars and the tracker on a recording, and export, label and score it",
     "bench": "time the solvers, blocks and sidecar on this machine",
     "evaluate": "compare precoders, yours and ours, on the link, the amplifier and the radar",
     "study": "reproduce the paper's figures, and compare with other methods",

@@ -3,8 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from ..common import storage
-from ..study import charts
+from ..common import storage, tables
 from ..version import VERSION
 from . import figures
 from .conditions import Conditions
@@ -30,7 +29,7 @@ def rows(conditions: Conditions, bands: dict[str, Bands]) -> list[dict[str, Any]
 
 def write(folder: Path, conditions: Conditions, trials: int, bands: dict[str, Bands]) -> None:
     table = [{**row, "format_version": FORMAT_VERSION} for row in rows(conditions, bands)]
-    storage.write_text(folder / "results.csv", charts.csv_text([list(table[0]), *map(dict.values, table)]))
+    storage.write_text(folder / "results.csv", tables.csv_text([list(table[0]), *map(dict.values, table)]))
     about = {"release": VERSION, "methods": list(bands), "trials": trials, **conditions.to_dict()}
     storage.write_json(folder / "evaluation.json", about, FORMAT_VERSION)
     figures.write_all(folder, conditions, trials, bands)

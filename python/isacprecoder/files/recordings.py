@@ -38,7 +38,7 @@ def write_recordings(
     from sigmf import SigMFFile  # here, so that reading works where it is not installed
 
     encode = Datatype.named(checks.choice("datatype", datatype, DATATYPES)).encode
-    fields = _description(config, datatype) | ({"core:description": description} if description else {})
+    fields = global_fields(config, datatype) | ({"core:description": description} if description else {})
     with ExitStack() as stack:
         # Entered first, so that the metadata appears last.
         metas, datas = (
@@ -73,7 +73,7 @@ def check_replaceable(stems: Iterable[Path]) -> None:
             raise ValueError(f"{stem} is a recording from elsewhere: move it, or choose another --out")
 
 
-def _description(config: Config, datatype: str) -> dict[str, Any]:
+def global_fields(config: Config, datatype: str) -> dict[str, Any]:
     return {
         "core:datatype": datatype if datatype == "ci8" else f"{datatype}_le",
         "core:sample_rate": config.sample_rate_hz,

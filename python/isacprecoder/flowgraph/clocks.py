@@ -8,7 +8,7 @@ from . import wiring
 
 # By their names in GNU Radio. Any other source may be a radio, or a socket with one behind it.
 _WAITING = {
-    *("mimo_channel", "scene_channel", "target_simulator", "transmitter"),
+    *("mimo_channel", "replay_source", "scene_channel", "target_simulator", "transmitter"),
     *(f"{kind}_source" for kind in ("file", "file_meta", "vector", "null", "noise", "fastnoise", "sig")),
 }
 _RADIO_SINKS = {"usrp_sink", "sink"}  # the second is gr-soapy's

@@ -89,6 +89,18 @@ def message_wires(block: Any) -> list[Wire]:
     return [wire for wire in wires if block is wire.source or block is wire.sink]
 
 
+def neighbours(block: Any) -> list[Any]:
+    """All our blocks in its flowgraph, hierarchical ones too, in the order in which they were connected."""
+    return [] if (top := top_block_of(block)) is None else list(_members(top))
+
+
+def _members(flowgraph: Any) -> Iterator[Any]:
+    for member in list(flowgraph._isac_members.blocks.values()):
+        yield member
+        if isinstance(member, gr.hier_block2):
+            yield from _members(member)
+
+
 def feeds_stock_radio(block: Any) -> bool:
     """Whether a stream goes straight from `block` to a USRP or Soapy sink, once its flowgraph has started."""
     top = top_block_of(block)
@@ -97,11 +109,7 @@ def feeds_stock_radio(block: Any) -> bool:
 
 
 def _leaves(flowgraph: Any) -> Iterator[Any]:
-    for member in list(flowgraph._isac_members.blocks.values()):
-        if isinstance(member, gr.hier_block2):
-            yield from _leaves(member)
-        else:
-            yield member
+    return (member for member in _members(flowgraph) if not isinstance(member, gr.hier_block2))
 
 
 def _connecting_flowgraph() -> Any:

@@ -11,6 +11,7 @@ import numpy as np
 from ..common import checks
 from ..common.reporting import FaultLog
 from ..config import Config
+from ..files.calibration import calibration_fields
 from ..waveform.calibration import Calibration
 from .detector import Detector
 from .maps import RadarMaps
@@ -44,7 +45,7 @@ class _Calibrated:
 
     def __init__(self, settings: RadarSettings, calibration: Calibration | None) -> None:
         config, delay_ns = settings.config, settings.loop_delay_ns
-        self.calibration = calibration
+        self.calibration, self.is_new = calibration, True
         self.detector = Detector(
             config, settings.receive_antennas, settings.symbols, calibration=calibration, **settings.detection
         )
@@ -170,6 +171,12 @@ class Worker:
                 detection["slow_time"] = maps.slow_time(index).astype(np.complex64).view(np.float32)
         self._handled += 1
         about = {"start": pair.start, "time_s": pair.time_s, "aligned": aligned, **self._constants}
+        about["slip"] = watch.slip
+        if calibrated.is_new and (calibrated.calibration or self._handled > 1):
+            about["calibration"] = (
+                calibration_fields(calibrated.calibration) if calibrated.calibration else {}
+            )
+        calibrated.is_new = False
         about["truncated"] = aligned and result.truncated
         began = time.monotonic()
         draw = aligned and (self.lossless or began >= self._next_drawing)

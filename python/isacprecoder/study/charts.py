@@ -1,8 +1,6 @@
 """Curves with confidence intervals, written as a picture and as CSV."""
 
-import csv
-import io
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -11,6 +9,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from ..common import storage
+from ..common.tables import csv_text
 from ..plotting import pictures
 from ..waveform.metrics import decibels
 from .runner import Average
@@ -84,17 +83,3 @@ def table(panels: list[Panel]) -> str:
         for row in np.vstack([curve.x, curve.y]).T
     )
     return csv_text([[*names, "format_version"], *points])
-
-
-def csv_text(rows: Iterable[Iterable[str | float]]) -> str:
-    """Text that a spreadsheet would run as a formula gets an apostrophe before it."""
-
-    def cell(value: str | float) -> str:
-        if not isinstance(value, str):
-            return f"{value:.6g}"
-        value = " ".join(value.splitlines())
-        return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) else value
-
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(cell, row) for row in rows)
-    return text.getvalue()

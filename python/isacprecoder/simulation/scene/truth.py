@@ -16,6 +16,7 @@ def truth(scene: Scene, time_s: float) -> dict[str, Any]:
     targets = [
         {"id": index, **_place(there), "rcs_m2": there.rcs_m2}
         | {"in_sight": isinstance(target, Target) or bool(target.in_sight(np.array(time_s)) > 0.5)}
+        | ({"kind": kind} if (kind := getattr(target, "kind", None)) else {})
         | ({"user": owners[id(target)]} if id(target) in owners else {})
         for index, target in enumerate(scene.reflectors)
         if (there := target.at(time_s, station_mps))

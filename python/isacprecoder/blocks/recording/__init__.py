@@ -1,0 +1,1 @@
+"""The blocks that record a run, and play it back."""

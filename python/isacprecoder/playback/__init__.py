@@ -1,0 +1,1 @@
+"""Processing a recorded run again, and writing its results for other tools."""
