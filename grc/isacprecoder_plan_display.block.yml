@@ -40,6 +40,9 @@ inputs:
 - id: estimates
   domain: message
   optional: true
+- id: truth
+  domain: message
+  optional: true
 
 asserts:
 - ${ range_m is None or range_m > 0 }
@@ -60,6 +63,7 @@ documentation: |-
   tracks, beams: from an ISAC Target Tracker.
   micro_doppler: from the same. It adds a panel with the spectrogram of the oldest track.
   estimates: from each ISAC User Receiver. It gives that user's bearing.
+  truth: from an ISAC Scene Channel. It shows the users where they are, instead.
 
   Parameters:
   View: how far the first view reaches. None is the config's greatest range. The mouse zooms.

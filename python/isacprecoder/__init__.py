@@ -48,6 +48,7 @@ _HOMES = {
     "Track": "radar.tracking.tracker",
     "MovingTarget": "simulation.motion",
     "plan_display": "displays.plan_display",
+    "road_display": "displays.road_display",
     "target_tracker": "blocks.target_tracker",
     "radio_device": "blocks.radio_device",
     "radio_calibrator": "blocks.radio_calibrator",

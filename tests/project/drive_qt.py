@@ -47,6 +47,18 @@ elif sys.argv[1] == "sixteen":
         "packets": [sum(frame.get("packets", 0) for frame in user) for user in packets],
         "detections": reports[-1]["detections"],
     }
+elif sys.argv[1] == "road_qt":
+    quality = collect(top, top.user1, "quality")
+    top.start()
+    top.show()
+    show_until(lambda: len(quality) > int(os.environ.get("ROAD_FRAMES", 105)))
+    top.road._redraw()
+    top.plan._redraw()
+    top.grab().save("road_qt.png")
+    seen = {
+        "curves": [[each.xData[-1], each.yData[-1]] for user in top.road._curves for each in user],
+        "places": list(top.plan._true_places.values()),
+    }
 elif sys.argv[1] == "tracking_qt":
     quality = collect(top, top.user1, "quality")
     top.start()

@@ -97,6 +97,17 @@ def test_the_tutorials_flowgraph_prints_its_greeting(compiled):
     assert process.returncode == 0
 
 
+def test_the_road_example_draws_its_cars_their_goodput_and_their_errors(compiled):
+    seen = json.loads(under_xvfb(compiled, "road_qt").splitlines()[-1])
+    (left_m, first), (_, first_m), (right_m, second), (_, second_m) = seen["curves"]
+    assert (
+        -37 < left_m < -30
+        and 30 < right_m < 37
+        and [y_m for _, y_m in seen["places"]] == pytest.approx([15, 24])
+    )
+    assert min(first, second) > 5 and max(first_m, second_m) < 2
+
+
 def test_the_headless_loopback(compiled, start_sidecar):
     sidecar = start_sidecar(isac.Config.from_toml(ROOT / "examples" / "loopback.toml"))
     text = succeed(

@@ -21,8 +21,8 @@ class plan_display(Block):
     """The scene from above: tracks with their trails, the beams, and the users.
 
     Ports in: `tracks`, `beams` and `micro_doppler`, from `target_tracker`; `estimates`, from each
-    `user_receiver`, which gives that user's bearing. With `micro_doppler`, a second panel shows the
-    spectrogram of the oldest track.
+    `user_receiver`, which gives that user's bearing; `truth`, from `scene_channel`, which shows the users
+    where they are instead. With `micro_doppler`, a second panel shows the spectrogram of the oldest track.
 
     Args:
         config: The transmitter's.
@@ -47,6 +47,7 @@ class plan_display(Block):
         super().__init__("plan_display")
         self._beams = Beams(config.target_angles_deg)
         self._channels: dict[int, np.ndarray] = {}
+        self._true_places: dict[int, tuple[float, float]] = {}
         self._spectrograms: dict[int, tuple[float, np.ndarray, np.ndarray]] = {}  # since the last drawing
         self._canvas = new_canvas(self._redraw)
         self._plot = new_plot(self._canvas, "Plan view", "Across (m)", "Broadside (m)")
@@ -61,6 +62,7 @@ class plan_display(Block):
         self._listen_for("tracks", "tracks", self._take_tracks)
         self._listen_for("beams", "beams", self._take_beams)
         self._listen_for("an estimate", "estimates", self._take_estimate)
+        self._listen_for("the truth", "truth", self._take_truth)
         self._listen_for("a spectrogram", "micro_doppler", self._take_spectrogram)
 
     def widget(self) -> pyqtgraph.GraphicsLayoutWidget:
@@ -69,8 +71,13 @@ class plan_display(Block):
 
     def _take_tracks(self, message: Any) -> None:
         about = pdus.read_value(message)
-        with _from_the_tracker():
+        with _as_sent_by("target_tracker"):
             self._trails.add(about["time_s"], about["tracks"] or ())
+
+    def _take_truth(self, message: Any) -> None:
+        with _as_sent_by("scene_channel"):
+            users = pdus.read_value(message)["users"] or ()
+            self._true_places = {each["user"]: (float(each["x_m"]), float(each["y_m"])) for each in users}
 
     def _take_beams(self, message: Any) -> None:
         self._beams = Beams.from_dict(pdus.read_value(message))
@@ -86,7 +93,7 @@ class plan_display(Block):
 
     def _take_spectrogram(self, message: Any) -> None:
         about, values = pmt_reader.decode(pdus.serialise(message), _SPECTROGRAM_BYTES)
-        with _from_the_tracker():
+        with _as_sent_by("target_tracker"):
             gain_db = values.astype(float).reshape(len(about["time_s"]), len(about["offset_mps"]))
             self._spectrograms[about["id"]] = np.ptp(about["time_s"]), about["offset_mps"], gain_db
 
@@ -106,7 +113,20 @@ class plan_display(Block):
         self._lobes.setPath(pyqtgraph.arrayToQPath(*outline))
         while self._drawn:
             self._plot.removeItem(self._drawn.pop())
-        for user, channel in self._channels.items():
+        for user, (across_m, along_m) in self._true_places.items():
+            self._add(
+                pyqtgraph.ScatterPlotItem(
+                    [across_m],
+                    [along_m],
+                    symbol="s",
+                    size=18,
+                    pen=pyqtgraph.mkPen(plan.USER_COLOUR, width=2),
+                    brush=None,
+                )
+            )
+            self._add(label := pyqtgraph.TextItem(f"user {user}", color=plan.USER_COLOUR, anchor=(0.5, 1.4)))
+            label.setPos(across_m, along_m)
+        for user, channel in () if self._true_places else self._channels.items():
             x, y = plan.to_plane([0, 0.9 * reach_m], plan.bearing_deg(config, channel))
             self._draw(x, y, f"user {user}", plan.USER_COLOUR, style=QtCore.Qt.PenStyle.DashLine)
         trails = self._trails.trails()
@@ -149,8 +169,8 @@ class plan_display(Block):
 
 
 @contextmanager
-def _from_the_tracker() -> Iterator[None]:
+def _as_sent_by(block: str) -> Iterator[None]:
     try:
         yield
     except (TypeError, KeyError, IndexError, OverflowError):
-        raise ValueError("it is not what target_tracker's port of that name sends") from None
+        raise ValueError(f"it is not what {block}'s port of that name sends") from None
