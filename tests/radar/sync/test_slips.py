@@ -188,6 +188,30 @@ def test_a_slip_of_whole_frames_is_mended(rng, remove_static):
     assert min(each["snr_db"] for each in reports[-1]["detections"]) > 28
 
 
+@pytest.mark.parametrize("velocity_mps", [3.5, 3.73, 4])
+def test_a_runner_with_no_self_interference_loses_no_alignment(velocity_mps):
+    sent, runner = frames(0, 33), (100, velocity_mps, 0)
+    echo = Reflections(RADIO, [(*runner, 1)], receive_antennas=2).push(sent)
+    for report in reports_of(RADIO, sent, echo, symbols=1024, remove_static=True):
+        assert report["aligned"]
+        assert_only(RADIO, report["detections"], [runner], 1024)
+
+
+def test_a_receiver_that_is_off_tune_is_realigned_too(rng):
+    sent = frames(0, 6)
+    echo = heard(rng, sent, 45) * turning(2000 / RADIO.sample_rate_hz * np.arange(sent.shape[1]))
+    reports = reports_of(RADIO, sent, np.delete(echo, slice(90_000, 93_000), 1), remove_static=True)
+    assert_right_when_aligned(reports)
+    assert reports[-1]["realigned"] == 1 and reports[-1]["detections"]
+
+
+def test_late_self_interference_that_two_antennas_cannot_tell_from_a_building_is_not_aligned(rng):
+    sent = frames(0, 3)
+    echo = np.roll(reflection(RADIO, sent, (0, 0, 20), 1, 80) + reflection(RADIO, sent, CAR, 1), 56, 1)
+    reports = reports_of(RADIO, sent, echo + noise(rng, echo.shape), remove_static=True)
+    assert not any(report["aligned"] for report in reports)
+
+
 def test_bursts_of_interference_do_not_loosen_the_lock(rng):
     sent = frames(0, 16)
     bursts = 100 * noise(rng, sent.shape) * (np.arange(sent.shape[1]) % (2 * FRAME) // 3000 == 4)

@@ -17,7 +17,9 @@ import numpy as np
 from ...config import Config
 from ..detector import CpiResult
 from .alignment import Pair
-from .evidence import Anchor, Answer, Evidence, Inquiry
+from .anchor import Anchor, Answer, Evidence, anchor_of, follow
+from .anchoring import AnchorSearch
+from .inquiry import Inquiry
 from .returns import Return
 
 _MOST_CREDIT = 6  # searches in quick succession; each second of signal earns one more
@@ -88,7 +90,7 @@ class SlipWatch:
             return False
         self._credit = min(self._credit + self._cpi_s, _MOST_CREDIT)
         self._searches.tick()
-        inquiry = Inquiry(pair, result, offset, lambda: self._afford(history), self._is_measured)
+        inquiry = Inquiry(pair, result, offset, lambda: self._afford(history))
         step = {
             Lock.ASSUMED: self._look,
             Lock.LOST: self._look,
@@ -108,7 +110,7 @@ class SlipWatch:
         if held and self._is_calm(anchor, held, inquiry):
             if self._unchecked < _CHECK_CPIS:
                 self._anchor = (
-                    inquiry.anchor_at(held) if held.parts else anchor._replace(seen=held, level=held.level)
+                    anchor_of(inquiry, held) if held.parts else anchor._replace(seen=held, level=held.level)
                 )
                 return True
             return self._act(self._ask(inquiry, 0), inquiry)
@@ -140,7 +142,7 @@ class SlipWatch:
     def _try_slip(self, inquiry: Inquiry) -> bool:
         """An idle frame repeats within itself, so a part of one may have led to the wrong place."""
         assert self._anchor
-        evidence = inquiry.follow(self._anchor, 0)
+        evidence = follow(inquiry, self._anchor, 0)
         if evidence.answer is Answer.HOLDS:
             return self._succeed(evidence, inquiry)
         if evidence.answer is Answer.SLIPPED and self.slip + evidence.shift != self._before[1]:
@@ -151,7 +153,8 @@ class SlipWatch:
         return False
 
     def _try_return(self, inquiry: Inquiry) -> bool:
-        if inquiry.proves() and (evidence := inquiry.acquire()).answer is Answer.HOLDS:
+        search = AnchorSearch(inquiry, self._is_measured)
+        if search.has_proof() and (evidence := search.run()).answer is Answer.HOLDS:
             return self._succeed(evidence, inquiry)
         self.state, self.slip = self._before
         return False
@@ -164,12 +167,12 @@ class SlipWatch:
     def _ask(self, inquiry: Inquiry, first: int) -> Evidence:
         """After the anchor, and for a new one if it has gone."""
         self._unchecked = 0
-        followed = inquiry.follow(self._anchor, first) if self._anchor else Evidence(Answer.SILENT)
+        followed = follow(inquiry, self._anchor, first) if self._anchor else Evidence(Answer.SILENT)
         if followed.answer in (Answer.HOLDS, Answer.SLIPPED):
             return followed
         if followed.answer is Answer.ASTRAY and self.state is not Lock.LOST:
             return followed
-        found = inquiry.acquire()
+        found = AnchorSearch(inquiry, self._is_measured).run()
         return followed if found.answer is Answer.SILENT else found
 
     def _act(self, evidence: Evidence, inquiry: Inquiry) -> bool:
