@@ -20,6 +20,7 @@ from .sync.slips import Lock, SlipWatch
 from .sync.synchroniser import StreamSynchroniser
 
 _BACKLOG_S = 0.02  # a radio may bring this much at once
+_LONGEST_START_S = 1.0
 _DRAWING_SHARE = 0.25  # of the time, unless no CPI may be skipped
 
 # The message, and the maps if they are to be drawn. It returns whether anyone had them drawn.
@@ -140,7 +141,9 @@ class Worker:
     def finish(self) -> None:
         """Says why, if both streams came and none of their CPIs could be paired."""
         aligner = self.synchroniser.aligner
-        if self._has_paired or min(aligner.sent.end, aligner.echo.end) < 3 * aligner.length:
+        if self._has_paired or aligner.echo.end < 3 * aligner.length:
+            return
+        if not (aligner.skipped or aligner.echo_ahead_s() > _LONGEST_START_S):  # it was only stopped early
             return
         text = (
             f"no CPI was paired with its echo, which is due {aligner.echo_ahead_s():+.6g} s from the end of "

@@ -1,7 +1,7 @@
 """Following the return by which alignment is held.
 
-A far target, another station and an idle frame all look like a slip: our own waveform, somewhere else. None of
-them can take the anchor away, so a slip is believed only if it leaves its place as it appears in the new one.
+A far target, another station and an idle frame all look like a slip: our own waveform, elsewhere. None of
+them can take the anchor away, so a slip is believed only if it leaves one place as it appears in another.
 """
 
 from enum import Enum
