@@ -20,7 +20,7 @@ from ..sidecar.prediction.thinning import Thinning
 from ..sidecar.source import PrecoderSource
 from ..waveform.calibration import Calibration
 from ..waveform.solver import dispatch
-from ..wire.messages import Estimate, Update
+from ..wire.messages import Estimate, Request, Update
 from ..wire.ordering import StaleWatch, UpdateGate
 from .chain import Chain
 from .ending import PacketSources, Patience
@@ -225,7 +225,8 @@ class Station:
         if not self._pacing:  # the designer would skip the same ones, but only after their trip
             estimates = list(filter(self._thinning.passes, estimates))
         channels = [dataclasses.replace(estimate, link=b"") for estimate in estimates]
-        if requests := [*self.lookout.news(self.chain.framer.frames), *channels]:
+        requests: list[Request] = [*self.lookout.news(self.chain.framer.frames), *channels]
+        if requests:
             self.sidecar.submit(requests)
 
     def _is_drained(self) -> bool:

@@ -57,3 +57,22 @@ def test_frequent_reports_give_way_to_a_track_once_it_has_settled():
 
 def test_a_small_turn_needs_no_new_precoder():
     assert 2 < len({id(each) for each in expected(Car(-16, 100, 10), 328) if each}) < 15
+
+
+def test_the_age_of_a_precoder_after_a_silence_does_not_move_the_clock(rng):
+    scene, steering = settings(), Steering(CONFIG)
+    for frame, age in ((0, 8), (332, 332)):
+        steering.take_bearings(bearings({1: CAR}, frame + 8))
+        steering.take_estimate(report(0, frame, CAR.channel(frame, rng), age), scene)
+    assert likeness(steering.expect(0, scene, False).channel, CAR, 332) > 0.99
+
+
+@pytest.mark.parametrize("first", [5000, 100_000])
+def test_the_first_report_after_a_restart_is_kept(rng, first):
+    scene, steering = settings(), Steering(CONFIG)
+    for start, car, track in ((first, Car(9, 20), 1), (0, CAR, 2)):
+        steering.take_estimate(report(0, start, car.channel(start, rng)), scene)
+        for frame in (start + 12, start + 200):
+            steering.take_bearings(bearings({track: car}, frame))
+        assert steering.track_ids == (track, -1)
+    assert likeness(steering.expect(0, scene, False).channel, CAR, 192) > 0.99

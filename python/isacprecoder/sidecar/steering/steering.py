@@ -37,9 +37,6 @@ class Steering:
         self._config = config
         self._frame_s = config.frame_samples / config.sample_rate_hz
         self._beamwidth = 2 * np.pi / config.antennas
-        self.restart()
-
-    def restart(self) -> None:
         self._users = [Snapshots() for _ in range(self._config.users)]
         self._digests: dict[int, int] = {}
         self._delays_s: dict[int, float] = {}  # from each user's newest sounding until it came
@@ -47,23 +44,22 @@ class Steering:
         self._matcher = Matcher()
         self._bearings: Bearings | None = None
         self._columns: dict[int, int] = {}  # by track
-        self._frame = 0  # the newest known to be the transmitter's next
-        self._rematch_at_s = -math.inf
+        self._frame = 0  # the latest that the transmitter is known to have reached
+        self._matched_at_s = -math.inf
 
     def take_bearings(self, bearings: Bearings) -> bool:
         """Whether any user may now be steered otherwise."""
         before = self._matcher.guesses
         if self._bearings and bearings.frame < self._bearings.frame:  # the transmitter has begun again
-            self.restart()
+            self._bearings, self._columns, self._matcher = None, {}, Matcher()
         if not self._bearings:  # reports give only the last 16 bits of a frame's number
             shift = FRAME_NUMBERS * round((bearings.frame - self._frame) / FRAME_NUMBERS)
             for each in (each for snapshots in self._users for each in snapshots):
                 each.time_s += shift * self._frame_s
-            self._frame = bearings.frame
         known, self._columns = self._columns, {each: n for n, each in enumerate(bearings.track_ids)}
-        self._bearings, self._frame = bearings, max(self._frame, bearings.frame)
+        self._bearings, self._frame = bearings, bearings.frame
         if known.keys() != self._columns.keys():
-            self._rematch_at_s = -math.inf
+            self._matched_at_s = -math.inf
             for snapshots in filter(None, self._users):
                 self._note_tracks(snapshots[-1])
         self._match()
@@ -73,7 +69,7 @@ class Steering:
         sounded, half = self._frame, FRAME_NUMBERS // 2
         if estimate.frame is not None:
             sounded += (estimate.frame - self._frame + half) % FRAME_NUMBERS - half
-        self._frame = max(self._frame if self._bearings else 0, sounded + (estimate.precoder_age or 0))
+        self._frame = max(self._frame, sounded) if self._bearings else sounded
         time_s = sounded * self._frame_s
         for user in estimate.users(self._config) if estimate.has_channel else ():
             snapshots, repeats = self._users[user], self._digests.get(user) == estimate.digest
@@ -87,10 +83,10 @@ class Steering:
                 continue
             trims = scene.trims if estimate.trims is None else estimate.trims
             snapshots.append(Snapshot(time_s, rows, estimate.noise_variance, self._chains(scene, trims)))
-            self._digests[user], self._delays_s[user] = estimate.digest, self._now_s - time_s
+            self._digests[user], self._delays_s[user] = estimate.digest, min(self._now_s - time_s, _REACH_S)
             self._note_tracks(snapshots[-1])
             if len(snapshots) == 1 or self._gap_s(user) > _SELDOM_S:
-                self._rematch_at_s = -math.inf
+                self._matched_at_s = -math.inf
         self._match()
 
     @property
@@ -130,10 +126,10 @@ class Steering:
             snapshot.steps = steps | snapshot.steps
 
     def _match(self) -> None:
-        if self._bearings and self._now_s >= self._rematch_at_s:
+        if self._bearings and abs(self._now_s - self._matched_at_s) >= _REMATCH_S:
             stale = self._now_s - self._bearings.frame * self._frame_s > _STALE_S
             self._matcher.update(self._users, () if stale else self._bearings.track_ids)
-            self._rematch_at_s = self._now_s + _REMATCH_S
+            self._matched_at_s = self._now_s
 
     def _gap_s(self, user: int) -> float:
         """Between its last two reports, or since the last came."""
