@@ -16,7 +16,7 @@ from ..waveform.calibration import Calibration
 from .detector import Detector
 from .maps import RadarMaps
 from .sync.alignment import Aligner, Pair
-from .sync.slips import Lock, SlipWatch
+from .sync.slips import Alignment, SlipWatch
 from .sync.synchroniser import StreamSynchroniser
 
 _BACKLOG_S = 0.02  # a radio may bring this much at once
@@ -192,7 +192,7 @@ class Worker:
             self._faults.note(
                 "realigned", f"the echo slipped, and is now taken {watch.slip:+d} samples from its place"
             )
-        elif watch.state is Lock.LOST or (watch.state is Lock.LOCKED and not aligned):
+        elif watch.state is Alignment.LOST or (watch.state is Alignment.LOCKED and not aligned):
             text = (
                 "alignment is lost: the echo has slipped, or the radio was retuned; if this lasts, calibrate"
             )

@@ -23,7 +23,7 @@ _POINTS_PER_CELL = 16
 _rotation = functools.lru_cache(maxsize=4)(rotation)
 
 
-class Line(NamedTuple):
+class StationLine(NamedTuple):
     """The radar reference, as someone sends it."""
 
     shift: int  # symbols after ours, within a frame
@@ -38,14 +38,14 @@ class Stations:
     """
 
     def __init__(self, cpi: Cpi) -> None:
-        self.lines: list[Line] = []
+        self.lines: list[StationLine] = []
         self._cpi, config = cpi, cpi.grid.config
         self._first_symbol: int | None = None  # where in its frame this CPI begins
         self._frame = config.frame_symbols
 
     def stronger_line(
         self, beam: np.ndarray, slow_time: np.ndarray, late: int, doppler: float
-    ) -> Line | None:
+    ) -> StationLine | None:
         """One that explains `slow_time` better than a peak at `doppler` does.
 
         That is the echo times the conjugate of `beam` as it was `late` symbols earlier.
@@ -63,9 +63,9 @@ class Stations:
         if scores[shift].max() < (np.log(scores.size) + _OVER_CHANCE) * power(weighted[middle]).sum():
             return None
         score, doppler = strongest_tone(weighted * self._rotation(beam, symbols - shift).conj())
-        return Line(shift, doppler) if shift != late and score > _OVER_PEAK * peak else None
+        return StationLine(shift, doppler) if shift != late and score > _OVER_PEAK * peak else None
 
-    def add(self, beam: np.ndarray, line: Line) -> bool:
+    def add(self, beam: np.ndarray, line: StationLine) -> bool:
         """False if there are too many already."""
         if len(self.lines) == _MOST_STATIONS:
             return False

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...waveform.ofdm import phasors
-from ..clutter.stations import Line, Stations, strongest_tone
+from ..clutter.stations import StationLine, Stations, strongest_tone
 from ..cpi import Cpi
 from ..grid import Position, wrapped
 from ..twins import new_cube
@@ -133,7 +133,7 @@ class Tracer:
         band = np.sqrt(cpi.weights[1])[:, None]
         if origin_of((shifted * band * taper).T, (heard / (band + 1e-9) * taper).T) is not Origin.FOREIGN:
             return lead
-        return Finding.STATION if self._stations.add(beam, Line(shift, doppler)) else lead
+        return Finding.STATION if self._stations.add(beam, StationLine(shift, doppler)) else lead
 
     def _may_be_residue(self, position: Position, echoes: Sequence[Echo]) -> bool:
         """What is left of an echo, or of the background, need not hold our data."""

@@ -8,7 +8,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from ..detection.origin import Origin
-from .correlator import Path
+from .correlator import HeardPath
 from .inquiry import SAME_LAG_SAMPLES, Inquiry
 from .returns import DOMINANT, Return
 
@@ -17,7 +17,7 @@ _UNDIMINISHED = 0.9  # of a path's share, where the wrong frame would explain th
 
 class Anchor(NamedTuple):
     seen: Return | None  # as the detector last saw it
-    path: Path  # as a correlation does
+    path: HeardPath  # as a correlation does
     level: float  # the received power
     is_rigid: bool  # self-interference, which cannot come and go as a target does
 
@@ -36,14 +36,14 @@ class Evidence(NamedTuple):
     shift: int = 0  # samples by which the echo slipped
 
 
-def anchor_of(inquiry: Inquiry, seen: Return, path: Path | None = None) -> Anchor:
-    path = path or Path(seen.delay, seen.share)
+def anchor_of(inquiry: Inquiry, seen: Return, path: HeardPath | None = None) -> Anchor:
+    path = path or HeardPath(seen.delay, seen.share)
     at_the_array = abs(path.delay) < 2 * inquiry.cell and inquiry.is_still(seen) and seen.share > DOMINANT
     is_rigid = at_the_array or not (seen.parts or inquiry.near.is_plane_wave(path, inquiry.tuning))
     return Anchor(seen, path, seen.level, is_rigid)
 
 
-def holds_at(inquiry: Inquiry, path: Path, held: Return | None = None) -> Evidence:
+def holds_at(inquiry: Inquiry, path: HeardPath, held: Return | None = None) -> Evidence:
     """The background's own delay is known only to within an FFT, so it may stand for any path."""
     strong = [each for each in inquiry.returns if 4 * each.share > path.share]
     near = (each for each in strong if not each.parts or abs(each.delay - path.delay) < 2 * inquiry.cell)
@@ -88,12 +88,12 @@ def follow(inquiry: Inquiry, anchor: Anchor, first: int) -> Evidence:
     return Evidence(Answer.ASTRAY if is_spoilt else Answer.SILENT)
 
 
-def _may_be(anchor: Anchor, path: Path, level: float) -> bool:
+def _may_be(anchor: Anchor, path: HeardPath, level: float) -> bool:
     least = anchor.path.share / max(level, 1) / (2 if anchor.is_rigid else 4)
     return path.origin is not Origin.FOREIGN and path.share > least
 
 
-def _is_no_jump(inquiry: Inquiry, anchor: Anchor, path: Path, level: float) -> bool:
+def _is_no_jump(inquiry: Inquiry, anchor: Anchor, path: HeardPath, level: float) -> bool:
     """A simulated target may jump, but then its level changes or its new range is possible."""
     if anchor.is_rigid:
         return 0.2 < level < (8 if path.origin is Origin.OURS else 2)  # new beams change it

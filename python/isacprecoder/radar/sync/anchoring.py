@@ -5,7 +5,7 @@ Alignment then moves only to a dominant still path that can be nothing but self-
 
 from ..detection.origin import Origin
 from .anchor import Anchor, Answer, Evidence, anchor_of, follow, holds_at
-from .correlator import Path
+from .correlator import HeardPath
 from .inquiry import SAME_LAG_SAMPLES, Inquiry
 from .returns import DOMINANT, Return
 
@@ -78,7 +78,7 @@ class AnchorSearch:
             return False
         return anchor.path.share > (DOMINANT if anchor.path.origin is Origin.OURS else _OVERWHELMING)
 
-    def _judge(self, path: Path, anchor: Anchor | None) -> Evidence | None:
+    def _judge(self, path: HeardPath, anchor: Anchor | None) -> Evidence | None:
         """A dominant still path that may be ours. None if it says nothing."""
         if self._inquiry.is_in_place(path):
             return holds_at(self._inquiry, path)
@@ -88,7 +88,7 @@ class AnchorSearch:
             return self._judge_late(path, anchor)
         return None if path.origin is not Origin.OURS and self._hears_the_array(path) else self._slipped(path)
 
-    def _judge_distant(self, path: Path, anchor: Anchor | None) -> Evidence | None:
+    def _judge_distant(self, path: HeardPath, anchor: Anchor | None) -> Evidence | None:
         """Self-interference of streams that began apart, a station in tune, or a mountain."""
         inquiry = self._inquiry
         # Together they cannot explain more than all, unless the return is the path's own ghost.
@@ -103,7 +103,7 @@ class AnchorSearch:
                 return None
         return self._slipped(path)
 
-    def _judge_late(self, path: Path, anchor: Anchor | None) -> Evidence:
+    def _judge_late(self, path: HeardPath, anchor: Anchor | None) -> Evidence:
         """A building, unless all says that it is self-interference, which no echo comes before."""
         inquiry, echoes = self._inquiry, [each for each in self._inquiry.returns if each.parts]
         nearer = (each for each in echoes if -inquiry.cell < each.delay < path.delay - 2 * inquiry.cell)
@@ -121,7 +121,7 @@ class AnchorSearch:
             return Evidence(Answer.HOLDS, anchor_of(inquiry, seen, path))
         return Evidence(Answer.HOLDS, anchor) if anchor else holds_at(inquiry, path)
 
-    def _slipped(self, path: Path) -> Evidence:
+    def _slipped(self, path: HeardPath) -> Evidence:
         """Unless it is an idle frame that explains only part of what is heard."""
         inquiry = self._inquiry
         if path.origin is not Origin.OURS and path.share < 0.5 and inquiry.hears_symbols(2.5 * path.share):
@@ -140,12 +140,12 @@ class AnchorSearch:
         is_echo = path.origin is not Origin.FOREIGN and 4 * path.share >= seen.share
         return anchor_of(inquiry, seen, path) if is_echo else None
 
-    def _hears_the_array(self, beside: Path) -> bool:
+    def _hears_the_array(self, beside: HeardPath) -> bool:
         """Whether there is self-interference at zero range."""
         path = self._inquiry.near.at(0, self._inquiry.tuning)
         is_likely = path.origin is Origin.UNKNOWN and path.share > _SIDELOBES * beside.share
         return abs(beside.delay) > 2 * SAME_LAG_SAMPLES and (path.origin is Origin.OURS or is_likely)
 
 
-def _dominates(path: Path) -> bool:
+def _dominates(path: HeardPath) -> bool:
     return path.share > DOMINANT and path.origin is not Origin.FOREIGN

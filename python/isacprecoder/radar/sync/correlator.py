@@ -17,7 +17,7 @@ _ANGLES_PER_CELL = 16
 _INDEPENDENT = 0.05  # of the strongest mix of the streams
 
 
-class Path(NamedTuple):
+class HeardPath(NamedTuple):
     delay: float  # samples, from zero range
     share: float = 0.0  # of the power received in the band; 0 if noise could explain it
     origin: Origin = Origin.UNKNOWN
@@ -27,7 +27,7 @@ class _Fit(NamedTuple):
     gram: np.ndarray  # (taps × antennas,) twice
     matched: np.ndarray  # (taps × antennas, receive antennas)
     explained: float
-    path: Path
+    path: HeardPath
 
 
 class Correlator:
@@ -40,24 +40,24 @@ class Correlator:
         self._grid, self._config = grid, grid.config
         self._sent, self._start, self._echo, self._offset = sent, start, echo, offset
 
-    def at(self, delay: float, doppler: float = 0.0, first: int = 0, end: int | None = None) -> Path:
+    def at(self, delay: float, doppler: float = 0.0, first: int = 0, end: int | None = None) -> HeardPath:
         return self._fit(delay, doppler, first, end or self._echo.shape[1]).path
 
-    def strongest(self, delay: float = 0.0, doppler: float = 0.0, first: int = 0) -> Path:
+    def strongest(self, delay: float = 0.0, doppler: float = 0.0, first: int = 0) -> HeardPath:
         """Of those that are about as strong, the nearest to `delay`."""
         loudest = max(self._echo, key=lambda stream: power(finite_samples(stream[first::16])).sum())
         heard = finite_samples(loudest[first:])
         heard *= phasors(doppler / self._config.symbol_samples * np.arange(len(heard)))
         due = self._start + first - self._offset
         place, share = strongest_path(self._sent, heard, due - delay)
-        return self.at(due - place, doppler, first) if share else Path(delay)
+        return self.at(due - place, doppler, first) if share else HeardPath(delay)
 
     def can_hear(self, share: float, first: int) -> bool:
         """Whether a path of this share would stand well clear of chance."""
         symbols = min((self._echo.shape[1] - first) // self._config.symbol_samples, _MOST_SYMBOLS)
         return share * symbols * self._config.active_count * len(self._echo) > 2 * self._chance
 
-    def is_plane_wave(self, path: Path, doppler: float) -> bool | None:
+    def is_plane_wave(self, path: HeardPath, doppler: float) -> bool | None:
         """As a far target is, and self-interference is not. None if the arrays are too small to tell."""
         grid, fit = self._grid, self._fit(path.delay, doppler, 0, self._echo.shape[1])
         antennas, taps = self._config.antennas, len(_TAPS)
@@ -98,7 +98,7 @@ class Correlator:
         by_antenna = (matched.conj() * gains).real.sum(axis=0)
         share = float(by_antenna.sum())
         if share * heard.size < self._chance or not is_covered:
-            return _Fit(gram, matched, share, Path(delay))
+            return _Fit(gram, matched, share, HeardPath(delay))
 
         best, frame = int(by_antenna.argmax()), config.frame_samples
         weights = gains[:, best].astype(np.complex64)
@@ -109,7 +109,7 @@ class Correlator:
         ]
         rows = weights @ taps, heard[best], *(weights @ self._taps(each) for each in others[:1])
         origin = origin_of(*(each.reshape(len(places), -1) for each in rows))
-        return _Fit(gram, matched, share, Path(delay, share, origin))
+        return _Fit(gram, matched, share, HeardPath(delay, share, origin))
 
     def _taps(self, places: np.ndarray) -> np.ndarray:
         spectra = _normalised(demodulate(self._config, finite_samples(self._sent[:, places])))

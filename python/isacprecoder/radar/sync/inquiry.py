@@ -12,7 +12,7 @@ from ..detector import CpiResult
 from ..grid import wrapped
 from .acquisition import hears_symbols
 from .alignment import Pair
-from .correlator import Correlator, Path
+from .correlator import Correlator, HeardPath
 from .returns import Return, returns_in, tuning_offset
 
 # Samples of all that is held of what was sent, and their first position. None if there is no time to search.
@@ -60,7 +60,7 @@ class Inquiry:
             return None
         return Correlator(self._grid, history[0], self.pair.start - history[1], self.pair.echo, self._offset)
 
-    def in_first_quarter(self, delay: float) -> Path:
+    def in_first_quarter(self, delay: float) -> HeardPath:
         """The still path there."""
         return self.near.at(delay, self.tuning, 0, self.last_quarter // 3)
 
@@ -74,7 +74,7 @@ class Inquiry:
     def is_still(self, seen: Return) -> bool:
         return abs(wrapped(seen.doppler - self.tuning)) < self._grid.cells.doppler / 2
 
-    def is_in_place(self, path: Path) -> bool:
+    def is_in_place(self, path: HeardPath) -> bool:
         """Whether the path leaves each FFT window whole. A strong one must clear the symbols' fade too."""
         config, into_prefix = self.config, path.delay + self._offset
         latest = config.prefix_samples - (default_window(config) if path.share > 0.9 else 0)

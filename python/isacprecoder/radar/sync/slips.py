@@ -29,7 +29,7 @@ _PATIENCE = 2  # silent CPIs, as in an underflow, before the anchor is given up
 _CHECK_CPIS = 256  # a slip of whole frames hardly shows in a weak return, so its data is checked this often
 
 
-class Lock(Enum):
+class Alignment(Enum):
     ASSUMED = "nothing that is heard speaks for or against the alignment"
     LOCKED = "the anchor is where it should be"
     LOST = "our frames are heard out of place, or the anchor is spoilt"
@@ -63,12 +63,12 @@ class SlipWatch:
     """
 
     def __init__(self, config: Config, symbols: int, is_measured: bool) -> None:
-        self.state, self.slip, self.realigned = Lock.ASSUMED, 0, False
+        self.state, self.slip, self.realigned = Alignment.ASSUMED, 0, False
         self._config, self._is_measured = config, is_measured
         self._cpi_s = symbols / config.symbol_rate_hz
         self._anchor: Anchor | None = None
         self._returns: list[Return] = []  # the last CPI's
-        self._before = Lock.ASSUMED, 0  # the state and the slip, for when a trial fails
+        self._before = Alignment.ASSUMED, 0  # the state and the slip, for when a trial fails
         self._earlier_slip: int | None = None
         self._spoilt_until = self._unchecked = self._silent = 0
         self._credit: float = _MOST_CREDIT
@@ -76,7 +76,7 @@ class SlipWatch:
 
     @property
     def is_aligned(self) -> bool:
-        return self.state in (Lock.ASSUMED, Lock.LOCKED)
+        return self.state in (Alignment.ASSUMED, Alignment.LOCKED)
 
     def review(
         self, pair: Pair, result: CpiResult, offset: float, history: Callable[[bool], tuple[np.ndarray, int]]
@@ -92,11 +92,11 @@ class SlipWatch:
         self._searches.tick()
         inquiry = Inquiry(pair, result, offset, lambda: self._afford(history))
         step = {
-            Lock.ASSUMED: self._look,
-            Lock.LOST: self._look,
-            Lock.LOCKED: self._keep,
-            Lock.TRYING_SLIP: self._try_slip,
-            Lock.TRYING_RETURN: self._try_return,
+            Alignment.ASSUMED: self._look,
+            Alignment.LOST: self._look,
+            Alignment.LOCKED: self._keep,
+            Alignment.TRYING_SLIP: self._try_slip,
+            Alignment.TRYING_RETURN: self._try_return,
         }[self.state]
         aligned = step(inquiry)
         self._returns = inquiry.returns
@@ -129,15 +129,15 @@ class SlipWatch:
 
     def _look(self, inquiry: Inquiry) -> bool:
         aligned = self._act(self._ask(inquiry, 0), inquiry)
-        if self.state in (Lock.ASSUMED, Lock.LOST) and self._earlier_slip is not None:
+        if self.state in (Alignment.ASSUMED, Alignment.LOST) and self._earlier_slip is not None:
             self._returnings.tick()
             if self._returnings.is_due and not self._anchor_is_awaited():
                 self._returnings.spend()
-                self._move(Lock.TRYING_RETURN, self._earlier_slip - self.slip, 0)
+                self._move(Alignment.TRYING_RETURN, self._earlier_slip - self.slip, 0)
         return aligned
 
     def _anchor_is_awaited(self) -> bool:
-        return self._anchor is not None and self.state is Lock.ASSUMED
+        return self._anchor is not None and self.state is Alignment.ASSUMED
 
     def _try_slip(self, inquiry: Inquiry) -> bool:
         """An idle frame repeats within itself, so a part of one may have led to the wrong place."""
@@ -149,7 +149,10 @@ class SlipWatch:
             self.slip += evidence.shift
             self._spoilt_until = inquiry.pair.start - evidence.shift
         else:
-            self.state, self.slip = Lock.LOST if self._anchor.is_rigid else Lock.ASSUMED, self._before[1]
+            self.state, self.slip = (
+                Alignment.LOST if self._anchor.is_rigid else Alignment.ASSUMED,
+                self._before[1],
+            )
         return False
 
     def _try_return(self, inquiry: Inquiry) -> bool:
@@ -160,7 +163,7 @@ class SlipWatch:
         return False
 
     def _succeed(self, evidence: Evidence, inquiry: Inquiry) -> bool:
-        self._earlier_slip = self._before[1] if self.state is Lock.TRYING_SLIP else None
+        self._earlier_slip = self._before[1] if self.state is Alignment.TRYING_SLIP else None
         self.realigned, self._credit = True, self._credit + 1
         return self._act(evidence, inquiry)
 
@@ -170,7 +173,7 @@ class SlipWatch:
         followed = follow(inquiry, self._anchor, first) if self._anchor else Evidence(Answer.SILENT)
         if followed.answer in (Answer.HOLDS, Answer.SLIPPED):
             return followed
-        if followed.answer is Answer.ASTRAY and self.state is not Lock.LOST:
+        if followed.answer is Answer.ASTRAY and self.state is not Alignment.LOST:
             return followed
         found = AnchorSearch(inquiry, self._is_measured).run()
         return followed if found.answer is Answer.SILENT else found
@@ -179,20 +182,20 @@ class SlipWatch:
         answer = evidence.answer
         self._silent = self._silent + 1 if answer in (Answer.SILENT, Answer.UNDECIDED) else 0
         if answer is Answer.HOLDS:
-            self.state, self._anchor = Lock.LOCKED, evidence.anchor
+            self.state, self._anchor = Alignment.LOCKED, evidence.anchor
             self._begin_waiting()
         elif answer is Answer.SLIPPED and not inquiry.pair.timed:
             self._anchor = evidence.anchor
-            self._move(Lock.TRYING_SLIP, evidence.shift, inquiry.pair.start + inquiry.last_quarter)
+            self._move(Alignment.TRYING_SLIP, evidence.shift, inquiry.pair.start + inquiry.last_quarter)
         elif answer in (Answer.SLIPPED, Answer.ASTRAY):
-            self.state = Lock.LOST
-        elif answer is Answer.SILENT or self.state is not Lock.LOST:
-            self.state = Lock.ASSUMED
+            self.state = Alignment.LOST
+        elif answer is Answer.SILENT or self.state is not Alignment.LOST:
+            self.state = Alignment.ASSUMED
             if self._silent > _PATIENCE:
                 self._anchor = None
         return self.is_aligned
 
-    def _move(self, trial: Lock, shift: int, seen_at: int) -> None:
+    def _move(self, trial: Alignment, shift: int, seen_at: int) -> None:
         self._before = self.state, self.slip
         self.state, self.slip = trial, self.slip + shift
         self._spoilt_until = seen_at - shift if seen_at else 0  # an earlier CPI's echo begins before the slip
@@ -203,9 +206,9 @@ class SlipWatch:
     def _afford(self, history: Callable[[bool], tuple[np.ndarray, int]]) -> tuple[np.ndarray, int] | None:
         if self._credit < 1 or not self._searches.is_due:
             return None
-        sent, begin = history(self.state is Lock.LOST)
-        self._credit -= 0.5 if self.state is Lock.LOST else 1
+        sent, begin = history(self.state is Alignment.LOST)
+        self._credit -= 0.5 if self.state is Alignment.LOST else 1
         self._credit -= sent.size / _SAMPLES_PER_CREDIT
-        if self.state is Lock.LOST or not self._anchor:
+        if self.state is Alignment.LOST or not self._anchor:
             self._searches.spend()
         return sent, begin
