@@ -5,6 +5,7 @@ import cmath
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..waveform.ofdm import phasors
 from .clutter.clutter_filter import Background, ClutterFilter
 from .clutter.follower import Follower
 from .grid import Grid, Weights, steering
@@ -73,6 +74,12 @@ class Cpi:
     def beamform(self, spatial_frequency: float, cube: np.ndarray, places: np.ndarray) -> np.ndarray:
         """(active, symbols): the planes of a cube, summed with the phases of one direction."""
         return self.kernels.mix(steering([spatial_frequency], places), cube, np.empty_like(cube[:1]))[0]
+
+    def pairs(self, cube: np.ndarray, doppler: float, delay: float) -> np.ndarray:
+        """(antennas, planes): what each antenna sent, correlated with the cube at one Doppler and delay."""
+        turned = cube * phasors(doppler * np.arange(self.grid.symbols))
+        by_subcarrier = self.kernels.inner(self.sent, turned, self.weights[0], None)
+        return np.tensordot(self.weights[1] * np.exp(1j * delay * self.grid.radians), by_subcarrier, 1)
 
     def illumination(self, spatial_frequencies: ArrayLike) -> np.ndarray:
         """What a unit target in each direction puts into its map cell, on one receive antenna."""

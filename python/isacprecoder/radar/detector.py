@@ -11,6 +11,7 @@ from ..config import MAX_ANTENNAS, SPEED_OF_LIGHT_MPS, Config
 from ..native import Streams
 from ..waveform.calibration import Calibration
 from ..waveform.ofdm import power
+from .chains import Chains
 from .clutter.clutter_filter import Background, ClutterFilter
 from .clutter.interference import Interference
 from .clutter.self_interference import SelfInterference
@@ -28,6 +29,7 @@ _SLOW_CELLS = 0.5
 _IN_STEP = 0.5  # radians from a whole number of turns
 _SWEEP_CPIS = 64  # between searches for weak far echoes, which cost about two CPIs each
 _STRONG_SNR = 2e3
+_MOST_REVIEWS = 6  # of the chains, in one CPI
 _DOMINANT = 0.1  # of the received power
 _DRIFT_SHARE = 1e-5
 _LEVELS = 1e-4, 1e4  # within which no sum of products leaves single precision
@@ -49,7 +51,11 @@ class _Side:
 
     def __init__(self, name: str, gains: np.ndarray) -> None:
         self.name, self.scale = name, 1.0
-        self.gains = np.ascontiguousarray(gains, np.complex64)
+        self._calibrated = gains
+        self.weigh(np.ones(len(gains)))
+
+    def weigh(self, chain_scales: np.ndarray) -> None:
+        self.gains = np.ascontiguousarray(self._calibrated * self.scale * chain_scales[:, None], np.complex64)
 
     def rescale(self, level: float) -> None:
         self.gains = self.gains / np.float32(level)
@@ -92,6 +98,7 @@ class Detector:
             transmit = calibration.response(config)
             self._response = calibration.receive_response(config, receive_antennas)
         self._sent, self._echo = _Side("sent", transmit), _Side("echo", 1 / self._response)
+        self.chains, self._reviews = Chains(grid), 0
         plane = config.active_count, symbols
         self._basis = new_cube(background.most_rows if background else config.antennas, *plane)
         self._spectra = new_cube(receive_antennas, *plane)
@@ -139,6 +146,8 @@ class Detector:
         sweep, self._searched = self._searched % _SWEEP_CPIS == 0, self._searched + 1
         clean = Clean(cpi, Interference(cpi, self._response), self._cfar, self._most, self._noise, sweep)
         echoes = clean.run(self._seeds)
+        if self._reweighs(cpi, clean):
+            return self.detect(sent, echo, stride, delay_samples, time_s, gain_db, wary)
         self._noise = clean.map.noise
         self._seeds = [
             Seed(each.position, each.strength / self._noise) for each in echoes + clean.far_clutter
@@ -154,7 +163,7 @@ class Detector:
         offset_m = 0.5 * SPEED_OF_LIGHT_MPS * delay_samples / self.grid.config.sample_rate_hz
         gain_db += 20 * (math.log10(self._sent.scale) - math.log10(self._echo.scale))
         detections = [self._describe(each, clean.map.view, gain_db, offset_m, time_s) for each in echoes]
-        maps = RadarMaps(cpi, clean.map, echoes, detections, self._zoom, offset_m)
+        maps = RadarMaps(cpi, clean.map, echoes, detections, self._zoom, offset_m, self.chains)
         return CpiResult(
             maps, cpi, echoes, self._noise, level, still_delay, clean.far_clutter, clean.truncated
         )
@@ -165,6 +174,17 @@ class Detector:
         least = _STRONG_SNR / 10 if knew else _STRONG_SNR
         own.hears_late_echo = any(each.position.delay > prefix and each.snr > least for each in self._seeds)
         return own.hears_late_echo and not knew
+
+    def _reweighs(self, cpi: Cpi, clean: Clean) -> bool:
+        """Whether the chains are not as they were thought to be, so that the CPI must be done again."""
+        chains, reviews, self._reviews = self.chains, self._reviews, 0
+        if reviews == _MOST_REVIEWS or not chains.review(cpi, clean.map.view, clean.echoes, clean.map.noise):
+            return False
+        self._sent.weigh(chains.transmit_scales)
+        self._echo.weigh(chains.receive_scales)
+        self.forget()
+        self._reviews = reviews + 1
+        return True
 
     def _is_blinded(self, clutter: ClutterFilter) -> bool:
         """By self-interference that changes, as at a retune.

@@ -46,7 +46,8 @@ class Grid:
         )
         self.transmit_places = centred(config.antennas)
         self.receive_places = spacings * centred(receive_antennas)
-        self.receive_gains = np.ones(receive_antennas)  # of a target's echo; `Chains` sets them in place
+        self.receive_gains, self.live_antennas = np.ones(receive_antennas), receive_antennas
+        self.receive_power = float(receive_antennas)
         sums = np.add.outer(self.transmit_places, self.receive_places).round(6)
         self.places, elements = np.unique(sums, return_inverse=True)
         self.element_of = elements.reshape(sums.shape)
@@ -81,6 +82,29 @@ class Grid:
             )
         self.beams = between * np.arange(-sides, sides + 1)
         self.beam_lags = steering(self.beams, np.arange(config.antennas))
+
+    def weigh_receivers(self, gains: np.ndarray) -> None:
+        """Sets how much of a target's echo each chain gives. In place, since kernels hold the array."""
+        self.receive_gains[:] = gains
+        self.live_antennas, self.receive_power = int(np.count_nonzero(gains)), float(gains @ gains)
+
+    def plane_wave(
+        self, pairs: np.ndarray, covariance: np.ndarray, transmit_gains: ArrayLike, receive_gains: np.ndarray
+    ) -> float:
+        """The most energy that one direction explains, through chains of those gains.
+
+        `pairs` (antennas, receive antennas) is what was sent correlated with its echo, and `covariance` with
+        itself.
+        """
+        directions, half = np.zeros(1), self.widest_frequency
+        for count in (10 * len(self.beams) + 1, 41, 41):  # each search is finer, round the last one's best
+            directions = directions + np.linspace(-half, half, count)
+            leaving = steering(-directions, self.transmit_places) * transmit_gains
+            arriving = steering(-directions, self.receive_places) * receive_gains
+            lit = ((leaving @ covariance) * leaving.conj()).real.sum(axis=1) * (receive_gains @ receive_gains)
+            energies = np.abs(((leaving @ pairs) * arriving).sum(axis=1)) ** 2 / (lit + 1e-30)
+            directions, half = directions[energies.argmax()], 2 * half / (count - 1)
+        return float(energies.max())
 
     def arrival(self, spatial_frequencies: ArrayLike) -> np.ndarray:
         """(..., receive antennas): what each hears of a path from each direction."""

@@ -12,6 +12,7 @@ from ..common import checks
 from ..waveform.array import phase_step
 from ..waveform.metrics import decibels
 from ..waveform.ofdm import phasors, power
+from .chains import Chains
 from .cpi import Cpi
 from .detection.echoes import Echo
 from .detection.peaks import PowerMap
@@ -52,6 +53,8 @@ class RadarMaps:
 
     Attributes:
         detections: One `Detection` per target, strongest first.
+        dead_transmit_antennas: Those that reach no target, counted from 0. They are left out.
+        dead_receive_antennas: Those that hear none.
         range_m: The range of each column of a map.
         velocity_mps: The velocity of each row of `range_doppler`.
         angle_deg: The angle of each row of `range_angle`.
@@ -65,7 +68,9 @@ class RadarMaps:
         detections: list[Detection],
         zoom: int,
         offset_m: float,
+        chains: Chains,
     ) -> None:
+        self.dead_transmit_antennas, self.dead_receive_antennas = chains.dead_transmit, chains.dead_receive
         self.detections = detections
         self._cpi, self._grid, self._echoes = cpi, cpi.grid, echoes
         self._residual, self._noise = residual.view, residual.noise
@@ -121,7 +126,8 @@ class RadarMaps:
         for each in self._echoes:
             if grid.apart(each.position, echo.position).delay < 1.5:
                 each.add_to(cube)
-        heard = cpi.beamform(-echo.position.spatial_frequency, cube, grid.receive_places) / len(cube)
+        heard = cpi.beamform(-echo.position.spatial_frequency, cube, grid.receive_places)
+        heard /= np.float32(grid.receive_gains.sum())
         plane, band_weights = echo.plane, cpi.weights[1]
         lit = band_weights @ power(plane)
         gains = band_weights @ (plane.conj() * heard) / np.maximum(lit, 1e-3 * lit.mean())
@@ -159,7 +165,7 @@ class RadarMaps:
         np.add.at(
             elements,
             grid.element_of,
-            np.outer(lit, steering(position.spatial_frequency, grid.receive_places)),
+            np.outer(lit, grid.arrival(position.spatial_frequency)),
         )
         plane = np.outer(
             grid.band_window / grid.band_window.sum() * phasors(-position.delay * grid.radians),

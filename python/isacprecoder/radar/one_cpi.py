@@ -1,6 +1,7 @@
 """Targets and maps from one CPI, given as arrays."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from ..common import checks
 from ..config import Config
 from ..waveform.calibration import Calibration
+from .chains import describe_dead
 from .detector import Detector
 from .maps import Detection, RadarMaps
 from .sync.spectra import spectra_of
@@ -83,8 +85,11 @@ def radar_maps(
     planes, streams = (each.reshape(len(each), -1) for each in (spectra, echo))
     time_s = checks.real("time_s", time_s)
     outcome = detector.detect(planes, streams, config.fft_size, delay_samples, time_s, echo_db - sent_db)
-    assert outcome.maps
-    return outcome.maps
+    maps = outcome.maps
+    assert maps
+    if maps.dead_transmit_antennas or maps.dead_receive_antennas:
+        warnings.warn(describe_dead(maps.dead_transmit_antennas, maps.dead_receive_antennas), stacklevel=2)
+    return maps
 
 
 def _by_antenna(symbols: np.ndarray) -> tuple[np.ndarray, float]:

@@ -13,6 +13,7 @@ from ..common.reporting import FaultLog
 from ..config import Config
 from ..files.calibration import calibration_fields
 from ..waveform.calibration import Calibration
+from .chains import describe_dead
 from .detector import Detector
 from .maps import RadarMaps
 from .sync.alignment import Aligner, Pair
@@ -180,11 +181,18 @@ class Worker:
                 calibration_fields(calibrated.calibration) if calibrated.calibration else {}
             )
         calibrated.is_new = False
+        about |= self._dead_antennas(calibrated.detector)
         about["truncated"] = aligned and result.truncated
         began = time.monotonic()
         draw = aligned and (self.lossless or began >= self._next_drawing)
         if publish({**about, **self.statistics(), "detections": found}, maps if draw else None):
             self._next_drawing = began + (time.monotonic() - began) / _DRAWING_SHARE
+
+    def _dead_antennas(self, detector: Detector) -> dict[str, list[int]]:
+        transmit, receive = detector.chains.dead_transmit, detector.chains.dead_receive
+        if transmit or receive:
+            self._faults.note("antenna", describe_dead(transmit, receive), every_s=30)
+        return {"dead_transmit_antennas": transmit, "dead_receive_antennas": receive}
 
     def _note(self, watch: SlipWatch, aligned: bool) -> None:
         if watch.realigned:

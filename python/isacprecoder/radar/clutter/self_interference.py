@@ -217,12 +217,7 @@ def _is_own(grid: Grid, channel: np.ndarray, gram: np.ndarray, offset: float) ->
         delay, pairs, path = strongest(delay + cell * np.linspace(-0.25, 0.25, 51))
         if path < least_share * energy:
             continue
-        directions = np.linspace(-1, 1, 100 * len(grid.beams) + 1) * grid.widest_frequency
-        leaving, arriving = (
-            steering(directions, each) for each in (grid.transmit_places, grid.receive_places)
-        )
-        lit = ((leaving.conj() @ covariance) * leaving).real.sum(axis=1) * len(grid.receive_places)
-        plane_wave = (power(((leaving.conj() @ pairs) * arriving.conj()).sum(axis=1)) / (lit + 1e-30)).max()
+        plane_wave = grid.plane_wave(pairs, covariance, 1, grid.receive_gains)
         no_range = abs(delay - offset) < cell * (0.1 if pairs.size >= 4 else 0.6)
         if no_range or plane_wave < _PLANE_WAVE * path:
             return True

@@ -86,7 +86,7 @@ class Echo:
         cpi, origin = self._cpi, self._origin
         if not (self._model and cpi.grid.is_tapered):
             return self.position
-        noise /= cpi.grid.receive_antennas
+        noise /= cpi.grid.live_antennas
         rate = self.position.doppler / cpi.grid.config.symbol_samples
         rate *= 1 - (rate * cpi.grid.config.fft_size) ** 2 / 40  # the third order looks much like the first
         spatial_frequency, doppler, delay, change = cpi.kernels.refine(
@@ -121,6 +121,7 @@ class Echo:
         self._model = Model(
             self.position.spatial_frequency, planes, probes, gram, np.zeros(len(gram), complex)
         )
-        self._unit_energy = max(len(cpi.residual) * gram.item(0).real, 1e-30)
-        self._map_gain = self._unit_energy / cpi.noise_gain_at(self.position.spatial_frequency)
+        lit = max(gram.item(0).real, 1e-30)
+        self._unit_energy = cpi.grid.receive_power * lit
+        self._map_gain = cpi.grid.live_antennas * lit / cpi.noise_gain_at(self.position.spatial_frequency)
         return self._model

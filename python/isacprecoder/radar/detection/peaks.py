@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...waveform.ofdm import phasors, power
+from ...waveform.ofdm import power
 from ..cpi import Cpi
 from ..grid import Position, steering, wrapped
 from .cfar import Cfar
@@ -91,16 +91,14 @@ class PowerMap:
         cpi, grid = self._cpi, self._cpi.grid
         doppler = wrapped(peak.row * grid.cells.doppler)
         delay = peak.column * grid.config.fft_size / grid.ranges
-        turned = self.view * phasors(doppler * np.arange(grid.symbols))
-        by_subcarrier = cpi.kernels.inner(cpi.sent, turned, cpi.weights[0], None)
-        pairs = np.tensordot(cpi.weights[1] * np.exp(1j * delay * grid.radians), by_subcarrier, 1)
+        pairs = cpi.pairs(self.view, doppler, delay)
         spatial_frequencies = np.linspace(
             -grid.widest_frequency, grid.widest_frequency, 10 * len(grid.beams) + 1
         )
         if len(grid.places) == 1:
             spatial_frequencies = np.zeros(1)
-        sums = (steering(-spatial_frequencies, grid.transmit_places) @ pairs) * steering(
-            -spatial_frequencies, grid.receive_places
+        sums = (steering(-spatial_frequencies, grid.transmit_places) @ pairs) * grid.arrival(
+            -spatial_frequencies
         )
         scores = power(sums.sum(axis=1)) / cpi.illumination(spatial_frequencies)
         return Position(float(spatial_frequencies[scores.argmax()]), doppler, delay)
