@@ -69,6 +69,12 @@ parameters:
   option_labels: ["Yes", "No"]
   hide: part
   category: Detection
+- id: station_velocity_mps
+  label: Station Velocity (m/s)
+  dtype: raw
+  default: "0"
+  hide: part
+  category: Detection
 - id: max_targets
   label: Most Targets
   dtype: int
@@ -155,6 +161,7 @@ templates:
         loop_delay_ns=${loop_delay_ns},
         false_alarm_rate=${false_alarm_rate},
         remove_static=${remove_static},
+        station_velocity_mps=${station_velocity_mps},
         max_targets=${max_targets},
         zoom=${zoom},
         micro_doppler=${micro_doppler},
@@ -163,6 +170,7 @@ templates:
     )
   callbacks:
   - set_calibration(${calibration})
+  - set_station_velocity_mps(${station_velocity_mps})
 
 documentation: |-
   Finds range, velocity and angle from what was sent and its echo.
@@ -183,7 +191,8 @@ documentation: |-
   One CPI In: handles only every Nth, to save time.
   Loop Delay: of a target at zero range. None takes the calibration's.
   False-Alarm Rate: for one cell of range, velocity and direction.
-  Remove Static: takes out clutter and self-interference, and still targets too. It learns them over about 16 CPIs, so slow targets stay.
+  Remove Static: takes out clutter and self-interference, and still targets too. It learns them over about 16 CPIs, so slow targets stay. It follows a tuning offset and phase noise, and leaves out trees in wind.
+  Station Velocity: the radar's own speed along broadside, or (ahead, sideways). Unless it is 0, all that stands on the ground is taken out. It may change while running.
   Micro-Doppler: each detection carries its complex gain in every symbol, for an ISAC Target Tracker's spectrograms.
 
 file_format: 1

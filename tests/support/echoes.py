@@ -130,3 +130,22 @@ def unbalanced(samples, gain_db, phase_deg):
     return samples.real + 10 ** (gain_db / 20) * 1j * (
         samples.imag * np.cos(skew) + samples.real * np.sin(skew)
     )
+
+
+def roadside(rng, config, sent, antennas, count, snr_db, velocity_mps):
+    """Still scatterers of `snr_db` each on average, as a station sees them that moves (ahead, sideways)."""
+    total = 0
+    for angle in rng.uniform(-1.1, 1.1, count):
+        closing = velocity_mps[0] * np.cos(angle) + velocity_mps[1] * np.sin(angle)
+        place = config.max_range_m * rng.uniform(0.05, 0.7), -closing, np.degrees(angle)
+        total += noise(rng, ()) * reflection(config, sent, place, antennas, snr_db)
+    return total
+
+
+def tree(rng, config, sent, antennas, place, snr_db, spread_mps):
+    """At (range, angle). Its leaves give it a Gaussian spectrum of velocities."""
+    symbols = np.arange(0, sent.shape[1] + 64, 64)
+    hz = rng.normal(size=40) * 2 * spread_mps / config.wavelength_m
+    gains = noise(rng, (40,)) @ turning(np.outer(hz, symbols / config.sample_rate_hz)) / 40**0.5
+    fading = np.interp(np.arange(sent.shape[1]), symbols, gains).astype(np.complex64)
+    return fading * reflection(config, sent, (place[0], 0, place[1]), antennas, snr_db)

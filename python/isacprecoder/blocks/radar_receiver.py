@@ -1,6 +1,7 @@
 from typing import Any
 
 from gnuradio import gr
+from numpy.typing import ArrayLike
 
 from ..common import checks
 from ..common.storage import PathLike
@@ -39,7 +40,8 @@ class radar_receiver(gr.hier_block2):
         micro_doppler: Whether each detection carries `slow_time`, its complex gain in each symbol, as
             float32 (2 × symbols,) with I and Q in turn.
         **settings: Those of `radar_maps`: `false_alarm_rate`, `cfar`, `window`, `remove_static`,
-            `max_targets` and `zoom`. Here `remove_static` learns the background over CPIs.
+            `station_velocity_mps`, `max_targets` and `zoom`. Here `remove_static` learns the background over
+            CPIs, and takes out what sways in the wind too.
     """
 
     def __init__(
@@ -111,6 +113,14 @@ class radar_receiver(gr.hier_block2):
         """The keyword arguments that bear on its detections, but for the calibration."""
         names = "symbols", "loop_delay_ns", "every"
         return {name: getattr(self._settings, name) for name in names} | self._settings.detection
+
+    def set_station_velocity_mps(self, station_velocity_mps: ArrayLike) -> None:
+        """Use this from the next CPI on.
+
+        Args:
+            station_velocity_mps: Along broadside, or (along broadside, toward positive angles).
+        """
+        self._echo.worker.set_station_velocity(station_velocity_mps)
 
     @property
     def error(self) -> Exception | None:

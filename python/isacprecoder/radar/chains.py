@@ -1,7 +1,7 @@
 """What each transmit and receive chain contributes, judged by the noise and by the strongest target.
 
-A chain that is dead, weak or noisy makes one target look like several. A target reaches every antenna with the
-same strength, so the gains that make it one plane wave again are the chains'.
+A chain that is dead, weak or noisy makes one target look like several. A target reaches every antenna with
+the same strength, so the gains that make it one plane wave again are the chains'.
 """
 
 from collections.abc import Sequence
@@ -44,7 +44,7 @@ class Chains:
         self._grid = grid
         self._transmit, self._receive = np.ones(grid.config.antennas), np.ones(grid.receive_antennas)
         self._whitening = np.ones(grid.receive_antennas)
-        self._since, self._is_trusted, self._has_whitened = 0, False, False
+        self._since, self._is_trusted = 0, False
         self._settle()
 
     @property
@@ -67,18 +67,16 @@ class Chains:
         if not (is_due or (len(parts) > 1 and not self._had_parts) or not 0.5 < self._noise / noise < 2):
             return False
         self._since, self._noise, self._had_parts = 0, noise, len(parts) > 1
-        # Ill-fitting echoes leave uneven noise too, so the two checks take turns.
-        may_whiten, self._has_whitened = not self._has_whitened, False
-        changed = self._has_whitened = may_whiten and self._whiten(cpi, view, echoes)
-        if strongest and parts and not changed:
+        if cpi.notch:  # a fault can pass for a crowd
+            view = _unnotched(cpi, cpi.residual)
+        changed, cell_noise = self._whiten(cpi, view, echoes)
+        if strongest and parts:
             # What a fault spreads along the target's velocity may be among the echoes, or they may be real.
             apart = {each: grid.apart(each.position, strongest.position) for each in echoes}
             along = [each for each in echoes if apart[each].doppler < 1]
             near = [each for each in along if apart[each].delay < NEAR_CELLS]
             groups = [near, along][: 1 + (len(along) > len(near))]
-            changed = any(self._hear(cpi, strongest, group, noise / grid.live_antennas) for group in groups)
-        if not (changed or may_whiten):
-            changed = self._has_whitened = self._whiten(cpi, view, echoes)
+            changed |= any(self._hear(cpi, strongest, group, cell_noise) for group in groups)
         self._is_trusted = bool(parts) and all(
             (each == 1).all() for each in (self._receive, self._transmit, self._whitening)
         )
@@ -92,39 +90,35 @@ class Chains:
         self._grid.weigh_receivers(self._receive * self._whitening)
         self._noise, self._had_parts = 0.0, False
 
-    def _whiten(self, cpi: Cpi, view: np.ndarray, echoes: Sequence[Echo]) -> bool:
-        """It also finds a chain that gives only zeros, and gives a dead one that grows loud a new trial."""
-        levels = _energies(cpi, view)
-        if not levels.any():
-            return False
+    def _whiten(self, cpi: Cpi, view: np.ndarray, echoes: Sequence[Echo]) -> tuple[bool, float]:
+        """Whether anything changed, and the noise that a cell will now have.
+
+        It also finds a chain that gives only zeros, and gives a dead one that grows loud a new trial.
+        """
+        levels, before = _energies(cpi, view), (self._receive, self._whitening)
         if echoes and levels.max() > _UNEVEN_NOISE**0.5 * levels.min():
             whole = _energies(cpi, _with(view, echoes))  # a chain may have lost echoes that it never heard
             levels = np.where(whole > 1e-10 * levels, np.minimum(levels, whole), 0)
-        if self._receive[levels == 0].any() and self._receive[levels > 0].any():
+        if self._receive[levels > 0].any():
             self._receive = self._receive * (levels > 0)
-            return True
-        levels = levels / self.receive_scales**2 + 1e-6 * cpi.energy  # under that it is no noise
+        levels = levels / self.receive_scales**2 + 1e-6 * cpi.energy + 1e-30  # under that it is no noise
         whitened, live = levels * self._whitening**2, self._receive > 0
         if (loud := ~live & (whitened > _UNEVEN_NOISE**2 * whitened[live].max())).any():
-            self._receive, self._whitening = (
-                np.where(loud, 1, each) for each in (self._receive, self._whitening)
-            )
-            return True
+            self._receive = np.where(loud, 1, self._receive)
         if levels.max() < _UNEVEN_NOISE**0.5 * levels.min():
-            whitening = np.ones_like(levels)
+            self._whitening = np.ones_like(levels)
         elif whitened.max() > _UNEVEN_NOISE * whitened.min():
-            whitening = np.sqrt(np.sort(levels[live])[(live.sum() - 1) // 2] / levels)
-        else:
-            return False
-        changed, self._whitening = bool((whitening != self._whitening).any()), whitening
-        return changed
+            self._whitening = np.sqrt(np.sort(levels[live])[(live.sum() - 1) // 2] / levels)
+        changed = (self._receive != before[0]).any() or (self._whitening != before[1]).any()
+        cells = cpi.time_weight * float(cpi.weights[1].sum())
+        return bool(changed), float((levels * self._whitening**2)[live].max()) / cells
 
     def _hear(self, cpi: Cpi, strongest: Echo, parts: Sequence[Echo], noise: float) -> bool:
         """From the path between each pair of antennas, at one range and velocity. `noise` is one cell's."""
         grid, (_, doppler, delay) = self._grid, strongest.position
         # As if no chain were muted, and no gain were known.
         sending = self.transmit_scales
-        pairs = cpi.pairs(cpi.moving_part(_with(cpi.residual, parts)), doppler, delay)
+        pairs = cpi.pairs(_unnotched(cpi, _with(cpi.residual, parts)), doppler, delay)
         pairs /= np.outer(sending, self.receive_scales / self._whitening)
         covariance = cpi.inner(cpi.sent, cpi.sent) / np.outer(sending, sending)
         covariance += np.diag(1e-5 * covariance.diagonal().real + 1e-30)
@@ -171,6 +165,10 @@ def _with(cube: np.ndarray, echoes: Sequence[Echo]) -> np.ndarray:
     return cube
 
 
+def _unnotched(cpi: Cpi, cube: np.ndarray) -> np.ndarray:
+    return cpi.clutter.moving_part(cube) if cpi.clutter else cube
+
+
 def _energies(cpi: Cpi, cube: np.ndarray) -> np.ndarray:
     return np.array([cpi.kernels.spread(plane[None], *cpi.weights).energy for plane in cube])
 
@@ -178,7 +176,7 @@ def _energies(cpi: Cpi, cube: np.ndarray) -> np.ndarray:
 def _judge(
     believed: np.ndarray, heard: np.ndarray, spread: np.ndarray | float, scales: np.ndarray
 ) -> np.ndarray:
-    """Each chain's gain against the usual one's, from what was `heard` through `scales`, with that `spread`."""
+    """Each chain's gain against the usual one's, from what was `heard` through `scales`, ± `spread`."""
     heard, spread = heard / scales, spread / scales
     if not (clear := heard > _SIGMAS * spread).any():
         return believed
@@ -189,5 +187,7 @@ def _judge(
     least = _CHANGE * np.where(believed == 1, 1, believed / 3)
     differs = np.abs(gains - believed) > np.maximum(_SIGMAS * spread, least)
     gains[np.abs(gains - 1) < np.maximum(0.75 * _SIGMAS * spread, _CHANGE)] = 1
-    gains[heard / usual < np.maximum(0.75 * _SIGMAS * spread, _DEAD / np.maximum(scales / scales[like], 1))] = 0
+    gains[
+        heard / usual < np.maximum(0.75 * _SIGMAS * spread, _DEAD / np.maximum(scales / scales[like], 1))
+    ] = 0
     return np.where(differs, gains, believed)

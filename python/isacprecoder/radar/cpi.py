@@ -6,9 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..waveform.ofdm import phasors
+from ..waveform.output import default_window
 from .clutter.clutter_filter import Background, ClutterFilter
 from .clutter.follower import Follower
-from .grid import Grid, Weights, steering
+from .clutter.notch import Notch
+from .grid import Grid, Position, Weights, steering
 from .twins import Pattern, Twins
 
 
@@ -22,6 +24,7 @@ class Cpi:
         weights: Those times the windows.
         time_weight: The sum of the first of those.
         energy: The weighted energy of the whole echo.
+        notch: What takes out moving clutter, once `open` has been called.
         follower: What has steadied the echo, if self-interference moves.
     """
 
@@ -45,6 +48,7 @@ class Cpi:
         )
         self.energy = kernels.spread(echo, *self.weights).energy
         self.follower, self.clutter = follower, None
+        self.notch: Notch | None = None
         if background:
             self.clutter = ClutterFilter(background, kernels, basis, echo, self.weights, follower)
 
@@ -53,22 +57,32 @@ class Cpi:
         self._weigh(Weights.of(self.grid.time_window * time_trust, self.grid.band_window * band_trust))
         if self.clutter:
             self.clutter.reweigh(self.weights)
+        if self.notch:
+            self.notch.weigh(self.weights[0])
+
+    def open(self, notch: Notch) -> None:
+        """Again after each change to it."""
+        self.notch = notch
+        notch.weigh(self.weights[0])
 
     def inner(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         return self.kernels.inner(left, right, *self.weights)
 
     def moving_part(self, cube: np.ndarray) -> np.ndarray:
-        """The cube itself, unless still clutter is being removed."""
+        """The cube itself, unless clutter is being removed."""
+        if self.notch:
+            return self.notch.moving_part(cube)
         return self.clutter.moving_part(cube) if self.clutter else cube
 
     def moving_residual(self) -> np.ndarray:
-        return self.clutter.moving_residual() if self.clutter else self.residual
+        view = self.clutter.moving_residual() if self.clutter else self.residual
+        return self.notch.moving_part(view) if self.notch else view
 
     def follow(self) -> bool:
         """Steadies the residual again, now that echoes are out of it. Whether that changed it much."""
         if not (self.follower and self.clutter):
             return False
-        view = self.residual if self.clutter.is_steady else self.moving_residual()
+        view = self.residual if self.clutter.is_steady and not self.notch else self.moving_residual()
         return self.follower.cancel(view, self.residual)
 
     def beamform(self, spatial_frequency: float, cube: np.ndarray, places: np.ndarray) -> np.ndarray:
@@ -83,7 +97,8 @@ class Cpi:
 
     def illumination(self, spatial_frequencies: ArrayLike) -> np.ndarray:
         """What a unit target in each direction puts into its map cell, on one receive antenna."""
-        return _values(self.kernels.pattern(self.inner(self.sent, self.sent)), spatial_frequencies)
+        self._lit = self._lit or self.kernels.pattern(self.inner(self.sent, self.sent))
+        return _values(self._lit, spatial_frequencies)
 
     def noise_gain(self, spatial_frequencies: ArrayLike) -> np.ndarray:
         """The power that unit noise on one receive antenna puts into each direction's map."""
@@ -96,12 +111,20 @@ class Cpi:
             total = total * doppler + term
         return total.real
 
+    def noise_gain_of(self, position: Position, energy: float) -> float:
+        """For an echo's atom of that weighted energy. A late one has more or less than the window's own symbol."""
+        gain, config = self.noise_gain_at(position.spatial_frequency), self.grid.config
+        if position.delay <= config.prefix_samples - default_window(config):
+            return gain
+        return gain * max(energy, 1e-30) / float(self.illumination(position.spatial_frequency))
+
     def beam_scales(self) -> np.ndarray:
         """One over the `noise_gain` of each of the grid's beams."""
         return self._noise.inverses
 
     def _weigh(self, weights: Weights) -> None:
         self.weights, self.time_weight = weights.plain, weights.time_sum
+        self._lit: Pattern | None = None
         self._noise = self.kernels.pattern(self.kernels.inner(self.sent, self.sent, *weights.squared))
 
 

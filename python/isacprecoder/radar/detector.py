@@ -1,10 +1,13 @@
 """From CPI to CPI: what was sent and its echo in, targets and maps out."""
 
+import functools
+import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..common import checks
 from ..config import MAX_ANTENNAS, SPEED_OF_LIGHT_MPS, Config
@@ -14,7 +17,10 @@ from ..waveform.ofdm import power
 from .chains import Chains
 from .clutter.clutter_filter import Background, ClutterFilter
 from .clutter.interference import Interference
+from .clutter.notch import Notch, StationVelocity, as_station_velocity
 from .clutter.self_interference import SelfInterference
+from .clutter.sway import SwayFilter
+from .clutter.symbol_gains import symbol_gains_for
 from .cpi import Cpi
 from .detection.atoms import is_far_clutter
 from .detection.cfar import Cfar
@@ -38,7 +44,7 @@ _LEVELS = 1e-4, 1e4  # within which no sum of products leaves single precision
 class CpiResult(NamedTuple):
     maps: RadarMaps | None  # None if the self-interference blinds this CPI
     cpi: Cpi
-    echoes: list[Echo]  # one per detection
+    echoes: list[Echo]  # one per detection, and any that only sway
     noise: float  # in the map
     level: float  # in proportion to the received power
     still_delay: float  # of the background's strongest path, in samples
@@ -78,6 +84,7 @@ class Detector:
         cfar: str = "os",
         window: str = "hann",
         remove_static: bool = False,
+        station_velocity_mps: ArrayLike = 0.0,
         max_targets: int = 16,
         calibration: Calibration | None = None,
         zoom: int = 2,
@@ -91,6 +98,9 @@ class Detector:
         self._cfar = Cfar((symbols, grid.ranges), WINDOWS[window], cfar, false_alarm_rate)
         self._kernels = kernels_for(grid, solver)
         self._background = background = Background(grid, solver) if remove_static else None
+        self._by_symbol = symbol_gains_for(grid, solver)
+        self._sway = SwayFilter(grid) if remove_static else None
+        self.station_velocity = as_station_velocity(station_velocity_mps, config)
         self._own = SelfInterference(grid, self._kernels, background, solver) if background else None
         transmit = np.ones((config.antennas, config.active_count))
         self._response = np.ones((receive_antennas, config.active_count))
@@ -134,7 +144,8 @@ class Detector:
 
         Each of those begins with an FFT window, and has one every `stride`.
         `delay_samples` is the loop delay still in the echo, and `gain_db` is added to each detection's.
-        If `wary`, a CPI that self-interference blinds is not searched. The outcome lasts until the next call.
+        If `wary`, a CPI that self-interference blinds is not searched, and slow echoes must prove over
+        CPIs that they do not just sway. The outcome lasts until the next call.
         """
         cpi = self._cpi(sent, echo, stride, delay_samples)
         level = cpi.energy / cpi.time_weight / self._echo.scale**2 + 1e-300
@@ -145,7 +156,10 @@ class Detector:
             return CpiResult(None, cpi, [], 0.0, level, still_delay)
         sweep, self._searched = self._searched % _SWEEP_CPIS == 0, self._searched + 1
         clean = Clean(cpi, Interference(cpi, self._response), self._cfar, self._most, self._noise, sweep)
-        echoes = clean.run(self._seeds)
+        new_notch = functools.partial(self._notch, cpi, velocity := self.station_velocity)
+        if any(velocity):
+            cpi.open(new_notch())
+        echoes = clean.run(self._seeds, new_notch)
         if self._reweighs(cpi, clean):
             return self.detect(sent, echo, stride, delay_samples, time_s, gain_db, wary)
         self._noise = clean.map.noise
@@ -162,8 +176,9 @@ class Detector:
 
         offset_m = 0.5 * SPEED_OF_LIGHT_MPS * delay_samples / self.grid.config.sample_rate_hz
         gain_db += 20 * (math.log10(self._sent.scale) - math.log10(self._echo.scale))
-        detections = [self._describe(each, clean.map.view, gain_db, offset_m, time_s) for each in echoes]
-        maps = RadarMaps(cpi, clean.map, echoes, detections, self._zoom, offset_m, self.chains)
+        targets = self._without_sway(echoes, time_s) if wary else echoes
+        detections = [self._describe(each, clean.map.view, gain_db, offset_m, time_s) for each in targets]
+        maps = RadarMaps(cpi, clean.map, targets, detections, self._zoom, offset_m, self.chains)
         return CpiResult(
             maps, cpi, echoes, self._noise, level, still_delay, clean.far_clutter, clean.truncated
         )
@@ -174,6 +189,16 @@ class Detector:
         least = _STRONG_SNR / 10 if knew else _STRONG_SNR
         own.hears_late_echo = any(each.position.delay > prefix and each.snr > least for each in self._seeds)
         return own.hears_late_echo and not knew
+
+    def _notch(self, cpi: Cpi, velocity: StationVelocity) -> Notch:
+        still = self._basis[: self._background.rows] if self._background else None
+        return Notch(self.grid, self._kernels, self._by_symbol, cpi.sent, still, velocity)
+
+    def _without_sway(self, echoes: list[Echo], time_s: float) -> list[Echo]:
+        if not self._sway:
+            return echoes
+        seen = [(each.position, abs(each.amplitude), each.strength / self._noise) for each in echoes]
+        return list(itertools.compress(echoes, self._sway.passes(seen, time_s)))
 
     def _reweighs(self, cpi: Cpi, clean: Clean) -> bool:
         """Whether the chains are not as they were thought to be, so that the CPI must be done again."""
@@ -189,9 +214,10 @@ class Detector:
     def _is_blinded(self, clutter: ClutterFilter) -> bool:
         """By self-interference that changes, as at a retune.
 
-        A strong slow target makes it drift too, but goes on doing so.
+        A strong slow target or a tree makes it drift too, but goes on doing so.
         """
-        drift_share, self._drift_share = self._drift_share, clutter.drift_share
+        drift_share = self._drift_share
+        self._drift_share = max(clutter.drift_share, drift_share / 2 if math.isfinite(drift_share) else 0)
         return clutter.share > _DOMINANT and clutter.drift_share > max(_DRIFT_SHARE, 100 * drift_share)
 
     def _cpi(self, sent: np.ndarray, echo: Streams, stride: int, offset: float) -> Cpi:

@@ -5,6 +5,7 @@ import warnings
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..common import checks
 from ..config import Config
@@ -39,6 +40,7 @@ def radar_maps(
     cfar: str = "os",
     window: str = "hann",
     remove_static: bool = False,
+    station_velocity_mps: ArrayLike = 0.0,
     max_targets: int = 16,
     calibration: Calibration | None = None,
     delay_ns: float = 0.0,
@@ -56,6 +58,8 @@ def radar_maps(
         cfar: How the threshold follows the noise: "os" (ordered statistic) or "ca" (cell-averaging).
         window: In both range and velocity: "hann", "hamming", "blackman" or "rectangular".
         remove_static: Whether to take out self-interference and clutter, and with them still targets.
+        station_velocity_mps: The radar's own speed along broadside, or that and its speed toward positive
+            angles. Unless it is 0, all that stands on the ground is taken out. Velocities stay relative.
         max_targets: The most detections. The bound on a CPI's work grows with it.
         calibration: The response of the transmit chains and, if it has them, of the receive chains.
         delay_ns: The loop delay still in `echo`.
@@ -76,6 +80,7 @@ def radar_maps(
         cfar=cfar,
         window=window,
         remove_static=remove_static,
+        station_velocity_mps=station_velocity_mps,
         max_targets=max_targets,
         calibration=calibration,
         zoom=zoom,

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..common import checks
 from ..common.reporting import FaultLog
@@ -14,6 +15,7 @@ from ..config import Config
 from ..files.calibration import calibration_fields
 from ..waveform.calibration import Calibration
 from .chains import describe_dead
+from .clutter.notch import as_station_velocity
 from .detector import Detector
 from .maps import RadarMaps
 from .sync.alignment import Aligner, Pair
@@ -95,6 +97,13 @@ class Worker:
     def calibrate(self, calibration: Calibration | None) -> None:
         """From any thread."""
         self._calibrated = _Calibrated(self._settings, calibration)
+
+    def set_station_velocity(self, velocity_mps: ArrayLike) -> None:
+        """From any thread."""
+        velocity = as_station_velocity(velocity_mps, self._settings.config)
+        self._settings.detection["station_velocity_mps"] = self._calibrated.detector.station_velocity = (
+            velocity
+        )
 
     def restart(self, lossless: bool) -> None:
         settings, self.lossless = self._settings, lossless

@@ -185,4 +185,6 @@ def _chains_differ(match: Match, grid: Grid, beside_late_echo: bool) -> bool:
     ) / grid.config.active_count
     if beside_late_echo:
         variances = np.maximum(variances, 4 * _white_variance(products / model - common))
-    return is_modulated((products / model - common) * common.conj(), size * variances, grid.time_window)
+    apart = (products / model - common) * common.conj()
+    has_stepped = power(apart.mean(axis=1)) > size * np.maximum(0.01 * size, variances)
+    return bool(has_stepped.any()) or is_modulated(apart, size * variances, grid.time_window)

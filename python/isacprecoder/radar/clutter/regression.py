@@ -23,13 +23,13 @@ class Regression:
 
     def solve(self, gram: np.ndarray, heard: np.ndarray) -> np.ndarray:
         """The channel that best explains the planes."""
-        return np.linalg.solve(_loaded(gram), heard)
+        return np.linalg.solve(loaded(gram), heard)
 
     def prepare(
         self, gram: np.ndarray, evidence: np.ndarray, channel: np.ndarray, band_weights: np.ndarray
     ) -> np.ndarray:
         """(paths, paths): what `show` would give for each path by itself."""
-        self._evidence, self._inverse = evidence.copy(), np.linalg.inv(_loaded(evidence + gram))
+        self._evidence, self._inverse = evidence.copy(), np.linalg.inv(loaded(evidence + gram))
         self._unlearnt = evidence @ self._inverse
         self._paths = channel.transpose(1, 0, 2).copy()
         self._probes = (self._paths.conj() * band_weights[:, None]).swapaxes(1, 2).copy()
@@ -46,7 +46,7 @@ class Regression:
         return self._inverse @ (heard + self._evidence @ drift.transpose(1, 0, 2))
 
 
-def _loaded(gram: np.ndarray) -> np.ndarray:
+def loaded(gram: np.ndarray) -> np.ndarray:
     return gram + np.eye(gram.shape[-1]) * (_LOADING * gram.real + _LEAST_LOAD)
 
 

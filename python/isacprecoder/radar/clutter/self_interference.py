@@ -56,7 +56,7 @@ class SelfInterference:
         if background.channel.any():
             match = self._match(background.channel[:, : background.sent_rows], basis, echo)
             rest, last = _rest_of(match), self._rest
-            if last > _MUCH or rest < max(0.01, 4 * last):
+            if last > _MUCH or (rest < max(0.01, 4 * last) and not _has_lost_a_chain(match)):
                 self._rest = rest
                 return self._follower(basis, echo, match)
         dopplers = [self._doppler, *self._turning(basis, echo, offset)]
@@ -193,6 +193,11 @@ def _rest_of(match: Match) -> float:
     """The share of the cube that the model leaves, with a gain for each symbol and antenna."""
     explained = power(match.products.astype(complex)) / (match.model + 1e-30)
     return float(1 - explained.sum() / (match.cube.sum(dtype=float) + 1e-30))
+
+
+def _has_lost_a_chain(match: Match) -> bool:
+    model, heard = match.model.sum(axis=1), match.cube.sum(axis=1)
+    return bool(((heard < 0.01 * model) & (model > 0.01 * model.max())).any())
 
 
 def _is_own(grid: Grid, channel: np.ndarray, gram: np.ndarray, offset: float) -> bool:

@@ -33,6 +33,7 @@ class Cfar:
         self.factor = (
             count * (rate ** (-1 / count) - 1) if method == "ca" else _os_factor(count, self.rank, rate)
         )
+        self.known_noise_threshold = -float(np.log(rate))  # over the mean noise, were that known
         # Over the mean noise. Chance hardly ever gives a lower one, so cells under it need no test.
         typical = self.factor * (1 if method == "ca" else -np.log(1 - _RANK))
         self.lowest_threshold = float(typical * np.exp(-5 / count**0.5))

@@ -113,15 +113,15 @@ class Echo:
 
     def _take_atoms(self, planes: np.ndarray, gram: np.ndarray) -> Model:
         cpi, self._origin, probes = self._cpi, self.position, None
-        if cpi.clutter:
-            fast = abs(wrapped(self.position.doppler)) > _FAST_CELLS * cpi.grid.cells.doppler
-            if not (fast and cpi.clutter.is_steady):
-                atoms = cpi.kernels.every_atom(planes)
-                gram = cpi.inner(probes := cpi.moving_part(atoms), atoms)
+        noise_gain = cpi.noise_gain_of(self.position, gram.item(0).real)
+        fast = abs(wrapped(self.position.doppler)) > _FAST_CELLS * cpi.grid.cells.doppler
+        if cpi.notch or (cpi.clutter and not (fast and cpi.clutter.is_steady)):
+            atoms = cpi.kernels.every_atom(planes)
+            gram = cpi.inner(probes := cpi.moving_part(atoms), atoms)
         self._model = Model(
             self.position.spatial_frequency, planes, probes, gram, np.zeros(len(gram), complex)
         )
         lit = max(gram.item(0).real, 1e-30)
         self._unit_energy = cpi.grid.receive_power * lit
-        self._map_gain = cpi.grid.live_antennas * lit / cpi.noise_gain_at(self.position.spatial_frequency)
+        self._map_gain = cpi.grid.live_antennas * lit / noise_gain
         return self._model

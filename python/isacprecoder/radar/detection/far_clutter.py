@@ -61,6 +61,6 @@ def _strongest(cpi: Cpi, view: np.ndarray, places: list[Position]) -> tuple[Posi
     for place, (planes, gram) in zip(places, echo_atoms(cpi, [(each, 1.0) for each in places]), strict=True):
         heard = cpi.beamform(-place.spatial_frequency, view, cpi.grid.receive_places)[None]
         matched = abs(cpi.inner(planes[:1], heard).item()) ** 2
-        strength = matched / cpi.noise_gain_at(place.spatial_frequency)
+        strength = matched / cpi.noise_gain_of(place, gram[0, 0].real)
         found.append((matched / (gram[0, 0].real + 1e-30), place, strength))
     return max(found)[1:]

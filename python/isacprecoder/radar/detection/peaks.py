@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...waveform.ofdm import power
+from ..clutter.notch import crowd_in
 from ..cpi import Cpi
 from ..grid import Position, steering, wrapped
 from .cfar import Cfar
@@ -19,6 +20,7 @@ _RESIDUE_IN_LINE = 10 ** (-50 / 10)  # near it in one of them
 _RESIDUE_ANYWHERE = 10 ** (-80 / 10)
 _OVER_ROW_MEDIAN = 20
 _OVER_RESIDUE = 60
+_BESIDE_NOTCH = 1.3
 _MOST_CANDIDATES = 2048
 _ROUNDING = 1e-11  # of the echo's energy, still clutter included
 
@@ -40,13 +42,20 @@ class PowerMap:
         self._powers, self._peaks = cpi.kernels.map(cpi.sent, self.view, *cpi.weights, scales)
         self._rounding = _ROUNDING * cpi.energy
         self.noise = max(cpi.kernels.median(self._powers) / math.log(2), 1e-3 * self._rounding, 1e-30)
+        self._least = self._rounding
+        if cpi.notch:  # training cells within it hold too little noise
+            self._least = max(self._least, _BESIDE_NOTCH * cfar.known_noise_threshold * self.noise)
+
+    def crowd(self) -> np.ndarray | None:
+        """The strength in each row of any clutter that is spread over many cells."""
+        return crowd_in(self._peaks)
 
     def strongest_peak(self, echoes: Sequence[Echo], ridges: bool) -> Peak | None:
         """The strongest that passes the CFAR test, and is not what is left of one of `echoes`.
 
         With `ridges`, as tones leave along their velocity, it must also stand out from its own row.
         """
-        least = max(self._cfar.lowest_threshold * self.noise, self._rounding)
+        least = max(self._cfar.lowest_threshold * self.noise, self._least)
         if not self._cpi.kernels.may_pass(self._powers, self._peaks, least, self._cfar):
             return None
         peaks = self._peaks.ravel()
@@ -68,6 +77,20 @@ class PowerMap:
                 return Peak(int(rows[at]), int(columns[at]), float(peaks[batch[at]]), float(thresholds[at]))
         return None
 
+    def faint_peak(self, echoes: Sequence[Echo], share: float) -> Peak | None:
+        """The strongest, if it reaches that share of a known noise's threshold and is no residue.
+
+        Its own `threshold` is the CFAR test's, which it need not pass.
+        """
+        row, column = (np.array([each]) for each in divmod(int(self._peaks.argmax()), self._peaks.shape[1]))
+        peak = float(self._peaks[row[0], column[0]])
+        if not peak > max(share * self._cfar.known_noise_threshold * self.noise, share * self._least):
+            return None
+        cell = row, self._powers.best_beams(row, column), column
+        if not peak > self._residues(echoes, *cell)[0]:
+            return None
+        return Peak(int(row[0]), int(column[0]), peak, float(self._cfar.thresholds(self._powers, *cell)[0]))
+
     def would_pass(self, echo: Echo, echoes: Sequence[Echo]) -> bool:
         """Whether a subtracted echo would count as a peak."""
         grid, position = self._cpi.grid, echo.position
@@ -83,7 +106,7 @@ class PowerMap:
                 [round(position.delay / grid.config.fft_size * grid.ranges) % grid.ranges],
             ]
         )
-        levels = self._cfar.thresholds(self._powers, *cell), self._residues(echoes, *cell), self._rounding
+        levels = self._cfar.thresholds(self._powers, *cell), self._residues(echoes, *cell), self._least
         return bool(all(echo.strength > level for level in levels))
 
     def position_of(self, peak: Peak) -> Position:

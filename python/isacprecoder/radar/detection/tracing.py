@@ -28,6 +28,8 @@ from .peaks import NEAR_CELLS, Peak, PowerMap
 # How many symbols late. A map of n of these at once has n times the noise.
 _STRADDLING, _LATE = (0, 1), tuple(range(1, REACH_SYMBOLS + 1))
 _LATE_FAVOUR = 2  # in that noise, an echo must still win over the ridge that it makes in a short CPI's map
+_FAINT, _FAINT_IN_SWEEP = 0.88, 0.65  # of the threshold; noise reaches the first in one CPI of a hundred
+_TRIAL_STEPS = 3
 _CLUTTER_SNR = 30
 _SETTLED = 0.1  # of the noise in a cell of the map
 
@@ -59,6 +61,7 @@ class Tracer:
         self._rotates = cpi.grid.config.frame_format > 1
         self._has_clutter_to_place = cpi.clutter is not None
         self._late_sent: dict[tuple[int, ...], np.ndarray] = {}
+        self._straddling: PowerMap | None = None  # if that was the last to be drawn
         self._late_bound = math.inf  # on the late map's peak, which subtracting only lowers
 
     def cancel(self, noise: float) -> bool:
@@ -79,7 +82,24 @@ class Tracer:
             finding = self._identify(late, True, echoes)
             if finding is not Finding.NOTHING:
                 return finding
-        return self._identify(_Sighting(powers, peak), False, echoes) if peak else Finding.NOTHING
+        return self._identify(_Sighting(powers, peak), False, echoes) if peak else self._faint(powers, echoes)
+
+    def _faint(self, powers: PowerMap, echoes: Sequence[Echo]) -> Lead | Finding:
+        """A far echo shows in a map with only part of its strength. A fit says whether the whole passes."""
+        cpi, maps = self._cpi, [(powers, _FAINT, False)]
+        if self._sweep and self._straddling:
+            maps.append((self._straddling, _FAINT_IN_SWEEP, True))
+        for each, share, is_late in maps:
+            if not (peak := each.faint_peak(echoes, share)):
+                continue
+            position = unfold(cpi, powers.view, each.position_of(peak), is_late)
+            if position.delay > cpi.grid.config.prefix_samples:
+                trial = Echo(cpi, position, snr := 4 * peak.power / powers.noise)
+                trial.fit(powers.noise, _TRIAL_STEPS)
+                trial.withdraw()
+                if trial.strength > peak.threshold:
+                    return Lead(trial.position, peak, snr)
+        return Finding.NOTHING
 
     def _late_sighting(self, powers: PowerMap, peak: Peak | None, echoes: Sequence[Echo]) -> _Sighting | None:
         least = peak.power / _LATE_FAVOUR if peak else 0.0
@@ -97,8 +117,9 @@ class Tracer:
         if shifts not in self._late_sent:
             self._late_sent[shifts] = _summed(self._cpi, shifts)
         late = copy.copy(self._cpi)
-        late.sent, late.residual, late.clutter = self._late_sent[shifts], view, None
+        late.sent, late.residual, late.clutter, late.notch = self._late_sent[shifts], view, None, None
         powers = PowerMap(late, self._cfar)
+        self._straddling = powers if shifts == _STRADDLING else None
         peak = powers.strongest_peak(echoes, True)
         return _Sighting(powers, peak) if peak else None
 
