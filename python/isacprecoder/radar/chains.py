@@ -12,7 +12,7 @@ from ..waveform.ofdm import power
 from .cpi import Cpi
 from .detection.echoes import Echo
 from .detection.peaks import NEAR_CELLS
-from .grid import Grid
+from .grid import Grid, wrapped
 
 _MUTED = 1e-5  # a dead chain's scale: too little for a map, and enough to hear it come back
 _DEAD = 0.05  # of the others' amplitude
@@ -129,8 +129,10 @@ class Chains:
         noise += 1e-5 * energy
 
         receive = _judge(self._receive, np.abs(right[0]), noise**0.5 / sizes[0], self._whitening)
-        transmit, is_late = self._transmit, delay > grid.config.prefix_samples
-        if not is_late:  # else the window holds more of the radar reference than of the data
+        transmit, is_bent = self._transmit, delay > grid.config.prefix_samples
+        # A late echo holds more of the radar reference than of the data, and a background bends a slow one.
+        is_bent |= bool(cpi.clutter) and abs(wrapped(doppler)) < 2 * grid.cells.doppler
+        if not is_bent:
             leaving, spread = (
                 whiten.conj().T @ left[:, 0] * sizes[0],
                 np.sqrt(noise * power(whiten).sum(axis=0)),
@@ -141,7 +143,7 @@ class Chains:
 
         # Two targets in one cell make the antennas unequal too, but no gains make those one plane wave.
         explained = sizes[0] ** 2
-        if not is_late:
+        if not is_bent:
             explained = grid.plane_wave(pairs, covariance, transmit, receive * self._whitening)
         is_drastic = ((receive == 0) != (self._receive == 0)).any() or (
             (transmit == 0) != (self._transmit == 0)

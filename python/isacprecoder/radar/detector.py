@@ -113,7 +113,7 @@ class Detector:
         self._basis = new_cube(background.most_rows if background else config.antennas, *plane)
         self._spectra = new_cube(receive_antennas, *plane)
         self._all = np.ones(symbols, bool)
-        self._drift_share, self._time_s = math.inf, 0.0
+        self._drift_share, self._time_s, self._redone_s = math.inf, 0.0, math.nan
         self.forget()
 
     @property
@@ -171,7 +171,9 @@ class Detector:
             return self.detect(sent, echo, stride, delay_samples, time_s, gain_db)
         if cpi.clutter and self._own:
             slow = self._with_slow_echoes(cpi, clean.echoes, time_s - self._time_s)
-            self._own.learn(cpi.clutter, self._basis, slow, delay_samples)
+            if self._own.learn(cpi.clutter, self._basis, slow, delay_samples) and time_s != self._redone_s:
+                self._redone_s, self._seeds = time_s, []
+                return self.detect(sent, echo, stride, delay_samples, time_s, gain_db, wary)
         self._time_s = time_s
 
         offset_m = 0.5 * SPEED_OF_LIGHT_MPS * delay_samples / self.grid.config.sample_rate_hz

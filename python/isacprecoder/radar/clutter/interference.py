@@ -1,4 +1,7 @@
-"""Other transmitters in the band. Tones are cancelled; what is left of others gets less weight."""
+"""Other transmitters in the band, and the last symbol's tail.
+
+Tones and that tail are cancelled; what is left of others gets less weight.
+"""
 
 import functools
 
@@ -8,6 +11,7 @@ from scipy import fft
 from ...config import Config
 from ...waveform import ofdm
 from ...waveform.ofdm import phasors, power
+from ...waveform.output import default_window
 from ..cpi import Cpi
 from ..grid import centred
 from ..twins import Spread
@@ -19,6 +23,8 @@ _TONE_SHARE = 0.6  # of what stands over the noise at one Doppler shift; an echo
 _TONE_OVER_NOISE = 30
 _LOUD_TONE = 2.0  # a subcarrier this far over the floor is tried as a tone
 _LOUD = 4.0  # a subcarrier or symbol this far over the floor is trusted less
+_LOUD_TAIL = 1.3
+_TAIL_SYMBOLS = 32  # from which it is judged
 _RETRUST = 2.0  # a smaller change in trust is not worth fitting every echo again
 
 
@@ -31,11 +37,16 @@ class Interference:
     def __init__(self, cpi: Cpi, response: np.ndarray) -> None:
         self.tones: list[float] = []  # in subcarrier spacings
         self._cpi, self._response = cpi, response
+        self._tails = 0  # how many of `_tail_patterns` are cancelled
         self._time_trust = cpi.heard
         self._band_trust = cpi.grid.flat_band
 
+    @property
+    def cancels(self) -> bool:
+        return bool(self.tones or self._tails)
+
     def find(self, view: np.ndarray) -> bool:
-        """Whether there is a new tone, or the CPI's weights have changed."""
+        """Whether there is something new to cancel, or the CPI's weights have changed."""
         cpi = self._cpi
         by_subcarrier, by_symbol, _ = self._spread(view)
         even = self._is_even(by_subcarrier, _LOUD_TONE) and self._is_even(by_symbol, _LOUD)
@@ -72,16 +83,38 @@ class Interference:
         before, peak, after = scores.take([best - 1, best, best + 1], mode="wrap")
         offset = 0.5 * (after - before) / (2 * peak - before - after + 1e-30)
         self.tones.append((best + offset) / _POINTS_PER_SUBCARRIER)
-
-        # Each tone's pattern over the subcarriers, and its slope, which allows for drift and modulation.
-        sample = centred(config.fft_size) / config.fft_size
-        waves = np.exp(2j * np.pi * np.outer(self.tones, sample))
-        patterns = ofdm.demodulate(config, np.concatenate([waves, waves * sample])).T
-        self._patterns = np.linalg.qr(patterns / self._response[..., None])[0].astype(np.complex64)
+        self._make_patterns()
         return True
 
+    def find_tail(self, view: np.ndarray) -> bool:
+        """Still clutter near the prefix's end brings the fade between symbols into the FFT window.
+
+        That lasts a few samples, however many scatterers there are. So it is judged against the next few.
+        """
+        if not (patterns := _tail_patterns(self._cpi.grid.config)[:, self._tails :]).size:
+            return False
+        some = view[..., :: max(view.shape[2] // _TAIL_SYMBOLS, 1)] * self._response[..., None].astype(
+            np.complex64
+        )
+        first, later = power(patterns.conj()[:, None] @ some).mean(axis=(1, 3))
+        (loud,) = (first > later.mean() * (_LOUD_TAIL + 6 / some[:, 0].size ** 0.5)).nonzero()
+        if not len(loud) or loud[0] > 1:
+            return False
+        self._tails += min(int(loud[-1]) + 2, len(first))
+        self._make_patterns()
+        return True
+
+    def _make_patterns(self) -> None:
+        """Each tone's over the subcarriers, and its slope, which allows for drift and modulation."""
+        config = self._cpi.grid.config
+        sample = centred(config.fft_size) / config.fft_size
+        waves = np.exp(2j * np.pi * np.outer(self.tones, sample))
+        tones = ofdm.demodulate(config, np.concatenate([waves, waves * sample]))
+        patterns = np.concatenate([tones, _tail_patterns(config)[0, : self._tails]]).T
+        self._patterns = np.linalg.qr(patterns / self._response[..., None])[0].astype(np.complex64)
+
     def cancel(self, view: np.ndarray) -> bool:
-        """Takes the tones out of the CPI's residual, symbol by symbol. Whether that changed it much."""
+        """Takes them out of the CPI's residual, symbol by symbol. Whether that changed it much."""
         amounts = self._patterns.conj().swapaxes(1, 2) @ view
         floor = _floor(self._spread(view).by_subcarrier)
         self._cpi.residual -= self._patterns @ amounts
@@ -93,6 +126,19 @@ class Interference:
 
     def _spread(self, view: np.ndarray) -> Spread:
         return self._cpi.kernels.spread(view, self._time_trust, self._band_trust)
+
+
+@functools.lru_cache(maxsize=4)
+def _tail_patterns(config: Config) -> np.ndarray:
+    """(2, patterns, active): for the first samples of a window, earliest first; and for as many after them."""
+    width = min(default_window(config), config.fft_size // 4)
+    if not width:
+        return np.zeros((2, 0, config.active_count), np.complex64)
+    impulses = np.eye(width, config.fft_size) * np.linspace(1, 0, width, endpoint=False)[:, None] ** 3
+    _, sizes, patterns = np.linalg.svd(ofdm.demodulate(config, impulses), full_matrices=False)
+    patterns = patterns[sizes > 3e-3 * sizes[0]]
+    shift = np.exp(-2j * np.pi * config.active_frequencies * width / config.fft_size)
+    return np.stack([patterns, patterns * shift]).astype(np.complex64)
 
 
 def _tone_scores(config: Config, spectra: np.ndarray) -> np.ndarray:

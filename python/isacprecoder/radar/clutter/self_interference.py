@@ -27,8 +27,11 @@ class SelfInterference:
 
     def __init__(self, grid: Grid, kernels: Twins, background: Background, solver: str = "auto") -> None:
         self._grid, self._kernels, self._background = grid, kernels, background
-        self._solver, self._by_symbol = solver, symbol_gains_for(grid, solver)
+        self._by_symbol = symbol_gains_for(grid, solver)
         self._model = new_cube(grid.receive_antennas, grid.config.active_count, grid.symbols)
+        self._regression = regression_for(
+            (grid.config.active_count, grid.config.antennas, grid.receive_antennas), solver
+        )
         self._is_locked = False
         self.hears_late_echo = False  # a strong one, in the last CPI
         self._doppler = 0.0  # the tuning offset, as a target's would be
@@ -54,7 +57,7 @@ class SelfInterference:
         if not self._is_locked:
             return None
         if background.channel.any():
-            match = self._match(background.channel[:, : background.sent_rows], basis, echo)
+            match = self._match(self._linear, basis, echo)
             rest, last = _rest_of(match), self._rest
             if last > _MUCH or (rest < max(0.01, 4 * last) and not _has_lost_a_chain(match)):
                 self._rest = rest
@@ -79,19 +82,24 @@ class SelfInterference:
             return still + (self._turning(basis, residual, offset) if still or clutter.share < 0.5 else [])
         return self._turning(basis, residual, offset) if is_new else []
 
-    def learn(self, clutter: ClutterFilter, basis: np.ndarray, slow: np.ndarray, offset: float) -> None:
+    def learn(self, clutter: ClutterFilter, basis: np.ndarray, slow: np.ndarray, offset: float) -> bool:
         """Has `clutter` learn from `slow`, the residual with the slow echoes left in.
 
-        Faster ones may have hidden that the background moves, so a lock is tried without them.
+        Faster ones may have hidden that the background moves, so a lock is tried without them. Returns whether
+        that made one.
         """
         still = None
-        if not self._is_locked and self._hidden_wait <= 0 and clutter.share < 1 - _MUCH:
+        if not self._is_locked and self._hidden_wait <= 0 and clutter.share > 1e-4:
             self._hidden_wait = _CHECK_EVERY * (4 if clutter.is_steady else 1)
             if self._has_moved(basis, slow if self._background.is_known else clutter.moving_part(slow)):
                 self._hidden_wait, still = _RETRY_AFTER, clutter.with_background(slow)
         clutter.learn(slow)
-        if still is not None and self.lock(basis, still, offset, [0.0]):
+        if self._is_locked:
+            self._linear_part(self._background.evidence)
+        elif still is not None and self.lock(basis, still, offset, [0.0]):
             self._rest = 1.0
+            return True
+        return False
 
     def _has_moved(self, basis: np.ndarray, residual: np.ndarray) -> bool:
         """Whether the background's gain has changed since it was learnt, or changes within `residual`."""
@@ -126,7 +134,7 @@ class SelfInterference:
         gram, left = kernels.inner(rows, rows, window, None), echo
         for again in (True, False):  # the second time, without what phase does within the symbols
             background.channel += background.regression.solve(gram, kernels.inner(rows, left, window, None))
-            self._predict(background.channel[:, : background.sent_rows], basis)
+            self._predict(self._linear_part(gram), basis)
             if again:
                 left = kernels.mix(-background.channel.swapaxes(1, 2), rows, new_cube(*echo.shape), echo)
                 copy.copy(follower).begin(left)
@@ -140,12 +148,11 @@ class SelfInterference:
             grid.time_window * self._heard,
             grid.config.active_count,
         )
-        regression = regression_for((active, len(sent), len(echo)), self._solver)
         gram, steadied = kernels.inner(sent, sent, window, None), new_cube(*echo.shape)
         gains, self._doppler = np.exp(-1j * doppler * centred(grid.symbols)), doppler
         for _ in range(_ROUNDS):
             self._by_symbol.scale(echo, gains.conj()[None] / (power(gains).mean() + 1e-30), steadied)
-            channel = regression.solve(gram, kernels.inner(sent, steadied, window, None))
+            channel = self._regression.solve(gram, kernels.inner(sent, steadied, window, None))
             match = self._match(channel, basis, echo)
             gains = match.products.sum(axis=0) / (match.model.sum(axis=0) + 1e-30)
             if (rest := _rest_of(match)) > _MUCH:
@@ -166,6 +173,13 @@ class SelfInterference:
             if len(rows):
                 self._by_symbol.scale(rows, 1 / follower.applied[: len(rows)], rows)
         return follower
+
+    def _linear_part(self, gram: np.ndarray) -> np.ndarray:
+        """The channel from what was sent alone that is nearest to the background, whose rows overlap."""
+        antennas = self._grid.config.antennas
+        heard = gram[:, :antennas] @ self._background.channel
+        self._linear = self._regression.solve(gram[:, :antennas, :antennas].copy(), heard)
+        return self._linear
 
     def _predict(self, channel: np.ndarray, basis: np.ndarray) -> np.ndarray:
         return self._kernels.mix(channel.swapaxes(1, 2), basis[: channel.shape[1]], self._model)

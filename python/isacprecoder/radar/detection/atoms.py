@@ -19,7 +19,7 @@ _FARTHER_MARGIN = 1.25  # a farther range must explain this much more of the ech
 _RINGING_SAMPLES = 8
 _STILL_CELLS = 0.1
 _EDGES_SNR = 3e5
-_LATE_FADE_SNR = 1e3  # past the prefix the whole fade is in the window, and takes 0.4 dB off the gain
+_LATE_FADE_SNR = 30  # past the prefix the whole fade is in the window, with up to a tenth of the echo
 _SPREAD_OVER_NOISE = 10  # an error with this much energy, spread over many cells, shows in none
 
 

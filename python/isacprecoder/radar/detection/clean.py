@@ -50,8 +50,8 @@ class Clean:
         self._tracer = Tracer(cpi, cfar, sweep)
         self._thresholds: dict[Echo, float] = {}  # that each echo passed, if it is new
         self._remedies = 0
-        self._frozen: list[Echo] = []  # within a notch, where they cannot be fitted again
-        self._crowd: list[Echo] = []  # those of them that stood before it was made
+        self._frozen: list[Echo] = []  # under a notch or a tail, where they cannot be fitted again
+        self._crowd: list[Echo] = []  # those of them that stood before that
         self.far_clutter: list[Echo] = []
         self.truncated = False
 
@@ -97,6 +97,8 @@ class Clean:
             lead = self._tracer.trace(self.map, peak, self.echoes)
             if lead is Finding.STATION:
                 continue
+            if self._finds_tail(lead):
+                continue
             if not isinstance(lead, Lead):
                 break
             if sum(echo.strength > lead.peak.power / 2 for echo in relax.echoes) >= self._most:
@@ -106,6 +108,28 @@ class Clean:
             snr = 10 * lead.snr if lead.snr < _SURELY_AN_ECHO else math.inf
             relax.add(found := Echo(self._cpi, lead.position, snr))
             thresholds[found] = lead.peak.threshold
+            if other := self._tracer.reconsider(found, self.map.noise):
+                relax.move(found, other)
+
+    def _finds_tail(self, lead: Lead | Finding) -> bool:
+        """Only once the clutter that can be placed has been."""
+        cpi = self._cpi
+        if not cpi.clutter or (isinstance(lead, Lead) and self._tracer.is_no_tail(lead)):
+            return False
+        if not self._interference.find_tail(self.map.view):
+            return False
+        self._freeze(
+            [each for each in self._relax.echoes if is_far_clutter(cpi, each.position)], self._standing()
+        )
+        self._cancel()
+        return True
+
+    def _freeze(self, echoes: list[Echo], standing: list[Echo]) -> None:
+        for echo in echoes:
+            self._relax.echoes.remove(echo)
+            self._thresholds.pop(echo, None)
+        self._frozen += echoes
+        self._crowd += [each for each in echoes if each in standing]
 
     def _notches_crowd(self, new_notch: Callable[[], Notch]) -> bool:
         """Whether there was a crowd that masks other targets, or takes up all their places."""
@@ -121,11 +145,7 @@ class Clean:
             noise = PowerMap(cpi, self._cfar).noise
             if not notch.widen(0, noise):
                 break
-        for echo in [each for each in relax.echoes if notch.is_in_crowd(each.position)]:
-            relax.echoes.remove(echo)
-            self._thresholds.pop(echo, None)
-            self._frozen.append(echo)
-            self._crowd += [echo] * (echo in standing)
+        self._freeze([each for each in relax.echoes if notch.is_in_crowd(each.position)], standing)
         relax.noise = noise
         relax.withdraw_all()
         relax.fit_all()
@@ -166,7 +186,7 @@ class Clean:
 
     def _cancel(self) -> bool:
         cpi, interference = self._cpi, self._interference
-        changed = bool(interference.tones) and interference.cancel(cpi.moving_residual())
+        changed = interference.cancels and interference.cancel(cpi.moving_residual())
         return self._tracer.cancel(self._relax.noise) or changed
 
     def _standing(self) -> list[Echo]:

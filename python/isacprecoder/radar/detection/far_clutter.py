@@ -15,6 +15,7 @@ from .atoms import REACH_SYMBOLS, echo_atoms, is_far_clutter
 _DELAYS_PER_CELL = 4
 _BEAMS_PER_CELL = 4
 _HARMFUL_SNR = 1e5  # a weaker path at the prefix's end leaves less than the noise
+_DOMINANT = 0.1  # beside a second path this strong, what all leave is cancelled at once, as a tail
 _MOST_PATHS = 3
 
 
@@ -46,6 +47,10 @@ def clutter_at_the_prefix_end(cpi: Cpi, view: np.ndarray, noise: float) -> tuple
     beams = gains.argmax(axis=1)
     profile = gains.max(axis=1)
     (peaks,) = ((profile[1:-1] > profile[:-2]) & (profile[1:-1] >= profile[2:])).nonzero()
+    if (
+        profile[peaks + 1] > _DOMINANT * profile.max()
+    ).sum() > 1 and profile.max() * lit.max() < 30 * _HARMFUL_SNR * noise:
+        return None
     places = [
         Position(float(directions[beams[at]]), 0.0, float(delays[at]))
         for at in sorted(peaks + 1, key=lambda at: -profile[at])[:_MOST_PATHS]

@@ -1,12 +1,14 @@
 """RELAX: each echo of a CPI is fitted with the others subtracted, and again when disturbed."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 from ..cpi import Cpi
-from ..grid import wrapped
+from ..grid import Position, wrapped
 from .echoes import Echo
 
 _MOST_STEPS = 8  # of one fit
+_ENOUGH_STEPS = 20  # of one echo, which is then no point: it gets no new atoms, and as many steps again
 _FIRST_SWEEPS, _MOST_SWEEPS = 4, 12
 _COUPLED_CELLS = 4.0
 _ALONG_RANGE = (
@@ -28,6 +30,7 @@ class Relax:
         self.steps_left, self.noise = steps, noise
         self._cpi = cpi
         self._disturbances: dict[Echo, float] = {}  # since each was last fitted, as a strength
+        self._steps: Counter[Echo] = Counter()
         grid = cpi.grid
         self._through_data = 2 / (grid.config.active_count * grid.symbols)
         self._dopplers = _COUPLED_CELLS * grid.cells.doppler if grid.is_tapered else 4.0
@@ -55,6 +58,11 @@ class Relax:
                 echo.withdraw()
                 self._fit(echo)
 
+    def move(self, echo: Echo, position: Position) -> None:
+        echo.withdraw()
+        echo.position = position
+        self._fit(echo)
+
     def withdraw_all(self) -> None:
         """Gives every echo back, for when the CPI's weights change."""
         for echo in self.echoes:
@@ -74,10 +82,14 @@ class Relax:
                 return
 
     def _is_disturbed(self, echo: Echo) -> bool:
+        if self._steps[echo] > 2 * _ENOUGH_STEPS:
+            return False
         return self._disturbances[echo] > max(_UNDER_NOISE * self.noise, _SETTLED * echo.strength)
 
     def _fit(self, echo: Echo, most_steps: int = _MOST_STEPS) -> None:
-        self.steps_left -= echo.fit(self.noise, most_steps)
+        steps = echo.fit(self.noise, most_steps if self._steps[echo] < _ENOUGH_STEPS else 1)
+        self.steps_left -= steps
+        self._steps[echo] += steps
         for other in self.echoes:
             self._disturbances[other] = (
                 0.0

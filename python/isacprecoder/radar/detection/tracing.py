@@ -14,11 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...waveform.ofdm import phasors
+from ...waveform.output import default_window
 from ..clutter.stations import StationLine, Stations, strongest_tone
 from ..cpi import Cpi
 from ..grid import Position, wrapped
 from ..twins import new_cube
-from .atoms import REACH_SYMBOLS, later, unfold
+from .atoms import REACH_SYMBOLS, is_far_clutter, later, unfold
 from .cfar import Cfar
 from .echoes import Echo
 from .far_clutter import clutter_at_the_prefix_end, unfold_clutter
@@ -30,6 +31,7 @@ _STRADDLING, _LATE = (0, 1), tuple(range(1, REACH_SYMBOLS + 1))
 _LATE_FAVOUR = 2  # in that noise, an echo must still win over the ridge that it makes in a short CPI's map
 _FAINT, _FAINT_IN_SWEEP = 0.88, 0.65  # of the threshold; noise reaches the first in one CPI of a hundred
 _TRIAL_STEPS = 3
+_SURELY_PAST = 200
 _CLUTTER_SNR = 30
 _SETTLED = 0.1  # of the noise in a cell of the map
 
@@ -83,6 +85,26 @@ class Tracer:
             if finding is not Finding.NOTHING:
                 return finding
         return self._identify(_Sighting(powers, peak), False, echoes) if peak else self._faint(powers, echoes)
+
+    def is_no_tail(self, lead: Lead) -> bool:
+        """Whether it is clutter to be placed: a very strong path at the prefix's end, or one well past it."""
+        config = self._cpi.grid.config
+        is_past = lead.position.delay > config.prefix_samples + default_window(config) / 2
+        return self._has_clutter_to_place or (is_past and lead.snr > _SURELY_PAST)
+
+    def reconsider(self, echo: Echo, noise: float) -> Position | None:
+        """Where to fit a new echo again, if it may be an FFT's length away: a peak is too coarse to tell."""
+        cpi, position = self._cpi, echo.position
+        size = cpi.grid.config.fft_size
+        if 0 <= position.delay < size or is_far_clutter(cpi, position):
+            return None
+        other = position._replace(delay=position.delay + (size if position.delay < 0 else -size))
+        explained = echo.energy
+        echo.withdraw()
+        trial = Echo(cpi, other, echo.strength / noise)
+        trial.fit(noise, _TRIAL_STEPS)
+        trial.withdraw()
+        return trial.position if trial.energy > explained else position
 
     def _faint(self, powers: PowerMap, echoes: Sequence[Echo]) -> Lead | Finding:
         """A far echo shows in a map with only part of its strength. A fit says whether the whole passes."""
