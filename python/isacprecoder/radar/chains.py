@@ -19,6 +19,7 @@ _DEAD = 0.05  # of the others' amplitude
 _CHANGE = 0.15  # of a gain; less is left to calibration
 _UNEVEN_NOISE = 2.0
 _SIGMAS = 4.0
+_FAST_RADIANS = 0.35  # in an FFT window
 _LEAST_SNR = 50
 _REVIEW_EVERY, _DOUBT_EVERY = 32, 4  # CPIs
 
@@ -45,6 +46,7 @@ class Chains:
         self._transmit, self._receive = np.ones(grid.config.antennas), np.ones(grid.receive_antennas)
         self._whitening = np.ones(grid.receive_antennas)
         self._since, self._is_trusted = 0, False
+        self._noise, self._had_parts = 0.0, False
         self._settle()
 
     @property
@@ -88,7 +90,7 @@ class Chains:
         self.transmit_scales = np.maximum(self._transmit, _MUTED)
         self.receive_scales = self._whitening * np.where(self._receive, 1, _MUTED)
         self._grid.weigh_receivers(self._receive * self._whitening)
-        self._noise, self._had_parts = 0.0, False
+        self._noise = 0.0  # so that the next CPI is reviewed
 
     def _whiten(self, cpi: Cpi, view: np.ndarray, echoes: Sequence[Echo]) -> tuple[bool, float]:
         """Whether anything changed, and the noise that a cell will now have.
@@ -130,8 +132,10 @@ class Chains:
 
         receive = _judge(self._receive, np.abs(right[0]), noise**0.5 / sizes[0], self._whitening)
         transmit, is_bent = self._transmit, delay > grid.config.prefix_samples
-        # A late echo holds more of the radar reference than of the data, and a background bends a slow one.
-        is_bent |= bool(cpi.clutter) and abs(wrapped(doppler)) < 2 * grid.cells.doppler
+        # A late or a very fast echo is not quite what was sent, and a background bends a slow one.
+        rate = abs(wrapped(doppler))
+        is_bent |= rate * grid.config.fft_size / grid.config.symbol_samples > _FAST_RADIANS
+        is_bent |= bool(cpi.clutter) and rate < 2 * grid.cells.doppler
         if not is_bent:
             leaving, spread = (
                 whiten.conj().T @ left[:, 0] * sizes[0],

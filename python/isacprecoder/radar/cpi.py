@@ -41,6 +41,7 @@ class Cpi:
         self.grid, self.kernels, self.residual, self.heard = grid, kernels, echo, heard
         self.sent = basis[: grid.config.antennas]
         self.trust = heard, grid.flat_band
+        self._lit: Pattern | None = None
         self._weigh(
             grid.windows
             if heard is grid.flat_time
@@ -112,7 +113,7 @@ class Cpi:
         return total.real
 
     def noise_gain_of(self, position: Position, energy: float) -> float:
-        """For an echo's atom of that weighted energy. A late one has more or less than the window's own symbol."""
+        """For an atom of that weighted energy. A late one's is not that of the window's own symbol."""
         gain, config = self.noise_gain_at(position.spatial_frequency), self.grid.config
         if position.delay <= config.prefix_samples - default_window(config):
             return gain
@@ -124,7 +125,7 @@ class Cpi:
 
     def _weigh(self, weights: Weights) -> None:
         self.weights, self.time_weight = weights.plain, weights.time_sum
-        self._lit: Pattern | None = None
+        self._lit = None
         self._noise = self.kernels.pattern(self.kernels.inner(self.sent, self.sent, *weights.squared))
 
 

@@ -105,7 +105,7 @@ class Interference:
         return True
 
     def _make_patterns(self) -> None:
-        """Each tone's over the subcarriers, and its slope, which allows for drift and modulation."""
+        """Each tone's over the subcarriers, and its slope, for drift and modulation; then the tail's."""
         config = self._cpi.grid.config
         sample = centred(config.fft_size) / config.fft_size
         waves = np.exp(2j * np.pi * np.outer(self.tones, sample))
@@ -130,7 +130,7 @@ class Interference:
 
 @functools.lru_cache(maxsize=4)
 def _tail_patterns(config: Config) -> np.ndarray:
-    """(2, patterns, active): for the first samples of a window, earliest first; and for as many after them."""
+    """(2, patterns, active): for the first samples of a window, earliest first; and for the next ones."""
     width = min(default_window(config), config.fft_size // 4)
     if not width:
         return np.zeros((2, 0, config.active_count), np.complex64)

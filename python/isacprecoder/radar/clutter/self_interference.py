@@ -85,8 +85,8 @@ class SelfInterference:
     def learn(self, clutter: ClutterFilter, basis: np.ndarray, slow: np.ndarray, offset: float) -> bool:
         """Has `clutter` learn from `slow`, the residual with the slow echoes left in.
 
-        Faster ones may have hidden that the background moves, so a lock is tried without them. Returns whether
-        that made one.
+        Faster ones may have hidden that the background moves, so a lock is tried without them.
+        Returns whether that made one.
         """
         still = None
         if not self._is_locked and self._hidden_wait <= 0 and clutter.share > 1e-4:
