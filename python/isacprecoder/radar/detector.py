@@ -34,6 +34,7 @@ from .twins import new_cube
 _SLOW_CELLS = 0.5
 _IN_STEP = 0.5  # radians from a whole number of turns
 _SWEEP_CPIS = 64  # between searches for weak far echoes, which cost about two CPIs each
+_SURELY_MOVING = 1e3  # SNR times the square of the Doppler in cells
 _STRONG_SNR = 2e3
 _MOST_REVIEWS = 6  # of the chains, in one CPI
 _DOMINANT = 0.1  # of the received power
@@ -163,12 +164,11 @@ class Detector:
         if self._reweighs(cpi, clean):
             return self.detect(sent, echo, stride, delay_samples, time_s, gain_db, wary)
         self._noise = clean.map.noise
-        self._seeds = [
-            Seed(each.position, each.strength / self._noise) for each in echoes + clean.far_clutter
-        ]
+        seeds = (Seed(each.position, each.strength / self._noise) for each in echoes + clean.far_clutter)
+        self._seeds = sorted(seeds, key=lambda seed: -seed.snr)
         if self._own and self._notices_late_echo(self._own) and cpi.follower:
             self._own.forget()  # it was followed as if it were self-interference
-            return self.detect(sent, echo, stride, delay_samples, time_s, gain_db)
+            return self.detect(sent, echo, stride, delay_samples, time_s, gain_db, wary)
         if cpi.clutter and self._own:
             slow = self._with_slow_echoes(cpi, clean.echoes, time_s - self._time_s)
             if self._own.learn(cpi.clutter, self._basis, slow, delay_samples) and time_s != self._redone_s:
@@ -265,15 +265,20 @@ class Detector:
         return self._all if least > 0 else levels > 0
 
     def _with_slow_echoes(self, cpi: Cpi, echoes: Sequence[Echo], since_s: float) -> np.ndarray:
-        """Not one that makes whole turns from CPI to CPI: it would add up, where others average out."""
-        cube = cpi.residual
+        """Not one that makes whole turns from CPI to CPI: it would add up, where others average out.
+
+        Nor, at first, one that surely moves: with nothing to average it against, it would be learnt whole.
+        """
+        cube, is_first = cpi.residual, not (self._background and self._background.is_known)
         for echo in echoes:
             if is_far_clutter(cpi, echo.position):
                 continue
             doppler = abs(wrapped(echo.position.doppler))
             advance = doppler * since_s * self.grid.config.symbol_rate_hz
             in_step = advance > math.pi and abs(wrapped(advance)) < _IN_STEP
-            if doppler < _SLOW_CELLS * self.grid.cells.doppler and not in_step:
+            cells = doppler / self.grid.cells.doppler
+            is_sure = is_first and cells**2 * echo.strength > _SURELY_MOVING * self._noise
+            if cells < _SLOW_CELLS and not (in_step or is_sure):
                 echo.add_to(cube := cube.copy() if cube is cpi.residual else cube)
         return cube
 

@@ -96,7 +96,7 @@ class SelfInterference:
         clutter.learn(slow)
         if self._is_locked:
             self._linear_part(self._background.evidence)
-        elif still is not None and self.lock(basis, still, offset, [0.0]):
+        elif still is not None and self.lock(basis, still, offset, [0.0], 1.0):
             self._rest = 1.0
             return True
         return False
@@ -117,12 +117,20 @@ class SelfInterference:
         return bool(turned) or is_modulated(series, variances, grid.time_window)
 
     def lock(
-        self, basis: np.ndarray, echo: np.ndarray, offset: float, dopplers: list[float]
+        self,
+        basis: np.ndarray,
+        echo: np.ndarray,
+        offset: float,
+        dopplers: list[float],
+        most_rest: float = _MUCH,
     ) -> Follower | None:
-        """Afresh, from this CPI alone. Unless that fails, the background begins again from its result."""
+        """Afresh, from this CPI alone. Unless that fails, the background begins again from its result.
+
+        It may leave `most_rest` of the echo unexplained.
+        """
         kernels, background, window = self._kernels, self._background, self._grid.time_window * self._heard
         found = (self._acquire(basis, echo, offset, doppler) for doppler in dopplers)
-        match = next(filter(None, found), None)
+        match = next((each for each in found if each and _rest_of(each) < most_rest), None)
         self._is_locked = match is not None
         self._wait = self._backoff = 0 if match else min(2 * self._backoff + 1, _RETRY_AFTER)
         if not match:

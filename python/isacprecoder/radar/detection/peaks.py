@@ -78,7 +78,7 @@ class PowerMap:
         return None
 
     def faint_peak(self, echoes: Sequence[Echo], share: float) -> Peak | None:
-        """The strongest, if it reaches that share of a known noise's threshold and is no residue.
+        """The strongest, if it reaches that share of a known noise's threshold and is no residue or ridge.
 
         Its own `threshold` is the CFAR test's, which it need not pass.
         """
@@ -87,7 +87,7 @@ class PowerMap:
         if not peak > max(share * self._cfar.known_noise_threshold * self.noise, share * self._least):
             return None
         cell = row, self._powers.best_beams(row, column), column
-        if not peak > self._residues(echoes, *cell)[0]:
+        if not peak > max(self._residues(echoes, *cell)[0], share * self._row_levels(*cell[:2])[0]):
             return None
         return Peak(int(row[0]), int(column[0]), peak, float(self._cfar.thresholds(self._powers, *cell)[0]))
 

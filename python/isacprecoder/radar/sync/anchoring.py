@@ -60,7 +60,10 @@ class AnchorSearch:
             return self._judge(whole, anchor) or settled
         if _dominates(at_first := inquiry.in_first_quarter(0)):
             return holds_at(inquiry, at_first)
-        if anchor:
+        # Idle frames at a wrong delay make late echoes of their own.
+        if anchor and (
+            anchor.path.origin is Origin.OURS or anchor.path.delay < inquiry.config.prefix_samples
+        ):
             return settled
         # It may have begun within this CPI. So short a stretch does not show that a station is off tune.
         last = inquiry.far.strongest(0, inquiry.tuning, inquiry.last_quarter)
