@@ -212,6 +212,15 @@ def test_late_self_interference_that_two_antennas_cannot_tell_from_a_building_is
     assert not any(report["aligned"] for report in reports)
 
 
+def test_a_slip_within_a_cpi_does_not_make_the_follower_diverge():
+    rng, sent = np.random.default_rng(10), frames(0, 6)
+    echo = np.delete(heard(rng, sent, 55), slice(113_176, 113_176 + 30_720), 1)
+    with np.errstate(invalid="raise", over="raise"):
+        reports = reports_of(RADIO, sent, echo, remove_static=True)
+    assert_right_when_aligned(reports)
+    assert reports[-1]["realigned"] == 1
+
+
 def test_bursts_of_interference_do_not_loosen_the_lock(rng):
     sent = frames(0, 16)
     bursts = 100 * noise(rng, sent.shape) * (np.arange(sent.shape[1]) % (2 * FRAME) // 3000 == 4)

@@ -48,6 +48,7 @@ class Follower:
         self._is_shared = not _chains_differ(match, grid, beside_late_echo)
         products, self._energies, heard = self._pooled(match)
         self._gains = products / self._energies
+        self._most_gain = 2 * float(np.abs(self._gains).max())
         explained = (power(products) / self._energies).sum(axis=1, keepdims=True)
         rest = np.maximum(heard.sum(axis=1, keepdims=True) - explained, 0)
         self._cells = echo.size // len(products)
@@ -78,7 +79,10 @@ class Follower:
         if not (changed := bool((change > _SETTLED * noise).any())) and not self._within_change:
             return False
         applied, share = self.applied, self._gains / self.applied
-        self._gains = self._gains + self._hastened(step) * applied
+        gains = self._gains + self._hastened(step) * applied
+        if not np.abs(gains).max() < self._most_gain:  # it diverges, as where a slip has taken the model away
+            return False
+        self._gains = gains
         self.applied = self._smoothed(noise * power(applied).mean(axis=1, keepdims=True))
         changed |= self._follow_within(view, residual, noise)
         kernels.scale(self._whole, self._first_applied * (1 / self.applied - 1 / applied), residual, residual)
