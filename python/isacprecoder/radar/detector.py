@@ -167,7 +167,10 @@ class Detector:
         seeds = (Seed(each.position, each.strength / self._noise) for each in echoes + clean.far_clutter)
         self._seeds = sorted(seeds, key=lambda seed: -seed.snr)
         if self._own and self._notices_late_echo(self._own) and cpi.follower:
-            self._own.forget()  # it was followed as if it were self-interference
+            self._own.forget()  # it was followed as if it were self-interference, which left false echoes
+            self._seeds = [
+                each for each in self._seeds if each.position.delay > self.grid.config.prefix_samples
+            ]
             return self.detect(sent, echo, stride, delay_samples, time_s, gain_db, wary)
         if cpi.clutter and self._own:
             slow = self._with_slow_echoes(cpi, clean.echoes, time_s - self._time_s)
