@@ -9,6 +9,7 @@ from gnuradio.isacprecoder.simulation.rician import RicianTaps, complex_noise, f
 from gnuradio.isacprecoder.wire.messages import DesignSettings, Estimate
 
 from support import oracles
+from support.road import Car
 
 CONFIG = isac.Config()
 FRAME_S = CONFIG.frame_samples / CONFIG.sample_rate_hz
@@ -57,3 +58,14 @@ def test_the_choice_is_per_user_and_looks_past_calibrated_skews(rng):
     assert (parked.scatter is None or not parked.scatter[0].any()) and car.scatter[1].any()
     beams = car.channel[:, 1] * phases.T
     assert (np.abs(beams @ oracles.steer(8, -30)) ** 2 > 0.95 * 8 * np.sum(np.abs(beams) ** 2, axis=1)).all()
+
+
+def test_the_covariance_is_turned_on_to_where_a_passing_car_will_be(rng):
+    car, history, errors_deg = Car(-3, 15, 33.3), ChannelHistory(CONFIG, 0), []
+    for frame in range(100):
+        history.add(Estimate(car.channel(frame, rng), 0, 0.02, frame, 1, precoder_age=8), None)
+        row = history.expect(None, afresh=True).channel[0]
+        errors_deg.append(
+            np.degrees(np.arcsin(np.angle(row[1:] @ row[:-1].conj()) / np.pi) - car.angle(frame + 8))
+        )
+    assert abs(np.mean(errors_deg[60:])) < 2  # the mean of the past reports lags by 3.8°

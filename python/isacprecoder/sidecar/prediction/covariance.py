@@ -14,6 +14,7 @@ from scipy import linalg
 from ...config import Config
 
 _MEMORY_FRAMES = 12  # a car that passes at 15 m turns by 2° in this time, at Table I
+_MOST_TURN, _TRUST = 0.3, 0.7  # in radians an element: more is a new path, and not a turn
 _HARMLESS = 0.02  # of a beam's gain: less interference than this is lost in the distortion
 _DATA_POWER = 0.4  # about the data's share
 
@@ -86,12 +87,21 @@ class RunningCovariance:
     def __init__(self, antennas: int) -> None:
         self._sum = np.zeros((antennas, antennas), complex)
         self._weight = self._noise = self._error = 0.0
+        self._older_lag = 0j  # the correlation of neighbouring antennas, over twice the memory
 
     @property
     def matrix(self) -> np.ndarray:
         """Without the noise of the soundings."""
         error = min(self._error, 0.5 * np.trace(self._sum).real / len(self._sum))
         return (self._sum - error * np.eye(len(self._sum))) / self._weight
+
+    def ahead(self, frames: float) -> np.ndarray:
+        """`matrix` that long after the last report: turned on at its own rate, and blurred for doubt."""
+        turned = float(np.angle(np.trace(self._sum, 1) * self._older_lag.conjugate()))
+        turn = min(max(turned * (1 + frames / _MEMORY_FRAMES), -_MOST_TURN), _MOST_TURN)
+        antennas = np.arange(len(self._sum))
+        phases = turn * (antennas - antennas[:, None])
+        return self.matrix * np.exp(1j * _TRUST * phases - ((1 - _TRUST) * phases) ** 2 / 2)
 
     @property
     def noise_variance(self) -> float:
@@ -100,7 +110,9 @@ class RunningCovariance:
     def add(self, rows: np.ndarray, noise_variance: float, error_variance: float, frames: int) -> None:
         """`rows` is the air's (active, antennas) channel, `frames` after the last."""
         kept = math.exp(-frames / _MEMORY_FRAMES)
-        self._sum = kept * self._sum + rows.conj().T.dot(rows) / len(rows)
+        newest = rows.conj().T.dot(rows) / len(rows)
+        self._sum = kept * self._sum + newest
+        self._older_lag = math.sqrt(kept) * self._older_lag + newest.trace(1)
         self._weight = kept * self._weight + 1
         self._noise = kept * self._noise + noise_variance
         self._error = kept * self._error + error_variance

@@ -108,11 +108,15 @@ class ChannelHistory:
             self._told = self._expected, ratios, told if ratios is None else told.scaled(np.array(ratios))
         return self._told[2]
 
+    @property
+    def _age(self) -> float:
+        return sum(self._ages) / max(len(self._ages), 1)
+
     def _look_ahead(self) -> np.ndarray | None:
         if self._predictor.last is None or not self._ages:
             return self._predictor.last
         assert self.newest is not None
-        age = sum(self._ages) / len(self._ages)
+        age = self._age
         ahead = self._predictor.predict((age + _MID_FRAME) / self._stride)
         self._choice.promise((self.newest.sequence or 0) + max(round(age), 1), ahead)
         return ahead
@@ -138,7 +142,9 @@ class ChannelHistory:
         noise, aligned = self.newest.noise_variance, self._ahead
         if self.uses_covariance:
             running = self._covariance
-            told = from_covariance(self._config, running.matrix, running.noise_variance, self._phases)
+            told = from_covariance(
+                self._config, running.ahead(self._age), running.noise_variance, self._phases
+            )
             return _Expected(told, frame=self.newest.sequence or 0)
         if aligned is None:
             return _Expected(
