@@ -14,6 +14,7 @@
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
+#include <unistd.h>
 
 namespace py = pybind11;
 
@@ -24,9 +25,22 @@ template <class Item>
 using Array = py::array_t<Item, py::array::c_style>;
 
 // While one lives, other Python threads run, and this one must touch no Python object.
-struct Unlocked {
-    py::gil_scoped_release release;
-    FlushDenormals flush;
+class Unlocked
+{
+public:
+    ~Unlocked()
+    {
+        try {
+            PyEval_RestoreThread(state);
+        } catch (...) { // Python has ended, and ends the thread by unwinding it, which would abort the process
+            while (true)
+                pause();
+        }
+    }
+
+private:
+    PyThreadState* const state = PyEval_SaveThread();
+    const FlushDenormals flush{};
 };
 
 struct Binding {

@@ -263,19 +263,21 @@ private:
     }
 };
 
-int precode(const Job& job)
+} // namespace
+
+void Solver::solve(const Batch& batch) const
 {
+    Job job{ problem, batch };
+    std::vector<const Scalar*> inputs;
+    for (const int user : users)
+        inputs.push_back(batch.inputs[user]);
+    job.inputs = inputs.data();
     const Modem modem(job);
     const Outputs outputs(job);
     const auto solve = [&](int group, void* scratch) { Group(job, modem, outputs, group * lanes, scratch).solve(); };
     outputs.place_ready();
     parallel_for(vectors_for(job.symbol_count), job.threads, Arrays(job, nullptr).bytes, solve);
     outputs.finish();
-    return 0;
 }
-
-} // namespace
-
-ISAC_EXPORT(precode, Job)
 
 } // namespace isac::precoder

@@ -57,7 +57,7 @@ def test_an_error_in_a_block_ends_the_flowgraph_with_its_message(monkeypatch, ca
     loop.top.connect((loop.air, 0), (radar, 4))
     suspects, name = {
         "work": (loop.receivers, "receive.receiver.Receiver.push"),
-        "handler": ([loop.transmitter], "mac.packet_queue.PacketQueue.put"),
+        "handler": ([loop.transmitter], "transmit.traffic.Traffic.take_packets"),
         "radar": ([radar], "radar.detector.Detector.detect"),
     }[where]
     monkeypatch.setattr(f"gnuradio.isacprecoder.{name}", fail)

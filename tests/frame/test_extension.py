@@ -13,10 +13,12 @@ from gnuradio.isacprecoder.coding.mcs import Extension, Mcs
 from gnuradio.isacprecoder.files.recordings import Recording
 from gnuradio.isacprecoder.frame.header import Header, HeaderCodec
 from gnuradio.isacprecoder.frame.layout import Layout
-from gnuradio.isacprecoder.mac import block_ack
+from gnuradio.isacprecoder.mac.rate_control import Verdict
 
 from support.commands import ROOT
 from support.frames import packets_in, receive
+from support.mac import Pair
+from support.reference import block_ack
 
 STORED = ROOT / "tests" / "files" / "v3"
 PACKETS = [b"interleaved " * 20, b"in segments " * 25]
@@ -114,6 +116,8 @@ def test_the_stored_frames_and_their_block_ack_open():
     for ack in map(block_ack.decode, (stored, reports[1].link)):
         assert (ack.frame, ack.next_packet, ack.history, ack.segments(1001)) == (1001, 1, 1, 0b1111)
         assert ack.clear_sinr_db[2] > 20
+    verdict = Verdict(*Pair().sender.buffer.acknowledge(stored)[1:])
+    assert (verdict.missed, verdict.arrived_segments) == (False, 4) and verdict.clear_sinr_db[2] > 20
 
 
 def test_segments_without_codewords_are_left_to_a_later_release():

@@ -11,7 +11,10 @@ from gnuradio.isacprecoder.frame.layout import Layout
 from gnuradio.isacprecoder.frame.payload import payload_bytes
 from gnuradio.isacprecoder.mac.block_ack import NOTHING_HEARD
 from gnuradio.isacprecoder.simulation.air import Air
+from gnuradio.isacprecoder.transmit.chain import Chain
 from gnuradio.isacprecoder.transmit.framer import FixedSymbols, Framer
+from gnuradio.isacprecoder.transmit.state import State
+from gnuradio.isacprecoder.wire.messages import DesignSettings, Update
 from scipy import signal
 
 from support import oracles
@@ -24,12 +27,14 @@ CONFIG, SHORT = TABLE_I.replace(frame_format=2), SMALL.replace(frame_format=2)
 ROUGH = {"delay_samples": 77.3, "carrier_offset_hz": -430e3, "clock_offset_ppm": 40}
 
 
-def written(precoder, framer, frames, ages=None):
-    config = precoder.config
-    outputs = np.empty((config.antennas, frames * config.frame_symbols, config.symbol_samples), np.complex64)
-    fixed, levels = FixedSymbols(config, precoder.reference), np.ones(config.antennas)
-    framer.write(list(outputs), fixed, precoder, levels, 1, ages=ages)
-    return outputs.reshape(config.antennas, -1)
+def written(precoder, framer, frames, sounded_frames=()):
+    config, update = precoder.config, Update(precoder, 0, sounded_frames=sounded_frames)
+    outputs = np.empty((config.antennas, frames * config.frame_samples), np.complex64)
+    state = State(
+        DesignSettings(config, precoder.reference), FixedSymbols(config, precoder.reference), update
+    )
+    Chain(config, framer, window_samples=0, threads=1).write(state, outputs, frames)
+    return outputs
 
 
 def with_sinr(rng, precoder, streams, sinr_db):
@@ -114,7 +119,7 @@ def test_reports_carry_the_transmitters_frame_and_the_precoders_age():
     framer.frames = 2**16 - 3
     idle = written(precoder, framer, 1)
     framer.put(0, bytes(framer.capacity(0)))
-    streams = np.hstack([idle, written(precoder, framer, 4, ages=[7, None])])
+    streams = np.hstack([idle, written(precoder, framer, 4, (framer.frames - 7, -1))])
     first, second = (
         receive(SHORT, samples, user)
         for user, samples in enumerate(Air(SHORT, channel=precoder.channel).push(streams))

@@ -5,7 +5,7 @@ import pmt
 import pytest
 from gnuradio import gr
 from gnuradio import isacprecoder as isac
-from gnuradio.isacprecoder.mac.window import LIFETIME_FRAMES
+from gnuradio.isacprecoder.mac.sender import LIFETIME_FRAMES
 
 from support.flowgraphs import (
     Loop,

@@ -1,3 +1,4 @@
+import ctypes
 import pickle
 
 import numpy as np
@@ -6,18 +7,25 @@ from gnuradio.isacprecoder.mac import block_ack, fragments
 from gnuradio.isacprecoder.mac.fragments import Bundle, Fragment
 from gnuradio.isacprecoder.mac.recipient import Recipient
 from gnuradio.isacprecoder.mac.reordering import Reorderer
-from gnuradio.isacprecoder.mac.sender import Sender
-from gnuradio.isacprecoder.mac.window import LIFETIME_FRAMES
+from gnuradio.isacprecoder.mac.sender import LIFETIME_FRAMES, Sender
 
 from support.mac import Pair, numbered
+from support.reference.sending import pack
 
 SEEDS = [*range(8), *(pytest.param(seed, marks=pytest.mark.long) for seed in range(8, 40))]
 
 
+def heap_bytes():
+    """In use, by glibc's count."""
+    fields = [(name, ctypes.c_size_t) for name in "abcdefghij"]
+    count = ctypes.CDLL(None).mallinfo2
+    count.restype = type("Counts", (ctypes.Structure,), {"_fields_": fields})
+    return count().e + count().h  # mapped, and in arenas
+
+
 def near_every_wrap(pair):
     pair.frame = 2**16 - 150
-    pair.sender._window._oldest = fragments.PACKET_NUMBERS - 40
-    pair.sender._window._run = 254
+    pair.sender.number_from(77, 254, fragments.PACKET_NUMBERS - 40)
     return pair
 
 
@@ -136,13 +144,14 @@ def test_it_gives_up_after_a_lifetime_and_both_ends_count_that():
 @pytest.mark.parametrize("size", [4, 60_000])
 def test_memory_is_bounded_and_the_air_is_freed_when_no_receipt_ever_comes(size):
     pair = Pair("256qam", cells=20_000, queue_packets=10)
+    before = heap_bytes()
     for frame in range(2 * LIFETIME_FRAMES + 1):
-        while pair.sender.queue.put(bytes(size)):
+        while pair.sender.put(bytes(size)):
             pass
         pair.step(heard=False)
         assert pair.sender.pending <= 10 + min(fragments.WINDOW_PACKETS, fragments.WINDOW_BYTES // size)
         if frame % 1000 == 0:
-            assert len(pickle.dumps(pair.sender)) < 2.2 * fragments.WINDOW_BYTES
+            assert heap_bytes() - before < 2.2 * fragments.WINDOW_BYTES
     pair.run(3 * LIFETIME_FRAMES, heard=False)
     assert not pair.sender.wants_frame
     assert pair.sender.statistics()["packets_given_up"] == pair.sender.sent > 0
@@ -151,9 +160,9 @@ def test_memory_is_bounded_and_the_air_is_freed_when_no_receipt_ever_comes(size)
 def test_no_packet_is_given_up_while_no_block_ack_can_come():
     pair = Pair()
     sent = pair.put(numbered(0, [100] * 20))
-    pair.sender.is_cut_off = True
+    pair.sender.buffer.is_cut_off = True
     pair.run(2 * LIFETIME_FRAMES, heard=False, report_delays=[])
-    pair.sender.is_cut_off = False
+    pair.sender.buffer.is_cut_off = False
     pair.drain()
     assert (pair.delivered, pair.sender.given_up) == (sent, 0)
 
@@ -161,7 +170,7 @@ def test_no_packet_is_given_up_while_no_block_ack_can_come():
 def test_a_way_back_that_opens_in_the_middle_of_a_packet_loses_none():
     pair = Pair()
     sent = pair.put(numbered(0, [120] * 200))
-    pair.sender.has_way_back = False
+    pair.sender.buffer.has_way_back = False
     pair.run(3, report_delays=[])
     pair.run(15)
     pair.run(3, heard=False)
@@ -171,7 +180,7 @@ def test_a_way_back_that_opens_in_the_middle_of_a_packet_loses_none():
 
 def test_a_user_shows_its_way_back_before_it_has_heard_a_header():
     pair = Pair()
-    pair.sender.has_way_back = False
+    pair.sender.buffer.has_way_back = False
     pair.sender.take_feedback(pair.recipient.feedback())
     sent = pair.put(numbered(0, [10] * 3))
     pair.run(5, heard=False)
@@ -188,7 +197,7 @@ def test_a_user_holds_no_more_than_the_window_whatever_it_is_sent():
 
 def test_another_users_payload_and_any_flipped_bit_are_refused():
     bundle = Bundle(7, 1, 5, [Fragment(5, 3, b"abc", False), Fragment(9, 0, b"d", True)])
-    payload = fragments.pack(bundle, 1, 40)
+    payload = pack(bundle, 1, 40)
     assert fragments.unpack(payload, 1) == bundle
     assert fragments.unpack(payload, 0) is None
     for bit in range(8 * len(payload)):

@@ -1,6 +1,5 @@
 """The precoder against its twin, from two threads, with arrays no larger than they must be."""
 
-import time
 from concurrent.futures import ThreadPoolExecutor
 from unittest import mock
 
@@ -11,7 +10,6 @@ from gnuradio.isacprecoder.waveform import ofdm
 from gnuradio.isacprecoder.waveform.output import EdgeWindow
 from gnuradio.isacprecoder.waveform.solver import admm, dispatch, kernel
 from gnuradio.isacprecoder.waveform.solver.problem import pose
-from gnuradio.isacprecoder.waveform.solver.slots import Slots
 from gnuradio.isacprecoder.waveform.tuning import trials
 
 
@@ -35,20 +33,13 @@ def stream(build, subcarriers, oversampling, antennas, users, counts=(1, 18, 35)
         inputs = [noise(count, subcarriers) for _ in range(users)]
         inputs[0][0, 0] = np.nan
         problem = config, factors, np.full(1 + count % 4, 0.5), inputs
-        each = {18: 9, 35: 7}.get(count, count)
-        ready = noise(antennas, 2, config.symbol_samples)
-        slots = Slots(np.roll(np.arange(each), 2) + 2, np.exp(1j * np.arange(each)), [0, 1], ready)
-        shape = count // each * slots.frame_rows, config.symbol_samples
+        shape = count, config.symbol_samples
         sent, expected = ([noise(*shape) for _ in range(antennas)] for _ in range(2))
         window = EdgeWindow(config, config.prefix_samples // 2)
-        dispatch.solve_into(*problem, sent, np.ones(antennas), build, 3, slots, window, _yield)
-        dispatch.solve_into(*problem, expected, np.ones(antennas), "numpy", 3, slots)
+        dispatch.solve_into(*problem, sent, np.ones(antennas), build, 3, window)
+        dispatch.solve_into(*problem, expected, np.ones(antennas), "numpy", 3)
         kernel.blend_edges(build, expected, config.prefix_samples, window.rise, 0 * window.carries)
         np.testing.assert_allclose(sent, expected, atol=1e-2)
-
-
-def _yield():
-    time.sleep(0)
 
 
 def stream_past_the_caches(build):
@@ -57,16 +48,16 @@ def stream_past_the_caches(build):
         np.random.default_rng(0),
         Config(antennas=2, users=1, subcarriers=8, cyclic_prefix=4, frame_format=1, true_peak=False),
     )
-    channel, reference, symbols, ready = (
+    channel, reference, symbols = (
         rng.standard_normal((*shape, 2), np.float32).view(np.complex64)[..., 0].copy()
-        for shape in ((8, 1, 2), (2, 8), (1, 38, 8), (2, 3, 24))
+        for shape in ((8, 1, 2), (2, 8), (1, 44, 8))
     )
-    slots, results = Slots(np.r_[2:9, 10:22], None, [0, 1, 9], ready), []
+    results = []
     for least_bytes, skew in ((1 << 30, 0), (0, 0), (0, 1)):
         outputs = list(new_cube(2, 45, 24).reshape(2, -1)[:, skew:][:, : 44 * 24].reshape(2, 44, 24))
         with mock.patch.object(kernel, "_STREAMED_BYTES", least_bytes):
             problem = config, admm.factorise(config, channel, reference), np.ones(2), list(symbols)
-            dispatch.solve_into(*problem, outputs, np.ones(2), build, 2, slots, EdgeWindow(config, 3))
+            dispatch.solve_into(*problem, outputs, np.ones(2), build, 2, EdgeWindow(config, 3))
         results.append(outputs)
     assert np.array_equal(results[0], results[1]) and np.array_equal(results[0], results[2])
 

@@ -6,7 +6,6 @@ import pytest
 from gnuradio.isacprecoder import native
 from gnuradio.isacprecoder.native import builds
 from gnuradio.isacprecoder.waveform.solver import admm, dispatch
-from gnuradio.isacprecoder.waveform.solver.slots import ONE_AFTER_ANOTHER, Slots
 
 from support import oracles
 from support.scenes import TABLE_I
@@ -26,11 +25,11 @@ def blend(**changes):
     return fields["streams"][0]
 
 
-def solve(rng, slots=ONE_AFTER_ANOTHER):
+def solve(rng, rows=64):
     factors = admm.factorise(TABLE_I, oracles.noise(rng, (40, 2, 8)), oracles.noise(rng, (8, 40)))
-    inputs, outputs = list(np.ones((2, 64, 40), np.complex64)), np.zeros((8, 64, 80), np.complex64)
+    inputs, outputs = list(np.ones((2, 64, 40), np.complex64)), np.zeros((8, rows, 80), np.complex64)
     problem = TABLE_I, factors, np.ones(2)
-    dispatch.solve_into(*problem, inputs, list(outputs), np.ones(8), native.choose(), 2, slots)
+    dispatch.solve_into(*problem, inputs, list(outputs), np.ones(8), native.choose(), 2)
     return outputs
 
 
@@ -99,21 +98,9 @@ def test_bins_outside_the_fft_are_refused(bins):
         native.fft_plan(8, np.array(bins))
 
 
-@pytest.mark.parametrize(
-    ("slots", "words"),
-    [
-        (([-1, 0],), "each row of a frame once"),
-        (([1, 2],), "each row of a frame once"),
-        (([0, 0],), "each row of a frame once"),
-        (([0, 1], [1]), "as many phasors"),
-        (([0], None, [1]), "as many symbols"),
-        (([0, 1, 2],), "do not fill frames"),
-        (([0], None, [1], np.zeros((8, 1, 80), np.complex64)), "the solver needs"),
-    ],
-)
-def test_slots_outside_the_output_are_refused(rng, slots, words):
-    with pytest.raises(ValueError, match=words):
-        solve(rng, slots=Slots(*slots))
+def test_too_short_an_output_is_refused(rng):
+    with pytest.raises(ValueError, match="the solver needs"):
+        solve(rng, rows=63)
 
 
 def test_a_call_does_not_keep_its_arrays(rng):

@@ -10,7 +10,6 @@ from gnuradio.isacprecoder.bench import signals
 from gnuradio.isacprecoder.transmit.framer import FixedSymbols
 from gnuradio.isacprecoder.waveform import ofdm, output
 from gnuradio.isacprecoder.waveform.precoder import precode_into
-from gnuradio.isacprecoder.waveform.solver.slots import Slots
 from gnuradio.isacprecoder.waveform.solver.true_peak import interpolate, spread
 from scipy import signal
 
@@ -95,22 +94,18 @@ def test_the_filter_interpolates_tones_and_has_its_adjoint(rng, oversampling, er
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
-@pytest.mark.parametrize("order", [np.arange(25), np.roll(np.arange(25), 9), np.arange(25) * 7 % 25])
-def test_each_symbol_takes_its_phasor_level_row_and_window(rng, monkeypatch, solver, order):
+def test_each_symbol_takes_its_level_and_window(rng, monkeypatch, solver):
     precoder = signals.table_precoder(TRUE_PEAK)
     monkeypatch.setenv("ISACPRECODER_SOLVER", solver)
-    symbols = oracles.qpsk(rng, TRUE_PEAK, 4 * 19).astype(np.complex64)
-    phasors, levels = np.exp(1j * np.arange(19)), np.linspace(0.1, 1, 8)
-    ready = oracles.noise(rng, (8, 6, TRUE_PEAK.symbol_samples)).astype(np.complex64)
-    slots, window = Slots(order[:19], phasors, order[19:], ready), output.EdgeWindow(TRUE_PEAK, 13)
-    outputs, expected = np.zeros((2, 8, 4 * 25, TRUE_PEAK.symbol_samples), np.complex64)
-    for cells, rows in zip(np.split(symbols, [19]), np.split(outputs, [25], axis=1), strict=True):
-        precode_into(precoder, list(cells.transpose(1, 0, 2)), list(rows), levels, solver, 2, slots, window)
+    symbols, levels = oracles.qpsk(rng, TRUE_PEAK, 4 * 19).astype(np.complex64), np.linspace(0.1, 1, 8)
+    window = output.EdgeWindow(TRUE_PEAK, 13)
+    outputs, expected = np.zeros((2, 8, 4 * 19, TRUE_PEAK.symbol_samples), np.complex64)
+    for cells, rows in zip(np.split(symbols, [19]), np.split(outputs, [19], axis=1), strict=True):
+        precode_into(precoder, list(cells.transpose(1, 0, 2)), list(rows), levels, solver, 2, window)
 
-    sent = ofdm.add_prefix(TRUE_PEAK, precoder.precode(symbols)).transpose(1, 0, 2).reshape(8, 4, 19, -1)
-    frames = expected.reshape(8, 4, 25, -1)
-    frames[:, :, order[:19]] = sent * phasors[:, None] * levels[:, None, None, None]
-    frames[:, :, order[19:]] = ready[:, None]
+    expected[:] = (
+        ofdm.add_prefix(TRUE_PEAK, precoder.precode(symbols)).transpose(1, 0, 2) * levels[:, None, None]
+    )
     monkeypatch.setenv("ISACPRECODER_SOLVER", "numpy")
     output.EdgeWindow(TRUE_PEAK, 13).apply(list(expected))
     np.testing.assert_allclose(outputs, expected, atol=1e-5)

@@ -25,7 +25,14 @@ def public_objects():
     return found
 
 
-SCHEDULER = {"work", "general_work", "forecast", "start", "stop"}  # GNU Radio calls these, not users
+SCHEDULER = {
+    "work",
+    "general_work",
+    "handle_general_work",
+    "forecast",
+    "start",
+    "stop",
+}  # GNU Radio calls these, not users
 PUBLIC = public_objects()
 
 

@@ -4,6 +4,7 @@ import functools
 from fractions import Fraction
 
 import numpy as np
+from gnuradio.isacprecoder.coding.mcs import Load
 from gnuradio.isacprecoder.coding.modulation import BITS_PER_SYMBOL
 from gnuradio.isacprecoder.mac.recipient import Recipient
 from gnuradio.isacprecoder.mac.sender import Sender
@@ -19,13 +20,25 @@ def _segments(cells, mcs, extension):
     return [size // 4] * 4 if extension.segmented else [size]
 
 
+class SteppedSender(Sender):
+    """With what the transmit engine does to its buffer, and the buffer's counts, as its own."""
+
+    def __getattr__(self, name):
+        return getattr(self.buffer, name)
+
+    def take(self, frame):
+        place, retransmit, continued_bytes, payload = self.buffer.take(frame)
+        mcs, extension, _ = self.choices[place]
+        return Load(mcs, retransmit, continued_bytes, payload, extension)
+
+
 class Pair:
     """A frame is damaged if `sinr_db`, less `hidden_db`, is under its MCS's need."""
 
     def __init__(self, modulation="auto", retransmit=True, cells=800, delay=8, queue_packets=100_000):
         self.segments = capacity = functools.partial(_segments, cells)
 
-        self.new_sender = lambda: Sender(0, modulation, "ldpc", queue_packets, retransmit, capacity, 2)
+        self.new_sender = lambda: SteppedSender(0, modulation, "ldpc", queue_packets, retransmit, capacity, 2)
         self.sender, self.recipient = self.new_sender(), Recipient(0, 2)
         self.frame, self.delay, self.sinr_db, self.hidden_db = 0, delay, 20.0, 0.0
         self.delivered, self.mcs_set, self.damaged = [], [], []
@@ -60,7 +73,7 @@ class Pair:
             self.step(**how)
 
     def put(self, packets):
-        assert all(map(self.sender.queue.put, packets))
+        assert all(map(self.sender.put, packets))
         return packets
 
     def drain(self):

@@ -28,7 +28,7 @@ def test_the_solver_works_alone_only_while_one_core_has_time_to_spare(
     state = State(DesignSettings(config, reference), FixedSymbols(config, reference), Update(precoder, 1))
     framer, seen = Framer(config, "qpsk", False, 16), []
     monkeypatch.setattr(native, "thread_count", lambda threads=0: threads or 4)
-    monkeypatch.setattr(framer, "write", lambda *arguments: seen.append(arguments[4]) or 0)
+    monkeypatch.setattr(native.engines().TransmitEngine, "write", lambda *passed: seen.append(passed[4]) or 0)
     samples = np.empty((config.antennas, frames * config.frame_samples), np.complex64)
     Chain(config, framer, threads=asked).write(state, list(samples), frames)
     assert seen == [given]

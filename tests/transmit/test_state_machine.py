@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from gnuradio import isacprecoder as isac
 from gnuradio.isacprecoder.common.reporting import FaultLog
-from gnuradio.isacprecoder.mac.window import LIFETIME_FRAMES
+from gnuradio.isacprecoder.mac.sender import LIFETIME_FRAMES
 from gnuradio.isacprecoder.transmit.chain import Chain
 from gnuradio.isacprecoder.transmit.framer import Framer
 from gnuradio.isacprecoder.transmit.settings import Settings

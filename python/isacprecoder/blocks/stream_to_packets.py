@@ -6,7 +6,7 @@ from gnuradio import gr
 from ..common import checks
 from ..flowgraph import pdus, wiring
 from ..flowgraph.block import WORK_DONE, Block, Buffers
-from ..mac.packet_queue import MAX_PACKET_BYTES
+from ..mac.packets import MAX_PACKET_BYTES
 from .transmitter import transmitter
 
 _WAIT_S = 0.05  # then back to the scheduler, which may want to stop

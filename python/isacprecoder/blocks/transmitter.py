@@ -214,6 +214,12 @@ class transmitter(Block):
         """Counts of frames, packets, precoders and faults. docs/blocks.md lists the keys."""
         return self._station.statistics()
 
+    def handle_general_work(
+        self, room: int, lengths: list[int], inputs: list[Any], outputs: list[Any]
+    ) -> int:
+        # Most calls only want the next piece of a frame.
+        return self._holding.hand_out(outputs, room) or self.general_work([], self._as_arrays(outputs, room))
+
     def _hold(self, holding: Holding) -> None:
         self._holding = holding
         self.set_output_multiple(holding.step_samples)
@@ -260,10 +266,10 @@ class transmitter(Block):
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
         for port, credit in self.credits.items():
             credit.grant(partial(self._room_at, port))
-        return self._holding.fill(outputs, self._write_frames)
-
-    def _write_frames(self, outputs: Buffers) -> int:
-        count = self._station.write(outputs, partial(tags.add_to_outputs, self.gateway, len(outputs)))
-        if count > 0:
+        held = self._holding.frame
+        count = self._station.write(held or outputs, partial(tags.add_to_outputs, self.gateway, len(outputs)))
+        if count <= 0:
+            return count
+        if self._has_listener("statistics"):
             self._publish("statistics", lambda: pdus.make_value(self.statistics()))
-        return count
+        return self._holding.begin_frame(outputs) if held else count

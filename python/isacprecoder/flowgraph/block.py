@@ -87,8 +87,11 @@ class Block(gr.basic_block):
             elif inbox.waiting:
                 inbox.take_turn()
         self._has_worked = True
-        produced = None if self.error else self._guarded(self._work, inputs, outputs)
-        return WORK_DONE if produced is None else produced
+        try:
+            return WORK_DONE if self.error else self._work(inputs, outputs)
+        except Exception as error:
+            self._fail(error)
+            return WORK_DONE
 
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
         return 0
@@ -105,11 +108,13 @@ class Block(gr.basic_block):
 
     def _listen(self, port: str, handler: Callable[[Any], None]) -> None:
         """`handler` gets each message, but the oldest of a flood."""
+        self._open_for_newest(port, partial(self._guarded, handler))
 
+    def _open_for_newest(self, port: str, handler: Callable[[Any], None]) -> None:
         def note_flood(count: int) -> None:
             self._faults.note("flooded", f"dropping messages: they reach {port} too fast", count=count)
 
-        self._open(port, NewestInbox(self.gateway, port, partial(self._guarded, handler), note_flood))
+        self._open(port, NewestInbox(self.gateway, port, handler, note_flood))
 
     def _listen_in_batches(self, port: str, handler: Callable[[Iterator[Any]], None]) -> None:
         """For a port that must lose nothing. See `BatchInbox`."""
@@ -137,8 +142,10 @@ class Block(gr.basic_block):
                 handler(message)
             except ValueError as error:
                 self._faults.refuse(what, error)
+            except Exception as error:
+                self._fail(error)
 
-        self._listen(port, refusing)
+        self._open_for_newest(port, refusing)
 
     def _offer(self, *ports: str) -> None:
         for port in ports:

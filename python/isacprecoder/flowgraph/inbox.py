@@ -35,6 +35,9 @@ class Inbox(abc.ABC):
         if self._before_marker:
             self._before_marker -= 1
             return
+        self._turn_and_leave()
+
+    def _turn_and_leave(self) -> None:
         self.take_turn()
         if count := self._count(self._port):
             self._push(self._port, None)  # to the scheduler, a null message is the end of the queue
@@ -69,6 +72,14 @@ class NewestInbox(Inbox):
         super().__init__(gateway, port)
         self._handle = handle
         self._note_dropped = note_dropped
+
+    def deliver(self, message: Any) -> None:
+        if self.waiting or self._before_marker:
+            super().deliver(message)
+            return
+        self._handle(message)  # nearly every message comes alone
+        if self._count(self._port):
+            self._turn_and_leave()
 
     def take_turn(self) -> None:
         self._serve(time.monotonic() + _TURN_S, math.inf)

@@ -1,22 +1,21 @@
 """Stream tags on every output of a block."""
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import pmt
-from gnuradio import gr
 
 _symbol = functools.lru_cache(maxsize=16)(pmt.intern)
 
 
 def add_to_outputs(gateway: Any, outputs: int, tags: Iterable[tuple[int, str, Any]]) -> None:
     """Each tag is an offset from this call's first sample, a key, and a flag, integer or UHD time."""
-    start, tag = gateway.nitems_written(0), gr.tag_t()
+    start, add = gateway.nitems_written(0), gateway.add_item_tag
     for offset, key, value in tags:
-        tag.offset, tag.key, tag.value = start + offset, _symbol(key), _to_pmt(value)
+        tag = start + offset, _symbol(key), _TO_PMT[type(value)](value), pmt.PMT_F
         for output in range(outputs):
-            gateway.add_item_tag(output, tag)
+            add(output, *tag)
 
 
 def stretch(gateway: Any, inputs: int, outputs: int, groups: int, width_in: int, width_out: int) -> None:
@@ -37,7 +36,8 @@ def stretch(gateway: Any, inputs: int, outputs: int, groups: int, width_in: int,
                 gateway.add_item_tag(output, tag)
 
 
-def _to_pmt(value: bool | int | tuple[int, float]) -> Any:
-    if isinstance(value, tuple):
-        return pmt.make_tuple(pmt.from_uint64(value[0]), pmt.from_double(value[1]))
-    return pmt.from_bool(value) if isinstance(value, bool) else pmt.from_long(value)
+def _time_to_pmt(time: tuple[int, float]) -> Any:
+    return pmt.make_tuple(pmt.from_uint64(time[0]), pmt.from_double(time[1]))
+
+
+_TO_PMT: dict[type, Callable[[Any], Any]] = {bool: pmt.from_bool, int: pmt.from_long, tuple: _time_to_pmt}

@@ -22,10 +22,6 @@ class Fragment(NamedTuple):
     data: bytes
     last: bool
 
-    def split(self, count: int) -> tuple["Fragment", "Fragment"]:
-        head = Fragment(self.number, self.start, self.data[:count], False)
-        return head, Fragment(self.number, self.start + count, self.data[count:], self.last)
-
 
 class Bundle(NamedTuple):
     session: int  # new with each transmitter, whose packets count from 0
@@ -37,14 +33,6 @@ class Bundle(NamedTuple):
 def distance(start: int, end: int) -> int:
     """From one packet number to another, either of which may have wrapped."""
     return (end - start + PACKET_NUMBERS // 2) % PACKET_NUMBERS - PACKET_NUMBERS // 2
-
-
-def pack(bundle: Bundle, user: int, size: int) -> bytes:
-    parts = [_PREFIX.pack(bundle.session, bundle.run, bundle.oldest % PACKET_NUMBERS)]
-    for number, start, data, last in bundle.fragments:
-        parts += _FRAGMENT.pack(number - bundle.oldest | _LAST * last, start, len(data)), data
-    body = b"".join(parts).ljust(size - CRC_BYTES, b"\0")
-    return body + crc(user, body)
 
 
 def unpack(payload: bytes, user: int) -> Bundle | None:

@@ -2,8 +2,7 @@
 
 import zlib
 
-from .packet_queue import PacketQueue
-
+MAX_PACKET_BYTES = 65_535
 _LENGTH_BYTES, CRC_BYTES = 2, 4
 OVERHEAD_BYTES = _LENGTH_BYTES + CRC_BYTES
 COUNT_BYTES = 3  # of continuing bytes, which begins the payload when the header holds an extension instead
@@ -17,32 +16,6 @@ def crc(user: int, body: bytes) -> bytes:
 
 def _record_bytes(start: bytes) -> int:
     return OVERHEAD_BYTES + int.from_bytes(start[:_LENGTH_BYTES], "big")
-
-
-class Segmenter:
-    def __init__(self, user: int, queue: PacketQueue) -> None:
-        self.sent = 0
-        self._user = user
-        self._queue = queue
-        self._unfinished = b""
-
-    @property
-    def is_mid_packet(self) -> bool:
-        return bool(self._unfinished)
-
-    def take(self, count: int, begin_more: bool = True) -> tuple[bytes, int]:
-        """The next `count` bytes, padded with zeros, and how many of them continue an earlier packet."""
-        parts, ended = [self._unfinished], int(self.is_mid_packet)
-        continued = size = len(self._unfinished)
-        while size < count and begin_more and self._queue:
-            packet = self._queue.pop()
-            body = len(packet).to_bytes(_LENGTH_BYTES, "big") + packet
-            parts.append(body + crc(self._user, body))
-            size, ended = size + len(parts[-1]), ended + 1
-        stream = b"".join(parts)
-        self._unfinished = stream[count:]
-        self.sent += ended - self.is_mid_packet
-        return stream[:count].ljust(count, b"\0"), min(continued, count)
 
 
 class Reassembler:

@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from ..coding.mcs import LDPC_CODES, MODULATIONS, PLAIN, Extension, Mcs
-from .block_ack import HISTORY_FRAMES, BlockAck
 from .fragments import BUNDLE_BYTES
 
 _FORGET_FRAMES = 256
+_FOR_EVER = 2**62
 _SMOOTHING = 1 / 8
 _CLIFF_DB = 0.12  # the odds that a frame survives rise by e in this much SINR
 _MARGIN_STEP_DB = 0.25
@@ -27,29 +27,29 @@ Segments = Callable[[Extension], Mapping[Mcs, Sequence[int]]]
 class Choice(NamedTuple):
     mcs: Mcs
     extension: Extension
-    segments: Sequence[int]  # in bytes
+    segments: tuple[int, ...]  # in bytes
 
 
-class _Bet:
+class Verdict(NamedTuple):
+    """What a block ACK says of its own frame."""
+
+    now: int  # the newest frame that has been sent
+    missed: bool
+    arrived_segments: int
+    pilot_density: int  # that the user asks for
+    sinr_db: Sequence[float]  # for each modulation
+    clear_sinr_db: Sequence[float]  # the same, of the symbols that no burst hit
+
+
+class Bet:
     """What a choice can be expected to deliver."""
 
     def __init__(self, choice: Choice) -> None:
         self.choice = choice
         self.size = sum(choice.segments) - (len(choice.segments) - 1) * BUNDLE_BYTES
+        self.modulation, self.needed_db = MODULATIONS.index(choice.mcs.modulation), choice.mcs.needed_sinr_db
         self.chance = 0.0  # that the SINR is enough
         self.share, self._trials = 1.0, 0  # of its segments that then arrive; hopeful until tried
-        self._modulation, self._needed_db = (
-            MODULATIONS.index(choice.mcs.modulation),
-            choice.mcs.needed_sinr_db,
-        )
-
-    def spare_db(self, sinr_db: Sequence[float]) -> float:
-        return sinr_db[self._modulation] - self._needed_db
-
-    def note_sinr(self, sinr_db: Sequence[float], margin_db: float, weight: float) -> None:
-        chance = 0.5 + 0.5 * math.tanh((self.spare_db(sinr_db) - margin_db) / (2 * _CLIFF_DB))
-        self.chance += weight * (chance - self.chance)
-        self.share += _RECOVERY * (1 - self.share)
 
     def note_share(self, share: float) -> None:
         self._trials += 1
@@ -64,6 +64,9 @@ class RateControl:
     frame in segments can keep the rate of the clear symbols, and lose the segments that are hit.
 
     `segments` gives the sizes for each MCS that has room with an extension. The plain frame must fit one.
+
+    Attributes:
+        best: For frames up to `last_frame`. Later ones, with no news, use `sturdiest`.
     """
 
     def __init__(self, segments: Segments, retransmit: bool) -> None:
@@ -71,63 +74,59 @@ class RateControl:
         # A lost frame costs a delay with retransmission, and packets without.
         self._loss_cost, self._loss_goal = (0.5, 0.02) if retransmit else (200.0, 0.002)
         self._least_margin_db = self._margin_db = 0.0 if retransmit else 0.5
-        self._heard_at: int | None = None
         self._run = 0  # of successes, or of losses if negative
         self._hit_rate = self._burst_db = 0.0  # what bursts take: of whole frames, and of the SINR
-        self._best: _Bet
+        self._newest: dict[Choice, Bet] = {}
+        self.best: Bet
+        self.last_frame: int
         self.restart()
 
-    @property
-    def mcs(self) -> Mcs:
-        return self._best.choice.mcs
-
     def restart(self) -> None:
-        self._unjudged: dict[int, _Bet] = {}  # by frame
         self._arrange(None)
 
-    def advance(self, frame: int) -> None:
-        if self._heard_at is not None and frame - self._heard_at > _FORGET_FRAMES:
+    def learn(self, judged: Choice, verdict: Verdict) -> None:
+        """From the report of a frame that was sent as `judged`."""
+        if verdict.now > self.last_frame:
             self._forget()
-
-    def take(self, frame: int, retransmit: bool) -> Choice:
-        bet = self._whole[0] if self._best.choice.extension.segmented and not retransmit else self._best
-        self._unjudged[frame] = bet
-        if len(self._unjudged) > HISTORY_FRAMES:
-            del self._unjudged[next(iter(self._unjudged))]
-        return bet.choice
-
-    def learn(self, ack: BlockAck, now: int) -> None:
-        if (judged := self._unjudged.get(ack.frame)) is None:  # late, repeated, or another transmitter's
-            return
-        self._unjudged = {frame: bet for frame, bet in self._unjudged.items() if frame > ack.frame}
-        if ack.pilot_density != self._density:
-            self._arrange(ack.pilot_density)
-        weight = 1.0 if self._heard_at is None else _SMOOTHING
+        if verdict.pilot_density != self._density:
+            self._arrange(verdict.pilot_density)
+        weight = 1.0 if self.last_frame == _FOR_EVER else _SMOOTHING
         # The SINR with other pilots serves as a guess, until there is a report with these.
-        if judged.choice.extension.pilot_density == self._best.choice.extension.pilot_density:
+        if judged.extension.pilot_density == self.best.choice.extension.pilot_density:
             # Only this frame's SINR is known. Those before it may have met a jump that no MCS would survive.
-            (self._judge_segments if judged.choice.extension.segmented else self._judge)(judged, ack)
-            self._heard_at = now
-        self._burst_db += _BURST_SMOOTHING * (ack.clear_sinr_db[-2] - ack.sinr_db[-2] - self._burst_db)
-        for bet in self._whole:
-            bet.note_sinr(ack.sinr_db, self._margin_db, weight)
-        for bet in self._segmented:
-            bet.note_sinr(ack.clear_sinr_db, self._margin_db, weight)
-        self._best = self._best_bet()
+            judge = self._judge_segments if judged.extension.segmented else self._judge
+            judge(self._newest[judged], verdict)
+            self.last_frame = verdict.now + _FORGET_FRAMES
+        self._burst_db += _BURST_SMOOTHING * (
+            verdict.clear_sinr_db[-2] - verdict.sinr_db[-2] - self._burst_db
+        )
+        self._bet_again(verdict, weight)
 
-    def _best_bet(self) -> _Bet:
-        spared = max(1 - (1 + self._loss_cost) * self._hit_rate, 0.01) if self._retransmit else 1.0
-        bets, fallback = self._whole, self._whole[0]
-        goodputs = [bet.size * spared * (bet.chance - self._loss_cost * (1 - bet.chance)) for bet in bets]
+    def _bet_again(self, verdict: Verdict, weight: float) -> None:
+        """Moves each chance by that weight of what the report makes it, and takes the best."""
+        margin_db, loss_cost, tanh = self._margin_db, self._loss_cost, math.tanh
+        spared = max(1 - (1 + loss_cost) * self._hit_rate, 0.01) if self._retransmit else 1.0
         hit_rate, burst_db = _BURSTY_WHILE_MOVING if self._density else _BURSTY
-        if self._segmented and (self._hit_rate > hit_rate or self._burst_db > burst_db):
-            bets, fallback = bets + self._segmented, self._segmented[0]
-            goodputs += [bet.size * bet.share * bet.chance for bet in self._segmented]
-        return bets[goodputs.index(most)] if (most := max(goodputs)) > 0 else fallback
+        is_bursty = self._hit_rate > hit_rate or self._burst_db > burst_db
+        best, most = self._segmented[0] if is_bursty and self._segmented else self.sturdiest, 0.0
+        for bets, sinr_db in ((self._whole, verdict.sinr_db), (self._segmented, verdict.clear_sinr_db)):
+            for bet in bets:
+                spare_db = sinr_db[bet.modulation] - bet.needed_db - margin_db
+                bet.chance = chance = bet.chance + weight * (
+                    0.5 + 0.5 * tanh(spare_db / (2 * _CLIFF_DB)) - bet.chance
+                )
+                if bets is self._whole:
+                    goodput = bet.size * spared * (chance - loss_cost * (1 - chance))
+                else:
+                    bet.share += _RECOVERY * (1 - bet.share)
+                    goodput = bet.size * bet.share * chance if is_bursty else 0.0
+                if goodput > most:
+                    best, most = bet, goodput
+        self.best = best
 
-    def _judge(self, bet: _Bet, ack: BlockAck) -> None:
-        missed, spare_db = ack.missed(ack.frame), bet.spare_db(ack.sinr_db) - self._margin_db
-        is_sturdiest = bet.choice.mcs == self._whole[0].choice.mcs
+    def _judge(self, bet: Bet, verdict: Verdict) -> None:
+        missed, spare_db = verdict.missed, verdict.sinr_db[bet.modulation] - bet.needed_db - self._margin_db
+        is_sturdiest = bet.choice.mcs == self.sturdiest.choice.mcs
         if not missed or spare_db > _AMPLE_DB or is_sturdiest:
             self._hit_rate += _BURST_SMOOTHING * (missed - self._hit_rate)
         if not missed:
@@ -139,9 +138,9 @@ class RateControl:
             self._run = min(self._run, 0) - 1
             self._margin_db += _MARGIN_STEP_DB * min(-self._run, _MOST_STEPS)
 
-    def _judge_segments(self, bet: _Bet, ack: BlockAck) -> None:
-        share = min(ack.segments(ack.frame).bit_count() / len(bet.choice.segments), 1)
-        if bet.spare_db(ack.clear_sinr_db) > -_BLAME_DB:
+    def _judge_segments(self, bet: Bet, verdict: Verdict) -> None:
+        share = min(verdict.arrived_segments / len(bet.choice.segments), 1)
+        if verdict.clear_sinr_db[bet.modulation] - bet.needed_db > -_BLAME_DB:
             bet.note_share(share)
         self._hit_rate *= 1 - (_BURST_SMOOTHING if share == 1 else _RECOVERY)
         self._wear(1 if 0 < share < 1 else self._loss_goal)  # it was bursts, then, that raised the margin
@@ -160,17 +159,20 @@ class RateControl:
             wanted = [Extension(each, is_ldpc and (can_adapt or each > 0)) for each in range(density, -1, -1)]
             extension = next(filter(self._segments, wanted), PLAIN)
         self._whole = self._bets(extension)
+        self.sturdiest = self._whole[0]
         segmented = Extension(extension.pilot_density, segmented=True)
         self._segmented = self._bets(segmented) if self._retransmit else []
         self._margin_db, self._run, self._hit_rate, self._burst_db = self._least_margin_db, 0, 0.0, 0.0
         self._forget()
 
-    def _bets(self, extension: Extension) -> list[_Bet]:
+    def _bets(self, extension: Extension) -> list[Bet]:
         """The sturdiest first."""
         sizes = sorted(self._segments(extension).items(), key=lambda item: item[0].needed_sinr_db)
-        return [_Bet(Choice(mcs, extension, segments)) for mcs, segments in sizes]
+        bets = [Bet(Choice(mcs, extension, tuple(segments))) for mcs, segments in sizes]
+        self._newest.update((bet.choice, bet) for bet in bets)
+        return bets
 
     def _forget(self) -> None:
         """Use the sturdiest MCS until there is news."""
-        self._best = self._whole[0]
-        self._heard_at = None
+        self.best = self.sturdiest
+        self.last_frame = _FOR_EVER

@@ -2,7 +2,7 @@
 
 from . import fragments
 from .fragments import Bundle, Fragment
-from .packet_queue import MAX_PACKET_BYTES
+from .packets import MAX_PACKET_BYTES
 
 
 class _Partial:

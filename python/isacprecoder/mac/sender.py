@@ -1,27 +1,33 @@
-"""One user's side of the transmitter: packets and block ACKs in, each frame's payload and MCS out."""
+"""One user's side of the transmitter. Its packets are in lib/mac/, and this chooses how they are sent."""
 
 import functools
 import math
+import secrets
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from ..coding.mcs import LDPC_CODES, MODULATIONS, PLAIN, Extension, Load, Mcs, allowed_mcs
+from .. import native
+from ..coding.mcs import LDPC_CODES, PLAIN, Extension, Mcs, allowed_mcs
 from ..common import checks
+from ..frame.header import transport_format
 from . import block_ack, fragments
-from .packet_queue import PacketQueue
-from .packets import COUNT_BYTES, Segmenter
-from .rate_control import RateControl
-from .window import Window
+from .packets import COUNT_BYTES
+from .rate_control import Choice, RateControl, Verdict
+
+LIFETIME_FRAMES = block_ack.HISTORY_FRAMES
+_SESSIONS = 2**32 - 1  # 0 is no session
 
 
 class Sender:
     """`segments` gives the sizes of a payload's parts in bytes, or raises ValueError if there is no room.
 
+    `encoder` gives what the engine turns such a payload into cells with.
+
     Attributes:
-        has_way_back: False while the user is not known to send block ACKs. Each packet is then sent once.
-        is_cut_off: True while no block ACK can reach us. No packet is then given up.
+        buffer: The packets, from their queue until they are acknowledged. See lib/mac/send_buffer.h.
+        choices: Those that `buffer` has been given. It knows each by its place.
     """
 
     def __init__(
@@ -33,97 +39,71 @@ class Sender:
         retransmit: bool,
         segments: Callable[[Mcs, Extension], Sequence[int]],
         frame_format: int,
+        encoder: Callable[[Mcs, Extension], Any] = lambda mcs, extension: None,
+        build: str = "auto",
     ) -> None:
-        self.queue = PacketQueue(queue_packets)
-        self.has_way_back, self.is_cut_off = True, False
-        if checks.boolean("retransmit", retransmit) and frame_format == 1:
+        if queue_packets is not None:
+            queue_packets = min(checks.integer("queue_packets", queue_packets, 1), 2**62)
+        if (retransmit := checks.boolean("retransmit", retransmit)) and frame_format == 1:
             raise ValueError("retransmit needs a config with frame_format=2")
         self.allowed = allowed_mcs(modulation, fec, frame_format)
-        fitting = functools.partial(_fitting, self.allowed, segments, retransmit)
-        self._rate = RateControl(fitting, retransmit)
-        self._stream = Segmenter(user, self.queue)
-        self._window = Window(user, self.queue)
-        self._retransmit = bool(retransmit)
-        self._frame = 0
+        self._rate = RateControl(functools.partial(_fitting, self.allowed, segments, retransmit), retransmit)
+        self._engines, self._encoder = native.engines(build), encoder
+        self.buffer = self._engines.SendBuffer(
+            user, queue_packets, retransmit, 1 + secrets.randbelow(_SESSIONS)
+        )
+        self.choices: list[Choice] = []
+        self._made: dict[Choice, Any] = {}
         self._sinr_db = math.nan
+        self._pass_on_choice()
 
     @property
     def mcs(self) -> Mcs:
-        return self._rate.mcs
-
-    @property
-    def sent(self) -> int:
-        return self._stream.sent + self._window.sent
-
-    @property
-    def given_up(self) -> int:
-        return self._window.given_up
-
-    @property
-    def queued(self) -> int:
-        """Packets not yet sent."""
-        return len(self.queue) + self._stream.is_mid_packet
-
-    @property
-    def pending(self) -> int:
-        """Packets not yet sent, or not yet acknowledged."""
-        return self.queued + len(self._window)
-
-    @property
-    def wants_frame(self) -> bool:
-        return self._stream.is_mid_packet or self._window.wants_frame
-
-    def advance(self, frame: int) -> None:
-        """Time passes even in frames that carry nothing for this user."""
-        self._move_to(frame)
-        self._window.expire(frame)
-        self._rate.advance(frame)
-
-    def take(self, frame: int) -> Load:
-        self._move_to(frame)
-        keeps = self._retransmit and self.has_way_back
-        numbered = keeps and not self._stream.is_mid_packet
-        mcs, extension, sizes = self._rate.take(frame, numbered)
-        if numbered:
-            return Load(mcs, True, 0, self._window.take(frame, sizes), extension)
-        if extension == PLAIN:
-            payload, continued_bytes = self._stream.take(sizes[0], begin_more=not keeps)
-            return Load(mcs, False, continued_bytes, payload)
-        payload, continued_bytes = self._stream.take(sizes[0] - COUNT_BYTES, begin_more=not keeps)
-        return Load(mcs, False, 0, continued_bytes.to_bytes(COUNT_BYTES, "big") + payload, extension)
+        rate = self._rate
+        return (rate.sturdiest if self.buffer.frame > rate.last_frame else rate.best).choice.mcs
 
     def take_feedback(self, data: bytes) -> None:
-        self.has_way_back |= bool(data)
-        if data and data != block_ack.NOTHING_HEARD:
-            ack = block_ack.decode(data).unwrapped(self._frame)
-            self._window.acknowledge(ack)
-            self._rate.learn(ack, self._frame)
-            self._sinr_db = ack.sinr_db[MODULATIONS.index(self.mcs.modulation)]
+        """Raises ValueError unless it is a block ACK, or empty."""
+        if not data:
+            return
+        self.buffer.has_way_back = True
+        if data != block_ack.NOTHING_HEARD:
+            judged, *fields = self.buffer.acknowledge(data)
+            verdict = Verdict(*fields)
+            if judged >= 0:  # else late, repeated, or another transmitter's
+                self._rate.learn(self.choices[judged], verdict)
+                self._pass_on_choice()
+            self._sinr_db = verdict.sinr_db[self._rate.best.modulation]
 
     def succeed_session(self, session: int) -> None:
         """Makes the frames the same in every run, given the last session that the user heard."""
-        self._window.succeed_session(session)
+        self.buffer.number_from(1 + session % _SESSIONS, 0, 0)
 
     def restart(self) -> None:
         """Frames may count from 0 again."""
-        self._window.restart(self._frame)
+        self.buffer.restart()
         self._rate.restart()
-        self._frame = 0
+        self._pass_on_choice()
 
     def statistics(self) -> dict[str, Any]:
         return {
-            "packets_sent": self.sent,
-            "packets_resent": self._window.resent,
-            "packets_given_up": self.given_up,
-            "packets_pending": self.pending,
+            "packets_sent": self.buffer.sent,
+            "packets_resent": self.buffer.resent,
+            "packets_given_up": self.buffer.given_up,
+            "packets_pending": self.buffer.pending,
             "sinr_db": self._sinr_db,
             **self.mcs._asdict(),
         }
 
-    def _move_to(self, frame: int) -> None:
-        if self.is_cut_off:
-            self._window.postpone(self._frame, frame)
-        self._frame = frame
+    def _pass_on_choice(self) -> None:
+        rate, made = self._rate, self._made
+        for choice in (best := rate.best.choice, sturdiest := rate.sturdiest.choice):
+            if choice not in made:
+                mcs, extension, sizes = choice
+                how = transport_format(self._engines, mcs, extension), sizes, self._encoder(mcs, extension)
+                made[choice] = self._engines.Choice(len(self.choices), *how)
+                self.choices.append(choice)
+        self.buffer.choose(made[best], made[sturdiest], rate.last_frame)
 
 
 def mcs_sinrs_db(senders: Sequence[Sender]) -> np.ndarray:

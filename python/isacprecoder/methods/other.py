@@ -13,7 +13,7 @@ from ..waveform import precoder as admm
 from ..waveform.ofdm import finite_samples
 from ..waveform.output import EdgeWindow
 from ..waveform.precoder import Precoder
-from ..waveform.solver.slots import ONE_AFTER_ANOTHER, Slots
+from ..waveform.solver.dispatch import place
 from .functions import blaming, checked_result, name_of
 
 Precode = Callable[[np.ndarray], np.ndarray]
@@ -91,13 +91,12 @@ def precode_into(
     levels: np.ndarray,
     solver: str,
     threads: int,
-    slots: Slots = ONE_AFTER_ANOTHER,
     window: EdgeWindow | None = None,
 ) -> None:
     """`precode` straight between stream buffers; see `dispatch.solve_into`."""
     if isinstance(precoder, Precoder):
-        admm.precode_into(precoder, inputs, outputs, levels, solver, threads, slots, window)
+        admm.precode_into(precoder, inputs, outputs, levels, solver, threads, window)
     elif count := len(inputs[0]):
-        slots.fill(precoder.precode(np.stack(inputs, axis=1)), outputs, levels)
+        place(precoder.precode(np.stack(inputs, axis=1)), outputs, levels)
         if window:
-            window.apply([output[: count // len(slots.rows) * slots.frame_rows] for output in outputs])
+            window.apply([output[:count] for output in outputs])

@@ -24,6 +24,7 @@ from .tenancy import Tenancy
 _RESEND_AFTER_S = 0.4
 _REOPEN_AFTER_S = 2.0  # ZeroMQ never reconnects a socket that was refused, or met a protocol error
 _SETTLE_S = 0.5
+_NO_WAIT = int(zmq.NOBLOCK)
 
 
 class RemoteSidecar(PrecoderSource):
@@ -66,7 +67,7 @@ class RemoteSidecar(PrecoderSource):
         super().start()
 
     def submit(self, requests: Sequence[Request]) -> None:
-        with self._changed:
+        with self._lock:
             if not self._connected:  # else a failed send says so
                 self._check_connection()
             for request in requests:
@@ -84,21 +85,21 @@ class RemoteSidecar(PrecoderSource):
         if self._push is None or not self._connected:
             return
         claim = self._tenancy.claim
-        transmitter = claim.transmitter if self._ledger.has_scene else None
+        transmitter = claim.transmitter if self._ledger.scene else None
         try:
             for count, request in enumerate(requests, 1):
                 if isinstance(request, DesignSettings):
                     self._push.send(
-                        messages.encode_scene(dataclasses.replace(request, claim=claim)), zmq.NOBLOCK
+                        messages.encode_scene(dataclasses.replace(request, claim=claim)), _NO_WAIT
                     )
                     continue
                 if isinstance(request, Bearings):
-                    self._push.send(encode_bearings(request), zmq.NOBLOCK)
+                    self._push.send(encode_bearings(request), _NO_WAIT)
                     continue
-                estimate = dataclasses.replace(
-                    request, more=request.more or count < len(requests), transmitter=transmitter
+                more = request.more or count < len(requests) or None
+                self._push.send(
+                    messages.encode_estimate(request, more=more, transmitter=transmitter), _NO_WAIT
                 )
-                self._push.send(messages.encode_estimate(estimate), zmq.NOBLOCK)
                 self._sent_at = time.monotonic()
         except zmq.Again:  # the sidecar is away or behind; _tend catches up
             self._connected = False
@@ -113,7 +114,7 @@ class RemoteSidecar(PrecoderSource):
                 self._send(self._ledger.everything())
 
     def _tend(self, context: zmq.Context) -> None:
-        with self._changed:
+        with self._lock:
             self._check_connection()
             if self._csi and time.monotonic() - self._connected_at > _REOPEN_AFTER_S:
                 self._open_push(context)
@@ -154,7 +155,7 @@ class RemoteSidecar(PrecoderSource):
                     else:
                         stopping.wait(sockets.WAIT_S)
             finally:
-                with self._changed:
+                with self._lock:
                     self._check_connection()
                     self._close_push(200)  # lets a finite flowgraph's last estimate leave
 
@@ -186,7 +187,7 @@ class RemoteSidecar(PrecoderSource):
             self._deliver(update)
         # A restarted sidecar has its own settings again, and must be told ours.
         if update or self._faults.counts["other-config"] > foreign:
-            with self._changed:
+            with self._lock:
                 self._tenancy.hear(
                     update.claim if update else messages.decode_claim(self._ledger.config, frame)
                 )

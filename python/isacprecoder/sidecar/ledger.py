@@ -12,28 +12,23 @@ from ..wire.tracks import Bearings
 class Ledger:
     def __init__(self, config: Config) -> None:
         self.config = config
-        self._scene: DesignSettings | None = None
+        self.scene: DesignSettings | None = None  # only a transmitter has one
         self._estimates: dict[int, Estimate] = {}  # each user's newest
         self._channels: dict[int, Estimate] = {}  # and its newest with a channel
         self._counts: Counter[int] = Counter()
         self._latest: Update | None = None
 
-    @property
-    def has_scene(self) -> bool:
-        """Only a transmitter has."""
-        return self._scene is not None
-
     def record(self, request: Request) -> None:
         if isinstance(request, Bearings):  # newer ones follow at once
             return
         if isinstance(request, DesignSettings):
-            self._scene, self.config = request, request.config
+            self.scene, self.config = request, request.config
             return
         for user in request.users(self.config):
             self._estimates.pop(user, None)  # so that they stay in the order in which they came
             self._estimates[user] = request
             self._counts[user] += 1
-            if request.has_channel:
+            if request.channel.size:
                 self._channels[user] = request
 
     def hear(self, update: Update | None) -> None:
@@ -44,13 +39,13 @@ class Ledger:
                 del self._estimates[user]  # that user has left, and must not come back with a new sidecar
 
     def is_answered(self) -> bool:
-        expects_precoder = self._estimates or (self._scene and self._scene.beams)
+        expects_precoder = self._estimates or (self.scene and self.scene.beams)
         if not expects_precoder:
             return True
         return not self.unanswered_scene() and all(self._is_used(*item) for item in self._estimates.items())
 
     def unanswered_scene(self) -> list[DesignSettings]:
-        scene, latest = self._scene, self._latest
+        scene, latest = self.scene, self._latest
         if scene is None or (latest and latest.scene_serial == scene.serial):
             return []
         return [scene]
@@ -64,7 +59,7 @@ class Ledger:
             for user, newest in self._estimates.items()
             if self._channels.get(user, newest) is not newest
         ]
-        return [*([self._scene] if self._scene else []), *channels, *self._copies(self._estimates)]
+        return [*([self.scene] if self.scene else []), *channels, *self._copies(self._estimates)]
 
     def _copies(self, users: Iterable[int]) -> list[Estimate]:
         counts = {self._estimates[user]: self._counts[user] for user in users}  # one may be for all users

@@ -17,7 +17,8 @@ class PrecoderSource(abc.ABC):
         self._faults = faults
         self._deliver = deliver
         self._fail = fail
-        self._changed = threading.Condition()
+        self._lock = threading.RLock()
+        self._changed = threading.Condition(self._lock)
         self._stopping = threading.Event()
         self._thread: threading.Thread | None = None
 

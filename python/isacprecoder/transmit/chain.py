@@ -1,24 +1,22 @@
-"""From packets to samples, whole frames at a time: queues, framer, precoder, level, window and tags."""
+"""From packets to samples, whole frames at a time. lib/transmit/ does the work, and this tells it how."""
 
-import itertools
 from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from .. import native
 from ..config import Config
-from ..frame.layout import Layout
 from ..methods.headroom import Headroom
-from ..methods.other import OtherPrecoder
+from ..methods.other import AnyPrecoder, OtherPrecoder
 from ..waveform.output import RADIO_PEAK_DBFS, EdgeWindow, default_window, level_for_peak
+from ..waveform.precoder import solver_of
 from ..waveform.solver import dispatch
-from ..wire.messages import FRAME_NUMBERS, Update
+from ..wire.messages import Update
 from .framer import Framer
-from .round_robin import RoundRobin
 from .state import State
 from .timing import Tag, Timing
-
-_OLDEST_FRAMES = 1024  # an older report is from before a restart, or describes a fixed channel
 
 
 class Chain:
@@ -35,25 +33,31 @@ class Chain:
         self.timing = timing or Timing(config)
         self.precoder_updates = 0
         self.headroom = Headroom()  # of the last frame from a method that has no PAPR limit
-        self._body_start = Layout(config).body_start
         self.feeds_radio = False
-        self._config = config
-        self._round_robin = RoundRobin(framer.senders)
-        self._window = EdgeWindow(
-            config, default_window(config) if window_samples is None else window_samples
+        self._config, self._engines, layout = config, native.engines(framer.solver), framer.layout
+        window = EdgeWindow(config, default_window(config) if window_samples is None else window_samples)
+        self._engine = self._engines.TransmitEngine(
+            antennas=config.antennas,
+            fft_size=config.fft_size,
+            prefix=config.prefix_samples,
+            head_symbols=layout.body_start,
+            slot_rows=layout.body_start + np.concatenate([layout.data_rows, layout.header_rows]),
+            pilot_rows=layout.body_start + layout.pilot_rows,
+            rotation=layout.rotation,
+            pilots=[layout.pilots(user) for user in range(config.users)],
+            rise=window.rise,
+            buffers=[sender.buffer for sender in framer.senders],
+            headers=framer.headers,
         )
         self._threads, self._may_work_alone = native.thread_count(threads), threads == 0
-        self._levels_for: object = None
+        self._fixed_for: object = None
+        self._turns_for: object = None
         self._tagged: Update | None = None
         self.set_peak_dbfs(peak_dbfs)
 
     def set_peak_dbfs(self, peak_dbfs: float | None) -> None:
         level_for_peak(self._config, peak_dbfs)
         self._given_dbfs = peak_dbfs
-
-    @property
-    def _peak_dbfs(self) -> float | None:
-        return RADIO_PEAK_DBFS if self._given_dbfs is None and self.feeds_radio else self._given_dbfs
 
     def restart(self) -> None:
         """Frames count from 0 again. Queued packets stay."""
@@ -70,61 +74,51 @@ class Chain:
         take_tags: Callable[[list[Tag]], None] = lambda tags: None,
     ) -> int:
         """`count` frames at the start of each antenna's array. Returns how many of them carry data."""
-        config, precoder = state.scene.config, state.precoder
-        tags, after_silence = [], []
-        if precoder is not None and state.update is not None and state.update is not self._tagged:
-            self._tagged = state.update
+        config, framer, update = self._config, self.framer, state.update
+        tags: list[Tag] = []
+        if state.turns and update is not None and update is not self._tagged:
+            self._tagged = update
             self.precoder_updates += 1
-            tags.append(Tag(0, "precoder", state.update.sequence))
+            tags.append((0, "precoder", update.sequence))
+        after_silence = []
         for index in range(count):
             offset = index * config.frame_samples
             follows_silence, timed = self.timing.next_frame(offset, is_last and index == count - 1)
-            tags += [Tag(offset, "frame_start", self.framer.frames + index), *timed]
+            tags += [(offset, "frame_start", framer.frames + index), *timed]
             if follows_silence:
                 after_silence.append(index)
-
         take_tags(tags)
-        levels, threads, busy = self._levels_in(state), self._threads_for(state, count), 0
-        takes_turns = len(state.turns) > 1
-        starts = range(count + 1) if takes_turns else sorted({0, *after_silence, count})
-        for first, end in itertools.pairwise(starts):
-            if takes_turns:
-                precoder = self._round_robin.next(state.turns)
-            if first in after_silence:
-                self._window.reset()
-            span = slice(first * config.frame_samples, end * config.frame_samples)
-            symbols = [stream[span].reshape(-1, config.symbol_samples) for stream in outputs]
-            window = None if isinstance(precoder, OtherPrecoder) else self._window
-            with_data = self.framer.write(
-                symbols, state.fixed, precoder, levels, threads, window, self.ages(state)
-            )
-            if window is None:
-                self._hold_under_peak(config, symbols, with_data)
-                self._window.apply(symbols)
-            busy += with_data
+
+        peak_dbfs = RADIO_PEAK_DBFS if self._given_dbfs is None and self.feeds_radio else self._given_dbfs
+        if (wanted := (state.scene, state.fixed, peak_dbfs)) != self._fixed_for:
+            levels = state.trims * level_for_peak(state.scene.config, peak_dbfs)
+            self._engine.set_fixed(state.fixed.head, state.fixed.radar, levels)
+            self._fixed_for = wanted
+        if (state.turns, peak_dbfs) != self._turns_for:
+            self._engine.turns = [self._turn(each, peak_dbfs) for each in state.turns if True in each.served]
+            self._turns_for = state.turns, peak_dbfs
+        is_light = dispatch.is_light(config, state.iterations, count * config.frame_symbols)
+        threads = 1 if self._may_work_alone and is_light else self._threads
+        sounded = update.sounded_frames if update else ()
+        busy: int = self._engine.write(list(outputs), framer.frames, count, threads, after_silence, sounded)
+        framer.frames += count
+        framer.data_frames += busy
         return busy
 
-    def ages(self, state: State) -> list[int | None]:
-        """Per user: frames from the sounding behind the precoder to the next frame, if that is known."""
-        ages: list[int | None] = [None] * self._config.users
-        for user, sounded in enumerate(state.update.sounded_frames if state.update else ()):
-            if sounded >= 0 and (age := (self.framer.frames - sounded) % FRAME_NUMBERS) < _OLDEST_FRAMES:
-                ages[user] = age
-        return ages
+    def ages(self, state: State) -> list[int]:
+        """Per user: frames from the sounding behind the precoder to the next frame, or -1 if unknown."""
+        sounded = [*(state.update.sounded_frames if state.update else ()), *[-1] * self._config.users]
+        return [
+            self._engines.precoder_age(each, self.framer.frames) for each in sounded[: self._config.users]
+        ]
 
-    def _hold_under_peak(self, config: Config, symbols: list[np.ndarray], frames: int) -> None:
-        """Each frame has its own pilots, so it may have its own level."""
-        for start in range(0, frames * config.frame_symbols, config.frame_symbols):
-            body = slice(start + self._body_start, start + config.frame_symbols)
-            self.headroom.hold(config, [each[body] for each in symbols], self._peak_dbfs)
-
-    def _levels_in(self, state: State) -> np.ndarray:
-        if (wanted := (state.scene, self._peak_dbfs)) != self._levels_for:
-            levels = state.trims * level_for_peak(state.scene.config, wanted[1])
-            self._levels, self._levels_for = levels.astype(np.float32), wanted
-        return self._levels
-
-    def _threads_for(self, state: State, frames: int) -> int:
-        iterations = max(state.precoder.iterations, 1) if state.precoder else 1
-        is_light = dispatch.is_light(self._config, iterations, frames * self._config.frame_symbols)
-        return 1 if self._may_work_alone and is_light else self._threads
+    def _turn(self, precoder: AnyPrecoder, peak_dbfs: float | None) -> Any:
+        """The engine calls back for any precoder but our kernel's."""
+        if not isinstance(precoder, OtherPrecoder) and self.framer.solver != "numpy":
+            return self._engine.solved_turn(solver_of(precoder, self.framer.solver))
+        users = np.flatnonzero(precoder.served).tolist()
+        if not isinstance(precoder, OtherPrecoder):
+            return self._engine.called_turn(users, partial(precoder.precode, solver="numpy"), None)
+        # Each frame has its own pilots, so it may have its own level.
+        limit = partial(self.headroom.hold, precoder.config, peak_dbfs=peak_dbfs)
+        return self._engine.called_turn(users, precoder.precode, limit)

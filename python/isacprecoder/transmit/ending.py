@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Sequence
 
-from ..mac.window import LIFETIME_FRAMES
+from ..mac.sender import LIFETIME_FRAMES
 
 _PATIENCE_S = 5.0
 _PATIENCE_FRAMES = 64

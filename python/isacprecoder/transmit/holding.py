@@ -1,6 +1,7 @@
 """How many samples a transmitter holds ahead of its radio. Each of them delays the feedback."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,12 @@ _LEAST_PIECE_SAMPLES = 4096  # half of its smallest buffer
 
 
 class Holding:
-    """Sizes the output buffer for `buffer_s`. If that is under two frames, they go out in pieces."""
+    """Sizes the output buffer for `buffer_s`. If that is under two frames, they go out in pieces.
+
+    Attributes:
+        frame: Each antenna's samples of the frame that goes out in pieces, or None if none does.
+        hand_out: Copies what is left of it into streams with room for so many samples; how many it did.
+    """
 
     def __init__(self, config: Config, buffer_s: float | None, simulated: bool = False) -> None:
         frame, rate = config.frame_samples, config.sample_rate_hz
@@ -24,9 +30,8 @@ class Holding:
             wanted = max(2 * frame, min(int(0.02 * rate), _MOST_SAMPLES)) + _PAGE_SAMPLES
         else:
             wanted = min(int(0.005 * rate), max(_MOST_SAMPLES, 2 * frame + _PAGE_SAMPLES))
-        self._frame: list[np.ndarray] | None = None
-        self._copier = native.Copier()
-        self._left = 0  # of `_frame`
+        self.frame: list[np.ndarray] | None = None
+        held = np.empty((config.antennas, 0), np.complex64)
         if wanted >= 2 * frame + _PAGE_SAMPLES or frame <= _LEAST_PIECE_SAMPLES:
             self.step_samples = frame
             self.buffer_samples = max(2, (wanted - _PAGE_SAMPLES) // frame) * frame + 2
@@ -35,20 +40,15 @@ class Holding:
             piece = (wanted - frame) // _PAGE_SAMPLES * _PAGE_SAMPLES
             self.step_samples = max(piece if piece > 0 else frame // 4, _LEAST_PIECE_SAMPLES)
             self.buffer_samples = 2 * self.step_samples
-            self._frame = list(np.empty((config.antennas, frame), np.complex64))
+            held = np.empty((config.antennas, frame), np.complex64)
+            self.frame = list(held)
+        self._held = native.engines().HeldFrame(held)
+        self.hand_out: Callable[[Sequence[Any], int], int] = self._held.hand_out
 
     def restart(self) -> None:
-        self._left = 0
+        self._held.mark(False)
 
-    def fill(self, outputs: Sequence[np.ndarray], write: Callable[[Sequence[np.ndarray]], int]) -> int:
-        """`write` puts whole frames into arrays, and returns their samples or a status below 1."""
-        if self._frame is None:
-            return write(outputs)
-        if not self._left:
-            if (status := write(self._frame)) <= 0:
-                return status
-            self._left = status
-        count = min(self._left, len(outputs[0]))
-        self._copier.copy(self._frame, len(self._frame[0]) - self._left, outputs, 0, count)
-        self._left -= count
-        return count
+    def begin_frame(self, outputs: Sequence[np.ndarray]) -> int:
+        """Once `frame` is written: hands out its first piece."""
+        self._held.mark(True)
+        return self.hand_out(outputs, len(outputs[0]))

@@ -1,7 +1,6 @@
 """All that a frame is made from, besides its packets."""
 
 import dataclasses
-from functools import cached_property
 
 import numpy as np
 
@@ -16,23 +15,27 @@ from .framer import FixedSymbols
 
 @dataclasses.dataclass(frozen=True)
 class State:
-    """Replaced whole, so that no frame mixes two PAPR limits."""
+    """Replaced whole, so that no frame mixes two PAPR limits.
+
+    Attributes:
+        turns: A precoder for each group of users that is served together.
+        precoder: The first turn's. None until a user is served.
+        iterations: That precoder's, and at least 1.
+    """
 
     scene: DesignSettings
     fixed: FixedSymbols
     update: Update | None = None
+    turns: tuple[AnyPrecoder, ...] = dataclasses.field(init=False)
+    precoder: AnyPrecoder | None = dataclasses.field(init=False)
+    iterations: int = dataclasses.field(init=False)
 
-    @cached_property
-    def turns(self) -> tuple[AnyPrecoder, ...]:
-        """A precoder for each group of users that is served together."""
-        return self.update.precoders if self.update and any(self.update.served) else ()
+    def __post_init__(self) -> None:  # here, so that the stream's thread need not
+        turns = self.update.precoders if self.update and any(self.update.served) else ()
+        first = turns[0] if turns else None
+        vars(self).update(turns=turns, precoder=first, iterations=max(first.iterations, 1) if first else 1)
 
-    @cached_property
-    def precoder(self) -> AnyPrecoder | None:
-        """The first turn's. None until a user is served."""
-        return self.turns[0] if self.turns else None
-
-    @cached_property
+    @property
     def trims(self) -> np.ndarray:
         return np.ones(self.scene.config.antennas) if self.scene.trims is None else self.scene.trims
 

@@ -19,6 +19,7 @@ from ..sidecar.embedded import EmbeddedSidecar
 from ..sidecar.prediction.thinning import Thinning
 from ..sidecar.source import PrecoderSource
 from ..waveform.calibration import Calibration
+from ..waveform.precoder import Precoder, make_ready
 from ..waveform.solver import dispatch
 from ..wire.messages import Estimate, Request, Update
 from ..wire.ordering import StaleWatch, UpdateGate
@@ -115,8 +116,8 @@ class Station:
 
     def room(self, user: int) -> int:
         """Packets that a source which can wait should add to that user's queue."""
-        queue = self.chain.framer.senders[user].queue
-        return 0 if self._finishing else min(queue.room, _BACKLOG_PACKETS - len(queue))
+        buffer = self.chain.framer.senders[user].buffer
+        return 0 if self._finishing else min(buffer.room, _BACKLOG_PACKETS - buffer.queued)
 
     def change(self, edit: Callable[[Config], Config]) -> None:
         self.settings.change(edit)
@@ -157,15 +158,13 @@ class Station:
         if news := self.lookout.news(first):
             self.sidecar.submit(news)
         state = self.settings.state
-        if state.update:
-            self.traffic.take_update(state.update)
-        self.traffic.note_sidecar(self.sidecar.connected)
+        self.traffic.note_sidecar(state.update, self.sidecar.connected)
         config = state.scene.config
-        iterations = max(state.precoder.iterations, 1) if state.precoder else 1
-        affordable = dispatch.symbols_per_call(config, iterations, self.chain.framer.solver)
-        count = min(len(outputs[0]) // config.frame_samples, max(1, affordable // config.frame_symbols))
+        if (count := len(outputs[0]) // config.frame_samples) > 1:
+            affordable = dispatch.symbols_per_call(config, state.iterations, self.chain.framer.solver)
+            count = min(count, max(1, affordable // config.frame_symbols))
         # One frame without data follows the last packet, so that a delayed receiver gets all of it.
-        drained = self._is_drained()
+        drained = (self._finishing or self.neighbours.sources.have_ended()) and self._is_drained()
         count = 1 if self._pacing or drained else min(count, (self._frame_limit or first + count) - first)
         self._last_frame_sent = drained or first + count == self._frame_limit
         if self.chain.write(state, outputs, count, self._last_frame_sent, take_tags):
@@ -186,7 +185,7 @@ class Station:
             **self.lookout.statistics(state.update.track_ids if state.update else (), len(users)),
             "precoder_updates": self.chain.precoder_updates,
             "precoder_age_s": self._stale.age_s,
-            "precoder_age_frames": [-1 if age is None else age for age in self.chain.ages(state)],
+            "precoder_age_frames": self.chain.ages(state),
             "iterations": state.precoder.iterations if state.precoder else 0,
             "papr_db": headroom.papr_db if is_measured else state.scene.config.papr_db,
             "backoff_db": headroom.backoff_db if is_measured else 0.0,
@@ -213,6 +212,10 @@ class Station:
             self._pacing = Pacing(self._delay, receivers, collect, self._pass_on, self.sidecar, self._faults)
 
     def _adopt(self, update: Update, ready_made: bool = False) -> None:
+        if update.precoders != self.settings.state.turns:
+            for precoder in update.precoders:
+                if isinstance(precoder, Precoder):
+                    make_ready(precoder)  # here, so that the stream's thread need not
         if self.settings.adopt(update, ready_made):
             self._stale.refresh()
 
@@ -230,8 +233,6 @@ class Station:
             self.sidecar.submit(requests)
 
     def _is_drained(self) -> bool:
-        if not (self._finishing or self.neighbours.sources.have_ended()):
-            return False
         self.neighbours.collect_packets()  # the last ones may have come after the scheduler looked
         unsent = self.traffic.pending
         if unsent and self._patience.is_spent(self.chain.framer.frames, self.traffic.may_resume):

@@ -4,18 +4,13 @@ import math
 from collections import deque
 from collections.abc import Callable
 from fractions import Fraction
-from typing import NamedTuple
 
 from ..common import checks
 from ..config import Config
 
 RadioTime = float | Callable[[], float]
-
-
-class Tag(NamedTuple):
-    offset: int  # in samples
-    key: str
-    value: bool | int | tuple[int, float]  # a time is whole seconds and their fraction
+# Its offset in samples, key and value. A time is whole seconds and their fraction.
+Tag = tuple[int, str, bool | int | tuple[int, float]]
 
 
 class Timing:
@@ -75,7 +70,8 @@ class Timing:
 
     def next_frame(self, offset: int, is_last: bool) -> tuple[bool, list[Tag]]:
         """For a frame at `offset`: whether it follows silence, and its tags."""
-        tags, after_silence = [], not self._in_burst
+        tags: list[Tag] = []
+        after_silence = not self._in_burst
         if after_silence and (self._restarts or not self._begun):
             start = self._restarts.pop() if self._restarts else self._start
             if start is not None:
@@ -84,12 +80,12 @@ class Timing:
         if after_silence and self._origin is not None:
             time_s = self._origin + self._frames // self._burst_frames * self._period_samples / self._rate
             seconds = math.floor(time_s)
-            tags += [Tag(offset, "tx_sob", True), Tag(offset, "tx_time", (seconds, float(time_s - seconds)))]
+            tags += [(offset, "tx_sob", True), (offset, "tx_time", (seconds, float(time_s - seconds)))]
         self._frames += 1
         burst_is_full = self._period_samples and self._frames % self._burst_frames == 0
         self._in_burst = not (self._restarts or burst_is_full or (is_last and self._origin is not None))
         if not self._in_burst:
-            tags.append(Tag(offset + self._frame_samples - 1, "tx_eob", True))
+            tags.append((offset + self._frame_samples - 1, "tx_eob", True))
         return after_silence, tags
 
 

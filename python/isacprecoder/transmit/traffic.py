@@ -6,8 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from ..common.reporting import FaultLog
-from ..mac.sender import Sender
-from ..mac.window import LIFETIME_FRAMES
+from ..mac.sender import LIFETIME_FRAMES, Sender
 from ..wire.messages import Update
 
 _MOST_MALFORMED = 1024  # in one batch: naming each fault of a flood would be slower than its sender
@@ -21,26 +20,29 @@ class Traffic:
 
     def __init__(self, senders: Sequence[Sender], faults: FaultLog) -> None:
         self._senders = senders
+        self._buffers = [sender.buffer for sender in senders]
         self._faults = faults
         self._refused = [0] * len(senders)
         self._given_up = [0] * len(senders)  # as far as the fault log has been told
         self._direct: set[int] = set()  # users whose block ACKs need no sidecar
         self._relayed: dict[int, tuple[int, bytes]] = {}  # each user's newest report in an update
         self._heard_at: dict[int, float] = {}
-        for sender in senders:
-            sender.has_way_back = False
+        self._update: Update | None = None
+        self._cut_off_for: object = None
+        for buffer in self._buffers:
+            buffer.has_way_back = False
 
     def expect(self, sessions: Mapping[int, int], repeatable: bool) -> None:
         """`sessions` has each user whose receiver is wired to us, with the session that it last heard."""
-        self._direct = set(sessions)
+        self._direct, self._cut_off_for = set(sessions), None
         for user, session in sessions.items():
-            self._senders[user].has_way_back = True
+            self._buffers[user].has_way_back = True
             if repeatable:
                 self._senders[user].succeed_session(session)
 
     def take_packets(self, user: int, messages: Iterable[Any], read: Callable[[Any], bytes] = bytes) -> None:
         """Those that find the queue full are not even read, so that no source can outrun us."""
-        put, messages, malformed = self._senders[user].queue.put, iter(messages), 0
+        put, messages, malformed = self._buffers[user].put, iter(messages), 0
         for message in messages:
             try:
                 if not put(read(message)):
@@ -56,38 +58,42 @@ class Traffic:
 
     def take_report(self, user: int, block_ack: bytes) -> None:
         """From a receiver in our own flowgraph. It is empty in frame format 1, and for a fixed channel."""
+        self._heard_at[user] = time.monotonic()
         if block_ack:
             self._direct.add(user)
-        self._hear(user, block_ack)
+            self._acknowledge(user, block_ack)
 
-    def take_update(self, update: Update) -> None:
-        """Users in other flowgraphs report to the sidecar, which passes their block ACKs on."""
-        for user, digest in enumerate(update.estimate_digests):
-            report = digest, update.links[user] if user < len(update.links) else b""
-            if digest >= 0 and report != self._relayed.get(user):
-                self._relayed[user] = report
-                self._hear(user, report[1])
-
-    def note_sidecar(self, connected: bool) -> None:
-        for user, sender in enumerate(self._senders):
-            sender.is_cut_off = not connected and user not in self._direct
+    def note_sidecar(self, update: Update | None, connected: bool) -> None:
+        """Users in other flowgraphs report to the sidecar, whose updates pass their block ACKs on."""
+        if update and update is not self._update:
+            self._update = update
+            for user, digest in enumerate(update.estimate_digests):
+                report = digest, update.links[user] if user < len(update.links) else b""
+                if digest >= 0 and report != self._relayed.get(user):
+                    self._relayed[user], self._heard_at[user] = report, time.monotonic()
+                    if report[1]:
+                        self._acknowledge(user, report[1])
+        if (wanted := (connected, len(self._direct))) != self._cut_off_for:
+            self._cut_off_for = wanted
+            for user, buffer in enumerate(self._buffers):
+                buffer.is_cut_off = not connected and user not in self._direct
 
     def note_given_up(self) -> None:
-        for user, sender in enumerate(self._senders):
-            if count := sender.given_up - self._given_up[user]:
+        for user, buffer in enumerate(self._buffers):
+            if count := buffer.given_up - self._given_up[user]:
                 self._given_up[user] += count
                 text = f"gave up packets for user {user}: not acknowledged in {LIFETIME_FRAMES} frames"
                 self._faults.note("given-up", text, count=count)
 
     @property
     def pending(self) -> int:
-        return sum(sender.pending for sender in self._senders)
+        return sum(buffer.pending for buffer in self._buffers)
 
     @property
     def may_resume(self) -> bool:
         """Whether packets wait for a user that is known to be there, and so may only be in a fade."""
         known = self._direct.union(self._heard_at)
-        return any(self._senders[user].pending for user in known)
+        return any(self._buffers[user].pending for user in known)
 
     def statistics(self) -> dict[str, list[Any]]:
         now, users = time.monotonic(), range(len(self._senders))
@@ -101,19 +107,18 @@ class Traffic:
     def losses(self) -> str:
         """A line with the totals since the transmitter was made. It is empty if no packet is missing."""
         parts = []
-        for user, (sender, refused) in enumerate(zip(self._senders, self._refused, strict=True)):
+        for user, (buffer, refused) in enumerate(zip(self._buffers, self._refused, strict=True)):
             counts = {
                 "refused": refused,
-                "given up": sender.given_up,
-                "unsent": sender.queued,
-                "unacknowledged": sender.pending - sender.queued,
+                "given up": buffer.given_up,
+                "unsent": buffer.queued,
+                "unacknowledged": buffer.pending - buffer.queued,
             }
             if named := ", ".join(f"{count} {fate}" for fate, count in counts.items() if count):
-                parts.append(f"of {refused + sender.sent + sender.queued} for user {user}, {named}")
+                parts.append(f"of {refused + buffer.sent + buffer.queued} for user {user}, {named}")
         return f"ending with packets missing: {'; '.join(parts)}" if parts else ""
 
-    def _hear(self, user: int, block_ack: bytes) -> None:
-        self._heard_at[user] = time.monotonic()
+    def _acknowledge(self, user: int, block_ack: bytes) -> None:
         try:
             self._senders[user].take_feedback(block_ack)
         except ValueError as error:

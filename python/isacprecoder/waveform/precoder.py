@@ -13,10 +13,9 @@ from .. import native
 from ..common import checks
 from ..config import Config
 from .output import EdgeWindow
-from .solver import admm, dispatch
+from .solver import admm, dispatch, kernel
 from .solver.problem import Problem, among, pose
 from .solver.scatter import Scatter, checked_phases, checked_scatter, scatter_of
-from .solver.slots import ONE_AFTER_ANOTHER, Slots
 from .solver.steps import checked_steps, chosen_steps
 
 MAX_ITERATIONS = 10_000
@@ -166,10 +165,6 @@ class Precoder:
         )
         return among(problem, self.served) if is_partial else problem
 
-    @cached_property
-    def _single_penalties(self) -> np.ndarray:
-        return self.penalties.astype(np.float32)
-
     @property
     def _factors(self) -> admm.Factors:
         return self._problem.factors
@@ -188,6 +183,11 @@ def make_ready(precoder: Precoder) -> None:
     _ = precoder._factors, precoder.served
 
 
+def solver_of(precoder: Precoder, build: str) -> Any:
+    """What that build's transmit engine precodes with."""
+    return kernel.solver(precoder.config, precoder._factors, precoder.penalties, build)
+
+
 def precode_into(
     precoder: Precoder,
     inputs: Sequence[np.ndarray],
@@ -195,12 +195,11 @@ def precode_into(
     levels: np.ndarray,
     solver: str,
     threads: int,
-    slots: Slots = ONE_AFTER_ANOTHER,
     window: EdgeWindow | None = None,
 ) -> None:
     """`precode` straight between stream buffers; see `dispatch.solve_into`."""
-    problem = precoder.config, precoder._factors, precoder._single_penalties
-    dispatch.solve_into(*problem, inputs, outputs, levels, solver, threads, slots, window)
+    problem = precoder.config, precoder._factors, precoder.penalties
+    dispatch.solve_into(*problem, inputs, outputs, levels, solver, threads, window)
 
 
 def _spread(name: str, value: Any, count: int, low: float, high: float) -> np.ndarray:

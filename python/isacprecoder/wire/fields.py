@@ -50,15 +50,23 @@ def optional_floats(metadata: dict[str, Any], key: str, count: int, low: float, 
     return np.array(values)
 
 
-def optional_counter(metadata: dict[str, Any], key: str, most: int = MAX_COUNTER) -> int | None:
-    return checks.integer(key, metadata[key], 0, most) if key in metadata else None
+def optional_counters(metadata: dict[str, Any], limits: dict[str, int]) -> dict[str, Any]:
+    """For each key of `limits`, its whole number from 0 to that, or None."""
+    found = dict.fromkeys(limits)
+    for key, most in limits.items():
+        if key in metadata:
+            value = metadata[key]
+            found[key] = (
+                value if type(value) is int and 0 <= value <= most else checks.integer(key, value, 0, most)
+            )
+    return found
 
 
 def counters(metadata: dict[str, Any], key: str, most_values: int) -> tuple[int, ...]:
     """-1 stands for none."""
-    return tuple(
-        [checks.integer(key, each, -1) for each in checks.as_list(metadata.get(key, ()))[:most_values]]
-    )
+    if key not in metadata:
+        return ()
+    return tuple([checks.integer(key, each, -1) for each in checks.as_list(metadata[key])[:most_values]])
 
 
 def short_bytes(name: str, vector: Any, most: int) -> bytes:

@@ -27,6 +27,12 @@ _METADATA_BYTES = 1 << 16
 _NEEDED_KEYS = ("format_version", "sequence", "fingerprint", "reference", *precoders.NEEDED_KEYS)
 _DIGESTED = np.dtype("<c8")
 _TRIM_RANGE = (1e-7, 1.0)
+_CLAIM_COUNTERS = dict.fromkeys(("transmitter", "rival"), fields.MAX_COUNTER)
+_UPDATE_COUNTERS = dict.fromkeys(("sequence", "session", "scene_serial", "designed_in"), fields.MAX_COUNTER)
+_ESTIMATE_COUNTERS = {
+    **dict.fromkeys(("sequence", "session", "resent_after", "transmitter"), fields.MAX_COUNTER),
+    **dict.fromkeys(("frame", "precoder_age"), FRAME_NUMBERS - 1),
+}
 NO_CHANNEL = np.empty(0, np.complex64)  # of a report that only acknowledges
 
 
@@ -130,7 +136,8 @@ def size_limit(config: Config) -> int:
     return precoders.most_bytes(config) + _METADATA_BYTES
 
 
-def encode_estimate(estimate: Estimate) -> bytes:
+def encode_estimate(estimate: Estimate, **changes: Any) -> bytes:
+    """With `changes` to its metadata, in which None leaves a key out."""
     metadata = {
         "format_version": _REQUEST_VERSION,
         "user": estimate.user,
@@ -143,8 +150,9 @@ def encode_estimate(estimate: Estimate) -> bytes:
         "resent_after": estimate.resent_after,
         "link": estimate.link or None,
         "more": estimate.more or None,
-        "no_channel": not estimate.has_channel or None,
+        "no_channel": not estimate.channel.size or None,
         "transmitter": estimate.transmitter,
+        **changes,
     }
     return pmt_writer.encode(metadata, fields.interleaved(estimate.channel))
 
@@ -205,9 +213,7 @@ def decode_update(config: Config, frame: bytes, last: Update | None = None) -> U
             raise Refusal("malformed", f"not a precoder: it has no {key}")
     claim = _claim(metadata)
     fields.check_fingerprint(config, metadata["fingerprint"])
-    session = fields.optional_counter(metadata, "session")
-    serial = fields.optional_counter(metadata, "scene_serial")
-    designed_in = fields.optional_counter(metadata, "designed_in")
+    sequence, session, serial, designed_in = fields.optional_counters(metadata, _UPDATE_COUNTERS).values()
     origin = session, designed_in, config
     if last and session and designed_in and origin == (last.session, last.designed_in, last.precoder.config):
         precoder, turns = last.precoder, last.turns
@@ -218,7 +224,7 @@ def decode_update(config: Config, frame: bytes, last: Update | None = None) -> U
     links = checks.as_list(metadata.get("links", ()))[: config.users]
     return Update(
         precoder,
-        checks.integer("sequence", metadata["sequence"], 0, fields.MAX_COUNTER),
+        sequence,
         session,
         fields.counters(metadata, "estimate_digests", config.users),
         serial,
@@ -239,13 +245,13 @@ def decode_claim(config: Config, frame: bytes) -> Claim:
 
 
 def _claim(metadata: dict[str, Any]) -> Claim:
-    return Claim(*[fields.optional_counter(metadata, key) for key in Claim._fields])
+    return Claim(**fields.optional_counters(metadata, _CLAIM_COUNTERS))
 
 
 def _open(config: Config, frame: bytes) -> Pdu:
-    metadata, data = pmt_reader.decode(frame, size_limit(config))
-    version = checks.integer("format_version", metadata.get("format_version", 1), 1)
-    if version > FORMAT_VERSION:
+    limit = size_limit(config) if len(frame) > _METADATA_BYTES else _METADATA_BYTES
+    metadata, data = pmt_reader.decode(frame, limit)
+    if (version := checks.integer("format_version", metadata.get("format_version", 1), 1)) > FORMAT_VERSION:
         text = f"format version {version} is newer than ours ({FORMAT_VERSION})"
         raise Refusal("newer-format", f"{text}: upgrade both ends to the same release")
     return metadata, data
@@ -268,15 +274,10 @@ def _estimate(config: Config, metadata: dict[str, Any], data: np.ndarray) -> Est
         channel,
         user,
         checks.real("noise_variance", metadata.get("noise_variance", 0), 0),
-        fields.optional_counter(metadata, "sequence"),
-        fields.optional_counter(metadata, "session"),
-        fields.optional_counter(metadata, "frame", FRAME_NUMBERS - 1),
-        fields.optional_counter(metadata, "precoder_age", FRAME_NUMBERS - 1),
-        fields.short_bytes("link", metadata["link"], MAX_LINK_BYTES) if "link" in metadata else b"",
-        fields.optional_floats(metadata, "trims", config.antennas, *_TRIM_RANGE),
-        fields.optional_counter(metadata, "resent_after"),
-        metadata.get("more") is True,
-        fields.optional_counter(metadata, "transmitter"),
+        link=fields.short_bytes("link", metadata["link"], MAX_LINK_BYTES) if "link" in metadata else b"",
+        trims=fields.optional_floats(metadata, "trims", config.antennas, *_TRIM_RANGE),
+        more=metadata.get("more") is True,
+        **fields.optional_counters(metadata, _ESTIMATE_COUNTERS),
     )
 
 
@@ -300,7 +301,7 @@ def _scene(config: Config, metadata: dict[str, Any], data: np.ndarray) -> Design
         fields.optional_floats(metadata, "trims", config.antennas, *_TRIM_RANGE),
         phases,
         beams,
-        fields.optional_counter(metadata, "serial"),
+        fields.optional_counters(metadata, {"serial": fields.MAX_COUNTER})["serial"],
         _claim(metadata),
         None if needed_db is None else needed_db.reshape(-1, 2),
     )

@@ -82,7 +82,7 @@ class StaleWatch:
         return time.monotonic() - self._fresh_at
 
     def check(self) -> bool:
-        stale = 0 < self._after_s < self.age_s
+        stale = 0 < self._after_s < time.monotonic() - self._fresh_at
         if stale and not self._reported:
             self._reported = True
             text = f"no new precoder for {self.age_s:.1f} s: is the sidecar running, and are users reporting?"

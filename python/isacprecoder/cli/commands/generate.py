@@ -11,7 +11,7 @@ from ...files import recordings
 from ...files.calibration import as_calibration
 from ...files.samples import Datatype
 from ...files.sigmf_files import DATA, META
-from ...mac.packet_queue import MAX_PACKET_BYTES
+from ...mac.packets import MAX_PACKET_BYTES
 from ...offline import synthesis
 from ...transmit.framer import Framer
 from ...waveform.calibration import calibrated

@@ -7,7 +7,6 @@ import numpy as np
 from ...config import Config
 from ..output import EdgeWindow
 from . import admm, kernel
-from .slots import ONE_AFTER_ANOTHER, Slots
 
 _NUMPY_BATCH_SAMPLES = 1 << 16  # keeps the NumPy solver's arrays in cache
 
@@ -53,56 +52,39 @@ def solve_into(
     levels: np.ndarray,
     solver: str,
     threads: int,
-    slots: Slots = ONE_AFTER_ANOTHER,
     window: EdgeWindow | None = None,
 ) -> None:
-    """Read (n, active) for each user; write whole frames of rows for each antenna, scaled by its level.
+    """Read (n, active) for each user; write n rows for each antenna, scaled by its level.
 
     Rows longer than fft_size get a cyclic prefix, and then the `window`.
     """
     count = len(inputs[0])
     if count == 0:
         return
-    frames, spare = divmod(count, len(slots.rows))
     _check_rows(inputs, config.users, count, (config.active_count,))
     widths = (config.symbol_samples,) if window else (config.fft_size, config.symbol_samples)
-    _check_rows(outputs, config.antennas, frames * slots.frame_rows, widths)
-    if spare or (slots.ready is not None and slots.ready.shape[::2] != (len(outputs), outputs[0].shape[1])):
-        raise ValueError(f"{count} symbols do not fill frames of these slots")
+    _check_rows(outputs, config.antennas, count, widths)
     if solver != "numpy":
-        edges = (window.rise, window.carries) if window else None
-        kernel.solve_into(config, factors, penalties, inputs, outputs, levels, solver, threads, slots, edges)
+        edges = (window.rise, window.carries) if window else ((), None)
+        kernel.solver(config, factors, penalties, solver).solve(inputs, outputs, levels, threads, *edges)
         return
-    _solve_in_numpy(config, factors, penalties, inputs, outputs, levels, slots)
-    if window:
-        window.apply([output[: frames * slots.frame_rows] for output in outputs])
-
-
-def _solve_in_numpy(
-    config: Config,
-    factors: admm.Factors,
-    penalties: np.ndarray,
-    inputs: Sequence[np.ndarray],
-    outputs: Sequence[np.ndarray],
-    levels: np.ndarray,
-    slots: Slots,
-) -> None:
-    count, prefix = len(inputs[0]), outputs[0].shape[1] - config.fft_size
-    starts = slots.frame_rows * np.arange(count // len(slots.rows))[:, None]
-    rows = (starts + slots.rows).ravel()
     batch = max(1, _NUMPY_BATCH_SAMPLES // (config.antennas * config.fft_size))
     for first in range(0, count, batch):
-        part = slice(first, first + batch)
-        sent = admm.solve(config, factors, penalties, np.stack([user[part] for user in inputs], axis=1))
-        if slots.phasors is not None:
-            sent *= slots.phasors.take(first + np.arange(len(sent)), mode="wrap")[:, None, None]
-        for antenna, output in enumerate(outputs):
-            samples = sent[:, antenna] * np.float32(levels[antenna])
-            output[rows[part], prefix:] = samples
-            output[rows[part], :prefix] = samples[:, config.fft_size - prefix :]
-    if slots.ready is not None:
-        for output, ready in zip(outputs, slots.ready, strict=True):
-            output[starts + slots.ready_rows] = ready
+        sent = admm.solve(
+            config, factors, penalties, np.stack([user[first:][:batch] for user in inputs], axis=1)
+        )
+        place(sent, [output[first:] for output in outputs], levels)
+    if window:
+        window.apply([output[:count] for output in outputs])
+
+
+def place(sent: np.ndarray, outputs: Sequence[np.ndarray], levels: np.ndarray) -> None:
+    """(n, antennas, fft_size) into each antenna's first rows, at its level. A longer row gets a prefix."""
+    count, _, size = sent.shape
+    prefix = outputs[0].shape[1] - size
+    for antenna, output in enumerate(outputs):
+        output[:count, prefix:] = sent[:, antenna] * np.float32(levels[antenna])
+        output[:count, :prefix] = output[:count, size:]
 
 
 def _check_rows(arrays: Sequence[np.ndarray], count: int, rows: int, widths: tuple[int, ...]) -> None:

@@ -1,72 +1,28 @@
 """The C++ solver, lib/precoder/."""
 
 from collections.abc import Sequence
-from weakref import WeakKeyDictionary
+from typing import Any
 
 import numpy as np
 
 from ... import native
 from ...config import Config
 from . import admm, true_peak
-from .slots import Slots
 
 _STREAMED_BYTES = 1 << 20  # about what a core's own cache holds
-_jobs: "WeakKeyDictionary[admm.Factors, tuple[tuple[Config, str], native.Job]]" = WeakKeyDictionary()
 
 
-def solve_into(
-    config: Config,
-    factors: admm.Factors,
-    penalties: np.ndarray,
-    inputs: Sequence[np.ndarray],
-    outputs: Sequence[np.ndarray],
-    levels: np.ndarray,
-    build: str,
-    threads: int,
-    slots: Slots,
-    edges: tuple[np.ndarray, np.ndarray] | None,
-) -> None:
-    """See `dispatch.solve_into`, which checks the arrays. `edges` is a window's rise and carries."""
-    rise, carries = edges or (None, None)
-    _job(config, factors, build).run(
-        iterations=len(penalties),
-        symbol_count=len(inputs[0]),
-        prefix=outputs[0].shape[1] - config.fft_size,
-        threads=threads,
-        penalties=np.ascontiguousarray(penalties, np.float32),
-        steps=admm.steps_of(factors, len(penalties)),
-        trims=true_peak.trims(len(penalties)) if config.true_peak else 0,
-        levels=np.ascontiguousarray(levels, np.float32),
-        inputs=inputs if factors.users is None else [inputs[user] for user in factors.users],
-        outputs=outputs,
-        input_stride=inputs[0].strides[0] // 8,
-        output_stride=outputs[0].strides[0] // 8,
-        frame_rows=slots.frame_rows,
-        slot_count=len(slots.rows),
-        slot_rows=slots.rows,
-        phasors=slots.phasors,
-        ready_count=len(slots.ready_rows),
-        ready_rows=slots.ready_rows,
-        ready=slots.ready,
-        width=0 if rise is None else len(rise),
-        rise=rise,
-        carries=carries,
-    )
-
-
-def _job(config: Config, factors: admm.Factors, build: str) -> native.Job:
-    """Kept for as long as the factors live, since a stream makes many calls with the same."""
-    made_for, job = _jobs.get(factors, (None, None))
-    if job and made_for == (config, build):
-        return job
+def solver(config: Config, factors: admm.Factors, penalties: np.ndarray, build: str) -> Any:
+    """A `Solver` of lib/precoder/solver.h, which holds these arrays."""
     phases, taps = (interpolator := true_peak.interpolator(config.oversampling)).shape
-    job = native.Job(
-        "precode",
-        build,
-        transform=native.fft_plan(config.fft_size, config.active_bins),
+    return native.engines(build).Solver(
+        plan=native.fft_plan(config.fft_size, config.active_bins),
+        users=factors.users or range(factors.rotation.shape[2]),
         antennas=config.antennas,
-        users=factors.rotation.shape[2],
         rank=factors.rotation.shape[1],
+        iterations=len(penalties),
+        penalties=penalties,
+        steps=admm.steps_of(factors, len(penalties)),
         data_weight=admm.data_weight(config),
         rough=config.frame_format > 1,  # format 1 keeps its samples as they are, to rounding
         rho=config.rho,
@@ -79,13 +35,12 @@ def _job(config: Config, factors: admm.Factors, build: str) -> native.Job:
         reference=factors.reference,
         phases=phases if config.true_peak else 0,
         taps=taps,
+        trims=true_peak.trims(len(penalties)) if config.true_peak else 0,
         between_step=true_peak.step(config.oversampling),
         trim_slack=true_peak.TRIM_SLACK,
         interpolator=interpolator,
         streamed_bytes=_STREAMED_BYTES,
     )
-    _jobs[factors] = (config, build), job
-    return job
 
 
 def blend_edges(

@@ -1,19 +1,58 @@
-"""The transmitter's half of retransmission: packets are kept until a block ACK says they were delivered."""
+"""Packets into payloads, with retransmission and without."""
 
 import heapq
-import secrets
+import struct
+import zlib
 from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from . import fragments
-from .block_ack import HISTORY_FRAMES, BlockAck
-from .fragments import Fragment
-from .packet_queue import PacketQueue
+from gnuradio.isacprecoder.mac import fragments
+from gnuradio.isacprecoder.mac.block_ack import HISTORY_FRAMES
+from gnuradio.isacprecoder.mac.fragments import Bundle, Fragment
+from gnuradio.isacprecoder.mac.sender import LIFETIME_FRAMES
 
-LIFETIME_FRAMES = HISTORY_FRAMES
+from support.reference.block_ack import ReadAck
+
 _GOLDEN_STEP = 0x9E3779B9
-_SESSIONS = 2**32 - 1  # 0 is no session
+
+
+def crc(user, body):
+    return zlib.crc32(bytes([user]) + body).to_bytes(4, "big")
+
+
+def pack(bundle: Bundle, user: int, size: int) -> bytes:
+    parts = [struct.pack(">IBI", bundle.session, bundle.run, bundle.oldest % 2**32)]
+    for number, start, data, last in bundle.fragments:
+        parts += struct.pack(">HHH", number - bundle.oldest | 0x8000 * last, start, len(data)), data
+    body = b"".join(parts).ljust(size - 4, b"\0")
+    return body + crc(user, body)
+
+
+class Segmenter:
+    def __init__(self, user: int, queue: deque[bytes]) -> None:
+        self.sent = 0
+        self._user = user
+        self._queue = queue
+        self._unfinished = b""
+
+    @property
+    def is_mid_packet(self) -> bool:
+        return bool(self._unfinished)
+
+    def take(self, count: int, begin_more: bool = True) -> tuple[bytes, int]:
+        """The next `count` bytes, padded with zeros, and how many of them continue an earlier packet."""
+        parts, ended = [self._unfinished], int(self.is_mid_packet)
+        continued = size = len(self._unfinished)
+        while size < count and begin_more and self._queue:
+            packet = self._queue.popleft()
+            body = len(packet).to_bytes(2, "big") + packet
+            parts.append(body + crc(self._user, body))
+            size, ended = size + len(parts[-1]), ended + 1
+        stream = b"".join(parts)
+        self._unfinished = stream[count:]
+        self.sent += ended - self.is_mid_packet
+        return stream[:count].ljust(count, b"\0"), min(continued, count)
 
 
 class _Kept(NamedTuple):
@@ -22,15 +61,11 @@ class _Kept(NamedTuple):
 
 
 class Window:
-    """It needs no timer to find losses: frames go out while anything is unacknowledged, even if they
-    are empty, and the first header that a user hears shows it every frame that it missed.
-    """
-
-    def __init__(self, user: int, waiting: PacketQueue) -> None:
+    def __init__(self, user: int, waiting: deque[bytes], session: int) -> None:
         self.sent = self.resent = self.given_up = 0
         self._user = user
         self._waiting = waiting
-        self._session, self._run = 1 + secrets.randbelow(_SESSIONS), 0
+        self._session, self._run = session, 0
         self._epoch = 0  # added to a frame's number, it gives the clock that deadlines are on
         self._cut_off_until = -1
         self._oldest = 0  # the number of the first packet in `_kept`
@@ -61,11 +96,9 @@ class Window:
             if len(segments) > 1:
                 self._segments[frame] = segments
         bundles = (fragments.Bundle(self._session, self._run, self._oldest, each) for each in segments)
-        return b"".join(
-            fragments.pack(each, self._user, size) for each, size in zip(bundles, sizes, strict=True)
-        )
+        return b"".join(pack(each, self._user, size) for each, size in zip(bundles, sizes, strict=True))
 
-    def acknowledge(self, ack: BlockAck) -> None:
+    def acknowledge(self, ack: ReadAck) -> None:
         """Only delivery frees a packet, since a restart of either end can make a frame's bit untrue."""
         delivered = fragments.distance(self._oldest, ack.next_packet)
         if ack.session == self._session and 0 <= delivered <= len(self._kept):
@@ -91,11 +124,6 @@ class Window:
         self._epoch -= end - first
         self._cut_off_until = end
 
-    def succeed_session(self, session: int) -> None:
-        """In place of a random session, the one after the last that the user heard."""
-        if not self.sent:
-            self._session = 1 + session % _SESSIONS
-
     def restart(self, frames_before: int) -> None:
         """Frames count from 0 again, after this many."""
         self._run = (self._run + 1) % 256
@@ -106,13 +134,14 @@ class Window:
 
     def _fill(self, frame: int, size: int, frame_room: int) -> list[Fragment]:
         segment: list[Fragment] = []
-        room = size - fragments.FRAME_OVERHEAD_BYTES
-        while (room := room - fragments.FRAGMENT_OVERHEAD_BYTES) > 0:
+        room = size - 13
+        while (room := room - 6) > 0:
             if not self._due and not self._admit(frame, frame_room):
                 break
             fragment = heapq.heappop(self._due)
             if len(fragment.data) > room:
-                fragment, rest = fragment.split(room)
+                rest = fragment._replace(start=fragment.start + room, data=fragment.data[room:])
+                fragment = fragment._replace(data=fragment.data[:room], last=False)
                 heapq.heappush(self._due, rest)
             segment.append(fragment)
             room -= len(fragment.data)
@@ -121,9 +150,9 @@ class Window:
     def _admit(self, frame: int, room: int) -> bool:
         if not self._waiting or len(self._kept) >= fragments.WINDOW_PACKETS:
             return False
-        if self._kept_bytes + self._waiting.next_bytes > fragments.WINDOW_BYTES:
+        if self._kept_bytes + len(self._waiting[0]) > fragments.WINDOW_BYTES:
             return False
-        packet = self._waiting.pop()
+        packet = self._waiting.popleft()
         self._due.append(Fragment(self._oldest + len(self._kept), 0, packet, True))
         self._kept.append(_Kept(len(packet), self._epoch + frame + len(packet) // room + LIFETIME_FRAMES))
         self._kept_bytes += len(packet)
