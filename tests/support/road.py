@@ -35,7 +35,8 @@ def bearings(cars, frame):
     """`cars` is by track id."""
     now, then = (np.array([car.angle(each) for car in cars.values()]) for each in (frame, frame + 1))
     radial_mps = np.sin(now) * [car.speed_mps for car in cars.values()]
-    return Bearings(frame, tuple(cars), np.degrees(now), np.degrees(then - now), radial_mps)
+    ranges_m = [car.y_m for car in cars.values()] / np.cos(now)
+    return Bearings(frame, tuple(cars), np.degrees(now), np.degrees(then - now), radial_mps, ranges_m)
 
 
 def settings(calibration=None):

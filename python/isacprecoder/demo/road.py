@@ -80,7 +80,11 @@ def drive(
     source = transmitter(config, feedback_delay_frames=FEEDBACK_DELAY_FRAMES, frames=frames, **coding)
     air = scene_channel(config, scene, receive_antennas=_RECEIVE_ANTENNAS, transmit_power_dbm=_POWER_DBM)
     has_background = bool(scene.clutter) or scene.base.leakage_db is not None
-    radar = radar_receiver(config, _RECEIVE_ANTENNAS, every=4, remove_static=has_background)
+    background: dict[str, Any] = {
+        "remove_static": has_background,
+        "station_velocity_mps": scene.base.velocity_mps[::-1],
+    }
+    radar = radar_receiver(config, _RECEIVE_ANTENNAS, every=4, **background)
     tracker, probe = target_tracker(config), FrameProbe(config)
     users = [user_receiver(config, user, channel_every_s=channel_every_s) for user in range(config.users)]
     for sink in (air, radar, probe):

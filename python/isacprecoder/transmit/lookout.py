@@ -47,7 +47,7 @@ class Lookout:
         motions = picture.velocities * np.exp(-1j * np.angle(places))  # radial, and across
         turns = np.arctan2(motions.imag * self._timing.frame_period_s, np.abs(places))
         angles_deg = np.clip(np.angle(places, deg=True), -90, 90)
-        return [Bearings(frame, picture.ids, angles_deg, np.degrees(turns), motions.real)]
+        return [Bearings(frame, picture.ids, angles_deg, np.degrees(turns), motions.real, np.abs(places))]
 
     def statistics(self, track_ids: Sequence[int], users: int) -> dict[str, list[Any]]:
         """`track_ids` has each user's or -1, or is empty."""

@@ -23,6 +23,7 @@ class Bearings:
     angles_deg: np.ndarray
     turns_deg: np.ndarray  # from one frame to the next
     velocities_mps: np.ndarray  # radial
+    ranges_m: np.ndarray | None = None
 
 
 def encode_bearings(bearings: Bearings) -> bytes:
@@ -35,4 +36,5 @@ def read_bearings(metadata: dict[str, Any]) -> Bearings:
     if len(set(ids)) < len(ids) or not metadata.keys() >= _LIMITS.keys():
         raise Refusal("malformed", f"tracks need distinct track_ids, and {', '.join(_LIMITS)}")
     values = [fields.optional_floats(metadata, key, len(ids), -most, most) for key, most in _LIMITS.items()]
+    values.append(fields.optional_floats(metadata, "ranges_m", len(ids), 0, 1e7))
     return Bearings(checks.integer("frame", metadata.get("frame"), 0, fields.MAX_COUNTER), ids, *values)

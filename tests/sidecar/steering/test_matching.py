@@ -43,6 +43,12 @@ def test_the_calibration_is_taken_out_of_the_reports(rng):
     )
 
 
+@pytest.mark.parametrize("every", [4, 332])
+def test_a_track_on_the_bumper_is_still_the_cars(every):
+    seen = matches(lambda _: [Car(-8, 15, 33)], lambda _: {1: Car(-5.6, 15, 33)}, 400, every)
+    assert set(seen[10:]) == {(1, -1)}
+
+
 def test_a_passer_by_is_not_taken_for_a_user_that_the_radar_misses():
     assert set(matches(lambda _: [Car(0, 40)], lambda _: {1: CROSSING[0]})[1:]) == {(-1, -1)}
 

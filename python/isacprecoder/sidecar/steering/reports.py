@@ -10,6 +10,7 @@ from ...waveform.array import phase_vectors
 
 _KEPT = 64
 _POINTS_PER_BEAM = 32
+_ELSEWHERE_ON_THE_BODY = 0.85  # less, so that a track that is just there comes first
 
 
 class Snapshot:
@@ -23,6 +24,8 @@ class Snapshot:
         """`rows` is the (active, antennas) channel, and `chains` what the radio's chains add to it."""
         self.time_s, self.noise_variance = time_s, noise_variance
         self.steps: dict[int, float] = {}
+        self._spans: dict[int, float] = {}
+        self._fitted: dict[int, float] = {}
         self._rows, self._chains = rows, chains
 
     @cached_property
@@ -35,10 +38,19 @@ class Snapshot:
     def power(self) -> float:
         return float(np.trace(self.covariance).real)
 
+    def note(self, track_id: int, step: float, span: float) -> None:
+        """A vehicle's echo comes from anywhere on its body, so its antenna may be `span` to either side."""
+        if track_id not in self.steps:
+            self.steps[track_id], self._spans[track_id] = step, span
+
     def fit(self, track_id: int) -> float:
         """1 where the track is in the strongest direction, and 0 where there is at most the mean power."""
-        fits = self._fits
-        return fits[round(self.steps[track_id] / (2 * np.pi) * len(fits)) % len(fits)]
+        if track_id not in self._fitted:
+            points = len(self._fits) / (2 * np.pi)
+            centre, side = round(self.steps[track_id] * points), round(self._spans[track_id] * points)
+            near = self._fits.take(range(centre - side, centre + side + 1), mode="wrap")
+            self._fitted[track_id] = max(near[side], _ELSEWHERE_ON_THE_BODY * near.max())
+        return self._fitted[track_id]
 
     @cached_property
     def _fits(self) -> np.ndarray:

@@ -20,6 +20,7 @@ _STALE_S = 0.5  # the radar has stopped
 _SELDOM_S = 0.04  # reports this far apart cannot follow a user who moves
 _LEAST_MEMORY_S = 0.05
 _SETTLED_S = 0.15  # until then, frequent reports know a user's angle better than its new track does
+_BODY_M = 2.5  # half a car's length
 _MOVING_MPS = 0.5
 _MOVED_BEAMWIDTHS = 0.1  # more than a still track's angle wanders
 _TURNED_BEAMWIDTHS = 0.02  # which lets through -29 dB of another user's data
@@ -122,8 +123,13 @@ class Steering:
 
     def _note_tracks(self, snapshot: Snapshot) -> None:
         if self._bearings and abs(snapshot.time_s - self._bearings.frame * self._frame_s) < _REACH_S:
-            steps = dict(zip(self._columns, self._steps(snapshot.time_s).tolist(), strict=True))
-            snapshot.steps = steps | snapshot.steps
+            angles, ranges_m = np.radians(self._bearings.angles_deg), self._bearings.ranges_m
+            sines = 0 * angles if ranges_m is None else np.cos(angles) * _BODY_M / (ranges_m + _BODY_M)
+            spans = 2 * np.pi * self._config.element_spacing_wavelengths * sines
+            for track in zip(
+                self._columns, self._steps(snapshot.time_s).tolist(), spans.tolist(), strict=True
+            ):
+                snapshot.note(*track)
 
     def _match(self) -> None:
         if self._bearings and abs(self._now_s - self._matched_at_s) >= _REMATCH_S:
