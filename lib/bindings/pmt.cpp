@@ -1,7 +1,7 @@
 // GNU Radio's serial form of a PMT, to and from Python's values: a tag, and then what follows it, big-endian.
 // wire/pmt_reader.py and wire/pmt_writer.py describe both ways.
+#include "pmt.h"
 #include "coding/big_endian.h"
-#include "tables.h"
 #include "wire/vectors.h"
 
 #include <cstring>
@@ -283,10 +283,11 @@ private:
 
 } // namespace
 
+py::tuple isac::read_pdu(std::string_view frame) { return Reader(frame).pdu(); }
+
 ISAC_BIND(module)
 {
-    module.def(
-        "read_pdu", [](std::string_view frame) { return Reader(frame).pdu(); }, "Raises ValueError(kind, reason).");
+    module.def("read_pdu", read_pdu);
     module.def("write_pmt", [](py::handle value) {
         Writer writer;
         writer.value(value);

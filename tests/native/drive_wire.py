@@ -2,13 +2,28 @@
 
 import numpy as np
 from gnuradio.isacprecoder import native
+from gnuradio.isacprecoder.sidecar.prediction.choice import captured
+from gnuradio.isacprecoder.waveform.ofdm import energy
+from gnuradio.isacprecoder.wire.messages import Estimate, encode_estimate
 
 KINDS = ("u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f4", "f8", "c8", "c16")
 REFUSALS = {"malformed", "truncated", "nested", "oversized"}
 
 
+def reads_reports(codec, rng):
+    old, new = rng.normal(size=(2, 5, 6)).view(complex)
+    old[0] = 0
+    assert np.allclose(codec.energy_along(old, new), [energy(new), 5 * captured(old, new)])
+    whole = encode_estimate(Estimate(new, 1, 0.1, 5, 9, link=b"ack"))
+    assert np.allclose(codec.usual_estimate(whole, 2, 5, 3, 4)["channel"], new)
+    for at in range(len(whole)):
+        assert codec.usual_estimate(whole[:at], 2, 5, 3, 4) is None
+        codec.usual_estimate(whole[:at] + bytes([rng.integers(14)]) + whole[at + 1 :], 2, 5, 3, 4)
+
+
 def drive(build):
     codec, rng = native.engines(build), np.random.default_rng(0)
+    reads_reports(codec, rng)
     arrays = {kind: np.arange(5).astype(kind) for kind in KINDS}
     values = {"flag": True, "small": -(2**31) + 1, "large": -(2**62), "real": 0.1, "list": ["é", [False, 7]]}
     whole = b"\7" + codec.write_pmt(values | arrays) + codec.write_pmt(np.arange(9, dtype=">f4")[::2])

@@ -1,4 +1,5 @@
 import os
+import sys
 import weakref
 
 import numpy as np
@@ -8,6 +9,7 @@ from gnuradio.isacprecoder.native import builds
 from gnuradio.isacprecoder.waveform.solver import admm, dispatch
 
 from support import oracles
+from support.commands import succeed
 from support.scenes import TABLE_I
 
 
@@ -114,3 +116,23 @@ def test_a_forked_child_gets_threads_of_its_own():
     if not (child := os.fork()):
         os._exit(not np.array_equal(solve(np.random.default_rng(1)), expected))
     assert os.waitpid(child, 0)[1] == 0
+
+
+def test_python_may_end_while_a_daemon_thread_is_inside_an_engine():
+    program = """
+import threading, time
+import numpy as np
+from gnuradio import isacprecoder as isac
+config = isac.Config(antennas=2, users=1)
+precoder, symbols = isac.design_precoder(config, isac.rician_channel(config)), np.ones((2000, 1, 40), "c8")
+def solve():
+    while True:
+        precoder.precode(symbols, threads=1)
+class Slow:
+    def __del__(self, sleep=time.sleep):
+        sleep(0.5)
+last = Slow()
+threading.Thread(target=solve, daemon=True).start()
+time.sleep(0.1)
+"""
+    succeed(sys.executable, "-c", program)

@@ -28,7 +28,7 @@ class SteppedSender(Sender):
 
     def take(self, frame):
         place, retransmit, continued_bytes, payload = self.buffer.take(frame)
-        mcs, extension, _ = self.choices[place]
+        mcs, extension, _ = self._made.choices[place]
         return Load(mcs, retransmit, continued_bytes, payload, extension)
 
 

@@ -17,7 +17,7 @@ def update(config, sequence, seed=0, session=1):
     return messages.encode_update(messages.Update(precoder_for(config, seed), sequence, session))
 
 
-def edited(frame, data=None, **changes):
+def edited(frame, /, data=None, **changes):
     message = pmt.deserialize_str(frame)
     metadata = pmt.car(message)
     for key, value in changes.items():

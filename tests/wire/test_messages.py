@@ -6,7 +6,7 @@ import pmt
 import pytest
 from gnuradio import isacprecoder as isac
 from gnuradio.isacprecoder.common.reporting import Refusal
-from gnuradio.isacprecoder.wire import keys, messages, ordering, pmt_reader, pmt_writer
+from gnuradio.isacprecoder.wire import keys, messages, ordering, pmt_format, pmt_reader, pmt_writer
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -147,3 +147,31 @@ def test_bad_steps_on_the_wire_are_refused(steps):
     frame = with_steps((V2 / "precoder_steps.pmt").read_bytes(), pmt.init_f64vector(len(steps), steps))
     with pytest.raises(ValueError, match="steps|penalt|iterations"):
         messages.decode_update(isac.Config.from_toml(V2 / "config.toml"), frame)
+
+
+def test_the_short_cut_for_a_usual_estimate_takes_only_what_the_general_reader_would(rng):
+    channel = isac.rician_channel(SMALL)[:, 1]
+    usual = messages.encode_estimate(messages.Estimate(channel, 1, 0.1, 5, 2**61, 65_535, 3, b"ack"))
+    frames = [
+        wire.edited(usual, **{key: value})
+        for key in ("format_version", "user", "noise_variance", "sequence", "frame", "link", "more")
+        for value in (-1, 2, 65_536, 1.0, -0.5, np.nan, np.inf, True, "1", np.zeros(257, np.uint8))
+    ]
+    frames += [
+        wire.edited(usual, np.full(size, value, "f4")) for size in (320, 318) for value in (0, 1, np.nan)
+    ]
+    for _ in range(1000):
+        damaged = bytearray(usual)
+        damaged[rng.integers(190)] = rng.integers(256)
+        frames.append(bytes(damaged))
+
+    def outcome(decode, frame):
+        try:
+            found = decode(SMALL, frame)
+        except ValueError as error:
+            return str(error)
+        return repr(vars(found) | {"channel": (found.channel.dtype, found.channel.tolist())})
+
+    assert pmt_format.codec().usual_estimate(usual, SMALL.users, SMALL.subcarriers, SMALL.antennas, 0)
+    for frame in (usual, *frames):
+        assert outcome(messages.decode_estimate, frame) == outcome(messages.decode_request, frame)

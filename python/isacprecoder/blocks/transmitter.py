@@ -254,7 +254,10 @@ class transmitter(Block):
         return self._station.room(self._packet_ports[port]) - len(self._inboxes[port])
 
     def _take_estimate(self, message: Any) -> None:
-        self._station.take_estimate(decode_estimate(self.config, pdus.serialise(message)))
+        state = self._station.settings.state
+        self._station.take_estimate(
+            decode_estimate(state.scene.config, pdus.serialise(message), trims=state.trims)
+        )
 
     def _take_beams(self, message: Any) -> None:
         self._station.settings.point(Beams.from_dict(pdus.read_value(message)))

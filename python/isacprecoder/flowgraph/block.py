@@ -41,7 +41,7 @@ class Block(gr.basic_block):
         self._has_streams = bool(inputs or outputs)
         self._inboxes: dict[str, Inbox] = {}
         self._output_ports: dict[str, Any] = {}
-        self._heard_ports: set[str] = set()
+        self._is_heard: dict[str, bool] = {}
         self._heard_until = 0.0
         self._has_worked = False
         self._thread_state = KeptThreadState()
@@ -125,11 +125,11 @@ class Block(gr.basic_block):
 
         def deliver(message: Any) -> None:
             inbox.deliver(message)
-            if inbox.waiting and not self._has_streams:  # no call to work will come for the rest
+            if inbox.waiting:  # without streams, no call to work will come for the rest
                 inbox.catch_up()
 
         deliver.__name__ = f"_on_{port}_message"  # GNU Radio finds a handler by its name
-        setattr(self, deliver.__name__, deliver)
+        setattr(self, deliver.__name__, inbox.deliver if self._has_streams else deliver)
         if port != "system":
             self.message_port_register_in(pmt.intern(port))
         self.set_msg_handler(pmt.intern(port), deliver)
@@ -155,12 +155,10 @@ class Block(gr.basic_block):
     def _has_listener(self, port: str) -> bool:
         """Asking is slow, and a flowgraph starts its blocks again whenever it is rewired."""
         if (now := time.monotonic()) > self._heard_until:
-            listeners = self.gateway.message_subscribers
-            self._heard_ports = {
-                name for name, key in self._output_ports.items() if not pmt.is_null(listeners(key))
-            }
+            for name, key in self._output_ports.items():
+                self._is_heard[name] = not pmt.is_null(self.gateway.message_subscribers(key))
             self._heard_until = now + _LISTENERS_KEPT_S
-        return port in self._heard_ports
+        return self._is_heard.get(port, False)
 
     def _publish(self, port: str, make: Callable[[], Any]) -> None:
         """`make` runs only if someone listens."""

@@ -81,18 +81,16 @@ class NewestInbox(Inbox):
         if self._count(self._port):
             self._turn_and_leave()
 
-    def take_turn(self) -> None:
-        self._serve(time.monotonic() + _TURN_S, math.inf)
-
     def catch_up(self) -> None:
-        self._serve(math.inf, len(self))
+        self.take_turn(math.inf, len(self))
 
-    def _serve(self, deadline: float, most: float) -> None:
+    def take_turn(self, seconds: float = _TURN_S, most: float = math.inf) -> None:
+        deadline = time.monotonic() + seconds
         while most > 0 and time.monotonic() < deadline:
             message = self.waiting.popleft() if self.waiting else self._pop(self._port)
             if message is not None:
                 self._handle(message)
-            elif not len(self):
+            elif not (self.waiting or self._count(self._port)):
                 return
             most -= 1
 

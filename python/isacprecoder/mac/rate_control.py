@@ -132,7 +132,8 @@ class RateControl:
         if not missed:
             self._run = max(self._run, 0) + 1
             # A run far longer than the goal allows for shows that the margin's cause has gone.
-            self._wear(self._loss_goal * max(1, self._run * self._loss_goal / 2))
+            if self._margin_db > self._least_margin_db:
+                self._wear(self._loss_goal * max(1, self._run * self._loss_goal / 2))
         # A frame far short of the margin says nothing new: the SINR fell, or the margin has risen since.
         elif spare_db > -_BLAME_DB and not is_sturdiest:
             self._run = min(self._run, 0) - 1

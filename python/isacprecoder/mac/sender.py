@@ -20,6 +20,21 @@ LIFETIME_FRAMES = block_ack.HISTORY_FRAMES
 _SESSIONS = 2**32 - 1  # 0 is no session
 
 
+class _EngineChoices(dict[Choice, Any]):
+    """Each as the engine takes it, made at its first use. The engine knows it by its place in `choices`."""
+
+    def __init__(self, engines: Any, encoder: Callable[[Mcs, Extension], Any]) -> None:
+        self.choices: list[Choice] = []
+        self._engines, self._encoder = engines, encoder
+
+    def __missing__(self, choice: Choice) -> Any:
+        mcs, extension, sizes = choice
+        how = transport_format(self._engines, mcs, extension), sizes, self._encoder(mcs, extension)
+        self[choice] = self._engines.Choice(len(self.choices), *how)
+        self.choices.append(choice)
+        return self[choice]
+
+
 class Sender:
     """`segments` gives the sizes of a payload's parts in bytes, or raises ValueError if there is no room.
 
@@ -27,7 +42,6 @@ class Sender:
 
     Attributes:
         buffer: The packets, from their queue until they are acknowledged. See lib/mac/send_buffer.h.
-        choices: Those that `buffer` has been given. It knows each by its place.
     """
 
     def __init__(
@@ -48,14 +62,11 @@ class Sender:
             raise ValueError("retransmit needs a config with frame_format=2")
         self.allowed = allowed_mcs(modulation, fec, frame_format)
         self._rate = RateControl(functools.partial(_fitting, self.allowed, segments, retransmit), retransmit)
-        self._engines, self._encoder = native.engines(build), encoder
-        self.buffer = self._engines.SendBuffer(
-            user, queue_packets, retransmit, 1 + secrets.randbelow(_SESSIONS)
-        )
-        self.choices: list[Choice] = []
-        self._made: dict[Choice, Any] = {}
+        engines = native.engines(build)
+        self.buffer = engines.SendBuffer(user, queue_packets, retransmit, 1 + secrets.randbelow(_SESSIONS))
+        self._made = _EngineChoices(engines, encoder)
         self._sinr_db = math.nan
-        self._pass_on_choice()
+        self._begin()
 
     @property
     def mcs(self) -> Mcs:
@@ -69,11 +80,12 @@ class Sender:
         self.buffer.has_way_back = True
         if data != block_ack.NOTHING_HEARD:
             judged, *fields = self.buffer.acknowledge(data)
-            verdict = Verdict(*fields)
+            rate, verdict = self._rate, tuple.__new__(Verdict, fields)
             if judged >= 0:  # else late, repeated, or another transmitter's
-                self._rate.learn(self.choices[judged], verdict)
-                self._pass_on_choice()
-            self._sinr_db = verdict.sinr_db[self._rate.best.modulation]
+                rate.learn(self._made.choices[judged], verdict)
+                made = self._made
+                self.buffer.choose(made[rate.best.choice], made[rate.sturdiest.choice], rate.last_frame)
+            self._sinr_db = verdict.sinr_db[rate.best.modulation]
 
     def succeed_session(self, session: int) -> None:
         """Makes the frames the same in every run, given the last session that the user heard."""
@@ -83,7 +95,7 @@ class Sender:
         """Frames may count from 0 again."""
         self.buffer.restart()
         self._rate.restart()
-        self._pass_on_choice()
+        self._begin()
 
     def statistics(self) -> dict[str, Any]:
         return {
@@ -95,15 +107,9 @@ class Sender:
             **self.mcs._asdict(),
         }
 
-    def _pass_on_choice(self) -> None:
-        rate, made = self._rate, self._made
-        for choice in (best := rate.best.choice, sturdiest := rate.sturdiest.choice):
-            if choice not in made:
-                mcs, extension, sizes = choice
-                how = transport_format(self._engines, mcs, extension), sizes, self._encoder(mcs, extension)
-                made[choice] = self._engines.Choice(len(self.choices), *how)
-                self.choices.append(choice)
-        self.buffer.choose(made[best], made[sturdiest], rate.last_frame)
+    def _begin(self) -> None:
+        first = self._made[self._rate.sturdiest.choice]
+        self.buffer.choose(first, first, self._rate.last_frame)
 
 
 def mcs_sinrs_db(senders: Sequence[Sender]) -> np.ndarray:

@@ -52,15 +52,10 @@ class RemoteSidecar(PrecoderSource):
         self._ledger = Ledger(config)  # this and all below are used under the lock
         self._tenancy = Tenancy(faults)
         self._push: zmq.Socket | None = None
-        self._connected = False
         self._connected_at = self._sent_at = -math.inf
         for endpoint in filter(None, (csi, precoders)):
             if endpoint.partition("://")[0] not in ("tcp", "ipc") or "*" in endpoint:
                 raise ValueError(f"{endpoint!r} is not an endpoint to connect to, like {sockets.DEFAULT_CSI}")
-
-    @property
-    def connected(self) -> bool:
-        return self._connected
 
     def start(self) -> None:
         self._tenancy = Tenancy(self._faults)
@@ -68,21 +63,21 @@ class RemoteSidecar(PrecoderSource):
 
     def submit(self, requests: Sequence[Request]) -> None:
         with self._lock:
-            if not self._connected:  # else a failed send says so
+            if not self.connected:  # else a failed send says so
                 self._check_connection()
             for request in requests:
                 self._ledger.record(request)
             self._send(requests)
 
     def settle(self) -> None:
-        if self._connected:
+        if self.connected:
             self.wait_until_answered(_SETTLE_S)
 
     def _answered(self) -> bool:
         return self._ledger.is_answered()
 
     def _send(self, requests: Sequence[Request]) -> None:
-        if self._push is None or not self._connected:
+        if self._push is None or not self.connected:
             return
         claim = self._tenancy.claim
         transmitter = claim.transmitter if self._ledger.scene else None
@@ -102,13 +97,13 @@ class RemoteSidecar(PrecoderSource):
                 )
                 self._sent_at = time.monotonic()
         except zmq.Again:  # the sidecar is away or behind; _tend catches up
-            self._connected = False
+            self.connected = False
 
     def _check_connection(self) -> None:
         """A new connection may be to a new sidecar. Asking also frees closed connections' buffers."""
-        was_connected = self._connected
-        self._connected = self._push is not None and sockets.has_peer(self._push)
-        if self._connected:
+        was_connected = self.connected
+        self.connected = self._push is not None and sockets.has_peer(self._push)
+        if self.connected:
             self._connected_at = time.monotonic()
             if not was_connected:
                 self._send(self._ledger.everything())
@@ -133,7 +128,7 @@ class RemoteSidecar(PrecoderSource):
     def _close_push(self, linger_ms: int) -> None:
         if self._push is not None:
             self._push.close(linger=linger_ms)
-        self._push, self._connected, self._connected_at = None, False, -math.inf
+        self._push, self.connected, self._connected_at = None, False, -math.inf
 
     def _open(
         self, context: zmq.Context, kind: int, endpoint: str, options: dict[int, bytes | int]

@@ -4,6 +4,7 @@ import itertools
 import threading
 from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from ..common.reporting import FaultLog
 from ..methods.functions import FunctionError
@@ -18,6 +19,8 @@ _WAITING_PER_USER = 128  # more than the prediction uses
 
 
 class EmbeddedSidecar(PrecoderSource):
+    connected = True
+
     def __init__(
         self,
         scene: DesignSettings,
@@ -31,17 +34,13 @@ class EmbeddedSidecar(PrecoderSource):
         self._designer_lock = threading.Lock()  # a thread from before a restart may still be designing
         self._scene = scene
         self._estimates: defaultdict[tuple[int | None, bool], deque[tuple[int, Estimate]]] = defaultdict(
-            lambda: deque(maxlen=_WAITING_PER_USER)
+            partial(deque, maxlen=_WAITING_PER_USER)
         )
         self._bearings: list[Bearings] = []  # the newest, until the designer has them
         self._submitted = self._done = 0
 
-    @property
-    def connected(self) -> bool:
-        return True
-
     def submit(self, requests: Sequence[Request]) -> None:
-        with self._changed:
+        with self._lock:
             for request in requests:
                 self._submitted += 1
                 if isinstance(request, DesignSettings):
@@ -49,7 +48,7 @@ class EmbeddedSidecar(PrecoderSource):
                 elif isinstance(request, Bearings):
                     self._bearings = [request]
                 else:  # acknowledgements queue apart, so that they push out no channel
-                    self._estimates[request.user, request.has_channel].append((self._submitted, request))
+                    self._estimates[request.user, request.channel.size > 0].append((self._submitted, request))
             self._changed.notify_all()
 
     def settle(self) -> None:

@@ -11,6 +11,8 @@ from ..wire.messages import Request, Update
 class PrecoderSource(abc.ABC):
     """Takes requests from any thread without blocking, and calls `deliver` from a thread of its own."""
 
+    connected = False  # whether a request would reach the designer now
+
     def __init__(
         self, faults: FaultLog, deliver: Callable[[Update], None], fail: Callable[[Exception], None]
     ) -> None:
@@ -38,11 +40,6 @@ class PrecoderSource(abc.ABC):
         """Whether a precoder made from all that was submitted has been delivered."""
         with self._changed:
             return self._changed.wait_for(self._answered, timeout_s)
-
-    @property
-    @abc.abstractmethod
-    def connected(self) -> bool:
-        """Whether a request would reach the designer now."""
 
     @abc.abstractmethod
     def settle(self) -> None:

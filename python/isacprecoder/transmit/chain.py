@@ -1,7 +1,7 @@
 """From packets to samples, whole frames at a time. lib/transmit/ does the work, and this tells it how."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -49,7 +49,8 @@ class Chain:
             buffers=[sender.buffer for sender in framer.senders],
             headers=framer.headers,
         )
-        self._threads, self._may_work_alone = native.thread_count(threads), threads == 0
+        most = native.thread_count(threads)
+        self._threads_for = lru_cache(maxsize=64)(partial(_threads, config, most, threads == 0))
         self._fixed_for: object = None
         self._turns_for: object = None
         self._tagged: Update | None = None
@@ -97,8 +98,7 @@ class Chain:
         if (state.turns, peak_dbfs) != self._turns_for:
             self._engine.turns = [self._turn(each, peak_dbfs) for each in state.turns if True in each.served]
             self._turns_for = state.turns, peak_dbfs
-        is_light = dispatch.is_light(config, state.iterations, count * config.frame_symbols)
-        threads = 1 if self._may_work_alone and is_light else self._threads
+        threads = self._threads_for(state.iterations, count)
         sounded = update.sounded_frames if update else ()
         busy: int = self._engine.write(list(outputs), framer.frames, count, threads, after_silence, sounded)
         framer.frames += count
@@ -122,3 +122,9 @@ class Chain:
         # Each frame has its own pilots, so it may have its own level.
         limit = partial(self.headroom.hold, precoder.config, peak_dbfs=peak_dbfs)
         return self._engine.called_turn(users, precoder.precode, limit)
+
+
+def _threads(config: Config, most: int, may_work_alone: bool, iterations: int, frames: int) -> int:
+    return (
+        1 if may_work_alone and dispatch.is_light(config, iterations, frames * config.frame_symbols) else most
+    )

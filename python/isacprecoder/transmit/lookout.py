@@ -29,20 +29,21 @@ class Lookout:
         self.restart()
 
     def restart(self) -> None:
-        self._newest = self._told = _Picture(math.nan, (), np.empty(0, complex), np.empty(0, complex))
+        self.has_news = False
+        self._newest = _Picture(math.nan, (), np.empty(0, complex), np.empty(0, complex))
 
     def take(self, message: Any) -> None:
         """Raises ValueError unless it is as `target_tracker` sends, and timed as our frames are."""
         picture = _read(message)
         if abs(behind_s := self._timing.next_time_s - picture.time_s) > _STALE_S:
             raise ValueError(f"their time_s is {behind_s:.3g} s behind the transmitter's")
-        self._newest = picture
+        self._newest, self.has_news = picture, True
 
     def news(self, frame: int) -> list[Bearings]:
         """For the designer, if it has not had these tracks yet. `frame` is the next one's number."""
-        if self._told is self._newest:
+        if not self.has_news:
             return []
-        self._told = picture = self._newest
+        picture, self.has_news = self._newest, False
         places = self._places(picture)
         motions = picture.velocities * np.exp(-1j * np.angle(places))  # radial, and across
         turns = np.arctan2(motions.imag * self._timing.frame_period_s, np.abs(places))

@@ -21,6 +21,7 @@ class State:
         turns: A precoder for each group of users that is served together.
         precoder: The first turn's. None until a user is served.
         iterations: That precoder's, and at least 1.
+        trims: Each antenna's level.
     """
 
     scene: DesignSettings
@@ -29,15 +30,14 @@ class State:
     turns: tuple[AnyPrecoder, ...] = dataclasses.field(init=False)
     precoder: AnyPrecoder | None = dataclasses.field(init=False)
     iterations: int = dataclasses.field(init=False)
+    trims: np.ndarray = dataclasses.field(init=False)
 
     def __post_init__(self) -> None:  # here, so that the stream's thread need not
         turns = self.update.precoders if self.update and any(self.update.served) else ()
         first = turns[0] if turns else None
-        vars(self).update(turns=turns, precoder=first, iterations=max(first.iterations, 1) if first else 1)
-
-    @property
-    def trims(self) -> np.ndarray:
-        return np.ones(self.scene.config.antennas) if self.scene.trims is None else self.scene.trims
+        trims = np.ones(self.scene.config.antennas) if self.scene.trims is None else self.scene.trims
+        iterations = max(first.iterations, 1) if first else 1
+        vars(self).update(turns=turns, precoder=first, iterations=iterations, trims=trims)
 
 
 def first_state(config: Config, calibration: Calibration | None, source: RadarReference) -> State:

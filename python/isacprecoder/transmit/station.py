@@ -132,10 +132,14 @@ class Station:
         self.traffic.take_packets(user, messages, read)
 
     def take_estimate(self, estimate: Estimate) -> None:
-        estimate = dataclasses.replace(estimate, trims=self.settings.state.trims)
+        """It is quicker if it has the state's trims already."""
+        if estimate.trims is not (trims := self.settings.state.trims):
+            estimate = dataclasses.replace(estimate, trims=trims)
         if self._pacing:
             self._pacing.hold(estimate)
-        else:
+            return
+        self.traffic.take_report(estimate.user, estimate.link)
+        if self._thinning.passes(estimate):  # the designer would skip the rest too, but only after their trip
             self._pass_on([estimate])
 
     def take_precoder(self, frame: bytes) -> None:
@@ -155,8 +159,8 @@ class Station:
             return ENDED
         if self._pacing and not self._pacing.ready_for(first):
             return 0
-        if news := self.lookout.news(first):
-            self.sidecar.submit(news)
+        if self.lookout.has_news:
+            self._pass_on([])
         state = self.settings.state
         self.traffic.note_sidecar(state.update, self.sidecar.connected)
         config = state.scene.config
@@ -209,7 +213,7 @@ class Station:
         self._pacing: Pacing | None = None
         if self._delay is not None:
             receivers, collect = neighbours.receivers, neighbours.collect_estimates
-            self._pacing = Pacing(self._delay, receivers, collect, self._pass_on, self.sidecar, self._faults)
+            self._pacing = Pacing(self._delay, receivers, collect, self._release, self.sidecar, self._faults)
 
     def _adopt(self, update: Update, ready_made: bool = False) -> None:
         if update.precoders != self.settings.state.turns:
@@ -219,16 +223,18 @@ class Station:
         if self.settings.adopt(update, ready_made):
             self._stale.refresh()
 
+    def _release(self, estimates: list[Estimate]) -> None:
+        for estimate in estimates:
+            self.traffic.take_report(estimate.user, estimate.link)
+        self._pass_on(estimates)
+
     def _pass_on(self, estimates: list[Estimate]) -> None:
         """Only the channel goes to the sidecar, so that no block ACK waits for it, or dies with it."""
-        config = self.settings.state.scene.config
+        requests: list[Request] = (
+            [*self.lookout.news(self.chain.framer.frames)] if self.lookout.has_news else []
+        )
         for estimate in estimates:
-            for user in estimate.users(config):
-                self.traffic.take_report(user, estimate.link)
-        if not self._pacing:  # the designer would skip the same ones, but only after their trip
-            estimates = list(filter(self._thinning.passes, estimates))
-        channels = [dataclasses.replace(estimate, link=b"") for estimate in estimates]
-        requests: list[Request] = [*self.lookout.news(self.chain.framer.frames), *channels]
+            requests.append(dataclasses.replace(estimate, link=b""))
         if requests:
             self.sidecar.submit(requests)
 

@@ -56,12 +56,18 @@ class Traffic:
                 self._faults.note("invalid", f"refused a packet for user {user}: {error}", count=count)
                 self._refused[user] += count
 
-    def take_report(self, user: int, block_ack: bytes) -> None:
-        """From a receiver in our own flowgraph. It is empty in frame format 1, and for a fixed channel."""
-        self._heard_at[user] = time.monotonic()
-        if block_ack:
-            self._direct.add(user)
-            self._acknowledge(user, block_ack)
+    def take_report(self, reporter: int | None, block_ack: bytes, is_direct: bool = True) -> None:
+        """Of one user or all. The block ACK is empty in frame format 1, and for a fixed channel."""
+        for user in range(len(self._senders)) if reporter is None else (reporter,):
+            self._heard_at[user] = time.monotonic()
+            if not block_ack:
+                continue
+            if is_direct:
+                self._direct.add(user)
+            try:
+                self._senders[user].take_feedback(block_ack)
+            except ValueError as error:
+                self._faults.refuse(f"a report of user {user}", error)
 
     def note_sidecar(self, update: Update | None, connected: bool) -> None:
         """Users in other flowgraphs report to the sidecar, whose updates pass their block ACKs on."""
@@ -70,9 +76,8 @@ class Traffic:
             for user, digest in enumerate(update.estimate_digests):
                 report = digest, update.links[user] if user < len(update.links) else b""
                 if digest >= 0 and report != self._relayed.get(user):
-                    self._relayed[user], self._heard_at[user] = report, time.monotonic()
-                    if report[1]:
-                        self._acknowledge(user, report[1])
+                    self._relayed[user] = report
+                    self.take_report(user, report[1], is_direct=False)
         if (wanted := (connected, len(self._direct))) != self._cut_off_for:
             self._cut_off_for = wanted
             for user, buffer in enumerate(self._buffers):
@@ -117,12 +122,6 @@ class Traffic:
             if named := ", ".join(f"{count} {fate}" for fate, count in counts.items() if count):
                 parts.append(f"of {refused + buffer.sent + buffer.queued} for user {user}, {named}")
         return f"ending with packets missing: {'; '.join(parts)}" if parts else ""
-
-    def _acknowledge(self, user: int, block_ack: bytes) -> None:
-        try:
-            self._senders[user].take_feedback(block_ack)
-        except ValueError as error:
-            self._faults.refuse(f"a report of user {user}", error)
 
 
 def _use_up(items: Iterable[Any]) -> int:

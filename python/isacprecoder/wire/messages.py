@@ -3,7 +3,7 @@
 import math
 import sys
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -16,7 +16,7 @@ from ..methods.other import AnyPrecoder
 from ..waveform.precoder import checked_reference
 from ..waveform.reference.beams import Beams
 from . import fields, pmt_reader, pmt_writer, precoders
-from .pmt_format import Pdu
+from .pmt_format import Pdu, codec
 from .tracks import Bearings, read_bearings
 
 FORMAT_VERSION = 3  # of a precoder
@@ -201,8 +201,12 @@ def decode_request(config: Config, frame: bytes) -> Request:
     return _scene(config, metadata, data) if "scene" in metadata else _estimate(config, metadata, data)
 
 
-def decode_estimate(config: Config, frame: bytes) -> Estimate:
-    return _estimate(config, *_open(config, frame))
+def decode_estimate(config: Config, frame: bytes, **changes: Any) -> Estimate:
+    """With `changes` to its fields."""
+    sizes = config.users, config.subcarriers, config.antennas, config.active_subcarriers.item(0)
+    if usual := codec().usual_estimate(frame, *sizes):
+        return Estimate(**usual | changes)
+    return replace(_estimate(config, *_open(config, frame)), **changes)
 
 
 def decode_update(config: Config, frame: bytes, last: Update | None = None) -> Update:

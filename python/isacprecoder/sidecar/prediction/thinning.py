@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
+from ... import native
 from ...config import Config
 from ...frame.layout import sounding_symbols
 from ...waveform.ofdm import energy
 from ...wire.messages import Estimate
-from .choice import captured, hidden_share
+from .choice import hidden_share
 
 MOST_STRIDE = 8
 _MOST_GAP_S = 0.02
@@ -36,10 +37,11 @@ class Thinning:
         frames = _MOST_GAP_S * config.sample_rate_hz / config.frame_samples
         self._most_stride = min(2 ** int(math.log2(max(frames, 1))), MOST_STRIDE)
         self._users: dict[int, _Pace] = {}
+        self._energy_along = native.engines().energy_along
 
     def passes(self, estimate: Estimate) -> bool:
         user, sequence = estimate.user, estimate.sequence
-        if user is None or sequence is None or not estimate.has_channel or self._config.frame_format == 1:
+        if user is None or sequence is None or not estimate.channel.size or self._config.frame_format == 1:
             return True
         pace, rows = self._users.get(user), np.ascontiguousarray(estimate.channel, complex)
         change = self._change(pace, estimate, rows) if pace else math.inf
@@ -53,12 +55,13 @@ class Thinning:
             pace.stride = max(pace.stride // 2, 1)
         elif pace.quiet >= _QUIET_TO_DOUBLE:
             pace.stride, pace.quiet = min(2 * pace.stride, self._most_stride), 0
-        pace.estimate, pace.rows, pace.power = estimate, rows, energy(rows)
+        pace.estimate, pace.rows, pace.power = estimate, rows, self._energy_along(rows, rows)[0]
         return True
 
     def _change(self, pace: "_Pace", new: Estimate, rows: np.ndarray) -> float:
         """As interference over the noise. It is infinite if anything but the channel's direction is new."""
-        config, old, power = self._config, pace.estimate, energy(rows)
+        config, old = self._config, pace.estimate
+        power, along = self._energy_along(pace.rows, rows)
         if not (
             old.session == new.session
             and (old.sequence or 0) < (new.sequence or 0)
@@ -67,7 +70,7 @@ class Thinning:
             and old.noise_variance / _SAME_LEVEL <= new.noise_variance <= old.noise_variance * _SAME_LEVEL
         ):
             return math.inf
-        missed = (power - captured(pace.rows, rows) * len(rows)) / config.active_count
+        missed = (power - along) / config.active_count
         missed -= (config.antennas - 1) * self._error_share * (old.noise_variance + new.noise_variance)
         return self._hidden * missed / (new.noise_variance + _DISTORTION * power / config.active_count)
 
