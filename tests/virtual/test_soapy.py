@@ -226,7 +226,7 @@ def test_a_build_without_the_driver_says_what_to_install(monkeypatch, tmp_path):
     monkeypatch.setattr(module, "FOLDER", tmp_path)
     monkeypatch.setenv("SOAPY_SDR_PLUGIN_PATH", "/theirs")
     module.offer_module()
-    with pytest.raises(OSError, match="libsoapysdr-dev"):
+    with pytest.raises(OSError, match="needs Linux and SoapySDR's headers: `isacprecoder doctor` says"):
         AirProcess()
     assert os.environ["SOAPY_SDR_PLUGIN_PATH"] == "/theirs"
     (tmp_path / "libisac_air.so").touch()

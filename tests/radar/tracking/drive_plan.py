@@ -4,9 +4,11 @@ import json
 import os
 import sys
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pmt
+from gnuradio import isacprecoder as isac
 from PyQt5 import Qt
 
 sys.path[:0] = [".", str(Path(__file__).parents[2])]
@@ -15,7 +17,9 @@ from tracking_qt import tracking_qt  # noqa: E402
 from support.flowgraphs import collect, post, stop, wait_until  # noqa: E402
 
 application = Qt.QApplication([])
-top = tracking_qt()
+with mock.patch.object(isac, "target_simulator", wraps=isac.target_simulator) as simulator:
+    top = tracking_qt()
+targets = [isac.MovingTarget(**each) for each in simulator.call_args.args[1]]
 plan = top.plan
 
 
@@ -39,7 +43,7 @@ top.grab().save("tracking_qt.png")
 x, y = np.transpose([(point.x(), point.y()) for point in plan._lobes.path().toFillPolygon()])
 seen = {
     "labels": {item.toPlainText(): tuple(item.pos()) for item in plan._drawn if hasattr(item, "toPlainText")},
-    "truth": [vars(each.at(reports[-1]["time_s"])) for each, _ in top.targets._scene._targets],
+    "truth": [vars(each.at(reports[-1]["time_s"])) for each in targets],
     "beam_deg": np.degrees(np.arctan2(x, y))[np.argmax(np.hypot(x, y))],
     "spectrogram": plan._spectrum[1].image.shape,
     "faults": plan.faults,
