@@ -141,7 +141,7 @@ def test_your_own_reference_is_sent_and_kept(external, tmp_path, request):
     idle = sent_alone(transmitter)[-1, :, CONFIG.prefix_samples :]
     assert correlation(np.fft.fft(idle)[:, CONFIG.active_bins], chirp(CONFIG)) > 0.98
     np.testing.assert_allclose(transmitter.precoder.reference, chirp(CONFIG) / 7, atol=1e-6)
-    assert sum(transmitter.faults.values()) == 1
+    assert transmitter.faults["invalid"] == 1  # the beams; a sidecar may also repeat its precoder
     with pytest.raises(ValueError, match="array, which new angles cannot move"):
         transmitter.set_target_angles_deg(10)
 
