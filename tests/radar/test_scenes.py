@@ -102,8 +102,12 @@ def score(seed):
 
 @pytest.mark.parametrize("scenes", [20, pytest.param(500, marks=pytest.mark.long)])
 def test_targets_are_found_and_little_else(scenes):
-    counts = sum(map(score, range(scenes)), Counter())
-    print(dict(counts))
+    scores = list(map(score, range(scenes)))
+    counts = sum(scores, Counter())
+    faults = {seed: (each["wanted"] - each["found"], each["false"]) for seed, each in enumerate(scores)}
+    print(
+        dict(counts), "missed and false, by seed:", {seed: each for seed, each in faults.items() if any(each)}
+    )
     assert counts["found"] >= 0.98 * counts["wanted"] > 0
     assert counts["false"] < 0.1 * counts["intervals"]
     assert counts["realigned"] == counts["named"] == 0

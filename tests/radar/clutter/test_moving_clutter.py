@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+from gnuradio import gr
 from gnuradio import isacprecoder as isac
 
+from support import flowgraphs
 from support.echoes import (
     RADIO,
     assert_only,
@@ -57,6 +59,18 @@ def test_the_same_under_self_interference_that_moves(rng):
     echo = (echo + leakage(rng, sent, 4, 50)) * oscillator(rng, TABLE_I, sent.shape[1], 30, 0.1)
     for report in reports_of(TABLE_I, sent, echo, remove_static=True, station_velocity_mps=15):
         assert_only(TABLE_I, report["detections"], [ONCOMING])
+
+
+def test_the_block_takes_a_new_velocity_and_keeps_it_through_a_calibration(rng):
+    sent, echo = drive(rng, (15, 0))
+    top = gr.top_block()
+    radar = isac.radar_receiver(TABLE_I, 4, station_velocity_mps=-40)
+    radar.set_station_velocity_mps(np.array([15, 0]))
+    radar.set_calibration(None)
+    flowgraphs.play(top, [*sent, *echo], radar)
+    reports = flowgraphs.collect(top, radar, "detections")
+    flowgraphs.run(top)
+    assert_only(TABLE_I, reports[0]["detections"], [ONCOMING])
 
 
 @pytest.mark.parametrize("velocity", [(1, 2, 3), "fast", float("nan"), 1e4])

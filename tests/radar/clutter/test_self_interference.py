@@ -76,6 +76,22 @@ def test_the_gain_is_followed_too(rng, kind):
     assert_car_alone(reports(rng, sent, echo))
 
 
+@pytest.mark.parametrize("linewidth_hz", [0.003, 0.1])
+def test_transmit_chains_may_have_an_oscillator_each(rng, linewidth_hz):
+    sent = data_frames(RADIO, 12)[:, : 6 * RADIO.frame_samples]
+    chains = np.array([oscillator(rng, RADIO, sent.shape[1], 4.8, linewidth_hz) for _ in sent])
+    left = sent * chains / chains[:, :1]
+    assert_car_alone(reports(rng, sent, reflection(RADIO, left, CAR, 2) + leakage(rng, left, 2, 55)))
+
+
+def test_a_building_a_whole_symbol_late_leaves_nothing_beside_it(rng):
+    config = isac.Config()
+    sent, echo = scene(rng, 6, 28, config, 4)
+    echo = (echo + reflection(config, sent, (900, 0, 30), 4, 65)) * oscillator(rng, config, sent.shape[1], 20)
+    for report in reports(rng, sent, echo, config):
+        assert_only(config, report["detections"], [CAR])
+
+
 @pytest.mark.parametrize("fault", ["a slip", "a retune"])
 def test_the_lock_comes_back(rng, fault):
     (sent, echo), at = scene(rng, 9), int(2.4 * RADIO.frame_samples)

@@ -10,6 +10,7 @@ from scipy import fft
 from ...waveform.ofdm import power
 from ..grid import Grid, centred
 from ..twins import new_cube
+from .path_gains import PathGains
 from .symbol_gains import Match, SymbolGains
 
 _LEAST_GAIN = 0.1  # of the usual; under it, a symbol holds no self-interference to go by
@@ -31,6 +32,7 @@ class Follower:
 
     Attributes:
         applied: (1 or receive antennas, symbols): what the echo has been divided by.
+        paths: Set this before `begin`, if the transmit chains do not share an oscillator.
     """
 
     def __init__(
@@ -44,6 +46,7 @@ class Follower:
         beside_late_echo: bool = False,
     ) -> None:
         self._grid, self._kernels, self.model = grid, kernels, model
+        self.paths: PathGains | None = None
         self._doppler, self._beside_late_echo = doppler, beside_late_echo
         self._is_shared = not _chains_differ(match, grid, beside_late_echo)
         products, self._energies, heard = self._pooled(match)
@@ -71,20 +74,20 @@ class Follower:
 
     def cancel(self, view: np.ndarray, residual: np.ndarray) -> bool:
         """Mends `residual` by what is left of the model in `view`. Whether that changed it much."""
-        kernels = self._kernels
+        kernels, changed = self._kernels, bool(self.paths and self.paths.cancel(view, residual))
         products, energies, left = self._pooled(kernels.match(self.model, view))
         step = products / energies
         change = (power(step) * energies).sum(axis=1, keepdims=True)
         noise = np.maximum(left.sum(axis=1, keepdims=True) - change, 1e-9 * change + 1e-30) / self._cells
-        if not (changed := bool((change > _SETTLED * noise).any())) and not self._within_change:
-            return False
+        if not (moved := bool((change > _SETTLED * noise).any())) and not self._within_change:
+            return changed
         applied, share = self.applied, self._gains / self.applied
         gains = self._gains + self._hastened(step) * applied
         if not np.abs(gains).max() < self._most_gain:  # it diverges, as where a slip has taken the model away
             return False
         self._gains = gains
         self.applied = self._smoothed(noise * power(applied).mean(axis=1, keepdims=True))
-        changed |= self._follow_within(view, residual, noise)
+        changed |= self._follow_within(view, residual, noise) or moved
         kernels.scale(self._whole, self._first_applied * (1 / self.applied - 1 / applied), residual, residual)
         if (linear := share - self._gains / self.applied).any():
             kernels.scale(self.model, linear, residual, residual)

@@ -9,6 +9,7 @@ from ..grid import Grid, centred, steering, wrapped
 from ..twins import Twins, new_cube
 from .clutter_filter import Background, ClutterFilter
 from .follower import Follower, is_modulated
+from .path_gains import PathGains
 from .regression import regression_for
 from .symbol_gains import Match, symbol_gains_for
 
@@ -17,6 +18,7 @@ _LEAST_SYMBOLS = 8
 _NEAR_CELLS = 2.0
 _PLANE_WAVE = 0.995  # of a path's energy
 _CHECK_EVERY, _RETRY_AFTER = 4, 16  # CPIs
+_PATHS_EVERY = 64
 _ROUNDS = 4
 _MUCH = 0.25  # of the echo's energy
 _LAG_RADIANS = 0.05
@@ -32,7 +34,7 @@ class SelfInterference:
         self._regression = regression_for(
             (grid.config.active_count, grid.config.antennas, grid.receive_antennas), solver
         )
-        self._is_locked = False
+        self._is_locked = self._follows_paths = False
         self.hears_late_echo = False  # a strong one, in the last CPI
         self._doppler = 0.0  # the tuning offset, as a target's would be
         self._rest = 1.0  # the share of the echo that the lock leaves unexplained
@@ -61,7 +63,7 @@ class SelfInterference:
             rest, last = _rest_of(match), self._rest
             if last > _MUCH or (rest < max(0.01, 4 * last) and not _has_lost_a_chain(match)):
                 self._rest = rest
-                return self._follower(basis, echo, match)
+                return self._with_paths(self._follower(basis, echo, match), basis)
         dopplers = [self._doppler, *self._turning(basis, echo, offset)]
         rest, follower = self._rest, self.lock(basis, echo, offset, dopplers)
         self._rest = min(self._rest, 4 * rest)  # a retune in mid-CPI spoils the next one's background too
@@ -86,13 +88,19 @@ class SelfInterference:
         """Has `clutter` learn from `slow`, the residual with the slow echoes left in.
 
         Faster ones may have hidden that the background moves, so a lock is tried without them.
-        Returns whether that made one.
+        Returns whether more is followed now, so that this CPI should be done again.
         """
         still = None
         if not self._is_locked and self._hidden_wait <= 0 and clutter.share > 1e-4:
             self._hidden_wait = _CHECK_EVERY * (4 if clutter.is_steady else 1)
             if self._has_moved(basis, slow if self._background.is_known else clutter.moving_part(slow)):
                 self._hidden_wait, still = _RETRY_AFTER, clutter.with_background(slow)
+        if self._is_locked and not self._follows_paths and self._hidden_wait <= 0:
+            self._hidden_wait = _PATHS_EVERY if clutter.is_steady else _CHECK_EVERY
+            if self._grid.config.antennas > 1 and self._paths(basis).are_needed(clutter.moving_part(slow)):
+                self._follows_paths = True
+                self.forget()
+                return True
         clutter.learn(slow)
         if self._is_locked:
             self._linear_part(self._background.evidence)
@@ -146,7 +154,7 @@ class SelfInterference:
             if again:
                 left = kernels.mix(-background.channel.swapaxes(1, 2), rows, new_cube(*echo.shape), echo)
                 copy.copy(follower).begin(left)
-        return follower
+        return self._with_paths(follower, basis)
 
     def _acquire(self, basis: np.ndarray, echo: np.ndarray, offset: float, doppler: float) -> Match | None:
         """Fits a channel and its gain in each symbol, in turn. None unless that is self-interference."""
@@ -180,6 +188,14 @@ class SelfInterference:
         for rows in (basis[background.receiver_images], basis[background.receiver_constant]):
             if len(rows):
                 self._by_symbol.scale(rows, 1 / follower.applied[: len(rows)], rows)
+        return follower
+
+    def _paths(self, basis: np.ndarray) -> PathGains:
+        sent = basis[: self._grid.config.antennas]
+        return PathGains(self._grid, self._kernels, self._by_symbol, self._linear, sent)
+
+    def _with_paths(self, follower: Follower, basis: np.ndarray) -> Follower:
+        follower.paths = self._paths(basis) if self._follows_paths else None
         return follower
 
     def _linear_part(self, gram: np.ndarray) -> np.ndarray:

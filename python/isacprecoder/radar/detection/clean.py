@@ -137,9 +137,11 @@ class Clean:
         crowd = self.map.crowd()
         if crowd is None and self.truncated:
             crowd = self._crowd_of(relax.echoes)
-        if crowd is None or not (notch := cpi.notch or new_notch()).widen(crowd, self.map.noise):
+        if crowd is None:
             return False
-        standing = self._standing()
+        standing, notch = self._standing(), cpi.notch or new_notch()
+        if not notch.widen(crowd, self.map.noise):
+            return False
         while True:  # its sidelobes hid the noise, and so how deep the notch must be
             cpi.open(notch)
             noise = PowerMap(cpi, self._cfar).noise

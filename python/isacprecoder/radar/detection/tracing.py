@@ -96,9 +96,10 @@ class Tracer:
         """Where to fit a new echo again, if it may be an FFT's length away: a peak is too coarse to tell."""
         cpi, position = self._cpi, echo.position
         size = cpi.grid.config.fft_size
-        if 0 <= position.delay < size or is_far_clutter(cpi, position):
+        is_early = position.delay < cpi.grid.config.prefix_samples / 4
+        if not (is_early or position.delay >= size) or is_far_clutter(cpi, position):
             return None
-        other = position._replace(delay=position.delay + (size if position.delay < 0 else -size))
+        other = position._replace(delay=position.delay + (size if is_early else -size))
         explained = echo.energy
         echo.withdraw()
         trial = Echo(cpi, other, echo.strength / noise)
