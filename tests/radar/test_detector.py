@@ -5,6 +5,7 @@ import collections
 import numpy as np
 import pytest
 from gnuradio import isacprecoder as isac
+from gnuradio.isacprecoder.radar.clutter.clutter_filter import ClutterFilter
 from gnuradio.isacprecoder.radar.detection import atoms, echoes, relax
 
 from support.echoes import (
@@ -120,6 +121,17 @@ def test_the_background_starts_afresh_after_a_retune(rng, config, at):
     (sent, echo), at = scene(rng, config, 7), int(at * FRAME)
     echo += np.hstack([leakage(rng, sent, 2, 55)[:, :at], leakage(rng, sent, 2, 55)[:, at:]])
     assert_right_or_silent(config, reports_of(config, sent, echo, remove_static=True), 5)
+
+
+def test_a_calm_background_is_fitted_seldom_and_still_notices_what_is_new(rng, monkeypatch):
+    (sent, echo), fitted, learn = scene(rng, RADIO, 48, 50), [], ClutterFilter.learn
+    monkeypatch.setattr(ClutterFilter, "learn", lambda *given: fitted.append(learn(*given)))
+    late = slice(35 * FRAME, None)
+    echo[0, late] += 0.3 * sent[1, late]  # one path drifts, by 30 dB over the map's noise
+    echo[:, 43 * FRAME :] += reflection(RADIO, sent, runner := (300, -12, 0), 2, 30)[:, 43 * FRAME :]
+    for index, report in enumerate(reports_of(RADIO, sent, echo, remove_static=True)):
+        assert_only(RADIO, report["detections"], [TARGET, runner][: 1 + (index >= 43)])
+    assert len(fitted) < 30
 
 
 def test_a_still_target_that_appears_fades_into_the_background(rng):

@@ -100,7 +100,9 @@ def score(seed):
     return counts
 
 
-@pytest.mark.parametrize("scenes", [20, pytest.param(500, marks=pytest.mark.long)])
+@pytest.mark.parametrize(
+    "scenes", [20, pytest.param(500, marks=[pytest.mark.long, pytest.mark.timeout(3600)])]
+)
 def test_targets_are_found_and_little_else(scenes):
     scores = list(map(score, range(scenes)))
     counts = sum(scores, Counter())

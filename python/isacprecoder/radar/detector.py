@@ -114,7 +114,7 @@ class Detector:
         self._basis = new_cube(background.most_rows if background else config.antennas, *plane)
         self._spectra = new_cube(receive_antennas, *plane)
         self._all = np.ones(symbols, bool)
-        self._drift_share, self._time_s, self._redone_s = math.inf, 0.0, math.nan
+        self._drift_share, self._learnt_s, self._redone_s = math.inf, 0.0, math.nan
         self.forget()
 
     @property
@@ -172,12 +172,12 @@ class Detector:
                 each for each in self._seeds if each.position.delay > self.grid.config.prefix_samples
             ]
             return self.detect(sent, echo, stride, delay_samples, time_s, gain_db, wary)
-        if cpi.clutter and self._own:
-            slow = self._with_slow_echoes(cpi, clean.echoes, time_s - self._time_s)
+        if cpi.clutter and self._own and not cpi.clutter.is_coasting:
+            slow = self._with_slow_echoes(cpi, clean.echoes, time_s - self._learnt_s)
             if self._own.learn(cpi.clutter, self._basis, slow, delay_samples) and time_s != self._redone_s:
                 self._redone_s, self._seeds = time_s, []
                 return self.detect(sent, echo, stride, delay_samples, time_s, gain_db, wary)
-        self._time_s = time_s
+            self._learnt_s = time_s
 
         offset_m = 0.5 * SPEED_OF_LIGHT_MPS * delay_samples / self.grid.config.sample_rate_hz
         gain_db += 20 * (math.log10(self._sent.scale) - math.log10(self._echo.scale))

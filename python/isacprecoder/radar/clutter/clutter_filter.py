@@ -17,6 +17,8 @@ _MEMORY_INTERVALS = 16
 _DRIFT = 1e-6  # the variance of a path's complex gain from one CPI to the next, relative to it
 _JUMP = 1000  # a change this many times more between CPIs than within one is no moving target
 _CHANCE = 0.03
+_CALM_CPIS = 8  # after this many in which the background was right, only one in as many is learnt from
+_LOUDER = 1.25
 _SYMBOLS_PER_ROW = 8  # with fewer, fitting the rows would take too much of each echo
 
 
@@ -49,6 +51,10 @@ class Background:
         self._mirror = np.where(mirrored.any(axis=0), mirrored.argmax(axis=0), -1).astype(np.int32)
         self._receive_antennas, self._solver = grid.receive_antennas, solver
         self._allocate(self.sent_rows)
+        self.calm = 0  # CPIs in a row that it had right
+        self.share = self.left = (
+            0.0  # the last CPI's `ClutterFilter.share`, and its energy less the background
+        )
         self.delay = 0.0  # of the strongest path, in samples, within half a symbol of zero
 
     @property
@@ -60,7 +66,7 @@ class Background:
         self._allocate(self.most_rows)
 
     def forget(self) -> None:
-        self.channel[:] = self.evidence[:] = 0
+        self.channel[:] = self.evidence[:] = self.calm = 0
 
     def begin(self, channel: np.ndarray, gram: np.ndarray) -> None:
         """From one CPI's channel, and the Gram matrix of its basis."""
@@ -80,7 +86,7 @@ class Background:
                 kernels.mirror(source[: len(images)], self._mirror, images)
 
     def _allocate(self, rows: int) -> None:
-        self.rows, active = rows, self._config.active_count
+        self.rows, active, self.calm = rows, self._config.active_count, 0
         self.channel = np.zeros((active, rows, self._receive_antennas), complex)
         # The Gram matrix of the basis, summed over the CPIs remembered.
         self.evidence = np.zeros((active, rows, rows), complex)
@@ -90,7 +96,11 @@ class Background:
 class ClutterFilter:
     """One CPI's view of the background, which it first subtracts from `residual` in place.
 
+    While the background keeps being right, most CPIs only coast on it: nothing more is fitted unless it is
+    asked for, or `doubt` is called.
+
     Attributes:
+        is_coasting: Whether that is so far true of this one.
         share: Of the echo's energy, the part that does not change within this CPI.
         is_steady: Whether the background had it right.
         drift_share: The energy of that part's steady change, relative to it; 0 if noise could explain it.
@@ -107,12 +117,32 @@ class ClutterFilter:
     ) -> None:
         basis = basis[: background.rows]
         self._background, self._kernels, self._basis, self._residual = background, kernels, basis, residual
-        self._regression = regression = background.regression
-        time_weights, band_weights = weights
+        self._regression, self._weights = background.regression, weights
+        self._change: np.ndarray | None = None
         self._less(background.channel, residual, residual)
         if follower:
             follower.begin(residual)
+        left, background.left = background.left, kernels.spread(residual, *weights).energy
+        background.calm += 1
+        self.is_coasting = self.is_steady = True
+        self.share, self.drift_share = background.share, 0.0
+        is_due = background.calm <= _CALM_CPIS or background.calm % _CALM_CPIS == 0
+        if is_due or not background.left < _LOUDER * left:
+            self._examine()
 
+    def doubt(self) -> bool:
+        """For when something is left over. The next CPIs will not coast. Whether this one was."""
+        was_coasting, self._background.calm = self.is_coasting, 0
+        self._examine()
+        return was_coasting
+
+    def _examine(self) -> None:
+        """Fits this CPI's own channel, to see whether the background was right or must begin again."""
+        if not self.is_coasting:
+            return
+        background, kernels, basis, residual = self._background, self._kernels, self._basis, self._residual
+        regression, (time_weights, band_weights) = self._regression, self._weights
+        self.is_coasting, weights = False, self._weights
         self._gram = kernels.inner(basis, basis, time_weights, None)
         change = regression.solve(self._gram, heard := kernels.inner(basis, residual, time_weights, None))
         own_channel, changed = background.channel + change, _energy(change, heard, band_weights)
@@ -121,6 +151,7 @@ class ClutterFilter:
         moving = kernels.spread(residual, *weights).energy - changed
         self.is_steady, self.drift_share = background.is_known and changed < chance * moving, 0.0
         if not self.is_steady:
+            background.calm = 0
             changing = self._less(change, residual)
             moving = kernels.spread(changing, *weights).energy
             ramp = centred(len(time_weights)).astype(np.float32)
@@ -131,7 +162,7 @@ class ClutterFilter:
             if not background.is_known or changed > _JUMP * within:
                 background.begin(own_channel, self._gram)
                 residual[:] = changing
-        self.share = still / (still + moving + 1e-30)
+        background.share = self.share = still / (still + moving + 1e-30)
         self._noise = moving / (float(time_weights.sum() * band_weights.sum()) * len(residual))
         self._prepare(weights)
 
@@ -141,16 +172,20 @@ class ClutterFilter:
         return self._background.channel[:, : self._background.antennas]
 
     def reweigh(self, weights: tuple[np.ndarray, np.ndarray]) -> None:
+        self.doubt()
         self._gram = self._kernels.inner(self._basis, self._basis, weights[0], None)
         self._prepare(weights)
 
     def moving_part(self, cube: np.ndarray) -> np.ndarray:
         """A copy, less what an error in the background or its drift could have made."""
+        self._examine()
         heard = self._heard(cube)
         return self._less(self._regression.explain(heard, self._drift(heard)), cube)
 
     def moving_residual(self) -> np.ndarray:
-        """The `moving_part` of the residual."""
+        """The `moving_part` of the residual; while coasting, the residual itself."""
+        if self.is_coasting:
+            return self._residual
         self._gains = self._drift(heard := self._heard(self._residual))
         self._change = self._regression.explain(heard, self._gains)
         return self._less(self._change, self._residual)
@@ -164,6 +199,8 @@ class ClutterFilter:
 
         Slow echoes stay in, since one may be only an error in the background, but not as drift.
         """
+        if self._change is None:
+            self.moving_residual()
         background, change = self._background, self._change
         if with_slow_echoes is not self._residual:
             change = self._regression.explain(self._heard(with_slow_echoes), self._gains)

@@ -44,7 +44,7 @@ class SelfInterference:
     def forget(self) -> None:
         """The background too. A lock is kept, but made afresh."""
         self._background.forget()
-        self._unchecked = self._wait = self._hidden_wait = self._backoff = 0  # CPIs
+        self._wait = self._hidden_wait = self._backoff = 0  # CPIs
         self._energy = 0.0  # at the last check
 
     def follow(
@@ -53,8 +53,7 @@ class SelfInterference:
         """Completes `basis`, and steadies `echo` if there is a lock. `offset` is the delay of zero range."""
         background = self._background
         background.complete(self._kernels, basis, echo)
-        self._wait, self._unchecked = self._wait - 1, self._unchecked + 1
-        self._hidden_wait -= 1
+        self._wait, self._hidden_wait = self._wait - 1, self._hidden_wait - 1
         self._heard = heard
         if not self._is_locked:
             return None
@@ -76,9 +75,9 @@ class SelfInterference:
         is_new = not 0.5 * self._energy < energy < 2 * self._energy
         if is_new:
             self._wait = 0
-        elif self._wait > 0 or (clutter.is_steady and self._unchecked < _CHECK_EVERY):
+        elif self._wait > 0 or clutter.is_steady:
             return []
-        self._energy, self._unchecked = energy, 0
+        self._energy = energy
         if clutter.share > _MUCH:
             still = [0.0] if self._has_moved(basis, residual) else []
             return still + (self._turning(basis, residual, offset) if still or clutter.share < 0.5 else [])

@@ -85,6 +85,10 @@ class Clean:
             self.map = PowerMap(self._cpi, self._cfar)
             relax.noise = min(relax.noise, self.map.noise)
             peak = self.map.strongest_peak(self.echoes, bool(self._interference.tones))
+            if peak and self._cpi.clutter and self._cpi.clutter.doubt():
+                relax.withdraw_all()
+                relax.fit_all()
+                continue
             if relax.steps_left <= 0 or len(thresholds) >= self._most:
                 self.truncated |= peak is not None
                 break
@@ -114,10 +118,13 @@ class Clean:
     def _finds_tail(self, lead: Lead | Finding) -> bool:
         """Only once the clutter that can be placed has been."""
         cpi = self._cpi
-        if not cpi.clutter or (isinstance(lead, Lead) and self._tracer.is_no_tail(lead)):
+        if not cpi.clutter or cpi.clutter.is_coasting:
+            return False
+        if isinstance(lead, Lead) and self._tracer.is_no_tail(lead):
             return False
         if not self._interference.find_tail(self.map.view):
             return False
+        cpi.clutter.doubt()
         self._freeze(
             [each for each in self._relax.echoes if is_far_clutter(cpi, each.position)], self._standing()
         )

@@ -115,7 +115,7 @@ class Echo:
         cpi, self._origin, probes = self._cpi, self.position, None
         noise_gain = cpi.noise_gain_of(self.position, gram.item(0).real)
         fast = abs(wrapped(self.position.doppler)) > _FAST_CELLS * cpi.grid.cells.doppler
-        if cpi.notch or (cpi.clutter and not (fast and cpi.clutter.is_steady)):
+        if cpi.notch or (cpi.clutter and not (cpi.clutter.is_coasting or (fast and cpi.clutter.is_steady))):
             atoms = cpi.kernels.every_atom(planes)
             gram = cpi.inner(probes := cpi.moving_part(atoms), atoms)
         self._model = Model(
