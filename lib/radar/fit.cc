@@ -8,22 +8,18 @@ namespace {
 
 constexpr int most_atoms = 6, most_unknowns = 2 * most_atoms - 3, most_antennas = 64;
 
-ISAC_JOB(Fit,
-    int32_t count, antennas, subcarriers, symbols; // `count` is of atoms
-    double spatial_frequency;
-    double doppler, noise; // of a refinement: radians lost in a sample, and the power in a cell
-    const double* places; // (antennas)
-    const double* gains;  // (antennas)
-    const double* cells;  // (3)
-    const float* radians; // (subcarriers): per sample
-    const float* time_weights;
-    const float* band_weights;
-    const Scalar* planes; // (count - 2)
-    const Scalar* probes; // (count), or null for the atoms themselves
-    const Number* gram;   // (count, count)
-    Scalar* residual;
-    Number* weights; // (count)
-    double* result;  // three moves, and the energy of the change
+ISAC_JOB(Fit, int32_t count, antennas, subcarriers, symbols; // `count` is of atoms
+         double spatial_frequency;
+         double doppler, noise; // of a refinement: radians lost in a sample, and the power in a cell
+         const double* places;  // (antennas)
+         const double* gains;   // (antennas)
+         const double* cells;   // (3)
+         const float* radians;  // (subcarriers): per sample
+         const float* time_weights; const float* band_weights; const Scalar* planes; // (count - 2)
+         const Scalar* probes;                // (count), or null for the atoms themselves
+         const Number* gram;                  // (count, count)
+         Scalar * residual; Number * weights; // (count)
+         double* result;                      // three moves, and the energy of the change
 );
 
 // The receiving array toward the echo, and that beam's slope by direction.
@@ -120,7 +116,8 @@ void add(const Fit job, const Arrival& arrival, const Number* amounts, double si
     for (ptrdiff_t subcarrier = 0; subcarrier < job.subcarriers; subcarrier++) {
         const Complex by_row = splat(weights[0]) + splat(weights[3]) * job.radians[subcarrier];
         for (int symbol = 0; symbol < job.symbols; symbol += stretch * lanes)
-            add_stretch(by_row, symbol, subcarrier * job.symbols + symbol, std::min(stretch * lanes, job.symbols - symbol));
+            add_stretch(by_row, symbol, subcarrier * job.symbols + symbol,
+                        std::min(stretch * lanes, job.symbols - symbol));
     }
 }
 

@@ -8,8 +8,7 @@ namespace isac {
 
 // The atoms' weighted products with each other. Along a row, the slope by delay is the echo times a constant.
 template <int Planes>
-class Gram
-{
+class Gram {
     static constexpr int atoms = Planes + 2, distinct = Planes + 1;
 
 public:

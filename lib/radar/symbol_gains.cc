@@ -1,5 +1,5 @@
-// Gains that change from symbol to symbol, and phase that changes within one.
-// radar/clutter/symbol_gains.py says what each gives.
+#include "symbol_gains.h"
+
 #include "base/fft.h"
 #include "base/kernel.h"
 #include "cube.h"
@@ -7,14 +7,10 @@
 namespace isac {
 namespace {
 
-ISAC_JOB(Scale,
-    int32_t planes, subcarriers, symbols;
-    int32_t sources, series; // planes of `cube` and rows of `factors`: each is 1 or `planes`
-    const Scalar* cube;
-    const Scalar* factors;
-    const Scalar* onto; // null for zeros; it may be `out`
-    Scalar* out;
-);
+ISAC_JOB(Scale, int32_t planes, subcarriers, symbols;
+         int32_t sources, series; // planes of `cube` and rows of `factors`: each is 1 or `planes`
+         const Scalar* cube; const Scalar* factors; const Scalar* onto; // null for zeros; it may be `out`
+         Scalar * out;);
 
 int radar_scale(const Scale& job)
 {
@@ -27,19 +23,18 @@ int radar_scale(const Scale& job)
             Scalar* to = job.out + index * plane + row;
             for_vectors(job.symbols, [=](int at, int count) ISAC_INLINE {
                 const Complex sum = onto ? load_symbols(onto + at, count) : Complex{};
-                store_symbols(to + at, add_product(sum, load_symbols(from + at, count), load_symbols(factors + at, count)), count);
+                store_symbols(to + at,
+                              add_product(sum, load_symbols(from + at, count), load_symbols(factors + at, count)),
+                              count);
             });
         }
     }
     return 0;
 }
 
-ISAC_JOB(Match,
-    int32_t planes, subcarriers, symbols;
-    const Scalar* model;
-    const Scalar* cube;
-    Scalar* products; // (planes, symbols)
-    Scalar* energies; // (planes, symbols): the model's as the real part, and the cube's as the imaginary
+ISAC_JOB(Match, int32_t planes, subcarriers, symbols; const Scalar* model; const Scalar* cube;
+         Scalar * products; // (planes, symbols)
+         Scalar * energies; // (planes, symbols): the model's as the real part, and the cube's as the imaginary
 );
 
 int radar_match(const Match& job)
@@ -51,7 +46,8 @@ int radar_match(const Match& job)
         for (int subcarrier = 0; subcarrier < job.subcarriers; subcarrier++) {
             const ptrdiff_t row = (ptrdiff_t(index) * job.subcarriers + subcarrier) * job.symbols;
             for_vectors(job.symbols, [&](int at, int count) ISAC_INLINE {
-                const Complex known = load_symbols(job.model + row + at, count), heard = load_symbols(job.cube + row + at, count);
+                const Complex known = load_symbols(job.model + row + at, count),
+                              heard = load_symbols(job.cube + row + at, count);
                 put(products[at / lanes], add_conjugate_product(products[at / lanes], heard, known));
                 put(energies[at / lanes], energies[at / lanes] + Complex{ power(known), power(heard) });
             });
@@ -64,16 +60,12 @@ int radar_match(const Match& job)
     return 0;
 }
 
-ISAC_JOB(Smooth,
-    int32_t planes, symbols;
-    float slope, stiffness;
+struct Smooth : radar::CubeShape, radar::PhaseWalk {
     const Transform* transform;
-    const Scalar* model;
-    const Scalar* view;
-    Scalar* residual; // it may be `view`
-    float* phases;    // (vectors of symbols, size, lanes)
-    double* change;
-);
+    const Scalar *model, *view;
+    Scalar* residual;
+    float* phases; // (vectors of symbols, size, lanes)
+};
 
 // A Kalman smoother along the samples of a vector of symbols. Returns the energy that it takes off.
 float smooth_symbols(const Smooth job, int first, int count, Complex* work)
@@ -103,7 +95,8 @@ float smooth_symbols(const Smooth job, int first, int count, Complex* work)
     const auto ramp = [&](int i) { return job.slope * (i - (t.size - 1) / 2.f); };
     for (int i = 0; i < t.size; i++) {
         const Real information = sums[i].re + carried.re;
-        const Real evidence = sums[i].im + sums[i].re * (load<Real>(phases + i * lanes) - ramp(i) - common) + carried.im;
+        const Real evidence =
+            sums[i].im + sums[i].re * (load<Real>(phases + i * lanes) - ramp(i) - common) + carried.im;
         const Real inverse = 1 / (information + (i + 1 < t.size ? job.stiffness : 0));
         put(sums[i], { job.stiffness * inverse, evidence * inverse });
         carried = Complex{ information, evidence } * sums[i].re;
@@ -129,21 +122,34 @@ float smooth_symbols(const Smooth job, int first, int count, Complex* work)
     return lane_sum(change);
 }
 
-int radar_smooth(const Smooth& job)
+} // namespace
+
+void radar::scale(CubeShape shape, const Scalar* cube, int sources, const Scalar* factors, int series,
+                  const Scalar* onto, Scalar* out)
 {
-    const Transform& t = *job.transform;
-    *job.change = 0;
-    parallel_for(1, 1, ((job.planes + 1) * t.length + t.active + 1 + t.size) * sizeof(Complex), [&](int, void* scratch) {
-        for (int first = 0; first < job.symbols; first += lanes)
-            *job.change += smooth_symbols(job, first, std::min(lanes, job.symbols - first), static_cast<Complex*>(scratch));
-    });
-    return 0;
+    radar_scale({ shape.planes, shape.subcarriers, shape.symbols, sources, series, cube, factors, onto, out });
 }
 
-} // namespace
+void radar::match(CubeShape shape, const Scalar* model, const Scalar* cube, Scalar* products, Scalar* energies)
+{
+    radar_match({ shape.planes, shape.subcarriers, shape.symbols, model, cube, products, energies });
+}
+
+double radar::smooth(CubeShape shape, const Transform& t, PhaseWalk walk, const Scalar* model, const Scalar* view,
+                     Scalar* residual, float* phases)
+{
+    const Smooth job{ shape, walk, &t, model, view, residual, phases };
+    double change = 0;
+    parallel_for(
+        1, 1, ((job.planes + 1) * t.length + t.active + 1 + t.size) * sizeof(Complex), [&](int, void* scratch) {
+            for (int first = 0; first < job.symbols; first += lanes)
+                change +=
+                    smooth_symbols(job, first, std::min(lanes, job.symbols - first), static_cast<Complex*>(scratch));
+        });
+    return change;
+}
 
 ISAC_EXPORT(radar_scale, Scale)
 ISAC_EXPORT(radar_match, Match)
-ISAC_EXPORT(radar_smooth, Smooth)
 
 } // namespace isac

@@ -4,6 +4,7 @@ import itertools
 from unittest import mock
 
 import numpy as np
+from gnuradio.isacprecoder import native
 from gnuradio.isacprecoder.config import Config
 from gnuradio.isacprecoder.radar import kernels as radar_kernels
 from gnuradio.isacprecoder.radar.clutter.regression import regression_for
@@ -13,6 +14,8 @@ from gnuradio.isacprecoder.radar.grid import Grid, Position
 from gnuradio.isacprecoder.radar.kernels import kernels_for
 from gnuradio.isacprecoder.radar.sync.spectra import SpectrumRing
 from gnuradio.isacprecoder.radar.twins import Model
+
+from support.reference import follower
 
 CASES = (
     (
@@ -139,10 +142,38 @@ def by_symbol(grid, solver):
         yield kernels.scale(cube, factors, np.empty_like(model))
         yield kernels.scale(cube, factors, other, other).copy()
     yield from kernels.match(model, view)
-    view, phases = view / 30, kernels.new_phases()
-    for residual, stiffness in ((view, 40), (other, 3e3)):
-        yield np.array(1 + kernels.smooth(model, view, residual, phases, 1e-3, stiffness))
-        yield residual.copy()
+
+
+def follows_as_the_reference_does(build):
+    """Shared and separate oscillators, weak and strong, with a gap, and beside a late echo."""
+    config, antennas, _ = CASES[0]
+    grid, rng = Grid(config, antennas, 37, "hann"), np.random.default_rng(0)
+    shape, sizes = (antennas, config.active_count, 37), (config.fft_size, config.symbol_samples)
+    engine = native.engines(build).Follower(antennas, *sizes, config.active_bins, grid.time_window)
+    for chains, level, gap, late in (
+        (1, 300, 0, 0),
+        (2, 300, 0, 0),
+        (1, 1, 0, 0),
+        (1, 300, 3, 0),
+        (2, 50, 0, 1),
+    ):
+        model, hiss = rng.standard_normal((2, *shape, 2), "f4").view("c8")[..., 0]
+        gains = np.exp(1j * np.cumsum(0.1 + 0.03 * rng.normal(size=(chains, 1, 37)), axis=2)).astype("c8")
+        gains[..., 9 : 9 + gap] = 0
+        model *= level
+        found, wanted = model * gains + hiss, model * gains + hiss
+        engine.measure(model, found)
+        engine.steady(found, -0.1, late)
+        reference = follower.Follower(grid, model, wanted, -0.1, late)
+        assert engine.applied.shape == (chains, 37)
+        found -= model
+        wanted -= model
+        engine.begin(model, found)
+        reference.begin(wanted)
+        for _ in range(3):
+            assert engine.cancel(model, found, found) == reference.cancel(wanted, wanted)
+            np.testing.assert_allclose(engine.applied, reference.applied, atol=1e-4)
+            np.testing.assert_allclose(found, wanted, atol=0.01)
 
 
 def taped(config, cubes, solver):
@@ -177,6 +208,7 @@ def screens_as_the_cfar_does(build):
 
 def drive(build):
     screens_as_the_cfar_does(build)
+    follows_as_the_reference_does(build)
     with mock.patch.multiple(radar_kernels, _SHARED_CELLS=0, _SHARED_PRODUCTS=0):  # so that threads are used
         compare(build)
     for sizes in ((11, 7, 2, 5), (16, 4, 3, 1), (1, 1, 1, 1)):

@@ -21,7 +21,7 @@ _UNEVEN_NOISE = 2.0
 _SIGMAS = 4.0
 _FAST_RADIANS = 0.35  # in an FFT window
 _LEAST_SNR = 50
-_REVIEW_EVERY, _DOUBT_EVERY = 32, 4  # CPIs
+_REVIEW_EVERY, _DOUBT_EVERY = 64, 4  # CPIs
 
 
 def describe_dead(transmit: Sequence[int], receive: Sequence[int]) -> str:
@@ -62,7 +62,11 @@ class Chains:
         grid, parts = self._grid, []
         strongest = max(echoes, key=lambda echo: echo.strength, default=None)
         if strongest and strongest.strength > _LEAST_SNR * noise:
-            parts = [each for each in echoes if max(grid.apart(each.position, strongest.position)[1:]) < 1]
+            parts = [
+                each
+                for each in echoes
+                if each is strongest or max(grid.apart(each.position, strongest.position)[1:]) < 1
+            ]
         self._since += 1
         doubt = len(parts) > 1 or (bool(parts) and not self._is_trusted)
         is_due = self._since > (_DOUBT_EVERY if doubt else _REVIEW_EVERY)

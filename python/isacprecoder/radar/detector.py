@@ -13,7 +13,6 @@ from ..common import checks
 from ..config import MAX_ANTENNAS, SPEED_OF_LIGHT_MPS, Config
 from ..native import Streams
 from ..waveform.calibration import Calibration
-from ..waveform.ofdm import power
 from .chains import Chains
 from .clutter.clutter_filter import Background, ClutterFilter
 from .clutter.interference import Interference
@@ -150,7 +149,7 @@ class Detector:
         """
         cpi = self._cpi(sent, echo, stride, delay_samples)
         level = cpi.energy / cpi.time_weight / self._echo.scale**2 + 1e-300
-        level *= float(power(cpi.follower.applied).mean()) if cpi.follower else 1
+        level *= cpi.follower.mean_power if cpi.follower else 1
         still_delay = self._background.delay if self._background else 0.0
         if wary and cpi.clutter and self._is_blinded(cpi.clutter):
             self.forget()
@@ -174,7 +173,12 @@ class Detector:
             return self.detect(sent, echo, stride, delay_samples, time_s, gain_db, wary)
         if cpi.clutter and self._own and not cpi.clutter.is_coasting:
             slow = self._with_slow_echoes(cpi, clean.echoes, time_s - self._learnt_s)
-            if self._own.learn(cpi.clutter, self._basis, slow, delay_samples) and time_s != self._redone_s:
+            cell = self.grid.cells.delay
+            beside = [each.add_to for each in clean.echoes if abs(each.position.delay - still_delay) < cell]
+            if (
+                self._own.learn(cpi.clutter, self._basis, slow, beside, delay_samples)
+                and time_s != self._redone_s
+            ):
                 self._redone_s, self._seeds = time_s, []
                 return self.detect(sent, echo, stride, delay_samples, time_s, gain_db, wary)
             self._learnt_s = time_s

@@ -1,14 +1,15 @@
 """Noticing that self-interference moves, locking on to it, and keeping that lock from CPI to CPI."""
 
-import copy
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ... import native
 from ...waveform.ofdm import power
 from ..grid import Grid, centred, steering, wrapped
 from ..twins import Twins, new_cube
 from .clutter_filter import Background, ClutterFilter
-from .follower import Follower, is_modulated
+from .follower import Follower
 from .path_gains import PathGains
 from .regression import regression_for
 from .symbol_gains import Match, symbol_gains_for
@@ -23,6 +24,8 @@ _ROUNDS = 4
 _MUCH = 0.25  # of the echo's energy
 _LAG_RADIANS = 0.05
 
+AddTo = Callable[[np.ndarray], None]
+
 
 class SelfInterference:
     """The reference for the radio's own phase and gain. While they hold still, nothing is followed."""
@@ -34,6 +37,15 @@ class SelfInterference:
         self._regression = regression_for(
             (grid.config.active_count, grid.config.antennas, grid.receive_antennas), solver
         )
+        config, engines = grid.config, native.engines(solver)
+        self._engine = engines.Follower(
+            grid.receive_antennas,
+            config.fft_size,
+            config.symbol_samples,
+            config.active_bins,
+            grid.time_window,
+        )
+        self._spectra = engines.GainSpectra(grid.time_window)
         self._is_locked = self._follows_paths = False
         self.hears_late_echo = False  # a strong one, in the last CPI
         self._doppler = 0.0  # the tuning offset, as a target's would be
@@ -58,11 +70,10 @@ class SelfInterference:
         if not self._is_locked:
             return None
         if background.channel.any():
-            match = self._match(self._linear, basis, echo)
-            rest, last = _rest_of(match), self._rest
-            if last > _MUCH or (rest < max(0.01, 4 * last) and not _has_lost_a_chain(match)):
+            rest, has_lost_a_chain = self._engine.measure(self._predict(self._linear, basis), echo)
+            if self._rest > _MUCH or (rest < max(0.01, 4 * self._rest) and not has_lost_a_chain):
                 self._rest = rest
-                return self._with_paths(self._follower(basis, echo, match), basis)
+                return self._with_paths(self._follower(basis, echo), basis)
         dopplers = [self._doppler, *self._turning(basis, echo, offset)]
         rest, follower = self._rest, self.lock(basis, echo, offset, dopplers)
         self._rest = min(self._rest, 4 * rest)  # a retune in mid-CPI spoils the next one's background too
@@ -83,10 +94,18 @@ class SelfInterference:
             return still + (self._turning(basis, residual, offset) if still or clutter.share < 0.5 else [])
         return self._turning(basis, residual, offset) if is_new else []
 
-    def learn(self, clutter: ClutterFilter, basis: np.ndarray, slow: np.ndarray, offset: float) -> bool:
+    def learn(
+        self,
+        clutter: ClutterFilter,
+        basis: np.ndarray,
+        slow: np.ndarray,
+        beside: Sequence[AddTo],
+        offset: float,
+    ) -> bool:
         """Has `clutter` learn from `slow`, the residual with the slow echoes left in.
 
         Faster ones may have hidden that the background moves, so a lock is tried without them.
+        `beside` adds each of those at the self-interference's range.
         Returns whether more is followed now, so that this CPI should be done again.
         """
         still = None
@@ -94,9 +113,12 @@ class SelfInterference:
             self._hidden_wait = _CHECK_EVERY * (4 if clutter.is_steady else 1)
             if self._has_moved(basis, slow if self._background.is_known else clutter.moving_part(slow)):
                 self._hidden_wait, still = _RETRY_AFTER, clutter.with_background(slow)
-        if self._is_locked and not self._follows_paths and self._hidden_wait <= 0:
+        if self._is_locked and not self._follows_paths and (self._hidden_wait <= 0 or len(beside) > 3):
             self._hidden_wait = _PATHS_EVERY if clutter.is_steady else _CHECK_EVERY
-            if self._grid.config.antennas > 1 and self._paths(basis).are_needed(clutter.moving_part(slow)):
+            cube = slow.copy()
+            for add_to in beside:
+                add_to(cube)
+            if self._grid.config.antennas > 1 and self._paths(basis).are_needed(clutter.moving_part(cube)):
                 self._follows_paths = True
                 self.forget()
                 return True
@@ -121,7 +143,7 @@ class SelfInterference:
         if not variances[-1] < 1:
             return False
         turned = series[-1].imag.mean() ** 2 > max(_LAG_RADIANS**2, 10 * variances[-1] / grid.symbols)
-        return bool(turned) or is_modulated(series, variances, grid.time_window)
+        return bool(turned) or any(map(self._spectra.is_modulated, series, variances))
 
     def lock(
         self,
@@ -145,14 +167,15 @@ class SelfInterference:
         self._rest = _rest_of(match)
         background.add_receiver_rows()
         background.complete(kernels, basis, echo)
-        follower, rows = self._follower(basis, echo, match), basis[: background.rows]
+        self._engine.measure(self._model, echo)
+        follower, rows = self._follower(basis, echo), basis[: background.rows]
         gram, left = kernels.inner(rows, rows, window, None), echo
         for again in (True, False):  # the second time, without what phase does within the symbols
             background.channel += background.regression.solve(gram, kernels.inner(rows, left, window, None))
             self._predict(self._linear_part(gram), basis)
             if again:
                 left = kernels.mix(-background.channel.swapaxes(1, 2), rows, new_cube(*echo.shape), echo)
-                copy.copy(follower).begin(left)
+                Follower(self._engine.copy(), self._model).begin(left)
         return self._with_paths(follower, basis)
 
     def _acquire(self, basis: np.ndarray, echo: np.ndarray, offset: float, doppler: float) -> Match | None:
@@ -177,17 +200,13 @@ class SelfInterference:
         is_whole = rest < 0.01 or left.mean() < 10 * np.quantile(left, 0.1)  # no slip or retune cuts the CPI
         return match if is_heard and is_whole and _is_own(grid, channel, gram, offset) else None
 
-    def _follower(self, basis: np.ndarray, echo: np.ndarray, match: Match) -> Follower:
-        follower, background = (
-            Follower(
-                self._grid, self._by_symbol, self._model, echo, match, self._doppler, self.hears_late_echo
-            ),
-            self._background,
-        )
-        for rows in (basis[background.receiver_images], basis[background.receiver_constant]):
-            if len(rows):
-                self._by_symbol.scale(rows, 1 / follower.applied[: len(rows)], rows)
-        return follower
+    def _follower(self, basis: np.ndarray, echo: np.ndarray) -> Follower:
+        """By the engine's last `measure`."""
+        engine, background = self._engine, self._background
+        engine.steady(echo, self._doppler, self.hears_late_echo)
+        engine.steady_too(basis[background.receiver_images])
+        engine.steady_too(basis[background.receiver_constant])
+        return Follower(engine, self._model)
 
     def _paths(self, basis: np.ndarray) -> PathGains:
         sent = basis[: self._grid.config.antennas]
@@ -230,11 +249,6 @@ def _rest_of(match: Match) -> float:
     """The share of the cube that the model leaves, with a gain for each symbol and antenna."""
     explained = power(match.products.astype(complex)) / (match.model + 1e-30)
     return float(1 - explained.sum() / (match.cube.sum(dtype=float) + 1e-30))
-
-
-def _has_lost_a_chain(match: Match) -> bool:
-    model, heard = match.model.sum(axis=1), match.cube.sum(axis=1)
-    return bool(((heard < 0.01 * model) & (model > 0.01 * model.max())).any())
 
 
 def _is_own(grid: Grid, channel: np.ndarray, gram: np.ndarray, offset: float) -> bool:

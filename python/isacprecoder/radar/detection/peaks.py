@@ -20,6 +20,7 @@ _RESIDUE_IN_LINE = 10 ** (-50 / 10)  # near it in one of them
 _RESIDUE_ANYWHERE = 10 ** (-80 / 10)
 _OVER_ROW_MEDIAN = 20
 _OVER_RESIDUE = 60
+_CROWD_PEAK = 16  # a crowd has cells this far over the noise, and noise seldom does
 _BESIDE_NOTCH = 1.3
 _MOST_CANDIDATES = 2048
 _ROUNDING = 1e-11  # of the echo's energy, still clutter included
@@ -42,13 +43,13 @@ class PowerMap:
         self._powers, self._peaks = cpi.kernels.map(cpi.sent, self.view, *cpi.weights, scales)
         self._rounding = _ROUNDING * cpi.energy
         self.noise = max(cpi.kernels.median(self._powers) / math.log(2), 1e-3 * self._rounding, 1e-30)
-        self._least = self._rounding
+        self._least, self._most = self._rounding, float(self._peaks.max())
         if cpi.notch:  # training cells within it hold too little noise
             self._least = max(self._least, _BESIDE_NOTCH * cfar.known_noise_threshold * self.noise)
 
     def crowd(self) -> np.ndarray | None:
         """The strength in each row of any clutter that is spread over many cells."""
-        return crowd_in(self._peaks)
+        return crowd_in(self._peaks) if self._most > _CROWD_PEAK * self.noise else None
 
     def strongest_peak(self, echoes: Sequence[Echo], ridges: bool) -> Peak | None:
         """The strongest that passes the CFAR test, and is not what is left of one of `echoes`.
@@ -56,7 +57,9 @@ class PowerMap:
         With `ridges`, as tones leave along their velocity, it must also stand out from its own row.
         """
         least = max(self._cfar.lowest_threshold * self.noise, self._least)
-        if not self._cpi.kernels.may_pass(self._powers, self._peaks, least, self._cfar):
+        if self._most <= least or not self._cpi.kernels.may_pass(
+            self._powers, self._peaks, least, self._cfar
+        ):
             return None
         peaks = self._peaks.ravel()
         (cells,) = (peaks > least).nonzero()
@@ -82,10 +85,10 @@ class PowerMap:
 
         Its own `threshold` is the CFAR test's, which it need not pass.
         """
-        row, column = (np.array([each]) for each in divmod(int(self._peaks.argmax()), self._peaks.shape[1]))
-        peak = float(self._peaks[row[0], column[0]])
-        if not peak > max(share * self._cfar.known_noise_threshold * self.noise, share * self._least):
+        peak = self._most
+        if not peak > share * max(self._cfar.known_noise_threshold * self.noise, self._least):
             return None
+        row, column = (np.array([each]) for each in divmod(int(self._peaks.argmax()), self._peaks.shape[1]))
         cell = row, self._powers.best_beams(row, column), column
         if not peak > max(self._residues(echoes, *cell)[0], share * self._row_levels(*cell[:2])[0]):
             return None

@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from ..detector import CpiResult
 from ..grid import wrapped
 
@@ -38,9 +36,7 @@ class Return(NamedTuple):
 
 def tuning_offset(result: CpiResult) -> float:
     """As a normalised Doppler. The samples have it, and the detector's echoes do not."""
-    if not (follower := result.cpi.follower):
-        return 0.0
-    return -float(np.angle((follower.applied[:, 1:] * follower.applied[:, :-1].conj()).sum()))
+    return result.cpi.follower.doppler if result.cpi.follower else 0.0
 
 
 def returns_in(result: CpiResult, offset: float) -> list[Return]:
