@@ -1,4 +1,4 @@
-"""Measure the figures of docs/link.md: goodput against SNR, delivery under Doppler, and the amplifier."""
+"""Measure the figures of docs/link.md: goodput against SNR and speed, and the amplifier."""
 
 import argparse
 import os
@@ -27,43 +27,41 @@ ADAPTIVE = {"modulation": "auto", "fec": "ldpc", "retransmit": True}
 SNR_DB = 25
 SNRS_DB = (0, 5, 10, 15, 20, 25, 30)
 BACKOFFS_DB = (0, 2, 4, 6, 8, 10, 12)
-DOPPLER_DELAYS = (0.1, 0.2, 0.35, 0.5, 0.7)  # in cycles
-DELAY_FRAMES, LONG_DELAY_FRAMES = 8, 26  # 12 and 40 ms
+SPEEDS_KMH = (0, 1, 2, 5, 15, 50, 120)
+DELAY_FRAMES = 8  # 12 ms
 PACKET_BYTES = 1000
 
 
 class Outcome(NamedTuple):
     goodput_mbps: float
-    delivered: float  # the share of those sent
     sinr_db: float
 
 
-def run_link(air: dict[str, Any], coding: dict[str, Any], settling: int, frames: int) -> list[Outcome]:
+def run_link(
+    air: dict[str, Any], coding: dict[str, Any], settling: int, frames: int, config: isac.Config = CONFIG
+) -> list[Outcome]:
     """Each user's, over `frames` after `settling` frames, with queues that never run dry."""
     top, rng, total = gr.top_block(), np.random.default_rng(0), settling + frames
     coding = {"feedback_delay_frames": DELAY_FRAMES, **coding}
-    source = isac.transmitter(CONFIG, frames=total + 1, queue_packets=8 * total, **coding)
-    channel = isac.mimo_channel(CONFIG, **air)
-    connect_all(top, source, channel, CONFIG.antennas)
+    source = isac.transmitter(config, frames=total + 1, queue_packets=8 * total, **coding)
+    channel = isac.mimo_channel(config, **air)
+    connect_all(top, source, channel, config.antennas)
     qualities = []
-    for user in range(CONFIG.users):
-        top.connect((channel, user), receiver := isac.user_receiver(CONFIG, user))
+    for user in range(config.users):
+        top.connect((channel, user), receiver := isac.user_receiver(config, user))
         top.msg_connect(receiver, "estimates", source, "estimates")
         qualities.append(Collector(top, receiver, "quality", pdus.read_value))
         for _ in range(8 * total):
             post_packet(source, user, rng.bytes(PACKET_BYTES))
-    sent = Collector(top, source, "statistics", pdus.read_value)
     run_to_end(top, source, channel)
 
-    sent_by = {each["frames"]: each["packets_sent"] for each in sent.items}
     outcomes = []
-    for user, quality in enumerate(qualities):
+    for quality in qualities:
         heard = [each for each in quality.items if settling <= each["frame"] < total and each["has_data"]]
         packets = sum(each["packets"] for each in heard)
         outcomes.append(
             Outcome(
                 8e-6 * packets * PACKET_BYTES / (frames * FRAME_S),
-                packets / max(sent_by[total][user] - sent_by[settling][user], 1),
                 np.median([each["sinr_db"] for each in heard] or [-np.inf]),
             )
         )
@@ -77,7 +75,7 @@ def over_channels(channels: int, air: dict[str, Any], *how: Any) -> np.ndarray:
 
 def goodput_figure(channels: int, folder: Path) -> None:
     results = [over_channels(channels, {"snr_db": snr_db}, ADAPTIVE, 30, 50) for snr_db in SNRS_DB]
-    goodput, _, sinr_db = np.swapaxes(results, 0, 1)
+    goodput, sinr_db = np.swapaxes(results, 0, 1)
     bits = np.log2(1 + 10 ** (sinr_db / 10)).mean(axis=1)
     curves = {
         "Shannon's limit for the band": 1e-6 * bits * CONFIG.bandwidth_hz,
@@ -96,27 +94,28 @@ def goodput_figure(channels: int, folder: Path) -> None:
     pictures.save(figure, folder / "goodput.png")
 
 
-def doppler_figure(channels: int, folder: Path) -> None:
-    def sweep(delay_frames: int, **coding: Any) -> np.ndarray:
-        airs = [{"snr_db": SNR_DB, "doppler_hz": each / (delay_frames * FRAME_S)} for each in DOPPLER_DELAYS]
-        how = {"feedback_delay_frames": delay_frames, **coding}, 120 + delay_frames, 120
-        return np.array([over_channels(channels, air, *how).mean(axis=1) for air in airs]).T
-
-    figure, (fixed, adaptive) = pictures.new_figure(1, 2)
-    print_row("Doppler × delay", DOPPLER_DELAYS)
-    for delay_frames, fec in ((DELAY_FRAMES, False), (DELAY_FRAMES, "ldpc"), (LONG_DELAY_FRAMES, "ldpc")):
-        name = f"QPSK, {'LDPC 1/2' if fec else 'uncoded'}, delay of {delay_frames} frames"
-        delivered = 100 * sweep(delay_frames, fec=fec)[1]
-        fixed.plot(DOPPLER_DELAYS, delivered, "o-", label=name)
-        print_row(f"{name}: packets delivered (%)", delivered.round(1))
-    adaptive.plot(DOPPLER_DELAYS, goodput := sweep(DELAY_FRAMES, **ADAPTIVE)[0], "o-", color="C2")
-    print_row("Adaptive: goodput (Mbit/s)", goodput.round(1))
-    fixed.set(title="Fixed mode, no retransmission", ylabel="Packets delivered (%)")
-    adaptive.set(title=f"Adaptive, delay of {DELAY_FRAMES} frames", ylabel="Mbit/s per user")
-    for panel in (fixed, adaptive):
-        panel.set(xlabel="Greatest Doppler shift × feedback delay (cycles)", ylim=(0, None))
-    fixed.legend(fontsize="small")
-    pictures.save(figure, folder / "doppler.png")
+def speed_figure(channels: int, folder: Path) -> None:
+    figure, panels = pictures.new_figure(1, 2)
+    print_row("Speed (km/h)", SPEEDS_KMH)
+    for panel, carrier_hz in zip(panels, (5.9e9, 28e9), strict=True):
+        config = isac.Config(carrier_hz=carrier_hz)
+        for name, k_factor in (("Strong direct path", 8), ("Rich scattering", 1)):
+            airs = [
+                {"snr_db": SNR_DB, "k_factor": k_factor, "doppler_hz": speed / 3.6 / config.wavelength_m}
+                for speed in SPEEDS_KMH
+            ]
+            goodput = np.array(
+                [over_channels(channels, air, ADAPTIVE, 80, 60, config)[0].mean() for air in airs]
+            )
+            panel.plot(SPEEDS_KMH, goodput, "o-", label=f"{name}, K = {k_factor}")
+            print_row(f"{carrier_hz / 1e9:g} GHz, {name.lower()}", goodput.round(1))
+        panel.set_xscale("symlog", linthresh=1)
+        panel.set_xticks(SPEEDS_KMH, map(str, SPEEDS_KMH))
+        panel.set(
+            title=f"{carrier_hz / 1e9:g} GHz", xlabel="Speed (km/h)", ylabel="Mbit/s per user", ylim=(0, 40)
+        )
+    panels[0].legend(fontsize="small")
+    pictures.save(figure, folder / "speed.png")
 
 
 def distortion(channel: np.ndarray, symbols: np.ndarray, sent: np.ndarray) -> np.ndarray:
@@ -167,7 +166,7 @@ def print_row(name: str, values: Iterable[float]) -> None:
     print(f"| {name} |", *(f"{value:g} |" for value in values), flush=True)
 
 
-FIGURES = {"goodput": goodput_figure, "doppler": doppler_figure, "amplifier": amplifier_figure}
+FIGURES = {"goodput": goodput_figure, "speed": speed_figure, "amplifier": amplifier_figure}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
