@@ -29,7 +29,7 @@ def snr_of_an_even_spread_db(target):
     return 10 * np.log10(CONFIG.antennas * path / noise_w * CONFIG.frame_symbols * 4 / 1.5**2)
 
 
-def test_the_yardstick_is_what_an_even_spread_gives(rng):
+def test_the_baseline_is_what_an_even_spread_gives(rng):
     target = isac.Target(50, 30, 20, 0.03)
     sent = ofdm.modulate(CONFIG, ofdm.random_qpsk(rng, (CONFIG.frame_symbols + 1, 8, 40)))
     heard = Reflections(CONFIG, [target], receive_antennas=4).push(oracles.with_prefixes(CONFIG, sent))

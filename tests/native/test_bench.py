@@ -30,18 +30,18 @@ def test_every_case_is_timed_and_does_its_work(tmp_path, frame_format):
         "true peak",
         "NumPy solver",
         "dense update",
-        "yardstick: stock",
+        "baseline: stock",
         "ofdm_precoder, default",
         "transmitter, packets in",
         "new precoders, default",
-        "user_receiver, .* 64-QAM, default",
-        "8 targets, default",
+        "user_receiver, .* 64-QAM",
+        "8 targets",
     ):
         assert number(rf"{name}.* # +[\d.e+-]+x", text) > 0
     assert abs(number(r"Clarabel.*x +#%", text)) < 1
-    assert number(r"user_receiver, .* 64-QAM .*; # Mbit/s", text) > 0
-    assert number(r"2 targets .*; # found", text) == 2
-    assert number(r"remove_static.*; # found", text) == 2
+    assert number(r"user_receiver, .* 64-QAM .* # Mbit/s", text) > 0
+    assert number(r"2 targets .* # found", text) == 2
+    assert number(r"remove_static.* # found", text) == 2
     for line in (
         "The sidecar answers in #",
         "slowly changing channel it answers in #",

@@ -21,7 +21,8 @@ from ..receive.receiver import Report
 from ..sidecar.process import SidecarProcess
 from . import signals
 from .air import CheapAir
-from .flowgraphs import TimedRun, repeating_source, running
+from .flowgraphs import TimedRun, running
+from .playback import Playback
 from .receiving import RECEIVE_ANTENNAS, stored, targets_found
 from .usage import THIS_THREAD, thread_seconds
 
@@ -31,7 +32,7 @@ AIR = "simulated air"
 _PART_OF_THREAD = {
     "user_r": "users",
     "radar_r": "radar",
-    **dict.fromkeys(("air", "file_source", "message_debug", THIS_THREAD), AIR),
+    **dict.fromkeys(("air", "message_debug", THIS_THREAD), AIR),
 }
 _SPARE = 1.1  # with this much speed in hand, the loop is measured at the config's own rate
 _PACE = 0.7  # else of the greatest rate: nearer to it, queues fill and precoders age
@@ -63,7 +64,7 @@ def loop_lines(config: Config, rounds: int, seconds: float, leakage: bool = Fals
     settings = {}
     if leakage:
         yield (
-            f"The radar removes leakage {signals.LEAKAGE_DB} dB over its noise, "
+            f"The radar removes self-interference {signals.LEAKAGE_DB} dB over its noise, "
             f"in intervals of {_ON_AIR_FRAMES} frames."
         )
         heard += signals.leakage(sent, antennas)
@@ -158,18 +159,16 @@ class _Loop:
 
     def laps(self, rounds: int, seconds: float) -> list[Lap]:
         config = self._config
-        coding: dict[str, Any] = {"modulation": "auto", "fec": "ldpc", "retransmit": True}
         with tempfile.TemporaryDirectory() as folder, SidecarProcess(config, Path(folder)) as sidecar:
-            sender = transmitter(
-                config,
-                csi=sidecar.csi,
-                precoders=sidecar.precoders,
-                stale_after_s=0,
-                **(coding if config.frame_format > 1 else {"fec": True}),
-            )
-            air = CheapAir(config, self._radar_streams[config.antennas :], self._pace_hz)
+            sender = transmitter(config, csi=sidecar.csi, precoders=sidecar.precoders, stale_after_s=0)
+            antennas = len(self._radar_streams) - config.antennas
+            radar = radar_receiver(config, antennas, lossless=False, **self._radar_settings)
+            air = CheapAir(config, Playback(config, self._radar_streams, radar), self._pace_hz)
             connect_all(self._top, sender, air, config.antennas)
-            ours = sender, air, *self._connect_users(sender, air), self._connect_radar(air)
+            for port in range(len(self._radar_streams)):
+                self._top.connect((air, config.users + port), (radar, port))
+            self._top.msg_connect(radar, "detections", self._detections, "store")
+            ours = sender, air, radar, *self._connect_users(sender, air)
             with running(self._top, *ours, chore=signals.PacketFeed(sender).top_up) as run:
                 run.wait_until(lambda: sender.statistics()["data_frames"] >= _SETTLING_FRAMES, 0.004)
                 return [self._lap(run, sender, sidecar.process.pid, seconds) for _ in range(rounds)]
@@ -182,20 +181,6 @@ class _Loop:
             top.msg_connect(user, "estimates", sender, "estimates")
             top.msg_connect(user, "packets", self._packets, "store")
         return users
-
-    def _connect_radar(self, air: Any) -> Any:
-        config, top = self._config, self._top
-        radar = radar_receiver(
-            config, len(self._radar_streams) - config.antennas, lossless=True, **self._radar_settings
-        )
-        for port, stream in enumerate(self._radar_streams):
-            if port < config.antennas:
-                (source := repeating_source(stream)).set_min_output_buffer(0, 6 * config.frame_samples)
-                top.connect(source, (radar, port))
-            else:
-                top.connect((air, config.users + port - config.antennas), (radar, port))
-        top.msg_connect(radar, "detections", self._detections, "store")
-        return radar
 
     def _lap(self, run: TimedRun, sender: Any, sidecar_id: int, seconds: float) -> Lap:
         config = self._config

@@ -1,7 +1,7 @@
 """The receivers in real flowgraphs, on recorded frames that go round and round."""
 
 import statistics
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,13 @@ from ..blocks.radar_receiver import radar_receiver
 from ..blocks.user_receiver import user_receiver
 from ..config import Config
 from ..flowgraph import pdus
-from ..flowgraph.block import BUFFER_SAMPLES
+from ..flowgraph.running import connect_all
 from ..simulation.air import Air
 from ..waveform.precoder import Precoder
 from . import signals
 from .case import Case
 from .flowgraphs import repeating_source, running
+from .playback import Playback, PlaybackSource
 
 RECEIVER = "user_receiver"
 RECEIVE_ANTENNAS = 4
@@ -30,14 +31,15 @@ def receiving_cases(precoder: Precoder) -> Iterator[Case]:
     coded = signals.data_frames(precoder, "64qam", fec)
     for name, frames in ((RECEIVER, sent), (f"{RECEIVER}, {code} 64-QAM", coded)):
         heard = Air(config, channel=precoder.channel, snr_db=signals.SNR_DB).push(frames)[0]
-        yield from _both_buffers(name, _User, config, [heard[: frames.shape[1]]])
-    for targets in (2, 8):
-        streams = [*sent, *signals.echoes(config, sent, targets, RECEIVE_ANTENNAS)]
+        user = _User(config, heard[: frames.shape[1]])
+        yield Case(name, user, describe=user.describe)
+    for targets, remove_static in ((2, False), (8, False), (2, True)):
+        heard = signals.echoes(config, sent, targets, RECEIVE_ANTENNAS)
         name = f"radar_receiver, {RECEIVE_ANTENNAS} antennas, {targets} targets"
-        yield from _both_buffers(name, _Radar, config, streams)
-    heard = signals.echoes(config, sent, 2, RECEIVE_ANTENNAS) + signals.leakage(sent, RECEIVE_ANTENNAS)
-    radar = _RadarUnderLeakage(config, [*sent, *heard], False)
-    yield Case("radar_receiver, 2 targets, remove_static, default buffers", radar, describe=radar.describe)
+        if remove_static:
+            heard, name = heard + signals.leakage(sent, RECEIVE_ANTENNAS), f"{name}, remove_static"
+        radar = _Radar(config, [*sent, *heard], remove_static)
+        yield Case(name, radar, describe=radar.describe)
 
 
 def targets_found(reports: list[Any]) -> float:
@@ -50,92 +52,43 @@ def stored(store: Any) -> list[Any]:
     return [store.get_message(index) for index in range(store.num_messages())]
 
 
-def _both_buffers(
-    name: str, kind: "type[_Receiver]", config: Config, streams: Sequence[np.ndarray]
-) -> Iterator[Case]:
-    for suffix, large_buffers in (("", True), (", default buffers", False)):
-        receiver = kind(config, streams, large_buffers)
-        yield Case(name + suffix, receiver, describe=receiver.describe)
-
-
-class _Receiver:
-    """Its rate leaves out the time that its sources take when they run alone, with large buffers."""
-
-    def __init__(self, config: Config, streams: Sequence[np.ndarray], large_buffers: bool) -> None:
-        self._config, self._streams, self._large_buffers = config, streams, large_buffers
-        self._whole_rates: list[float] = []
-        self._results: list[float] = []
+class _User:
+    def __init__(self, config: Config, heard: np.ndarray) -> None:
+        self._config, self._heard = config, heard
+        self._goodputs_bps: list[float] = []
 
     def __call__(self, seconds: float) -> float:
-        top, store = gr.top_block(), blocks.message_debug()
-        block, symbols = self._receiver(top, store)
-        _connect(top, self._streams, block, self._large_buffers)
-        with running(top, block) as run:
-            rate = run.steady_rate(symbols, seconds)
-        self._whole_rates.append(rate)
-        self._results.append(self._result(stored(store), symbols()))
-
-        top, sink = gr.top_block(), blocks.null_sink(gr.sizeof_gr_complex)
-        _connect(top, self._streams, sink, True)
-        with running(top) as run:
-            alone = run.steady_rate(lambda: sink.nitems_read(0), seconds / 4) / self._config.symbol_samples
-        return 1 / (1 / rate - 1 / alone) if alone > 2 * rate else rate  # else the sources were held up
-
-    def describe(self) -> str:
-        result = self._describe(statistics.median(self._results))
-        return f"{statistics.median(self._whole_rates):,.0f} with its sources; {result}"
-
-    def _receiver(self, top: gr.top_block, store: Any) -> tuple[Any, Callable[[], float]]:
-        """The block with its results wired to `store`, and its count of symbols."""
-        raise NotImplementedError
-
-    def _result(self, messages: list[Any], symbols: float) -> float:
-        """What shows that it did its work."""
-        raise NotImplementedError
-
-    def _describe(self, result: float) -> str:
-        raise NotImplementedError
-
-
-class _User(_Receiver):
-    def _receiver(self, top: gr.top_block, store: Any) -> tuple[Any, Callable[[], float]]:
-        block = user_receiver(self._config, 0)
+        config, top, store = self._config, gr.top_block(), blocks.message_debug()
+        top.connect(repeating_source(self._heard), block := user_receiver(config, 0))
         top.msg_connect(block, "packets", store, "store")
         top.msg_connect(block, "estimates", blocks.message_debug(), "store")
-        return block, lambda: block.nitems_read(0) / self._config.symbol_samples
+        with running(top, block) as run:
+            rate = run.steady_rate(lambda: block.nitems_read(0), seconds)
+        bits = 8 * sum(pmt.length(pmt.cdr(message)) for message in stored(store))
+        self._goodputs_bps.append(bits / block.nitems_read(0) * config.sample_rate_hz)
+        return rate / config.symbol_samples
 
-    def _result(self, messages: list[Any], symbols: float) -> float:
-        bits = 8 * sum(pmt.length(pmt.cdr(message)) for message in messages)
-        return bits / symbols * self._config.symbol_rate_hz
-
-    def _describe(self, result: float) -> str:
-        return f"{result / 1e6:.3g} Mbit/s of signal delivered"
-
-
-class _Radar(_Receiver):
-    _REMOVES_STATIC = False
-
-    def _receiver(self, top: gr.top_block, store: Any) -> tuple[Any, Callable[[], float]]:
-        block = radar_receiver(
-            self._config, RECEIVE_ANTENNAS, lossless=True, remove_static=self._REMOVES_STATIC
-        )
-        top.msg_connect(block, "detections", store, "store")
-        return block, lambda: block.statistics()["intervals"] * self._config.frame_symbols
-
-    def _result(self, messages: list[Any], symbols: float) -> float:
-        return targets_found(messages)
-
-    def _describe(self, result: float) -> str:
-        return f"{result:g} found"
+    def describe(self) -> str:
+        return f"{statistics.median(self._goodputs_bps) / 1e6:.3g} Mbit/s of signal delivered"
 
 
-class _RadarUnderLeakage(_Radar):
-    _REMOVES_STATIC = True
+class _Radar:
+    """On its own thread, as with a radio."""
 
+    def __init__(self, config: Config, streams: Sequence[np.ndarray], remove_static: bool) -> None:
+        self._config, self._streams, self._remove_static = config, streams, remove_static
+        self._found: list[float] = []
 
-def _connect(top: gr.top_block, streams: Sequence[np.ndarray], block: Any, large_buffers: bool) -> None:
-    for port, stream in enumerate(streams):
-        source = repeating_source(stream)
-        if large_buffers:
-            source.set_min_output_buffer(0, BUFFER_SAMPLES)
-        top.connect(source, (block, port))
+    def __call__(self, seconds: float) -> float:
+        config, top, store = self._config, gr.top_block(), blocks.message_debug()
+        radar = radar_receiver(config, RECEIVE_ANTENNAS, lossless=False, remove_static=self._remove_static)
+        source = PlaybackSource(Playback(config, self._streams, radar))
+        connect_all(top, source, radar, len(self._streams))
+        top.msg_connect(radar, "detections", store, "store")
+        with running(top, source, radar) as run:
+            rate = run.steady_rate(lambda: radar.statistics()["intervals"], seconds)
+        self._found.append(targets_found(stored(store)))
+        return rate * config.frame_symbols
+
+    def describe(self) -> str:
+        return f"{statistics.median(self._found):g} found"

@@ -8,7 +8,7 @@ from ..config import Config
 from .case import Case
 from .latency import Answers
 from .receiving import RECEIVER
-from .sending import PRECODER, TRANSMITTER, YARDSTICK
+from .sending import BASELINE, PRECODER, TRANSMITTER
 from .solvers import kernel_name, peak_names
 
 _HEADROOM = 0.7  # a radio's driver needs some of the same cores
@@ -26,10 +26,10 @@ def table(config: Config, solvers: list[Case], flowgraphs: list[Case]) -> Iterat
     for case in solvers:
         leakage = f"{case.leakage_db:7.1f} dB" if case.leakage_db > -150 else f"{'none':>10}"
         yield f"{rates(case)}{case.gap:10.2%}{leakage}"
-    yield f"{heading}{'yardstick':>10}"
-    yardstick = next(case.rate for case in flowgraphs if case.name == YARDSTICK)
+    yield f"{heading}{'baseline':>10}"
+    baseline = next(case.rate for case in flowgraphs if case.name == BASELINE)
     for case in flowgraphs:
-        yield f"{rates(case)}{case.rate / yardstick:10.2f}  {case.describe()}".rstrip()
+        yield f"{rates(case)}{case.rate / baseline:10.2f}  {case.describe()}".rstrip()
 
 
 def verdicts(
@@ -41,7 +41,7 @@ def verdicts(
         (one, "NumPy solver"),
         (two, one),
         peak_names(config, native.choose()),
-        (PRECODER, YARDSTICK),
+        (PRECODER, BASELINE),
         (TRANSMITTER, PRECODER),
         (RECEIVER, TRANSMITTER),
     ):

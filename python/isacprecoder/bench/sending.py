@@ -24,7 +24,7 @@ from . import signals
 from .case import Case
 from .flowgraphs import running
 
-YARDSTICK = "yardstick: stock IFFT and prefixer"
+BASELINE = "baseline: stock IFFT and prefixer"
 PRECODER = "ofdm_precoder"
 TRANSMITTER = "transmitter, packets in"
 _FRAMES_PER_PRECODER = 10
@@ -33,7 +33,7 @@ _LARGE_BUFFER_S = 0.02
 
 def sending_cases(precoder: Precoder) -> Iterator[Case]:
     config = precoder.config
-    yield Case(YARDSTICK, partial(_yardstick, config))
+    yield Case(BASELINE, partial(_baseline, config))
     yield Case(PRECODER, partial(_precoder, precoder, True))
     yield Case(f"{PRECODER}, default input buffers", partial(_precoder, precoder, False))
     yield Case(TRANSMITTER, partial(_transmitter, precoder))
@@ -74,7 +74,7 @@ def _has_updated(block: Any, updates: int) -> bool:
     return block.statistics()["precoder_updates"] > updates
 
 
-def _yardstick(config: Config, seconds: float) -> float:
+def _baseline(config: Config, seconds: float) -> float:
     top, size = gr.top_block(), config.fft_size
     prefixers = [digital.ofdm_cyclic_prefixer(size, config.symbol_samples) for _ in range(config.antennas)]
     for prefixer in prefixers:

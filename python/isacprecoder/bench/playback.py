@@ -1,0 +1,50 @@
+"""Feeding a radar as a radio does, which never waits inside it, but only as fast as it skips nothing."""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import native
+from ..config import Config
+from ..flowgraph.block import Block, Buffers
+
+_PIECE_S = 0.001  # of signal at a time, as from a radio's driver
+_CPIS_AHEAD = 3
+_PAUSE_S = 0.0005
+
+
+class Playback:
+    """A recording of a radar's inputs, which goes round and round."""
+
+    def __init__(self, config: Config, streams: Sequence[np.ndarray], radar: Any) -> None:
+        self.piece = max(4096, round(_PIECE_S * config.sample_rate_hz))
+        self.position, self.ports = 0, len(streams)
+        self._radar, self._cpi_samples = radar, radar.settings["symbols"] * config.symbol_samples
+        self._period, self._copier = len(streams[0]), native.Copier()
+        self._streams = [np.resize(each, self._period + self.piece).astype(np.complex64) for each in streams]
+
+    def is_wanted(self) -> bool:
+        """False, after a short pause, while the radar is behind."""
+        counts = self._radar.statistics()
+        if self.position < (counts["intervals"] + counts["skipped"] + _CPIS_AHEAD) * self._cpi_samples:
+            return True
+        time.sleep(_PAUSE_S)
+        return False
+
+    def write(self, outputs: Buffers, count: int) -> None:
+        self._copier.copy(self._streams, self.position % self._period, outputs, 0, count)
+        self.position += count
+
+
+class PlaybackSource(Block):
+    def __init__(self, playback: Playback) -> None:
+        super().__init__("air", 0, playback.ports)
+        self._playback = playback
+        self._reserve_output(4 * playback.piece)
+
+    def _work(self, inputs: Buffers, outputs: Buffers) -> int:
+        count = min(len(outputs[0]), self._playback.piece) if self._playback.is_wanted() else 0
+        self._playback.write(outputs, count)
+        return count
