@@ -42,7 +42,7 @@ parameters:
   default: "7.0"
   hide: part
 - id: leakage_db
-  label: Leakage (dB)
+  label: Self-Interference (dB)
   dtype: raw
   default: "None"
   hide: part
@@ -210,7 +210,7 @@ documentation: |-
   Transmit Power: of each antenna, when the input has Input Power.
   Antenna Gain: of each element, both ways.
   Noise Figure: None is no noise.
-  Leakage: from each transmit to each receive antenna, such as -60. None is no leakage.
+  Self-Interference: from each transmit to each receive antenna, such as -60. None is none.
   Loop Delay: added to every path, as cables and converters do.
   Carrier Offset: of the transmitter, from the receiver's tuning.
   Phase Noise: of a locked synthesiser, flat within its Bandwidth.

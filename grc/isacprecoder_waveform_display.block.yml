@@ -42,7 +42,7 @@ templates:
     ${gui_hint() % win}
 
 documentation: |-
-  Shows the last second or so of the streams: the beam pattern, in dB over an even spread; the PAPR distribution, with the true peak; and the spectrum, with the adjacent-channel power. It never holds up the transmitter.
+  Shows the last second or so of the streams: the beam pattern, in dB over omnidirectional; the PAPR distribution, with the true peak; and the spectrum, with the adjacent-channel power. It never holds up the transmitter.
 
   Input:
   ant: the transmitter's streams.

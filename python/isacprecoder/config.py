@@ -229,7 +229,7 @@ class Config:
         return self.wavelength_m * self.symbol_rate_hz / 4
 
     def velocity_resolution_mps(self, symbols: int | None = None) -> float:
-        """For a radar interval of `symbols` OFDM symbols; one frame by default."""
+        """For a CPI of `symbols` OFDM symbols; one frame by default."""
         symbols = self.frame_symbols if symbols is None else checks.integer("symbols", symbols, 1)
         return 2 * self.max_velocity_mps / symbols
 

@@ -37,7 +37,7 @@ _PART_OF_THREAD = {
 _SPARE = 1.1  # with this much speed in hand, the loop is measured at the config's own rate
 _PACE = 0.7  # else of the greatest rate: nearer to it, queues fill and precoders age
 _TARGETS = 2
-_ON_AIR_FRAMES = 4  # in an interval of the radio examples
+_ON_AIR_FRAMES = 4  # in a CPI of the radio examples
 _SETTLING_FRAMES = 64  # the link has chosen its modulation by then
 
 
@@ -65,7 +65,7 @@ def loop_lines(config: Config, rounds: int, seconds: float, leakage: bool = Fals
     if leakage:
         yield (
             f"The radar removes self-interference {signals.LEAKAGE_DB} dB over its noise, "
-            f"in intervals of {_ON_AIR_FRAMES} frames."
+            f"in CPIs of {_ON_AIR_FRAMES} frames."
         )
         heard += signals.leakage(sent, antennas)
         settings = {"remove_static": True, "symbols": _ON_AIR_FRAMES * config.frame_symbols}

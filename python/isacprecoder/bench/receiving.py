@@ -43,7 +43,7 @@ def receiving_cases(precoder: Precoder) -> Iterator[Case]:
 
 
 def targets_found(reports: list[Any]) -> float:
-    """The median, in a radar's last few intervals."""
+    """The median, in a radar's last few CPIs."""
     return statistics.median([len(pdus.read_value(each)["detections"]) for each in reports[-16:]] or [0])
 
 

@@ -22,9 +22,9 @@ def table(config: Config, solvers: list[Case], flowgraphs: list[Case]) -> Iterat
         return f"{case.name:{width}}{case.rate:11,.{decimals}f}{case.rate / config.symbol_rate_hz:10.3g}x"
 
     heading = f"{'':{width}}{'symbols/s':>11}{'real time':>11}"
-    yield f"{heading}{'gap':>10}{'leakage':>10}"
+    yield f"{heading}{'gap':>10}{'out of band':>12}"
     for case in solvers:
-        leakage = f"{case.leakage_db:7.1f} dB" if case.leakage_db > -150 else f"{'none':>10}"
+        leakage = f"{case.leakage_db:9.1f} dB" if case.leakage_db > -150 else f"{'none':>12}"
         yield f"{rates(case)}{case.gap:10.2%}{leakage}"
     yield f"{heading}{'baseline':>10}"
     baseline = next(case.rate for case in flowgraphs if case.name == BASELINE)

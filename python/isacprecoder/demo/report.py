@@ -64,7 +64,7 @@ def summary(report: dict[str, Any]) -> str:
         f"{report['packets_wrong']} wrong",
         f"PAPR      {report['papr_db_max']:.2f} dB at most, against a limit of {config['papr_db']:g} dB; "
         f"{report['papr_db_interpolated_99']:.1f} dB between samples (99th percentile)",
-        f"Leakage   {report['leakage_db_max']:.1f} dB in the worst frame",
+        f"Spectrum  {report['leakage_db_max']:.1f} dB out of band, in the worst frame",
     ]
     for index, user in enumerate(report["users"]):
         lines.append(f"User {index:<5}{_link(user)}")

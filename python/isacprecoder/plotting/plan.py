@@ -69,7 +69,7 @@ class Trails:
         self._live: dict[int, tuple[_Point, str, bool, deque[_Point]]] = {}
 
     def add(self, time_s: float, tracks: Iterable[Mapping[str, Any]]) -> None:
-        """Take one interval's `tracks`, as in the message."""
+        """Take one CPI's `tracks`, as in the message."""
         live = {}
         for track in tracks:
             name, now = int(track["id"]), (float(time_s), float(track["range_m"]), float(track["angle_deg"]))
