@@ -42,7 +42,8 @@ def shortest(search: Search, full: Run, flat: bool, last: Run | None) -> Run | N
             return _if_as_good(search, setting, full) if setting else None
         return found
 
-    guess = len(search.penalties(last.setting)) if last else round(_USUAL_SHARE * full.setting.iterations)
+    table = last.setting.unfolded if last else None  # it may have been for other users
+    guess = round(_USUAL_SHARE * full.setting.iterations) if table is None else len(table)
     count = min(max(guess, counts[0]), counts[-1])
     if not (found := tried(count)):
         return next(filter(None, map(tried, range(count + 1, counts[-1] + 1))), None)
