@@ -19,7 +19,7 @@ from gnuradio.isacprecoder.study import measures
 from gnuradio.isacprecoder.waveform import metrics, ofdm
 from gnuradio.isacprecoder.waveform.solver import dispatch
 from gnuradio.isacprecoder.waveform.solver.steps import Step
-from gnuradio.isacprecoder.waveform.tuning.affine_search import first_penalty
+from gnuradio.isacprecoder.waveform.tuning.setting import first_penalty
 from scipy import fft, optimize
 
 EXAMPLES = Path(__file__).parents[1] / "examples"

@@ -12,8 +12,9 @@ import numpy as np
 
 from ..metrics import decibels
 from . import budgets, unfolded
-from .affine_search import Run, Search, Setting, has_guard_band
+from .affine_search import Search
 from .constants import FLAT_CORRECTION, TRUSTED_CORRECTION
+from .setting import Run, Setting, has_guard_band
 
 _MOST_ROUNDS, _MOST_FLAT_ROUNDS = 4, 2  # of trying shares and correcting them
 

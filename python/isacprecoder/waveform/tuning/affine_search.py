@@ -2,9 +2,8 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,9 +15,9 @@ from ..solver.scatter import avoidable, scatter_of
 from ..solver.steps import chosen_steps
 from . import constants
 from .plain_design import zero_forcing_costs, zero_forcing_gains
+from .setting import OFFSET_STEP, Run, Setting, first_penalty, has_guard_band
 from .trials import AffineTrial, affine_trial, is_crowded, many_spectra
 
-_OFFSET_STEP = 0.88
 _ITERATION_COUNTS = (1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 14, 16, 20, 24, 32, 48, 64, 96)
 _OVER_RELAXED_COUNTS = range(
     6, 17
@@ -31,40 +30,6 @@ _DISTORTION_FOLLOWED = 1.4  # over the last trial's
 _LEAST_LEVEL = 0.1
 _MOST_LEVEL_STEPS = 16
 _MOST_FLATTENINGS = 3
-
-
-def has_guard_band(config: Config) -> bool:
-    """Whether the config is meant to share the air. Its spectrum is then worth more iterations and trials."""
-    return config.subcarriers // 2 in config.null_subcarriers
-
-
-def first_penalty(config: Config, mean_weight: float) -> float:
-    """Of a run with the usual steps. The penalties of every other run are multiples of it."""
-    return 0.04 * config.rho * max(mean_weight, 1) + 2.3 * (1 - config.rho)
-
-
-@dataclass(frozen=True, eq=False)
-class Setting:
-    shares: np.ndarray  # (users,): of the zero-forcing gains
-    weights: np.ndarray  # (users,)
-    subcarrier_levels: np.ndarray  # (subcarriers,): power weights on the reference
-    iterations: int = 5
-    doublings: int = 0  # of the penalties, where low ones park power out of band
-    offset_scale: float = 1.0  # a smaller offset leaves the solver more room to hide distortion
-    antenna_levels: np.ndarray | float = 1.0  # (antennas, subcarriers): likewise
-    fast_offset_scale: float = 1.0  # a further factor for users with scatter, at whom the offset fades
-    unfolded: np.ndarray | None = None  # one of unfolded_tables.py, to run in place of the iterations
-
-    def key(self) -> tuple[bytes, ...]:
-        return tuple(np.asarray(each).tobytes() for each in vars(self).values() if each is not None)
-
-    def raised(self) -> "Setting":
-        return replace(self, offset_scale=min(self.offset_scale / _OFFSET_STEP, 1))
-
-
-class Run(NamedTuple):
-    setting: Setting
-    trial: AffineTrial
 
 
 class Search:
@@ -255,7 +220,7 @@ class Search:
         """The ways to lower distortion."""
         moves = [
             self._lengthened(setting, 1),
-            replace(setting, offset_scale=_OFFSET_STEP * setting.offset_scale),
+            replace(setting, offset_scale=OFFSET_STEP * setting.offset_scale),
         ]
         if not self._fixed_gains:
             moves.append(replace(setting, shares=0.9 * setting.shares))

@@ -14,8 +14,9 @@ import numpy as np
 
 from ...config import Config
 from . import plain_design
-from .affine_search import Search, Setting
+from .affine_search import Search
 from .constants import ALL_DATA_SHARE, LEAST_SHARE
+from .setting import Setting
 from .trials import AffineTrial
 
 _DEFAULT_RHO = Config.rho

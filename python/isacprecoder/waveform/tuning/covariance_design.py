@@ -14,7 +14,8 @@ from ...config import Config
 from ..metrics import decibels
 from . import budgets
 from .affine_design import AffineDesign
-from .affine_search import Run, Search, Setting
+from .affine_search import Search
+from .setting import Run, Setting
 
 _SHARE_STEP, _OFFSET_STEP = 1.12, 0.35
 _FIRST_SHARE = 0.7

@@ -16,9 +16,10 @@ from ..precoder import MAX_ITERATIONS, Precoder, checked_channel, checked_gains,
 from ..reference.design import design_reference
 from ..solver.scatter import checked_phases, checked_scatter
 from . import affine_design, plain_design
-from .affine_search import Search, has_guard_band
+from .affine_search import Search
 from .constants import ASSUMED_SNR, GUARDED_LEAKAGE_GOAL_DB
 from .redesign import redesign
+from .setting import has_guard_band
 
 _log = logging.getLogger(__name__)
 

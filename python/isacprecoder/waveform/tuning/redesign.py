@@ -10,7 +10,8 @@ import numpy as np
 from ...config import Config
 from . import affine_design, constants, covariance_design, unfolded
 from .affine_design import AffineDesign
-from .affine_search import Run, Search, has_guard_band
+from .affine_search import Search
+from .setting import Run, has_guard_band
 
 
 class Change(enum.Enum):

@@ -10,8 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..metrics import decibels
-from .affine_search import Run, Search, Setting, has_guard_band
+from .affine_search import Search
 from .constants import UNFOLDED_LASTING_LOSS_DB, UNFOLDED_LOSS_DB, UNFOLDED_MARGIN_DB
+from .setting import Run, Setting, has_guard_band
 from .trials import AffineTrial, is_crowded
 from .unfolded_tables import GUARDED, UNGUARDED
 
