@@ -124,7 +124,9 @@ templates:
     % endif
   callbacks:
   - |-
-    % if not file():
+    % if file():
+    self.set_${id}(isacprecoder.Config.from_toml(${file}))
+    % else:
     self.set_${id}(isacprecoder.Config(**{
         'antennas': ${antennas},
         'users': ${users},

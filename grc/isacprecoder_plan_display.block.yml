@@ -23,6 +23,11 @@ parameters:
   dtype: raw
   default: "[]"
   hide: part
+- id: offset_mps
+  label: Micro-Doppler View (m/s)
+  dtype: raw
+  default: "None"
+  hide: part
 - id: gui_hint
   label: GUI Hint
   dtype: gui_hint
@@ -51,7 +56,7 @@ asserts:
 templates:
   imports: from gnuradio import isacprecoder
   make: |-
-    isacprecoder.plan_display(${config}, range_m=${range_m}, trail_s=${trail_s}, users=${users})
+    isacprecoder.plan_display(${config}, range_m=${range_m}, trail_s=${trail_s}, users=${users}, offset_mps=${offset_mps})
     <% win = 'self._%s_win' % id %>\
     ${win} = self.${id}.widget()
     ${gui_hint() % win}
@@ -69,5 +74,6 @@ documentation: |-
   View: how far the first view reaches. None is the config's greatest range. The mouse zooms.
   Trail: how long a trail is.
   Users' Places: points (x, y) in metres, for users whose places are known.
+  Micro-Doppler View: either side of the body's velocity. None is all.
 
 file_format: 1

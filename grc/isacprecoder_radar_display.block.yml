@@ -13,6 +13,11 @@ parameters:
   dtype: real
   default: "60.0"
   hide: part
+- id: max_range_m
+  label: View (m)
+  dtype: raw
+  default: "None"
+  hide: part
 - id: gui_hint
   label: GUI Hint
   dtype: gui_hint
@@ -29,7 +34,7 @@ asserts:
 templates:
   imports: from gnuradio import isacprecoder
   make: |-
-    isacprecoder.radar_display(span_db=${span_db}, max_velocity_mps=${max_velocity_mps})
+    isacprecoder.radar_display(span_db=${span_db}, max_velocity_mps=${max_velocity_mps}, max_range_m=${max_range_m})
     <% win = 'self._%s_win' % id %>\
     ${win} = self.${id}.widget()
     ${gui_hint() % win}
@@ -42,6 +47,6 @@ documentation: |-
 
   Parameters:
   Colour Span: from the noise up.
-  View: the velocities first shown, either side of 0. The mouse zooms.
+  View: the velocities first shown, either side of 0, and the ranges; None is all. The mouse zooms.
 
 file_format: 1

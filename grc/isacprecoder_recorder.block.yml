@@ -12,7 +12,7 @@ parameters:
 - id: folder
   label: Folder
   dtype: string
-  default: "recordings"
+  default: "runs"
 - id: receive_antennas
   label: Receive Antennas
   dtype: int

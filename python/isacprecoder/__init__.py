@@ -47,6 +47,7 @@ _HOMES = {
     "Tracker": "radar.tracking.tracker",
     "Track": "radar.tracking.tracker",
     "MovingTarget": "simulation.motion",
+    "doppler_display": "displays.doppler_display",
     "plan_display": "displays.plan_display",
     "road_display": "displays.road_display",
     "target_tracker": "blocks.target_tracker",

@@ -20,7 +20,7 @@ from support.recipes import as_script, code_blocks, run_script, write_program
 
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(DOCS.glob("*.md"))]
-TUTORIALS = ("tutorial.md", "own-precoder.md")  # whose blocks build on each other
+TUTORIALS = ("tutorial.md", "own-precoder.md", "recording.md")  # whose blocks build on each other
 
 
 def read(page):

@@ -23,7 +23,8 @@ def compiled(tmp_path_factory):
     (larger := folder / "sixteen.grc").write_text(
         six.replace("    antennas: '6'", "    antennas: '16'").replace("id: loopback_qt", "id: sixteen")
     )
-    succeed(sys.executable, shutil.which("grcc"), "-o", folder, *FLOWGRAPHS, larger, env=environment)
+    command = sys.executable, shutil.which("grcc"), "-o", folder, *FLOWGRAPHS, larger
+    succeed(*command, env=environment, cwd=ROOT / "examples")  # where the configs that they name are
     return folder
 
 
@@ -48,6 +49,8 @@ def assert_shows_goodput_and_no_loss(rows):
 
 def test_every_example_compiles_and_every_block_has_its_file(compiled):
     assert {path.stem for path in compiled.glob("*.py")} == {"sixteen", *(path.stem for path in FLOWGRAPHS)}
+    for path in compiled.glob("*.py"):
+        compile(path.read_text(), path, "exec")
     blocks = {name for name in isac.__all__ if hasattr(getattr(isac, name), "faults")}
     assert {path.name for path in (ROOT / "grc").glob("*.block.yml")} == {
         f"isacprecoder_{name}.block.yml" for name in blocks | {"config"}

@@ -95,6 +95,18 @@ def test_times_gaps_and_a_calibration_replay_as_they_ran(tmp_path):
     assert [(gap.side, round(gap.duration_s * RATE)) for gap in gaps] == [("heard", FRAME), ("sent", pause)]
 
 
+def test_what_a_restart_overtook_is_not_played(tmp_path):
+    sent, heard = streams(60)
+    heard = np.delete(heard, np.s_[3 * FRAME : 57 * FRAME], axis=1)
+    tags = [time_tag(0, "tx_time", 2), time_tag(57 * FRAME, "tx_time", 2 + 3 * FRAME / RATE)]
+    record_streams(
+        tmp_path / "run", sent, heard, tags, [time_tag(0, "rx_time", 2)], radar={"lossless": False}
+    )
+    found = replayed(tmp_path / "run")
+    assert (found[:, 0] - 2) * RATE / FRAME == pytest.approx(np.arange(6) + 0.5)
+    assert_all_are_the_target(found)
+
+
 def test_16_bits_halve_it_and_clipping_is_told(tmp_path):
     sent, heard = streams(3)
     recorder, cpis = record_streams(tmp_path / "run", sent, heard, datatype="ci16")

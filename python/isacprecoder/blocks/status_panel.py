@@ -27,7 +27,7 @@ def new_switch(
     row, button, line = QtWidgets.QWidget(), QtWidgets.QPushButton(labels[0]), QtWidgets.QLabel()
     button.setCheckable(True)
     line.setTextFormat(QtCore.Qt.TextFormat.RichText)
-    line.setWordWrap(True)
+    line.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Fixed)  # a path may be long
     layout = QtWidgets.QHBoxLayout(row)
     layout.setContentsMargins(0, 0, 0, 0)
     layout.addWidget(button)
@@ -38,7 +38,7 @@ def new_switch(
         button.setChecked(is_on)
         button.setText(labels[is_on])
         line.setText(
-            f"{html.escape(text)} <b style='color:{_COLOURS[advice.BAD]}'>{html.escape(trouble)}</b>"
+            f"<b style='color:{_COLOURS[advice.BAD]}'>{html.escape(trouble)}</b> {html.escape(text)}"
         )
 
     button.clicked.connect(switch)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -25,10 +26,13 @@ from ..mac.packets import OVERHEAD_BYTES
 from ..methods.other import merged_channel
 from ..sidecar.process import SidecarProcess
 from ..simulation.motion import MovingTarget, Target
+from ..simulation.scene.description import Scene
+from ..simulation.scene.truth import truth
 from ..waveform.ofdm import power
 from ..waveform.tuning.plain_design import zero_forcing_gains
 from . import scene
 from .probe import FrameProbe, some_symbols
+from .recording import add_recorder
 
 SNAPSHOT_FRAMES = 8
 FEEDBACK_DELAY_FRAMES = 2
@@ -67,6 +71,7 @@ def run_loopback(
     coding: dict[str, Any],
     seed: int,
     on_frame: Callable[[], object],
+    record: Path | None = None,
 ) -> Outcome:
     """Without `snapshots` the channel fades throughout; with them it jumps from one to the next."""
     rng = np.random.default_rng(seed)
@@ -123,6 +128,10 @@ def run_loopback(
             top.msg_connect(receiver, "estimates", source, "estimates")
             for packet in packets[user]:
                 post_packet(source, user, packet)
+        if record:
+            heard = [(echoes, antenna) for antenna in range(_RECEIVE_ANTENNAS)]
+            true = partial(truth, Scene(targets=tuple(targets)))
+            add_recorder(top, config, record, source, heard, ((each, "estimates") for each in users), true)
         delivered, quality, symbols = (
             [Collector(top, receiver, port, convert) for receiver in users]
             for port, convert in (

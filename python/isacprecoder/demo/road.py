@@ -3,6 +3,7 @@
 import dataclasses
 import logging
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from ..flowgraph.running import Collector, connect_all, post, run_to_end
 from ..plotting.journeys import Journey, Journeys
 from ..simulation.scene.description import Scene
 from .probe import FrameProbe
+from .recording import add_recorder
 
 CHANNEL_EVERY_S = 0.5
 FEEDBACK_DELAY_FRAMES = 8
@@ -73,6 +75,7 @@ def drive(
     use_tracks: bool = True,
     channel_every_s: float = CHANNEL_EVERY_S,
     on_frame: Callable[[], object] = lambda: None,
+    record: Path | None = None,
     **coding: Any,
 ) -> Drive:
     """Every user always has packets waiting, for `frames` frames."""
@@ -97,6 +100,9 @@ def drive(
     top.msg_connect(radar, "detections", tracker, "detections")
     for port in ("beams", "tracks")[: 1 + use_tracks]:
         top.msg_connect(tracker, port, source, port)
+    if record:
+        echoes = [(air, config.users + antenna) for antenna in range(_RECEIVE_ANTENNAS)]
+        add_recorder(top, config, record, source, echoes, ((each, "estimates") for each in users), air.truth)
 
     feed = _Feeder(source, on_frame)
     statistics = Collector(top, source, "statistics", feed)

@@ -2,7 +2,9 @@
 
 import contextlib
 import dataclasses
+import functools
 import gc
+import tempfile
 import time
 from collections import deque
 from collections.abc import Callable
@@ -11,7 +13,7 @@ from typing import Any
 
 import numpy as np
 import pmt
-from gnuradio import gr
+from gnuradio import gr, zeromq
 
 from ..blocks.link_status import link_status
 from ..blocks.radar_receiver import radar_receiver
@@ -27,11 +29,13 @@ from ..sidecar.process import SidecarProcess
 from ..simulation.motion import MovingTarget
 from ..simulation.scene.description import Scene
 from ..simulation.scene.reader import load_scene
+from ..simulation.scene.truth import truth as true_places
 from ..virtual.process import AirProcess
 from ..virtual.profiles import PROFILES
 from ..waveform.output import RADIO_PEAK_DBFS, level_for_peak
 from .loopback import PACKET_BYTES, Outcome, packet_count
 from .probe import FrameProbe
+from .recording import add_recorder
 from .virtual_user import UserProcess
 
 _RADAR_FRAMES = 4
@@ -55,7 +59,7 @@ class _Base:
         self.config, self.scene, self.air, self.slow, self.users = config, scene, air, slow, users
         antennas, self.top = config.antennas, gr.top_block()
         self.source = transmitter(config, stale_after_s=0, **settings)
-        uhd = air.opens_with_uhd()
+        self._has_time = uhd = air.opens_with_uhd()
         self.radio = radio_device(
             config,
             air.address(uhd=uhd),
@@ -86,6 +90,28 @@ class _Base:
         self.maps = Collector(self.top, radar, "range_doppler", self.newest_map.append)
         self.tracks = Collector(self.top, tracker, "tracks", pmt.to_python)
         self.blocks = self.source, self.radio, radar, self.calibrator, self.probe, tracker
+
+    def record(self, folder: Path | None, reports: str) -> "_Base":
+        """`reports` is where the sidecar publishes them. Only the radio's time ties the truth to a stream."""
+        if folder is None:
+            return self
+
+        @functools.cache
+        def ahead_s() -> float:  # asked once the streams run, since starting them moves the radio's clock
+            status = self.air.status()
+            return status["radios"]["base"]["time_s"] - status["time_s"]
+
+        def truth(time_s: float) -> dict[str, Any]:
+            return true_places(self.scene, time_s - ahead_s())
+
+        echoes = [(self.radio, antenna) for antenna in range(self.config.antennas)]
+        reporters = [(zeromq.sub_msg_source(reports), "out")]
+        block = add_recorder(
+            self.top, self.config, folder, self.source, echoes, reporters, truth if self._has_time else None
+        )
+        for teller in (self.radio, self.calibrator):
+            self.top.msg_connect(teller, "events", block, "events")
+        return self
 
     def run(self, packets: list[list[bytes]], frames: int) -> tuple[Outcome, dict[str, Any]]:
         self.top.start()
@@ -168,6 +194,7 @@ def run_on_virtual_radio(
     frames: int,
     coding: dict[str, Any],
     seed: int,
+    record: Path | None = None,
 ) -> tuple[Outcome, dict[str, Any]]:
     """Sends packets for about `frames` frames, once the radio is calibrated and every user has reported.
 
@@ -180,7 +207,8 @@ def run_on_virtual_radio(
     rng, count = np.random.default_rng(seed), packet_count(config, frames, _LIKELY_SNR_DB, coding)
     packets = [[rng.bytes(PACKET_BYTES) for _ in range(count)] for _ in range(config.users)]
     with contextlib.ExitStack() as stack:
-        sidecar = stack.enter_context(SidecarProcess(config, folder))
+        reports = f"ipc://{stack.enter_context(tempfile.TemporaryDirectory())}/reports"
+        sidecar = stack.enter_context(SidecarProcess(config, folder, *["--reports", reports] * bool(record)))
         air = stack.enter_context(AirProcess(scene_path, slow))
         users = []
         for user in range(config.users):
@@ -188,4 +216,4 @@ def run_on_virtual_radio(
             stack.callback(users[-1].close)
         stack.callback(gc.collect)  # closes our radio before the air ends, which the driver calls fatal
         settings = {"csi": sidecar.csi, "precoders": sidecar.precoders, "queue_packets": count, **coding}
-        return _Base(config, scene, air, slow, users, settings).run(packets, frames)
+        return _Base(config, scene, air, slow, users, settings).record(record, reports).run(packets, frames)

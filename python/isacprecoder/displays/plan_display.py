@@ -29,6 +29,7 @@ class plan_display(Block):
         range_m: How far the first view reaches; None for `config.max_range_m`. The mouse zooms.
         trail_s: How long a trail is.
         users: Points (x, y) in metres, for users whose places are known.
+        offset_mps: How far the micro-Doppler's view reaches to each side of the body; None for all of it.
     """
 
     def __init__(
@@ -38,10 +39,12 @@ class plan_display(Block):
         range_m: float | None = None,
         trail_s: float = 5.0,
         users: Iterable[Sequence[float]] = (),
+        offset_mps: float | None = None,
     ) -> None:
         self._config = checked_config(config)
         reach_m = max(config.max_range_m, config.range_resolution_m) if range_m is None else range_m
         self._reach_m = checks.positive("range_m", reach_m)
+        self._offset_mps = None if offset_mps is None else checks.positive("offset_mps", offset_mps)
         self._trails = plan.Trails(checks.positive("trail_s", trail_s))
         places = checks.shaped("users", list(users) or np.empty((0, 2)), users=None, x_and_y=2)
         super().__init__("plan_display")
@@ -161,6 +164,8 @@ class plan_display(Block):
             )
             self._spectrum[1].setLookupTable(pyqtgraph.colormap.get("viridis").getLookupTable())
             self._spectrum[0].addItem(self._spectrum[1])
+            if self._offset_mps:
+                self._spectrum[0].setYRange(-self._offset_mps, self._offset_mps, padding=0)
             self._canvas.ci.layout.setColumnStretchFactor(0, 2)
         plot, image = self._spectrum
         plot.setTitle(f"Micro-Doppler of track {name}")

@@ -20,12 +20,16 @@ class radar_display(Block):
     Args:
         span_db: The colours span this many dB, up from the noise.
         max_velocity_mps: The first view reaches this far to each side of zero; the mouse zooms.
+        max_range_m: And this far out; None for the whole map.
     """
 
-    def __init__(self, *, span_db: float = 40.0, max_velocity_mps: float = 60.0) -> None:
+    def __init__(
+        self, *, span_db: float = 40.0, max_velocity_mps: float = 60.0, max_range_m: float | None = None
+    ) -> None:
         super().__init__("radar_display")
         self._span_db = checks.positive("span_db", span_db)
         self._reach = {"velocity_mps": checks.positive("max_velocity_mps", max_velocity_mps), "angle_deg": 90}
+        self._range_m = np.inf if max_range_m is None else checks.positive("max_range_m", max_range_m)
         self._newest: Any = None  # most are never drawn, and so never decoded
         self._shown_axis = ""
         self._canvas = new_canvas(self._redraw)
@@ -56,13 +60,14 @@ class radar_display(Block):
             self._faults.note("invalid", "refused a message that is not one of radar_receiver's maps")
             return
         (left, width), (bottom, height) = _extent(about["range_m"]), _extent(about[axis])
+        shown_m = min(width, self._range_m - left)
         self._image.setImage(values, levels=(0, self._span_db))
         self._image.setRect(QtCore.QRectF(left, bottom, width, height))
         if axis != self._shown_axis:
             self._shown_axis, reach = axis, min(self._reach[axis], height / 2)
             self._plot.setTitle(f"{_AXES[axis][0]}, 0 to {self._span_db:g} dB over the noise")
             self._plot.setLabel("left", _AXES[axis][1])
-            self._plot.setRange(xRange=(left, left + width), yRange=(-reach, reach), padding=0)
+            self._plot.setRange(xRange=(left, left + shown_m), yRange=(-reach, reach), padding=0)
         found = about["detections"]
         self._marks.setData([each["range_m"] for each in found], [each[axis] for each in found])
         while len(self._labels) < len(found):
@@ -72,7 +77,7 @@ class radar_display(Block):
             label.setVisible(each is not None)
             if each is not None:
                 label.setText("{range_m:.0f} m, {velocity_mps:+.0f} m/s, {angle_deg:+.0f}°".format(**each))
-                label.setAnchor(((each["range_m"] - left) / width, 1.5))  # so that no digit is cut off
+                label.setAnchor(((each["range_m"] - left) / shown_m, 1.5))  # so that no digit is cut off
                 label.setPos(each["range_m"], each[axis])
 
 

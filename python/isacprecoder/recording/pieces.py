@@ -37,6 +37,10 @@ class Cutter:
         self._side, self._rate_hz, self._frame_samples = side, config.sample_rate_hz, config.frame_samples
         self._origin = StreamOrigin()
 
+    @property
+    def is_timed(self) -> bool:
+        return self._origin.time_s is not None
+
     def seconds_at(self, position: int) -> float:
         """As the radar counts: by the radio's clock, or else from the stream's start."""
         time_s = self._origin.time_at(position, self._rate_hz)

@@ -20,7 +20,7 @@ from ..wire.messages import Estimate, decode_estimate, size_limit
 from . import folders
 from .folders import HEARD, SENT
 from .journal import Journal, json_lines, naming
-from .timeline import Playlist, pair_by_count
+from .timeline import Playlist, pair_by_count, without_overlaps
 from .truth import TruthLog
 
 
@@ -81,7 +81,9 @@ class RecordedRun:
         self.duration_s = (
             float(sent[-1].time_s - sent[0].time_s + sent[-1].size / self._rate) if sent else 0.0
         )
-        if not self.is_timed:
+        if self.is_timed:
+            sent = without_overlaps(sent, self._rate)
+        else:
             sent, heard = pair_by_count(sent, heard, self._rate, self._step, self._delay_at)
         self._sent = Playlist(paths[SENT], datatype, self._rate, sent)
         self._heard = Playlist(paths[HEARD], datatype, self._rate, heard)

@@ -4,7 +4,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -82,6 +82,15 @@ class Playlist:
                     file.seek((stretch.stored_at + skip) * size)
                     row[done : done + count] = self._datatype.decode(file.read(count * size))
             done += count
+
+
+def without_overlaps(sent: Sequence[StoredStretch], rate: Fraction) -> list[StoredStretch]:
+    """A restart may overtake what was still queued. The radar skips that, if it learns of it in time."""
+    kept = list(sent)
+    for index, (stretch, later) in enumerate(pairwise(sent)):
+        if 0 <= (size := math.floor((later.time_s - stretch.time_s) * rate) + 1) < stretch.size - 1:
+            kept[index] = stretch._replace(size=size)
+    return [each for each in kept if each.size]
 
 
 def pair_by_count(

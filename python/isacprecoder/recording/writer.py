@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..common.reporting import FaultLog
-from .folders import HEARD
+from .folders import HEARD, SENT
 from .pieces import Piece, StreamOrigin
 from .store import RunHeader, RunStore
 
@@ -160,7 +160,7 @@ class RunWriter:
             self.stored_s += (piece.end - piece.position) / self._header.config.sample_rate_hz
         if store.clipped > clipped:
             self._complain("clipped", f"{piece.side} samples pass full scale and are clipped: record cf32")
-        if self._truth and piece.side == HEARD:
+        if self._truth and piece.side == SENT:  # whose clock the radar goes by
             self._sample_truth(piece, self._truth, store)
 
     def _sample_truth(self, piece: Piece, truth: TruthFunction, store: RunStore) -> None:
@@ -168,7 +168,7 @@ class RunWriter:
         for position in (*range(piece.position, piece.end, math.ceil(_TRUTH_PERIOD_S * rate_hz)), piece.end):
             radio_s = piece.origin.time_at(position, rate_hz)
             time_s = position / rate_hz if radio_s is None else float(radio_s)
-            if abs(time_s - self._truth_s) >= _TRUTH_PERIOD_S / 2:
+            if time_s - self._truth_s >= _TRUTH_PERIOD_S / 2:
                 try:
                     told = {**truth(time_s), "time_s": time_s}
                 except Exception as error:  # the samples matter more than a user's function

@@ -19,12 +19,14 @@ class RecordingDesk:
     """Attributes:
     writer: The newest run's, which may have ended.
     time_s: Of the newest sample heard, as the radar counts.
+    is_timed: Whether what is sent has the radio's time.
     """
 
     def __init__(self, folder: Path, header: RunHeader, truth: TruthFunction | None, wanted: bool) -> None:
         self.faults = FaultLog(_log)
         self.writer: RunWriter | None = None
         self.time_s: float | None = None
+        self.is_timed = False
         self.wanted, self._is_running, self._lossless = wanted, False, False
         self._folder, self._header, self._truth = folder, header, truth
         self._writers: list[RunWriter] = []

@@ -55,9 +55,12 @@ class RecordingTap(Sink):
         for piece in self._cutter.cut(position, [each[:count] for each in inputs], list(frames), times):
             if writer := desk.open_writer:
                 writer.put(piece)
-        if not is_sent:
-            desk.time_s = self._cutter.seconds_at(position + count)
-        elif frames and pmt.is_integer(number := frames[max(frames)]):
+        if is_sent:
+            desk.is_timed = self._cutter.is_timed
+        else:  # a radio may stamp only what it hears, and the radar then counts samples
+            end = position + count
+            desk.time_s = self._cutter.seconds_at(end) if desk.is_timed else end / self._config.sample_rate_hz
+        if frames and pmt.is_integer(number := frames[max(frames)]):
             desk.mark_frame(pmt.to_long(number), self._cutter.seconds_at(max(frames)))
         gateway.consume_each(count)
         if not self._lossless:  # a radio gives one packet at a time, and a call for each would cost too much

@@ -49,6 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     radio.add_argument(
         "--slow", type=float, metavar="N", help="slow its clock (default: to suit this machine)"
     )
+    parser.add_argument("--record", type=Path, metavar="DIR", help="also store the run there, for `replay`")
     options.add_seed(parser)
     options.add_out(parser, "demo-output")
 
@@ -72,7 +73,7 @@ def run(arguments: argparse.Namespace) -> None:
         snr_db = _SNR_DB if arguments.snr_db is None else arguments.snr_db
         with tqdm(total=frames, unit="frame", disable=None, leave=False) as bar:
             outcome = loopback.run_loopback(
-                config, folder, snapshots, frames, snr_db, coding, seed, bar.update
+                config, folder, snapshots, frames, snr_db, coding, seed, bar.update, arguments.record
             )
     figures = report.make_report(outcome, count, radio)
     _write(folder, figures, report.summary(figures), picture.draw(outcome))
@@ -110,7 +111,15 @@ def _run_road(arguments: argparse.Namespace) -> None:
     folder, coding = options.out_folder(arguments), options.coding(arguments, config)
     with tqdm(total=2 * frames, unit="frame", disable=None, leave=False) as bar:
         runs = [
-            road.drive(config, scene, frames, use_tracks=each, on_frame=bar.update, **coding)
+            road.drive(
+                config,
+                scene,
+                frames,
+                use_tracks=each,
+                on_frame=bar.update,
+                record=arguments.record if each else None,
+                **coding,
+            )
             for each in (True, False)
         ]
     figures = road_report.make_report(config, frames, *runs)
@@ -134,7 +143,7 @@ def _run_on_virtual_radio(
     else:
         slow = checks.real("--slow", arguments.slow, 1, virtual_pace.MAX_SLOW)
     print(f"The virtual radio's clock runs {slow:g} times slower than real time.", flush=True)
-    return virtual.run_on_virtual_radio(config, scene, slow, folder, frames, coding, seed)
+    return virtual.run_on_virtual_radio(config, scene, slow, folder, frames, coding, seed, arguments.record)
 
 
 def _scene(arguments: argparse.Namespace) -> tuple[Config, np.ndarray | None]:

@@ -45,13 +45,16 @@ def run(arguments: argparse.Namespace) -> None:
     settings: dict[str, Any] = {part: dict(map(_setting, getattr(arguments, part))) for part in _PARTS}
     names = "detector", "calibration", "truth", "maps", "max_range_m", "max_velocity_mps"
     settings |= {name: getattr(arguments, name) for name in names}
-    with options.progress(1000, "‰") as bar:
+    with options.progress(100, "%") as bar:
         summary = replay(folder, arguments.out, progress=lambda share: _move(bar, share), **settings)
     print(f"{describe(summary)}\nWrote the CSV tables, dataset.h5 and replay.json in {arguments.out}")
 
 
 def _move(bar: tqdm, share: float) -> None:
-    bar.update(max(0, round(share * bar.total) - bar.n))
+    """On the radar's thread, where a closed pipe would leave tqdm's lock held for ever."""
+    if (done := round(share * bar.total)) > bar.n:
+        bar.n = done
+        bar.refresh(nolock=True)
 
 
 def _setting(text: str) -> tuple[str, Any]:
