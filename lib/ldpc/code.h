@@ -19,4 +19,9 @@ struct Code {
 
 void encode(const Code& code, const uint8_t* data, uint8_t* coded);
 
+constexpr int steps_per_nat = 4; // a soft bit is a log-likelihood ratio times this, and positive for a one
+
+// Returns how many codewords fail their parity.
+int decode(const Code& code, const int8_t* soft_bits, uint8_t* data);
+
 } // namespace isac::ldpc

@@ -1,23 +1,17 @@
-// The twin of coding/ldpc_numpy.py's decode: layered offset min-sum in 8 bits.
+// Layered offset min-sum in 8 bits.
 //
 // The lanes hold the checks of one layer, up to 81, and not one codeword each. A frame has too few
 // codewords to fill a wide vector, and this way each stops as soon as it is right.
-#include "base/kernel.h"
+#include "code.h"
 #include "columns.h"
 
 namespace isac {
 namespace {
 using namespace ldpc;
 
-ISAC_JOB(Job,
-    int32_t codewords, rows, size, iterations, input_limit, message_limit;
-    const int32_t* matrix;       // (rows, 24)
-    const int32_t* data_edges;   // (codewords + 1), as in encoder.cc
-    const int32_t* parity_edges;
-    const int8_t* soft_bits;     // positive for a one
-    uint8_t* data;
-);
-
+constexpr int iterations = 25;
+// Both are well under a belief's 127, so that a wrong input can be outvoted and saturation does no harm.
+constexpr int input_limit = 47, message_limit = 47;
 constexpr int max_links = 88;
 
 // A block of the matrix that is not zero.
@@ -30,17 +24,16 @@ struct Link {
 Bytes corrected(Bytes strength) { return strength + (strength > 1) + (strength > 4); }
 
 template <int size>
-class Decoder
-{
+class Decoder {
     static constexpr int vectors = (size + byte_lanes - 1) / byte_lanes;
 
 public:
-    explicit Decoder(const Job& job) : job(job)
+    explicit Decoder(const Code& code) : code(code)
     {
         int count = 0;
-        for (int row = 0; row < job.rows; row++) {
+        for (int row = 0; row < code.rows; row++) {
             for (int column = 0; column < columns; column++)
-                if (const int shift = job.matrix[row * columns + column]; shift >= 0)
+                if (const int shift = code.matrix[row * columns + column]; shift >= 0)
                     links[count++] = { column, shift };
             row_edges[row + 1] = count;
         }
@@ -51,23 +44,23 @@ public:
     // Whether every check holds.
     bool decode(const int8_t* soft_bits, int data_bytes, int parity_bytes, uint8_t* data)
     {
-        const int data_bits = (columns - job.rows) * size;
+        const int data_bits = (columns - code.rows) * size;
         int8_t bits[padded_length] = {}; // punctured parity stays unknown
         take(soft_bits, 8 * data_bytes, bits);
         std::fill(bits + 8 * data_bytes, bits + data_bits, 127); // shortened data is known to be zero
-        take(soft_bits + 8 * data_bytes, std::min(8 * parity_bytes, job.rows * size), bits + data_bits);
+        take(soft_bits + 8 * data_bytes, std::min(8 * parity_bytes, code.rows * size), bits + data_bits);
         for (int column = 0; column < columns; column++)
             beliefs[column].set(bits + column * size, size);
         std::fill_n(rotations, columns, 0);
         std::memset(messages, 0, sizeof messages);
 
         bool sound = checks_hold();
-        for (int iteration = 0; iteration < job.iterations && !sound; iteration++) {
-            for (int row = 0; row < job.rows; row++)
+        for (int iteration = 0; iteration < iterations && !sound; iteration++) {
+            for (int row = 0; row < code.rows; row++)
                 update(row_edges[row], row_edges[row + 1]);
             sound = checks_hold();
         }
-        for (int column = 0; column < columns - job.rows; column++)
+        for (int column = 0; column < columns - code.rows; column++)
             std::copy_n(rotated({ column, 0 }), size, bits + column * size);
         pack_bits(bits, data_bytes, data);
         return sound;
@@ -76,7 +69,7 @@ public:
 private:
     void take(const int8_t* from, int count, int8_t* to) const
     {
-        const int8_t limit = int8_t(job.input_limit);
+        const int8_t limit = int8_t(input_limit);
         int at = 0;
         for (; at + byte_lanes <= count; at += byte_lanes)
             store(to + at, negated(min(max(load<Bytes>(from + at), splat_bytes(-limit)), splat_bytes(limit))));
@@ -93,7 +86,7 @@ private:
 
     bool checks_hold() const
     {
-        for (int row = 0; row < job.rows; row++) {
+        for (int row = 0; row < code.rows; row++) {
             Bytes parity[vectors] = {};
             for (int link = row_edges[row]; link < row_edges[row + 1]; link++) {
                 const int8_t* belief = rotated(links[link]);
@@ -111,12 +104,13 @@ private:
     {
         const Bytes floor = splat_bytes(-127);
         Bytes heard[columns][vectors], least[vectors], second[vectors], parity[vectors] = {};
-        ISAC_UNROLL for (int v = 0; v < vectors; v++)
-            least[v] = second[v] = splat_bytes(int8_t(job.message_limit));
+        ISAC_UNROLL for (int v = 0; v < vectors; v++) least[v] = second[v] = splat_bytes(int8_t(message_limit));
         for (int link = first; link < end; link++) {
             const int8_t* belief = rotated(links[link]);
-            ISAC_UNROLL for (int v = 0; v < vectors; v++) {
-                const Bytes value = max(subtract_saturated(load<Bytes>(belief + v * byte_lanes), messages[link][v]), floor);
+            ISAC_UNROLL for (int v = 0; v < vectors; v++)
+            {
+                const Bytes value =
+                    max(subtract_saturated(load<Bytes>(belief + v * byte_lanes), messages[link][v]), floor);
                 heard[link - first][v] = value;
                 parity[v] ^= value;
                 second[v] = min(second[v], max(least[v], abs(value)));
@@ -124,13 +118,15 @@ private:
             }
         }
         Bytes to_least[vectors], to_rest[vectors];
-        ISAC_UNROLL for (int v = 0; v < vectors; v++) {
+        ISAC_UNROLL for (int v = 0; v < vectors; v++)
+        {
             to_least[v] = corrected(second[v]);
             to_rest[v] = corrected(least[v]);
         }
         for (int link = first; link < end; link++) {
             Bytes belief[vectors];
-            ISAC_UNROLL for (int v = 0; v < vectors; v++) {
+            ISAC_UNROLL for (int v = 0; v < vectors; v++)
+            {
                 const Bytes value = heard[link - first][v];
                 const Bytes others = abs(value) == least[v] ? to_least[v] : to_rest[v];
                 belief[v] = add_saturated(value, negated_where(others, parity[v] ^ value));
@@ -143,7 +139,7 @@ private:
         }
     }
 
-    const Job& job;
+    const Code& code;
     Link links[max_links];
     int row_edges[max_rows + 1] = {};
     int rotations[columns];
@@ -153,25 +149,24 @@ private:
 };
 
 template <int size>
-int count_failures(const Job& job)
+int count_failures(const Code& code, const int8_t* all_bits, uint8_t* all_data)
 {
-    Decoder<size> decoder(job);
+    Decoder<size> decoder(code);
     int failures = 0;
-    for (int word = 0; word < job.codewords; word++) {
-        const int32_t *data = job.data_edges + word, *parity = job.parity_edges + word;
-        const int8_t* soft_bits = job.soft_bits + 8 * (data[0] + parity[0]);
-        failures += !decoder.decode(soft_bits, data[1] - data[0], parity[1] - parity[0], job.data + data[0]);
+    for (int word = 0; word < code.codewords(); word++) {
+        const int32_t *data = &code.data_edges[word], *parity = &code.parity_edges[word];
+        const int8_t* soft_bits = all_bits + 8 * (data[0] + parity[0]);
+        failures += !decoder.decode(soft_bits, data[1] - data[0], parity[1] - parity[0], all_data + data[0]);
     }
     return failures;
 }
 
-int ldpc_decode(const Job& job)
-{
-    return job.size == 27 ? count_failures<27>(job) : job.size == 54 ? count_failures<54>(job) : count_failures<81>(job);
-}
-
 } // namespace
 
-ISAC_EXPORT(ldpc_decode, Job)
+int ldpc::decode(const Code& code, const int8_t* soft_bits, uint8_t* data)
+{
+    const auto run = code.size == 27 ? count_failures<27> : code.size == 54 ? count_failures<54> : count_failures<81>;
+    return run(code, soft_bits, data);
+}
 
 } // namespace isac

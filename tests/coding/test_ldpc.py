@@ -8,8 +8,9 @@ from gnuradio.isacprecoder.coding.ldpc import LdpcCode
 from gnuradio.isacprecoder.coding.ldpc_matrices import LENGTHS, base_matrix
 
 from support.ldpc import belief_propagation, outside_encoder
+from support.reference.receiver.ldpc import decode_frame
 
-BUILDS = ("numpy", *native.available_builds())
+BUILDS = native.available_builds()
 RATES = ("1/2", "2/3", "3/4", "5/6")
 # Where this decoder loses under 1% of its 1,944-bit codewords, as QPSK's SNR.
 ONE_PERCENT_DB = {"1/2": 1.6, "2/3": 3.7, "3/4": 4.7, "5/6": 5.95}
@@ -54,7 +55,8 @@ def test_every_build_gives_the_same_bytes_even_when_it_fails(seed):
     assert all(np.array_equal(code.encode(data), coded) for code in codes)
     for spare_db, scale in ((-3, 1), (0, 1), (0, 4), (3, 1)):
         soft_bits = scale * heard(coded[0], ONE_PERCENT_DB[rate] + spare_db, rng)
-        results = {code.decode(soft_bits) for code in codes}
+        steps = np.rint(4 * soft_bits.clip(-31, 31)).astype(np.int8)
+        results = {decode_frame(codes[0], steps), *(code.decode(soft_bits) for code in codes)}
         assert len(results) == 1
     assert results == {(data[0].tobytes(), 0)}
     assert codes[-1].decode(heard(coded[0], -12, rng))[1]

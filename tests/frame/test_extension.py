@@ -7,8 +7,8 @@ import math
 import zlib
 
 import numpy as np
-import pytest
 from gnuradio import isacprecoder as isac
+from gnuradio.isacprecoder import native
 from gnuradio.isacprecoder.coding.mcs import Extension, Mcs
 from gnuradio.isacprecoder.files.recordings import Recording
 from gnuradio.isacprecoder.frame.header import Header, HeaderCodec
@@ -123,5 +123,4 @@ def test_the_stored_frames_and_their_block_ack_open():
 def test_segments_without_codewords_are_left_to_a_later_release():
     header = Header(Mcs("qpsk", "none"), 0, 0, True, 0, Extension(segmented=True))
     codec = HeaderCodec(Layout(isac.Config()), 0)
-    with pytest.raises(ValueError, match="later release"):
-        codec.decode(codec.encode([header])[0])
+    assert native.engines().read_header(codec.encoder, codec.encode([header])[0]) == (None, True)

@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from gnuradio import blocks, gr
 from gnuradio import isacprecoder as isac
+from gnuradio.isacprecoder import native
 from gnuradio.isacprecoder.coding.mcs import CODES, MODULATIONS, Mcs
 from gnuradio.isacprecoder.files.recordings import Recording
 from gnuradio.isacprecoder.frame.header import Header, HeaderCodec
 from gnuradio.isacprecoder.frame.layout import Layout
 from gnuradio.isacprecoder.frame.payload import payload_bytes
-from gnuradio.isacprecoder.mac.block_ack import NOTHING_HEARD
+from gnuradio.isacprecoder.mac.sender import NOTHING_HEARD
 from gnuradio.isacprecoder.simulation.air import Air
 from gnuradio.isacprecoder.transmit.chain import Chain
 from gnuradio.isacprecoder.transmit.framer import FixedSymbols, Framer
@@ -21,10 +22,16 @@ from support import oracles
 from support.commands import ROOT
 from support.flowgraphs import random_packets
 from support.frames import packets_in, receive, send, through_air, tuned_precoder
+from support.reference.receiver.decoders import decode_header
 from support.scenes import SMALL, TABLE_I
 
 CONFIG, SHORT = TABLE_I.replace(frame_format=2), SMALL.replace(frame_format=2)
 ROUGH = {"delay_samples": 77.3, "carrier_offset_hz": -430e3, "clock_offset_ppm": 40}
+
+
+def read_header(layout, user, cells):
+    """As it would be sent again, or None."""
+    return native.engines().read_header(HeaderCodec(layout, user).encoder, cells)[0]
 
 
 def written(precoder, framer, frames, sounded_frames=()):
@@ -133,24 +140,27 @@ def test_reports_carry_the_transmitters_frame_and_the_precoders_age():
 @pytest.mark.parametrize("config", [SMALL, SHORT], ids=["format 1", "format 2"])
 def test_a_header_passes_only_with_its_crc(rng, config):
     layout, header = Layout(config), Header(Mcs("16qam", "convolutional"), 200, 65_541)
-    codec = HeaderCodec(layout, 0)
-    assert codec.decode(codec.encode([header])[0]) == header
-    assert HeaderCodec(layout, 1).decode(codec.encode([header])[0]) is None
+    (cells,) = HeaderCodec(layout, 0).encode([header])
+    assert np.array_equal(read_header(layout, 0, cells), cells.ravel())
+    assert read_header(layout, 1, cells) is None
     for _ in range(50):
-        assert codec.decode(oracles.noise(rng, (len(layout.header_rows), 40))) is None
+        assert read_header(layout, 0, oracles.noise(rng, cells.shape)) is None
 
 
 @pytest.mark.parametrize("config", [SMALL, SHORT])
-def test_only_a_damaged_header_needs_the_decoder_and_both_ways_agree(rng, monkeypatch, config):
-    quick, plain = (HeaderCodec(Layout(config), 0, build) for build in ("auto", "numpy"))
-    decoded, decode = [], quick._likeliest_word
-    monkeypatch.setattr(quick, "_likeliest_word", lambda cells: decoded.append(level) or decode(cells))
-    for level in np.repeat([0.1, 1.2], 40):
+def test_a_damaged_header_is_read_as_gnu_radios_decoder_reads_it(rng, config):
+    layout, outcomes = Layout(config), []
+    for level in np.repeat([0.1, 1.2, 2.2], 40):
         header = Header(Mcs("qpsk", "none"), *rng.integers(256, size=2).tolist())
-        cells = quick.encode([header])[0]
-        cells = cells + level * oracles.noise(rng, cells.shape)
-        assert quick.decode(cells) == plain.decode(cells) and (level > 1 or quick.decode(cells) == header)
-    assert set(decoded) == ({1.2} if config.frame_format > 1 else set())
+        (sent,) = HeaderCodec(layout, 0).encode([header])
+        cells = sent + level * oracles.noise(rng, sent.shape)
+        ours, theirs = read_header(layout, 0, cells), decode_header(layout, 0, cells)
+        assert (ours is None and level > 1) or np.array_equal(ours, sent.ravel())
+        outcomes.append((ours is not None, theirs == header))
+    ours, theirs = np.array(outcomes).T
+    assert (
+        40 < theirs.sum() < 120 and np.count_nonzero(theirs & ~ours) <= 2 and ours.sum() >= theirs.sum() - 1
+    )
 
 
 @pytest.mark.parametrize(

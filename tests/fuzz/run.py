@@ -1,4 +1,4 @@
-"""Usage: run.py wire|receiver CORPUS_FOLDER [libFuzzer flags]. Keep each finding as a test."""
+"""Usage: run.py wire|receiver|frames CORPUS_FOLDER [libFuzzer flags]. Keep each finding as a test."""
 
 import sys
 from pathlib import Path

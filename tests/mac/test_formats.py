@@ -4,10 +4,9 @@ import zlib
 
 import numpy as np
 import pytest
-from gnuradio.isacprecoder.mac.recipient import Recipient
 
 from support.commands import ROOT
-from support.mac import Pair
+from support.mac import Pair, Recipient
 
 STORED = ROOT / "tests" / "files" / "v2"
 

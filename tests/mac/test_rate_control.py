@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from gnuradio.isacprecoder import native
-from gnuradio.isacprecoder.coding.mcs import Mcs, allowed_mcs, effective_sinr_db
+from gnuradio.isacprecoder.coding.mcs import Mcs, allowed_mcs
 
 from support.mac import Pair, bits_per_cell
 
@@ -89,12 +89,13 @@ def test_auto_keeps_to_the_code_that_was_asked_for():
     assert allowed_mcs("16qam", "ldpc", 2) == [Mcs("16qam", "ldpc-1/2")]
 
 
-@pytest.mark.parametrize("build", ["numpy", *native.available_builds()])
+@pytest.mark.parametrize("build", native.available_builds())
 def test_effective_sinr_is_the_flat_value_or_lies_between_the_least_and_the_mean(build):
-    assert effective_sinr_db(np.full(40, 1e5), build) == pytest.approx([50] * 5)
-    wild = effective_sinr_db(np.array([np.nan, -1, np.inf, np.inf]), build)
+    effective_sinr_db = native.engines(build).sinrs_by_errors
+    assert effective_sinr_db(np.full(40, 1e5)) == pytest.approx([50] * 5)
+    wild = effective_sinr_db(np.array([np.nan, -1, np.inf, np.inf]))
     assert wild == pytest.approx(10 * np.log10(np.log(2) * np.array([1, 2, 10, 42, 170])))
-    uneven = effective_sinr_db(np.array([10.0, 100.0]), build)
+    uneven = effective_sinr_db(np.array([10.0, 100.0]))
     assert uneven[0] > 10 and (np.diff(uneven) > 0).all() and uneven[-1] < 10 * np.log10(55)
 
 

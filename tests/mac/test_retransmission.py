@@ -1,15 +1,13 @@
 import ctypes
-import pickle
 
 import numpy as np
 import pytest
-from gnuradio.isacprecoder.mac import block_ack, fragments
-from gnuradio.isacprecoder.mac.fragments import Bundle, Fragment
-from gnuradio.isacprecoder.mac.recipient import Recipient
-from gnuradio.isacprecoder.mac.reordering import Reorderer
+from gnuradio.isacprecoder.coding.mcs import Mcs
 from gnuradio.isacprecoder.mac.sender import LIFETIME_FRAMES, Sender
 
-from support.mac import Pair, numbered
+from support.mac import Load, Pair, Recipient, numbered
+from support.reference import block_ack, fragments
+from support.reference.fragments import Bundle, Fragment
 from support.reference.sending import pack
 
 SEEDS = [*range(8), *(pytest.param(seed, marks=pytest.mark.long) for seed in range(8, 40))]
@@ -189,19 +187,23 @@ def test_a_user_shows_its_way_back_before_it_has_heard_a_header():
 
 
 def test_a_user_holds_no_more_than_the_window_whatever_it_is_sent():
-    reorderer = Reorderer()
+    recipient = Recipient(0, 2)
     for number in range(1, 200):
-        assert reorderer.push(Bundle(1, 0, 0, [Fragment(number, 65_000, b"x", False)])) == []
-    assert len(pickle.dumps(reorderer)) < 1.2 * fragments.WINDOW_BYTES
+        payload = pack(Bundle(1, 0, 0, [Fragment(number, 65_000, b"x", False)]), 0, 40)
+        assert recipient.push(Load(Mcs("qpsk", "none"), True, 0, payload), number) == []
+    assert 0.9 * fragments.WINDOW_BYTES < recipient.held_bytes <= fragments.WINDOW_BYTES
 
 
 def test_another_users_payload_and_any_flipped_bit_are_refused():
-    bundle = Bundle(7, 1, 5, [Fragment(5, 3, b"abc", False), Fragment(9, 0, b"d", True)])
-    payload = pack(bundle, 1, 40)
-    assert fragments.unpack(payload, 1) == bundle
-    assert fragments.unpack(payload, 0) is None
+    def taken(payload, user):
+        recipient = Recipient(user, 2)
+        return recipient.push(Load(Mcs("qpsk", "none"), True, 0, payload), 0), recipient.session
+
+    payload = pack(Bundle(7, 1, 5, [Fragment(5, 0, b"abc", True), Fragment(6, 0, b"d", True)]), 1, 40)
+    assert taken(payload, 1) == ([b"abc", b"d"], 7)
+    assert taken(payload, 0) == ([], 0)
     for bit in range(8 * len(payload)):
-        assert fragments.unpack((int.from_bytes(payload, "big") ^ 1 << bit).to_bytes(40, "big"), 1) is None
+        assert taken((int.from_bytes(payload, "big") ^ 1 << bit).to_bytes(40, "big"), 1) == ([], 0)
 
 
 def test_bad_receipts_change_nothing():

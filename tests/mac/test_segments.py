@@ -2,9 +2,8 @@
 
 import numpy as np
 import pytest
-from gnuradio.isacprecoder.mac.recipient import Recipient
 
-from support.mac import Pair, numbered
+from support.mac import Pair, Recipient, numbered
 
 
 @pytest.mark.parametrize("drift", [0, 1])

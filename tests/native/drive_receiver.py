@@ -1,11 +1,18 @@
+import zlib
+
 import numpy as np
+import pytest
 from gnuradio import isacprecoder as isac
-from gnuradio.isacprecoder.coding.mcs import Mcs
-from gnuradio.isacprecoder.frame.header import Header, HeaderCodec
+from gnuradio.isacprecoder import native
+from gnuradio.isacprecoder.coding.mcs import PLAIN, Extension, Mcs
+from gnuradio.isacprecoder.frame.header import Header
 from gnuradio.isacprecoder.frame.layout import Layout
 from gnuradio.isacprecoder.frame.payload import DataCodec
 from gnuradio.isacprecoder.receive.receiver import Receiver
 from gnuradio.isacprecoder.waveform import ofdm
+
+from support import fuzzing, synthetic
+from support.reference.receiver.receiver import receive
 
 ODD = isac.Config(
     antennas=3,
@@ -18,61 +25,79 @@ ODD = isac.Config(
     true_peak=False,
 )
 EVEN = isac.Config(antennas=2, users=1, subcarriers=16, cyclic_prefix=4, frame_symbols=72, true_peak=False)
-# The config, the MCS, the SNR in dB, each symbol's step of phase noise, the gain's drift, the equaliser.
+LONG = EVEN.replace(subcarriers=21, cyclic_prefix=16, frame_symbols=150)
+# The config, the MCS, the SNR in dB, and what else differs.
 CASES = (
-    (ODD, Mcs("bpsk", "none"), 3, 0, 0, "plain"),
-    (ODD, Mcs("qpsk", "convolutional"), 25, 0.15, 0, "affine"),
-    (ODD.replace(frame_format=2), Mcs("16qam", "ldpc-1/2"), 7.5, 0, 0, "affine"),
-    (EVEN, Mcs("64qam", "none"), 30, 0.03, 0.3, "affine"),
-    (EVEN, Mcs("256qam", "ldpc-3/4"), 22, 0, 0, "affine"),
+    (ODD, Mcs("bpsk", "none"), 3, {"equaliser": "plain"}),
+    (ODD, Mcs("qpsk", "convolutional"), 25, {"phase_step": 0.15, "tone": 2}),
+    (ODD.replace(frame_format=2), Mcs("16qam", "ldpc-1/2"), 7.5, {}),
+    (EVEN, Mcs("64qam", "none"), 30, {"phase_step": 0.03, "drift": 0.3, "tone": 2}),
+    (EVEN, Mcs("256qam", "ldpc-3/4"), 22, {}),
+    (LONG, Mcs("16qam", "ldpc-2/3"), 20, {"extension": Extension(2, True), "doppler": 0.08}),
+    (LONG, Mcs("qpsk", "convolutional"), 20, {"extension": Extension(3), "doppler": 0.2}),
+    (LONG, Mcs("64qam", "ldpc-3/4"), 26, {"gain_step": 1.8, "impulse": 0}),
+    (LONG, Mcs("qpsk", "ldpc-1/2"), 25, {"extension": Extension(0, True), "echo": 20, "frames": 4}),
 )
 
 
-def frame(rng, config, mcs, snr_db, step, drift, equaliser):
-    """One frame as a user hears it, made without the solver."""
-    layout, active = Layout(config), config.active_count
-    codec = DataCodec(layout, 0, *mcs, "numpy")
-    body = np.empty((layout.body_symbols, active), complex)
-    body[layout.pilot_rows] = layout.pilots(0)
-    body[layout.header_rows] = HeaderCodec(layout, 0).encode([Header(mcs, 9, 0)])[0]
-    body[layout.data_rows] = codec.cells(rng.bytes(codec.capacity), 9, (len(layout.data_rows), active))
-    body *= 1 + drift * np.linspace(-0.5, 0.5, len(body))[:, None] * ofdm.random_qpsk(rng, (active,))
-    body += 0.5 * (equaliser == "affine") * ofdm.random_qpsk(rng, (active,))
-    body[len(body) // 3] += 3 * rng.standard_normal(active)  # an impulse
-    channel = np.exp(2j * np.pi * rng.random(config.antennas)) / np.sqrt(config.antennas)
-    a, b = (layout.preamble_beams @ channel)[:, None] * layout.preamble
-    sounding = np.outer(layout.cover @ channel, layout.sounding)
-    cells = np.vstack([a, a, b, -b, sounding, sounding, body]) * layout.rotation[:, None]
-    cells += 10 ** (-snr_db / 20) * rng.standard_normal((len(cells), 2 * active)).view(complex) / np.sqrt(2)
-    turns = np.cumsum(step * rng.standard_normal(len(cells)))[:, None]
-    cells *= np.exp(1j * (turns + 2e-4 * np.outer(np.arange(len(cells)), config.active_frequencies)))
-    samples = np.pad(ofdm.add_prefix(config, ofdm.modulate(config, cells)).ravel(), 30)
-    samples[-100] = np.nan
+def heard(rng, config, mcs, snr_db, extension=PLAIN, equaliser="affine", frames=1, **faults):
+    layout, active, count = Layout(config), config.active_count, frames * config.frame_symbols
+    codec, cells = DataCodec(layout, 0, *mcs, extension=extension), []
+    lead = bytes(3 * (extension != PLAIN))
+    size = codec.capacity - len(lead) - 6
+    record = size.to_bytes(2, "big") + rng.bytes(size)
+    payload = lead + record + zlib.crc32(b"\0" + record).to_bytes(4, "big")
+    for number in range(9, 9 + frames):
+        header = Header(mcs, number, 0, extension=extension)
+        body = synthetic.body_cells(layout, header, codec.encoder.encode(payload, number))
+        times = np.linspace(-0.5, 0.5, len(body))[:, None]
+        body *= 1 + faults.get("drift", 0) * times * ofdm.random_qpsk(rng, (active,))
+        body += 0.5 * (equaliser == "affine") * ofdm.random_qpsk(rng, (active,))
+        if doppler := faults.get("doppler"):
+            body *= 1 + 0.4 * np.exp(1j * (doppler * len(body) * times + 0.2 * config.active_frequencies))
+        body[len(body) // 3] += faults.get("impulse", 3) * rng.standard_normal(active)
+        cells.append(synthetic.frame_cells(layout, body))
+    cells = (
+        np.vstack(cells) + 10 ** (-snr_db / 20) * rng.normal(size=(count, 2 * active)).view(complex) / 2**0.5
+    )
+    turns = np.cumsum(faults.get("phase_step", 0) * rng.standard_normal(count))[:, None]
+    cells *= np.exp(1j * (turns + 2e-4 * np.outer(np.arange(count), config.active_frequencies)))
+    samples = synthetic.stream(config, cells)
     ramp = np.arange(len(samples))
-    return samples * np.exp(0.05j * ramp) + (snr_db > 24) * 2 * np.exp(0.7j * ramp)
+    samples *= faults.get("gain_step", 1) ** (ramp // 1777 % 2)
+    if echo := faults.get("echo"):  # and a burst on the third frame's head
+        samples += 0.9j * np.roll(samples, echo)
+        samples[2 * config.frame_samples :][:600] += 5 * rng.standard_normal(600)
+    samples[-100] = np.nan
+    return samples * np.exp(0.05j * ramp) + faults.get("tone", 0) * np.exp(0.7j * ramp)
+
+
+def agrees(found, wanted, faults):
+    assert wanted.quality["has_data"] and wanted.quality["tones"] == ("tone" in faults)
+    for key, value in wanted.quality.items():
+        assert found.quality[key] == value or abs(found.quality[key] - value) < 0.01 + 1e-5 * abs(value), key
+    assert (found.channel is None) == (wanted.channel is None)
+    assert found.channel is None or np.abs(found.channel - wanted.channel).max() < 1e-4
+    assert np.abs(found.symbols - wanted.symbols).mean() < 5e-4  # rounding may turn a rare decision
+    record = wanted.payload.removeprefix(bytes(3))[:-4]
+    is_sound = zlib.crc32(b"\0" + record).to_bytes(4, "big") == wanted.payload[-4:]
+    assert found.packets == [record[2:]] * is_sound
+    if found.link:
+        steps = np.clip(5 * (np.ravel(wanted.sinrs_db) + 10), 0, 255)
+        assert np.abs([*found.link[11:16], *found.link[145:150]] - steps).max() <= 1
+        assert found.link[144] == wanted.wanted_density
 
 
 def drive(build):
     rng = np.random.default_rng(0)
-    for case in CASES:
-        samples = frame(rng, *case)
-        (found,), (wanted,) = (
-            Receiver(case[0], 0, case[-1], each).push(samples) for each in (build, "numpy")
-        )
-        assert wanted.quality["has_data"] and found.quality.keys() == wanted.quality.keys()
-        for key, value in wanted.quality.items():
-            assert found.quality[key] == value or abs(found.quality[key] - value) < 0.01 + 1e-5 * abs(
-                value
-            ), key
-        assert np.abs(found.channel - wanted.channel).max() < 1e-4
-        assert np.abs(found.symbols - wanted.symbols).mean() < 5e-4  # rounding may turn a rare decision
-        assert found.quality["tones"] == (case[2] > 24)
-        assert all(abs(ours - theirs) <= 1 for ours, theirs in zip(found.link, wanted.link, strict=True))
-
-        constellation = DataCodec(Layout(case[0]), 0, *case[1], build).constellation
-        weights = [rng.random(size, np.float32) for size in found.symbols.shape[::-1]]
-        signs = rng.choice(np.array([-1, 1], np.int8), found.symbols.size * constellation.bits)
-        soft = [
-            constellation.soft_bits(found.symbols, *weights, 60, signs, each) for each in (build, "numpy")
-        ]
-        assert np.abs(np.subtract(*soft, dtype=int)).max() <= 1
+    for config, mcs, snr_db, faults in CASES:
+        samples, equaliser = heard(rng, config, mcs, snr_db, **faults), faults.get("equaliser", "affine")
+        reports = Receiver(config, 0, equaliser, build).push(samples)
+        assert len(reports) == faults.get("frames", 1)
+        for found, wanted in zip(reports, receive(config, samples, equaliser), strict=True):
+            agrees(found, wanted, faults)
+    for _ in range(40):
+        fuzzing.check_frames(rng.bytes(120), build)
+    assert native.engines(build).find_tones([(np.exp(0.5j * np.pi * np.arange(999)), 0)], 7)[
+        0
+    ] == pytest.approx(0.25, abs=1e-4)

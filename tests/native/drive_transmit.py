@@ -10,7 +10,6 @@ from gnuradio.isacprecoder import native
 from gnuradio.isacprecoder.coding.mcs import Mcs
 from gnuradio.isacprecoder.config import Config
 from gnuradio.isacprecoder.frame.header import Header
-from gnuradio.isacprecoder.mac import block_ack
 from gnuradio.isacprecoder.methods.other import OtherPrecoder
 from gnuradio.isacprecoder.transmit.chain import Chain
 from gnuradio.isacprecoder.transmit.framer import FixedSymbols, Framer
@@ -21,7 +20,7 @@ from gnuradio.isacprecoder.waveform.precoder import Precoder
 from gnuradio.isacprecoder.waveform.solver import kernel
 from gnuradio.isacprecoder.wire.messages import DesignSettings, Update
 
-from support.reference import frames
+from support.reference import block_ack, frames
 from support.reference.block_ack import decode
 from support.reference.sending import Segmenter, Window
 

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 import pytest
 from gnuradio import isacprecoder as isac
-from gnuradio.isacprecoder.receive.sync.tones import ToneCanceller
+from gnuradio.isacprecoder import native
 from scipy import fft
 
 from support import oracles
@@ -134,7 +134,5 @@ def test_the_lines_of_a_repeated_reference_are_not_tones(rng, config):
         samples = np.convolve(
             (oracles.noise(rng, (len(frame), 1)) * frame).sum(axis=0), oracles.noise(rng, 8), "same"
         )
-        tones = ToneCanceller(config.symbol_samples)
-        tones.search(samples[-39 * config.symbol_samples :])
-        tones.search(samples, head)
-        assert tones.count == 0
+        stretches = [(samples[-39 * config.symbol_samples :], 0), (samples, head)]
+        assert native.engines().find_tones(stretches, config.symbol_samples) == []

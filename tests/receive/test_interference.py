@@ -13,9 +13,9 @@ from support.link import RADIO, Link
 WIFI = {"burst_db": 0, "burst_s": 300e-6, "burst_period_s": 3.011e-3}
 
 
-def settled(air, **settings):
+def settled(air, frames=20, **settings):
     link = Link(tuned_precoder(RADIO), **settings)
-    return link, link.settled(link.air(**air), 25, 20)
+    return link, link.settled(link.air(**air), 25, frames)
 
 
 @functools.cache
@@ -35,7 +35,7 @@ def clean():
     ],
 )
 def test_auto_keeps_much_of_its_goodput_under_bursts(burst_db, burst_s, period_s, least_share):
-    link, goodput = settled({"burst_db": burst_db, "burst_s": burst_s, "burst_period_s": period_s})
+    link, goodput = settled({"burst_db": burst_db, "burst_s": burst_s, "burst_period_s": period_s}, 60)
     assert goodput > least_share * clean()
     assert link.delivered == link.sent[: len(link.delivered)]
 

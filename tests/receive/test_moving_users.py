@@ -88,4 +88,5 @@ def test_the_reported_noise_is_not_the_channels_change():
 def test_a_still_user_never_asks_for_pilots(air):
     link = Link(tuned_precoder(CONFIG))
     link.run(link.air(**air), 30)
-    assert set(link.quality("pilot_density", 29)) == {0}
+    densities = link.quality("pilot_density", 29)  # at 0 dB a frame may be missed
+    assert not any(densities) and densities.count(0) >= 27

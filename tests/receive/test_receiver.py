@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 from gnuradio import isacprecoder as isac
+from gnuradio.isacprecoder.coding.mcs import Mcs
 from gnuradio.isacprecoder.frame.layout import Layout
-from gnuradio.isacprecoder.mac.packets import Reassembler
 from gnuradio.isacprecoder.receive.receiver import Receiver
 from gnuradio.isacprecoder.sidecar.prediction.smoothing import smooth_over_delay
 from gnuradio.isacprecoder.simulation.air import Air
@@ -13,7 +13,7 @@ from scipy import stats
 from support import oracles
 from support.flowgraphs import random_packets
 from support.frames import packets_in, receive, send
-from support.mac import SteppedSender
+from support.mac import Load, Recipient, SteppedSender
 from support.scenes import GUARDED, SMALL, TABLE_I, precoder_for
 
 ROUGH = {"delay_samples": 77.3, "carrier_offset_hz": -430e3, "clock_offset_ppm": 20}
@@ -131,14 +131,14 @@ def test_bad_samples_spoil_only_the_packets_they_touch(poison):
     st.sets(st.integers(0, 40), max_size=3),
 )
 def test_packets_survive_any_cut_and_lost_frames_forge_none(packets, capacity, lost):
-    reassembler, found = Reassembler(0), []
+    recipient, found = Recipient(0, 1), []
     segmenter = SteppedSender(0, "qpsk", False, 99, False, lambda mcs, extension: [capacity], 1)
     for packet in packets:
         segmenter.put(packet)
     for frame in range(10_000):
         _, _, continued, payload, _ = segmenter.take(frame)
         if frame not in lost:
-            found += reassembler.push(payload, continued)
+            found += recipient.push(Load(Mcs("qpsk", "none"), False, continued, payload), frame)
         if segmenter.sent == len(packets):
             break
     remaining = iter(packets)

@@ -46,7 +46,8 @@ class Link:
         before = len(self.delivered)
         for _ in range(frames):
             while (
-                self.sender.queued * PACKET_BYTES < self.config.frame_symbols * self.config.active_count * 2
+                self.sender.buffer.queued * PACKET_BYTES
+                < self.config.frame_symbols * self.config.active_count * 2
             ):
                 self.sent.append(self._rng.bytes(PACKET_BYTES))
                 self.framer.put(0, self.sent[-1])

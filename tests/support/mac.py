@@ -2,12 +2,24 @@
 
 import functools
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
-from gnuradio.isacprecoder.coding.mcs import Load
+from gnuradio.isacprecoder import native
+from gnuradio.isacprecoder.coding.mcs import PLAIN, Extension, Mcs
 from gnuradio.isacprecoder.coding.modulation import BITS_PER_SYMBOL
-from gnuradio.isacprecoder.mac.recipient import Recipient
+from gnuradio.isacprecoder.frame.header import transport_format
 from gnuradio.isacprecoder.mac.sender import Sender
+
+
+class Load(NamedTuple):
+    """One user's part of one frame: the header's fields, and the payload."""
+
+    mcs: Mcs
+    retransmit: bool
+    continued_bytes: int
+    payload: bytes
+    extension: Extension = PLAIN
 
 
 def bits_per_cell(mcs):
@@ -30,6 +42,21 @@ class SteppedSender(Sender):
         place, retransmit, continued_bytes, payload = self.buffer.take(frame)
         mcs, extension, _ = self._made.choices[place]
         return Load(mcs, retransmit, continued_bytes, payload, extension)
+
+
+class Recipient:
+    """The engine's, fed with a `Load`."""
+
+    def __init__(self, user, frame_format):
+        self._engine = native.engines().Recipient(user, frame_format)
+
+    def __getattr__(self, name):
+        return getattr(self._engine, name)
+
+    def push(self, load, frame, sinrs=(1.0,), sound=True, segments=None):
+        kind = transport_format(native.engines(), load.mcs, load.extension)
+        fields = frame, load.continued_bytes, load.retransmit, load.payload
+        return self._engine.push(kind, *fields, segments or [len(load.payload)], sound, sinrs)
 
 
 class Pair:

@@ -2,17 +2,16 @@
 
 import math
 from fractions import Fraction
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import native
 from ..common import checks
-from . import ldpc_numpy
 from .ldpc_matrices import COLUMNS, LENGTHS, base_matrix
 
 _RATES = {f"ldpc-{rate}": rate for rate in ("1/2", "2/3", "3/4", "5/6")}
+_STEPS_PER_NAT = 4.0  # as in lib/ldpc/code.h
 _LEAST_FILL = Fraction(17, 20)  # to cut more from a codeword costs more than the next shorter one does
 
 
@@ -53,7 +52,7 @@ class LdpcCode:
     Args:
         channel_bits: What the frame holds once coded, a multiple of 8.
         code: "ldpc-1/2", "ldpc-2/3", "ldpc-3/4" or "ldpc-5/6".
-        build: Of the kernels, or "numpy".
+        build: Of the C++ library.
     """
 
     def __init__(self, channel_bits: int, code: str, build: str = "auto") -> None:
@@ -65,27 +64,10 @@ class LdpcCode:
         self._data_edges, self._parity_edges = (
             (np.arange(plan.codewords + 1) * total // plan.codewords).astype(np.int32) for total in plan[2:]
         )
-        self.tables = native.engines(build).LdpcTables(
+        self._engines = native.engines(build)
+        self.tables = self._engines.LdpcTables(
             self._matrix, plan.length // COLUMNS, self._data_edges, self._parity_edges
         )
-        self._decoder = None
-        if (build := native.choose(build)) != "numpy":
-            shape = {
-                "codewords": plan.codewords,
-                "rows": len(self._matrix),
-                "size": plan.length // COLUMNS,
-                "matrix": self._matrix,
-                "data_edges": self._data_edges,
-                "parity_edges": self._parity_edges,
-            }
-            self._decoder = native.Job(
-                "ldpc_decode",
-                build,
-                iterations=ldpc_numpy.ITERATIONS,
-                input_limit=ldpc_numpy.INPUT_LIMIT,
-                message_limit=ldpc_numpy.MESSAGE_LIMIT,
-                **shape,
-            )
 
     def encode(self, data: np.ndarray) -> np.ndarray:
         """(..., data_bytes) -> (..., channel_bits / 8), both uint8."""
@@ -101,25 +83,6 @@ class LdpcCode:
         """
         soft_bits = checks.shaped("soft_bits", soft_bits, bits=8 * self._channel_bytes)
         if soft_bits.dtype != np.int8:
-            steps = np.fmin(np.fmax(soft_bits, -31), 31) * float(ldpc_numpy.STEPS_PER_NAT)  # NaN goes too
+            steps = np.fmin(np.fmax(soft_bits, -31), 31) * _STEPS_PER_NAT  # NaN goes too
             soft_bits = np.rint(steps, out=steps).astype(np.int8)
-        if self._decoder is None:
-            data, failures = self._decode_in_numpy(soft_bits)
-        else:
-            data = np.empty(self.data_bytes, np.uint8)
-            failures = self._decoder.run(soft_bits=np.ascontiguousarray(soft_bits), data=data)
-        return data.tobytes(), failures
-
-    @cached_property
-    def _sent(self) -> np.ndarray:
-        """(codewords, length + 8): which bits are sent. The last 8 are zeros that fill the last byte."""
-        data, parity = (8 * np.diff(edges)[:, None] for edges in (self._data_edges, self._parity_edges))
-        bits = np.arange(self._plan.length + 8)
-        return np.where(bits < self._data_bits, bits < data, bits - self._data_bits < parity)
-
-    def _decode_in_numpy(self, soft_bits: np.ndarray) -> tuple[np.ndarray, int]:
-        beliefs = np.zeros(self._sent.shape, np.int8)  # punctured parity stays unknown
-        beliefs[:, : self._data_bits] = 127  # shortened data is known to be zero
-        beliefs[self._sent] = -soft_bits.clip(-ldpc_numpy.INPUT_LIMIT, ldpc_numpy.INPUT_LIMIT)
-        bits, failures = ldpc_numpy.decode(self._matrix, beliefs[:, :-8])
-        return np.packbits(bits[:, : self._data_bits][self._sent[:, : self._data_bits]]), failures
+        return self._engines.decode_ldpc(self.tables, soft_bits)

@@ -1,13 +1,7 @@
 """The modulations and codes that a frame can use, and the SINR that each pair needs."""
 
-import functools
-import math
-from array import array
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from .. import native
 from ..common import checks
 
 MODULATIONS = ("bpsk", "qpsk", "16qam", "64qam", "256qam")
@@ -24,9 +18,6 @@ _NEEDED_DB = {
     "ldpc-3/4": (1.3, 4.4, 10.7, 16.0, 21.2),
     "ldpc-5/6": (2.5, 5.6, 12.0, 17.7, 23.2),
 }
-# Each modulation's errors fall as exp(-SINR / this).
-_ERROR_SCALES = np.array([1.0, 2.0, 10.0, 42.0, 170.0])
-_MOST_SINR = 1e9
 
 
 class Mcs(NamedTuple):
@@ -49,16 +40,6 @@ class Extension(NamedTuple):
 PLAIN = Extension()
 MOST_PILOT_DENSITY = 3
 MOST_SEGMENTS = 16
-
-
-class Load(NamedTuple):
-    """One user's part of one frame: the header's fields, and the payload."""
-
-    mcs: Mcs
-    retransmit: bool
-    continued_bytes: int  # those that finish a packet from an earlier frame
-    payload: bytes
-    extension: Extension = PLAIN
 
 
 def allowed_mcs(modulation: str, fec: Any, frame_format: int) -> list[Mcs]:
@@ -87,24 +68,3 @@ def link_settings(
         "fec": ("ldpc" if adaptive else True) if fec is None else fec,
         "retransmit": adaptive if retransmit is None else retransmit,
     }
-
-
-def effective_sinr_db(sinr: np.ndarray, build: str = "numpy") -> tuple[float, ...]:
-    """From (active,) power ratios: the flat SINR at which each modulation would make as many errors.
-
-    NaN counts as zero.
-    """
-    if build == "numpy":
-        sinr = np.fmin(np.fmax(sinr, 0), _MOST_SINR)
-        least = sinr.min()  # taken out first, so that the exponentials cannot all underflow
-        ratios = least - _ERROR_SCALES * np.log(np.exp((least - sinr) / _ERROR_SCALES[:, None]).mean(axis=1))
-    else:
-        ratios = array("d", bytes(_ERROR_SCALES.nbytes))
-        _job(build).run_briefly(count=len(sinr), sinrs=np.ascontiguousarray(sinr, np.float32), ratios=ratios)
-    return tuple([10 * math.log10(max(ratio, 1e-9)) for ratio in ratios])
-
-
-@functools.cache
-def _job(build: str) -> native.Job:
-    scales = {"modulations": len(_ERROR_SCALES), "scales": _ERROR_SCALES}
-    return native.Job("effective_sinrs", build, most=_MOST_SINR, **scales)

@@ -1,24 +1,16 @@
 """One user's payload, between bytes and the data cells of a frame."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from .. import native
-from ..coding import convolutional, ldpc, ldpc_numpy
+from ..coding import convolutional, ldpc
 from ..coding.mcs import MOST_SEGMENTS, PLAIN, Extension, Mcs
 from ..coding.modulation import BITS_PER_SYMBOL, constellation
 from .layout import Layout, known_bytes
 
-_SIGNS_ONLY = 1e9  # a scale at which no soft bit rounds to zero
 _SCRAMBLER_STARTS = {1: 1, 2: 256}  # in each format. With one, padding would repeat and show as lines.
-
-
-class Equalised(NamedTuple):
-    symbols: np.ndarray  # (rows, active)
-    sinrs: np.ndarray  # (active,), or (rows, active) on a channel that moves; as power ratios
-    row_weights: np.ndarray  # (rows,): what an impulse leaves of each row's SINR
 
 
 def _channel_bytes(layout: Layout, modulation: str, density: int) -> int:
@@ -67,34 +59,32 @@ class DataCodec:
         build: str = "auto",
         extension: Extension = PLAIN,
     ) -> None:
-        self._build = native.choose(build)
         self.constellation = constellation(modulation)
         self.segments = segment_bytes(layout, Mcs(modulation, code), extension)
         self.capacity = sum(self.segments)
-        self._channel_bytes = size = _channel_bytes(layout, modulation, extension.pilot_density)
+        size = _channel_bytes(layout, modulation, extension.pilot_density)
         rows, active = layout.payload_rows(extension.pilot_density), layout.config.active_count
         count = len(rows) * active
-        self._order = _spread(count) if extension.interleaved else None
+        self.order = _spread(count) if extension.interleaved else np.zeros(0, int)  # of interleaved cells
         is_payload = np.isin(layout.data_rows, rows).repeat(active)
-        places = np.flatnonzero(is_payload)[slice(None) if self._order is None else self._order]
+        places = np.flatnonzero(is_payload)[self.order if extension.interleaved else slice(None)]
         is_plain = not (extension.interleaved or extension.pilot_density)
-        self._code: convolutional.ConvolutionalCode | ldpc.LdpcCode | None = None
+        self.code: convolutional.ConvolutionalCode | ldpc.LdpcCode | None = None
         if code == "convolutional":
-            self._code = convolutional.ConvolutionalCode(8 * size)
+            self.code = convolutional.ConvolutionalCode(8 * size)
         elif code != "none":
-            self._code = ldpc.LdpcCode(8 * size, code, build)
+            self.code = ldpc.LdpcCode(8 * size, code, build)
         whole_cells = -(-count * self.constellation.bits // 24) * 3
-        self._starts = _SCRAMBLER_STARTS[layout.config.frame_format]
-        sequence = known_bytes(f"data {user}", whole_cells + self._starts - 1)
-        self._signs = 1 - 2 * np.unpackbits(sequence).view(np.int8)
+        self.starts = _SCRAMBLER_STARTS[layout.config.frame_format]
+        self.scrambler = known_bytes(f"data {user}", whole_cells + self.starts - 1)
         self.encoder = native.engines(build).PayloadEncoder(
             capacity=self.capacity,
             cell_count=count,
             points=self.constellation.points,
-            scrambler=sequence,
-            starts=self._starts,
-            ldpc=self._code.tables if isinstance(self._code, ldpc.LdpcCode) else None,
-            sources=self._code.sources if isinstance(self._code, convolutional.ConvolutionalCode) else (),
+            scrambler=self.scrambler,
+            starts=self.starts,
+            ldpc=self.code.tables if isinstance(self.code, ldpc.LdpcCode) else None,
+            sources=self.code.sources if isinstance(self.code, convolutional.ConvolutionalCode) else (),
             pilots=layout.extra_pilots(user, extension.pilot_density),
             places=() if is_plain else np.concatenate([places, np.flatnonzero(~is_payload)]),
         )
@@ -102,29 +92,6 @@ class DataCodec:
     def cells(self, payload: bytes, frame: int, shape: tuple[int, ...]) -> np.ndarray:
         """What one payload is sent as, with the `shape` of the data cells."""
         return self.encoder.encode(payload, frame).reshape(shape)
-
-    def decode(self, data: Equalised, frame: int) -> tuple[bytes, int]:
-        """The payload, and how many codewords the code knows to be wrong."""
-        if self._order is not None:
-            sinrs = (data.sinrs * data.row_weights[:, None]).take(self._order)
-            data = Equalised(data.symbols.take(self._order)[None], sinrs, np.ones(1, np.float32))
-        elif data.sinrs.ndim > 1:
-            sinrs = (data.sinrs * data.row_weights[:, None]).ravel()
-            data = Equalised(data.symbols.reshape(1, -1), sinrs, np.ones(1, np.float32))
-        if self._code is None:
-            scale = _SIGNS_ONLY
-        elif isinstance(self._code, convolutional.ConvolutionalCode):
-            scale = convolutional.SOFT_SCALE / (float(data.sinrs.mean()) + 1e-20)
-        else:  # log-likelihood ratios
-            scale = 4 * self.constellation.half_step**2 * ldpc_numpy.STEPS_PER_NAT
-        first = 8 * (frame % self._starts)
-        signs = self._signs[first : first + data.symbols.size * self.constellation.bits]
-        soft_bits = self.constellation.soft_bits(*data, scale, signs, self._build)[: 8 * self._channel_bytes]
-        if self._code is None:
-            return np.packbits(soft_bits > 0).tobytes(), 0
-        if isinstance(self._code, convolutional.ConvolutionalCode):
-            return self._code.decode(soft_bits), 0
-        return self._code.decode(soft_bits)
 
 
 class DataCodecs(dict[tuple[Mcs, Extension], DataCodec]):

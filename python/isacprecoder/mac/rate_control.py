@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from ..coding.mcs import LDPC_CODES, MODULATIONS, PLAIN, Extension, Mcs
-from .fragments import BUNDLE_BYTES
+from .packets import BUNDLE_BYTES
 
 _FORGET_FRAMES = 256
 _FOR_EVER = 2**62

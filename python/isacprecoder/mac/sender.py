@@ -12,11 +12,12 @@ from .. import native
 from ..coding.mcs import LDPC_CODES, PLAIN, Extension, Mcs, allowed_mcs
 from ..common import checks
 from ..frame.header import transport_format
-from . import block_ack, fragments
-from .packets import COUNT_BYTES
+from .packets import BUNDLE_BYTES, COUNT_BYTES
 from .rate_control import Choice, RateControl, Verdict
 
-LIFETIME_FRAMES = block_ack.HISTORY_FRAMES
+LIFETIME_FRAMES = 1024  # as far back as a block ACK tells
+# A user's answer before its first header. It shows the transmitter that there is a way back.
+NOTHING_HEARD = b"\2" + bytes(245)
 _SESSIONS = 2**32 - 1  # 0 is no session
 
 
@@ -78,7 +79,7 @@ class Sender:
         if not data:
             return
         self.buffer.has_way_back = True
-        if data != block_ack.NOTHING_HEARD:
+        if data != NOTHING_HEARD:
             judged, *fields = self.buffer.acknowledge(data)
             rate, verdict = self._rate, tuple.__new__(Verdict, fields)
             if judged >= 0:  # else late, repeated, or another transmitter's
@@ -125,7 +126,7 @@ def _fitting(
     extension: Extension,
 ) -> dict[Mcs, Sequence[int]]:
     """The segments of each MCS that a frame has room for. Raises ValueError if a plain frame fits none."""
-    least = 1 + (fragments.BUNDLE_BYTES if retransmit else COUNT_BYTES * (extension != PLAIN))
+    least = 1 + (BUNDLE_BYTES if retransmit else COUNT_BYTES * (extension != PLAIN))
     fitting, reason = {}, ""
     for mcs in mcs_set:
         if extension.segmented and mcs.code not in LDPC_CODES:

@@ -10,7 +10,7 @@ import numpy as np
 from ..config import SPEED_OF_LIGHT_MPS, Config
 from ..frame.layout import Layout
 from ..receive.calibrating import chain_errors, phase_and_delay, why_no_frame
-from ..receive.sync.finder import Frame, FrameFinder
+from ..receive.soundings import SoundingFinder
 from ..waveform import ofdm
 from ..waveform.array import phase_step, phase_vectors
 from ..waveform.calibration import Calibration
@@ -90,7 +90,7 @@ def distance(config: Config, old: Calibration, new: Calibration) -> float:
 def _find(config: Config, recording: LoopCapture) -> tuple[int, np.ndarray, float]:
     """Where the frame lies in the echo, its paths (receive antennas, antennas, active), and the SNR in dB."""
     layout, echo = Layout(config), recording.echo
-    first = next((event for event in FrameFinder(layout).push(echo[0]) if isinstance(event, Frame)), None)
+    first = next(iter(SoundingFinder(layout).push(echo[0])), None)
     if first is None:
         raise ValueError(why_no_frame(config, echo[0]))
     sent, head = _spectra(config, recording.sent), layout.body_start

@@ -1,6 +1,5 @@
 """Measuring the transmit chains from the sounding, heard over a cable or from a known direction."""
 
-import itertools
 from collections.abc import Iterable
 
 import numpy as np
@@ -13,8 +12,7 @@ from ..waveform.array import steering
 from ..waveform.calibration import Calibration
 from ..waveform.metrics import decibels
 from ..waveform.ofdm import finite_samples, power
-from .channel_estimation import phase_line
-from .sync.finder import Frame, FrameFinder
+from .soundings import SoundingFinder
 
 _MOST_FRAMES = 256
 _LEAST_COHERENCE = 0.8
@@ -36,14 +34,11 @@ def measure_calibration(
     """
     direction = steering(config, checks.real("angle_deg", angle_deg, -90, 90))
     path_ns = 1e9 * checks.real("path_m", path_m, 0) / SPEED_OF_LIGHT_MPS
-    finder, loudest = FrameFinder(Layout(config)), np.zeros(0, np.complex64)
+    finder, loudest = SoundingFinder(Layout(config)), np.zeros(0, np.complex64)
     found: list[tuple[int, np.ndarray, float]] = []
     for piece in [samples] if isinstance(samples, np.ndarray) else samples:
-        frames = (event for event in finder.push(piece) if isinstance(event, Frame))
-        found += [
-            (frame.start, frame.sounding.channel / direction[:, None], frame.sounding.noise_variance)
-            for frame in itertools.islice(frames, _MOST_FRAMES - len(found))
-        ]
+        frames = finder.push(piece)[: _MOST_FRAMES - len(found)]
+        found += [(start, channel / direction[:, None], noise) for start, channel, noise in frames]
         if len(found) == _MOST_FRAMES:
             break
         if not found:
@@ -93,10 +88,20 @@ def phase_and_delay(config: Config, response: np.ndarray) -> tuple[float, float,
     padded = np.zeros(8 * config.subcarriers, complex)
     padded[frequencies] = response
     coarse = -2 * np.pi * fft.fftfreq(len(padded))[np.argmax(power(fft.ifft(padded)))]
-    phase, slope = phase_line(response * np.exp(-1j * coarse * frequencies), frequencies)
+    phase, slope = _phase_line(response * np.exp(-1j * coarse * frequencies), frequencies)
     slope += coarse
     coherence = abs(response @ np.exp(-1j * slope * frequencies)) / (np.abs(response).sum() + 1e-300)
     return float(np.angle(np.exp(1j * phase))), -slope / (2 * np.pi) * config.fft_size, coherence
+
+
+def _phase_line(products: np.ndarray, frequencies: np.ndarray) -> tuple[float, float]:
+    """Intercept and slope of the phase across subcarriers, weighted by magnitude."""
+    weights = np.abs(products) + 1e-30
+    mean_phase = np.angle(products.sum())
+    centre = weights @ frequencies / weights.sum()
+    lever = weights * (frequencies - centre)
+    slope = lever @ np.angle(products * np.exp(-1j * mean_phase)) / (lever @ (frequencies - centre) + 1e-30)
+    return float(mean_phase - slope * centre), float(slope)
 
 
 def why_no_frame(config: Config, samples: np.ndarray) -> str:

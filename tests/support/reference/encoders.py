@@ -4,10 +4,12 @@ import binascii
 import math
 
 import numpy as np
-from gnuradio.isacprecoder.coding import convolutional, ldpc
+from gnuradio.isacprecoder.coding import ldpc
 from gnuradio.isacprecoder.coding.mcs import CODES, MODULATIONS, PLAIN
 from gnuradio.isacprecoder.coding.modulation import constellation
 from gnuradio.isacprecoder.frame.layout import known_bytes, known_qpsk
+
+from support.reference.receiver.ldpc import sent_bits
 
 
 def bits_of(data):
@@ -22,7 +24,7 @@ def golden_places(count, total):
 
 
 def convolve(data, channel_bits):
-    taps = [[each >> delay & 1 for delay in range(7)] for each in convolutional.POLYNOMIALS]
+    taps = [[each >> delay & 1 for delay in range(7)] for each in (109, 79)]
     coded = np.transpose([np.convolve(bits_of(data), each) % 2 for each in taps]).ravel()
     bits = np.zeros(channel_bits, np.uint8)
     bits[golden_places(len(coded), channel_bits)] = coded
@@ -31,7 +33,7 @@ def convolve(data, channel_bits):
 
 def ldpc_encode(code, data):
     """One frame's bytes."""
-    matrix, sent, data_bits = code._matrix, code._sent, code._data_bits
+    matrix, sent, data_bits = code._matrix, sent_bits(code), code._data_bits
     size = data_bits // (24 - len(matrix))
     words = np.zeros(sent.shape, np.uint8)
     words[:, :data_bits][sent[:, :data_bits]] = bits_of(data)

@@ -7,12 +7,11 @@ from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from gnuradio.isacprecoder.mac import fragments
-from gnuradio.isacprecoder.mac.block_ack import HISTORY_FRAMES
-from gnuradio.isacprecoder.mac.fragments import Bundle, Fragment
 from gnuradio.isacprecoder.mac.sender import LIFETIME_FRAMES
 
-from support.reference.block_ack import ReadAck
+from support.reference import fragments
+from support.reference.block_ack import HISTORY_FRAMES, ReadAck
+from support.reference.fragments import Bundle, Fragment
 
 _GOLDEN_STEP = 0x9E3779B9
 

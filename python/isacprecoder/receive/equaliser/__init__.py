@@ -1,1 +1,0 @@
-"""From a frame's body to equalised symbols and their SINR."""

@@ -1,1 +1,0 @@
-"""Finding frames in a stream, with their timing and carrier offset."""

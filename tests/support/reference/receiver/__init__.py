@@ -1,0 +1,1 @@
+"""The signal path of the receiver in NumPy, which each build of the engine is held to."""
