@@ -85,7 +85,7 @@ def park(rng, frames, places, spread_mps):
     return sent, echo + sum(tree(rng, RADIO, sent, 2, place, 45, spread_mps) for place in places)
 
 
-@pytest.mark.parametrize(("count", "spread_mps"), [(3, 0.2), (8, 0.6)])
+@pytest.mark.parametrize(("count", "spread_mps"), [(3, 0.2), pytest.param(8, 0.6, marks=pytest.mark.long)])
 def test_trees_in_wind_are_no_targets(rng, count, spread_mps):
     sent, echo = park(rng, 24, rng.uniform([30, -50], [280, 50], (count, 2)), spread_mps)
     echo += reflection(RADIO, sent, car := (200, 45, 0), 2, 28)
