@@ -39,6 +39,15 @@ def test_links_lead_somewhere(page):
         assert target.exists() and (not anchor or anchor in anchors(target)), (path, anchor)
 
 
+def test_the_architecture_names_files_that_exist():
+    paths = re.findall(r"`([\w/]+(?:/|\.py|\.cc|\.h))`", read("architecture.md"))
+    homes = ROOT, ROOT / "python" / "isacprecoder"
+    assert (
+        len(paths) > 40
+        and [each for each in paths if not any((home / each).exists() for home in homes)] == []
+    )
+
+
 @pytest.mark.parametrize(
     "page", [page.name for page in PAGES if page.name not in TUTORIALS and "```python" in read(page)]
 )
