@@ -19,7 +19,7 @@ from .amplifier import amplified
 from .conditions import Conditions, Draw
 
 _PACKET_BYTES = 256
-_LEAST_CELLS = 7500  # counted for a user, or whole packets would be too coarse a measure
+_LEAST_CELLS = 30_000  # counted for a user: fewer would flatter a rate that only just works
 _MOST_SETTLING_FRAMES = 10
 
 
