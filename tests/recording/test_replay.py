@@ -14,6 +14,7 @@ from gnuradio.isacprecoder.flowgraph.running import connect_all
 from gnuradio.isacprecoder.playback.labels import MatchGate
 from gnuradio.isacprecoder.playback.score import RunScore
 from gnuradio.isacprecoder.recording.store import RunHeader
+from gnuradio.isacprecoder.recording.truth import TruthTable
 from gnuradio.isacprecoder.wire.messages import Estimate, encode_estimate
 
 from support.commands import succeed
@@ -138,6 +139,18 @@ def test_the_score_counts_each_kind_of_mistake():
         "untracked": 2,
     }
     assert figures == counts | {"missed_targets": 1, "false_tracks": 2, "track_switches": 1}
+
+
+def test_a_truth_table_as_a_spreadsheet_saves_it(tmp_path):
+    (path := tmp_path / "a.csv").write_text(
+        "ID,Kind,Time_s,x_m,y_m\r\n7.0,cart,4,3,8\r\n7,cart\0,0,3,0\r\n,,,,\r\n"
+    )
+    table = TruthTable(path, 100)
+    (target,) = table.at(102)["targets"]
+    assert (target["id"], target["kind"], target["range_m"]) == (7, "cart", 5) and not table.at(104.1)[
+        "targets"
+    ]
+    assert (target["velocity_mps"], target["angle_deg"]) == pytest.approx((1.6, 36.87), abs=0.01)
 
 
 def test_other_settings_your_own_detector_and_your_own_truth(live, tmp_path, capsys):

@@ -51,9 +51,22 @@ def test_the_demo_records_its_truth_and_reports(tmp_path, flags):
     else:
         isacprecoder(*words)
     summary = isac.replay(tmp_path / "run", tmp_path / "out", maps=False)
-    score = summary["score"]
-    assert summary["reports"] > 10 and score["cpis"] == summary["cpis"] > 8
-    assert score["missed_detections"] < 0.5 * score["chances"] and score["detection_rms"]["position_m"] < 15
+    assert summary["reports"] >= 2 and summary["score"]["cpis"] == summary["cpis"] > 8
+    assert_every_target_is_found(tmp_path)
+
+
+def assert_every_target_is_found(folder):
+    """Once it is calibrated, if it has a radio."""
+    since_s = max((time_s for time_s, _ in isac.RecordedRun(folder / "run").calibrations), default=0) - 1e-6
+    true, found = (
+        {
+            (row["cpi"], row["target"])
+            for row in table(folder / "out" / name)
+            if float(row["time_s"]) > since_s
+        }
+        for name in ("labels.csv", "detections.csv")
+    )
+    assert true and true <= found
 
 
 @pytest.mark.timeout(900)

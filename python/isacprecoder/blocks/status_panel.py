@@ -32,6 +32,7 @@ def new_switch(
     layout.setContentsMargins(0, 0, 0, 0)
     layout.addWidget(button)
     layout.addWidget(line, 1)
+    row.setFixedHeight(row.sizeHint().height())  # Companion would stretch it as much as a display
 
     def redraw() -> None:
         is_on, text, trouble = look()

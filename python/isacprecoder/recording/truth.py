@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -97,14 +98,12 @@ class TruthTable:
     """
 
     def __init__(self, path: Path, start_s: float) -> None:
-        text = storage.read_text(path, _MOST_TABLE_BYTES)
+        text = storage.read_text(path, _MOST_TABLE_BYTES).replace("\0", "")
         points: dict[str, list[tuple[float, complex, str]]] = {}
         with naming(path):
             for row in _rows(text):
                 time_s, x_m, y_m = (row[key] for key in _COLUMNS)
-                points.setdefault(row.get("id", ""), []).append(
-                    (time_s, complex(y_m, x_m), row.get("kind", ""))
-                )
+                points.setdefault(row["id"], []).append((time_s, complex(y_m, x_m), row.get("kind", "")))
             if not points:
                 raise ValueError("it has no rows under its header")
             self._targets = []
@@ -155,4 +154,4 @@ def _rows(text: str) -> Iterator[dict[str, Any]]:
                 row[key] = checks.real(key, float(cell if delimiter == "," else cell.replace(",", ".")))
             except ValueError:
                 raise ValueError(f"{place}: {key} must be a number, not {cell!r}") from None
-        yield row
+        yield row | {"id": re.sub(r"^(\d+)[.,]0*$", r"\1", row.get("id", ""))}
