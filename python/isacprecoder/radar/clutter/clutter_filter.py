@@ -17,7 +17,7 @@ _MEMORY_INTERVALS = 16
 _DRIFT = 1e-6  # the variance of a path's complex gain from one CPI to the next, relative to it
 _JUMP = 1000  # a change this many times more between CPIs than within one is no moving target
 _CHANCE = 0.03
-_CALM_CPIS, _LEARN_EVERY = 8, 16  # after that many in which the background was right, few are learnt from
+_CALM_CPIS = 8  # after this many in which the background was right, only one in as many is learnt from
 _LOUDER = 1.25
 _SYMBOLS_PER_ROW = 8  # with fewer, fitting the rows would take too much of each echo
 
@@ -126,7 +126,7 @@ class ClutterFilter:
         background.calm += 1
         self.is_coasting = self.is_steady = True
         self.share, self.drift_share = background.share, 0.0
-        is_due = background.calm <= _CALM_CPIS or background.calm % _LEARN_EVERY == 0
+        is_due = background.calm <= _CALM_CPIS or background.calm % _CALM_CPIS == 0
         if is_due or not background.left < _LOUDER * left:
             self._examine()
 
