@@ -3,8 +3,12 @@ import threading
 import numpy as np
 from gnuradio import blocks, gr
 from gnuradio import isacprecoder as isac
+from gnuradio.isacprecoder.coding.mcs import CODES, Extension, Mcs
+from gnuradio.isacprecoder.frame.header import Header
+from gnuradio.isacprecoder.frame.layout import Layout
 from gnuradio.isacprecoder.receive.receiver import Receiver
 
+from support import synthetic
 from support.calls import MOST_CALLS_A_FRAME, python_calls
 from support.flowgraphs import collect, random_packets
 from support.frames import packets_in, receive, through_air, tuned_precoder
@@ -51,3 +55,14 @@ def test_receivers_in_several_threads_do_not_disturb_each_other():
     for thread in threads:
         thread.join(60)
     assert list(map(packets_in, found)) == [packets] * 4
+
+
+def test_a_header_whose_pilots_would_leave_no_data_is_refused():
+    config = isac.Config(antennas=2, users=1, subcarriers=12, cyclic_prefix=3, frame_symbols=52)
+    layout = Layout(config)
+    assert len(layout.payload_rows(3)) <= 2
+    for code in CODES:
+        header = Header(Mcs("bpsk", code), 0, 0, extension=Extension(3, True))
+        body = synthetic.body_cells(layout, header, np.ones(layout.data_cells))
+        (report,) = receive(config, synthetic.stream(config, synthetic.frame_cells(layout, body)))
+        assert report.newer_format or report.quality["rate_bps"] > 0

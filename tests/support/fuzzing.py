@@ -123,8 +123,10 @@ def check_frames(data, build="auto"):
         header = Header(mcs, level, int.from_bytes(piece[4:6], "big"), bool(flags & 16), None, extension)
         codec = DataCodec(layout, 0, *mcs, build, extension)
         text = bytes(byte * (byte > 2 * level) for byte in piece[6:])  # zeros make small numbers likely
-        parts = [(text * size)[: size - 4] for size in codec.segments]
-        payload = b"".join(part + zlib.crc32(b"\0" + part).to_bytes(4, "big") for part in parts)
+        parts = [(text * size)[: max(size - 4, 0)] for size in codec.segments]
+        payload = b"".join(part + zlib.crc32(b"\0" + part).to_bytes(4, "big") for part in parts)[
+            : codec.capacity
+        ]
         body = synthetic.body_cells(layout, header, codec.encoder.encode(payload, level), build)
         rows = np.arange(len(body))[:, None]
         hit = (rows - level) % len(body) < fault // 4

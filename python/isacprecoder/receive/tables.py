@@ -98,6 +98,8 @@ def _format_reader(
         codec = DataCodec(layout, user, MODULATIONS[modulation], CODES[code], build, Extension(*extension))
     except ValueError:
         return None
+    if codec.capacity < 1:
+        return None
     points = codec.constellation
     return engines.FormatReader(
         codec.encoder, codec.order, codec.segments, points.half_step, points.top, decisions.table(points)
