@@ -15,9 +15,9 @@ NOISE = 8 / 10**2.5
 FRAME_S = CONFIG.frame_samples / CONFIG.sample_rate_hz
 
 
-def report(rng, channel, frame, user=0, noise=NOISE, session=1):
+def report(rng, channel, frame, user=0, noise=NOISE, session=1, age=4):
     heard = (channel[:, user] + complex_noise(rng, (40, 8), noise / 16)) * np.exp(6j * rng.random())
-    return Estimate(heard, user, noise, frame, session, precoder_age=4)
+    return Estimate(heard, user, noise, frame, session, precoder_age=age)
 
 
 @pytest.mark.parametrize(("doppler_hz", "gaps"), [(0, {8}), (2, {2, 4}), (20, {1}), (3111, {1})])
@@ -26,6 +26,15 @@ def test_the_slower_the_channel_the_fewer_pass(rng, doppler_hz, gaps):
     channels = (frequency_response(CONFIG, taps.at(doppler_hz * FRAME_S * frame)) for frame in range(120))
     passed = [frame for frame, each in enumerate(channels) if thinning.passes(report(rng, each, frame))]
     assert set(np.diff(passed)[-8:]) <= gaps
+
+
+@pytest.mark.parametrize("age", [8, None])
+@pytest.mark.parametrize("doppler_hz", [2.5, 3])
+def test_a_channel_that_needs_prediction_keeps_every_report(rng, doppler_hz, age):
+    taps, thinning = RicianTaps(CONFIG, rng), Thinning(CONFIG)
+    for frame in range(200):
+        channel = frequency_response(CONFIG, taps.at(doppler_hz * FRAME_S * frame))
+        assert thinning.passes(report(rng, channel, frame, age=age))
 
 
 @pytest.mark.parametrize("change", ["channel", "level", "noise", "session"])
