@@ -105,3 +105,11 @@ def test_frames_that_no_mode_would_have_saved_do_not_lower_the_rate():
         pair.run(6)
         pair.run(2, heard=False)
     assert mean_bits(pair, 100) >= best_bits(19.4)
+
+
+def test_a_fade_that_the_reports_show_does_not_hold_the_rate_down_afterwards():
+    pair, fast = busy(), Mcs("256qam", "ldpc-3/4")
+    for spare_db, frames in ((1, 40), (-0.2, 30), (1, 40)):
+        pair.sinr_db = fast.needed_sinr_db + spare_db
+        pair.run(frames)
+    assert sum(pair.damaged) >= pair.delay and pair.mcs_set[-10:] == [fast] * 10

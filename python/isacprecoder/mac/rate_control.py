@@ -137,7 +137,11 @@ class RateControl:
         # A frame far short of the margin says nothing new: the SINR fell, or the margin has risen since.
         elif spare_db > -_BLAME_DB and not is_sturdiest:
             self._run = min(self._run, 0) - 1
-            self._margin_db += _MARGIN_STEP_DB * min(-self._run, _MOST_STEPS)
+            # A slow fade takes every frame in flight. Only a run that the reports hide calls for haste.
+            steps: float = min(-self._run, _MOST_STEPS) if spare_db > 0 else 1
+            if self._retransmit:  # a loss counts as far as its own SINR promised success
+                steps *= 0.5 + 0.5 * math.tanh((spare_db + self._margin_db) / (2 * _CLIFF_DB))
+            self._margin_db += _MARGIN_STEP_DB * steps
 
     def _judge_segments(self, bet: Bet, verdict: Verdict) -> None:
         share = min(verdict.arrived_segments / len(bet.choice.segments), 1)
