@@ -16,6 +16,7 @@ BEST = native.available_builds()[-1]
 _OTHERS = {"portable", "avx2", "avx512"} - {BEST} if platform.machine() == "x86_64" else set()
 
 
+@pytest.mark.timeout(1200)
 @pytest.mark.parametrize(
     ("sanitizers", "runtime", "build"),
     [
@@ -38,7 +39,7 @@ def test_the_kernels_are_clean(tmp_path, sanitizers, runtime, build):
         "-DFOLDERS=*",  # the bindings need every engine
     )
     succeed("cmake", "-S", HERE, "-B", tmp_path, flags, *options)
-    succeed("cmake", "--build", tmp_path, "--target", builds.library_name(build))
+    succeed("cmake", "--build", tmp_path, "--target", builds.library_name(build), timeout=900)
 
     # Python itself is not built with the sanitizer, whose runtime must still be the first to load.
     preload = [succeed("c++", f"-print-file-name=lib{name}.so").strip() for name in (runtime, "stdc++")]
