@@ -80,7 +80,7 @@ def test_short_frames_and_many_frames_count_as_one_long_one_does():
 def test_the_rate_control_settles_before_a_frame_is_counted(monkeypatch, frames, counted):
     link = [goodput._Frame(2 * packets, 2, is_caught_up) for packets, is_caught_up in frames]
     monkeypatch.setattr(goodput, "_run_link", lambda *_: iter(link))
-    (row,) = evaluate([rzf], measures=["goodput"])
+    (row,) = evaluate([rzf], measures=["goodput"], frames=1)
     assert row["goodput_mbps"] == pytest.approx(counted * 256 * 8 / (256 * 6))
 
 

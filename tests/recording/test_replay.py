@@ -194,8 +194,9 @@ for folder in sys.argv[2:]:
 """
 
 
-@pytest.mark.parametrize("frames", [48, pytest.param(960, marks=pytest.mark.long)])
+@pytest.mark.parametrize("frames", [144, pytest.param(960, marks=pytest.mark.long)])
 def test_ten_times_as_long_takes_the_same_memory(tmp_path, frames):
+    """Even the shorter run must be long enough to fill the flowgraph's buffers."""
     record_streams(tmp_path / "short", *streams(48), radar={"symbols": 256})
     runs = [shutil.copytree(tmp_path / "short", tmp_path / f"run{count}") for count in (frames, 10 * frames)]
     for folder, count in zip(runs, (frames, 10 * frames), strict=True):
