@@ -12,7 +12,7 @@ from ..flowgraph.block import Block, Buffers
 
 _PIECE_S = 0.001  # of signal at a time, as from a radio's driver
 _CPIS_AHEAD = 3
-_PAUSE_S = 0.0005
+_PAUSE_S, _MOST_PAUSES = 0.0005, 200
 
 
 class Playback:
@@ -26,11 +26,12 @@ class Playback:
         self._streams = [np.resize(each, self._period + self.piece).astype(np.complex64) for each in streams]
 
     def is_wanted(self) -> bool:
-        """False, after a short pause, while the radar is behind."""
-        counts = self._radar.statistics()
-        if self.position < (counts["intervals"] + counts["skipped"] + _CPIS_AHEAD) * self._cpi_samples:
-            return True
-        time.sleep(_PAUSE_S)
+        """Waits a while for the radar, since GNU Radio is slow to call again a source that gave nothing."""
+        for _ in range(_MOST_PAUSES):
+            counts = self._radar.statistics()
+            if self.position < (counts["intervals"] + counts["skipped"] + _CPIS_AHEAD) * self._cpi_samples:
+                return True
+            time.sleep(_PAUSE_S)
         return False
 
     def write(self, outputs: Buffers, count: int) -> None:

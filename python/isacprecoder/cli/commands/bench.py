@@ -1,4 +1,5 @@
 import argparse
+import logging
 import platform
 import re
 from pathlib import Path
@@ -40,6 +41,9 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.leakage and not arguments.loop:
         raise ValueError("--leakage needs --loop: alone, the radar is timed both with and without it")
     config = options.config(arguments)
+    logging.getLogger("gnuradio.isacprecoder").setLevel(
+        logging.ERROR
+    )  # each run is cut off with packets queued
     print(f"{_cpu()}, {native.thread_count()} threads, solver {native.choose()}, GNU Radio {gr.version()}")
     if arguments.loop:
         print(f"\n{_describe(config)}", flush=True)
