@@ -59,15 +59,15 @@ class Device : public SoapySDR::Device {
 public:
     explicit Device(const Kwargs& args) : link_(argument(args, "air", default_socket()))
     {
-        hardware_ = link_.ask(with(args, {"open", protocol})).at(0);
-        for (const char* key : {"clock_source", "time_source"})
+        hardware_ = link_.ask(with(args, { "open", protocol })).at(0);
+        for (const char* key : { "clock_source", "time_source" })
             if (args.count(key))
                 ask("set", key, args.at(key));
     }
 
     std::string getDriverKey() const override { return "isac_air"; }
     std::string getHardwareKey() const override { return hardware_; }
-    Kwargs getHardwareInfo() const override { return {{"serial", "virtual"}, {"name", ""}}; } // for UHD
+    Kwargs getHardwareInfo() const override { return { { "serial", "virtual" }, { "name", "" } }; } // for UHD
     size_t getNumChannels(int) const override { return value("get", "channels"); }
     bool getFullDuplex(int, size_t) const override { return value("get", "full_duplex"); }
 
@@ -84,7 +84,7 @@ public:
     double getGain(int way, size_t channel) const override { return getGain(way, channel, "gain"); }
 
     // "RF" is the oscillator, and "BB" the digital mixer after it.
-    Words listFrequencies(int, size_t) const override { return {"RF", "BB"}; }
+    Words listFrequencies(int, size_t) const override { return { "RF", "BB" }; }
     RangeList getFrequencyRange(int way, size_t, Name part) const override { return ranges(part, way); }
     void setFrequency(int way, size_t channel, Name part, double hz, const Kwargs&) override
     {
@@ -115,7 +115,7 @@ public:
     void setHardwareTime(long long ns, Name what) override { ask("set", "time" + what, ns); }
     void setCommandTime(long long ns, Name) override { setHardwareTime(ns, "CMD"); }
 
-    Words getStreamFormats(int, size_t) const override { return {SOAPY_SDR_CF32}; }
+    Words getStreamFormats(int, size_t) const override { return { SOAPY_SDR_CF32 }; }
     std::string getNativeStreamFormat(int, size_t, double& full_scale) const override
     {
         full_scale = 1;
@@ -140,7 +140,7 @@ public:
         for (size_t i = 1; i < channels.size(); i++)
             listed += " " + text(channels[i]);
         std::vector<File> files;
-        const size_t ring_samples = number(link_.ask(with(args, {"stream", text(way), listed}), &files).at(0));
+        const size_t ring_samples = number(link_.ask(with(args, { "stream", text(way), listed }), &files).at(0));
         const size_t count = std::max<size_t>(channels.size(), 1);
         return reinterpret_cast<SoapySDR::Stream*>(new Stream(way, count, ring_samples, std::move(files)));
     }
@@ -190,7 +190,7 @@ private:
     template <typename... Parts>
     Words ask(const Parts&... parts) const
     {
-        return link_.ask({text(parts)...});
+        return link_.ask({ text(parts)... });
     }
 
     template <typename... Parts>
@@ -229,10 +229,12 @@ SoapySDR::KwargsList find(const Kwargs& args)
     if (argument(args, "driver") != "isac_air")
         return {};
     const std::string radio = argument(args, "radio", "base");
-    Kwargs found{{"radio", radio}, {"air", argument(args, "air", default_socket())}, {"label", "virtual " + radio}};
+    Kwargs found{ { "radio", radio },
+                  { "air", argument(args, "air", default_socket()) },
+                  { "label", "virtual " + radio } };
     if (args.count("profile"))
         found["profile"] = args.at("profile");
-    return {found};
+    return { found };
 }
 
 SoapySDR::Device* make(const Kwargs& args) { return new Device(args); }

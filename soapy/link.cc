@@ -14,7 +14,7 @@
 namespace isac {
 namespace {
 
-constexpr timeval patience{10, 0};
+constexpr timeval patience{ 10, 0 };
 constexpr size_t max_files = 3;
 
 std::string variable(const char* name)
@@ -27,7 +27,7 @@ ssize_t receive(int socket, std::string& text, std::vector<File>* files)
 {
     char bytes[4096];
     alignas(cmsghdr) char control[CMSG_SPACE(max_files * sizeof(int))];
-    iovec part{bytes, sizeof bytes};
+    iovec part{ bytes, sizeof bytes };
     msghdr message{};
     message.msg_iov = &part;
     message.msg_iovlen = 1;
@@ -68,7 +68,7 @@ Link::Link(const std::string& path) : path_(path), socket_(socket(AF_UNIX, SOCK_
     if (path.size() >= sizeof address.sun_path)
         throw std::runtime_error("isac_air: " + path + " is too long for a socket's path");
     path.copy(address.sun_path, path.size());
-    for (int option : {SO_RCVTIMEO, SO_SNDTIMEO})
+    for (int option : { SO_RCVTIMEO, SO_SNDTIMEO })
         setsockopt(socket_, SOL_SOCKET, option, &patience, sizeof patience);
     if (connect(socket_, reinterpret_cast<sockaddr*>(&address), sizeof address) != 0)
         throw std::runtime_error("isac_air: nothing answers at " + path + " (" + std::strerror(errno) +

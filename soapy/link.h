@@ -13,8 +13,8 @@ using Words = std::vector<std::string>;
 // Owns a file descriptor.
 class File {
 public:
-    explicit File(int descriptor) : descriptor_(descriptor) {}
-    File(File&& other) noexcept : descriptor_(std::exchange(other.descriptor_, -1)) {}
+    explicit File(int descriptor) : descriptor_(descriptor) { }
+    File(File&& other) noexcept : descriptor_(std::exchange(other.descriptor_, -1)) { }
     ~File();
     operator int() const { return descriptor_; }
 

@@ -23,7 +23,7 @@ constexpr int32_t rate_note = -100;
 
 bool ready(int socket, short event, long timeout_us)
 {
-    pollfd wanted{socket, event, 0};
+    pollfd wanted{ socket, event, 0 };
     return poll(&wanted, 1, int(std::clamp((timeout_us + 999) / 1000, 0L, 3600000L))) > 0;
 }
 
@@ -47,7 +47,7 @@ int Stream::read(void* const* buffers, size_t wanted, int& flags, long long& tim
 {
     flags = 0;
     while (used_ == packet_.count) {
-        const int answered = freed_ ? give({0, freed_, 0}, 0) : 0;
+        const int answered = freed_ ? give({ 0, freed_, 0 }, 0) : 0;
         if (answered == 0)
             freed_ = 0;
         else if (answered != SOAPY_SDR_TIMEOUT)
@@ -62,7 +62,7 @@ int Stream::read(void* const* buffers, size_t wanted, int& flags, long long& tim
         else
             packet_ = note, used_ = 0;
     }
-    const size_t count = std::min({wanted, packet_.count - used_, ring_samples_ - position_});
+    const size_t count = std::min({ wanted, packet_.count - used_, ring_samples_ - position_ });
     for (size_t channel = 0; channel < channels_; channel++)
         std::memcpy(buffers[channel], ring(channel), count * sizeof(Sample));
     time_ns = packet_.time_ns + std::llround(used_ * sample_ns_);
@@ -86,12 +86,12 @@ int Stream::write(const void* const* buffers, size_t offered, int& flags, long l
             return error;
         room_ += note.count;
     }
-    const size_t count = std::min({offered, room_, ring_samples_ - position_});
+    const size_t count = std::min({ offered, room_, ring_samples_ - position_ });
     if (count < offered)
         flags &= ~SOAPY_SDR_END_BURST;
     for (size_t channel = 0; count && channel < channels_; channel++)
         std::memcpy(ring(channel), buffers[channel], count * sizeof(Sample));
-    if (const int error = give({flags, uint32_t(count), time_ns}, timeout_us))
+    if (const int error = give({ flags, uint32_t(count), time_ns }, timeout_us))
         return error;
     position_ = (position_ + count) % ring_samples_;
     room_ -= count;

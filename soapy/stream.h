@@ -40,12 +40,12 @@ private:
     std::vector<File> files_;
     Sample* ring_;
     size_t position_ = 0;
-    size_t room_ = 0; // samples that a transmitter may still write
-    Note packet_{};   // what a receiver is reading,
-    size_t used_ = 0; // and how far it has got
+    size_t room_ = 0;    // samples that a transmitter may still write
+    Note packet_{};      // what a receiver is reading,
+    size_t used_ = 0;    // and how far it has got
     uint32_t freed_ = 0; // samples read that air has not been told of
     double sample_ns_ = 0;
-    std::atomic<bool> told_{false};
+    std::atomic<bool> told_{ false };
 };
 
 } // namespace isac

@@ -33,7 +33,10 @@ using NativeBytes = __m128i;
 // sign_bits has a bit for each negative lane, the first lane lowest.
 #ifdef ISAC_BYTES
 inline Bytes add_saturated(Bytes a, Bytes b) { return (Bytes)ISAC_BYTES(adds_epi8, (NativeBytes)a, (NativeBytes)b); }
-inline Bytes subtract_saturated(Bytes a, Bytes b) { return (Bytes)ISAC_BYTES(subs_epi8, (NativeBytes)a, (NativeBytes)b); }
+inline Bytes subtract_saturated(Bytes a, Bytes b)
+{
+    return (Bytes)ISAC_BYTES(subs_epi8, (NativeBytes)a, (NativeBytes)b);
+}
 inline Bytes subtract_to_zero(Bytes a, Bytes b) { return (Bytes)ISAC_BYTES(subs_epu8, (NativeBytes)a, (NativeBytes)b); }
 #ifdef __AVX512F__
 inline uint64_t sign_bits(Bytes a) { return _mm512_movepi8_mask((NativeBytes)a); }

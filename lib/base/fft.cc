@@ -12,8 +12,7 @@ void pass(const Stage& stage, int length, Complex* work)
         for (Complex* block = work; block < work + length; block += radix * span)
             for (ptrdiff_t offset = 0; offset < span; offset++)
                 twiddled_butterfly<radix, Inverse, Innermost>(
-                    stage.twiddles + offset * (radix - 1),
-                    [=](int i) ISAC_INLINE { return block[offset + i * span]; },
+                    stage.twiddles + offset * (radix - 1), [=](int i) ISAC_INLINE { return block[offset + i * span]; },
                     [=](int i, Complex value) ISAC_INLINE { block[offset + i * span] = value; });
     });
 }
@@ -57,9 +56,9 @@ void inverse_stages(const Transform& t, int first, int end, Complex* work)
 void first_inverse_pass(const Transform& t, const Complex* spectrum, Complex* work)
 {
     for_innermost(t, [=](ptrdiff_t at, const ptrdiff_t* bins, auto radix, auto is_unused) ISAC_INLINE {
-        out_of_place_butterfly<radix>(
-            [&](int i) ISAC_INLINE { return is_unused(i) ? Complex{} : swapped(spectrum[bins[i]]); },
-            [&](int i, Complex value) ISAC_INLINE { work[at + i] = swapped(value); });
+        out_of_place_butterfly<radix>([&](int i)
+                                          ISAC_INLINE { return is_unused(i) ? Complex{} : swapped(spectrum[bins[i]]); },
+                                      [&](int i, Complex value) ISAC_INLINE { work[at + i] = swapped(value); });
     });
 }
 

@@ -24,9 +24,15 @@ ISAC_INLINE inline Real shuffle(Real a, Real b)
 }
 
 template <int First>
-constexpr int every_second(int i) { return First + 2 * i; }
+constexpr int every_second(int i)
+{
+    return First + 2 * i;
+}
 template <int First>
-constexpr int in_turn(int i) { return First + i / 2 + i % 2 * lanes; }
+constexpr int in_turn(int i)
+{
+    return First + i / 2 + i % 2 * lanes;
+}
 
 // For products of numbers whose parts stay in turn, as NumPy keeps them.
 constexpr int other_part(int i) { return i ^ 1; }
@@ -35,7 +41,10 @@ inline Real parts_swapped(Real a) { return shuffle<other_part>(a, a); }
 inline Real minus_plus() { return shuffle<real_then_imaginary>(splat(-1.f), splat(1.f)); }
 
 template <int Apart>
-constexpr int partner(int i) { return i ^ Apart; }
+constexpr int partner(int i)
+{
+    return i ^ Apart;
+}
 
 template <int Apart = lanes / 2>
 inline float lane_sum(Real a)
@@ -91,9 +100,15 @@ ISAC_INLINE inline void store_complex(Scalar* to, Complex value, int count = lan
 typedef float Quad __attribute__((vector_size(16)));
 
 template <int First>
-constexpr int quads_in_turn(int i) { return i / 4 * 4 + First + i % 4 / 2 + i % 2 * lanes; }
+constexpr int quads_in_turn(int i)
+{
+    return i / 4 * 4 + First + i % 4 / 2 + i % 2 * lanes;
+}
 template <int First>
-constexpr int pairs_in_turn(int i) { return i / 4 * 4 + First + i % 2 + i % 4 / 2 * lanes; }
+constexpr int pairs_in_turn(int i)
+{
+    return i / 4 * 4 + First + i % 2 + i % 4 / 2 * lanes;
+}
 
 // Transposes each 4 × 4 square.
 ISAC_INLINE inline void transpose_quads(Real (&a)[4])
@@ -158,7 +173,10 @@ ISAC_INLINE inline void read_rows(const Scalar* const (&rows)[lanes], int length
 }
 
 template <int First>
-constexpr int every_second_quad(int i) { return (2 * (i / 4) + First) * 4 + i % 4; }
+constexpr int every_second_quad(int i)
+{
+    return (2 * (i / 4) + First) * 4 + i % 4;
+}
 
 // Calls take(lane, a vector with that lane's give(first) to give(first + lanes / 2 - 1)) for each lane.
 template <class Give, class Take>

@@ -98,9 +98,8 @@ ISAC_INLINE inline void out_of_place_butterfly(Load load, Store store)
 {
     if constexpr (few_registers && R == 10) {
         repeat<0, 2>([&](int half) ISAC_INLINE {
-            butterfly<5>(
-                [&](int i) ISAC_INLINE { return load(2 * i) + load((2 * i + 5) % 10) * (half ? -1.f : 1.f); },
-                [&](int k, Complex value) ISAC_INLINE { store((6 * k + 5 * half) % 10, value); });
+            butterfly<5>([&](int i) ISAC_INLINE { return load(2 * i) + load((2 * i + 5) % 10) * (half ? -1.f : 1.f); },
+                         [&](int k, Complex value) ISAC_INLINE { store((6 * k + 5 * half) % 10, value); });
         });
     } else if constexpr (few_registers && R == 16) {
         repeat<0, 4>([&](int quarter) ISAC_INLINE {
@@ -140,18 +139,26 @@ template <bool Innermost, class Use>
 void with_radix(int radix, Use use)
 {
     switch (radix) {
-    case 2: return use(std::integral_constant<int, 2>());
-    case 3: return use(std::integral_constant<int, 3>());
-    case 4: return use(std::integral_constant<int, 4>());
-    case 5: return use(std::integral_constant<int, 5>());
-    case 7: return use(std::integral_constant<int, 7>());
-    case 8: return use(std::integral_constant<int, 8>());
-    case 10: return use(std::integral_constant<int, 10>());
+    case 2:
+        return use(std::integral_constant<int, 2>());
+    case 3:
+        return use(std::integral_constant<int, 3>());
+    case 4:
+        return use(std::integral_constant<int, 4>());
+    case 5:
+        return use(std::integral_constant<int, 5>());
+    case 7:
+        return use(std::integral_constant<int, 7>());
+    case 8:
+        return use(std::integral_constant<int, 8>());
+    case 10:
+        return use(std::integral_constant<int, 10>());
     case 16:
         if constexpr (Innermost)
             return use(std::integral_constant<int, 16>());
         break;
-    default: return use(std::integral_constant<int, 1>());
+    default:
+        return use(std::integral_constant<int, 1>());
     }
 }
 
@@ -208,8 +215,7 @@ void inverse_fft_of(const Transform& t, Load load, Complex* work)
     with_radix<true>(t.stages[t.stage_count - 1].radix, [=, size = t.size, slots = t.slots](auto radix) {
         for (ptrdiff_t at = 0; at < size; at += radix)
             twiddled_butterfly<radix, true, true>(
-                nullptr,
-                [=](int i) ISAC_INLINE { return load(slots[at + i]); },
+                nullptr, [=](int i) ISAC_INLINE { return load(slots[at + i]); },
                 [=](int i, Complex value) ISAC_INLINE { work[at + i] = value; });
     });
     inverse_stages(t, 0, t.stage_count - 1, work);

@@ -58,8 +58,16 @@ Plan::Plan(int size, const int32_t* bins, int active)
         empty &= owned.slots[position] == active || !is_middle_leg(position % radix, radix);
 
     Transform& view = *this;
-    view = { size, length, active, int(owned.stages.size()), owned.stages.data(), owned.slots.data(),
-             owned.positions.data(), length == size ? nullptr : owned.chirp.data(), owned.filter.data(), empty };
+    view = { size,
+             length,
+             active,
+             int(owned.stages.size()),
+             owned.stages.data(),
+             owned.slots.data(),
+             owned.positions.data(),
+             length == size ? nullptr : owned.chirp.data(),
+             owned.filter.data(),
+             empty };
 }
 
 void Plan::make_stages(const std::vector<int>& radices, int length)

@@ -7,8 +7,7 @@
 namespace isac {
 
 // Owns the tables of one FFT size and set of active bins.
-class Plan : public Transform
-{
+class Plan : public Transform {
 public:
     Plan(int size, const int32_t* bins, int active);
     Plan(const Plan&) = delete;

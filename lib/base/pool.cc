@@ -13,8 +13,7 @@
 namespace isac {
 namespace {
 
-class Scratch
-{
+class Scratch {
 public:
     ~Scratch() { std::free(memory); }
     void* reserve(size_t bytes)
@@ -40,8 +39,7 @@ private:
 };
 
 // A helper may come late or never, so a task must draw its work from a shared counter.
-class Pool
-{
+class Pool {
 public:
     void run(int helpers, const std::function<void()>& task)
     {

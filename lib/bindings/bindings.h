@@ -25,8 +25,7 @@ template <class Item>
 using Array = py::array_t<Item, py::array::c_style>;
 
 // While one lives, other Python threads run, and this one must touch no Python object.
-class Unlocked
-{
+class Unlocked {
 public:
     ~Unlocked()
     {

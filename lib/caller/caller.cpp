@@ -21,8 +21,7 @@ struct Field {
 
 // How NumPy's arrays begin, in versions 1 and 2 of its binary interface.
 struct ArrayHead {
-    PyObject_HEAD
-    void* data;
+    PyObject_HEAD void* data;
     int dimensions;
     Py_ssize_t *shape, *strides;
     PyObject *base, *dtype;
@@ -34,8 +33,7 @@ constexpr int most_fields = 64;
 
 // A kernel's fields, and the values that stay the same from call to call.
 struct Packer {
-    PyObject_HEAD
-    int (*function)(const void*);
+    PyObject_HEAD int (*function)(const void*);
     PyObject* kernel;
     PyObject* index; // from a field's name to its place
     PyObject* held;  // keeps alive those two, the names in `fields`, and what `values` points to
@@ -58,7 +56,8 @@ bool is_usual_array(const Field& field, PyObject* object)
 {
     const auto* head = reinterpret_cast<const ArrayHead*>(object);
     const int flags = ArrayHead::packed | ArrayHead::aligned | (field.written ? ArrayHead::writeable : 0);
-    return (PyObject*)Py_TYPE(object) == field.array_type && head->dtype == field.dtype && (head->flags & flags) == flags;
+    return (PyObject*)Py_TYPE(object) == field.array_type && head->dtype == field.dtype &&
+           (head->flags & flags) == flags;
 }
 
 // The caller keeps the array, and NumPy does not move the data of one that is referred to.
@@ -145,7 +144,8 @@ bool put_named(Packer* self, PyObject* name, PyObject* value, char* values, uint
 {
     PyObject* place = PyDict_GetItem(self->index, name);
     if (!place)
-        return PyErr_Format(PyExc_TypeError, "kernel %U has no field %S: is the library out of date?", self->kernel, name);
+        return PyErr_Format(PyExc_TypeError, "kernel %U has no field %S: is the library out of date?", self->kernel,
+                            name);
     const long at = PyLong_AsLong(place);
     unset &= ~(uint64_t(1) << at);
     return put_field(self->fields[at], value, values, held);
@@ -164,7 +164,8 @@ PyObject* run(Packer* self, PyObject* const* arguments, Py_ssize_t positional, P
     for (Py_ssize_t i = 0; sound && names && i < PyTuple_GET_SIZE(names); i++)
         sound = put_named(self, PyTuple_GET_ITEM(names, i), arguments[i], values, unset, held);
     if (sound && unset)
-        sound = PyErr_Format(PyExc_TypeError, "kernel %U needs %U", self->kernel, self->fields[__builtin_ctzll(unset)].name);
+        sound = PyErr_Format(PyExc_TypeError, "kernel %U needs %U", self->kernel,
+                             self->fields[__builtin_ctzll(unset)].name);
     int result = 0;
     if (sound) {
         PyThreadState* const released = KeepsLock ? nullptr : PyEval_SaveThread();
@@ -193,8 +194,9 @@ int initialise(Packer* self, PyObject* arguments, PyObject*)
     self->kernel = kernel, self->index = index, self->count = PyTuple_GET_SIZE(description);
     self->unset = (uint64_t(1) << self->count) - 1;
     for (Field* field = self->fields; field < self->fields + self->count; field++)
-        if (!PyArg_ParseTuple(PyTuple_GET_ITEM(description, field - self->fields), "UiiiCpOO", &field->name, &field->kind,
-                              &field->offset, &field->size, &field->letter, &field->written, &field->dtype, &field->array_type))
+        if (!PyArg_ParseTuple(PyTuple_GET_ITEM(description, field - self->fields), "UiiiCpOO", &field->name,
+                              &field->kind, &field->offset, &field->size, &field->letter, &field->written,
+                              &field->dtype, &field->array_type))
             return -1;
     for (Py_ssize_t at = 0; PyDict_Next(given, &at, &name, &value);)
         if (!put_named(self, name, value, self->values, self->unset, self->held))
@@ -214,7 +216,9 @@ void destroy(Packer* self)
 PyMethodDef methods[] = { { "run", (PyCFunction)(void (*)())run<false>, METH_FASTCALL | METH_KEYWORDS, nullptr },
                           { "run_briefly", (PyCFunction)(void (*)())run<true>, METH_FASTCALL | METH_KEYWORDS, nullptr },
                           {} };
-PyType_Slot slots[] = { { Py_tp_init, (void*)initialise }, { Py_tp_dealloc, (void*)destroy }, { Py_tp_methods, methods }, {} };
+PyType_Slot slots[] = {
+    { Py_tp_init, (void*)initialise }, { Py_tp_dealloc, (void*)destroy }, { Py_tp_methods, methods }, {}
+};
 PyType_Spec spec = { "_caller.Packer", sizeof(Packer), 0, Py_TPFLAGS_DEFAULT, slots };
 PyModuleDef definition = { PyModuleDef_HEAD_INIT, "_caller", nullptr, -1, nullptr, nullptr, nullptr, nullptr, nullptr };
 

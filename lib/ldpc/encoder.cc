@@ -30,7 +30,8 @@ struct Terms {
     }
 };
 
-void encode_word(const Code& code, const Terms& terms, const uint8_t* data, int data_bytes, uint8_t* parity, int parity_bytes)
+void encode_word(const Code& code, const Terms& terms, const uint8_t* data, int data_bytes, uint8_t* parity,
+                 int parity_bytes)
 {
     const int size = code.size, data_columns = columns - code.rows;
     int8_t bits[padded_length] = {};

@@ -12,8 +12,7 @@ inline Real excess_share(Complex value, float peak)
 }
 
 // What the values between a symbol's samples push back onto them.
-class Between
-{
+class Between {
 public:
     static size_t vectors(const Job& job) { return job.phases ? 2 * (job.transform->size + 2 * reach) : 0; }
 
@@ -112,7 +111,8 @@ private:
                 to[i] = push(first + i, value);
             });
             wrap(pushes, reach);
-            filter<-1>(pushes + lead, weights, scale, [to = pushed](ptrdiff_t i, Complex value) { to[i] = to[i] + value; });
+            filter<-1>(pushes + lead, weights, scale,
+                       [to = pushed](ptrdiff_t i, Complex value) { to[i] = to[i] + value; });
         }
     }
 

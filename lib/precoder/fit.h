@@ -8,13 +8,8 @@ namespace isac::precoder {
 // The users' rows are orthogonal, so they can be fitted a few at a time, in place.
 // `column` and `data` are one subcarrier of each antenna and user, `pitch` apart.
 template <int Users>
-ISAC_INLINE inline void fit_users(Complex* column,
-                                  const Complex* data,
-                                  float data_scale,
-                                  const Scalar* rows,
-                                  const float* weights,
-                                  ptrdiff_t antennas,
-                                  ptrdiff_t pitch)
+ISAC_INLINE inline void fit_users(Complex* column, const Complex* data, float data_scale, const Scalar* rows,
+                                  const float* weights, ptrdiff_t antennas, ptrdiff_t pitch)
 {
     // Each product has a sum of its own, or the additions would wait for each other.
     Complex by_real[Users] = {}, by_imaginary[Users] = {}, error[Users];
@@ -40,8 +35,8 @@ ISAC_INLINE inline void fit_users(Complex* column,
 }
 
 // `spectra` is (antennas, pitch) and `data` (rank, pitch). `weights` has room for (active, rank).
-inline void
-fit_data(const Job& job, float penalty, Complex* spectra, const Complex* data, float data_scale, float* weights, bool far)
+inline void fit_data(const Job& job, float penalty, Complex* spectra, const Complex* data, float data_scale,
+                     float* weights, bool far)
 {
     const ptrdiff_t antennas = job.antennas, users = job.rank, active = job.transform->active, pitch = active + 1;
     const float data_weight = job.data_weight;

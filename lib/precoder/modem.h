@@ -11,13 +11,10 @@
 namespace isac::precoder {
 
 // Samples are kept in the order in which the outermost pass meets them, so that it walks memory in a line.
-class Modem
-{
+class Modem {
 public:
     explicit Modem(const Job& job)
-        : t(*job.transform),
-          fused(!t.chirp && t.stages[0].radix == outer),
-          places(t.size),
+        : t(*job.transform), fused(!t.chirp && t.stages[0].radix == outer), places(t.size),
           references(size_t(job.antennas) * (t.active + 1))
     {
         for (ptrdiff_t antenna = 0; antenna < job.antennas; antenna++)
@@ -54,8 +51,7 @@ public:
         const Scalar* twiddles = t.stages[0].twiddles;
         for (ptrdiff_t at = 0; at < span; at++)
             twiddled_butterfly<outer, true, false>(
-                twiddles + at * (outer - 1),
-                [=](int i) ISAC_INLINE { return work[at + i * span]; },
+                twiddles + at * (outer - 1), [=](int i) ISAC_INLINE { return work[at + i * span]; },
                 [=](int i, Complex sample) ISAC_INLINE { store(at * outer + i, sample); });
     }
 
@@ -76,8 +72,7 @@ public:
         const Scalar* twiddles = t.stages[0].twiddles;
         for (ptrdiff_t at = 0; at < span; at++)
             twiddled_butterfly<outer, false, false>(
-                twiddles + at * (outer - 1),
-                [=](int i) ISAC_INLINE { return load(at * outer + i, at + i * span); },
+                twiddles + at * (outer - 1), [=](int i) ISAC_INLINE { return load(at * outer + i, at + i * span); },
                 [=](int i, Complex value) ISAC_INLINE { work[at + i * span] = value; });
         finish(work, antenna, shift, spectrum);
     }
@@ -91,8 +86,7 @@ private:
 
     const Scalar* reference_of(ptrdiff_t antenna) const { return &references[antenna * (t.active + 1)]; }
 
-    __attribute__((noinline)) void
-    finish(Complex* work, int antenna, float shift, Complex* spectrum) const
+    __attribute__((noinline)) void finish(Complex* work, int antenna, float shift, Complex* spectrum) const
     {
         forward_stages(t, 1, t.stage_count - 1, work);
         const Real scale = settled(splat(Scalar{ shift, 0 })).re;

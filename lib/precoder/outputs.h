@@ -27,15 +27,11 @@ ISAC_INLINE inline void write_symbols(Scalar* const (&rows)[lanes], int size, in
         });
 }
 
-class Outputs
-{
+class Outputs {
 public:
     explicit Outputs(const Job& job)
-        : streamed(suits_streaming(job)),
-          job(job),
-          samples(job.prefix + job.transform->size),
-          frames(job.symbol_count / job.slot_count),
-          edges{ job.prefix, job.width, job.output_stride, job.rise },
+        : streamed(suits_streaming(job)), job(job), samples(job.prefix + job.transform->size),
+          frames(job.symbol_count / job.slot_count), edges{ job.prefix, job.width, job.output_stride, job.rise },
           rows(job.symbol_count)
     {
         for (int index = 0; index < job.symbol_count; index++)
@@ -55,7 +51,8 @@ public:
         const int count = std::min(lanes, job.symbol_count - first);
         Scalar* bodies[lanes];
         for (int lane = 0; lane < lanes; lane++)
-            bodies[lane] = (streamed ? stage + lane * samples : symbol(antenna, first + lane * (lane < count))) + job.prefix;
+            bodies[lane] =
+                (streamed ? stage + lane * samples : symbol(antenna, first + lane * (lane < count))) + job.prefix;
         write_symbols(bodies, samples - job.prefix, job.prefix, give);
         for (int lane = 0; lane < count; lane++) {
             if (job.width && follows_in_group(first + lane))
@@ -111,7 +108,8 @@ private:
     void place_ready(const Scalar* ready, Scalar* frame) const
     {
         for (int first = 0, end = 1; first < job.ready_count; first = end++) {
-            while (end < job.ready_count && job.output_stride == samples && job.ready_rows[end] == job.ready_rows[end - 1] + 1)
+            while (end < job.ready_count && job.output_stride == samples &&
+                   job.ready_rows[end] == job.ready_rows[end - 1] + 1)
                 end++;
             (streamed ? stream_samples : copy_samples)(
                 ready + first * samples, frame + job.ready_rows[first] * job.output_stride, (end - first) * samples);

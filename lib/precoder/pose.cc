@@ -31,11 +31,11 @@ constexpr double right_angle = 1e-20; // two rows' inner product over their summ
 Scalar single(Number value) { return { float(value.real()), float(value.imag()) }; }
 
 // One subcarrier. Each row holds a user's weighted channel, and then the rotation that has made it so.
-class Subcarrier
-{
+class Subcarrier {
 public:
     explicit Subcarrier(const Job& job)
-        : job(job), users(job.users), antennas(job.antennas), width(antennas + users), values(users * width), strengths(users)
+        : job(job), users(job.users), antennas(job.antennas), width(antennas + users), values(users * width),
+          strengths(users)
     {
     }
 
@@ -44,8 +44,7 @@ public:
         const ptrdiff_t place = job.places[n];
         const Number* channel = job.channel + place * users * antennas;
         load(channel);
-        for (int sweep = 0; sweep < most_sweeps && turn_pairs(); sweep++) {
-        }
+        for (int sweep = 0; sweep < most_sweeps && turn_pairs(); sweep++) { }
         for (ptrdiff_t user = 0; user < users; user++) {
             job.strengths[n * users + user] = float(strengths[user] = inner(user, user).real());
             std::transform(row(user), row(user) + antennas, job.rows + (n * users + user) * antennas, single);

@@ -60,21 +60,13 @@ struct Arrays {
 };
 
 // The symbols from `first`, one to a lane. Spare lanes repeat the first.
-class Group : Arrays
-{
+class Group : Arrays {
 public:
     Group(const Job& job, const Modem& modem, const Outputs& outputs, int first, void* scratch)
-        : Arrays(job, scratch),
-          job(job),
-          modem(modem),
-          outputs(outputs),
-          first(first),
-          size(job.transform->size),
-          active(job.transform->active),
-          pitch(active + 1),
+        : Arrays(job, scratch), job(job), modem(modem), outputs(outputs), first(first), size(job.transform->size),
+          active(job.transform->active), pitch(active + 1),
           // Spectra carry this factor and the iteration's relaxation, which the bare inverse FFT then applies.
-          scale(1 / __builtin_sqrtf(active)),
-          last_peak(__builtin_sqrtf(job.papr_limit)),
+          scale(1 / __builtin_sqrtf(active)), last_peak(__builtin_sqrtf(job.papr_limit)),
           outgrows_cache(bytes > cache_bytes)
     {
         for (int lane = 0; lane < lanes; lane++)
@@ -88,7 +80,8 @@ public:
             start(antenna);
         for (int iteration = 0; iteration < job.iterations; iteration++) {
             const Step step = step_of(job, iteration);
-            fit_data(job, job.penalties[iteration], spectra, data, step.relaxation * step.data, weights, outgrows_cache);
+            fit_data(job, job.penalties[iteration], spectra, data, step.relaxation * step.data, weights,
+                     outgrows_cache);
             for (int antenna = 0; antenna < job.antennas; antenna++) {
                 fetch_outputs(antenna, 2 * iteration);
                 iteration ? advance_target<false>(antenna) : advance_target<true>(antenna);
@@ -123,9 +116,9 @@ private:
             const Scalar* rows[lanes];
             for (int lane = 0; lane < lanes; lane++)
                 rows[lane] = job.inputs[user] + symbols[lane] * job.input_stride;
-            read_rows(rows, active, [row = data + user * pitch, most = job.max_magnitude](int n, Complex d) ISAC_INLINE {
-                row[n] = select((abs(d.re) <= most) & (abs(d.im) <= most), d, Complex{});
-            });
+            read_rows(rows, active,
+                      [row = data + user * pitch, most = job.max_magnitude](int n, Complex d)
+                          ISAC_INLINE { row[n] = select((abs(d.re) <= most) & (abs(d.im) <= most), d, Complex{}); });
         }
         const Scalar *rotation = job.rotation, *offset = job.offset;
         Complex* plain = spectra; // free until start()
@@ -181,9 +174,8 @@ private:
     // The projection at each time, in units of the peak.
     auto clipped(const Complex* target, Real gain) const
     {
-        return [=, powers = powers, places = modem.place_of_time()](ptrdiff_t time) ISAC_INLINE {
-            return target[places[time]] * min(gain, rough_inverse_sqrt(powers[places[time]]));
-        };
+        return [=, powers = powers, places = modem.place_of_time()](ptrdiff_t time)
+                   ISAC_INLINE { return target[places[time]] * min(gain, rough_inverse_sqrt(powers[places[time]])); };
     }
 
     // Projection and dual are both real multiples of the target, so neither is ever stored.
@@ -205,7 +197,8 @@ private:
         Complex* target = targets + antenna * size;
         const Complex* pushed = nullptr;
         if constexpr (TruePeak) {
-            const auto push = [carry, growth = (1 + carry) / carry, duals = between_duals + antenna * dual_count](ptrdiff_t i, Complex value) {
+            const auto push = [carry, growth = (1 + carry) / carry,
+                               duals = between_duals + antenna * dual_count](ptrdiff_t i, Complex value) {
                 const Complex old = duals[i], total = old + value;
                 const Complex dual = total * max(carry - carry * rough_inverse_sqrt(floored_power(total)), Real{});
                 duals[i] = dual;
@@ -234,7 +227,8 @@ private:
         const auto push = [slack = __builtin_sqrtf(job.trim_slack)](ptrdiff_t, Complex value) {
             return value * excess_share(value, slack);
         };
-        const Complex* pushed = Between(job, between_room, work).push_back(job.between_step, clipped(target, gain), push);
+        const Complex* pushed =
+            Between(job, between_room, work).push_back(job.between_step, clipped(target, gain), push);
         modem.each_sample([=, powers = powers](ptrdiff_t place, ptrdiff_t time) ISAC_INLINE {
             target[place] = target[place] * min(gain, rough_inverse_sqrt(powers[place])) - pushed[time];
             powers[place] = floored_power(target[place]);
@@ -257,9 +251,10 @@ private:
             trim_between(antenna);
         const Real gain = sqrt(find_gain(powers, size, job.papr_limit, gains[antenna], 1e-4f)) / last_peak;
         phasor = phasor * (last_peak * job.levels[antenna]);
-        outputs.write_group(antenna, first, stage, [=, powers = powers, places = modem.place_of_time()](int time) ISAC_INLINE {
-            return target[places[time]] * phasor * min(gain, inverse_sqrt(powers[places[time]]));
-        });
+        outputs.write_group(antenna, first, stage,
+                            [=, powers = powers, places = modem.place_of_time()](int time) ISAC_INLINE {
+                                return target[places[time]] * phasor * min(gain, inverse_sqrt(powers[places[time]]));
+                            });
     }
 };
 

@@ -30,13 +30,15 @@ ISAC_JOB(Job,
 using Signal = std::vector<Complex>; // a row in each lane
 
 // Spectra with their subcarriers across the lanes, and zeros after the last.
-class Rows
-{
+class Rows {
 public:
-    Rows(int count, int active) : count(count), vectors(vectors_for(active)), data(size_t(count) * vectors) {}
+    Rows(int count, int active) : count(count), vectors(vectors_for(active)), data(size_t(count) * vectors) { }
     Complex* operator[](int row) { return &data[size_t(row) * vectors]; }
     const Complex* operator[](int row) const { return &data[size_t(row) * vectors]; }
-    Scalar at(int row, int n) const { return { (*this)[row][n / lanes].re[n % lanes], (*this)[row][n / lanes].im[n % lanes] }; }
+    Scalar at(int row, int n) const
+    {
+        return { (*this)[row][n / lanes].re[n % lanes], (*this)[row][n / lanes].im[n % lanes] };
+    }
     void add(int row, int n, Scalar value)
     {
         Complex& vector = (*this)[row][n / lanes];

@@ -45,7 +45,8 @@ void receive(const Job& job, int first, Complex* work, Complex* got)
         Complex* sum = got;
         for (int user = 0; user < job.users; user++)
             for (ptrdiff_t n = 0; n < t.active; n++, sum++)
-                *sum = add_product(*sum, work[t.positions[n]], job.channel[(n * job.users + user) * job.antennas + antenna]);
+                *sum = add_product(*sum, work[t.positions[n]],
+                                   job.channel[(n * job.users + user) * job.antennas + antenna]);
     }
     store(job.leakages + first, outside / total);
 }

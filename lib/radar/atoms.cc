@@ -39,8 +39,7 @@ struct Atoms : ManyAtoms {
 constexpr double full_turn = 6.283185307179586;
 
 // An FFT window holds the end of one symbol up to `split`, and from there the next, `back` symbols ago.
-class AtomMaker
-{
+class AtomMaker {
 public:
     explicit AtomMaker(const Atoms& job)
         : job(job), t(*job.transform), plane(ptrdiff_t(t.active) * job.symbols), vectors(vectors_for(job.symbols)),
@@ -53,7 +52,8 @@ public:
 
     size_t scratch_bytes() const
     {
-        return (3 * t.length + t.active + 1 + vectors) * sizeof(Complex) + (2 * t.active + 2 * job.antennas) * sizeof(Scalar);
+        return (3 * t.length + t.active + 1 + vectors) * sizeof(Complex) +
+               (2 * t.active + 2 * job.antennas) * sizeof(Scalar);
     }
 
     // Only what needs an FFT walks down the subcarriers: a cube's rows tend to share a few sets of the cache.
@@ -96,7 +96,8 @@ private:
     {
         for (int antenna = 0; antenna < job.antennas; antenna++) {
             const float place = antenna - (job.antennas - 1) / 2.f;
-            const float cosine = std::cos(job.spatial_frequency * place), sine = std::sin(job.spatial_frequency * place);
+            const float cosine = std::cos(job.spatial_frequency * place),
+                        sine = std::sin(job.spatial_frequency * place);
             matrix[antenna] = { cosine, sine }, matrix[job.antennas + antenna] = { place * cosine, place * sine };
         }
         for (ptrdiff_t at = 0; at < plane; at += job.symbols)
@@ -104,8 +105,8 @@ private:
     }
 
     // Symbols from `first` on, as samples. Before the CPI, the first repeats for want of better.
-    ISAC_INLINE void
-    modulate(const Scalar* beam, int first, int count, const Scalar* delays, Complex* spectrum, Complex* samples) const
+    ISAC_INLINE void modulate(const Scalar* beam, int first, int count, const Scalar* delays, Complex* spectrum,
+                              Complex* samples) const
     {
         for (int subcarrier = 0; subcarrier < t.active; subcarrier++, beam += job.symbols) {
             Scalar early[lanes];
@@ -194,9 +195,8 @@ private:
 
 int radar_atoms(const ManyAtoms& job)
 {
-    parallel_for(job.echoes, job.threads, AtomMaker(Atoms(job, 0)).scratch_bytes(), [&](int echo, void* scratch) {
-        AtomMaker(Atoms(job, echo)).run(static_cast<Complex*>(scratch));
-    });
+    parallel_for(job.echoes, job.threads, AtomMaker(Atoms(job, 0)).scratch_bytes(),
+                 [&](int echo, void* scratch) { AtomMaker(Atoms(job, echo)).run(static_cast<Complex*>(scratch)); });
     return 0;
 }
 

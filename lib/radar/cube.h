@@ -12,7 +12,10 @@ constexpr int pairs = lanes / 2; // complex numbers that fit a vector as NumPy k
 // Symbols take the lanes in this order, which the cheapest shuffles give.
 constexpr int symbol_in(int lane) { return lane / 4 * 2 + lane % 2 + lane % 4 / 2 * pairs; }
 template <int Part>
-constexpr int symbol_part(int lane) { return 2 * symbol_in(lane) + Part; }
+constexpr int symbol_part(int lane)
+{
+    return 2 * symbol_in(lane) + Part;
+}
 
 inline Complex load_symbols(const Scalar* from, int count)
 {

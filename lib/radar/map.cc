@@ -30,10 +30,7 @@ ISAC_JOB(Map,
 // Both parts in one lane, with 8 bits of precision each. That halves what must be transposed and kept
 // between the two FFTs, and its noise lies far under the sidelobes of the data.
 typedef uint32_t Packed __attribute__((vector_size(4 * lanes)));
-inline Real packed(Complex a)
-{
-    return (Real)((((Packed)a.re + 0x8000) & 0xffff0000) | ((Packed)a.im + 0x8000) >> 16);
-}
+inline Real packed(Complex a) { return (Real)((((Packed)a.re + 0x8000) & 0xffff0000) | ((Packed)a.im + 0x8000) >> 16); }
 inline Complex unpacked(Real a) { return { (Real)((Packed)a & 0xffff0000), (Real)((Packed)a << 16) }; }
 
 typedef uint16_t Halves __attribute__((vector_size(2 * lanes)));
@@ -41,8 +38,7 @@ inline Halves upper_halves(Real a) { return __builtin_convertvector(((Packed)a +
 
 // Symbols lie across the lanes until the range FFT, and ranges from then on: a column holds one virtual
 // element's symbols, and then its velocities, for one vector of ranges.
-class Mapper
-{
+class Mapper {
 public:
     explicit Mapper(const Map& job)
         : job(job), range(*job.range), doppler(*job.doppler), symbols(doppler.size),
@@ -84,7 +80,8 @@ public:
         const int first = vector * lanes;
         kept += vector * job.elements * kept_column;
         for (Complex* cells = work; cells < work + job.elements * column; cells += column, kept += kept_column)
-            inverse_fft_of(doppler, [=](int symbol) ISAC_INLINE { return unpacked(kept[symbol]); }, cells);
+            inverse_fft_of(
+                doppler, [=](int symbol) ISAC_INLINE { return unpacked(kept[symbol]); }, cells);
         for (int velocity = 0; velocity < symbols; velocity++)
             if (const int count = range.size - first; count >= lanes)
                 beamform(work + velocity, velocity, first, lanes, work + job.elements * column);
@@ -154,7 +151,9 @@ private:
         for (int vector = 0; vector < range_vectors; vector++, kept += job.elements * kept_column)
             transpose_block(
                 vector * lanes / 2,
-                [=](int i) ISAC_INLINE { return Complex{ packed(work[2 * i]), packed(work[2 * i + 1]) }; },
+                [=](int i) ISAC_INLINE {
+                    return Complex{ packed(work[2 * i]), packed(work[2 * i + 1]) };
+                },
                 [=](int lane, Real ranges) ISAC_INLINE { kept[symbol_in(lane)] = ranges; });
     }
 

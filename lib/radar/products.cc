@@ -26,7 +26,8 @@ ISAC_JOB(Mix,
 // Each input is read once for a few outputs, since a cube's planes tend to share a few sets of the cache.
 // Returns the symbols that whole steps covered.
 template <int Outputs>
-int mix_some(const Scalar* matrix, int inputs, int symbols, ptrdiff_t plane, const Scalar* planes, const Scalar* onto, Scalar* out)
+int mix_some(const Scalar* matrix, int inputs, int symbols, ptrdiff_t plane, const Scalar* planes, const Scalar* onto,
+             Scalar* out)
 {
     constexpr int vectors = Outputs > 2 ? 2 : 4, step = vectors * pairs, ahead = 32;
     int at = 0;
@@ -69,9 +70,10 @@ int radar_mix(const Mix& job)
 {
     const ptrdiff_t plane = ptrdiff_t(job.subcarriers) * job.symbols;
     share_subcarriers(job.subcarriers, job.threads, 0, [&](int first, int end, Real*) {
-        for (ptrdiff_t subcarrier = first, at = subcarrier * job.symbols; subcarrier < end; subcarrier++, at += job.symbols)
-            mix_row(job.matrix + (job.matrices > 1 ? subcarrier : 0) * job.outputs * job.inputs, job.outputs, job.inputs,
-                    job.symbols, plane, job.cube + at, job.onto ? job.onto + at : nullptr, job.out + at);
+        for (ptrdiff_t subcarrier = first, at = subcarrier * job.symbols; subcarrier < end;
+             subcarrier++, at += job.symbols)
+            mix_row(job.matrix + (job.matrices > 1 ? subcarrier : 0) * job.outputs * job.inputs, job.outputs,
+                    job.inputs, job.symbols, plane, job.cube + at, job.onto ? job.onto + at : nullptr, job.out + at);
     });
     return 0;
 }
@@ -111,8 +113,8 @@ ISAC_JOB(Inner,
 
 // Adds one row's products with `Count` others to `sums`: the real parts' lanes, then the imaginary.
 template <int Count>
-void add_products(const float* left, const float* right, ptrdiff_t plane, const Real* weights, int floats,
-                  float scale, Real* sums)
+void add_products(const float* left, const float* right, ptrdiff_t plane, const Real* weights, int floats, float scale,
+                  Real* sums)
 {
     Real direct[Count] = {}, crossed[Count] = {};
     for_vectors(floats, [&](int at, int count) ISAC_INLINE {
@@ -171,9 +173,9 @@ int radar_inner(const Inner& job)
 {
     const int vectors = vectors_for(2 * job.symbols);
     const size_t bytes = (vectors + 2 * job.lefts * job.rights) * sizeof(Real);
-    share_subcarriers(job.subcarriers, job.band_weights ? 1 : job.threads, bytes, [&](int first, int end, Real* scratch) {
-        sum_products(job, first, end, scratch, scratch + vectors);
-    });
+    share_subcarriers(
+        job.subcarriers, job.band_weights ? 1 : job.threads, bytes,
+        [&](int first, int end, Real* scratch) { sum_products(job, first, end, scratch, scratch + vectors); });
     return 0;
 }
 

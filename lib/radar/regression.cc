@@ -37,7 +37,7 @@ Number total(Entry a)
 struct Group {
     ptrdiff_t first, last;
 
-    Group(int index, int subcarriers) : first(index * width), last(subcarriers - 1) {}
+    Group(int index, int subcarriers) : first(index * width), last(subcarriers - 1) { }
     static int count(int subcarriers) { return (subcarriers + width - 1) / width; }
 
     Entry read(const Number* array, ptrdiff_t stride) const
@@ -107,7 +107,8 @@ struct Triangle {
                 by_real.re += side[j].re * row[j].re, by_real.im += side[j].im * row[j].re;
                 by_imaginary.re += side[j].re * row[j].im, by_imaginary.im += side[j].im * row[j].im;
             }
-            side[k] = Entry{ side[k].re - by_real.re + by_imaginary.im, side[k].im - by_real.im - by_imaginary.re } * row[k].re;
+            side[k] = Entry{ side[k].re - by_real.re + by_imaginary.im, side[k].im - by_real.im - by_imaginary.re } *
+                      row[k].re;
         }
     }
 
@@ -252,7 +253,8 @@ int radar_explain(const Job& job)
                 Entry less_drift{};
                 for (int antenna = 0; antenna < job.antennas; antenna++, path++) {
                     const Number gain = job.gains[path * job.planes + plane];
-                    less_drift = plus_product(less_drift, group.paths[path], { Doubles{} - gain.real(), Doubles{} - gain.imag() });
+                    less_drift = plus_product(less_drift, group.paths[path],
+                                              { Doubles{} - gain.real(), Doubles{} - gain.imag() });
                 }
                 side[rows + i] = less_drift;
             }

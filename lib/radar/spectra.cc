@@ -18,16 +18,11 @@ ISAC_JOB(Spectra,
     Scalar* const* ring;
 );
 
-class Antenna
-{
+class Antenna {
 public:
     Antenna(const Spectra& job, int antenna)
-        : job(job),
-          t(*job.transform),
-          antenna(antenna),
-          symbols((job.held_count + job.count) / job.symbol_samples),
-          stream(job.streams[antenna] + job.first),
-          held(job.held + ptrdiff_t(antenna) * job.symbol_samples)
+        : job(job), t(*job.transform), antenna(antenna), symbols((job.held_count + job.count) / job.symbol_samples),
+          stream(job.streams[antenna] + job.first), held(job.held + ptrdiff_t(antenna) * job.symbol_samples)
     {
     }
 

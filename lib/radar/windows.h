@@ -6,8 +6,8 @@
 namespace isac {
 
 // Reads rows[lane][i] into each lane of work[i], and meanwhile fetches the next rows, which the CPU cannot foresee.
-ISAC_INLINE inline void
-read_windows(const Scalar* const (&rows)[lanes], const Scalar* const (&next)[lanes], int size, Complex* work)
+ISAC_INLINE inline void read_windows(const Scalar* const (&rows)[lanes], const Scalar* const (&next)[lanes], int size,
+                                     Complex* work)
 {
     constexpr int line = 64 / sizeof(Scalar), share = (lanes + line - 1) / line;
     read_rows(rows, size, [&](int i, Complex value) ISAC_INLINE {
