@@ -114,5 +114,6 @@ def test_a_rotor_is_one_track_whose_spectrogram_flashes():
         np.rint(time_s[flashes] * 200), abs=0.08
     )
     assert (blades[flashes] > 10 * beyond[flashes]).all()
+    assert blades[abs(time_s * 200 - np.rint(time_s * 200)) > 0.14].max() < 0.1 * blades.max()
     with pytest.raises(ValueError, match="track 2 is not live"):
         loop.tracker.spectrogram(2)

@@ -76,8 +76,11 @@ class Cpi:
         return self.clutter.moving_part(cube) if self.clutter else cube
 
     def moving_residual(self) -> np.ndarray:
-        view = self.clutter.moving_residual() if self.clutter else self.residual
+        view = self.unnotched_residual()
         return self.notch.moving_part(view) if self.notch else view
+
+    def unnotched_residual(self) -> np.ndarray:
+        return self.clutter.moving_residual() if self.clutter else self.residual
 
     def follow(self) -> bool:
         """Steadies the residual again, now that echoes are out of it. Whether that changed it much."""

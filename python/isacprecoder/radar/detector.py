@@ -187,7 +187,7 @@ class Detector:
         gain_db += 20 * (math.log10(self._sent.scale) - math.log10(self._echo.scale))
         targets = self._without_sway(echoes, time_s) if wary else echoes
         detections = [self._describe(each, clean.map.view, gain_db, offset_m, time_s) for each in targets]
-        maps = RadarMaps(cpi, clean.map, targets, detections, self._zoom, offset_m, self.chains)
+        maps = RadarMaps(cpi, clean.map, targets, detections, self._zoom, offset_m, self.chains, clean.echoes)
         return CpiResult(
             maps, cpi, echoes, self._noise, level, still_delay, clean.far_clutter, clean.truncated
         )

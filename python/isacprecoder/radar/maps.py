@@ -69,12 +69,13 @@ class RadarMaps:
         zoom: int,
         offset_m: float,
         chains: Chains,
+        subtracted: Sequence[Echo],
     ) -> None:
         self.dead_transmit_antennas, self.dead_receive_antennas = chains.dead_transmit, chains.dead_receive
         self.detections = detections
         self._cpi, self._grid, self._echoes = cpi, cpi.grid, echoes
         self._residual, self._noise = residual.view, residual.noise
-        self._zoom, self._offset_m = zoom, offset_m
+        self._zoom, self._offset_m, self._subtracted = zoom, offset_m, subtracted
 
     @cached_property
     def range_m(self) -> np.ndarray:
@@ -122,8 +123,9 @@ class RadarMaps:
         """
         cpi, grid = self._cpi, self._grid
         echo = self._echoes[index := checks.integer("index", index, 0, len(self._echoes) - 1)]
-        cube = self._residual.copy()
-        for each in self._echoes:
+        # Blades and limbs may pass for a crowd, and are just what is wanted here.
+        cube = (cpi.unnotched_residual() if cpi.notch else self._residual).copy()
+        for each in self._subtracted:
             if grid.apart(each.position, echo.position).delay < 1.5:
                 each.add_to(cube)
         heard = cpi.beamform(-echo.position.spatial_frequency, cube, grid.receive_places)
