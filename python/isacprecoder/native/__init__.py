@@ -1,4 +1,4 @@
-"""What all C++ kernels share. Each has a NumPy twin, which runs when `choose()` says "numpy"."""
+"""Loading the C++: engines, and kernels whose NumPy twins run when `choose()` says "numpy"."""
 
 from .builds import available_builds, choose, engines, thread_count
 from .copies import Copier, Streams

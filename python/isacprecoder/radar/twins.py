@@ -1,4 +1,4 @@
-"""The radar's inner loops in NumPy: the specification of lib/radar/, and its fallback.
+"""The radar's inner loops in NumPy: the specification of lib/radar/.
 
 A cube is complex64 and (planes, active subcarriers, symbols). Weights are float32.
 """
