@@ -41,9 +41,8 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.leakage and not arguments.loop:
         raise ValueError("--leakage needs --loop: alone, the radar is timed both with and without it")
     config = options.config(arguments)
-    logging.getLogger("gnuradio.isacprecoder").setLevel(
-        logging.ERROR
-    )  # each run is cut off with packets queued
+    # Each run is cut off with packets queued, which the blocks would warn of.
+    logging.getLogger("gnuradio.isacprecoder").setLevel(logging.ERROR)
     print(f"{_cpu()}, {native.thread_count()} threads, solver {native.choose()}, GNU Radio {gr.version()}")
     if arguments.loop:
         print(f"\n{_describe(config)}", flush=True)
