@@ -4,7 +4,7 @@ import functools
 import itertools
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,6 +28,7 @@ from .detection.echoes import Echo
 from .grid import WINDOWS, Grid, wrapped
 from .kernels import kernels_for
 from .maps import Detection, RadarMaps
+from .returns import Return, returns_in
 from .twins import new_cube
 
 _SLOW_CELLS = 0.5
@@ -43,12 +44,12 @@ _LEVELS = 1e-4, 1e4  # within which no sum of products leaves single precision
 
 class CpiResult(NamedTuple):
     maps: RadarMaps | None  # None if the self-interference blinds this CPI
-    cpi: Cpi
-    echoes: list[Echo]  # one per detection, and any that only sway
-    noise: float  # in the map
+    detections: list[dict[str, Any]]  # the fields of each `Detection`
+    returns: list[Return]  # strongest first
     level: float  # in proportion to the received power
-    still_delay: float  # of the background's strongest path, in samples
-    far_clutter: Sequence[Echo] = ()
+    tuning: float  # the normalised Doppler of all that is still: the samples have it, and detections do not
+    grid: Grid
+    is_removing_clutter: bool
     truncated: bool = False  # whether more targets were heard than are reported
 
 
@@ -123,6 +124,15 @@ class Detector:
             and self._background.third_order.stop > self._background.third_order.start
         )
 
+    def set_station_velocity(self, velocity: StationVelocity) -> None:
+        """From any thread."""
+        self.station_velocity = velocity
+
+    @property
+    def dead_antennas(self) -> tuple[list[int], list[int]]:
+        """Transmit, and receive."""
+        return self.chains.dead_transmit, self.chains.dead_receive
+
     def forget(self) -> None:
         """For when the next CPI has nothing in common with the last."""
         self._seeds: list[Seed] = []
@@ -151,9 +161,11 @@ class Detector:
         level = cpi.energy / cpi.time_weight / self._echo.scale**2 + 1e-300
         level *= cpi.follower.mean_power if cpi.follower else 1
         still_delay = self._background.delay if self._background else 0.0
+        tuning = cpi.follower.doppler if cpi.follower else 0.0
         if wary and cpi.clutter and self._is_blinded(cpi.clutter):
             self.forget()
-            return CpiResult(None, cpi, [], 0.0, level, still_delay)
+            returns = returns_in(cpi, [], 0.0, level, still_delay, delay_samples)
+            return CpiResult(None, [], returns, level, tuning, self.grid, True)
         sweep, self._searched = self._searched % _SWEEP_CPIS == 0, self._searched + 1
         clean = Clean(cpi, Interference(cpi, self._response), self._cfar, self._most, self._noise, sweep)
         new_notch = functools.partial(self._notch, cpi, velocity := self.station_velocity)
@@ -188,9 +200,9 @@ class Detector:
         targets = self._without_sway(echoes, time_s) if wary else echoes
         detections = [self._describe(each, clean.map.view, gain_db, offset_m, time_s) for each in targets]
         maps = RadarMaps(cpi, clean.map, targets, detections, self._zoom, offset_m, self.chains, clean.echoes)
-        return CpiResult(
-            maps, cpi, echoes, self._noise, level, still_delay, clean.far_clutter, clean.truncated
-        )
+        returns = returns_in(cpi, echoes + clean.far_clutter, self._noise, level, still_delay, delay_samples)
+        found = [dict(vars(each)) for each in detections]
+        return CpiResult(maps, found, returns, level, tuning, self.grid, bool(cpi.clutter), clean.truncated)
 
     def _notices_late_echo(self, own: SelfInterference) -> bool:
         """Tells `own` whether the seeds hold a strong echo from past the prefix. True if that is news."""

@@ -101,9 +101,8 @@ class Worker:
     def set_station_velocity(self, velocity_mps: ArrayLike) -> None:
         """From any thread."""
         velocity = as_station_velocity(velocity_mps, self._settings.config)
-        self._settings.detection["station_velocity_mps"] = self._calibrated.detector.station_velocity = (
-            velocity
-        )
+        self._settings.detection["station_velocity_mps"] = velocity
+        self._calibrated.detector.set_station_velocity(velocity)
 
     def restart(self, lossless: bool) -> None:
         settings, self.lossless = self._settings, lossless
@@ -178,7 +177,7 @@ class Worker:
             calibrated.detector.forget()
         self._note(watch, aligned)
 
-        found = [dict(vars(detection)) for detection in maps.detections] if maps and aligned else []
+        found = result.detections if aligned else []
         if maps and self._settings.micro_doppler:
             for index, detection in enumerate(found):
                 detection["slow_time"] = maps.slow_time(index).astype(np.complex64).view(np.float32)
@@ -198,7 +197,7 @@ class Worker:
             self._next_drawing = began + (time.monotonic() - began) / _DRAWING_SHARE
 
     def _dead_antennas(self, detector: Detector) -> dict[str, list[int]]:
-        transmit, receive = detector.chains.dead_transmit, detector.chains.dead_receive
+        transmit, receive = detector.dead_antennas
         if transmit or receive:
             self._faults.note("antenna", describe_dead(transmit, receive), every_s=30)
         return {"dead_transmit_antennas": transmit, "dead_receive_antennas": receive}

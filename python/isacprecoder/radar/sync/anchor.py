@@ -8,9 +8,9 @@ from enum import Enum
 from typing import NamedTuple
 
 from ..detection.origin import Origin
+from ..returns import DOMINANT, Return
 from .correlator import HeardPath
 from .inquiry import SAME_LAG_SAMPLES, Inquiry
-from .returns import DOMINANT, Return
 
 _UNDIMINISHED = 0.9  # of a path's share, where the wrong frame would explain the radar reference alone
 

@@ -4,10 +4,10 @@ Alignment then moves only to a dominant still path that can be nothing but self-
 """
 
 from ..detection.origin import Origin
+from ..returns import DOMINANT, Return
 from .anchor import Anchor, Answer, Evidence, anchor_of, follow, holds_at
 from .correlator import HeardPath
 from .inquiry import SAME_LAG_SAMPLES, Inquiry
-from .returns import DOMINANT, Return
 
 _FARTHEST_ECHO_S = 200e-6  # 30 km
 _MOST_SUSPECTS = 3

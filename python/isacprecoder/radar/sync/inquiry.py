@@ -10,10 +10,10 @@ from ...waveform.output import default_window
 from ..detection.atoms import REACH_SYMBOLS
 from ..detector import CpiResult
 from ..grid import wrapped
+from ..returns import Return
 from .acquisition import hears_symbols
 from .alignment import Pair
 from .correlator import Correlator, HeardPath
-from .returns import Return, returns_in, tuning_offset
 
 # Samples of all that is held of what was sent, and their first position. None if there is no time to search.
 SentHistory = Callable[[], tuple[np.ndarray, int] | None]
@@ -31,17 +31,13 @@ class Inquiry:
     """
 
     def __init__(self, pair: Pair, result: CpiResult, offset: float, history: SentHistory) -> None:
-        self.pair, self.result, self.returns = pair, result, returns_in(result, offset)
-        self._offset, self._history, self._grid = offset, history, result.cpi.grid
+        self.pair, self.result, self.returns = pair, result, result.returns
+        self._offset, self._history, self._grid = offset, history, result.grid
         self.config, self.cell = self._grid.config, self._grid.cells.delay
         self.reach = (REACH_SYMBOLS + 1) * self.config.symbol_samples
         self.last_quarter = pair.echo.shape[1] * 3 // 4
-        self.is_removing_clutter = result.cpi.clutter is not None
-
-    @cached_property
-    def tuning(self) -> float:
-        """The normalised Doppler of all that is still."""
-        return tuning_offset(self.result)
+        self.is_removing_clutter = result.is_removing_clutter
+        self.tuning = result.tuning
 
     @cached_property
     def near(self) -> Correlator:

@@ -16,11 +16,11 @@ import numpy as np
 
 from ...config import Config
 from ..detector import CpiResult
+from ..returns import Return
 from .alignment import Pair
 from .anchor import Anchor, Answer, Evidence, anchor_of, follow
 from .anchoring import AnchorSearch
 from .inquiry import Inquiry
-from .returns import Return
 
 _MOST_CREDIT = 6  # searches in quick succession; each second of signal earns one more
 _SAMPLES_PER_CREDIT = 4e6  # a long search costs more

@@ -1,9 +1,11 @@
 """What a CPI's strong returns look like from one CPI to the next, which costs little to watch."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..detector import CpiResult
-from ..grid import wrapped
+from .cpi import Cpi
+from .detection.echoes import Echo
+from .grid import wrapped
 
 DOMINANT = 0.25  # of the received power
 _FALL = 4  # in a return's SNR or power, from one CPI to the next
@@ -34,25 +36,19 @@ class Return(NamedTuple):
         return 2 * found.snr > self.snr or found.level - self.level > 2 * abs(lost)
 
 
-def tuning_offset(result: CpiResult) -> float:
-    """As a normalised Doppler. The samples have it, and the detector's echoes do not."""
-    return result.cpi.follower.doppler if result.cpi.follower else 0.0
-
-
-def returns_in(result: CpiResult, offset: float) -> list[Return]:
+def returns_in(
+    cpi: Cpi, echoes: Sequence[Echo], noise: float, level: float, still_delay: float, offset: float
+) -> list[Return]:
     """Strongest first. `offset` is the loop delay still in the echo, in samples."""
-    cpi, tuning, returns = result.cpi, tuning_offset(result), []
+    tuning, returns, cell = cpi.follower.doppler if cpi.follower else 0.0, [], cpi.grid.cells.delay
     if (clutter := cpi.clutter) and clutter.share > DOMINANT:
         snr = min(clutter.share / max(1 - clutter.share, 1e-9), _MOST_CLUTTER_SNR)
-        returns.append(Return(result.still_delay - offset, tuning, snr, clutter.share, result.level))
-    echoes, cell = [*result.echoes, *result.far_clutter], cpi.grid.cells.delay
+        returns.append(Return(still_delay - offset, tuning, snr, clutter.share, level))
     for echo in sorted(echoes, key=lambda each: -each.strength):
         _, doppler, delay = echo.position
         near = [each for each in echoes if abs(each.position.delay - delay) < cell]
-        snr = min(sum(each.strength for each in near) / result.noise, _MOST_SNR)
+        snr = min(sum(each.strength for each in near) / noise, _MOST_SNR)
         share = sum(each.energy for each in near) / cpi.energy
         if snr > _LEAST_SNR:
-            returns.append(
-                Return(delay - offset, wrapped(doppler + tuning), snr, share, result.level, len(near))
-            )
+            returns.append(Return(delay - offset, wrapped(doppler + tuning), snr, share, level, len(near)))
     return returns
