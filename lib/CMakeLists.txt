@@ -12,7 +12,7 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 add_compile_options(-Wall -Wextra -fno-math-errno -fno-signed-zeros -ffp-contract=fast)
 include_directories(.)
 
-set(scalar_sources base/exports.cc base/plan.cc base/pool.cc coding/crc.cc mac/received_ack.cc mac/send_buffer.cc
+set(scalar_sources base/plan.cc base/pool.cc coding/crc.cc mac/received_ack.cc mac/send_buffer.cc
   mac/window.cc transmit/engine.cc)
 add_library(isac_base OBJECT ${scalar_sources})
 file(GLOB binding_sources CONFIGURE_DEPENDS bindings/*.cpp)

@@ -20,6 +20,17 @@ py::list complex_arrays(const py::list& capsules, const py::object& lengths)
     return arrays;
 }
 
+// Builds are 0 portable, 1 AVX2, 2 AVX-512. This CPU runs all up to the one returned.
+int best_build()
+{
+#ifdef __x86_64__
+    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
+        return 1 + (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
+                    __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vl"));
+#endif
+    return 0;
+}
+
 } // namespace
 
 isac::Binding::Binding(void (*bind)(py::module_&)) { bindings().push_back(bind); }
@@ -27,6 +38,7 @@ isac::Binding::Binding(void (*bind)(py::module_&)) { bindings().push_back(bind);
 PYBIND11_MODULE(_engines, module)
 {
     module.def("complex_arrays", complex_arrays, "Of a capsule for each buffer, and their lengths or one for all.");
+    module.def("best_build", best_build);
     for (const auto bind : bindings())
         bind(module);
 }

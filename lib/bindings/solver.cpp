@@ -1,4 +1,5 @@
 // The precoder's solver. waveform/solver/kernel.py and dispatch.py check the arrays' sizes.
+#include "base/plan.h"
 #include "precoder/solver.h"
 #include "tables.h"
 
@@ -27,7 +28,7 @@ std::shared_ptr<Solver> make_solver(const py::kwargs& fields)
     Problem& problem = solver->problem;
     solver->held.append(fields["plan"]);
     solver->users = fields["users"].cast<std::vector<int>>();
-    problem.transform = reinterpret_cast<const Transform*>(fields["plan"].attr("address").cast<uintptr_t>());
+    problem.transform = &fields["plan"].cast<const Plan&>();
     problem.users = solver->users.size();
     number("antennas", problem.antennas), number("rank", problem.rank), number("iterations", problem.iterations);
     number("rough", problem.rough), number("rho", problem.rho), number("data_weight", problem.data_weight);

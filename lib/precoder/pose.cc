@@ -1,29 +1,10 @@
-// The twin of `pose` in waveform/solver/problem.py. It may rotate the users into another basis, which no result shows.
-#include "base/kernel.h"
+#include "pose.h"
 
 #include <algorithm>
 #include <vector>
 
-namespace isac {
+namespace isac::precoder {
 namespace {
-
-ISAC_JOB(Job,
-    int32_t subcarriers, active, users, antennas;
-    double data_density, regulariser;
-    const int64_t* places;    // (active): among the subcarriers
-    const Number* channel;    // (subcarriers, users, antennas)
-    const Number* reference;  // (antennas, subcarriers)
-    const double* offsets;    // (users)
-    const double* weights;    // (users)
-    const double* dimming;    // (subcarriers)
-    double* taper;            // (active)
-    Number* offset;           // (users, active)
-    Scalar* rotation;         // (active, users, users)
-    Scalar* rows;             // (active, users, antennas)
-    float* strengths;         // (active, users)
-    Scalar* dimmed_reference; // (antennas, active)
-    Scalar* rotated_offset;   // (active, users)
-);
 
 constexpr int most_sweeps = 30;
 constexpr double right_angle = 1e-20; // two rows' inner product over their summed energies, squared
@@ -33,42 +14,44 @@ Scalar single(Number value) { return { float(value.real()), float(value.imag()) 
 // One subcarrier. Each row holds a user's weighted channel, and then the rotation that has made it so.
 class Subcarrier {
 public:
-    explicit Subcarrier(const Job& job)
-        : job(job), users(job.users), antennas(job.antennas), width(antennas + users), values(users * width),
-          strengths(users)
+    Subcarrier(const Design& design, const Posed& posed)
+        : design(design), posed(posed), users(design.users), antennas(design.antennas), width(antennas + users),
+          values(users * width), strengths(users)
     {
     }
 
     void pose(ptrdiff_t n)
     {
-        const ptrdiff_t place = job.places[n];
-        const Number* channel = job.channel + place * users * antennas;
+        const ptrdiff_t place = design.places[n];
+        const Number* channel = design.channel + place * users * antennas;
         load(channel);
         for (int sweep = 0; sweep < most_sweeps && turn_pairs(); sweep++) { }
         for (ptrdiff_t user = 0; user < users; user++) {
-            job.strengths[n * users + user] = float(strengths[user] = inner(user, user).real());
-            std::transform(row(user), row(user) + antennas, job.rows + (n * users + user) * antennas, single);
-            job.offset[user * job.active + n] = 0;
+            posed.strengths[n * users + user] = float(strengths[user] = inner(user, user).real());
+            std::transform(row(user), row(user) + antennas, posed.rows + (n * users + user) * antennas, single);
+            posed.offset[user * design.active + n] = 0;
         }
         for (ptrdiff_t antenna = 0; antenna < antennas; antenna++) {
-            const Number sent = job.reference[antenna * job.subcarriers + place] * job.dimming[place];
-            job.dimmed_reference[antenna * job.active + n] = single(sent);
+            const Number sent = design.reference[antenna * design.subcarriers + place] * design.dimming[place];
+            posed.dimmed_reference[antenna * design.active + n] = single(sent);
             for (ptrdiff_t user = 0; user < users; user++)
-                job.offset[user * job.active + n] += job.offsets[user] * channel[user * antennas + antenna] * sent;
+                posed.offset[user * design.active + n] +=
+                    design.offsets[user] * channel[user * antennas + antenna] * sent;
         }
-        job.taper[n] = taper() * std::sqrt(job.dimming[place]);
+        posed.taper[n] = taper() * std::sqrt(design.dimming[place]);
         for (ptrdiff_t to = 0; to < users; to++) {
             Number sum;
             for (ptrdiff_t user = 0; user < users; user++) {
-                job.rotation[(n * users + to) * users + user] = single(row(to)[antennas + user] * job.taper[n]);
-                sum += row(to)[antennas + user] * job.offset[user * job.active + n];
+                posed.rotation[(n * users + to) * users + user] = single(row(to)[antennas + user] * posed.taper[n]);
+                sum += row(to)[antennas + user] * posed.offset[user * design.active + n];
             }
-            job.rotated_offset[n * users + to] = single(sum);
+            posed.rotated_offset[n * users + to] = single(sum);
         }
     }
 
 private:
-    const Job& job;
+    const Design& design;
+    const Posed& posed;
     const ptrdiff_t users, antennas, width;
     std::vector<Number> values;
     std::vector<double> strengths;
@@ -78,7 +61,7 @@ private:
     void load(const Number* channel)
     {
         for (ptrdiff_t user = 0; user < users; user++) {
-            const double root = std::sqrt(job.weights[user]);
+            const double root = std::sqrt(design.weights[user]);
             for (ptrdiff_t i = 0; i < width; i++)
                 row(user)[i] = root * (i < antennas ? channel[user * antennas + i] : Number(i - antennas == user));
         }
@@ -128,26 +111,23 @@ private:
             for (ptrdiff_t user = 0; user < users; user++) {
                 Number sum;
                 for (ptrdiff_t to = 0; to < users; to++)
-                    sum += conj(row(to)[antenna]) * row(to)[antennas + user] / (strengths[to] + job.regulariser);
+                    sum += conj(row(to)[antenna]) * row(to)[antennas + user] / (strengths[to] + design.regulariser);
                 power += norm(sum);
             }
             density = std::max(density, power);
         }
-        const double offset = *std::max_element(job.offsets, job.offsets + users);
-        return 1 / std::sqrt(std::max(density / job.data_density * std::min(2 * offset * offset, 1.), 1.));
+        const double offset = *std::max_element(design.offsets, design.offsets + users);
+        return 1 / std::sqrt(std::max(density / design.data_density * std::min(2 * offset * offset, 1.), 1.));
     }
 };
 
-int pose_problem(const Job& job)
-{
-    Subcarrier subcarrier(job);
-    for (int n = 0; n < job.active; n++)
-        subcarrier.pose(n);
-    return 0;
-}
-
 } // namespace
 
-ISAC_EXPORT(pose_problem, Job)
+void pose_problem(const Design& design, const Posed& posed)
+{
+    Subcarrier subcarrier(design, posed);
+    for (int n = 0; n < design.active; n++)
+        subcarrier.pose(n);
+}
 
-} // namespace isac
+} // namespace isac::precoder

@@ -1,31 +1,13 @@
-// The twin of ReferenceCost.limited in waveform/reference/cost.py, without Doppler. Moving beams take it
-// some twenty times, and as NumPy each of its many small steps would wait for Python's lock.
+#include "reference.h"
 #include "base/fft.h"
-#include "base/kernel.h"
 #include "base/layout.h"
 
 #include <algorithm>
 #include <cmath>
 #include <vector>
 
-namespace isac {
+namespace isac::precoder {
 namespace {
-
-ISAC_JOB(Job,
-    int32_t antennas, beams, directions, prefix, pulse_length;
-    float height, pattern_weight, peak, peak_weight, ripple_weight;
-    const Transform* symbol;
-    const Transform* correlation;
-    const Transform* density;
-    const Scalar* toward; // (beams, antennas)
-    const float* zone;    // (correlation size)
-    const Scalar* series; // (directions, 2 antennas - 1)
-    const float* ideal;   // (directions)
-    const float* tapers;  // (2, pulse_length)
-    const Scalar* spectrum; // (antennas, active)
-    Scalar* slope;
-    double* value;
-);
 
 using Signal = std::vector<Complex>; // a row in each lane
 
@@ -90,29 +72,32 @@ double over_samples(const Transform& t, const Rows& rows, Rows& slope, Term term
 }
 
 // The sample of a symbol's body that is sent `index` samples after its prefix begins.
-int in_body(const Job& job, int index) { return (index + job.symbol->size - job.prefix) % job.symbol->size; }
-
-double sidelobes(const Job& job, const Signal& samples, Signal& slope)
+int in_body(const ReferenceCost& cost, int index)
 {
-    const Transform& t = *job.correlation;
-    const int length = job.prefix + job.symbol->size;
-    const float weight = 1 / (std::pow(length * job.height, 2.f) * job.beams);
+    return (index + cost.symbol->size - cost.prefix) % cost.symbol->size;
+}
+
+double sidelobes(const ReferenceCost& cost, const Signal& samples, Signal& slope)
+{
+    const Transform& t = *cost.correlation;
+    const int length = cost.prefix + cost.symbol->size;
+    const float weight = 1 / (std::pow(length * cost.height, 2.f) * cost.beams);
     Signal plain(t.length), lags(t.length);
     for (int i = 0; i < length; i++)
-        plain[i] = samples[in_body(job, i)];
+        plain[i] = samples[in_body(cost, i)];
     forward_fft(t, plain.data());
     for (int i = 0; i < t.size; i++)
         lags[i].re = power(plain[i]) / float(t.size);
     inverse_fft(t, lags.data());
     Real sum{};
     for (int i = 0; i < t.size; i++)
-        sum += power(lags[i] = lags[i] * job.zone[i]);
+        sum += power(lags[i] = lags[i] * cost.zone[i]);
     forward_fft(t, lags.data()); // real, since the zone is symmetric
     for (int i = 0; i < t.size; i++)
         plain[i] = plain[i] * (lags[i].re * (2 * weight / t.size));
     inverse_fft(t, plain.data());
     for (int i = 0; i < length; i++)
-        slope[in_body(job, i)] = slope[in_body(job, i)] + plain[i];
+        slope[in_body(cost, i)] = slope[in_body(cost, i)] + plain[i];
     return weight * lane_sum(sum);
 }
 
@@ -128,50 +113,50 @@ double excess(Signal& values, int count, float limit, float weight)
     return weight * lane_sum(sum);
 }
 
-double ripple(const Job& job, const float* taper, const Signal& samples, Signal& slope)
+double ripple(const ReferenceCost& cost, const float* taper, const Signal& samples, Signal& slope)
 {
-    const Transform& t = *job.density;
+    const Transform& t = *cost.density;
     Signal pulse(t.length);
-    for (int i = 0; i < job.pulse_length; i++)
-        pulse[i] = samples[in_body(job, i)] * taper[i];
+    for (int i = 0; i < cost.pulse_length; i++)
+        pulse[i] = samples[in_body(cost, i)] * taper[i];
     forward_fft(t, pulse.data());
-    const float limit = 1 + float(job.prefix) / job.symbol->size;
-    const double value = excess(pulse, t.size, limit, job.ripple_weight / (2.f * job.antennas * t.size));
+    const float limit = 1 + float(cost.prefix) / cost.symbol->size;
+    const double value = excess(pulse, t.size, limit, cost.ripple_weight / (2.f * cost.antennas * t.size));
     inverse_fft(t, pulse.data());
-    for (int i = 0; i < job.pulse_length; i++)
-        slope[in_body(job, i)] = slope[in_body(job, i)] + pulse[i] * taper[i];
+    for (int i = 0; i < cost.pulse_length; i++)
+        slope[in_body(cost, i)] = slope[in_body(cost, i)] + pulse[i] * taper[i];
     return value;
 }
 
-double antenna_terms(const Job& job, const Rows& unit, Rows& slope)
+double antenna_terms(const ReferenceCost& cost, const Rows& unit, Rows& slope)
 {
-    const int size = job.symbol->size;
-    return over_samples(*job.symbol, unit, slope, [&](const Signal& samples, Signal& by_samples) {
+    const int size = cost.symbol->size;
+    return over_samples(*cost.symbol, unit, slope, [&](const Signal& samples, Signal& by_samples) {
         by_samples = samples;
-        double value = excess(by_samples, size, job.peak, job.peak_weight / job.antennas / size);
-        for (int taper = 0; job.ripple_weight && taper < 2; taper++)
-            value += ripple(job, job.tapers + taper * job.pulse_length, samples, by_samples);
+        double value = excess(by_samples, size, cost.peak, cost.peak_weight / cost.antennas / size);
+        for (int taper = 0; cost.ripple_weight && taper < 2; taper++)
+            value += ripple(cost, cost.tapers + taper * cost.pulse_length, samples, by_samples);
         return value;
     });
 }
 
-double beam_terms(const Job& job, const Rows& unit, Rows& slope)
+double beam_terms(const ReferenceCost& cost, const Rows& unit, Rows& slope)
 {
-    Rows beams(job.beams, job.symbol->active), by_beams(job.beams, job.symbol->active);
-    for (int i = 0; i < job.beams * job.antennas; i++)
-        beams.add_row(i / job.antennas, unit[i % job.antennas], job.toward[i]);
-    const double value = over_samples(*job.symbol, beams, by_beams, [&](const Signal& samples, Signal& by_samples) {
-        return sidelobes(job, samples, by_samples);
+    Rows beams(cost.beams, cost.symbol->active), by_beams(cost.beams, cost.symbol->active);
+    for (int i = 0; i < cost.beams * cost.antennas; i++)
+        beams.add_row(i / cost.antennas, unit[i % cost.antennas], cost.toward[i]);
+    const double value = over_samples(*cost.symbol, beams, by_beams, [&](const Signal& samples, Signal& by_samples) {
+        return sidelobes(cost, samples, by_samples);
     });
-    for (int i = 0; i < job.beams * job.antennas; i++)
-        slope.add_row(i % job.antennas, by_beams[i / job.antennas], { job.toward[i].re, -job.toward[i].im });
+    for (int i = 0; i < cost.beams * cost.antennas; i++)
+        slope.add_row(i % cost.antennas, by_beams[i / cost.antennas], { cost.toward[i].re, -cost.toward[i].im });
     return value;
 }
 
-double pattern_term(const Job& job, const Rows& unit, Rows& slope)
+double pattern_term(const ReferenceCost& cost, const Rows& unit, Rows& slope)
 {
-    const int antennas = job.antennas, diagonals = 2 * antennas - 1;
-    const float scale = 1 / (job.height * job.symbol->active), weight = job.pattern_weight / job.directions;
+    const int antennas = cost.antennas, diagonals = 2 * antennas - 1;
+    const float scale = 1 / (cost.height * cost.symbol->active), weight = cost.pattern_weight / cost.directions;
     std::vector<Scalar> sums(diagonals), factors(diagonals);
     for (int row = 0; row < antennas; row++)
         for (int column = 0; column < antennas; column++) {
@@ -180,12 +165,12 @@ double pattern_term(const Job& job, const Rows& unit, Rows& slope)
             sum.re += product.re, sum.im += product.im;
         }
     double value = 0;
-    for (int direction = 0; direction < job.directions; direction++) {
-        const Scalar* terms = job.series + direction * diagonals;
+    for (int direction = 0; direction < cost.directions; direction++) {
+        const Scalar* terms = cost.series + direction * diagonals;
         float level = 0;
         for (int d = 0; d < diagonals; d++)
             level += terms[d].re * sums[d].re - terms[d].im * sums[d].im;
-        const float error = level * scale - job.ideal[direction] / job.height, pull = 2 * weight * scale * error;
+        const float error = level * scale - cost.ideal[direction] / cost.height, pull = 2 * weight * scale * error;
         value += weight * error * error;
         for (int d = 0; d < diagonals; d++)
             factors[d].re += pull * terms[d].re, factors[d].im -= pull * terms[d].im;
@@ -196,30 +181,28 @@ double pattern_term(const Job& job, const Rows& unit, Rows& slope)
     return value;
 }
 
-int reference_cost(const Job& job)
+} // namespace
+
+double reference_cost(const ReferenceCost& cost, const Scalar* spectrum, Scalar* gradient)
 {
-    const int active = job.symbol->active;
-    Rows given(job.antennas, active), unit(job.antennas, active), slope(job.antennas, active);
-    std::vector<float> scales(job.antennas);
-    for (int row = 0; row < job.antennas; row++) {
+    const int active = cost.symbol->active;
+    Rows given(cost.antennas, active), unit(cost.antennas, active), slope(cost.antennas, active);
+    std::vector<float> scales(cost.antennas);
+    for (int row = 0; row < cost.antennas; row++) {
         for (int n = 0; n < active; n++)
-            given.add(row, n, job.spectrum[row * active + n]);
+            given.add(row, n, spectrum[row * active + n]);
         scales[row] = std::sqrt(active / given.inner(row, given[row]).re);
         unit.add_row(row, given[row], { scales[row], 0 });
     }
-    *job.value = beam_terms(job, unit, slope);
-    *job.value += pattern_term(job, unit, slope);
-    *job.value += antenna_terms(job, unit, slope);
-    for (int row = 0; row < job.antennas; row++) {
+    double value = beam_terms(cost, unit, slope);
+    value += pattern_term(cost, unit, slope);
+    value += antenna_terms(cost, unit, slope);
+    for (int row = 0; row < cost.antennas; row++) {
         slope.add_row(row, unit[row], { -slope.inner(row, unit[row]).re / active, 0 });
         for (int n = 0; n < active; n++)
-            job.slope[row * active + n] = { slope.at(row, n).re * scales[row], slope.at(row, n).im * scales[row] };
+            gradient[row * active + n] = { slope.at(row, n).re * scales[row], slope.at(row, n).im * scales[row] };
     }
-    return 0;
+    return value;
 }
 
-} // namespace
-
-ISAC_EXPORT(reference_cost, Job)
-
-} // namespace isac
+} // namespace isac::precoder

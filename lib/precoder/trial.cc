@@ -1,38 +1,27 @@
-// The twin of `measure_affine` in waveform/tuning/trials.py, with a training symbol in each lane.
+// A training symbol is in each lane.
+#include "trial.h"
 #include "base/fft.h"
-#include "base/kernel.h"
 #include "base/layout.h"
+#include "base/pool.h"
 
 #include <algorithm>
+#include <cmath>
 
-namespace isac {
+namespace isac::precoder {
 namespace {
 
-ISAC_JOB(Job,
-    int32_t count; // of symbols: a multiple of 16
-    int32_t antennas, users;
-    const Transform* transform;
-    const Scalar* sent;    // (count, antennas, size)
-    const Scalar* channel; // (active, users, antennas)
-    const Scalar* symbols; // (count, users, active), with no mean over the first axis
-    Scalar* spectrum;      // (count, antennas, active)
-    float* leakages;       // (count)
-    double* strengths;     // (users)
-    double* errors;        // (users)
-);
-
 // The symbols from `first`. Adds what the users get of them to `got`, which is (users, active).
-void receive(const Job& job, int first, Complex* work, Complex* got)
+void receive(const Trial& trial, int first, Complex* work, Complex* got)
 {
-    const Transform& t = *job.transform;
+    const Transform& t = *trial.transform;
     const float scale = std::sqrt(float(t.active)) / t.size;
     Real total{}, outside{};
-    for (int antenna = 0; antenna < job.antennas; antenna++) {
+    for (int antenna = 0; antenna < trial.antennas; antenna++) {
         const Scalar* from[lanes];
         Scalar* to[lanes];
         for (int lane = 0; lane < lanes; lane++) {
-            const ptrdiff_t row = ptrdiff_t(first + lane) * job.antennas + antenna;
-            from[lane] = job.sent + row * t.size, to[lane] = job.spectrum + row * t.active;
+            const ptrdiff_t row = ptrdiff_t(first + lane) * trial.antennas + antenna;
+            from[lane] = trial.sent + row * t.size, to[lane] = trial.spectrum + row * t.active;
         }
         read_rows(from, t.size, [&](int i, Complex value) ISAC_INLINE { work[i] = value * scale; });
         forward_fft(t, work);
@@ -43,12 +32,12 @@ void receive(const Job& job, int first, Complex* work, Complex* got)
                 outside += power(work[i]);
         }
         Complex* sum = got;
-        for (int user = 0; user < job.users; user++)
+        for (int user = 0; user < trial.users; user++)
             for (ptrdiff_t n = 0; n < t.active; n++, sum++)
                 *sum = add_product(*sum, work[t.positions[n]],
-                                   job.channel[(n * job.users + user) * job.antennas + antenna]);
+                                   trial.channel[(n * trial.users + user) * trial.antennas + antenna]);
     }
-    store(job.leakages + first, outside / total);
+    store(trial.leakages + first, outside / total);
 }
 
 // Of got = a·data + b on one subcarrier, whose groups of symbols lie `stride` apart: |a|², and the error's energy.
@@ -65,34 +54,32 @@ std::pair<float, float> fit(const Complex* got, const Complex* data, int groups,
     return { power(slope)[0], lane_sum(error) };
 }
 
-int measure_trial(const Job& job)
+} // namespace
+
+void measure_trial(const Trial& trial)
 {
-    const int active = job.transform->active, groups = job.count / lanes;
-    const ptrdiff_t cells = ptrdiff_t(job.users) * active;
-    parallel_for(1, 1, (job.transform->length + 2 * groups * cells) * sizeof(Complex), [&](int, void* scratch) {
+    const int active = trial.transform->active, groups = trial.count / lanes;
+    const ptrdiff_t cells = ptrdiff_t(trial.users) * active;
+    parallel_for(1, 1, (trial.transform->length + 2 * groups * cells) * sizeof(Complex), [&](int, void* scratch) {
         Complex *const got = static_cast<Complex*>(scratch), *const data = got + groups * cells;
         std::fill_n(got, groups * cells, Complex{});
         for (int group = 0; group < groups; group++) {
-            receive(job, group * lanes, data + groups * cells, got + group * cells);
+            receive(trial, group * lanes, data + groups * cells, got + group * cells);
             const Scalar* rows[lanes];
             for (int lane = 0; lane < lanes; lane++)
-                rows[lane] = job.symbols + (group * lanes + lane) * cells;
+                rows[lane] = trial.symbols + (group * lanes + lane) * cells;
             read_rows(rows, cells, [to = data + group * cells](int i, Complex value) ISAC_INLINE { to[i] = value; });
         }
-        for (int user = 0; user < job.users; user++) {
+        for (int user = 0; user < trial.users; user++) {
             double logarithms = 0, errors = 0;
             for (int cell = user * active; cell < (user + 1) * active; cell++) {
                 const auto [strength, error] = fit(got + cell, data + cell, groups, cells);
                 logarithms += std::log(std::max(strength, 1e-9f)), errors += error;
             }
-            job.strengths[user] = std::exp(logarithms / active), job.errors[user] = errors / active / (job.count - 2);
+            trial.strengths[user] = std::exp(logarithms / active),
+            trial.errors[user] = errors / active / (trial.count - 2);
         }
     });
-    return 0;
 }
 
-} // namespace
-
-ISAC_EXPORT(measure_trial, Job)
-
-} // namespace isac
+} // namespace isac::precoder

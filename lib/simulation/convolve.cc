@@ -1,24 +1,14 @@
-// The twin of simulation/convolution.py.
-#include "base/kernel.h"
+#include "convolve.h"
 #include "base/layout.h"
 
-namespace isac {
+namespace isac::simulation {
 namespace {
-
-ISAC_JOB(Job,
-    int32_t tap_count, users, antennas, spacing;
-    int64_t count;
-    const Scalar* taps;          // (tap_count, users, antennas)
-    const Scalar* const* inputs; // a pointer per antenna, to count + (tap_count - 1) × spacing samples
-    const Scalar* const* onto;   // a pointer per user, or null for zeros
-    Scalar* const* outputs;      // a pointer per user
-);
 
 constexpr int vectors = 4, span = vectors * lanes / 2;
 
 // Calls take(a tap, the samples that it multiplies) for each.
 template <class Take>
-ISAC_INLINE inline void for_taps(const Job& job, int user, int64_t at, Take take)
+ISAC_INLINE inline void for_taps(const Convolution& job, int user, int64_t at, Take take)
 {
     for (ptrdiff_t tap = 0; tap < job.tap_count; tap++)
         for (int antenna = 0; antenna < job.antennas; antenna++)
@@ -26,7 +16,7 @@ ISAC_INLINE inline void for_taps(const Job& job, int user, int64_t at, Take take
                  job.inputs[antenna] + at + (job.tap_count - 1 - tap) * job.spacing);
 }
 
-void convolve_span(const Job& job, int user, int64_t at)
+void convolve_span(const Convolution& job, int user, int64_t at)
 {
     Real direct[vectors] = {}, crossed[vectors] = {};
     for_taps(job, user, at, [&](Scalar tap, const Scalar* from) ISAC_INLINE {
@@ -42,7 +32,7 @@ void convolve_span(const Job& job, int user, int64_t at)
     }
 }
 
-void convolve_sample(const Job& job, int user, int64_t at)
+void convolve_sample(const Convolution& job, int user, int64_t at)
 {
     Scalar sum = job.onto ? job.onto[user][at] : Scalar{};
     for_taps(job, user, at, [&](Scalar tap, const Scalar* from) {
@@ -51,7 +41,9 @@ void convolve_sample(const Job& job, int user, int64_t at)
     job.outputs[user][at] = sum;
 }
 
-int convolve_streams(const Job& job)
+} // namespace
+
+void convolve_streams(const Convolution& job)
 {
     for (int64_t at = 0; at < job.count;) {
         const bool whole = at + span <= job.count;
@@ -59,11 +51,6 @@ int convolve_streams(const Job& job)
             (whole ? convolve_span : convolve_sample)(job, user, at);
         at += whole ? span : 1;
     }
-    return 0;
 }
 
-} // namespace
-
-ISAC_EXPORT(convolve_streams, Job)
-
-} // namespace isac
+} // namespace isac::simulation

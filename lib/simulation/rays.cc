@@ -1,29 +1,15 @@
-// The twin of simulation/propagation/multipath.py.
-#include "base/kernel.h"
+#include "rays.h"
 #include "base/layout.h"
 
 #include <cmath>
 
-namespace isac {
+namespace isac::simulation {
 namespace {
 
-ISAC_JOB(Job,
-    int32_t rays, antennas, channels;
-    int32_t knot_samples, knots;  // a power of two from 32 to 512; and how many make a step
-    int64_t first_knot, end_knot; // the outputs begin at the first
-    const int32_t* offsets;       // (steps, rays): output i weighs the inputs from i + offset on
-    const float* filters;         // (steps, rays, taps)
-    const Scalar* departures;     // (steps, rays, antennas)
-    const Scalar* arrivals;       // (steps, rays, channels)
-    const Scalar* gains;          // (steps, rays, knots + 1)
-    const double* turns;          // the same
-    const Scalar* const* inputs;  // a pointer per antenna, to the outputs' count + offset + margin samples
-    Scalar* const* outputs;       // a pointer per channel, which is added to
-);
+constexpr int taps = Rays::taps, margin = Rays::margin, tile = Rays::longest_knot;
+constexpr int vectors = 4, half = lanes / 2, span = vectors * half;
 
-constexpr int taps = 24, margin = 32, tile = 512, vectors = 4, half = lanes / 2, span = vectors * half;
-
-void form_beam(const Job& job, const Scalar* weights, int64_t from, int count, Scalar* beam)
+void form_beam(const Rays& job, const Scalar* weights, int64_t from, int count, Scalar* beam)
 {
     for (int at = 0; at < count; at += span) {
         Real direct[vectors] = {}, crossed[vectors] = {};
@@ -75,7 +61,9 @@ void arrive(const Scalar* beam, Scalar weight, int count, Scalar* output)
     }
 }
 
-int add_rays(const Job& job)
+} // namespace
+
+void add_rays(const Rays& job)
 {
     Scalar beam[tile + margin];
     for (int64_t knot = job.first_knot; knot < job.end_knot;) {
@@ -92,11 +80,6 @@ int add_rays(const Job& job)
         }
         knot += knots;
     }
-    return 0;
 }
 
-} // namespace
-
-ISAC_EXPORT(add_rays, Job)
-
-} // namespace isac
+} // namespace isac::simulation

@@ -12,9 +12,7 @@ def check_bytes(build, rng):
     edges = np.array([-128, -127, -64, -1, 0, 1, 64, 127])
     a, b = (np.r_[each.ravel(), rng.integers(-128, 128, 448)] for each in np.meshgrid(edges, edges))
     reals = np.r_[np.nan, np.inf, -np.inf, 0.5, 1.5, 100 * rng.standard_normal(507)].astype(np.float32)
-    results = np.empty((7, 512), np.int8)
-    inputs = {"a": a.astype(np.int8), "b": b.astype(np.int8), "reals": reals}
-    native.Job("probe_bytes", build).run(count=512, results=results, **inputs)
+    results = native.engines(build).probe_bytes(a, b, reals)
     expected = [
         np.clip(a + b, -128, 127),
         np.clip(a - b, -128, 127),
@@ -29,16 +27,13 @@ def check_bytes(build, rng):
 
 def check_turns(build, rng):
     turns, values = np.linspace(-3, 3, 1024, dtype=np.float32), noise(rng, 1024)
-    turned = np.empty_like(values)
-    native.Job("probe_turns", build).run(count=1024, turns=turns, values=values, turned=turned)
+    turned = native.engines(build).probe_turns(turns, values)
     np.testing.assert_allclose(turned, values * np.exp(2j * np.pi * turns.astype(float)), rtol=1.5e-6)
 
 
 def check_fft(build, rng, size, bins):
     samples = noise(rng, 32, size)
-    spectra, (again, in_band) = np.empty((32, len(bins)), np.complex64), np.empty((2, 32, size), np.complex64)
-    job = native.Job("probe_fft", build, transform=native.fft_plan(size, bins))
-    job.run(count=32, samples=samples, spectra=spectra, again=again, in_band=in_band)
+    spectra, again, in_band = native.engines(build).probe_fft(native.fft_plan(size, bins), samples)
     np.testing.assert_allclose(spectra, np.fft.fft(samples)[:, bins], atol=1e-5 * size)
     np.testing.assert_allclose(again / size, samples, atol=1e-5)
     expected = np.fft.ifft(np.fft.fft(samples) * np.isin(np.arange(size), bins))

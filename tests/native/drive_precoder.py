@@ -4,13 +4,16 @@ from concurrent.futures import ThreadPoolExecutor
 from unittest import mock
 
 import numpy as np
+from gnuradio.isacprecoder import native
 from gnuradio.isacprecoder.config import Config
 from gnuradio.isacprecoder.radar.twins import new_cube
 from gnuradio.isacprecoder.waveform import ofdm
 from gnuradio.isacprecoder.waveform.output import EdgeWindow
 from gnuradio.isacprecoder.waveform.solver import admm, dispatch, kernel
-from gnuradio.isacprecoder.waveform.solver.problem import pose
+from gnuradio.isacprecoder.waveform.solver.problem import pose, pose_in_numpy
 from gnuradio.isacprecoder.waveform.tuning import trials
+
+from support.reference import design
 
 
 def stream(build, subcarriers, oversampling, antennas, users, counts=(1, 18, 35)):
@@ -38,7 +41,12 @@ def stream(build, subcarriers, oversampling, antennas, users, counts=(1, 18, 35)
         window = EdgeWindow(config, config.prefix_samples // 2)
         dispatch.solve_into(*problem, sent, np.ones(antennas), build, 3, window)
         dispatch.solve_into(*problem, expected, np.ones(antennas), "numpy", 3)
-        kernel.blend_edges(build, expected, config.prefix_samples, window.rise, 0 * window.carries)
+        blended = np.array(expected)
+        native.engines(build).blend_edges(
+            tuple(blended), config.prefix_samples, window.rise, 0 * window.carries
+        )
+        design.blend_edges(expected, config.prefix_samples, window.rise)
+        np.testing.assert_allclose(blended, expected, atol=1e-5)
         np.testing.assert_allclose(sent, expected, atol=1e-2)
 
 
@@ -78,10 +86,8 @@ def measures_trials(build):
         channel = ofdm.random_qpsk(rng, (config.active_count, users, antennas))
         sent = ofdm.random_qpsk(rng, (count, antennas, config.fft_size))
         sent += 3 * ofdm.modulate(config, symbols[:, :1] + 1)
-        found, wanted = (
-            trials.measure_affine(config, channel, symbols - symbols.mean(axis=0), sent, each)
-            for each in (build, "numpy")
-        )
+        given = config, channel, symbols - symbols.mean(axis=0), sent
+        found, wanted = trials.measure_affine(*given, build), design.measure_affine(*given)
         for ours, theirs in zip(found, wanted, strict=True):
             np.testing.assert_allclose(ours, theirs, rtol=1e-3, atol=1e-5)
 
@@ -119,7 +125,7 @@ def poses_problems(build):
             1 + 9 * rng.random(users),
             rng.random(11),
         )
-        found, wanted = (invariants(pose(*given, None, each)) for each in (build, "numpy"))
+        found, wanted = invariants(pose(*given, None, build)), invariants(pose_in_numpy(*given, None, None))
         for ours, theirs in zip(found, wanted, strict=True):
             np.testing.assert_allclose(ours, theirs, rtol=1e-4, atol=1e-4)
 

@@ -1,27 +1,32 @@
 """The channels' kernels and their twins, against np.convolve and against tones."""
 
-import itertools
+from unittest import mock
 
 import numpy as np
+from gnuradio.isacprecoder import native
 from gnuradio.isacprecoder.simulation.convolution import Convolver
 from gnuradio.isacprecoder.simulation.propagation.multipath import MARGIN_SAMPLES, Renderer
 from gnuradio.isacprecoder.simulation.propagation.rays import RayBundle, Rays
 
+from support.reference import rays
+
 
 def drive(build):
     convolve(build)
-    for solver, flutters in itertools.product((build, "numpy"), (False, True)):
-        add_rays(solver, flutters)
+    for flutters in (False, True):
+        found = add_rays(build, flutters)
+        with mock.patch.object(native.engines(build), "add_rays", rays.add_rays):
+            np.testing.assert_allclose(found, add_rays(build, flutters), atol=1e-3)
 
 
-def add_rays(solver, flutters):
+def add_rays(build, flutters):
     rng, rate_hz, tones_hz = np.random.default_rng(0), 3e6, np.array([[-9e5], [1e5], [7e5]])
     delays_s, shifts_hz = np.array([0, 3.3e-6, 1e-5, 2e-5]), np.array([[0], [9e3], [-400], [0]])
     departures, arrivals = (rng.standard_normal((4, count, 2)) @ [1, 1j] for count in (3, 2))
     bundle = RayBundle(
         lambda t: Rays(delays_s, departures, arrivals, 1 + 900j * t, shifts_hz * t), True, flutters
     )
-    renderer, heard = Renderer(rate_hz, 1e-5, 1024, solver), np.ones((2, 1536), np.complex64)
+    renderer, heard = Renderer(rate_hz, 1e-5, 1024, build), np.ones((2, 1536), np.complex64)
     sent_s = (4608 + np.arange(-renderer.history, 1536 + MARGIN_SAMPLES)) / rate_hz
     renderer.add(
         bundle, np.array([4096, 5120]), np.exp(2j * np.pi * tones_hz * sent_s).astype("c8"), heard, 512
@@ -34,6 +39,7 @@ def add_rays(solver, flutters):
             arrivals[ray], wave * (1 + 900j * time_s) * np.exp(2j * np.pi * shifts_hz[ray] * time_s)
         )
     np.testing.assert_allclose(heard, expected, atol=5e-3)
+    return heard
 
 
 def convolve(build):
@@ -45,6 +51,6 @@ def convolve(build):
         )
         spaced = np.kron(taps.transpose(1, 2, 0), np.eye(spacing)[0])[..., : 3 * spacing + 1]
         expected = np.array([sum(map(np.convolve, streams, user, ["valid"] * 3)) for user in spaced])
-        for solver, added in itertools.product((build, "numpy"), (None, onto)):
-            Convolver(spacing, solver).convolve(taps, streams, found := np.empty_like(onto), added)
+        for added in (None, onto):
+            Convolver(spacing, build).convolve(taps, streams, found := np.empty_like(onto), added)
             np.testing.assert_allclose(found, expected + (0 if added is None else onto), atol=1e-4)

@@ -15,6 +15,7 @@ from scipy import signal
 
 from support import oracles
 from support.commands import ROOT
+from support.reference import design
 
 SOLVERS = ("numpy", *native.available_builds())
 TRUE_PEAK = isac.Config()
@@ -106,18 +107,17 @@ def test_each_symbol_takes_its_level_and_window(rng, monkeypatch, solver):
     expected[:] = (
         ofdm.add_prefix(TRUE_PEAK, precoder.precode(symbols)).transpose(1, 0, 2) * levels[:, None, None]
     )
-    monkeypatch.setenv("ISACPRECODER_SOLVER", "numpy")
-    output.EdgeWindow(TRUE_PEAK, 13).apply(list(expected))
+    design.blend_edges(expected, TRUE_PEAK.prefix_samples, window.rise)
     np.testing.assert_allclose(outputs, expected, atol=1e-5)
 
 
-def test_every_build_blends_edges_as_numpy_does(rng, monkeypatch):
-    symbols, blended = oracles.noise(rng, (8, 7, TRUE_PEAK.symbol_samples)).astype(np.complex64), []
-    for solver in SOLVERS:
-        monkeypatch.setenv("ISACPRECODER_SOLVER", solver)
-        window, result = output.EdgeWindow(TRUE_PEAK, 13), symbols.copy()
-        for piece in (result[:, :1], result[:, 1:]):
-            window.apply(list(piece))
-        blended.append(result)
-    assert not np.allclose(blended[0], symbols)
-    np.testing.assert_allclose(blended, np.broadcast_to(blended[0], np.shape(blended)), atol=1e-6)
+@pytest.mark.parametrize("build", native.available_builds())
+def test_every_build_blends_edges_as_numpy_does(rng, monkeypatch, build):
+    monkeypatch.setenv("ISACPRECODER_SOLVER", build)
+    symbols = oracles.noise(rng, (8, 7, TRUE_PEAK.symbol_samples)).astype(np.complex64)
+    window, blended, expected = output.EdgeWindow(TRUE_PEAK, 13), symbols.copy(), symbols.copy()
+    for piece in (blended[:, :1], blended[:, 1:]):
+        window.apply(list(piece))
+    design.blend_edges(expected, TRUE_PEAK.prefix_samples, window.rise)
+    assert not np.allclose(expected, symbols)
+    np.testing.assert_allclose(blended, expected, atol=1e-6)

@@ -38,7 +38,7 @@ def caller() -> ModuleType:
 
 
 def engines(build: str = "auto") -> ModuleType:
-    """The classes of lib/bindings/. They have no NumPy form, so "numpy" takes the fastest build."""
+    """What lib/bindings/ shows. None of it has a NumPy form, so "numpy" takes the fastest build."""
     return _engines(available_builds()[-1] if (build := choose(build)) == "numpy" else build)
 
 
@@ -46,14 +46,17 @@ def engines(build: str = "auto") -> ModuleType:
 def _engines(build: str) -> ModuleType:
     spec = importlib.util.spec_from_file_location(f"{__package__}.{build}._engines", library_path(build))
     assert spec and spec.loader
-    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+    try:
+        spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+    except ImportError as error:
+        raise OSError(f"the C++ library did not load, so install this module again: {error}") from None
     return module
 
 
 @functools.cache
 def available_builds() -> tuple[str, ...]:
     """Those this CPU can run, slowest first."""
-    return _BUILDS[: library().isac_best_build() + 1]
+    return _BUILDS[: _engines("portable").best_build() + 1]
 
 
 def choose(solver: str = "auto") -> str:

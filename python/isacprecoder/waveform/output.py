@@ -8,7 +8,6 @@ import numpy as np
 from .. import native
 from ..common import checks
 from ..config import Config
-from .solver import kernel
 
 RADIO_PEAK_DBFS = -6.0  # leaves room for the peaks that a radio's interpolation regrows
 _ROUNDING_ROOM = 0.9999
@@ -62,16 +61,8 @@ class EdgeWindow:
 
     def apply(self, antennas: Sequence[np.ndarray]) -> None:
         """In place, on (n, symbol_samples) for each antenna."""
-        if not self.width:
-            return
-        if (build := native.choose()) != "numpy":
-            kernel.blend_edges(build, antennas, self._prefix, self.rise, self.carries)
-            return
-        for carry, symbols in zip(self.carries, antennas, strict=True):
-            continuations = symbols[:, self._prefix : self._prefix + self.width]
-            before = np.concatenate([carry[None], continuations[:-1]])
-            carry[:] = continuations[-1]
-            symbols[:, : self.width] = before + self.rise * (symbols[:, : self.width] - before)
+        if self.width:
+            native.engines().blend_edges(tuple(antennas), self._prefix, self.rise, self.carries)
 
     def reset(self) -> None:
         """The next symbol follows silence."""

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ... import native
-from ...waveform.ofdm import finite_samples, phasors
+from ...waveform.ofdm import finite_samples
 from ..resampling import HALF_WIDTH, interpolator
 from .rays import RayBundle, Rays
 
@@ -23,13 +23,12 @@ class Renderer:
         history: How many samples each input has before the one that leaves with the first output.
     """
 
-    def __init__(self, rate_hz: float, reach_s: float, step_samples: int, solver: str = "auto") -> None:
+    def __init__(self, rate_hz: float, reach_s: float, step_samples: int, build: str = "auto") -> None:
         self._rate_hz, self._step = rate_hz, step_samples
         self._reach = math.ceil(reach_s * rate_hz)
         self._knot = int(np.clip(2 ** math.floor(math.log2(_KNOT_S * rate_hz)), *_KNOT_SAMPLES))
         self.history = self._reach + HALF_WIDTH
-        build = native.choose(solver)
-        self._add = _add_rays if build == "numpy" else native.Job("add_rays", build).run
+        self._add = native.engines(build).add_rays
 
     def add(
         self, bundle: RayBundle, starts: np.ndarray, inputs: np.ndarray, outputs: np.ndarray, skipped: int = 0
@@ -52,53 +51,18 @@ class Renderer:
         delays = np.broadcast_to(rays.delays_s * self._rate_hz, shape)
         whole = np.clip(np.floor(delays), 0, self._reach)
         self._add(
-            rays=shape[1],
-            antennas=len(inputs),
-            channels=len(outputs),
-            knot_samples=knot,
-            knots=self._step // knot,
-            first_knot=skipped // knot,
-            end_knot=(skipped + count) // knot,
-            offsets=np.ascontiguousarray(self._reach - whole, np.int32),
-            filters=spread(interpolator(1 - delays % 1) * (delays <= self._reach)[..., None], 24, np.float32),
-            departures=spread(rays.departures, len(inputs), np.complex64),
-            arrivals=spread(rays.arrivals, len(outputs), np.complex64),
-            gains=spread(rays.gains, times_s.shape[2], np.complex64),
-            turns=spread(rays.turns, times_s.shape[2], np.float64),
-            inputs=list(inputs),
-            outputs=list(outputs),
+            knot,
+            skipped // knot,
+            (skipped + count) // knot,
+            np.ascontiguousarray(self._reach - whole, np.int32),
+            spread(interpolator(1 - delays % 1) * (delays <= self._reach)[..., None], 24, np.float32),
+            spread(rays.departures, len(inputs), np.complex64),
+            spread(rays.arrivals, len(outputs), np.complex64),
+            spread(rays.gains, times_s.shape[2], np.complex64),
+            spread(rays.turns, times_s.shape[2], np.float64),
+            inputs,
+            outputs,
         )
-
-
-def _add_rays(
-    *,
-    knot_samples: int,
-    knots: int,
-    first_knot: int,
-    end_knot: int,
-    offsets: np.ndarray,
-    filters: np.ndarray,
-    departures: np.ndarray,
-    arrivals: np.ndarray,
-    gains: np.ndarray,
-    turns: np.ndarray,
-    inputs: list[np.ndarray],
-    outputs: list[np.ndarray],
-    **_sizes: int,
-) -> None:
-    """The twin of lib/simulation/rays.cc, which describes the arguments."""
-    sent = np.array(inputs)
-    for step, ray in np.ndindex(offsets.shape):
-        first, end = max(first_knot, step * knots), min(end_knot, (step + 1) * knots)
-        if first >= end:
-            continue
-        at, count = (first - first_knot) * knot_samples, (end - first) * knot_samples
-        beam = departures[step, ray] @ sent[:, at + offsets[step, ray] :][:, : count + 2 * HALF_WIDTH - 1]
-        places = first - step * knots + np.arange(count) / knot_samples
-        gain, phase = (np.interp(places, np.arange(knots + 1), each[step, ray]) for each in (gains, turns))
-        wave = np.correlate(beam, filters[step, ray]) * gain * phasors(2 * np.pi * (phase % 1))
-        for output, weight in zip(outputs, arrivals[step, ray], strict=True):
-            output[at : at + count] += weight * wave
 
 
 class Multipath:

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from ... import native
 from ...common import checks
 from ...config import MAX_TARGETS, Config
 from .. import ofdm
@@ -97,7 +96,7 @@ def follow(config: Config, beams: Beams, start: np.ndarray) -> np.ndarray:
         raise ValueError("start must have some power on every antenna")
     aimed = config.replace(target_angles_deg=beams.angles_deg or _SEARCH_ANGLES_DEG)
     cost = ReferenceCost(aimed, np.zeros(1), _PATTERN_WEIGHT, partial(beams.pattern, config))
-    limited = cost.quick_limited(peak_aim(config), _PEAK_WEIGHT, native.choose())
+    limited = cost.quick_limited(peak_aim(config), _PEAK_WEIGHT)
     with _thread_pools().limit(limits=1):  # threads would change the rounding
         spectrum = minimise(limited, _unit_rows(spectrum), _MOST_STEPS, ftol=_LEAST_PROGRESS, maxcor=5)
     reference = np.zeros_like(start)

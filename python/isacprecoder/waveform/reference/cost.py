@@ -90,41 +90,30 @@ class ReferenceCost:
         radial = (unit.conj() * slope).real.mean(axis=1, keepdims=True)
         return value, (slope - radial * unit) / rms
 
-    def quick_limited(self, peak: float, peak_weight: float, build: str) -> Callable[[np.ndarray], Term]:
+    def quick_limited(
+        self, peak: float, peak_weight: float, build: str = "auto"
+    ) -> Callable[[np.ndarray], Term]:
         """`limited`, in single precision by this build of the kernel, which knows no Doppler."""
         config = self._config
-        if build == "numpy" or (self._shifts != 1).any():
+        if (self._shifts != 1).any():
             return partial(self.limited, peak=peak, peak_weight=peak_weight)
-        job = native.Job(
-            "reference_cost",
-            build,
-            antennas=config.antennas,
-            beams=len(self._toward_targets),
-            directions=len(self._ideal),
-            prefix=config.prefix_samples,
-            pulse_length=len(self._pulse),
-            height=self._height,
-            pattern_weight=self._pattern_weight,
-            peak=peak,
-            peak_weight=peak_weight,
-            ripple_weight=self._ripple_weight,
-            symbol=native.fft_plan(config.fft_size, config.active_bins),
-            correlation=native.fft_plan(self._size),
-            density=native.fft_plan(self._density_size),
-            toward=np.ascontiguousarray(self._toward_targets, np.complex64),
-            zone=self._zone.astype(np.float32),
-            series=self._series.astype(np.complex64),
-            ideal=self._ideal.astype(np.float32),
-            tapers=np.ascontiguousarray(self._tapers, np.float32),
+        return partial(
+            native.engines(build).reference_cost,
+            native.fft_plan(config.fft_size, config.active_bins),
+            native.fft_plan(self._size),
+            native.fft_plan(self._density_size),
+            config.prefix_samples,
+            np.ascontiguousarray(self._toward_targets, np.complex64),
+            self._zone.astype(np.float32),
+            self._series.astype(np.complex64),
+            self._ideal.astype(np.float32),
+            np.ascontiguousarray(self._tapers[:, 0], np.float32),
+            float(self._height),
+            float(self._pattern_weight),
+            self._ripple_weight,
+            float(peak),
+            float(peak_weight),
         )
-
-        def limited(spectrum: np.ndarray) -> Term:
-            given = np.ascontiguousarray(spectrum, np.complex64).reshape(config.antennas, config.active_count)
-            value, slope = np.zeros(1), np.empty_like(given)
-            job.run(spectrum=given, slope=slope, value=value)
-            return float(value[0]), slope.astype(complex)
-
-        return limited
 
     def _to_spectrum(self, slope: np.ndarray) -> np.ndarray:
         """The adjoint of `ofdm.modulate`."""

@@ -1,6 +1,5 @@
 """The C++ solver, lib/precoder/."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -40,24 +39,4 @@ def solver(config: Config, factors: admm.Factors, penalties: np.ndarray, build: 
         trim_slack=true_peak.TRIM_SLACK,
         interpolator=interpolator,
         streamed_bytes=_STREAMED_BYTES,
-    )
-
-
-def blend_edges(
-    build: str, antennas: Sequence[np.ndarray], prefix: int, rise: np.ndarray, carries: np.ndarray
-) -> None:
-    """`EdgeWindow.apply`, in place on (n, symbol_samples) for each antenna and on `carries`."""
-    (count, samples), strides, width = antennas[0].shape, antennas[0].strides, len(rise)
-    alike = all((each.shape, each.strides) == ((count, samples), strides) for each in antennas)
-    if not (alike and carries.shape == (len(antennas), width) and width <= min(prefix, samples - prefix)):
-        raise ValueError(f"the window needs {len(carries)} like arrays of whole symbols")
-    native.Job("blend_edges", build).run(
-        antennas=len(antennas),
-        symbol_count=count,
-        prefix=prefix,
-        width=width,
-        stride=strides[0] // 8,
-        rise=rise,
-        carries=carries,
-        streams=antennas,
     )

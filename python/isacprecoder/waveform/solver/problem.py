@@ -1,7 +1,6 @@
 """From a precoder's channel, offsets and weights to the problem that the solver is given."""
 
 import dataclasses
-import functools
 
 import numpy as np
 
@@ -41,42 +40,13 @@ def pose(
     With no offset or dimming there is no taper.
     """
     active, users, antennas = config.active_count, scaled_channel.shape[1], config.antennas
-    build = native.choose(build)
-    if build == "numpy" or scatter or active * users**2 * antennas > _MOST_FOR_KERNEL:
-        return _pose_in_numpy(config, scaled_channel, reference, offsets, weights, dimming, steps, scatter)
-    assert scaled_channel.shape == (len(dimming), users, antennas) and len(offsets) == len(weights) == users
-    assert reference.shape == (antennas, len(dimming)) == (antennas, config.subcarriers)
-    factors = admm.Factors(
-        np.empty((active, users, users), np.complex64),
-        np.empty((active, users, antennas), np.complex64),
-        np.empty((active, users), np.float32),
-        np.empty((antennas, active), np.complex64),
-        np.empty((active, users), np.complex64),
-        steps,
+    if scatter or active * users**2 * antennas > _MOST_FOR_KERNEL:
+        return pose_in_numpy(config, scaled_channel, reference, offsets, weights, dimming, steps, scatter)
+    given = config.active_subcarriers, scaled_channel, reference, offsets, weights, dimming
+    taper, offset, rotation, rows, strengths, dimmed, rotated = native.engines(build).pose_problem(
+        *given, _DATA_DENSITY, _REGULARISER
     )
-    problem = Problem(np.empty(active), np.empty((users, active), complex), factors)
-    _job(build).run_briefly(
-        subcarriers=config.subcarriers,
-        active=active,
-        users=users,
-        antennas=antennas,
-        data_density=_DATA_DENSITY,
-        regulariser=_REGULARISER,
-        places=config.active_subcarriers.astype(np.int64, copy=False),
-        channel=np.ascontiguousarray(scaled_channel, complex),
-        reference=np.ascontiguousarray(reference, complex),
-        offsets=offsets.astype(float),
-        weights=weights,
-        dimming=dimming,
-        taper=problem.taper,
-        offset=problem.offset,
-        rotation=factors.rotation,
-        rows=factors.rows,
-        strengths=factors.strengths,
-        dimmed_reference=factors.reference,
-        rotated_offset=factors.offset,
-    )
-    return problem
+    return Problem(taper, offset, admm.Factors(rotation, rows, strengths, dimmed, rotated, steps))
 
 
 def among(problem: Problem, served: np.ndarray) -> Problem:
@@ -87,12 +57,7 @@ def among(problem: Problem, served: np.ndarray) -> Problem:
     return Problem(problem.taper, offset, dataclasses.replace(problem.factors, users=users))
 
 
-@functools.cache
-def _job(build: str) -> native.Job:
-    return native.Job("pose_problem", build)
-
-
-def _pose_in_numpy(
+def pose_in_numpy(
     config: Config,
     scaled_channel: np.ndarray,
     reference: np.ndarray,
@@ -102,6 +67,7 @@ def _pose_in_numpy(
     steps: np.ndarray | None,
     scatter: Scatter | None,
 ) -> Problem:
+    """`pose` for any size, and with scatter."""
     active, reference, users = config.active_subcarriers, reference * dimming, len(offsets)
     if scatter:
         scaled_channel = np.concatenate([scaled_channel, scatter.rows], axis=1)

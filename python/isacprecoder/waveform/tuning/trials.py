@@ -138,7 +138,7 @@ def affine_trial(
         count = min(_LONGER * count, _LONG_SYMBOLS)
     symbols = _centred_symbols(count, config.users, config.active_count)
     sent = send_training(config, factors, penalties, symbols)
-    spectrum, leakages, strength, error = measure_affine(config, channel, symbols, sent, native.choose())
+    spectrum, leakages, strength, error = measure_affine(config, channel, symbols, sent)
     if scatter:
         strength, error = _with_scatter(config, channel, scatter, symbols, spectrum, strength, error)
     shares = sorted(leakages.tolist())
@@ -172,35 +172,14 @@ def _with_scatter(
 
 
 def measure_affine(
-    config: Config, channel: np.ndarray, symbols: np.ndarray, sent: np.ndarray, build: str
+    config: Config, channel: np.ndarray, symbols: np.ndarray, sent: np.ndarray, build: str = "auto"
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """The spectra, the share of each symbol that leaks, and the two results of `metrics.affine_fit`.
 
     `channel` is (active, users, antennas). `symbols` come in groups of 16, and have no mean.
     """
-    if build == "numpy":
-        spectrum = ofdm.demodulate(config, sent)
-        leakages = 1 - _symbol_powers(spectrum) / _symbol_powers(sent)
-        return spectrum, leakages, *metrics.affine_fit((channel @ spectrum.T).T, symbols)
-    count, (active, users, antennas) = len(sent), channel.shape
-    assert symbols.shape == (count, users, config.active_count) == (count // 16 * 16, users, active)
-    assert sent.shape == (count, antennas, config.fft_size)
-    spectrum, leakages = np.empty((count, antennas, active), np.complex64), np.empty(count, np.float32)
-    strengths, errors = np.empty(users), np.empty(users)
-    native.Job("measure_trial", build).run(
-        count=count,
-        antennas=antennas,
-        users=users,
-        transform=native.fft_plan(config.fft_size, config.active_bins),
-        sent=sent,
-        channel=channel,
-        symbols=symbols,
-        spectrum=spectrum,
-        leakages=leakages,
-        strengths=strengths,
-        errors=errors,
-    )
-    return spectrum, leakages, strengths, errors
+    plan = native.fft_plan(config.fft_size, config.active_bins)
+    return native.engines(build).measure_trial(plan, channel, symbols, sent)
 
 
 def many_spectra(config: Config, factors: admm.Factors, penalties: np.ndarray) -> np.ndarray:
@@ -217,10 +196,6 @@ def _training_for(config: Config) -> np.ndarray:
 
 def _mean_power(values: np.ndarray) -> float:
     return float(np.square(values.reshape(-1).view(np.float32)).sum()) / values.size
-
-
-def _symbol_powers(values: np.ndarray) -> np.ndarray:
-    return np.square(values.reshape(len(values), -1).view(np.float32)).mean(axis=1)
 
 
 @functools.lru_cache(maxsize=8)

@@ -13,20 +13,6 @@ from support.commands import succeed
 from support.scenes import TABLE_I
 
 
-def blend(**changes):
-    fields = {
-        **{"antennas": 1, "symbol_count": 2, "prefix": 4, "width": 2, "stride": 8},
-        "rise": np.zeros(2, np.float32),
-        "carries": np.ones((1, 2), np.complex64),
-        "streams": [np.zeros((2, 8), np.complex64)],
-        **changes,
-    }
-    native.Job("blend_edges", "portable").run(
-        **{key: each for key, each in fields.items() if each is not ...}
-    )
-    return fields["streams"][0]
-
-
 def solve(rng, rows=64):
     factors = admm.factorise(TABLE_I, oracles.noise(rng, (40, 2, 8)), oracles.noise(rng, (8, 40)))
     inputs, outputs = list(np.ones((2, 64, 40), np.complex64)), np.zeros((8, rows, 80), np.complex64)
@@ -50,34 +36,7 @@ def test_the_environment_chooses_a_build(monkeypatch):
 def test_a_missing_library_is_named(monkeypatch, tmp_path):
     monkeypatch.setattr(builds, "library_path", lambda build: tmp_path / "missing.so")
     with pytest.raises(OSError, match="install this module again.*missing.so"):
-        builds.library.__wrapped__()
-
-
-def test_rows_may_lie_apart_and_constants_may_be_read_only():
-    wide = np.zeros((2, 12), np.complex64)
-    blend(streams=[wide[:, :8]], stride=12, rise=np.frombuffer(bytes(8), np.float32))
-    assert np.flatnonzero(wide).tolist() == [0, 1]
-
-
-@pytest.mark.parametrize(
-    ("changes", "error", "words"),
-    [
-        ({"rise": np.zeros(2)}, TypeError, "rise must be float32, not float64"),
-        ({"rise": np.zeros(4, np.float32)[::2]}, ValueError, "rise must be contiguous"),
-        ({"streams": [np.zeros((8, 2), np.complex64).T]}, ValueError, "streams must be contiguous"),
-        ({"carries": np.frombuffer(bytes(16), np.complex64)}, ValueError, "carries must be writeable"),
-        ({"width": ...}, TypeError, "needs width"),
-        ({"rise": [0.0, 0.0]}, TypeError, "rise must be an array of float32"),
-        ({"rise": np.zeros(2, ">f4")}, TypeError, "rise must be float32, not >f4"),
-        ({"rise": np.zeros(9, np.uint8)[1:].view(np.float32)}, ValueError, "rise must be contiguous"),
-        ({"width": 1 << 32}, OverflowError, "width must fit 32 bits"),
-        ({"width": 2.5}, TypeError, "integer"),
-        ({"depth": 1}, TypeError, "no field depth.*out of date"),
-    ],
-)
-def test_what_a_kernel_cannot_use_is_refused(changes, error, words):
-    with pytest.raises(error, match=words):
-        blend(**changes)
+        builds._engines.__wrapped__("portable")
 
 
 @pytest.mark.parametrize("solver", ["auto", "numpy"])
@@ -87,17 +46,6 @@ def test_a_copy_outside_its_streams_is_refused(solver, source_at, target_at, cou
     with pytest.raises(ValueError, match="do not fit"):
         native.Copier(solver).copy(sources, source_at, targets, target_at, count)
     assert not targets.any()
-
-
-def test_a_missing_kernel_says_to_build_again():
-    with pytest.raises(OSError, match="no kernel newer.*again"):
-        native.Job("newer", "portable")
-
-
-@pytest.mark.parametrize("bins", [[0, 8], [-1], [3, 3]])
-def test_bins_outside_the_fft_are_refused(bins):
-    with pytest.raises(ValueError, match="bins"):
-        native.fft_plan(8, np.array(bins))
 
 
 def test_too_short_an_output_is_refused(rng):
