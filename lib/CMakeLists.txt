@@ -14,15 +14,19 @@ include_directories(.)
 
 set(scalar_sources base/plan.cc base/pool.cc coding/crc.cc mac/received_ack.cc mac/send_buffer.cc
   mac/window.cc transmit/engine.cc)
+# Most files take less time to compile than these headers do.
+set(common_headers <algorithm> <array> <complex> <functional> <map> <memory> <numeric> <optional> <vector>)
 add_library(isac_base OBJECT ${scalar_sources})
-file(GLOB binding_sources CONFIGURE_DEPENDS bindings/*.cpp)
-add_library(isac_bindings OBJECT ${binding_sources})
-target_link_libraries(isac_bindings PUBLIC pybind11::headers Python::Module)
+target_precompile_headers(isac_base PRIVATE ${common_headers})
+# As one file, so that pybind11's own code is compiled once. UNITY_BUILD's absolute paths would defeat ccache.
+file(GLOB bindings CONFIGURE_DEPENDS RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" bindings/*.cpp)
+list(TRANSFORM bindings REPLACE ".+" "#include \"\\0\"\n")
+string(JOIN "" bindings ${bindings})
+file(CONFIGURE OUTPUT all_bindings.cpp CONTENT "${bindings}")
+add_library(isac_bindings OBJECT "${CMAKE_CURRENT_BINARY_DIR}/all_bindings.cpp")
+target_link_libraries(isac_bindings PRIVATE pybind11::headers Python::Module)
 target_compile_options(isac_bindings PRIVATE $<$<CONFIG:Release>:-O1>) # they take longer to compile than to run
-if(NOT source_patterns) # the tests give their own
-  set(source_patterns */*.cc)
-endif()
-file(GLOB vector_sources CONFIGURE_DEPENDS RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" ${source_patterns})
+file(GLOB vector_sources CONFIGURE_DEPENDS RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" */*.cc)
 list(REMOVE_ITEM vector_sources ${scalar_sources})
 
 # A library for each instruction set, so that no inline function is linked in from the wrong one.
@@ -31,6 +35,7 @@ function(add_build name lanes)
   add_library(${name} MODULE ${vector_sources})
   target_compile_definitions(${name} PRIVATE ISAC_LANES=${lanes})
   target_compile_options(${name} PRIVATE ${ARGN})
+  target_precompile_headers(${name} PRIVATE ${common_headers})
   target_link_libraries(${name} PRIVATE isac_base isac_bindings Threads::Threads)
   set_target_properties(${name} PROPERTIES SUFFIX .so) # on any system
   install(TARGETS ${name} DESTINATION "${PACKAGE_DIR}/native")
@@ -41,6 +46,7 @@ install(TARGETS _caller DESTINATION "${PACKAGE_DIR}/native")
 
 add_build(isac_kernel 4)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$")
+  list(APPEND common_headers <immintrin.h>)
   # Else GCC copies a vector of complex numbers in 16-byte pieces, and the next load of it stalls.
   include(CheckCXXCompilerFlag)
   check_cxx_compiler_flag(-mmove-max=256 HAS_MOVE_MAX)

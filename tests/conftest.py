@@ -6,6 +6,10 @@ import pytest
 
 # One cache for the whole run, workers and subprocesses too, and never the user's own.
 if "PYTEST_XDIST_WORKER" not in os.environ:
+    _caches = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    os.environ.setdefault(
+        "CCACHE_DIR", f"{_caches}/ccache"
+    )  # but for the compiler's, which set-up has filled
     _home = tempfile.TemporaryDirectory(prefix="isac-tests-")
     os.environ["XDG_CACHE_HOME"] = _home.name
 os.environ["OPENBLAS_NUM_THREADS"] = "1"

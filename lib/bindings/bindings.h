@@ -1,5 +1,5 @@
-// What shows an engine to Python. Each file of this folder is compiled once, for any processor, and linked into
-// every build. So the headers that it includes must not name a vector type: an engine hides its state.
+// What shows an engine to Python. The files of this folder are compiled as one, for any processor, and linked into
+// every build. So their names must differ, and their headers must not name a vector type: an engine hides its state.
 //
 //     ISAC_BIND(module) {
 //         py::class_<Amplifier>(module, "Amplifier", py::module_local()).def(py::init<float>());
@@ -48,7 +48,9 @@ struct Binding {
 
 } // namespace isac
 
-#define ISAC_BIND(module)                     \
-    static void bind(py::module_& module);    \
-    static const isac::Binding binding(bind); \
-    static void bind(py::module_& module)
+#define ISAC_BIND(module) ISAC_BIND_NUMBERED(module, __COUNTER__)
+#define ISAC_BIND_NUMBERED(module, number) ISAC_BIND_AS(module, number)
+#define ISAC_BIND_AS(module, number)                            \
+    static void bind_##number(py::module_& module);             \
+    static const isac::Binding binding_##number(bind_##number); \
+    static void bind_##number(py::module_& module)

@@ -1,5 +1,6 @@
 """Every kernel under the sanitizers. To add one, put a drive_NAME.py with a `drive(build)` beside this."""
 
+import os
 import platform
 import subprocess
 import sys
@@ -9,7 +10,8 @@ import pytest
 from gnuradio.isacprecoder import native
 from gnuradio.isacprecoder.native import builds
 
-from support.commands import succeed
+from support.commands import ROOT, succeed
+from support.compiling import with_ccache
 
 HERE = Path(__file__).parent
 BEST = native.available_builds()[-1]
@@ -33,13 +35,14 @@ def test_the_kernels_are_clean(tmp_path, sanitizers, runtime, build):
     emulate = "avx512" not in native.available_builds()
     threaded = ["base", "precoder", "radar", "transmit"]
     kernels = threaded if runtime == "tsan" else ["*"]
+    cached = os.environ | with_ccache(ROOT)
     options = (
         f"-DPYTHON_EXECUTABLE={sys.executable}",
         f"-DEMULATE_AVX512={emulate}",
-        "-DFOLDERS=*",  # the bindings need every engine
+        f"-DBUILD={builds.library_name(build)}",
     )
-    succeed("cmake", "-S", HERE, "-B", tmp_path, flags, *options)
-    succeed("cmake", "--build", tmp_path, "--target", builds.library_name(build), timeout=900)
+    succeed("cmake", "-S", HERE, "-B", tmp_path, flags, *options, env=cached)
+    succeed("cmake", "--build", tmp_path, "--target", builds.library_name(build), timeout=900, env=cached)
 
     # Python itself is not built with the sanitizer, whose runtime must still be the first to load.
     preload = [succeed("c++", f"-print-file-name=lib{name}.so").strip() for name in (runtime, "stdc++")]

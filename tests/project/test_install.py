@@ -12,6 +12,7 @@ import threadpoolctl
 import tqdm
 
 from support.commands import ROOT, succeed
+from support.compiling import with_ccache
 from support.recipes import as_script, run_script, write_program
 
 CHECKS = """
@@ -75,7 +76,10 @@ def assert_the_demos_run(folder, start, **variables):
 def test_the_demos_run_after_pip(tmp_path, clone, way):
     # pip may have its settings in the real home.
     settings = os.environ.get("XDG_CONFIG_HOME") or str(Path.home() / ".config")
-    run_script(f"cd source\n{recipe('With pip', way)}", tmp_path, timeout=1200, XDG_CONFIG_HOME=settings)
+    # Laid out as scripts/setup's build is, or ccache would take it for another.
+    layout = {"TMPDIR": str(tmp_path), "SKBUILD_BUILD_DIR": "build", "CMAKE_GENERATOR": "Unix Makefiles"}
+    variables = {"XDG_CONFIG_HOME": settings, "CXX": "c++", **layout, **with_ccache(tmp_path)}
+    run_script(f"cd source\n{recipe('With pip', way)}", tmp_path, timeout=1200, **variables)
     shutil.rmtree(clone)
     assert_the_demos_run(tmp_path, ". isac/bin/activate")
 
