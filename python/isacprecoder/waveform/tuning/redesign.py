@@ -38,6 +38,7 @@ class Memory:
     design: AffineDesign
     age: int  # of the baseline: one for each near channel since, and three for any other
     still_for: int = 0  # designs since the channel last moved, until its spectrum is flattened
+    rivalled: "Memory | None" = None  # in which the longer run was tried, if only the unfolded one was since
 
     @property
     def is_flat(self) -> bool:
@@ -64,6 +65,8 @@ def _renewed(search: Search, last: Memory | None) -> Memory:
         return _flattened(search, Memory(inputs, method.afresh(search), 0))
     if change is Change.NONE and not _is_uneven(search, last.design.run):
         return _rested(search, last)
+    if change is Change.NEAR and (checked := _checked(search, inputs, last)):
+        return checked
     age = last.age + {Change.NOISE: constants.BASELINE_AGE, Change.CHANNEL: 3}.get(change, 1)
     may_follow = change in (Change.NEAR, Change.NONE) and age % constants.TRIALS_PER_SEARCH
     if may_follow and (design := affine_design.followed(search, last.design)):
@@ -75,6 +78,15 @@ def _renewed(search: Search, last: Memory | None) -> Memory:
     if change is Change.NONE:
         return _rested(search, replace(memory, still_for=min(last.still_for, constants.DESIGNS_TO_REST - 1)))
     return memory
+
+
+def _checked(search: Search, inputs: _Inputs, last: Memory) -> Memory | None:
+    """With one trial, of the unfolded run. Its leakage needs that far sooner than its setting needs mending."""
+    design, rivalled = last.design, last.rivalled or last
+    if not design.unfolded or _likeness(inputs, rivalled.inputs) < constants.NEAR_CORRELATION:
+        return None
+    run = unfolded.still_good(search, design.corrected(search, design.unfolded), rivalled.design.chosen)
+    return Memory(inputs, replace(design, unfolded=run), last.age, rivalled=rivalled) if run else None
 
 
 def _inputs(search: Search) -> _Inputs:
@@ -99,9 +111,7 @@ def _change(search: Search, inputs: _Inputs, last: Memory | None) -> Change:
         return Change.SETTINGS
     if np.abs(np.log(search.noise / last.design.baseline.noise)).max() >= np.log(constants.NOISE_CHANGE):
         return Change.NOISE
-    correlation = _correlation(inputs.channel, last.inputs.channel)
-    if not (inputs.reference == last.inputs.reference).all():
-        correlation = min(correlation, _correlation(inputs.reference, last.inputs.reference))
+    correlation = _likeness(inputs, last.inputs)
     if correlation >= 1 - _reach(search, last.design):
         return Change.NONE
     return Change.NEAR if correlation >= constants.NEAR_CORRELATION else Change.CHANNEL
@@ -135,7 +145,14 @@ def _flattened(search: Search, memory: Memory) -> Memory:
     if not has_guard_band(search.config):
         return memory
     design = affine_design.flattened(search, memory.design)
-    return replace(memory, design=design, still_for=constants.DESIGNS_TO_REST)
+    return replace(memory, design=design, still_for=constants.DESIGNS_TO_REST, rivalled=None)
+
+
+def _likeness(new: _Inputs, old: _Inputs) -> float:
+    correlation = _correlation(new.channel, old.channel)
+    if (new.reference == old.reference).all():
+        return correlation
+    return min(correlation, _correlation(new.reference, old.reference))
 
 
 def _correlation(new: np.ndarray, old: np.ndarray) -> float:

@@ -17,6 +17,7 @@ from .trials import AffineTrial, is_crowded
 from .unfolded_tables import GUARDED, UNGUARDED
 
 _LEAKAGE_STEP_DB = 5.0  # about the least that one more iteration gains
+_DISTORTION_KEPT = 1.25
 _USUAL_SHARE = 0.6  # of the longer run's iterations
 _TABLES = {
     guarded: {len(table): np.array(table) for table in tables}
@@ -53,6 +54,13 @@ def shortest(search: Search, full: Run, flat: bool, last: Run | None) -> Run | N
             break
         found = shorter
     return found
+
+
+def still_good(search: Search, setting: Setting, chosen: Run) -> Run | None:
+    """`setting` on this channel, unless it leaks, or distorts more than when `shortest` took it as `chosen`."""
+    run = search.tried(setting)
+    worse = search.served & (run.trial.distortion > _DISTORTION_KEPT * chosen.trial.distortion)
+    return None if worse.any() or _leakage_room_db(search, run.trial) < 0 else run
 
 
 def _if_as_good(search: Search, setting: Setting, full: Run) -> Run | None:
