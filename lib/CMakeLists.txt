@@ -12,8 +12,9 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 add_compile_options(-Wall -Wextra -fno-math-errno -fno-signed-zeros -ffp-contract=fast)
 include_directories(.)
 
-set(scalar_sources base/plan.cc base/pool.cc coding/crc.cc mac/received_ack.cc mac/send_buffer.cc
-  mac/window.cc transmit/engine.cc)
+set(scalar_sources base/plan.cc base/pool.cc coding/crc.cc mac/rate_control.cc mac/received_ack.cc mac/send_buffer.cc
+  mac/window.cc transmit/engine.cc transmit/thinning.cc
+  wire/usual_report.cc)
 # Most files take less time to compile than these headers do.
 set(common_headers <algorithm> <array> <complex> <functional> <map> <memory> <numeric> <optional> <vector>)
 add_library(isac_base OBJECT ${scalar_sources})

@@ -9,7 +9,6 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 from gnuradio import isacprecoder as isac
 from gnuradio.isacprecoder.coding.mcs import CODES, MODULATIONS, Mcs
-from gnuradio.isacprecoder.mac.rate_control import Verdict
 from gnuradio.isacprecoder.offline import synthesis
 from gnuradio.isacprecoder.receive.receiver import Receiver
 from gnuradio.isacprecoder.simulation.air import Air
@@ -37,10 +36,11 @@ def staircase(mcs: Mcs, seed: int) -> Iterator[float]:
     frames = synthesis.frames(config, precoder.reference, precoder, framer, np.ones(config.antennas), 0)
     for index, frame in enumerate(itertools.islice(frames, SETTLING_FRAMES + FRAMES)):
         for report in receiver.push(air.push(frame)[0]):
-            lost = not report.quality["has_data"] or (ack := Verdict(*read_ack(report.link)[1:])).missed
+            _, _, missed, _, _, sinrs_db, _ = read_ack(report.link)
+            lost = not report.quality["has_data"] or missed
             air.set_snr_db(snr_db := snr_db + (1 if lost else -1) * max(2 * 0.75**index, 0.1))
             if index >= SETTLING_FRAMES and report.quality["has_data"]:
-                yield ack.sinr_db[MODULATIONS.index(mcs.modulation)]
+                yield sinrs_db[MODULATIONS.index(mcs.modulation)]
 
 
 if __name__ == "__main__":

@@ -1,31 +1,16 @@
-// GNU Radio's serial form of a PMT, to and from Python's values: a tag, and then what follows it, big-endian.
+// GNU Radio's serial form of a PMT, to and from Python's values.
 // wire/pmt_reader.py and wire/pmt_writer.py describe both ways.
-#include "pmt.h"
+#include "tables.h"
 #include "coding/big_endian.h"
+#include "wire/pmt_tags.h"
 #include "wire/vectors.h"
 
 #include <cstring>
 
 using namespace isac;
+using namespace isac::pmt;
 
 namespace {
-
-enum Tag : uint8_t {
-    True,
-    False,
-    Symbol,
-    Int32,
-    Double,
-    Complex,
-    Nil,
-    Pair,
-    Vector,
-    Dict,
-    Uniform,
-    Uint64,
-    Tuple,
-    Int64
-};
 
 struct Element {
     char kind;
@@ -283,11 +268,9 @@ private:
 
 } // namespace
 
-py::tuple isac::read_pdu(std::string_view frame) { return Reader(frame).pdu(); }
-
 ISAC_BIND(module)
 {
-    module.def("read_pdu", read_pdu);
+    module.def("read_pdu", [](std::string_view frame) { return Reader(frame).pdu(); });
     module.def("write_pmt", [](py::handle value) {
         Writer writer;
         writer.value(value);

@@ -1,96 +1,92 @@
 // What a transmitter does with every report, which each user sends for every frame.
-#include "mac/formats.h"
-#include "pmt.h"
-#include "wire/vectors.h"
-
-#include <cmath>
+#include "mac/rate_control.h"
+#include "tables.h"
+#include "transmit/thinning.h"
+#include "wire/usual_report.h"
 
 using namespace isac;
+using namespace isac::transmit;
+using namespace py::literals;
 
 namespace {
 
-constexpr int64_t max_counter = INT64_MAX - 1023; // as in wire/fields.py
-constexpr int max_link_bytes = 256;
-constexpr size_t max_metadata_bytes = 1024;
+using Counter = std::optional<int64_t>;
 
-bool is_counter(py::handle value, int64_t low, int64_t high)
+// As `Estimate` names them.
+py::dict fields_of(const UsualReport& report, const ReportShape& shape)
 {
-    int overflow = 0;
-    const int64_t number = PyLong_CheckExact(value.ptr()) ? PyLong_AsLongLongAndOverflow(value.ptr(), &overflow) : -1;
-    return number >= low && number <= high; // one that overflows comes as -1
+    return py::dict("channel"_a = Samples({ shape.subcarriers, shape.antennas }, report.channel.data()),
+                    "user"_a = report.user, "noise_variance"_a = report.noise_variance, "sequence"_a = report.sequence,
+                    "session"_a = report.session, "frame"_a = report.frame, "precoder_age"_a = report.precoder_age,
+                    "link"_a = py::bytes(report.link.data(), report.link.size()));
 }
 
-bool is_usual(std::string_view key, py::handle value, int users)
+py::object usual_estimate(std::string_view message, int users, int subcarriers, int antennas, int active)
 {
-    if (key == "format_version")
-        return is_counter(value, 1, 1);
-    if (key == "user")
-        return is_counter(value, 0, users - 1);
-    if (key == "sequence" || key == "session")
-        return is_counter(value, 0, max_counter);
-    if (key == "frame" || key == "precoder_age")
-        return is_counter(value, 0, mac::frame_numbers - 1);
-    if (key == "noise_variance")
-        return PyFloat_Check(value.ptr()) && value.cast<double>() > 0 && value.cast<double>() < 1e300;
-    return key == "link" && py::isinstance<Array<uint8_t>>(value) && py::len(value) <= max_link_bytes;
+    const ReportShape shape{ users, subcarriers, antennas, active };
+    const std::optional<UsualReport> report = read_usual_report(message, shape);
+    return report ? py::object(fields_of(*report, shape)) : py::none();
 }
 
-// A short cut for wire/messages.py: an `Estimate`'s fields, if it is sound and just as `user_receiver` writes it.
-// Any other gives None, and the general reader then takes it or names its fault.
-py::object usual_estimate(std::string_view frame, int users, py::ssize_t subcarriers, py::ssize_t antennas, int active)
+// The age that is added, or None if it does not pass.
+std::optional<double> offer(Thinning& thinning, int user, int64_t sequence, Counter session, Counter age,
+                            double noise_variance, const ScalarTable& channel, const Table<double>& trims)
 {
-    if (frame.size() > max_metadata_bytes + subcarriers * antennas * sizeof(Scalar))
-        return py::none();
-    py::tuple pdu;
-    try {
-        pdu = read_pdu(frame);
-    } catch (const py::error_already_set&) {
-        return py::none();
-    }
-    const py::dict fields = pdu[0];
-    for (const auto [key, value] : fields)
-        if (!is_usual(key.cast<std::string_view>(), value, users))
+    require(channel.ndim() == 2 && channel.shape(1) == thinning.settings.antennas, "the channel is for another array");
+    const Sounded report{
+        sequence, session, age, noise_variance, { channel.data(), channel.data() + channel.size() }, copy_of(trims)
+    };
+    const std::optional<Passage> passage = thinning.offer(user, report);
+    return passage ? std::optional(passage->added_age) : std::nullopt;
+}
+
+// Takes a usual report whole: its block ACK to the rate control, and its channel to the thinning.
+struct ReportDesk {
+    ReportShape shape;
+    std::vector<std::shared_ptr<mac::RateControl>> rates;
+    std::shared_ptr<Thinning> thinning;
+
+    // The user, and the fields for the designer or None. It leaves any other report alone, and gives None.
+    py::object take(std::string_view message, const Table<double>& trims) const
+    {
+        std::optional<UsualReport> report = read_usual_report(message, shape);
+        if (!report || !report->sequence || report->link.empty())
             return py::none();
-    if (!fields.contains("user") || !fields.contains("format_version") || !py::isinstance<Array<float>>(pdu[1]))
-        return py::none();
-    const auto data = pdu[1].cast<Array<float>>();
-    const auto* values = reinterpret_cast<const std::complex<float>*>(data.data());
-    if (data.size() != 2 * subcarriers * antennas || !is_finite(data.data(), data.size()) ||
-        values[active * antennas] == 0.f)
-        return py::none();
-    PyDict_DelItemString(fields.ptr(), "format_version");
-    fields["channel"] = Samples({ subcarriers, antennas }, values, data);
-    if (fields.contains("link")) {
-        const auto link = fields["link"].cast<Array<uint8_t>>();
-        fields["link"] = py::bytes(reinterpret_cast<const char*>(link.data()), link.size());
-    }
-    return fields;
-}
-
-// Both are (subcarriers, antennas). The energy of `rows`, and how much of it lies along `guess` on each subcarrier.
-std::pair<double, double> energy_along(const Array<std::complex<double>>& guess,
-                                       const Array<std::complex<double>>& rows)
-{
-    require(rows.ndim() == 2 && guess.ndim() == 2 && std::equal(rows.shape(), rows.shape() + 2, guess.shape()),
-            "the channels must have one shape");
-    const std::complex<double>*old = guess.data(), *now = rows.data();
-    double energy = 0, along = 0;
-    for (py::ssize_t subcarrier = 0; subcarrier < rows.shape(0); subcarrier++) {
-        double length = 0;
-        std::complex<double> product;
-        for (py::ssize_t left = rows.shape(1); left--; old++, now++) {
-            energy += std::norm(*now), length += std::norm(*old);
-            product += std::conj(*old) * *now;
+        const int user = *report->user;
+        try {
+            rates[user]->take_feedback(report->link);
+        } catch (const std::invalid_argument&) {
+            return py::none();
         }
-        along += length ? std::norm(product) / length : 0;
+        const std::optional<Passage> passage =
+            thinning->offer(user, { *report->sequence, report->session, report->precoder_age, report->noise_variance,
+                                    report->channel, copy_of(trims) });
+        if (!passage)
+            return py::make_tuple(user, py::none());
+        if (passage->least_age) // the designer sees none of the rest, so it cannot tell how long its precoders serve
+            report->precoder_age =
+                std::min<int64_t>(*passage->least_age + int(passage->added_age), mac::frame_numbers - 1);
+        report->link = "";
+        return py::make_tuple(user, fields_of(*report, shape));
     }
-    return { energy, along };
-}
+};
 
 } // namespace
 
 ISAC_BIND(module)
 {
     module.def("usual_estimate", usual_estimate);
-    module.def("energy_along", energy_along);
+    py::class_<Thinning, std::shared_ptr<Thinning>>(module, "Thinning", py::module_local())
+        .def(py::init([](int antennas, int active, int most_stride, double hidden_share, double error_share) {
+            return Thinning({ antennas, active, most_stride, hidden_share, error_share });
+        }))
+        .def("offer", offer);
+    py::class_<ReportDesk>(module, "ReportDesk", py::module_local())
+        .def(py::init(
+            [](decltype(ReportDesk::rates) rates, std::shared_ptr<Thinning> thinning, int subcarriers, int active) {
+                return ReportDesk{ { int(rates.size()), subcarriers, thinning->settings.antennas, active },
+                                   rates,
+                                   thinning };
+            }))
+        .def("take", &ReportDesk::take);
 }

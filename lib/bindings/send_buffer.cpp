@@ -1,11 +1,12 @@
 // A user's packets on their way out. See mac/sender.py.
-#include "mac/send_buffer.h"
+#include "mac/rate_control.h"
 #include "tables.h"
 
 #include <numeric>
 
 using namespace isac;
 using namespace isac::mac;
+using namespace py::literals;
 
 namespace {
 
@@ -31,6 +32,17 @@ py::tuple acknowledge(SendBuffer& buffer, std::string_view block_ack)
     const Verdict verdict = buffer.acknowledge(block_ack);
     return py::make_tuple(verdict.choice, verdict.now, verdict.missed, verdict.arrived_segments, verdict.pilot_density,
                           verdict.sinr_db, verdict.clear_sinr_db);
+}
+
+// It calls `choices` back, so it is used under Python's lock.
+std::shared_ptr<RateControl> make_rate_control(std::shared_ptr<SendBuffer> buffer, bool retransmit, py::object choices)
+{
+    const auto ladder = [choices](std::optional<int> density) {
+        const py::tuple both = choices.attr("ladder")(density);
+        return Ladder{ both[0].cast<std::vector<Offer>>(), both[1].cast<std::vector<Offer>>() };
+    };
+    const auto make = [choices](int id) { return choices.attr("make")(id).cast<std::shared_ptr<Choice>>(); };
+    return std::make_shared<RateControl>(std::move(buffer), retransmit, ladder, make);
 }
 
 template <auto Count>
@@ -74,4 +86,13 @@ ISAC_BIND(module)
         .def_property_readonly("wants_frame", count<&SendCounts::wants_frame>);
     bind_flag<&SendBuffer::has_way_back>(bound, "has_way_back");
     bind_flag<&SendBuffer::is_cut_off>(bound, "is_cut_off");
+    py::class_<Offer>(module, "Offer", py::module_local())
+        .def(py::init<int, int, int, int, int, double>(), "id"_a, "data_bytes"_a, "segments"_a, "modulation"_a,
+             "pilot_density"_a, "needed_db"_a);
+    py::class_<RateControl, std::shared_ptr<RateControl>>(module, "RateControl", py::module_local())
+        .def(py::init(&make_rate_control))
+        .def("take_feedback", &RateControl::take_feedback)
+        .def("restart", &RateControl::restart)
+        .def_property_readonly("current", &RateControl::current)
+        .def_readonly("sinr_db", &RateControl::sinr_db);
 }

@@ -1,4 +1,4 @@
-// One user's side of the transmitter: packets and block ACKs in, each frame's payload out. mac/sender.py chooses the
+// One user's side of the transmitter: packets and block ACKs in, each frame's payload out. rate_control.h chooses the
 // MCS.
 #pragma once
 

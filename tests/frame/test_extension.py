@@ -13,12 +13,12 @@ from gnuradio.isacprecoder.coding.mcs import Extension, Mcs
 from gnuradio.isacprecoder.files.recordings import Recording
 from gnuradio.isacprecoder.frame.header import Header, HeaderCodec
 from gnuradio.isacprecoder.frame.layout import Layout
-from gnuradio.isacprecoder.mac.rate_control import Verdict
 
 from support.commands import ROOT
 from support.frames import packets_in, receive
 from support.mac import Pair
 from support.reference import block_ack
+from support.reference.rate_control import Verdict
 
 STORED = ROOT / "tests" / "files" / "v3"
 PACKETS = [b"interleaved " * 20, b"in segments " * 25]

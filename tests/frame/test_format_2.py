@@ -10,7 +10,6 @@ from gnuradio.isacprecoder.files.recordings import Recording
 from gnuradio.isacprecoder.frame.header import Header, HeaderCodec
 from gnuradio.isacprecoder.frame.layout import Layout
 from gnuradio.isacprecoder.frame.payload import payload_bytes
-from gnuradio.isacprecoder.mac.sender import NOTHING_HEARD
 from gnuradio.isacprecoder.simulation.air import Air
 from gnuradio.isacprecoder.transmit.chain import Chain
 from gnuradio.isacprecoder.transmit.framer import FixedSymbols, Framer
@@ -133,7 +132,7 @@ def test_reports_carry_the_transmitters_frame_and_the_precoders_age():
     )
     assert [report.frame for report in first] == [None, 2**16 - 2, 2**16 - 1, 0, 1]
     assert [report.precoder_age for report in first] == [None, 7, 8, 8, 8]
-    assert [report.link != NOTHING_HEARD for report in first] == [False, True, True, True, True]
+    assert [any(report.link[1:]) for report in first] == [False, True, True, True, True]
     assert [report.precoder_age for report in second] == [None] * 5
 
 

@@ -20,8 +20,10 @@ from gnuradio.isacprecoder.waveform.precoder import Precoder
 from gnuradio.isacprecoder.waveform.solver import kernel
 from gnuradio.isacprecoder.wire.messages import DesignSettings, Update
 
+from support.mac import Pair
 from support.reference import block_ack, frames
 from support.reference.block_ack import decode
+from support.reference.rate_control import RateControl, Verdict
 from support.reference.sending import Segmenter, Window
 
 
@@ -140,7 +142,41 @@ def hands_out_pieces(engines):
     assert np.array_equal(np.hstack(pieces), frame)
 
 
+def controls_the_rate(build, seed):
+    """A sender whose choices the reference makes fills the same frames."""
+    rng, retransmit = np.random.default_rng(seed), bool(seed % 2)
+    ours, theirs = (Pair(retransmit=retransmit, cells=400, delay=3, build=build) for _ in range(2))
+    buffer, choices = theirs.sender.buffer, theirs.sender.choices
+
+    def sizes(extension):
+        return {each.mcs: each.segments for each in choices._fitting(extension)}
+
+    def made(bet):
+        return choices.make(choices.listed.index(bet.choice))
+
+    def take_feedback(ack):
+        judged, *fields = buffer.acknowledge(ack)
+        if judged >= 0 and any(ack[1:]):
+            reference.learn(choices.listed[judged], Verdict(*fields))
+            buffer.choose(made(reference.best), made(reference.sturdiest), reference.last_frame)
+
+    reference, theirs.sender.take_feedback = RateControl(sizes, retransmit), take_feedback
+    choices.ladder(0)
+    for _ in range(12):
+        sinr_db, hidden_db, bursts = rng.uniform(5, 28), rng.choice([0, 0, 2]), rng.choice([0, 0.5])
+        for _ in range(40):
+            burst, jitter_db = [rng.integers(4)] * int(rng.random() < bursts), rng.normal(0, 0.3)
+            for pair in (ours, theirs):
+                pair.sinr_db, pair.hidden_db = sinr_db + jitter_db, hidden_db
+                pair.sender.put(bytes(500))
+                pair.step(burst=burst)
+    assert ours.mcs_set == theirs.mcs_set and len(set(ours.mcs_set)) > 3
+    assert ours.delivered == theirs.delivered
+
+
 def drive(build):
+    for seed in range(4):
+        controls_the_rate(build, seed)
     hands_out_pieces(engines := native.engines(build))
     for seed in range(3):
         retransmits(engines, seed)

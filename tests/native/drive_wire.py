@@ -2,8 +2,6 @@
 
 import numpy as np
 from gnuradio.isacprecoder import native
-from gnuradio.isacprecoder.sidecar.prediction.choice import captured
-from gnuradio.isacprecoder.waveform.ofdm import energy
 from gnuradio.isacprecoder.wire.messages import Estimate, encode_estimate
 
 KINDS = ("u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f4", "f8", "c8", "c16")
@@ -11,9 +9,7 @@ REFUSALS = {"malformed", "truncated", "nested", "oversized"}
 
 
 def reads_reports(codec, rng):
-    old, new = rng.normal(size=(2, 5, 6)).view(complex)
-    old[0] = 0
-    assert np.allclose(codec.energy_along(old, new), [energy(new), 5 * captured(old, new)])
+    new = rng.normal(size=(5, 6)).view(complex)
     whole = encode_estimate(Estimate(new, 1, 0.1, 5, 9, link=b"ack"))
     assert np.allclose(codec.usual_estimate(whole, 2, 5, 3, 4)["channel"], new)
     for at in range(len(whole)):

@@ -40,7 +40,7 @@ class SteppedSender(Sender):
 
     def take(self, frame):
         place, retransmit, continued_bytes, payload = self.buffer.take(frame)
-        mcs, extension, _ = self._made.choices[place]
+        mcs, extension, _ = self.choices.listed[place]
         return Load(mcs, retransmit, continued_bytes, payload, extension)
 
 
@@ -62,10 +62,14 @@ class Recipient:
 class Pair:
     """A frame is damaged if `sinr_db`, less `hidden_db`, is under its MCS's need."""
 
-    def __init__(self, modulation="auto", retransmit=True, cells=800, delay=8, queue_packets=100_000):
+    def __init__(
+        self, modulation="auto", retransmit=True, cells=800, delay=8, queue_packets=100_000, build="auto"
+    ):
         self.segments = capacity = functools.partial(_segments, cells)
 
-        self.new_sender = lambda: SteppedSender(0, modulation, "ldpc", queue_packets, retransmit, capacity, 2)
+        self.new_sender = lambda: SteppedSender(
+            0, modulation, "ldpc", queue_packets, retransmit, capacity, 2, build=build
+        )
         self.sender, self.recipient = self.new_sender(), Recipient(0, 2)
         self.frame, self.delay, self.sinr_db, self.hidden_db = 0, delay, 20.0, 0.0
         self.delivered, self.mcs_set, self.damaged = [], [], []

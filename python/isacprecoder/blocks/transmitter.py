@@ -3,6 +3,8 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+import pmt
+
 from ..coding.mcs import link_settings
 from ..common.storage import PathLike
 from ..config import Config
@@ -21,7 +23,6 @@ from ..transmit.station import Neighbours, Station
 from ..transmit.timing import RadioTime, Timing
 from ..waveform.calibration import Calibration
 from ..waveform.reference.beams import Beams
-from ..wire.messages import decode_estimate
 from .user_receiver import user_receiver
 
 
@@ -140,7 +141,7 @@ class transmitter(Block):
         for port, user in self._packet_ports.items():
             self._listen_in_batches(port, partial(station.take_packets, user, read=pdus.packet_bytes))
         self.credits: defaultdict[str, Credit] = defaultdict(Credit)
-        self._listen_for("an estimate", "estimates", self._take_estimate)
+        self._listen_for("an estimate", "estimates", partial(station.take_report, pmt.serialize_str))
         self._listen_for("beams", "beams", self._take_beams)
         self._listen_for("tracks", "tracks", lambda message: station.lookout.take(pdus.read_value(message)))
         self._listen_for("a calibration", "calibration", self._take_calibration)
@@ -252,12 +253,6 @@ class transmitter(Block):
 
     def _room_at(self, port: str) -> int:
         return self._station.room(self._packet_ports[port]) - len(self._inboxes[port])
-
-    def _take_estimate(self, message: Any) -> None:
-        state = self._station.settings.state
-        self._station.take_estimate(
-            decode_estimate(state.scene.config, pdus.serialise(message), trims=state.trims)
-        )
 
     def _take_beams(self, message: Any) -> None:
         self._station.settings.point(Beams.from_dict(pdus.read_value(message)))

@@ -108,13 +108,15 @@ class Block(gr.basic_block):
 
     def _listen(self, port: str, handler: Callable[[Any], None]) -> None:
         """`handler` gets each message, but the oldest of a flood."""
-        self._open_for_newest(port, partial(self._guarded, handler))
+        self._open_for_newest(port, handler, self._fail)
 
-    def _open_for_newest(self, port: str, handler: Callable[[Any], None]) -> None:
+    def _open_for_newest(
+        self, port: str, handler: Callable[[Any], None], note_error: Callable[[Exception], None]
+    ) -> None:
         def note_flood(count: int) -> None:
             self._faults.note("flooded", f"dropping messages: they reach {port} too fast", count=count)
 
-        self._open(port, NewestInbox(self.gateway, port, handler, note_flood))
+        self._open(port, NewestInbox(self.gateway, port, handler, note_error, note_flood))
 
     def _listen_in_batches(self, port: str, handler: Callable[[Iterator[Any]], None]) -> None:
         """For a port that must lose nothing. See `BatchInbox`."""
@@ -137,15 +139,13 @@ class Block(gr.basic_block):
     def _listen_for(self, what: str, port: str, handler: Callable[[Any], None]) -> None:
         """A ValueError from `handler` refuses the message, and the flowgraph goes on."""
 
-        def refusing(message: Any) -> None:
-            try:
-                handler(message)
-            except ValueError as error:
+        def note_error(error: Exception) -> None:
+            if isinstance(error, ValueError):
                 self._faults.refuse(what, error)
-            except Exception as error:
+            else:
                 self._fail(error)
 
-        self._open_for_newest(port, refusing)
+        self._open_for_newest(port, handler, note_error)
 
     def _offer(self, *ports: str) -> None:
         for port in ports:

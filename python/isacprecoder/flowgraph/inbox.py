@@ -67,17 +67,25 @@ class NewestInbox(Inbox):
     """Handles messages for a short turn at a time. It sets the newest MOST_WAITING aside, and drops more."""
 
     def __init__(
-        self, gateway: Any, port: str, handle: Callable[[Any], None], note_dropped: Callable[[int], None]
+        self,
+        gateway: Any,
+        port: str,
+        handle: Callable[[Any], None],
+        note_error: Callable[[Exception], None],
+        note_dropped: Callable[[int], None],
     ) -> None:
         super().__init__(gateway, port)
         self._handle = handle
-        self._note_dropped = note_dropped
+        self._note_error, self._note_dropped = note_error, note_dropped
 
     def deliver(self, message: Any) -> None:
         if self.waiting or self._before_marker:
             super().deliver(message)
             return
-        self._handle(message)  # nearly every message comes alone
+        try:
+            self._handle(message)  # nearly every message comes alone
+        except Exception as error:
+            self._note_error(error)
         if self._count(self._port):
             self._turn_and_leave()
 
@@ -89,7 +97,10 @@ class NewestInbox(Inbox):
         while most > 0 and time.monotonic() < deadline:
             message = self.waiting.popleft() if self.waiting else self._pop(self._port)
             if message is not None:
-                self._handle(message)
+                try:
+                    self._handle(message)
+                except Exception as error:
+                    self._note_error(error)
             elif not (self.waiting or self._count(self._port)):
                 return
             most -= 1

@@ -1,48 +1,26 @@
-"""One user's side of the transmitter. Its packets are in lib/mac/, and this chooses how they are sent."""
+"""One user's side of the transmitter. Its packets and its rate control are in lib/mac/."""
 
-import functools
-import math
 import secrets
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from .. import native
-from ..coding.mcs import LDPC_CODES, PLAIN, Extension, Mcs, allowed_mcs
+from ..coding.mcs import Mcs, allowed_mcs
 from ..common import checks
-from ..frame.header import transport_format
-from .packets import BUNDLE_BYTES, COUNT_BYTES
-from .rate_control import Choice, RateControl, Verdict
+from .choices import Choices, Encoders, Segments
 
 LIFETIME_FRAMES = 1024  # as far back as a block ACK tells
-# A user's answer before its first header. It shows the transmitter that there is a way back.
-NOTHING_HEARD = b"\2" + bytes(245)
 _SESSIONS = 2**32 - 1  # 0 is no session
 
 
-class _EngineChoices(dict[Choice, Any]):
-    """Each as the engine takes it, made at its first use. The engine knows it by its place in `choices`."""
-
-    def __init__(self, engines: Any, encoder: Callable[[Mcs, Extension], Any]) -> None:
-        self.choices: list[Choice] = []
-        self._engines, self._encoder = engines, encoder
-
-    def __missing__(self, choice: Choice) -> Any:
-        mcs, extension, sizes = choice
-        how = transport_format(self._engines, mcs, extension), sizes, self._encoder(mcs, extension)
-        self[choice] = self._engines.Choice(len(self.choices), *how)
-        self.choices.append(choice)
-        return self[choice]
-
-
 class Sender:
-    """`segments` gives the sizes of a payload's parts in bytes, or raises ValueError if there is no room.
-
-    `encoder` gives what the engine turns such a payload into cells with.
+    """Any thread may ask it, and one at a time tells it.
 
     Attributes:
         buffer: The packets, from their queue until they are acknowledged. See lib/mac/send_buffer.h.
+        rate: What chooses among `choices`. See lib/mac/rate_control.h.
     """
 
     def __init__(
@@ -52,9 +30,9 @@ class Sender:
         fec: Any,
         queue_packets: int | None,
         retransmit: bool,
-        segments: Callable[[Mcs, Extension], Sequence[int]],
+        segments: Segments,
         frame_format: int,
-        encoder: Callable[[Mcs, Extension], Any] = lambda mcs, extension: None,
+        encoder: Encoders = lambda mcs, extension: None,
         build: str = "auto",
     ) -> None:
         if queue_packets is not None:
@@ -62,31 +40,18 @@ class Sender:
         if (retransmit := checks.boolean("retransmit", retransmit)) and frame_format == 1:
             raise ValueError("retransmit needs a config with frame_format=2")
         self.allowed = allowed_mcs(modulation, fec, frame_format)
-        self._rate = RateControl(functools.partial(_fitting, self.allowed, segments, retransmit), retransmit)
         engines = native.engines(build)
         self.buffer = engines.SendBuffer(user, queue_packets, retransmit, 1 + secrets.randbelow(_SESSIONS))
-        self._made = _EngineChoices(engines, encoder)
-        self._sinr_db = math.nan
-        self._begin()
+        self.choices = Choices(engines, self.allowed, segments, encoder, retransmit)
+        self.rate = engines.RateControl(self.buffer, retransmit, self.choices)
 
     @property
     def mcs(self) -> Mcs:
-        rate = self._rate
-        return (rate.sturdiest if self.buffer.frame > rate.last_frame else rate.best).choice.mcs
+        return self.choices.listed[self.rate.current].mcs
 
     def take_feedback(self, data: bytes) -> None:
         """Raises ValueError unless it is a block ACK, or empty."""
-        if not data:
-            return
-        self.buffer.has_way_back = True
-        if data != NOTHING_HEARD:
-            judged, *fields = self.buffer.acknowledge(data)
-            rate, verdict = self._rate, tuple.__new__(Verdict, fields)
-            if judged >= 0:  # else late, repeated, or another transmitter's
-                rate.learn(self._made.choices[judged], verdict)
-                made = self._made
-                self.buffer.choose(made[rate.best.choice], made[rate.sturdiest.choice], rate.last_frame)
-            self._sinr_db = verdict.sinr_db[rate.best.modulation]
+        self.rate.take_feedback(data)
 
     def succeed_session(self, session: int) -> None:
         """Makes the frames the same in every run, given the last session that the user heard."""
@@ -95,8 +60,7 @@ class Sender:
     def restart(self) -> None:
         """Frames may count from 0 again."""
         self.buffer.restart()
-        self._rate.restart()
-        self._begin()
+        self.rate.restart()
 
     def statistics(self) -> dict[str, Any]:
         return {
@@ -104,39 +68,12 @@ class Sender:
             "packets_resent": self.buffer.resent,
             "packets_given_up": self.buffer.given_up,
             "packets_pending": self.buffer.pending,
-            "sinr_db": self._sinr_db,
+            "sinr_db": self.rate.sinr_db,
             **self.mcs._asdict(),
         }
-
-    def _begin(self) -> None:
-        first = self._made[self._rate.sturdiest.choice]
-        self.buffer.choose(first, first, self._rate.last_frame)
 
 
 def mcs_sinrs_db(senders: Sequence[Sender]) -> np.ndarray:
     """(users, 2): what each one's sturdiest and fastest MCS need."""
     needs = ([mcs.needed_sinr_db for mcs in sender.allowed] for sender in senders)
     return np.array([(min(each), max(each)) for each in needs])
-
-
-def _fitting(
-    mcs_set: list[Mcs],
-    segments: Callable[[Mcs, Extension], Sequence[int]],
-    retransmit: bool,
-    extension: Extension,
-) -> dict[Mcs, Sequence[int]]:
-    """The segments of each MCS that a frame has room for. Raises ValueError if a plain frame fits none."""
-    least = 1 + (BUNDLE_BYTES if retransmit else COUNT_BYTES * (extension != PLAIN))
-    fitting, reason = {}, ""
-    for mcs in mcs_set:
-        if extension.segmented and mcs.code not in LDPC_CODES:
-            continue
-        try:
-            if min(sizes := segments(mcs, extension)) >= least and len(sizes) > extension.segmented:
-                fitting[mcs] = sizes
-            reason = f"a frame holds {sizes[0]} bytes and needs {least}: raise frame_symbols"
-        except ValueError as error:
-            reason = str(error)
-    if not fitting and extension == PLAIN:
-        raise ValueError(reason)
-    return fitting

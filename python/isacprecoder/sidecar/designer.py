@@ -131,7 +131,7 @@ class Designer:
             if estimate.has_channel:
                 self._sounded[user] = estimate
                 if is_news:
-                    self._histories[user].add(estimate, self.scene.trims)
+                    self._histories[user].add(estimate, self.scene.trims, self._thinning.added_age)
         self._steering.take_estimate(estimate, self.scene)
         self._changed = True
 

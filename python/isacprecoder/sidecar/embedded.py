@@ -9,7 +9,7 @@ from functools import partial
 from ..common.reporting import FaultLog
 from ..methods.functions import FunctionError
 from ..methods.method import Method
-from ..waveform.precoder import Precoder, make_ready
+from ..waveform.precoder import Precoder
 from ..wire.messages import DesignSettings, Estimate, Request, Update
 from ..wire.tracks import Bearings
 from .designer import Designer
@@ -41,6 +41,7 @@ class EmbeddedSidecar(PrecoderSource):
 
     def submit(self, requests: Sequence[Request]) -> None:
         with self._lock:
+            was_idle = self._done == self._submitted  # else the designer looks again before it sleeps
             for request in requests:
                 self._submitted += 1
                 if isinstance(request, DesignSettings):
@@ -49,7 +50,8 @@ class EmbeddedSidecar(PrecoderSource):
                     self._bearings = [request]
                 else:  # acknowledgements queue apart, so that they push out no channel
                     self._estimates[request.user, request.channel.size > 0].append((self._submitted, request))
-            self._changed.notify_all()
+            if was_idle:
+                self._changed.notify_all()
 
     def settle(self) -> None:
         self._answer_waiting()  # on the caller's thread, so that it works in a stopped flowgraph too
@@ -93,12 +95,9 @@ class EmbeddedSidecar(PrecoderSource):
             return
         if not update:
             return
-        ours = [each for each in update.precoders if isinstance(each, Precoder)]
-        for precoder in ours:
-            make_ready(precoder)  # here, so that the stream's thread need not
         self._deliver(update)
-        for precoder in ours:
-            if not precoder.leakage_goal_met:
+        for precoder in update.precoders:
+            if isinstance(precoder, Precoder) and not precoder.leakage_goal_met:
                 self._faults.note(
                     "leakage", f"out-of-band power of {precoder.leakage_db:.1f} dB misses its goal"
                 )

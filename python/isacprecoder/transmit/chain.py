@@ -11,7 +11,7 @@ from ..config import Config
 from ..methods.headroom import Headroom
 from ..methods.other import AnyPrecoder, OtherPrecoder
 from ..waveform.output import RADIO_PEAK_DBFS, EdgeWindow, default_window, level_for_peak
-from ..waveform.precoder import solver_of
+from ..waveform.precoder import Precoder, solver_of
 from ..waveform.solver import dispatch
 from ..wire.messages import Update
 from .framer import Framer
@@ -51,6 +51,7 @@ class Chain:
         )
         most = native.thread_count(threads)
         self._threads_for = lru_cache(maxsize=64)(partial(_threads, config, most, threads == 0))
+        self._solvers: dict[Precoder, Any] = {}
         self._fixed_for: object = None
         self._turns_for: object = None
         self._tagged: Update | None = None
@@ -65,6 +66,11 @@ class Chain:
         self.framer.restart()
         self.timing.rewind()
         self._tagged = None
+
+    def prepare(self, precoders: Sequence[AnyPrecoder]) -> None:
+        """From any thread: does now what their first frames would have to."""
+        if (build := self.framer.solver) != "numpy":
+            self._solvers = {each: solver_of(each, build) for each in precoders if isinstance(each, Precoder)}
 
     def write(
         self,
@@ -115,7 +121,9 @@ class Chain:
     def _turn(self, precoder: AnyPrecoder, peak_dbfs: float | None) -> Any:
         """The engine calls back for any precoder but our kernel's."""
         if not isinstance(precoder, OtherPrecoder) and self.framer.solver != "numpy":
-            return self._engine.solved_turn(solver_of(precoder, self.framer.solver))
+            return self._engine.solved_turn(
+                self._solvers.get(precoder) or solver_of(precoder, self.framer.solver)
+            )
         users = np.flatnonzero(precoder.served).tolist()
         if not isinstance(precoder, OtherPrecoder):
             return self._engine.called_turn(users, partial(precoder.precode, solver="numpy"), None)

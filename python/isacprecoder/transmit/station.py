@@ -1,11 +1,13 @@
 """A whole transmitter as a plain object: a chain, its settings, and the sidecar that serves them."""
 
 import dataclasses
+import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from .. import native
 from ..common import checks
 from ..common.reporting import FaultLog
 from ..common.storage import PathLike
@@ -19,9 +21,8 @@ from ..sidecar.embedded import EmbeddedSidecar
 from ..sidecar.prediction.thinning import Thinning
 from ..sidecar.source import PrecoderSource
 from ..waveform.calibration import Calibration
-from ..waveform.precoder import Precoder, make_ready
 from ..waveform.solver import dispatch
-from ..wire.messages import Estimate, Request, Update
+from ..wire.messages import Estimate, Request, Update, decode_estimate
 from ..wire.ordering import StaleWatch, UpdateGate
 from .chain import Chain
 from .ending import PacketSources, Patience
@@ -131,6 +132,26 @@ class Station:
         self.neighbours.sources.note_packet(user)
         self.traffic.take_packets(user, messages, read)
 
+    def take_report(self, serialise: Callable[[Any], bytes], message: Any) -> None:
+        """Raises ValueError unless it is an estimate. A usual one is read, and mostly ends, in C++."""
+        try:
+            frame = serialise(message)
+        except (RuntimeError, ValueError):  # it has no serial form
+            frame = b""
+        state = self.settings.state
+        if self._pacing or not (taken := self._desk.take(frame, state.trims)):
+            self.take_estimate(decode_estimate(state.scene.config, frame, trims=state.trims))
+            return
+        user, fields = taken
+        self.traffic.direct.add(user)
+        self.traffic.heard_at[user] = time.monotonic()
+        if fields:
+            vars(estimate := object.__new__(Estimate)).update(
+                fields, trims=state.trims
+            )  # its __init__ is slow
+            news = self.lookout.news(self.chain.framer.frames) if self.lookout.has_news else []
+            self.sidecar.submit([*news, estimate])
+
     def take_estimate(self, estimate: Estimate) -> None:
         """It is quicker if it has the state's trims already."""
         if estimate.trims is not (trims := self.settings.state.trims):
@@ -208,7 +229,14 @@ class Station:
         self.lookout.restart()
         self.traffic.expect(neighbours.sessions, repeatable=self._delay is not None)
         self._patience = Patience(self._delay)
-        self._thinning = Thinning(self.settings.state.scene.config)
+        config, framer = self.settings.state.scene.config, self.chain.framer
+        self._thinning = Thinning(config, framer.solver)
+        self._desk = native.engines(framer.solver).ReportDesk(
+            [each.rate for each in framer.senders],
+            self._thinning.engine,
+            config.subcarriers,
+            config.active_subcarriers.item(0),
+        )
         self._last_frame_sent = False
         self._pacing: Pacing | None = None
         if self._delay is not None:
@@ -217,9 +245,7 @@ class Station:
 
     def _adopt(self, update: Update, ready_made: bool = False) -> None:
         if update.precoders != self.settings.state.turns:
-            for precoder in update.precoders:
-                if isinstance(precoder, Precoder):
-                    make_ready(precoder)  # here, so that the stream's thread need not
+            self.chain.prepare(update.precoders)
         if self.settings.adopt(update, ready_made):
             self._stale.refresh()
 

@@ -24,9 +24,9 @@ class Traffic:
         self._faults = faults
         self._refused = [0] * len(senders)
         self._given_up = [0] * len(senders)  # as far as the fault log has been told
-        self._direct: set[int] = set()  # users whose block ACKs need no sidecar
+        self.direct: set[int] = set()  # users whose block ACKs need no sidecar
         self._relayed: dict[int, tuple[int, bytes]] = {}  # each user's newest report in an update
-        self._heard_at: dict[int, float] = {}
+        self.heard_at: dict[int, float] = {}
         self._update: Update | None = None
         self._cut_off_for: object = None
         for buffer in self._buffers:
@@ -34,7 +34,7 @@ class Traffic:
 
     def expect(self, sessions: Mapping[int, int], repeatable: bool) -> None:
         """`sessions` has each user whose receiver is wired to us, with the session that it last heard."""
-        self._direct, self._cut_off_for = set(sessions), None
+        self.direct, self._cut_off_for = set(sessions), None
         for user, session in sessions.items():
             self._buffers[user].has_way_back = True
             if repeatable:
@@ -59,11 +59,11 @@ class Traffic:
     def take_report(self, reporter: int | None, block_ack: bytes, is_direct: bool = True) -> None:
         """Of one user or all. The block ACK is empty in frame format 1, and for a fixed channel."""
         for user in range(len(self._senders)) if reporter is None else (reporter,):
-            self._heard_at[user] = time.monotonic()
+            self.heard_at[user] = time.monotonic()
             if not block_ack:
                 continue
             if is_direct:
-                self._direct.add(user)
+                self.direct.add(user)
             try:
                 self._senders[user].take_feedback(block_ack)
             except ValueError as error:
@@ -75,13 +75,17 @@ class Traffic:
             self._update = update
             for user, digest in enumerate(update.estimate_digests):
                 report = digest, update.links[user] if user < len(update.links) else b""
-                if digest >= 0 and report != self._relayed.get(user):
+                if (
+                    digest >= 0
+                    and (report[1] or user not in self.direct)
+                    and report != self._relayed.get(user)
+                ):
                     self._relayed[user] = report
                     self.take_report(user, report[1], is_direct=False)
-        if (wanted := (connected, len(self._direct))) != self._cut_off_for:
+        if (wanted := (connected, len(self.direct))) != self._cut_off_for:
             self._cut_off_for = wanted
             for user, buffer in enumerate(self._buffers):
-                buffer.is_cut_off = not connected and user not in self._direct
+                buffer.is_cut_off = not connected and user not in self.direct
 
     def note_given_up(self) -> None:
         for user, buffer in enumerate(self._buffers):
@@ -97,16 +101,14 @@ class Traffic:
     @property
     def may_resume(self) -> bool:
         """Whether packets wait for a user that is known to be there, and so may only be in a fade."""
-        known = self._direct.union(self._heard_at)
+        known = self.direct.union(self.heard_at)
         return any(self._buffers[user].pending for user in known)
 
     def statistics(self) -> dict[str, list[Any]]:
         now, users = time.monotonic(), range(len(self._senders))
         return {
             "packets_refused": list(self._refused),
-            "report_age_s": [
-                now - self._heard_at[user] if user in self._heard_at else -1.0 for user in users
-            ],
+            "report_age_s": [now - self.heard_at[user] if user in self.heard_at else -1.0 for user in users],
         }
 
     def losses(self) -> str:

@@ -178,11 +178,6 @@ def scaled_scatter(precoder: Precoder, users: np.ndarray | slice = slice(None)) 
     return scatter_of(precoder.config, covariances[users], precoder.chain_phases)
 
 
-def make_ready(precoder: Precoder) -> None:
-    """Does now what its first use would have to."""
-    _ = precoder._factors, precoder.served
-
-
 def solver_of(precoder: Precoder, build: str) -> Any:
     """What that build's transmit engine precodes with."""
     return kernel.solver(precoder.config, precoder._factors, precoder.penalties, build)

@@ -1,12 +1,14 @@
 """Skipping the reports of a slow channel."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from gnuradio import isacprecoder as isac
 from gnuradio.isacprecoder.sidecar.designer import Designer
 from gnuradio.isacprecoder.sidecar.prediction.thinning import Thinning
 from gnuradio.isacprecoder.simulation.rician import RicianTaps, complex_noise, frequency_response
-from gnuradio.isacprecoder.wire.messages import DesignSettings, Estimate
+from gnuradio.isacprecoder.wire.messages import DesignSettings, Estimate, encode_estimate
 
 from support import oracles
 
@@ -48,6 +50,24 @@ def test_a_sudden_change_passes_at_once_and_so_does_the_next(rng, change):
     )
     others = {"noise": {"noise": 2 * NOISE}, "session": {"session": 2}}.get(change, {})
     assert all(thinning.passes(report(rng, channel, frame + later, **others)) for later in (2, 3))
+
+
+def test_a_precoder_is_aimed_at_the_middle_of_the_frames_that_it_serves(rng):
+    channel, thinning = isac.rician_channel(CONFIG), Thinning(CONFIG)
+    added = [thinning.added_age for frame in range(90) if thinning.passes(report(rng, channel, frame))]
+    assert added[0] == 0 and added[-1] == np.mean(range(8))
+
+
+def test_a_transmitter_tells_the_designer_the_mean_age_of_the_reports_that_it_keeps_back(rng):
+    transmitter, channel, passed = isac.transmitter(CONFIG), isac.rician_channel(CONFIG), []
+    transmitter._station.sidecar.submit = passed.extend
+    for frame in range(90):  # each precoder comes 3 frames late, and then serves 8
+        sent = replace(report(rng, channel, frame, age=3 + (frame - 3) % 8), link=b"\2" + bytes(245))
+        transmitter._station.take_report(encode_estimate, sent)
+    assert [(each.sequence, each.precoder_age, each.link) for each in passed[-2:]] == [
+        (80, 6, b""),
+        (88, 6, b""),
+    ]
 
 
 @pytest.mark.parametrize("doppler_hz", [0, 2])

@@ -48,6 +48,7 @@ class ChannelHistory:
         self._aligner = ReportAligner(config)
         self._predictor = ChannelPredictor()
         self._ages: deque[int] = deque(maxlen=16)
+        self._added_age = 0.0
         self._gaps: deque[int] = deque(maxlen=4)
         self._stride = 1  # frames from one report to the next
         self._window: DelayWindow | None = None
@@ -61,8 +62,9 @@ class ChannelHistory:
         """As of the last call to `expect`."""
         return self._choice.uses_covariance
 
-    def add(self, estimate: Estimate, trims: np.ndarray | None) -> None:
-        """`trims` are those in force, if a transmitter has told of any."""
+    def add(self, estimate: Estimate, trims: np.ndarray | None, added_age: float = 0.0) -> None:
+        """`trims` are those in force, if a transmitter has told of any. `added_age` is `Thinning`'s."""
+        self._added_age = added_age
         trims = trims if estimate.trims is None else estimate.trims
         if self._config.frame_format == 1 or estimate.sequence is None:
             self._unread.clear()
@@ -110,7 +112,7 @@ class ChannelHistory:
 
     @property
     def _age(self) -> float:
-        return sum(self._ages) / max(len(self._ages), 1)
+        return sum(self._ages) / max(len(self._ages), 1) + self._added_age
 
     def _look_ahead(self) -> np.ndarray | None:
         if self._predictor.last is None or not self._ages:

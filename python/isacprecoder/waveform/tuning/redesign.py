@@ -81,7 +81,7 @@ def _renewed(search: Search, last: Memory | None) -> Memory:
 
 
 def _checked(search: Search, inputs: _Inputs, last: Memory) -> Memory | None:
-    """With one trial, of the unfolded run. Its leakage needs that far sooner than its setting needs mending."""
+    """With one trial, of the unfolded run: its leakage needs that long before its setting needs mending."""
     design, rivalled = last.design, last.rivalled or last
     if not design.unfolded or _likeness(inputs, rivalled.inputs) < constants.NEAR_CORRELATION:
         return None

@@ -57,7 +57,7 @@ def shortest(search: Search, full: Run, flat: bool, last: Run | None) -> Run | N
 
 
 def still_good(search: Search, setting: Setting, chosen: Run) -> Run | None:
-    """`setting` on this channel, unless it leaks, or distorts more than when `shortest` took it as `chosen`."""
+    """`setting` on this channel, unless it leaks, or distorts more than when it was `chosen`."""
     run = search.tried(setting)
     worse = search.served & (run.trial.distortion > _DISTORTION_KEPT * chosen.trial.distortion)
     return None if worse.any() or _leakage_room_db(search, run.trial) < 0 else run

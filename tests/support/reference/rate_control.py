@@ -1,11 +1,12 @@
-"""Choosing a user's MCS and extension from the SINR that it reports and the frames that it loses."""
+"""lib/mac/rate_control.cc in Python."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
-from ..coding.mcs import LDPC_CODES, MODULATIONS, PLAIN, Extension, Mcs
-from .packets import BUNDLE_BYTES
+from gnuradio.isacprecoder.coding.mcs import LDPC_CODES, MODULATIONS, PLAIN, Extension, Mcs
+from gnuradio.isacprecoder.mac.choices import Choice
+from gnuradio.isacprecoder.mac.packets import BUNDLE_BYTES
 
 _FORGET_FRAMES = 256
 _FOR_EVER = 2**62
@@ -22,12 +23,6 @@ _RECOVERY = 1 / 512  # of hope, for each report, in what failed and has not been
 _BURSTY, _BURSTY_WHILE_MOVING = (1 / 16, 1.0), (0.5, 4.0)
 
 Segments = Callable[[Extension], Mapping[Mcs, Sequence[int]]]
-
-
-class Choice(NamedTuple):
-    mcs: Mcs
-    extension: Extension
-    segments: tuple[int, ...]  # in bytes
 
 
 class Verdict(NamedTuple):
@@ -57,13 +52,7 @@ class Bet:
 
 
 class RateControl:
-    """Each report gives every MCS's chance of getting a frame through, and the best bet is taken.
-
-    Losses that the SINR does not explain raise a margin, which successes wear down again. Under bursts there
-    are two ways through. A whole frame needs a code strong enough to fill the gaps. With retransmission, a
-    frame in segments can keep the rate of the clear symbols, and lose the segments that are hit.
-
-    `segments` gives the sizes for each MCS that has room with an extension. The plain frame must fit one.
+    """`segments` gives the sizes for each MCS that has room with an extension. The plain frame must fit one.
 
     Attributes:
         best: For frames up to `last_frame`. Later ones, with no news, use `sturdiest`.
