@@ -13,8 +13,8 @@ add_compile_options(-Wall -Wextra -fno-math-errno -fno-signed-zeros -ffp-contrac
 include_directories(.)
 
 set(scalar_sources base/plan.cc base/pool.cc coding/crc.cc mac/rate_control.cc mac/received_ack.cc mac/send_buffer.cc
-  mac/window.cc transmit/engine.cc transmit/thinning.cc
-  wire/usual_report.cc)
+  mac/window.cc pairing/aligner.cc pairing/ring.cc pairing/spectrum_ring.cc pairing/synchroniser.cc transmit/engine.cc
+  transmit/thinning.cc wire/usual_report.cc)
 # Most files take less time to compile than these headers do.
 set(common_headers <algorithm> <array> <complex> <functional> <map> <memory> <numeric> <optional> <vector>)
 add_library(isac_base OBJECT ${scalar_sources})

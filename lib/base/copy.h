@@ -1,4 +1,4 @@
-// native/copies.py says why this is not memcpy.
+// Not memcpy: on AMD's Zen 3, glibc 2.36's is less than half as fast for samples that another core has written.
 #pragma once
 
 #include "simd.h"

@@ -40,16 +40,8 @@ def check_fft(build, rng, size, bins):
     np.testing.assert_allclose(in_band / size**2, expected, atol=1e-5)
 
 
-def check_copies(build, rng):
-    for count in (0, 1, 127, 129, 1000, 50_001):
-        sources, targets = list(noise(rng, 3, count + 5)), np.zeros((3, count + 3), np.complex64)
-        native.Copier(build).copy(sources, 5, targets, 2, count)
-        np.testing.assert_array_equal(targets, np.pad(np.array(sources)[:, 5:], ((0, 0), (2, 1))))
-
-
 def drive(build):
     rng = np.random.default_rng(0)
-    check_copies(build, rng)
     check_bytes(build, rng)
     check_turns(build, rng)
     for size in (*range(1, 17), 21, 22, 25, 32, 49, 64, 80, 97, 100, 128, 210, 640):

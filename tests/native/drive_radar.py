@@ -12,7 +12,6 @@ from gnuradio.isacprecoder.radar.clutter.symbol_gains import symbol_gains_for
 from gnuradio.isacprecoder.radar.detection.cfar import Cfar
 from gnuradio.isacprecoder.radar.grid import Grid, Position
 from gnuradio.isacprecoder.radar.kernels import kernels_for
-from gnuradio.isacprecoder.radar.sync.spectra import SpectrumRing
 from gnuradio.isacprecoder.radar.twins import Model
 
 from support.reference import follower
@@ -176,17 +175,6 @@ def follows_as_the_reference_does(build):
             np.testing.assert_allclose(found, wanted, atol=0.01)
 
 
-def taped(config, cubes, solver):
-    """In pieces of many sizes, through a jump and round the ring's end."""
-    rng, step = np.random.default_rng(0), config.symbol_samples
-    tape = SpectrumRing(config, cubes, 40, 10**9, solver=solver)
-    tape.begin = tape.end = tape.needed = first = (tape.size // step - 30) * step
-    tape.jumps.append((first + 20 * step + step // 2, None))
-    for count in (1, 1, 17 * step, step // 2, 40 * step + 3, step):
-        tape.append(rng.normal(size=(config.antennas, count, 2)).view(complex)[..., 0])
-    return tape.lend(first + 10 * step)
-
-
 def screens_as_the_cfar_does(build):
     """With a factor just under, and just over, that at which the first of a few peaks passes."""
     config, antennas, symbols = CASES[0]
@@ -218,8 +206,6 @@ def drive(build):
 
 def compare(build):
     for config, receive_antennas, symbols in CASES:
-        found, wanted = (taped(config, symbols > 3, name) for name in (build, "numpy"))
-        assert np.abs(found - wanted).max() <= 3e-5 * np.abs(wanted).max(), config
         grid = Grid(config, receive_antennas, symbols, "hann")
         grid.receive_gains[0] = 0.4
         for found, wanted in zip(by_symbol(grid, build), by_symbol(grid, "numpy"), strict=True):

@@ -39,15 +39,6 @@ def test_a_missing_library_is_named(monkeypatch, tmp_path):
         builds._engines.__wrapped__("portable")
 
 
-@pytest.mark.parametrize("solver", ["auto", "numpy"])
-@pytest.mark.parametrize(("source_at", "target_at", "count"), [(1, 0, 8), (0, 3, 8), (-1, 0, 2), (0, 0, -1)])
-def test_a_copy_outside_its_streams_is_refused(solver, source_at, target_at, count):
-    sources, targets = np.ones((2, 8), np.complex64), np.zeros((2, 10), np.complex64)
-    with pytest.raises(ValueError, match="do not fit"):
-        native.Copier(solver).copy(sources, source_at, targets, target_at, count)
-    assert not targets.any()
-
-
 def test_too_short_an_output_is_refused(rng):
     with pytest.raises(ValueError, match="the solver needs"):
         solve(rng, rows=63)

@@ -108,13 +108,13 @@ def reports_of(config, sent, echo, **settings):
     synchroniser = worker.synchroniser
     piece = synchroniser.piece
     sent, echo = (np.ascontiguousarray(each, np.complex64) for each in (sent, echo))
-    synchroniser.put_sent(sent, min(piece, sent.shape[1]), [])
+    synchroniser.put_sent(sent, min(piece, sent.shape[1]))
     for at in range(0, echo.shape[1], piece):
         if more := (ahead := sent[:, at + piece : at + 2 * piece]).shape[1]:
-            synchroniser.aligner.sent.append(ahead[:, :more])
+            synchroniser.put_sent(ahead, more)
         else:
             synchroniser.end_sent()
-        synchroniser.put_echo(part := echo[:, at : at + piece], part.shape[1], [])
+        synchroniser.put_echo(part := echo[:, at : at + piece], part.shape[1])
         assert worker.catch_up(lambda about, maps: reports.append(about))
     return reports
 

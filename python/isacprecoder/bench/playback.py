@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from .. import native
 from ..config import Config
 from ..flowgraph.block import Block, Buffers
 
@@ -22,7 +21,7 @@ class Playback:
         self.piece = max(4096, round(_PIECE_S * config.sample_rate_hz))
         self.position, self.ports = 0, len(streams)
         self._radar, self._cpi_samples = radar, radar.settings["symbols"] * config.symbol_samples
-        self._period, self._copier = len(streams[0]), native.Copier()
+        self._period = len(streams[0])
         self._streams = [np.resize(each, self._period + self.piece).astype(np.complex64) for each in streams]
 
     def is_wanted(self) -> bool:
@@ -35,7 +34,9 @@ class Playback:
         return False
 
     def write(self, outputs: Buffers, count: int) -> None:
-        self._copier.copy(self._streams, self.position % self._period, outputs, 0, count)
+        first = self.position % self._period
+        for output, stream in zip(outputs, self._streams, strict=True):
+            output[:count] = stream[first : first + count]
         self.position += count
 
 

@@ -10,7 +10,7 @@ from ..files.calibration import calibration_fields, save_calibration
 from ..flowgraph import pdus
 from ..flowgraph.block import Block, Buffers, checked_config
 from ..radio.recorder import LoopCapture, Recorder
-from ..radio.tags import SentTags, times_in
+from ..radio.tags import SentTags, exact_times, times_in
 from ..radio.ticker import Ticker
 from ..radio.upkeep import Upkeep
 from ..waveform.calibration import Calibration
@@ -99,7 +99,8 @@ class radio_calibrator(Block):
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
         gateway, antennas = self.gateway, self._config.antennas
         if count := min(map(len, sent := inputs[:antennas])):
-            starts, times = self._tags.read(gateway, count)
+            starts, tags = self._tags.read(gateway.get_tags_in_window(0, 0, count))
+            times = exact_times(tags)
             self._recorder.take_sent(gateway.nitems_read(0), [each[:count] for each in sent], starts, times)
             for port in range(antennas):
                 gateway.consume(port, count)

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,9 +19,8 @@ from .chains import describe_dead
 from .clutter.notch import as_station_velocity
 from .detector import Detector
 from .maps import RadarMaps
-from .sync.alignment import Aligner, Pair
 from .sync.slips import Alignment, SlipWatch
-from .sync.synchroniser import StreamSynchroniser
+from .sync.synchroniser import Pair, new_synchroniser, sent_history
 
 _BACKLOG_S = 0.02  # a radio may bring this much at once
 _LONGEST_START_S = 1.0
@@ -57,7 +57,7 @@ class _Calibrated:
         if delay_ns is None:
             delay_ns = calibration.loop_delay_ns if calibration else 0.0
         samples_per_ns = config.sample_rate_hz / 1e9
-        self._delay = checks.real("loop_delay_ns", delay_ns, -1e10, 1e10) * samples_per_ns
+        delay = checks.real("loop_delay_ns", delay_ns, -1e10, 1e10) * samples_per_ns
 
         # The echo is cut early by this much, so that no path runs into the symbol before it: through the
         # earliest chains, or as filters ring ahead of strong self-interference.
@@ -66,10 +66,7 @@ class _Calibrated:
         if settings.detection.get("remove_static"):
             self.guard += min(8, config.prefix_samples // 8)
         self.guard = min(self.guard, config.prefix_samples // 2)
-
-    @property
-    def delay(self) -> float:
-        return self._delay + self.watch.slip - self.guard
+        self.delay = delay - self.guard  # before any slip
 
 
 class Worker:
@@ -84,6 +81,8 @@ class Worker:
         self._settings, self._faults = settings, faults
         self.calibrate(calibration)
         config, grid = settings.config, self._calibrated.detector.grid
+        self._prefix, self._stride = config.prefix_samples, config.symbol_samples
+        self._cpi_samples = settings.symbols * config.symbol_samples
         self._constants = {
             "duration_s": settings.symbols / config.symbol_rate_hz,
             "resolution": {
@@ -107,30 +106,32 @@ class Worker:
     def restart(self, lossless: bool) -> None:
         settings, self.lossless = self._settings, lossless
         self.calibrate(self._calibrated.calibration)
-        aligner = Aligner(
-            settings.config,
+        config, calibrated = settings.config, self._calibrated
+        backlog = 2 + int(_BACKLOG_S * config.sample_rate_hz) // self._cpi_samples
+        self.synchroniser = new_synchroniser(
+            config,
             settings.receive_antennas,
             settings.symbols,
-            self._calibrated.delay,
-            settings.every,
-            self._calibrated.detector.takes_third_order,
+            calibrated.delay,
+            backlog=None if lossless else backlog,
+            every=settings.every,
+            third_order=calibrated.detector.takes_third_order,
         )
-        backlog = 2 + int(_BACKLOG_S * settings.config.sample_rate_hz) // aligner.length
-        self.synchroniser = StreamSynchroniser(aligner, None if lossless else backlog)
+        self._history = partial(sent_history, config, self.synchroniser)
         self._handled = self._realigned = self._reported_skips = 0
         self._next_drawing, self._has_paired = 0.0, False
 
     def statistics(self) -> dict[str, int]:
-        skipped = self.synchroniser.aligner.skipped
+        skipped = self.synchroniser.status().skipped
         return {"intervals": self._handled, "skipped": skipped, "realigned": self._realigned}
 
     def catch_up(self, publish: Publish) -> bool:
         """Handles every CPI that is in. False if an echo is still waiting for what was sent."""
         while True:
             calibrated = self._calibrated
-            if pair := self.synchroniser.take(calibrated.delay):
+            if pair := self.synchroniser.take(calibrated.delay + calibrated.watch.slip):
                 self._handle(pair, calibrated, publish)
-            elif self.synchroniser.drained:
+            elif self.synchroniser.status().drained:
                 return True
             elif not self.synchroniser.wait_for_sent():  # only now, since `take` frees the last pair's room
                 return False
@@ -138,44 +139,42 @@ class Worker:
     def serve(self, publish: Publish) -> None:
         """Handles CPIs until the echo ends, and skips those that it cannot keep up with."""
         synchroniser = self.synchroniser
-        while not synchroniser.echo_ended:
+        while not synchroniser.status().echo_ended:
             calibrated = self._calibrated
-            if pair := synchroniser.take(calibrated.delay):
+            if pair := synchroniser.take(calibrated.delay + calibrated.watch.slip):
                 self._handle(pair, calibrated, publish)
-            if (count := synchroniser.aligner.skipped - self._reported_skips) > 0:
+            if (count := synchroniser.status().skipped - self._reported_skips) > 0:
                 text = "skipping CPIs: the radar is slower than the radio, or their echo is missing"
                 self._faults.note("skipped", text, count=count, every_s=30)
                 self._reported_skips += count
 
     def finish(self) -> None:
         """Says why, if both streams came and none of their CPIs could be paired."""
-        aligner = self.synchroniser.aligner
-        if self._has_paired or aligner.echo.end < 3 * aligner.length:
+        status = self.synchroniser.status()
+        if self._has_paired or status.echo_end < 3 * self._cpi_samples:
             return
-        if not (aligner.skipped or aligner.echo_ahead_s() > _LONGEST_START_S):  # it was only stopped early
+        if not (status.skipped or status.echo_ahead_s > _LONGEST_START_S):  # it was only stopped early
             return
         text = (
-            f"no CPI was paired with its echo, which is due {aligner.echo_ahead_s():+.6g} s from the end of "
+            f"no CPI was paired with its echo, which is due {status.echo_ahead_s:+.6g} s from the end of "
             "the received streams: check the loop delay, and that tx_time and rx_time are by one clock"
         )
         self._faults.note("unpaired", text)
 
     def _handle(self, pair: Pair, calibrated: _Calibrated, publish: Publish) -> None:
         self._has_paired = True
-        config, offset = self._settings.config, pair.delay_samples + calibrated.guard
-        echo = [stream[config.prefix_samples :] for stream in pair.echo]
+        offset, echo = pair.delay_samples + calibrated.guard, list(pair.echo[:, self._prefix :])
         try:
-            result = calibrated.detector.detect(
-                pair.sent, echo, config.symbol_samples, offset, pair.time_s, wary=True
-            )
+            result = calibrated.detector.detect(pair.sent, echo, self._stride, offset, pair.time_s, wary=True)
         except ValueError as error:
             self._faults.refuse("a CPI", error)
             return
         watch, slip, maps = calibrated.watch, calibrated.watch.slip, result.maps
-        aligned = watch.review(pair, result, offset, self.synchroniser.sent_history) and maps is not None
+        aligned = watch.review(pair, result, offset, self._history) and maps is not None
         if not aligned or watch.slip != slip:
             calibrated.detector.forget()
-        self._note(watch, aligned)
+        if watch.realigned or not aligned:
+            self._note(watch, aligned)
 
         found = result.detections if aligned else []
         if maps and self._settings.micro_doppler:

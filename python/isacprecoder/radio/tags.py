@@ -1,18 +1,24 @@
 """Reading the radios' stream tags and messages."""
 
 import functools
+from collections.abc import Iterable
 from fractions import Fraction
+from operator import attrgetter
 from typing import Any
 
 import pmt
 
 from .recorder import Times
 
+TimeTag = tuple[int, float, float]  # a position, and the radio's time there: whole seconds, and a fraction
+
 _symbol = functools.cache(pmt.intern)
+_OFFSET = attrgetter("offset")
+_FRAME_START, _TX_TIME, _RX_RATE = map(pmt.intern, ("frame_start", "tx_time", "rx_rate"))
 
 
 class SentTags:
-    """Reads where frames begin, and their `tx_time`, on a block's first input.
+    """Reads where frames begin, and their `tx_time`.
 
     File Meta Source repeats the newest value of every tag at each of its segments, which it marks with
     `rx_rate`. Those repeats are left out.
@@ -20,45 +26,56 @@ class SentTags:
 
     def __init__(self) -> None:
         self._frame: int | None = None
-        self._time: Fraction | None = None
+        self._time: tuple[float, float] | None = None
 
-    def read(self, gateway: Any, count: int) -> tuple[list[int], Times]:
-        """Of the next `count` samples, which must then be consumed."""
-        frames, times = _values_in(gateway, 0, count, "frame_start"), times_in(gateway, 0, count, "tx_time")
+    def read(self, tags: list[Any]) -> tuple[list[int], list[TimeTag]]:
+        """Of all tags on a stream's next samples, which must then be consumed."""
+        frames, times, segments = [], [], []
+        for tag in sorted(tags, key=_OFFSET):
+            if pmt.eq(key := tag.key, _FRAME_START):
+                frames.append(tag)
+            elif pmt.eq(key, _TX_TIME):
+                times.append(time_tag(tag))
+            elif pmt.eq(key, _RX_RATE):
+                segments.append(tag.offset)
         starts, rewinds, fresh = [], [], []
-
-        def is_segment(place: int) -> bool:
-            return place in places_in(gateway, 0, count, "rx_rate")
-
-        for place, number in frames:
-            if not (number == self._frame and is_segment(place)):
+        for tag in frames:
+            place, value = tag.offset, tag.value
+            number = pmt.to_long(value) if pmt.is_integer(value) else pmt.to_python(value)
+            if not (number == self._frame and place in segments):
                 starts.append(place)
             if isinstance(number, int):
                 rewinds += [place] * (number < (self._frame or 0))
                 self._frame = number
-        for place, time_s in times:
-            if time_s != self._time or place in rewinds or not is_segment(place):
-                fresh.append((place, time_s))
-            self._time = time_s
+        for each in times:
+            if each[1:] != self._time or each[0] in rewinds or each[0] not in segments:
+                fresh.append(each)
+            self._time = each[1:]
         return starts, fresh
+
+
+def time_tag(tag: Any) -> TimeTag:
+    """Of an `rx_time` or a `tx_time`."""
+    value = tag.value
+    if pmt.is_tuple(value) and pmt.is_uint64(seconds := pmt.tuple_ref(value, 0)):  # as radios make them
+        return tag.offset, pmt.to_uint64(seconds), pmt.to_double(pmt.tuple_ref(value, 1))
+    seconds, fraction = pmt.to_python(value)
+    return tag.offset, seconds, fraction
+
+
+def exact_times(tags: Iterable[TimeTag]) -> Times:
+    return [(at, Fraction(seconds) + Fraction(fraction)) for at, seconds, fraction in tags]
 
 
 def places_in(gateway: Any, port: int, count: int, key: str) -> list[int]:
     """Of the tags with this key on the next `count` samples of one of a block's inputs, in order."""
-    return [at for at, _ in _values_in(gateway, port, count, key)]
+    return sorted(map(_OFFSET, gateway.get_tags_in_window(port, 0, count, _symbol(key))))
 
 
 def times_in(gateway: Any, port: int, count: int, key: str) -> Times:
-    """Likewise with their values, for `rx_time` or `tx_time`: whole seconds and their fraction."""
-    return [
-        (at, sum(map(Fraction, value), Fraction())) for at, value in _values_in(gateway, port, count, key)
-    ]
-
-
-def _values_in(gateway: Any, port: int, count: int, key: str) -> list[tuple[int, Any]]:
-    if not (tags := gateway.get_tags_in_window(port, 0, count, _symbol(key))):
-        return []
-    return sorted(((tag.offset, pmt.to_python(tag.value)) for tag in tags), key=lambda each: each[0])
+    """Likewise with their values, for `rx_time` or `tx_time`."""
+    tags = gateway.get_tags_in_window(port, 0, count, _symbol(key))
+    return exact_times(map(time_tag, sorted(tags, key=_OFFSET))) if tags else []
 
 
 def transmit_fault(message: Any) -> tuple[str, float | None] | None:

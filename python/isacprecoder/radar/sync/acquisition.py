@@ -11,7 +11,6 @@ from ...waveform.output import default_window
 
 _CANDIDATES = 24
 _NEAR_SAMPLES = 3
-_MOST_SYMBOLS = 16
 _BY_CHANCE = 12  # as a log-likelihood
 
 
@@ -59,16 +58,6 @@ def _share(sent: np.ndarray, heard: np.ndarray, place: int) -> float:
     )
     gram += (1e-5 * gram.trace().real + 1e-30) * np.eye(len(gram))
     return float(np.vdot(matched, np.linalg.solve(gram, matched)).real)
-
-
-def first_symbol(config: Config, sent: np.ndarray) -> int | None:
-    """Where a symbol begins in one antenna's samples, which repeat each prefix exactly. None if unclear."""
-    size, period = config.fft_size, config.symbol_samples
-    sent = finite_samples(sent[: size + min((len(sent) - size) // period, _MOST_SYMBOLS) * period])
-    unlike = power(sent[size:] - sent[:-size]).reshape(-1, period).sum(axis=0)
-    repeats = unlike < 1e-4 * unlike.mean()
-    (ends,) = (np.roll(repeats, 1) & ~repeats).nonzero()
-    return int(ends[0] - config.prefix_samples) % period if len(ends) == 1 else None
 
 
 def hears_symbols(config: Config, streams: np.ndarray, share: float) -> bool:

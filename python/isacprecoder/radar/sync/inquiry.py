@@ -5,15 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from ...waveform import ofdm
 from ...waveform.output import default_window
 from ..detection.atoms import REACH_SYMBOLS
 from ..detector import CpiResult
 from ..grid import wrapped
 from ..returns import Return
 from .acquisition import hears_symbols
-from .alignment import Pair
 from .correlator import Correlator, HeardPath
+from .spectra import samples_of
+from .synchroniser import Pair
 
 # Samples of all that is held of what was sent, and their first position. None if there is no time to search.
 SentHistory = Callable[[], tuple[np.ndarray, int] | None]
@@ -44,8 +44,7 @@ class Inquiry:
         """Over this CPI alone, which is cheap."""
         config = self.config
         spectra = self.pair.sent[: config.antennas].reshape(config.antennas, -1, config.active_count)
-        with np.errstate(over="ignore", invalid="ignore"):
-            sent = ofdm.add_prefix(config, ofdm.modulate(config, spectra)).reshape(config.antennas, -1)
+        sent = np.stack([samples_of(config, each) for each in spectra])
         return Correlator(self._grid, sent, 0, self.pair.echo, self._offset)
 
     @cached_property
@@ -62,7 +61,11 @@ class Inquiry:
 
     def holder(self, seen: Return | None) -> Return | None:
         """What has become of an earlier CPI's return, if it is still there."""
-        return next((each for each in self.returns if seen and seen.is_held_by(each, self.cell)), None)
+        if seen:
+            for each in self.returns:
+                if abs(each.delay - seen.delay) <= self.cell and seen.is_held_by(each, self.cell):
+                    return each
+        return None
 
     def hears_symbols(self, share: float) -> bool:
         return hears_symbols(self.config, self.pair.echo[:, -(1 << 14) :], share)

@@ -17,10 +17,10 @@ import numpy as np
 from ...config import Config
 from ..detector import CpiResult
 from ..returns import Return
-from .alignment import Pair
 from .anchor import Anchor, Answer, Evidence, anchor_of, follow
 from .anchoring import AnchorSearch
 from .inquiry import Inquiry
+from .synchroniser import Pair
 
 _MOST_CREDIT = 6  # searches in quick succession; each second of signal earns one more
 _SAMPLES_PER_CREDIT = 4e6  # a long search costs more
@@ -64,7 +64,7 @@ class SlipWatch:
 
     def __init__(self, config: Config, symbols: int, is_measured: bool) -> None:
         self.state, self.slip, self.realigned = Alignment.ASSUMED, 0, False
-        self._config, self._is_measured = config, is_measured
+        self._prefix, self._is_measured = config.prefix_samples, is_measured
         self._cpi_s = symbols / config.symbol_rate_hz
         self._anchor: Anchor | None = None
         self._returns: list[Return] = []  # the last CPI's
@@ -91,14 +91,14 @@ class SlipWatch:
         self._credit = min(self._credit + self._cpi_s, _MOST_CREDIT)
         self._searches.tick()
         inquiry = Inquiry(pair, result, offset, lambda: self._afford(history))
-        step = {
-            Alignment.ASSUMED: self._look,
-            Alignment.LOST: self._look,
-            Alignment.LOCKED: self._keep,
-            Alignment.TRYING_SLIP: self._try_slip,
-            Alignment.TRYING_RETURN: self._try_return,
-        }[self.state]
-        aligned = step(inquiry)
+        if self.state is Alignment.LOCKED:
+            aligned = self._keep(inquiry)
+        elif self.state is Alignment.TRYING_SLIP:
+            aligned = self._try_slip(inquiry)
+        elif self.state is Alignment.TRYING_RETURN:
+            aligned = self._try_return(inquiry)
+        else:
+            aligned = self._look(inquiry)
         self._returns = inquiry.returns
         return aligned
 
@@ -110,7 +110,9 @@ class SlipWatch:
         if held and self._is_calm(anchor, held, inquiry):
             if self._unchecked < _CHECK_CPIS:
                 self._anchor = (
-                    anchor_of(inquiry, held) if held.parts else anchor._replace(seen=held, level=held.level)
+                    anchor_of(inquiry, held)
+                    if held.parts
+                    else Anchor(held, anchor.path, held.level, anchor.is_rigid)
                 )
                 return True
             return self._act(self._ask(inquiry, 0), inquiry)
@@ -120,12 +122,12 @@ class SlipWatch:
 
     def _is_calm(self, anchor: Anchor, held: Return, inquiry: Inquiry) -> bool:
         """A slip within a CPI leaves the anchor in it, but splits it or adds a far ghost."""
-        far, had_far = (
-            sum(each.delay > self._config.prefix_samples for each in returns)
-            for returns in (inquiry.returns, self._returns)
-        )
+        new_far = 0
+        for sign, returns in ((1, inquiry.returns), (-1, self._returns)):
+            for each in returns:
+                new_far += sign * (each.delay > self._prefix)
         is_whole = anchor.seen is not None and held.parts <= anchor.seen.parts
-        return is_whole and far <= had_far and inquiry.result.maps is not None
+        return is_whole and new_far <= 0 and inquiry.result.maps is not None
 
     def _look(self, inquiry: Inquiry) -> bool:
         aligned = self._act(self._ask(inquiry, 0), inquiry)
