@@ -3,7 +3,10 @@ import pytest
 from support import fuzzing
 
 
-@pytest.mark.parametrize(("target", "rounds"), [("wire", 3000), ("receiver", 300), ("frames", 300)])
+@pytest.mark.parametrize(
+    ("target", "rounds"),
+    [("wire", 1000), pytest.param("wire", 3000, marks=pytest.mark.long), ("receiver", 300), ("frames", 300)],
+)
 def test_seeded_mutations(rng, target, rounds):
     seeds = getattr(fuzzing, f"{target}_seeds")()
     for index in range(rounds):

@@ -9,11 +9,11 @@ import yaml
 from gnuradio import isacprecoder as isac
 
 from support import designs
-from support.commands import ROOT, succeed
+from support.commands import ROOT, at_home, succeed
 
 
 def edit(folder, flowgraph, edits):
-    environment = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": str(folder)}
+    environment = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc"), **at_home(folder)}
     driver = Path(__file__).with_name("drive_companion.py")
     return json.loads(succeed(sys.executable, driver, flowgraph, json.dumps(edits), env=environment))
 
@@ -61,7 +61,7 @@ def test_the_transmitter_takes_a_built_in_method_a_module_blocks_or_a_files(tmp_
     source = {"source_code": Path(designs.__file__).read_text()}
     flowgraph["blocks"].append({**transmitter, "name": "mine", "id": "epy_module", "parameters": source})
     (tmp_path / "own.grc").write_text(yaml.safe_dump(flowgraph, sort_keys=False))
-    environment = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": str(tmp_path)}
+    environment = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc"), **at_home(tmp_path)}
     succeed(sys.executable, shutil.which("grcc"), "-o", tmp_path, tmp_path / "own.grc", env=environment)
     program = f"""
 import time, loopback_first

@@ -12,7 +12,7 @@ import yaml
 from gnuradio import blocks, gr
 from gnuradio import isacprecoder as isac
 
-from support.commands import ROOT, succeed
+from support.commands import ROOT, at_home, succeed
 from support.flowgraphs import collect, connect_all, stop, wait_until
 
 FRAMES = 100
@@ -59,7 +59,7 @@ def from_companion(folder):
         "metadata": {"file_format": 1},
     }
     (path := folder / "plain.grc").write_text(yaml.safe_dump(flowgraph, sort_keys=False))
-    environment = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": str(folder)}
+    environment = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc"), **at_home(folder)}
     succeed(sys.executable, shutil.which("grcc"), "-o", folder, path, env=environment)
     top = runpy.run_path(str(folder / "plain.py"))["plain"]()
     return top, [top.user0, top.user1]

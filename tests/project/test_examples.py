@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from gnuradio import isacprecoder as isac
 
-from support.commands import ROOT, succeed
+from support.commands import ROOT, at_home, succeed
 from support.scenes import assert_found
 
 pytestmark = pytest.mark.xdist_group("examples")
@@ -18,7 +18,7 @@ FLOWGRAPHS = [*sorted((ROOT / "examples").glob("*.grc")), ROOT / "tests" / "file
 @pytest.fixture(scope="module")
 def compiled(tmp_path_factory):
     folder = tmp_path_factory.mktemp("examples")
-    environment = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": str(folder)}
+    environment = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc"), **at_home(folder)}
     six = (ROOT / "examples" / "loopback_qt.grc").read_text()
     (larger := folder / "sixteen.grc").write_text(
         six.replace("    antennas: '6'", "    antennas: '16'").replace("id: loopback_qt", "id: sixteen")
@@ -37,7 +37,7 @@ def under_xvfb(folder, *arguments):
         driver,
         *arguments,
         cwd=folder,
-        env=os.environ | {"HOME": str(folder)},
+        env=os.environ | at_home(folder),
     )
 
 

@@ -11,7 +11,7 @@ from gnuradio.isacprecoder.demo.virtual_pace import choose_slow
 from gnuradio.isacprecoder.virtual.server import MAX_SLOW
 from matplotlib import image
 
-from support.commands import COMMAND, ROOT, isacprecoder, refusal
+from support.commands import COMMAND, ROOT, at_home, isacprecoder, refusal
 from support.virtual import require_bridge, run_without_network
 
 pytestmark = [pytest.mark.alone, pytest.mark.timeout(600)]
@@ -38,7 +38,7 @@ def scenario(tmp_path_factory):
     """Runs each of scenarios.py at most once, even if it fails."""
     folder = tmp_path_factory.mktemp("sites")
     names = (path.stem for path in EXAMPLES)
-    isacprecoder("companion", "--generate", *names, cwd=folder, env=os.environ | {"HOME": str(folder)})
+    isacprecoder("companion", "--generate", *names, cwd=folder, env=os.environ | at_home(folder))
 
     @functools.cache
     def attempt(name):

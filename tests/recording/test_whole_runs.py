@@ -10,7 +10,7 @@ import pytest
 from gnuradio import isacprecoder as isac
 from sigmf import validate
 
-from support.commands import ROOT, isacprecoder, succeed
+from support.commands import ROOT, at_home, isacprecoder, succeed
 from support.recipes import as_script, run_script
 from support.runs import assert_same, detections_of, numbers, table
 from support.virtual import require_bridge, run_without_network
@@ -85,7 +85,7 @@ def test_the_manual_goes_from_the_room_to_a_labelled_data_set(tmp_path):
 
 @pytest.mark.long
 def test_the_room_shows_both_radars_and_its_button_records(tmp_path):
-    environment = os.environ | {"HOME": str(tmp_path)}
+    environment = os.environ | at_home(tmp_path)
     isacprecoder("companion", "--generate", "room_qt", cwd=tmp_path, env=environment)
     driver = Path(__file__).with_name("drive_room.py")
     seen = json.loads(

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -12,6 +13,15 @@ def succeed(*command, timeout=280, **settings):
     )
     assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
     return done.stdout
+
+
+def at_home(folder):
+    """The variable that makes it a home. Companion's cache is shared, since reading every block takes 4 s."""
+    (shared := Path(os.environ["XDG_CACHE_HOME"], "grc_gnuradio")).mkdir(exist_ok=True)
+    if not (own := folder / ".cache" / shared.name).exists():
+        own.parent.mkdir(parents=True, exist_ok=True)
+        own.symlink_to(shared)
+    return {"HOME": str(folder)}
 
 
 def isacprecoder(*arguments, **settings):

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from support.commands import succeed
+from support.commands import at_home, succeed
 from support.virtual import can_unshare
 
 # Companion's window would wait for a person. This does what they would do there: press F5.
@@ -49,5 +49,5 @@ def run_script(script, folder, *, offline=False, timeout=280, **variables):
         if not can_unshare():
             pytest.skip("this machine allows no network namespace")
         command = ["unshare", "-rn", *command[:-1], f"ip link set lo up\n{script}"]
-    settings = os.environ | {"PATH": path, "HOME": str(folder), "DISPLAY": ":none"} | variables
+    settings = os.environ | {"PATH": path, **at_home(folder), "DISPLAY": ":none"} | variables
     return succeed(*command, cwd=folder, env=settings, timeout=timeout)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from gnuradio.isacprecoder.plotting import plan
 
-from support.commands import ROOT, succeed
+from support.commands import ROOT, at_home, succeed
 
 
 def test_trails_are_as_long_as_asked_and_end_with_their_tracks():
@@ -23,7 +23,7 @@ def test_trails_are_as_long_as_asked_and_end_with_their_tracks():
 
 
 def test_the_example_shows_tracks_beams_and_users(tmp_path):
-    environment = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": str(tmp_path)}
+    environment = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc"), **at_home(tmp_path)}
     example, driver = ROOT / "examples" / "tracking_qt.grc", Path(__file__).with_name("drive_plan.py")
     succeed(sys.executable, shutil.which("grcc"), "-o", tmp_path, example, env=environment)
     printed = succeed("xvfb-run", "-a", sys.executable, driver, 30, cwd=tmp_path, env=environment)
