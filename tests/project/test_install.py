@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import sys
+import sysconfig
 from pathlib import Path
 
 import pytest
@@ -98,12 +99,42 @@ def test_cmake_installs_the_blocks_and_a_command_that_names_what_it_lacks(tmp_pa
 @pytest.mark.timeout(1800)
 def test_cmake_installs_for_the_systems_python(tmp_path, clone):
     write_program(tmp_path / ".stand-ins" / "sudo", SUDO)
-    run_script(f"cd source\n{recipe('With CMake')}", tmp_path, timeout=1200, PYTHON=sys._base_executable)
+    variables = {"PYTHON": sys._base_executable, **with_ccache(tmp_path)}
+    run_script(f"cd source\n{recipe('With CMake')}", tmp_path, timeout=1200, **variables)
     shutil.rmtree(clone)
     prefix = tmp_path / "root" / "usr" / "local"
     (package,) = prefix.glob("lib/*/*/gnuradio")
     start = f'isacprecoder() {{ python {prefix}/bin/isacprecoder "$@"; }}'
     assert_the_demos_run(tmp_path, start, PYTHONPATH=str(package.parent))
+
+
+@pytest.mark.long
+@pytest.mark.timeout(1800)
+@pytest.mark.skipif(not shutil.which("aarch64-linux-gnu-g++"), reason="needs g++-aarch64-linux-gnu")
+def test_the_library_cross_compiles_for_aarch64(tmp_path):
+    # Debian has a pyconfig.h for each processor. The host's stands in, since its types have the same sizes.
+    (headers := tmp_path / "include" / "aarch64-linux-gnu").mkdir(parents=True)
+    for folder in Path("/usr/include", sysconfig.get_config_var("MULTIARCH")).glob("python3*"):
+        (headers / folder.name).symlink_to(folder)
+    options = {
+        "CMAKE_SYSTEM_NAME": "Linux",
+        "CMAKE_SYSTEM_PROCESSOR": "aarch64",
+        "CMAKE_CXX_COMPILER": "aarch64-linux-gnu-g++",
+        "CMAKE_CXX_FLAGS": f"-Werror -isystem {headers.parent}",
+        "CMAKE_DISABLE_PRECOMPILE_HEADERS": "ON",  # which would hide a missing include
+        "ENABLE_VIRTUAL_RADIO": "OFF",
+        "PYTHON_EXECUTABLE": sys.executable,
+    }
+    cached, build = os.environ | with_ccache(ROOT), tmp_path / "build"
+    succeed(
+        "cmake", "-S", ROOT, "-B", build, *(f"-D{name}={each}" for name, each in options.items()), env=cached
+    )
+    succeed("cmake", "--build", build, "--parallel", 2, timeout=1500, env=cached)
+
+    (library,) = build.glob("lib/libisac_kernel*.so")
+    assert "AArch64" in succeed("aarch64-linux-gnu-readelf", "--file-header", library)
+    assert "PyInit__engines" in succeed("aarch64-linux-gnu-nm", "-D", "--defined-only", library)
+    assert "isac" not in succeed("aarch64-linux-gnu-nm", "-D", "--undefined-only", library)
 
 
 def test_the_maths_imports_without_gnu_radio():
