@@ -1,12 +1,9 @@
 """Streams through a matrix of evenly spaced taps."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from .. import native
-
-_Streams = Sequence[np.ndarray] | np.ndarray
+from ..native import Streams
 
 
 class Convolver:
@@ -14,7 +11,7 @@ class Convolver:
         self._spacing, self._convolve = spacing, native.engines(build).convolve_streams
 
     def convolve(
-        self, taps: np.ndarray, inputs: _Streams, outputs: _Streams, onto: _Streams | None = None
+        self, taps: np.ndarray, inputs: Streams, outputs: Streams, onto: Streams | None = None
     ) -> None:
         """Fills each user's output, on top of `onto`. `taps` is (taps, users, antennas).
 

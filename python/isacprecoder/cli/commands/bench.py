@@ -51,8 +51,7 @@ def run(arguments: argparse.Namespace) -> None:
     else:
         for each in [config] if arguments.config else [config.replace(oversampling=1), config]:
             _time_the_parts(each, rounds, seconds)
-        if native.choose() != "numpy":
-            print("", *ldpc.ldpc_lines(rounds, seconds), sep="\n")
+        print("", *ldpc.ldpc_lines(rounds, seconds), sep="\n")
     if arguments.scaling:
         memory = scaling.memory_line(signals.table_precoder(config))
         print("", *scaling.scaling_lines(rounds, seconds), memory, sep="\n")
