@@ -15,6 +15,8 @@ include_directories(.)
 set(scalar_sources base/plan.cc base/pool.cc coding/crc.cc mac/rate_control.cc mac/received_ack.cc mac/send_buffer.cc
   mac/window.cc pairing/aligner.cc pairing/ring.cc pairing/spectrum_ring.cc pairing/synchroniser.cc transmit/engine.cc
   transmit/thinning.cc wire/usual_report.cc)
+file(GLOB radar_sources CONFIGURE_DEPENDS RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" clutter/*.cc detection/*.cc detector/*.cc)
+list(APPEND scalar_sources ${radar_sources})
 # Most files take less time to compile than these headers do.
 set(common_headers <algorithm> <array> <complex> <functional> <map> <memory> <numeric> <optional> <vector>)
 add_library(isac_base OBJECT ${scalar_sources})

@@ -1,37 +1,22 @@
-// What one target makes of what was sent. radar/twins.py says what it gives.
+#include "atoms.h"
+
 #include "base/fft.h"
-#include "base/kernel.h"
+#include "base/pool.h"
 #include "cube.h"
 #include "gram.h"
 #include "products.h"
 
 #include <cmath>
 
-namespace isac {
+namespace isac::radar {
 namespace {
 
-ISAC_JOB(ManyAtoms,
-    int32_t antennas, symbols, symbol_samples, threads, echoes;
-    const int32_t* counts;   // (echoes): of planes
-    const double* positions; // (echoes, 3)
+// One echo's.
+struct Order : Position {
+    int antennas, symbols, symbol_samples, count;
     const Transform* transform;
-    const float* radians; // (subcarriers): per sample
-    const float* time_weights;
-    const float* band_weights;
+    const float *radians, *time_weights, *band_weights;
     const Scalar* sent;
-    Scalar* const* cubes;
-    Number* const* grams;
-);
-
-// Those of one echo.
-struct Atoms : ManyAtoms {
-    Atoms(const ManyAtoms& all, int echo)
-        : ManyAtoms(all), count(counts[echo]), spatial_frequency(positions[3 * echo]), doppler(positions[3 * echo + 1]),
-          delay(positions[3 * echo + 2]), planes(cubes[echo]), gram(grams[echo])
-    {
-    }
-    int count;
-    double spatial_frequency, doppler, delay;
     Scalar* planes;
     Number* gram;
 };
@@ -41,7 +26,7 @@ constexpr double full_turn = 6.283185307179586;
 // An FFT window holds the end of one symbol up to `split`, and from there the next, `back` symbols ago.
 class AtomMaker {
 public:
-    explicit AtomMaker(const Atoms& job)
+    explicit AtomMaker(const Order& job)
         : job(job), t(*job.transform), plane(ptrdiff_t(t.active) * job.symbols), vectors(vectors_for(job.symbols)),
           distorted(job.count > 2)
     {
@@ -184,7 +169,7 @@ private:
         gram.write(job.gram);
     }
 
-    const Atoms job;
+    const Order job;
     const Transform t;
     const ptrdiff_t plane;
     const int vectors; // of symbols
@@ -193,15 +178,21 @@ private:
     bool late;
 };
 
-int radar_atoms(const ManyAtoms& job)
-{
-    parallel_for(job.echoes, job.threads, AtomMaker(Atoms(job, 0)).scratch_bytes(),
-                 [&](int echo, void* scratch) { AtomMaker(Atoms(job, echo)).run(static_cast<Complex*>(scratch)); });
-    return 0;
-}
-
 } // namespace
 
-ISAC_EXPORT(radar_atoms, ManyAtoms)
+void make_atoms(const Grid& grid, const Cube& sent, const Weights& weights, std::vector<Atoms>& echoes)
+{
+    std::vector<AtomMaker> makers;
+    for (Atoms& each : echoes) {
+        const int count = std::min(each.planes.planes, made_planes);
+        each.gram = Matrix(count + 2, count + 2);
+        makers.emplace_back(Order{ each.position, sent.planes, grid.symbols, grid.period, count, &grid.symbol_plan,
+                                   grid.radians.data(), weights.time.data(), weights.band.data(), sent.data,
+                                   each.planes.data, each.gram[0] });
+    }
+    if (!makers.empty())
+        parallel_for(makers.size(), grid.threads, makers[0].scratch_bytes(),
+                     [&](int echo, void* scratch) { makers[echo].run(static_cast<Complex*>(scratch)); });
+}
 
-} // namespace isac
+} // namespace isac::radar

@@ -1,26 +1,31 @@
-// One Gauss-Newton step of an echo's fit, and its subtraction. radar/twins.py says what it gives.
-#include "base/kernel.h"
+// One Gauss-Newton step of an echo's fit, and its subtraction.
+#include "atoms.h"
 #include "cube.h"
 #include "gram.h"
+#include "products.h"
 
-namespace isac {
+namespace isac::radar {
 namespace {
 
 constexpr int most_atoms = 6, most_unknowns = 2 * most_atoms - 3, most_antennas = 64;
 
-ISAC_JOB(Fit, int32_t count, antennas, subcarriers, symbols; // `count` is of atoms
-         double spatial_frequency;
-         double doppler, noise; // of a refinement: radians lost in a sample, and the power in a cell
-         const double* places;  // (antennas)
-         const double* gains;   // (antennas)
-         const double* cells;   // (3)
-         const float* radians;  // (subcarriers): per sample
-         const float* time_weights; const float* band_weights; const Scalar* planes; // (count - 2)
-         const Scalar* probes;                // (count), or null for the atoms themselves
-         const Number* gram;                  // (count, count)
-         Scalar * residual; Number * weights; // (count)
-         double* result;                      // three moves, and the energy of the change
-);
+struct Fit {
+    Fit(const Grid& grid, const Atoms& atoms, const Weights& weights, const Cube& cube)
+        : count(atoms.planes.planes + 2), antennas(grid.receive_antennas), subcarriers(grid.active),
+          symbols(grid.symbols), spatial_frequency(atoms.position.spatial_frequency),
+          places(grid.receive_places.data()), gains(grid.receive_gains.data()), radians(grid.radians.data()),
+          time_weights(weights.time.data()), band_weights(weights.band.data()), planes(atoms.planes.data),
+          probes(atoms.probes.data), residual(cube.data)
+    {
+    }
+
+    int count, antennas, subcarriers, symbols; // `count` is of atoms
+    double spatial_frequency;
+    const double *places, *gains;
+    const float *radians, *time_weights, *band_weights;
+    const Scalar *planes, *probes;
+    Scalar* residual;
+};
 
 // The receiving array toward the echo, and that beam's slope by direction.
 struct Arrival {
@@ -167,49 +172,6 @@ void make_normal(const Fit& job, int count, const Number* gram, Number (*normal)
 
 Number nonzero(Number value) { return value == 0. ? 1e-30 : value; }
 
-int radar_fit(const Fit& job)
-{
-    const int count = job.count;
-    Number* held = job.weights;
-    Number normal[most_atoms][most_atoms], right[most_atoms], weights[most_atoms], change[most_atoms];
-    make_normal(job, count, job.gram, normal);
-
-    const Arrival arrival(job);
-    (job.probes ? hearer<true>(count) : hearer<false>(count))(job, arrival, right);
-    for (int i = 0; i < count * count; i++)
-        right[i / count] += normal[i / count][i % count] * held[i % count];
-    Number amplitude = nonzero(right[0]);
-    for (int round = 0; round < 3; round++) {
-        const Number phase = amplitude / std::abs(amplitude);
-        solve(count, normal, right, phase, weights);
-        amplitude = nonzero(weights[0]);
-        if (std::abs(amplitude / std::abs(amplitude) - phase) < 0.05)
-            break;
-    }
-    bool held_back = false;
-    for (int i = 0; i < 3; i++) {
-        const double wanted = (weights[i + 1] / amplitude).imag();
-        job.result[i] = std::clamp(wanted, -job.cells[i] / 2, job.cells[i] / 2);
-        held_back |= job.result[i] != wanted;
-    }
-    if (held_back) {
-        weights[0] = right[0];
-        for (int i = 1; i < count; i++) {
-            weights[i] = i < 4 ? Number(0, job.result[i - 1]) * amplitude : weights[i];
-            weights[0] -= normal[0][i] * weights[i];
-        }
-        weights[0] /= normal[0][0];
-    }
-
-    for (int i = 0; i < count; i++)
-        change[i] = weights[i] - std::exchange(held[i], weights[i]);
-    job.result[3] = 0;
-    for (int i = 0; i < count * count; i++)
-        job.result[3] += (conj(change[i / count]) * normal[i / count][i % count] * change[i % count]).real();
-    add(job, arrival, change, -1);
-    return 0;
-}
-
 template <int Planes>
 void measure_gram(const Fit job, Number* out)
 {
@@ -229,43 +191,87 @@ void measure_gram(const Fit job, Number* out)
     gram.write(out);
 }
 
-// It reads at most five atoms, and needs `gram` only with probes.
-int radar_refine(const Fit& job)
+} // namespace
+
+Step fit_atoms(const Grid& grid, const Atoms& atoms, const Weights& by_cell, Series& amounts, const Cube& residual)
 {
+    const Fit job(grid, atoms, by_cell, residual);
+    const double cells[] = { grid.cells.spatial_frequency, grid.cells.doppler, grid.cells.delay };
+    Step result{};
+    const int count = job.count;
+    Number* held = amounts.data();
+    Number normal[most_atoms][most_atoms], right[most_atoms], weights[most_atoms], change[most_atoms];
+    make_normal(job, count, atoms.gram[0], normal);
+
+    const Arrival arrival(job);
+    (job.probes ? hearer<true>(count) : hearer<false>(count))(job, arrival, right);
+    for (int i = 0; i < count * count; i++)
+        right[i / count] += normal[i / count][i % count] * held[i % count];
+    Number amplitude = nonzero(right[0]);
+    for (int round = 0; round < 3; round++) {
+        const Number phase = amplitude / std::abs(amplitude);
+        solve(count, normal, right, phase, weights);
+        amplitude = nonzero(weights[0]);
+        if (std::abs(amplitude / std::abs(amplitude) - phase) < 0.05)
+            break;
+    }
+    bool held_back = false;
+    for (int i = 0; i < 3; i++) {
+        const double wanted = (weights[i + 1] / amplitude).imag();
+        result.moves[i] = std::clamp(wanted, -cells[i] / 2, cells[i] / 2);
+        held_back |= result.moves[i] != wanted;
+    }
+    if (held_back) {
+        weights[0] = right[0];
+        for (int i = 1; i < count; i++) {
+            weights[i] = i < 4 ? Number(0, result.moves[i - 1]) * amplitude : weights[i];
+            weights[0] -= normal[0][i] * weights[i];
+        }
+        weights[0] /= normal[0][0];
+    }
+
+    for (int i = 0; i < count; i++)
+        change[i] = weights[i] - std::exchange(held[i], weights[i]);
+    for (int i = 0; i < count * count; i++)
+        result.energy += (conj(change[i / count]) * normal[i / count][i % count] * change[i % count]).real();
+    add(job, arrival, change, -1);
+    return result;
+}
+
+Step refine_atoms(const Grid& grid, const Atoms& atoms, const Weights& weights, const Series& amounts, const Cube& view,
+                  double doppler, double noise)
+{
+    const Fit job(grid, atoms, weights, view);
+    Step result{};
     const int count = std::min(job.count, 5);
-    const Number* held = job.weights;
-    Number gram[most_atoms * most_atoms], normal[most_atoms][most_atoms], right[most_atoms], step[most_atoms];
-    if (!job.probes)
-        (count == 4 ? measure_gram<2> : measure_gram<3>)(job, gram);
-    make_normal(job, count, job.probes ? job.gram : gram, normal);
+    const Number* held = amounts.data();
+    Matrix gram(count, count);
+    Number normal[most_atoms][most_atoms], right[most_atoms], step[most_atoms];
+    if (job.probes)
+        gram = inner(grid, atoms.probes.part(0, count), atoms.probes.part(0, count), weights);
+    else
+        (count == 4 ? measure_gram<2> : measure_gram<3>)(job, gram[0]);
+    make_normal(job, count, gram[0], normal);
     (job.probes ? hearer<true>(count) : hearer<false>(count))(job, Arrival(job), right);
     if (count > 4) {
-        const Number excess = held[4] + Number(0, job.doppler) * held[0];
-        if (std::norm(excess) * normal[4][4].real() < 30 * job.noise)
+        const Number excess = held[4] + Number(0, doppler) * held[0];
+        if (std::norm(excess) * normal[4][4].real() < 30 * noise)
             for (int i = 0; i < 4; i++)
                 right[i] += normal[i][4] * excess;
     }
     const Number amplitude = nonzero(held[0]);
     solve(4, normal, right, amplitude / std::abs(amplitude), step);
-    job.result[3] = 0;
     for (int i = 0; i < 16; i++)
-        job.result[3] += (conj(step[i / 4]) * normal[i / 4][i % 4] * step[i % 4]).real();
+        result.energy += (conj(step[i / 4]) * normal[i / 4][i % 4] * step[i % 4]).real();
     for (int i = 0; i < 3; i++)
-        job.result[i] = ((held[i + 1] + step[i + 1]) / nonzero(held[0] + step[0])).imag();
-    return 0;
+        result.moves[i] = ((held[i + 1] + step[i + 1]) / nonzero(held[0] + step[0])).imag();
+    return result;
 }
 
-// Adds `weights` of the atoms to `residual`, and needs nothing that only a fit does.
-int radar_add(const Fit& job)
+void add_atoms(const Grid& grid, const Atoms& atoms, const Series& amounts, const Cube& cube)
 {
-    add(job, Arrival(job), job.weights, 1);
-    return 0;
+    const Fit job(grid, atoms, grid.flat, cube);
+    add(job, Arrival(job), amounts.data(), 1);
 }
 
-} // namespace
-
-ISAC_EXPORT(radar_fit, Fit)
-ISAC_EXPORT(radar_refine, Fit)
-ISAC_EXPORT(radar_add, Fit)
-
-} // namespace isac
+} // namespace isac::radar

@@ -7,8 +7,6 @@
 namespace isac::radar {
 namespace {
 
-using Number = std::complex<double>;
-
 constexpr double dominant = 30;         // with this much more energy than all else, its gain needs no smoothing
 constexpr double most_wander = 0.05;    // square radians in a symbol; the correction is a series in the phase
 constexpr double settled = 3;           // times one cell's noise

@@ -34,7 +34,6 @@ public:
     // Mends `residual` by what is left of the model in `view`, which may be the same. Whether that changed it much.
     bool cancel(const Scalar* model, const Scalar* view, Scalar* residual);
 
-    bool has_begun() const { return !oscillators.empty() && !oscillators[0].first_applied.empty(); }
     int oscillator_count() const { return int(oscillators.size()); } // one, or one for each antenna
     const Series& applied(int oscillator) const { return oscillators[oscillator].applied; }
     double mean_power() const; // of those gains

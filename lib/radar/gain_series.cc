@@ -9,8 +9,6 @@
 namespace isac::radar {
 namespace {
 
-using Number = std::complex<double>;
-constexpr double pi = 3.141592653589793;
 constexpr int points_per_cell = 16;
 
 std::shared_ptr<const Plan> whole_plan(int size)

@@ -1,14 +1,12 @@
 // Spectra of a complex gain over the symbols of one CPI.
 #pragma once
 
+#include "algebra.h"
 #include "base/plan.h"
 
-#include <complex>
 #include <memory>
 
 namespace isac::radar {
-
-using Series = std::vector<std::complex<double>>;
 
 constexpr double over_noise = 10;  // a term of a spectrum is real if it has this many times the noise
 constexpr double least_gain = 0.1; // of the usual; under it, a symbol holds no self-interference to go by

@@ -1,10 +1,10 @@
 // The Gram matrix of an echo's atoms.
 #pragma once
 
-#include "base/kernel.h"
+#include "algebra.h"
 #include "cube.h"
 
-namespace isac {
+namespace isac::radar {
 
 // The atoms' weighted products with each other. Along a row, the slope by delay is the echo times a constant.
 template <int Planes>
@@ -56,4 +56,4 @@ private:
     Complex totals[atoms][atoms] = {};
 };
 
-} // namespace isac
+} // namespace isac::radar

@@ -1,6 +1,7 @@
-// The power in every cell of velocity, direction and range. radar/twins.py says what it gives.
+#include "map.h"
+
 #include "base/fft.h"
-#include "base/kernel.h"
+#include "base/pool.h"
 #include "base/passes.h"
 #include "cube.h"
 
@@ -8,24 +9,20 @@
 #include <thread>
 #include <vector>
 
-namespace isac {
+namespace isac::radar {
 namespace {
 
-ISAC_JOB(Map,
-    int32_t antennas, receive_antennas, elements, threads;
-    int32_t sides;            // beams to each side of broadside
-    const Transform* range;   // with the subcarriers as its bins
-    const Transform* doppler; // with every symbol as a bin
-    const int32_t* pairs;     // (antennas × receive antennas, 3): element, antenna and receive antenna, sorted
-    const Scalar* steering;   // (half the elements, sides + 1): from the middle of the array to each
-    const float* scales;      // (2 × sides + 1)
-    const float* time_weights;
-    const float* band_weights;
-    const Scalar* sent;
-    const Scalar* echo;
-    uint16_t* powers; // (vectors of ranges, velocities, beams, lanes): radar/detection/powers.py
-    float* peaks;  // (velocities, ranges)
-);
+struct Map {
+    int antennas, receive_antennas, elements;
+    int sides; // beams to each side of broadside
+    const Transform *range, *doppler;
+    const int32_t* pairs;
+    const Scalar* steering;
+    const float *scales, *time_weights, *band_weights;
+    const Scalar *sent, *echo;
+    uint16_t* powers;
+    float* peaks;
+};
 
 // Both parts in one lane, with 8 bits of precision each. That halves what must be transposed and kept
 // between the two FFTs, and its noise lies far under the sidelobes of the data.
@@ -205,15 +202,26 @@ private:
     const ptrdiff_t kept_column, column;
 };
 
-int radar_map(const Map& job)
+} // namespace
+
+Powers map_powers(const Grid& grid, const Cube& sent, const Cube& echo, const Weights& weights, const Floats& by_beam)
 {
     constexpr int run = 32; // symbols in a task
-    const int symbols = job.doppler->size, runs = (symbols + run - 1) / run;
-    const Mapper mapper(job);
-    thread_local std::vector<Real> memory;
-    memory.resize(std::max<size_t>(memory.size(), mapper.kept_columns()));
+    const int symbols = grid.symbols, runs = (symbols + run - 1) / run, vectors = vectors_for(grid.ranges);
+    const int beams = grid.beams.size();
+    const Powers powers{ symbols,
+                         beams,
+                         grid.ranges,
+                         lanes,
+                         grid.store->take(size_t(vectors) * symbols * beams * lanes * sizeof(uint16_t)),
+                         grid.store->take(size_t(symbols) * grid.ranges * sizeof(float)) };
+    const Mapper mapper({ grid.antennas, grid.receive_antennas, int(grid.places.size()), beams / 2, &grid.range_plan,
+                          &grid.whole_plan(symbols), grid.pairs.data(), grid.beam_phases.data(), by_beam.data(),
+                          weights.time.data(), weights.band.data(), sent.data, echo.data,
+                          static_cast<uint16_t*>(powers.halves.get()), static_cast<float*>(powers.best.get()) });
+    const std::shared_ptr<void> memory = grid.store->take(mapper.kept_columns() * sizeof(Real));
     std::atomic<int> runs_left{ runs };
-    const auto step = [&, kept = memory.data()](int task, void* scratch) {
+    const auto step = [&, kept = static_cast<Real*>(memory.get())](int task, void* scratch) {
         if (task < runs) {
             mapper.find_ranges(task * run, std::min(symbols, (task + 1) * run), kept, static_cast<Complex*>(scratch));
             runs_left--;
@@ -223,16 +231,8 @@ int radar_map(const Map& job)
             std::this_thread::yield();
         mapper.find_velocities(task - runs, kept, static_cast<Complex*>(scratch));
     };
-    parallel_for(runs + vectors_for(job.range->size), job.threads, mapper.scratch_bytes(), step);
-    return 0;
+    parallel_for(runs + vectors, grid.threads, mapper.scratch_bytes(), step);
+    return powers;
 }
 
-ISAC_JOB(Nothing, );
-int radar_lanes(const Nothing&) { return lanes; }
-
-} // namespace
-
-ISAC_EXPORT(radar_map, Map)
-ISAC_EXPORT(radar_lanes, Nothing)
-
-} // namespace isac
+} // namespace isac::radar

@@ -1,9 +1,9 @@
-// Sums of products between the planes of cubes. radar/twins.py says what each gives.
 // Real and imaginary parts stay in turn here, as NumPy keeps them: parting them would cost more.
 #include "products.h"
+#include "base/pool.h"
 #include "cube.h"
 
-namespace isac {
+namespace isac::radar {
 namespace {
 
 void for_both_parts(const float* weights, int symbols, Real* doubled)
@@ -14,14 +14,8 @@ void for_both_parts(const float* weights, int symbols, Real* doubled)
     }
 }
 
-ISAC_JOB(Mix,
-    int32_t inputs, outputs, subcarriers, symbols, threads;
-    int32_t matrices;     // one, or one for each subcarrier
-    const Scalar* matrix; // (matrices, outputs, inputs)
-    const Scalar* cube;
-    const Scalar* onto; // null for zeros; it may be `out`
-    Scalar* out;
-);
+// Waking another thread costs more than it saves on a small array.
+int threads_for(const Grid& grid, ptrdiff_t products) { return products >= grid.shared_products ? grid.threads : 1; }
 
 // Each input is read once for a few outputs, since a cube's planes tend to share a few sets of the cache.
 // Returns the symbols that whole steps covered.
@@ -66,50 +60,12 @@ void share_subcarriers(int subcarriers, int threads, size_t scratch_bytes, Work 
     });
 }
 
-int radar_mix(const Mix& job)
-{
-    const ptrdiff_t plane = ptrdiff_t(job.subcarriers) * job.symbols;
-    share_subcarriers(job.subcarriers, job.threads, 0, [&](int first, int end, Real*) {
-        for (ptrdiff_t subcarrier = first, at = subcarrier * job.symbols; subcarrier < end;
-             subcarrier++, at += job.symbols)
-            mix_row(job.matrix + (job.matrices > 1 ? subcarrier : 0) * job.outputs * job.inputs, job.outputs,
-                    job.inputs, job.symbols, plane, job.cube + at, job.onto ? job.onto + at : nullptr, job.out + at);
-    });
-    return 0;
-}
-
-ISAC_JOB(Mirror,
-    int32_t planes, subcarriers, symbols;
-    const Scalar* cube;
-    const int32_t* sources; // (subcarriers)
-    Scalar* out;
-);
-
-int radar_mirror(const Mirror& job)
-{
-    for (ptrdiff_t row = 0; row < ptrdiff_t(job.planes) * job.subcarriers; row++) {
-        const int subcarrier = row % job.subcarriers, source = job.sources[subcarrier];
-        Scalar* to = job.out + row * job.symbols;
-        if (source < 0) {
-            std::fill_n(to, job.symbols, Scalar{});
-            continue;
-        }
-        const Scalar* from = job.cube + (row - subcarrier + source) * job.symbols;
-        for_vectors(2 * job.symbols, [=](int at, int count) ISAC_INLINE {
-            store_some(&to->re + at, load_some(&from->re + at, count) * -minus_plus(), count);
-        });
-    }
-    return 0;
-}
-
-ISAC_JOB(Inner,
-    int32_t lefts, rights, subcarriers, symbols, threads;
-    const Scalar* left;
-    const Scalar* right;
-    const float* time_weights;
-    const float* band_weights; // null keeps the subcarriers apart
-    Number* out;               // (subcarriers or 1, lefts, rights)
-);
+struct Inner {
+    int lefts, rights, subcarriers, symbols;
+    const Scalar *left, *right;
+    const float *time_weights, *band_weights; // without the second, the subcarriers are kept apart
+    Number* out;
+};
 
 // Adds one row's products with `Count` others to `sums`: the real parts' lanes, then the imaginary.
 template <int Count>
@@ -169,59 +125,43 @@ void sum_products(const Inner& job, int first, int end, Real* weights, Real* sum
     }
 }
 
-int radar_inner(const Inner& job)
+Matrix inner_of(const Grid& grid, const Cube& left, const Cube& right, const float* time, const float* band)
 {
+    Matrix out(band ? 1 : left.subcarriers, left.planes, right.planes);
+    const Inner job{ left.planes, right.planes, left.subcarriers, left.symbols, left.data, right.data, time,
+                     band,        out[0] };
     const int vectors = vectors_for(2 * job.symbols);
-    const size_t bytes = (vectors + 2 * job.lefts * job.rights) * sizeof(Real);
-    share_subcarriers(
-        job.subcarriers, job.band_weights ? 1 : job.threads, bytes,
-        [&](int first, int end, Real* scratch) { sum_products(job, first, end, scratch, scratch + vectors); });
-    return 0;
+    share_subcarriers(job.subcarriers, band ? 1 : threads_for(grid, left.cells() * right.planes),
+                      (vectors + 2 * job.lefts * job.rights) * sizeof(Real), [&](int first, int end, Real* scratch) {
+                          sum_products(job, first, end, scratch, scratch + vectors);
+                      });
+    return out;
 }
 
-ISAC_JOB(Spread,
-    int32_t planes, subcarriers, symbols;
-    const Scalar* cube;
-    const float* time_weights;
-    const float* band_weights;
-    float* by_subcarrier;
-    float* by_symbol;
-    double* energy; // of the whole cube
-);
-
-void spread_energy(const Spread job, Real* __restrict weights, Real* __restrict sums)
+void spread_energy(const CubeShape shape, const Scalar* cube, const Weights& given, Spread& out,
+                   Real* __restrict weights, Real* __restrict sums)
 {
-    for_both_parts(job.time_weights, job.symbols, weights);
-    std::fill_n(sums, vectors_for(2 * job.symbols), Real{});
-    *job.energy = 0;
-    const ptrdiff_t plane = ptrdiff_t(job.subcarriers) * job.symbols;
-    for (int subcarrier = 0; subcarrier < job.subcarriers; subcarrier++) {
-        const Scalar* row = job.cube + ptrdiff_t(subcarrier) * job.symbols;
-        const float weight = job.band_weights[subcarrier];
+    for_both_parts(given.time.data(), shape.symbols, weights);
+    std::fill_n(sums, vectors_for(2 * shape.symbols), Real{});
+    const ptrdiff_t plane = shape.plane();
+    for (int subcarrier = 0; subcarrier < shape.subcarriers; subcarrier++) {
+        const Scalar* row = cube + ptrdiff_t(subcarrier) * shape.symbols;
+        const float weight = given.band[subcarrier];
         Real total{};
-        for_vectors(2 * job.symbols, [&](int at, int count) ISAC_INLINE {
+        for_vectors(2 * shape.symbols, [&](int at, int count) ISAC_INLINE {
             Real squares{};
-            for (int i = 0; i < job.planes; i++) {
+            for (int i = 0; i < shape.planes; i++) {
                 const Real parts = load_some(&row[i * plane].re + at, count);
                 squares += parts * parts;
             }
             total += squares * weights[at / lanes];
             sums[at / lanes] += squares * weight;
         });
-        job.by_subcarrier[subcarrier] = lane_sum(total);
-        *job.energy += double(weight) * job.by_subcarrier[subcarrier];
+        out.by_subcarrier[subcarrier] = lane_sum(total);
+        out.energy += double(weight) * out.by_subcarrier[subcarrier];
     }
-    for (int symbol = 0; symbol < job.symbols; symbol++)
-        job.by_symbol[symbol] = sums[symbol / pairs][symbol % pairs * 2] + sums[symbol / pairs][symbol % pairs * 2 + 1];
-}
-
-int radar_spread(const Spread& job)
-{
-    const int vectors = vectors_for(2 * job.symbols);
-    parallel_for(1, 1, 2 * vectors * sizeof(Real), [&](int, void* scratch) {
-        spread_energy(job, static_cast<Real*>(scratch), static_cast<Real*>(scratch) + vectors);
-    });
-    return 0;
+    for (int symbol = 0; symbol < shape.symbols; symbol++)
+        out.by_symbol[symbol] = sums[symbol / pairs][symbol % pairs * 2] + sums[symbol / pairs][symbol % pairs * 2 + 1];
 }
 
 } // namespace
@@ -246,9 +186,97 @@ void mix_row(const Scalar* matrix, int outputs, int inputs, int symbols, ptrdiff
     }
 }
 
-ISAC_EXPORT(radar_mix, Mix)
-ISAC_EXPORT(radar_mirror, Mirror)
-ISAC_EXPORT(radar_inner, Inner)
-ISAC_EXPORT(radar_spread, Spread)
+void mix(const Grid& grid, const Matrix& channel, float sign, const Cube& cube, const Cube& onto, const Cube& out)
+{
+    const int inputs = cube.planes, outputs = out.planes;
+    const auto mix_rows = [&](int first, int end, Real* scratch) {
+        Scalar* const matrix = reinterpret_cast<Scalar*>(scratch);
+        for (int subcarrier = first; subcarrier < end; subcarrier++) {
+            for (int input = 0; input < inputs && (channel.layers > 1 || subcarrier == first); input++)
+                for (int output = 0; output < outputs; output++)
+                    matrix[output * inputs + input] =
+                        single(double(sign) * channel(subcarrier % channel.layers, input, output));
+            mix_row(matrix, outputs, inputs, cube.symbols, cube.plane(), cube.row(0, subcarrier),
+                    onto ? onto.row(0, subcarrier) : nullptr, out.row(0, subcarrier));
+        }
+    };
+    share_subcarriers(cube.subcarriers, threads_for(grid, cube.cells() * outputs),
+                      size_t(inputs) * outputs * sizeof(Scalar), mix_rows);
+}
 
-} // namespace isac
+Cube mixed(const Grid& grid, const Matrix& channel, const Cube& cube)
+{
+    const Cube out = grid.cube({ channel.columns, cube.subcarriers, cube.symbols });
+    mix(grid, channel, 1, cube, {}, out);
+    return out;
+}
+
+Cube less_mixed(const Grid& grid, const Cube& from, const Matrix& channel, const Cube& cube)
+{
+    const Cube out = grid.cube(from);
+    mix(grid, channel, -1, cube, from, out);
+    return out;
+}
+
+Cube turned(const Grid& grid, const Cube& plane, const Series& by_subcarrier, const Series& by_symbol)
+{
+    const Cube out = grid.cube(1), factors = grid.row_of(by_symbol);
+    for (int subcarrier = 0; subcarrier < grid.active; subcarrier++) {
+        const Scalar *const from = plane.row(0, subcarrier), factor = single(by_subcarrier[subcarrier]);
+        Scalar* const to = out.row(0, subcarrier);
+        for_vectors(grid.symbols, [=, turns = factors.data](int at, int count) ISAC_INLINE {
+            store_symbols(to + at, load_symbols(from + at, count) * load_symbols(turns + at, count) * factor, count);
+        });
+    }
+    return out;
+}
+
+void mirror(const Cube& cube, const std::vector<int32_t>& sources, const Cube& out)
+{
+    for (int index = 0; index < out.planes; index++)
+        for (int subcarrier = 0; subcarrier < out.subcarriers; subcarrier++) {
+            Scalar* const to = out.row(index, subcarrier);
+            if (sources[subcarrier] < 0) {
+                std::fill_n(to, out.symbols, Scalar{});
+                continue;
+            }
+            const Scalar* const from = cube.row(index, sources[subcarrier]);
+            for_vectors(2 * out.symbols, [=](int at, int count) ISAC_INLINE {
+                store_some(&to->re + at, load_some(&from->re + at, count) * -minus_plus(), count);
+            });
+        }
+}
+
+Matrix inner(const Grid& grid, const Cube& left, const Cube& right, const Weights& weights)
+{
+    return inner_of(grid, left, right, weights.time.data(), weights.band.data());
+}
+
+Matrix inner_by_subcarrier(const Grid& grid, const Cube& left, const Cube& right, const Floats& time_weights)
+{
+    return inner_of(grid, left, right, time_weights.data(), nullptr);
+}
+
+Number dot(const Scalar* left, const Scalar* right, ptrdiff_t count)
+{
+    Real direct{}, crossed{};
+    for (ptrdiff_t at = 0; at < count; at += pairs) {
+        const int floats = 2 * std::min<ptrdiff_t>(count - at, pairs);
+        const Real one = load_some(&left[at].re, floats), other = load_some(&right[at].re, floats);
+        direct += one * other, crossed += parts_swapped(one) * other;
+    }
+    return { lane_sum(direct), lane_sum(crossed * minus_plus()) };
+}
+
+Spread spread(const Cube& cube, const Weights& weights)
+{
+    Spread out{ Floats(cube.subcarriers), Floats(cube.symbols), 0 };
+    const int vectors = vectors_for(2 * cube.symbols);
+    parallel_for(1, 1, 2 * vectors * sizeof(Real), [&](int, void* scratch) {
+        spread_energy(cube, cube.data, weights, out, static_cast<Real*>(scratch),
+                      static_cast<Real*>(scratch) + vectors);
+    });
+    return out;
+}
+
+} // namespace isac::radar

@@ -1,16 +1,19 @@
-// Least squares in double precision, a subcarrier to a lane. radar/clutter/regression.py says what each gives.
+// In double precision, a subcarrier to a lane.
 //
 // With the evidence E and the Gram matrix G, eliminating the first half of [[E + G, E], [E, E]] leaves all
 // that is needed: above, the factors of E + G and their work on E; below, E − E·(E + G)⁻¹·E.
-#include "base/kernel.h"
+#include "regression.h"
+
 #include "base/simd.h"
 
 #include <algorithm>
 #include <vector>
 
-namespace isac {
+namespace isac::radar {
 namespace {
 
+// Rows may repeat each other, as when only the radar reference is sent, and their sums are in single precision.
+constexpr double loading = 2e-6, least_load = 1e-30;
 constexpr int width = lanes / 2;
 typedef double Doubles __attribute__((vector_size(8 * width), aligned(8)));
 
@@ -67,7 +70,7 @@ struct Triangle {
     Entry* operator[](ptrdiff_t row) const { return entries + row * (2 * size - row - 1) / 2; } // from column `row` on
 
     // Each pivot is loaded first, and ends as its own inverse.
-    void eliminate(double loading, double least_load) const
+    void eliminate() const
     {
         for (ptrdiff_t i = 0; i < size; i++) {
             Entry* const row = (*this)[i];
@@ -119,90 +122,93 @@ private:
     }
 };
 
-ISAC_JOB(Job,
-    int32_t subcarriers, rows, antennas, planes;
-    double loading, least_load;
-    Number* memory;            // from radar_prepare to the last two
-    const float* band_weights; // (subcarriers)
-    const Number* gram;        // (subcarriers, rows, rows)
-    const Number* evidence;    // the same
-    const Number* channel;     // (subcarriers, rows, antennas)
-    const Number* heard;       // (subcarriers, rows, planes)
-    const Number* gains;       // (rows, antennas, planes)
-    Number* out;
-);
+Entry* entries_in(const Series& memory) { return reinterpret_cast<Entry*>(const_cast<Number*>(memory.data())); }
 
-// What radar_prepare keeps of one group.
+// What `prepare` keeps of one group.
 struct Prepared : Group {
     Triangle triangle;
     Entry* paths;         // (rows, antennas): the channel
     Doubles weights = {}; // none for spare lanes
 
-    Prepared(const Job& job, int index) : Group(index, job.subcarriers)
+    Prepared(const Series& memory, const Floats& by_subcarrier, int rows, int antennas, int index)
+        : Group(index, by_subcarrier.size()), triangle{ entries_in(memory) + index * size(rows, antennas), 2 * rows,
+                                                        rows },
+          paths(triangle.entries + Triangle::count(2 * rows))
     {
-        const ptrdiff_t entries = Triangle::count(2 * job.rows), path_count = ptrdiff_t(job.rows) * job.antennas;
-        triangle = { reinterpret_cast<Entry*>(job.memory) + index * (entries + path_count), 2 * job.rows, job.rows };
-        paths = triangle.entries + entries;
         for (int lane = 0; lane < width && first + lane <= last; lane++)
-            weights[lane] = job.band_weights[first + lane];
+            weights[lane] = by_subcarrier[first + lane];
+    }
+
+    static ptrdiff_t size(ptrdiff_t rows, int antennas) { return Triangle::count(2 * rows) + rows * antennas; }
+
+    void fill(const Matrix& gram, const Matrix& evidence, const Matrix& channel) const
+    {
+        const ptrdiff_t rows = gram.rows, path_count = rows * channel.columns;
+        for (ptrdiff_t i = 0; i < rows; i++)
+            for (ptrdiff_t j = i; j < rows; j++) {
+                const Entry known = read(evidence[i] + j, rows * rows), fresh = read(gram[i] + j, rows * rows);
+                triangle[i][j] = { known.re + fresh.re, known.im + fresh.im };
+                triangle[j][rows + i] = conjugate(known);
+                triangle[i][rows + j] = triangle[rows + i][rows + j] = known;
+            }
+        triangle.eliminate();
+        for (ptrdiff_t path = 0; path < path_count; path++)
+            paths[path] = read(channel[0] + path, path_count);
     }
 };
 
-void read_side(const Job& job, const Group& group, int plane, Entry* side)
+void read_side(const Matrix& heard, const Group& group, int plane, Entry* side)
 {
-    for (ptrdiff_t i = 0; i < job.rows; i++)
-        side[i] = group.read(job.heard + i * job.planes + plane, job.rows * job.planes);
+    for (int i = 0; i < heard.rows; i++)
+        side[i] = group.read(heard[i] + plane, heard.rows * heard.columns);
 }
 
-void solve_side(const Job& job, const Group& group, const Triangle& triangle, int plane, Entry* side)
+void solve_side(const Matrix& heard, const Group& group, const Triangle& triangle, int plane, Entry* side, Matrix& out)
 {
-    read_side(job, group, plane, side);
-    triangle.reduce(side, job.rows);
+    read_side(heard, group, plane, side);
+    triangle.reduce(side, heard.rows);
     triangle.substitute(side);
-    for (ptrdiff_t i = 0; i < job.rows; i++)
-        group.write(job.out + i * job.planes + plane, job.rows * job.planes, side[i]);
+    for (int i = 0; i < heard.rows; i++)
+        group.write(out[i] + plane, heard.rows * heard.columns, side[i]);
 }
 
-int radar_solve(const Job& job)
+} // namespace
+
+LeastSquares::LeastSquares(const Matrix& gram) : memory(Group::count(gram.layers) * Triangle::count(gram.rows) * width)
 {
-    const ptrdiff_t rows = job.rows;
-    std::vector<Entry> entries(Triangle::count(rows)), side(rows);
-    const Triangle triangle{ entries.data(), rows, rows };
-    for (int index = 0; index < Group::count(job.subcarriers); index++) {
-        const Group group(index, job.subcarriers);
+    const ptrdiff_t rows = gram.rows;
+    for (int index = 0; index < Group::count(gram.layers); index++) {
+        const Group group(index, gram.layers);
+        const Triangle triangle{ entries_in(memory) + index * Triangle::count(rows), rows, rows };
         for (ptrdiff_t i = 0; i < rows; i++)
             for (ptrdiff_t j = i; j < rows; j++)
-                triangle[i][j] = group.read(job.gram + i * rows + j, rows * rows);
-        triangle.eliminate(job.loading, job.least_load);
-        for (int plane = 0; plane < job.planes; plane++)
-            solve_side(job, group, triangle, plane, side.data());
+                triangle[i][j] = group.read(gram[i] + j, rows * rows);
+        triangle.eliminate();
     }
-    return 0;
 }
 
-void prepare(const Job& job, const Prepared& group)
+Matrix LeastSquares::solve(const Matrix& heard) const
 {
-    const ptrdiff_t rows = job.rows, paths = rows * job.antennas;
-    const Triangle& triangle = group.triangle;
-    for (ptrdiff_t i = 0; i < rows; i++)
-        for (ptrdiff_t j = i; j < rows; j++) {
-            const Entry known = group.read(job.evidence + i * rows + j, rows * rows);
-            const Entry fresh = group.read(job.gram + i * rows + j, rows * rows);
-            triangle[i][j] = { known.re + fresh.re, known.im + fresh.im };
-            triangle[j][rows + i] = conjugate(known);
-            triangle[i][rows + j] = triangle[rows + i][rows + j] = known;
-        }
-    triangle.eliminate(job.loading, job.least_load);
-    for (ptrdiff_t path = 0; path < paths; path++)
-        group.paths[path] = group.read(job.channel + path, paths);
+    Matrix channel(heard.layers, heard.rows, heard.columns);
+    std::vector<Entry> side(heard.rows);
+    for (int index = 0; index < Group::count(heard.layers); index++) {
+        const Triangle triangle{ entries_in(memory) + index * Triangle::count(heard.rows), heard.rows, heard.rows };
+        for (int plane = 0; plane < heard.columns; plane++)
+            solve_side(heard, Group(index, heard.layers), triangle, plane, side.data(), channel);
+    }
+    return channel;
 }
 
-int radar_prepare(const Job& job)
+Matrix Regression::prepare(const Matrix& gram, const Matrix& evidence, const Matrix& channel,
+                           const Floats& band_weights)
 {
-    const ptrdiff_t rows = job.rows, antennas = job.antennas, paths = rows * antennas;
+    weights = band_weights, antennas = channel.columns;
+    const ptrdiff_t rows = gram.rows, paths = rows * antennas;
+    memory.resize(Group::count(gram.layers) * Prepared::size(rows, antennas) * width);
     std::vector<Prepared> groups;
-    for (int index = 0; index < Group::count(job.subcarriers); index++)
-        prepare(job, groups.emplace_back(job, index));
+    for (int index = 0; index < Group::count(gram.layers); index++)
+        groups.emplace_back(memory, weights, rows, antennas, index).fill(gram, evidence, channel);
+    Matrix normal(paths, paths);
     std::vector<Entry> sums(paths);
     for (ptrdiff_t left = 0; left < paths; left++) {
         const ptrdiff_t i = left / antennas;
@@ -216,59 +222,54 @@ int radar_prepare(const Job& job)
             }
         }
         for (ptrdiff_t right = left; right < paths; right++)
-            job.out[right * paths + left] = conj(job.out[left * paths + right] = total(sums[right]));
+            normal[right][left] = conj(normal[left][right] = total(sums[right]));
     }
-    return 0;
+    return normal;
 }
 
-int radar_show(const Job& job)
+Matrix Regression::show(const Matrix& heard) const
 {
-    const ptrdiff_t rows = job.rows, paths = rows * job.antennas;
-    std::vector<Entry> side(2 * rows), sums(paths * job.planes);
-    for (int index = 0; index < Group::count(job.subcarriers); index++) {
-        const Prepared group(job, index);
-        for (int plane = 0; plane < job.planes; plane++) {
-            read_side(job, group, plane, side.data());
+    const int rows = heard.rows, planes = heard.columns;
+    Matrix shown(rows * antennas, planes);
+    std::vector<Entry> side(2 * rows), sums(shown.values.size());
+    for (int index = 0; index < Group::count(heard.layers); index++) {
+        const Prepared group(memory, weights, rows, antennas, index);
+        for (int plane = 0; plane < planes; plane++) {
+            read_side(heard, group, plane, side.data());
             std::fill_n(&side[rows], rows, Entry{});
             group.triangle.reduce(side.data(), 2 * rows);
             for (ptrdiff_t i = 0, path = 0; i < rows; i++)
-                for (int antenna = 0; antenna < job.antennas; antenna++, path++) {
-                    Entry& sum = sums[path * job.planes + plane];
+                for (int antenna = 0; antenna < antennas; antenna++, path++) {
+                    Entry& sum = sums[path * planes + plane];
                     sum = plus_product(sum, conjugate(group.paths[path]), side[rows + i] * -group.weights);
                 }
         }
     }
-    std::transform(sums.begin(), sums.end(), job.out, total);
-    return 0;
+    std::transform(sums.begin(), sums.end(), shown[0], total);
+    return shown;
 }
 
-int radar_explain(const Job& job)
+Matrix Regression::explain(const Matrix& heard, const Matrix& gains) const
 {
-    const ptrdiff_t rows = job.rows;
+    const int rows = heard.rows;
+    Matrix change(heard.layers, rows, heard.columns);
     std::vector<Entry> side(2 * rows);
-    for (int index = 0; index < Group::count(job.subcarriers); index++) {
-        const Prepared group(job, index);
-        for (int plane = 0; plane < job.planes; plane++) {
+    for (int index = 0; index < Group::count(heard.layers); index++) {
+        const Prepared group(memory, weights, rows, antennas, index);
+        for (int plane = 0; plane < heard.columns; plane++) {
             for (ptrdiff_t i = 0, path = 0; i < rows; i++) {
                 Entry less_drift{};
-                for (int antenna = 0; antenna < job.antennas; antenna++, path++) {
-                    const Number gain = job.gains[path * job.planes + plane];
+                for (int antenna = 0; antenna < antennas; antenna++, path++) {
+                    const Number gain = gains[path][plane];
                     less_drift = plus_product(less_drift, group.paths[path],
                                               { Doubles{} - gain.real(), Doubles{} - gain.imag() });
                 }
                 side[rows + i] = less_drift;
             }
-            solve_side(job, group, group.triangle, plane, side.data());
+            solve_side(heard, group, group.triangle, plane, side.data(), change);
         }
     }
-    return 0;
+    return change;
 }
 
-} // namespace
-
-ISAC_EXPORT(radar_solve, Job)
-ISAC_EXPORT(radar_prepare, Job)
-ISAC_EXPORT(radar_show, Job)
-ISAC_EXPORT(radar_explain, Job)
-
-} // namespace isac
+} // namespace isac::radar

@@ -1,66 +1,13 @@
 #include "symbol_gains.h"
 
 #include "base/fft.h"
-#include "base/kernel.h"
+#include "base/pool.h"
 #include "cube.h"
 
-namespace isac {
+namespace isac::radar {
 namespace {
 
-ISAC_JOB(Scale, int32_t planes, subcarriers, symbols;
-         int32_t sources, series; // planes of `cube` and rows of `factors`: each is 1 or `planes`
-         const Scalar* cube; const Scalar* factors; const Scalar* onto; // null for zeros; it may be `out`
-         Scalar * out;);
-
-int radar_scale(const Scale& job)
-{
-    const ptrdiff_t plane = ptrdiff_t(job.subcarriers) * job.symbols;
-    for (int index = 0; index < job.planes; index++) {
-        const Scalar* factors = job.factors + ptrdiff_t(index % job.series) * job.symbols;
-        for (ptrdiff_t row = 0; row < plane; row += job.symbols) {
-            const Scalar* from = job.cube + index % job.sources * plane + row;
-            const Scalar* onto = job.onto ? job.onto + index * plane + row : nullptr;
-            Scalar* to = job.out + index * plane + row;
-            for_vectors(job.symbols, [=](int at, int count) ISAC_INLINE {
-                const Complex sum = onto ? load_symbols(onto + at, count) : Complex{};
-                store_symbols(to + at,
-                              add_product(sum, load_symbols(from + at, count), load_symbols(factors + at, count)),
-                              count);
-            });
-        }
-    }
-    return 0;
-}
-
-ISAC_JOB(Match, int32_t planes, subcarriers, symbols; const Scalar* model; const Scalar* cube;
-         Scalar * products; // (planes, symbols)
-         Scalar * energies; // (planes, symbols): the model's as the real part, and the cube's as the imaginary
-);
-
-int radar_match(const Match& job)
-{
-    const int vectors = vectors_for(job.symbols);
-    parallel_for(job.planes, 1, 2 * vectors * sizeof(Complex), [&](int index, void* scratch) {
-        Complex *products = static_cast<Complex*>(scratch), *energies = products + vectors;
-        std::fill_n(products, 2 * vectors, Complex{});
-        for (int subcarrier = 0; subcarrier < job.subcarriers; subcarrier++) {
-            const ptrdiff_t row = (ptrdiff_t(index) * job.subcarriers + subcarrier) * job.symbols;
-            for_vectors(job.symbols, [&](int at, int count) ISAC_INLINE {
-                const Complex known = load_symbols(job.model + row + at, count),
-                              heard = load_symbols(job.cube + row + at, count);
-                put(products[at / lanes], add_conjugate_product(products[at / lanes], heard, known));
-                put(energies[at / lanes], energies[at / lanes] + Complex{ power(known), power(heard) });
-            });
-        }
-        for_vectors(job.symbols, [&](int at, int count) ISAC_INLINE {
-            store_symbols(job.products + ptrdiff_t(index) * job.symbols + at, products[at / lanes], count);
-            store_symbols(job.energies + ptrdiff_t(index) * job.symbols + at, energies[at / lanes], count);
-        });
-    });
-    return 0;
-}
-
-struct Smooth : radar::CubeShape, radar::PhaseWalk {
+struct Smooth : CubeShape, PhaseWalk {
     const Transform* transform;
     const Scalar *model, *view;
     Scalar* residual;
@@ -124,19 +71,50 @@ float smooth_symbols(const Smooth job, int first, int count, Complex* work)
 
 } // namespace
 
-void radar::scale(CubeShape shape, const Scalar* cube, int sources, const Scalar* factors, int series,
-                  const Scalar* onto, Scalar* out)
+void scale(CubeShape shape, const Scalar* cube, int sources, const Scalar* factors, int series, const Scalar* onto,
+           Scalar* out)
 {
-    radar_scale({ shape.planes, shape.subcarriers, shape.symbols, sources, series, cube, factors, onto, out });
+    const ptrdiff_t plane = shape.plane();
+    for (int index = 0; index < shape.planes; index++) {
+        const Scalar* const by_symbol = factors + ptrdiff_t(index % series) * shape.symbols;
+        for (ptrdiff_t row = 0; row < plane; row += shape.symbols) {
+            const Scalar* const from = cube + index % sources * plane + row;
+            const Scalar* const base = onto ? onto + index * plane + row : nullptr;
+            Scalar* const to = out + index * plane + row;
+            for_vectors(shape.symbols, [=](int at, int count) ISAC_INLINE {
+                const Complex sum = base ? load_symbols(base + at, count) : Complex{};
+                store_symbols(to + at,
+                              add_product(sum, load_symbols(from + at, count), load_symbols(by_symbol + at, count)),
+                              count);
+            });
+        }
+    }
 }
 
-void radar::match(CubeShape shape, const Scalar* model, const Scalar* cube, Scalar* products, Scalar* energies)
+void match(CubeShape shape, const Scalar* model, const Scalar* cube, Scalar* all_products, Scalar* all_energies)
 {
-    radar_match({ shape.planes, shape.subcarriers, shape.symbols, model, cube, products, energies });
+    const int vectors = vectors_for(shape.symbols);
+    parallel_for(shape.planes, 1, 2 * vectors * sizeof(Complex), [&](int index, void* scratch) {
+        Complex *products = static_cast<Complex*>(scratch), *energies = products + vectors;
+        std::fill_n(products, 2 * vectors, Complex{});
+        for (int subcarrier = 0; subcarrier < shape.subcarriers; subcarrier++) {
+            const ptrdiff_t row = (ptrdiff_t(index) * shape.subcarriers + subcarrier) * shape.symbols;
+            for_vectors(shape.symbols, [&](int at, int count) ISAC_INLINE {
+                const Complex known = load_symbols(model + row + at, count),
+                              heard = load_symbols(cube + row + at, count);
+                put(products[at / lanes], add_conjugate_product(products[at / lanes], heard, known));
+                put(energies[at / lanes], energies[at / lanes] + Complex{ power(known), power(heard) });
+            });
+        }
+        for_vectors(shape.symbols, [&](int at, int count) ISAC_INLINE {
+            store_symbols(all_products + ptrdiff_t(index) * shape.symbols + at, products[at / lanes], count);
+            store_symbols(all_energies + ptrdiff_t(index) * shape.symbols + at, energies[at / lanes], count);
+        });
+    });
 }
 
-double radar::smooth(CubeShape shape, const Transform& t, PhaseWalk walk, const Scalar* model, const Scalar* view,
-                     Scalar* residual, float* phases)
+double smooth(CubeShape shape, const Transform& t, PhaseWalk walk, const Scalar* model, const Scalar* view,
+              Scalar* residual, float* phases)
 {
     const Smooth job{ shape, walk, &t, model, view, residual, phases };
     double change = 0;
@@ -149,7 +127,4 @@ double radar::smooth(CubeShape shape, const Transform& t, PhaseWalk walk, const 
     return change;
 }
 
-ISAC_EXPORT(radar_scale, Scale)
-ISAC_EXPORT(radar_match, Match)
-
-} // namespace isac
+} // namespace isac::radar

@@ -1,21 +1,20 @@
 // Gains that change from symbol to symbol, and phase that changes within one.
 #pragma once
 
-#include "base/transform.h"
+#include "cubes.h"
 
 namespace isac::radar {
-
-struct CubeShape {
-    int planes, subcarriers, symbols;
-
-    ptrdiff_t plane() const { return ptrdiff_t(subcarriers) * symbols; }
-    ptrdiff_t cells() const { return planes * plane(); }
-};
 
 // out = onto + cube × factors. `cube` has `sources` planes and `factors` has `series` rows of symbols: each is one,
 // which stands for all, or one for each plane. `onto` is null for zeros, and may be `out`.
 void scale(CubeShape shape, const Scalar* cube, int sources, const Scalar* factors, int series, const Scalar* onto,
            Scalar* out);
+
+// The same, where `factors` has one row in each plane, and `onto` is empty for zeros.
+inline void scale(const Cube& cube, const Cube& factors, const Cube& onto, const Cube& out)
+{
+    scale(out, cube.data, cube.planes, factors.data, factors.planes, onto.data, out.data);
+}
 
 // Sums over the subcarriers, each (planes, symbols): of conj(model) × cube; and of the model's energy, as the real
 // part, with the cube's as the imaginary.

@@ -6,7 +6,6 @@ from unittest import mock
 import numpy as np
 from gnuradio.isacprecoder import native
 from gnuradio.isacprecoder.config import Config
-from gnuradio.isacprecoder.radar.twins import new_cube
 from gnuradio.isacprecoder.waveform import ofdm
 from gnuradio.isacprecoder.waveform.output import EdgeWindow
 from gnuradio.isacprecoder.waveform.solver import admm, dispatch, kernel
@@ -62,7 +61,9 @@ def stream_past_the_caches(build):
     )
     results = []
     for least_bytes, skew in ((1 << 30, 0), (0, 0), (0, 1)):
-        outputs = list(new_cube(2, 45, 24).reshape(2, -1)[:, skew:][:, : 44 * 24].reshape(2, 44, 24))
+        memory = np.empty(2 * 45 * 24 + 8, np.complex64)
+        on_a_line = memory[-memory.ctypes.data % 64 // 8 :][: 2 * 45 * 24]
+        outputs = list(on_a_line.reshape(2, -1)[:, skew:][:, : 44 * 24].reshape(2, 44, 24))
         with mock.patch.object(kernel, "_STREAMED_BYTES", least_bytes):
             problem = config, admm.factorise(config, channel, reference), np.ones(2), list(symbols)
             dispatch.solve_into(*problem, outputs, np.ones(2), build, 2, EdgeWindow(config, 3))

@@ -1,12 +1,9 @@
 """What the radar carries from one CPI to the next: its targets, the background and its alignment."""
 
-import collections
-
 import numpy as np
 import pytest
 from gnuradio import isacprecoder as isac
-from gnuradio.isacprecoder.radar.clutter.clutter_filter import ClutterFilter
-from gnuradio.isacprecoder.radar.detection import atoms, echoes, relax
+from gnuradio.isacprecoder.radar import detector
 
 from support.echoes import (
     BOTH_FORMATS,
@@ -77,22 +74,15 @@ def test_echoes_that_disturb_each_other_are_fitted_again_until_noise_hides_the_r
         return np.array([sorted(each["angle_deg"] for each in report["detections"]) for report in reports])
 
     found = angles()
-    monkeypatch.setattr(relax, "_UNDER_NOISE", 0)  # then each is fitted again until nothing moves
+    monkeypatch.setattr(detector, "_UNDER_NOISE", 0)  # then each is fitted again until nothing moves
     assert found.shape == (12, 2) and np.abs(found - angles()).max() < 0.1  # noise scatters them by 0.3
 
 
-def test_neighbours_that_stay_in_place_need_their_atoms_only_once_a_cpi(rng, monkeypatch):
+def test_neighbours_that_stay_in_place_need_their_atoms_only_once_a_cpi(rng, work):
     sent, targets = data_frames(RADIO, 12), [(60, 40, 0), (125, 42, 5)]
     echo = noise(rng, (2, sent.shape[1])) + sum(reflection(RADIO, sent, each, 2, 35) for each in targets)
-    calls = collections.Counter()
-
-    def counted(cpi, seeds):
-        calls[cpi] += 1
-        return atoms.echo_atoms(cpi, seeds)
-
-    monkeypatch.setattr(echoes, "echo_atoms", counted)
     assert_only(RADIO, reports_of(RADIO, sent, echo)[-1]["detections"], targets)
-    assert np.median(list(calls.values())) == 1
+    assert np.median([each.makings for each in work]) == len(targets)
 
 
 @pytest.mark.parametrize(("symbols", "antennas", "range_m"), [(1024, 2, 20), (1024, 1, 90), (256, 2, 60)])
@@ -123,15 +113,14 @@ def test_the_background_starts_afresh_after_a_retune(rng, config, at):
     assert_right_or_silent(config, reports_of(config, sent, echo, remove_static=True), 5)
 
 
-def test_a_calm_background_is_fitted_seldom_and_still_notices_what_is_new(rng, monkeypatch):
-    (sent, echo), fitted, learn = scene(rng, RADIO, 48, 50), [], ClutterFilter.learn
-    monkeypatch.setattr(ClutterFilter, "learn", lambda *given: fitted.append(learn(*given)))
+def test_a_calm_background_is_fitted_seldom_and_still_notices_what_is_new(rng, work):
+    sent, echo = scene(rng, RADIO, 48, 50)
     late = slice(35 * FRAME, None)
     echo[0, late] += 0.3 * sent[1, late]  # one path drifts, by 30 dB over the map's noise
     echo[:, 43 * FRAME :] += reflection(RADIO, sent, runner := (300, -12, 0), 2, 30)[:, 43 * FRAME :]
     for index, report in enumerate(reports_of(RADIO, sent, echo, remove_static=True)):
         assert_only(RADIO, report["detections"], [TARGET, runner][: 1 + (index >= 43)])
-    assert len(fitted) < 30
+    assert sum(each.lessons for each in work) < 30
 
 
 def test_a_still_target_that_appears_fades_into_the_background(rng):

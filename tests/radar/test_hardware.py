@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from gnuradio import isacprecoder as isac
-from gnuradio.isacprecoder.radar.detection.echoes import Echo
 from scipy import signal
 
 from support.echoes import (
@@ -21,14 +20,6 @@ from support.echoes import (
 
 TARGET = 150, 40, 10
 both_formats = pytest.mark.parametrize("config", BOTH_FORMATS, ids=["format 1", "format 2"])
-
-
-@pytest.fixture
-def steps(monkeypatch):
-    """A list that grows with each step of any fit, which is where a CPI's time goes."""
-    taken, fit = [], Echo.fit
-    monkeypatch.setattr(Echo, "fit", lambda *given: taken.extend([0] * (count := fit(*given))) or count)
-    return taken
 
 
 def scene(rng, config, antennas=2, snr_db=30):
@@ -53,13 +44,12 @@ def assert_as_if_clean(config, found, most_loss_db):
 
 @both_formats
 @pytest.mark.parametrize("level_db", [-15, 0, 20, 40])
-def test_a_tone_anywhere_is_cancelled(rng, steps, config, level_db):
+def test_a_tone_anywhere_is_cancelled(rng, work, config, level_db):
     for subcarrier in (10.37, -3.5, 7.0, 0.0, 0.31, 26.6, -30.4, rng.uniform(-32, 32)):
         sent, echo = scene(rng, config)
-        steps.clear()
         found = detect(config, sent, echo + from_elsewhere(rng, tone(config, subcarrier), level_db))
         assert_as_if_clean(config, found, 2)
-        assert len(steps) < 12
+        assert work[-1].steps < 12
 
 
 @both_formats
@@ -88,21 +78,21 @@ def other_signal(rng, config, kind):
 @both_formats
 @pytest.mark.parametrize("kind", ["bursts", "impulses", "narrowband noise", "FM", "a drifting tone"])
 @pytest.mark.parametrize("level_db", [0, 15])
-def test_other_signals_in_the_band(rng, steps, config, kind, level_db):
+def test_other_signals_in_the_band(rng, work, config, kind, level_db):
     sent, echo = scene(rng, config)
     found = detect(config, sent, echo + from_elsewhere(rng, other_signal(rng, config, kind), level_db))
     assert_as_if_clean(config, found, 5)
-    assert len(steps) < 30
+    assert work[-1].steps < 30
 
 
-def test_a_cpi_full_of_echoes_takes_bounded_work(rng, steps):
+def test_a_cpi_full_of_echoes_takes_bounded_work(rng, work):
     config = BOTH_FORMATS[0]
     sent, echo = scene(rng, config)
     for _ in range(30):
         target = rng.uniform(100, 200), rng.uniform(-20, 20), rng.uniform(-60, 60)
         echo += reflection(config, sent, target, 2, 70)
     assert 0 < len(detect(config, sent, echo, max_targets=8)) <= 8
-    assert len(steps) <= 24 * (8 + 4) + 16
+    assert work[-1].steps <= 24 * (8 + 4) + 16
 
 
 @both_formats

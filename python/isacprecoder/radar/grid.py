@@ -6,14 +6,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, signal
 
+from .. import native
 from ..common import checks
 from ..config import Config
+from ..frame.layout import PREAMBLE_SYMBOLS, rotation, sounding_symbols
 from ..waveform.array import phase_step
+from ..waveform.output import default_window, window_rise
 
 # Each window, and how many cells apart its noise is independent.
 WINDOWS = {"rectangular": 1, "hamming": 2, "hann": 2, "blackman": 3}
 _BEAMS_PER_CELL = 1.5  # half way between two beams, a target loses about 1 dB
 _MOST_BEAMS = 1024
+_MOST_CELLS = 1 << 30
+# Waking another thread costs more than it saves on a small array.
+_SHARED_CELLS, _SHARED_PRODUCTS = 250_000, 900_000
 Numbers = TypeVar("Numbers", float, np.ndarray)
 
 
@@ -23,34 +29,26 @@ class Position(NamedTuple):
     delay: float  # samples
 
 
-class Weights(NamedTuple):
-    plain: tuple[np.ndarray, np.ndarray]  # by symbol and by subcarrier
-    squared: tuple[np.ndarray, np.ndarray]
-    time_sum: float
-
-    @classmethod
-    def of(cls, time: np.ndarray, band: np.ndarray) -> "Weights":
-        return cls((time, band), (time**2, band**2), float(time.sum()))
-
-
 class Grid:
     """A transmit and a receive antenna act as one element, at the sum of their places.
 
     Places count transmit spacings from the middle of each array. Pairs that share one share the element.
+    `threads` is the most that a large one may use; 0 for one to each core.
     """
 
-    def __init__(self, config: Config, receive_antennas: int, symbols: int, window: str) -> None:
+    def __init__(
+        self, config: Config, receive_antennas: int, symbols: int, window: str, threads: int = 0
+    ) -> None:
         self.config, self.receive_antennas, self.symbols = config, receive_antennas, symbols
-        spacings = (
+        self.receive_spacing = spacings = (
             config.receive_spacing / config.element_spacing_wavelengths if receive_antennas > 1 else 1.0
         )
         self.transmit_places = centred(config.antennas)
         self.receive_places = spacings * centred(receive_antennas)
-        self.receive_gains, self.live_antennas = np.ones(receive_antennas), receive_antennas
-        self.receive_power = float(receive_antennas)
         sums = np.add.outer(self.transmit_places, self.receive_places).round(6)
         self.places, elements = np.unique(sums, return_inverse=True)
         self.element_of = elements.reshape(sums.shape)
+        self.pairs = sorted((element, *pair) for pair, element in np.ndenumerate(self.element_of))
         self.aperture = float(np.ptp(self.places)) + 1
 
         self.band_index = config.active_frequencies - config.active_frequencies.min()
@@ -65,8 +63,14 @@ class Grid:
         self.is_tapered = window != "rectangular"
         self.time_window = _window(window, symbols)
         self.band_window = _window(window, self.range_cells)[self.band_index]
-        self.flat_time, self.flat_band = np.ones_like(self.time_window), np.ones_like(self.band_window)
-        self.windows = Weights.of(self.time_window, self.band_window)
+        self.rise = window_rise(config, default_window(config))
+        self.rotates, self.rotation = (
+            config.frame_format > 1,
+            rotation(config.frame_format, config.frame_symbols),
+        )
+        self.head_symbols = PREAMBLE_SYMBOLS + sounding_symbols(config)
+        is_large = sums.size * config.active_count * symbols >= _SHARED_CELLS
+        self.threads, self.shared_products = native.thread_count(threads) if is_large else 1, _SHARED_PRODUCTS
 
         # With whole spacings, spatial frequencies 2π apart cannot be told apart.
         self.directions_wrap = abs(spacings - round(spacings)) < 1e-6
@@ -81,44 +85,10 @@ class Grid:
                 f"{2 * sides} directions to search, and the limit is {_MOST_BEAMS}"
             )
         self.beams = between * np.arange(-sides, sides + 1)
-        self.beam_lags = steering(self.beams, np.arange(config.antennas))
-
-    def weigh_receivers(self, gains: np.ndarray) -> None:
-        """Sets how much of a target's echo each chain gives. In place, since kernels hold the array."""
-        self.receive_gains[:] = gains
-        self.live_antennas, self.receive_power = int(np.count_nonzero(gains)), float(gains @ gains)
-
-    def plane_wave(
-        self, pairs: np.ndarray, covariance: np.ndarray, transmit_gains: ArrayLike, receive_gains: np.ndarray
-    ) -> float:
-        """The most energy that one direction explains, through chains of those gains.
-
-        `pairs` (antennas, receive antennas) is what was sent correlated with its echo, and `covariance` with
-        itself.
-        """
-        directions, half = np.zeros(1), self.widest_frequency
-        for count in (10 * len(self.beams) + 1, 41, 41):  # each search is finer, round the last one's best
-            directions = directions + np.linspace(-half, half, count)
-            leaving = steering(-directions, self.transmit_places) * transmit_gains
-            arriving = steering(-directions, self.receive_places) * receive_gains
-            lit = ((leaving @ covariance) * leaving.conj()).real.sum(axis=1) * (receive_gains @ receive_gains)
-            energies = np.abs(((leaving @ pairs) * arriving).sum(axis=1)) ** 2 / (lit + 1e-30)
-            directions, half = directions[energies.argmax()], 2 * half / (count - 1)
-        return float(energies.max())
-
-    def arrival(self, spatial_frequencies: ArrayLike) -> np.ndarray:
-        """(..., receive antennas): what each hears of a path from each direction."""
-        return steering(spatial_frequencies, self.receive_places) * self.receive_gains
-
-    def apart(self, one: Position, other: Position) -> Position:
-        """In cells of direction, velocity and range."""
-        spatial_frequency = one.spatial_frequency - other.spatial_frequency
-        return Position(
-            abs(wrapped(spatial_frequency) if self.directions_wrap else spatial_frequency)
-            / self.cells.spatial_frequency,
-            abs(wrapped(one.doppler - other.doppler)) / self.cells.doppler,
-            abs(one.delay - other.delay) / self.cells.delay,
-        )
+        if (cells := symbols * len(self.beams) * self.ranges) > _MOST_CELLS:
+            raise ValueError(
+                f"a CPI of {symbols} symbols makes {cells} cells to search, and the limit is {_MOST_CELLS}"
+            )
 
 
 def centred(count: int) -> np.ndarray:

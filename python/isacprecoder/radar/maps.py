@@ -1,8 +1,9 @@
 """What the radar makes of one CPI: detections, and maps that are drawn only when asked for."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
 from functools import cached_property, reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,13 +13,9 @@ from ..common import checks
 from ..waveform.array import phase_step
 from ..waveform.metrics import decibels
 from ..waveform.ofdm import phasors, power
-from .chains import Chains
-from .cpi import Cpi
-from .detection.echoes import Echo
-from .detection.peaks import PowerMap
-from .grid import centred, steering
-from .twins import correlate, on_band
+from .grid import Grid, centred, steering
 
+_PATTERN_FLOOR = 1e-5  # of the mean, since an exact null of the beam must not divide by zero
 _CELLS_AT_ONCE = 1 << 15  # which stay in the cache
 
 
@@ -45,6 +42,18 @@ class Detection:
     time_s: float = 0.0
 
 
+class _Remains(NamedTuple):
+    """Of a search. Cubes are (antennas, active subcarriers, symbols)."""
+
+    sent: np.ndarray
+    residual: np.ndarray  # its moving part
+    time_weights: np.ndarray
+    band_weights: np.ndarray
+    noise: float  # in the map
+    receive_gains: np.ndarray
+    echoes: list[tuple[float, float, float, complex]]  # each target's position and amplitude
+
+
 class RadarMaps:
     """Made by `radar_maps`. Maps are in dB over the noise, with `zoom` points to a resolution cell.
 
@@ -62,20 +71,22 @@ class RadarMaps:
 
     def __init__(
         self,
-        cpi: Cpi,
-        residual: PowerMap,
-        echoes: Sequence[Echo],
-        detections: list[Detection],
+        engine: Any,
+        call: int,
+        grid: Grid,
+        found: list[dict[str, Any]],
+        dead: tuple[list[int], list[int]],
         zoom: int,
         offset_m: float,
-        chains: Chains,
-        subtracted: Sequence[Echo],
+        gain_db: float,
     ) -> None:
-        self.dead_transmit_antennas, self.dead_receive_antennas = chains.dead_transmit, chains.dead_receive
-        self.detections = detections
-        self._cpi, self._grid, self._echoes = cpi, cpi.grid, echoes
-        self._residual, self._noise = residual.view, residual.noise
-        self._zoom, self._offset_m, self._subtracted = zoom, offset_m, subtracted
+        self.dead_transmit_antennas, self.dead_receive_antennas = dead
+        self._engine, self._call, self._grid, self._found = engine, call, grid, found
+        self._zoom, self._offset_m, self._gain_db = zoom, offset_m, gain_db
+
+    @cached_property
+    def detections(self) -> list[Detection]:
+        return [Detection(*(each[field.name] for field in fields(Detection))) for each in self._found]
 
     @cached_property
     def range_m(self) -> np.ndarray:
@@ -121,23 +132,27 @@ class RadarMaps:
         Args:
             index: Which of `detections`.
         """
-        cpi, grid = self._cpi, self._grid
-        echo = self._echoes[index := checks.integer("index", index, 0, len(self._echoes) - 1)]
-        # Blades and limbs may pass for a crowd, and are just what is wanted here.
-        cube = (cpi.unnotched_residual() if cpi.notch else self._residual).copy()
-        for each in self._subtracted:
-            if grid.apart(each.position, echo.position).delay < 1.5:
-                each.add_to(cube)
-        heard = cpi.beamform(-echo.position.spatial_frequency, cube, grid.receive_places)
-        heard /= np.float32(grid.receive_gains.sum())
-        plane, band_weights = echo.plane, cpi.weights[1]
-        lit = band_weights @ power(plane)
-        gains = band_weights @ (plane.conj() * heard) / np.maximum(lit, 1e-3 * lit.mean())
-        return 10 ** (self.detections[index].gain_db / 20) / abs(echo.amplitude) * gains.astype(complex)
+        index = checks.integer("index", index, 0, len(self._found) - 1)
+        gains: np.ndarray = self._engine.slow_time(self._call, index)
+        return gains * 10 ** (self._gain_db / 20)
+
+    @cached_property
+    def _remains(self) -> _Remains:
+        return _Remains(*self._engine.remains(self._call))
+
+    def _covariance(self, order: int) -> np.ndarray:
+        """Of the transmit antennas, under that power of the weights."""
+        sent, _, time_weights, band_weights, *_ = self._remains
+        weighted = (sent * np.outer(band_weights, time_weights) ** (order / 2)).reshape(len(sent), -1)
+        return (weighted.conj() @ weighted.T).astype(complex)
 
     def _beam_powers(self, spatial_frequencies: np.ndarray) -> Iterator[np.ndarray]:
         """(directions, a few velocities, ranges) at a time, in FFT order. Every direction has unit noise."""
-        scales = 1 / np.sqrt(self._cpi.noise_gain(spatial_frequencies) * self._noise)
+        leaving, covariance = steering(spatial_frequencies, self._grid.transmit_places), self._covariance(2)
+        noise_gains = ((leaving.conj() @ covariance) * leaving).sum(
+            axis=1
+        ) + _PATTERN_FLOOR * covariance.trace()
+        scales = 1 / np.sqrt(noise_gains.real * self._remains.noise)
         weights = (steering(-spatial_frequencies, self._grid.places) * scales[:, None]).astype(np.complex64)
         elements, velocities, ranges = self._elements.shape
         for first in range(
@@ -148,29 +163,43 @@ class RadarMaps:
 
     @cached_property
     def _elements(self) -> np.ndarray:
-        cpi, grid = self._cpi, self._grid
-        products = correlate(grid, cpi.sent, self._residual * np.outer(*cpi.weights[::-1]))
-        for echo in self._echoes:
-            if echo.position.delay < grid.config.fft_size:
-                products += self._ideal_products(echo)
+        grid, remains = self._grid, self._remains
+        weighted = remains.residual * np.outer(remains.band_weights, remains.time_weights)
+        products, covariance = correlate(grid, remains.sent, weighted), self._covariance(1)
+        for spatial_frequency, doppler, delay, amplitude in remains.echoes:
+            if delay < grid.config.fft_size:
+                lit = amplitude * covariance @ steering(spatial_frequency, grid.transmit_places)
+                heard = steering(spatial_frequency, grid.receive_places) * remains.receive_gains
+                products += _ideal_products(grid, np.outer(lit, heard), doppler, delay)
         for axis in (2, 1):  # one at a time, so that the first has no rows of padding to transform
             products = fft.ifft(
                 products, self._zoom * products.shape[axis], axis, "forward", overwrite_x=True
             )
         return products
 
-    def _ideal_products(self, echo: Echo) -> np.ndarray:
-        """What `correlate` would give for this echo if every symbol and subcarrier had equal power."""
-        cpi, grid, position = self._cpi, self._grid, echo.position
-        lit = cpi.inner(cpi.sent, cpi.sent) @ steering(position.spatial_frequency, grid.transmit_places)
-        elements = np.zeros(len(grid.places), complex)
-        np.add.at(
-            elements,
-            grid.element_of,
-            np.outer(lit, grid.arrival(position.spatial_frequency)),
-        )
-        plane = np.outer(
-            grid.band_window / grid.band_window.sum() * phasors(-position.delay * grid.radians),
-            grid.time_window / grid.time_window.sum() * phasors(-position.doppler * centred(grid.symbols)),
-        )
-        return (echo.amplitude * elements).astype(np.complex64)[:, None, None] * on_band(grid, plane)
+
+def correlate(grid: Grid, sent: np.ndarray, echo: np.ndarray) -> np.ndarray:
+    """(elements, symbols, range cells): the echo times the conjugate of what was sent."""
+    products = np.zeros((len(grid.places), *sent.shape[1:]), np.complex64)
+    for known, elements in zip(sent.conj(), grid.element_of, strict=True):
+        for heard, element in zip(echo, elements, strict=True):
+            products[element] += known * heard
+    return _on_band(grid, products)
+
+
+def _ideal_products(grid: Grid, pairs: np.ndarray, doppler: float, delay: float) -> np.ndarray:
+    """What `correlate` would give for an echo if every symbol and subcarrier had equal power."""
+    elements = np.zeros(len(grid.places), complex)
+    np.add.at(elements, grid.element_of, pairs)
+    plane = np.outer(
+        grid.band_window / grid.band_window.sum() * phasors(-delay * grid.radians),
+        grid.time_window / grid.time_window.sum() * phasors(-doppler * centred(grid.symbols)),
+    )
+    return elements.astype(np.complex64)[:, None, None] * _on_band(grid, plane)
+
+
+def _on_band(grid: Grid, values: np.ndarray) -> np.ndarray:
+    """(..., active, symbols) -> (..., symbols, range cells), with zeros on null subcarriers."""
+    spread = np.zeros((*values.shape[:-2], grid.symbols, grid.range_cells), np.complex64)
+    spread[..., grid.band_index] = values.swapaxes(-1, -2)
+    return spread

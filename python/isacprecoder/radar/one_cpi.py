@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 from ..common import checks
 from ..config import Config
 from ..waveform.calibration import Calibration
-from .chains import describe_dead
-from .detector import Detector
+from .detector import Detector, describe_dead
 from .maps import Detection, RadarMaps
 from .sync.spectra import spectra_of
 

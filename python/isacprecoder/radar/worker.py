@@ -15,9 +15,8 @@ from ..common.reporting import FaultLog
 from ..config import Config
 from ..files.calibration import calibration_fields
 from ..waveform.calibration import Calibration
-from .chains import describe_dead
-from .clutter.notch import as_station_velocity
-from .detector import Detector
+from .detector import Detector, describe_dead
+from .ground import as_station_velocity
 from .maps import RadarMaps
 from .sync.slips import Alignment, SlipWatch
 from .sync.synchroniser import Pair, new_synchroniser, sent_history

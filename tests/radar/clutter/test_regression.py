@@ -3,16 +3,15 @@
 import numpy as np
 import pytest
 from gnuradio.isacprecoder import native
-from gnuradio.isacprecoder.radar.clutter.regression import regression_for
 from scipy.linalg import block_diag
 
 from support.echoes import noise
 
-every_solver = pytest.mark.parametrize("solver", ["numpy", *native.available_builds()])
+every_build = pytest.mark.parametrize("build", native.available_builds())
 
 
-@every_solver
-def test_the_change_and_the_drift_are_the_most_likely_together(rng, solver):
+@every_build
+def test_the_change_and_the_drift_are_the_most_likely_together(rng, build):
     active, rows, antennas, stiffness = 5, 3, 2, 40
     basis, earlier, echo, channel = (
         noise(rng, (active, *shape)).astype(complex)
@@ -33,22 +32,24 @@ def test_the_change_and_the_drift_are_the_most_likely_together(rng, solver):
     sides = np.pad((echo * weights[:, None, None] ** 0.5).ravel(), (0, len(before) + paths))
     wanted = np.linalg.lstsq(equations, sides, rcond=None)[0]
 
-    regression, heard = regression_for(channel.shape, solver), basis.conj().swapaxes(1, 2) @ echo
+    regression, heard = native.engines(build).radar_kernels.Regression(), basis.conj().swapaxes(1, 2) @ echo
     gram, evidence = (each.conj().swapaxes(1, 2) @ each for each in (basis, earlier))
-    normal = regression.prepare(gram, evidence, channel, weights)
-    gains = np.linalg.solve(normal + stiffness * np.eye(paths), regression.show(heard))
+    normal = regression.prepare(gram, evidence, channel, weights)[0]
+    gains = np.linalg.solve(normal + stiffness * np.eye(paths), regression.show(heard)[0])
     found = np.concatenate([regression.explain(heard, gains).ravel(), gains.ravel()])
     assert found == pytest.approx(wanted, abs=1e-4 * np.abs(wanted).max())
 
 
-@every_solver
+@every_build
 @pytest.mark.parametrize("rows", [7, 25, 97])
-def test_rows_that_repeat_each_other_still_explain_what_they_made(rng, solver, rows):
+def test_rows_that_repeat_each_other_still_explain_what_they_made(rng, build, rows):
     """As when only the reference is sent. In single precision, their Gram matrix is not quite positive."""
     distinct = noise(rng, (16, 256, 2)).astype(np.complex64)
     basis = distinct @ noise(rng, (16, 2, rows)).astype(np.complex64)
     basis[..., 1], basis[..., 2] = 0, basis[..., 0]
     echo = distinct @ noise(rng, (16, 2, 3)).astype(np.complex64)
     gram, heard = ((basis.conj().swapaxes(1, 2) @ each).astype(complex) for each in (basis, echo))
-    channel = regression_for(heard.shape, solver).solve((gram + gram.conj().swapaxes(1, 2)) / 2, heard)
+    channel = native.engines(build).radar_kernels.least_squares(
+        (gram + gram.conj().swapaxes(1, 2)) / 2, heard
+    )
     assert np.abs(echo - basis @ channel).max() < 1e-4 * np.abs(echo).max()

@@ -95,6 +95,16 @@ def test_a_far_building_is_clutter_however_it_dominates(rng, range_m, leakage_db
     assert reports[-1]["detections"][0]["snr_db"] > 28
 
 
+@pytest.mark.parametrize("seed", [7, 22])
+def test_self_interference_does_not_misplace_a_building_at_the_prefixs_end(seed, work):
+    rng, sent = np.random.default_rng(seed), frames(0, 4)
+    echo = heard(rng, sent, 45) + reflection(RADIO, sent, (400, 0, -20), 2, 70)
+    reports = reports_of(RADIO, sent, echo, remove_static=True)
+    assert_steady(RADIO, reports, [CAR])
+    assert min(report["detections"][0]["snr_db"] for report in reports) > 30
+    assert max(each.steps for each in work) < 60
+
+
 @pytest.mark.parametrize(
     ("config", "antennas", "far", "leakage_db"),
     [(RADIO, 2, (2400, 0, -20), 45), (RADIO, 2, (2400, 15, -20), 45), (isac.Config(), 4, (900, 15, -20), 55)],

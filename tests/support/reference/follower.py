@@ -1,11 +1,12 @@
 """lib/radar/follower.cc and gain_series.cc in NumPy. follower.h says what each step does."""
 
 import numpy as np
-from gnuradio.isacprecoder.radar.clutter.symbol_gains import Match, SymbolGains
 from gnuradio.isacprecoder.radar.grid import Grid, centred
-from gnuradio.isacprecoder.radar.twins import new_cube
 from gnuradio.isacprecoder.waveform.ofdm import power
 from scipy import fft
+
+from support.reference import radar
+from support.reference.radar import Match
 
 _LEAST_GAIN = 0.1  # of the usual; under it, a symbol holds no self-interference to go by
 _DOMINANT = 30  # with this much more energy than all else, its gain needs no smoothing
@@ -15,14 +16,13 @@ _SETTLED = 3  # times one cell's noise
 _SETTLED_WITHIN = 0.05  # of all the noise
 
 
-class Smoother(SymbolGains):
+class Smoother:
     def __init__(self, grid):
-        super().__init__(grid)
-        self._config = grid.config
+        self._config, self._symbols = grid.config, grid.symbols
 
     def new_phases(self) -> np.ndarray:
         """Zeros, for `smooth` to keep the phase of every sample in."""
-        return np.zeros((self._config.fft_size, self._plane[1]), np.float32)
+        return np.zeros((self._config.fft_size, self._symbols), np.float32)
 
     def smooth(
         self,
@@ -40,7 +40,7 @@ class Smoother(SymbolGains):
         whole symbol is ignored.
         """
         size, bins = self._config.fft_size, self._config.active_bins
-        padded = np.zeros((2, len(model), size, self._plane[1]), np.complex64)
+        padded = np.zeros((2, len(model), size, self._symbols), np.complex64)
         padded[:, :, bins] = model, view
         known, heard = fft.ifft(padded, axis=2, norm="forward")
         information, evidence = power(known).sum(axis=0) + 1e-20, (known.conj() * heard).imag.sum(axis=0)
@@ -61,8 +61,8 @@ class Smoother(SymbolGains):
 
 class Follower:
     def __init__(self, grid, model, echo, doppler, beside_late_echo):
-        self._grid, self._kernels, self.model = grid, (kernels := Smoother(grid)), model
-        match = kernels.match(model, echo)
+        self._grid, self._kernels, self.model = grid, Smoother(grid), model
+        match = radar.match(model, echo)
         self._doppler, self._beside_late_echo = doppler, beside_late_echo
         self._is_shared = not _chains_differ(match, grid, beside_late_echo)
         products, self._energies, heard = self._pooled(match)
@@ -73,22 +73,22 @@ class Follower:
         self._cells = echo.size // len(products)
         self._is_dominant = bool((explained > _DOMINANT * rest).all())
         self.applied = self._smoothed(rest / self._cells)
-        kernels.scale(echo, 1 / self.applied, echo)
+        radar.scale(echo, 1 / self.applied, echo)
 
     def begin(self, residual: np.ndarray) -> None:
         """With the echo less the background."""
         self._phases: dict[int, np.ndarray] = {}
         self._last_step: np.ndarray | None = None
         self._within_change = np.inf
-        kernels, ones = self._kernels, np.ones_like(self.applied)
-        self._whole = kernels.scale(self.model, ones, new_cube(*residual.shape), residual)
+        ones = np.ones_like(self.applied)
+        self._whole = radar.scale(self.model, ones, np.empty_like(residual), residual)
         self._first_applied = self.applied
-        kernels.scale(self.model, 1 - self._gains / self.applied, residual, residual)
+        radar.scale(self.model, 1 - self._gains / self.applied, residual, residual)
 
     def cancel(self, view: np.ndarray, residual: np.ndarray) -> bool:
         """Mends `residual` by what is left of the model in `view`. Whether that changed it much."""
-        kernels, changed = self._kernels, False
-        products, energies, left = self._pooled(kernels.match(self.model, view))
+        changed = False
+        products, energies, left = self._pooled(radar.match(self.model, view))
         step = products / energies
         change = (power(step) * energies).sum(axis=1, keepdims=True)
         noise = np.maximum(left.sum(axis=1, keepdims=True) - change, 1e-9 * change + 1e-30) / self._cells
@@ -101,9 +101,9 @@ class Follower:
         self._gains = gains
         self.applied = self._smoothed(noise * power(applied).mean(axis=1, keepdims=True))
         changed |= self._follow_within(view, residual, noise) or moved
-        kernels.scale(self._whole, self._first_applied * (1 / self.applied - 1 / applied), residual, residual)
+        radar.scale(self._whole, self._first_applied * (1 / self.applied - 1 / applied), residual, residual)
         if (linear := share - self._gains / self.applied).any():
-            kernels.scale(self.model, linear, residual, residual)
+            radar.scale(self.model, linear, residual, residual)
         return changed
 
     def _pooled(self, match: Match) -> Match:

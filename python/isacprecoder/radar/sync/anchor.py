@@ -7,7 +7,7 @@ them can take the anchor away, so a slip is believed only if it leaves one place
 from enum import Enum
 from typing import NamedTuple
 
-from ..detection.origin import Origin
+from ..origin import Origin
 from ..returns import DOMINANT, Return
 from .correlator import HeardPath
 from .inquiry import SAME_LAG_SAMPLES, Inquiry

@@ -3,7 +3,7 @@
 Alignment then moves only to a dominant still path that can be nothing but self-interference.
 """
 
-from ..detection.origin import Origin
+from ..origin import Origin
 from ..returns import DOMINANT, Return
 from .anchor import Anchor, Answer, Evidence, anchor_of, follow, holds_at
 from .correlator import HeardPath

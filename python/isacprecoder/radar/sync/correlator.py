@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...waveform.ofdm import demodulate, finite_samples, phasors, power
-from ..detection.origin import Origin, origin_of
 from ..grid import Grid, steering
+from ..origin import Origin, origin_of
 from .acquisition import strongest_path
 
 _MOST_SYMBOLS = 64  # of a span, evenly spread

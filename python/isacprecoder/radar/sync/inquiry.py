@@ -6,8 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ...waveform.output import default_window
-from ..detection.atoms import REACH_SYMBOLS
-from ..detector import CpiResult
+from ..detector import REACH_SYMBOLS, CpiResult
 from ..grid import wrapped
 from ..returns import Return
 from .acquisition import hears_symbols

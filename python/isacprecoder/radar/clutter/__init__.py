@@ -1,1 +1,0 @@
-"""Removing what is no target: self-interference, clutter and other transmitters."""

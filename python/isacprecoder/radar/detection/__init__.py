@@ -1,1 +1,0 @@
-"""Finding the targets of one CPI: CFAR, then CLEAN and RELAX."""
