@@ -1,20 +1,18 @@
-"""The radar's data path makes few Python calls: both taps, the worker, the slip watch and the message."""
+"""The radar's data path makes few Python calls: both taps, the detector, the slip watch and the message."""
 
 import contextlib
-import sys
 
 import pytest
 from gnuradio import blocks, gr
 from gnuradio import isacprecoder as isac
 from gnuradio.isacprecoder.blocks import radar_taps
-from gnuradio.isacprecoder.radar.detector import Detector
 from gnuradio.isacprecoder.radar.worker import Worker
 
 from support.calls import MOST_CALLS_A_FRAME, python_calls
 from support.echoes import RADIO
 from support.flowgraphs import connect_all, stop, wait_until
 
-FRAMES, DETECTORS_SHARE = 200, 8
+FRAMES = 200
 
 
 @pytest.fixture
@@ -36,17 +34,9 @@ def counters(monkeypatch):
         with python_calls() as found[Worker]:
             real(self, publish)
 
-    def detect(*given, real=Detector.detect, **named):
-        profile = sys.getprofile()
-        sys.setprofile(None)
-        result = real(*given, **named)
-        sys.setprofile(profile)
-        return result
-
     count_from_start_to_stop(radar_taps.EchoTap)
     count_from_start_to_stop(radar_taps.SentTap)
     monkeypatch.setattr(Worker, "serve", serve)
-    monkeypatch.setattr(Detector, "detect", detect)
     return found
 
 
@@ -70,4 +60,4 @@ def test_a_frame_takes_few_python_calls(counters, lossless, leakage_db):
         for thread, each in counters.items()
     )
     print(f"{calls:.1f} calls a frame")
-    assert calls <= MOST_CALLS_A_FRAME - DETECTORS_SHARE, counters
+    assert calls <= MOST_CALLS_A_FRAME, counters

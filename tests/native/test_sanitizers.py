@@ -33,7 +33,7 @@ _OTHERS = {"portable", "avx2", "avx512"} - {BEST} if platform.machine() == "x86_
 def test_the_kernels_are_clean(tmp_path, sanitizers, runtime, build):
     flags = f"-DCMAKE_CXX_FLAGS=-O0 -fsanitize={sanitizers} -fno-sanitize-recover=all"
     emulate = "avx512" not in native.available_builds()
-    threaded = ["base", "pairing", "precoder", "radar", "transmit"]
+    threaded = ["base", "pairing", "precoder", "radar", "detector", "transmit"]
     kernels = threaded if runtime == "tsan" else ["*"]
     cached = os.environ | with_ccache(ROOT)
     options = (
