@@ -23,7 +23,7 @@ from .designer import Designer
 REPEAT_EVERY_S = 0.2
 _DRAIN_FOR_S = 0.05  # a flood must not keep the designer from running
 _BATCH_S = 1.0  # the longest wait for the rest of a batch
-_LOG_LINES_A_SECOND = 10
+_LOG_LINES, _LOG_WINDOW_S = 10, 10.0  # a burst shows whole, and a steady stream as a line a second
 _log = logging.getLogger(__name__)
 
 
@@ -82,7 +82,7 @@ def _run(
     faults: FaultLog,
 ) -> None:
     latest, published_at, tended_at = None, 0.0, 0.0
-    logged_at: deque[float] = deque([-math.inf] * _LOG_LINES_A_SECOND, _LOG_LINES_A_SECOND)
+    logged_at: deque[float] = deque([-math.inf] * _LOG_LINES, _LOG_LINES)
     while True:
         _drain(designer, pull, copies, faults)
         started = time.monotonic()
@@ -100,7 +100,7 @@ def _run(
             tended_at = started
             sockets.release_closed_connections(pub)
             _note_departures(designer.scene.config, events, faults)
-        if update and published_at - logged_at[0] >= 1:
+        if update and published_at - logged_at[0] >= _LOG_WINDOW_S:
             logged_at.append(published_at)
             _log_update(update, published_at - started)
 

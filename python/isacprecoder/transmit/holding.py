@@ -10,6 +10,7 @@ from ..common import checks
 from ..config import Config
 
 _MOST_SAMPLES = 1 << 19
+_LINE_SAMPLES = 8
 _PAGE_SAMPLES = 512  # GNU Radio rounds a buffer up to whole pages
 _LEAST_PIECE_SAMPLES = 4096  # half of its smallest buffer
 
@@ -40,7 +41,7 @@ class Holding:
             piece = (wanted - frame) // _PAGE_SAMPLES * _PAGE_SAMPLES
             self.step_samples = max(piece if piece > 0 else frame // 4, _LEAST_PIECE_SAMPLES)
             self.buffer_samples = 2 * self.step_samples
-            held = np.empty((config.antennas, frame), np.complex64)
+            held = _on_cache_lines(config.antennas, frame)
             self.frame = list(held)
         self._held = native.engines().HeldFrame(held)
         self.hand_out: Callable[[Sequence[Any], int], int] = self._held.hand_out
@@ -52,3 +53,10 @@ class Holding:
         """Once `frame` is written: hands out its first piece."""
         self._held.mark(True)
         return self.hand_out(outputs, len(outputs[0]))
+
+
+def _on_cache_lines(rows: int, samples: int) -> np.ndarray:
+    """NumPy's own arrays begin within one, so each of the solver's stores would touch two."""
+    spare = np.empty(rows * samples + _LINE_SAMPLES, np.complex64)
+    first = -spare.ctypes.data // spare.itemsize % _LINE_SAMPLES
+    return spare[first : first + rows * samples].reshape(rows, samples)

@@ -18,7 +18,9 @@ _LEAST_GAIN = 1.05  # to leave one that cannot
 _HOPELESS_STEP = 0.5  # in one report, of what the covariance misses; independent reports give 2
 _STILL = 1e-3  # of the power
 _VERDICTS, _LEAST_VERDICTS, _LEAST_FRAMES = 15, 4, 24
-_CALM_FRAMES = 4  # between verdicts, while prediction misses next to nothing
+_CALM_REPORTS = 4  # between verdicts, while prediction misses next to nothing, or is far the better
+_FAR_WORSE = 0.5  # in SINR
+_MOST_CALM_GAP = 8  # frames: reports that are rarer than any thinning makes them must each be judged soon
 _MOST_PROMISES = 256
 
 
@@ -62,7 +64,7 @@ class DesignChoice:
             promised = self._promises.popleft()[1]
         if before is None or frame < self._calm_until:
             return
-        count, antennas = rows.shape
+        (count, antennas), gap = rows.shape, min(frame - before[0], _MOST_CALM_GAP)
         total, unavoidable = energy(rows) / count, (antennas - 1) * error_variance
         step = max(total - captured(before[1], rows) - 2 * unavoidable, 0)
         if promised is not None:
@@ -80,7 +82,7 @@ class DesignChoice:
 
         gain, hopeless = sinr(0, 0) / sinr(max(self._prediction_missed, step), _HIDDEN_SHARE), False
         if gain < _LEAST_GAIN and not self.uses_covariance:  # even a perfect covariance would not do
-            self._calm_until = frame + _CALM_FRAMES
+            self._calm_until = frame + _CALM_REPORTS * gap
         else:
             beam = np.linalg.eigh(covariance.matrix)[1][:, -1]
             missed = max(total - energy(air @ beam) / count - unavoidable, 1e-9 * total)
@@ -90,6 +92,8 @@ class DesignChoice:
             by_prediction = sinr(max(self._prediction_missed, within), _HIDDEN_SHARE)
             gain = sinr(missed, _KNOWN_SCATTER * _HIDDEN_SHARE) / by_prediction
             hopeless = step > max(_HOPELESS_STEP * missed, unavoidable, _STILL * signal)
+            if gain < _FAR_WORSE and gap > 1 and not self.uses_covariance:
+                self._calm_until = frame + _CALM_REPORTS * gap
         self._verdicts.append((frame, gain, hopeless))
         self._decide(frame - min(before[0], self._verdicts[0][0]))
 
