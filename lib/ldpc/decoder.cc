@@ -23,6 +23,16 @@ struct Link {
 // Min-sum overrates a message: by half a nat, or less if it is weak.
 Bytes corrected(Bytes strength) { return strength + (strength > 1) + (strength > 4); }
 
+// Of magnitudes, in which the abs of -128 is 128. SSE2 can compare bytes in one step only so.
+Bytes weaker(Bytes a, Bytes b)
+{
+    return (Bytes)((UnsignedBytes)a < (UnsignedBytes)b ? (UnsignedBytes)a : (UnsignedBytes)b);
+}
+Bytes stronger(Bytes a, Bytes b)
+{
+    return (Bytes)((UnsignedBytes)a > (UnsignedBytes)b ? (UnsignedBytes)a : (UnsignedBytes)b);
+}
+
 template <int size>
 class Decoder {
     static constexpr int vectors = (size + byte_lanes - 1) / byte_lanes;
@@ -102,19 +112,17 @@ private:
 
     void update(int first, int end)
     {
-        const Bytes floor = splat_bytes(-127);
         Bytes heard[columns][vectors], least[vectors], second[vectors], parity[vectors] = {};
         ISAC_UNROLL for (int v = 0; v < vectors; v++) least[v] = second[v] = splat_bytes(int8_t(message_limit));
         for (int link = first; link < end; link++) {
             const int8_t* belief = rotated(links[link]);
             ISAC_UNROLL for (int v = 0; v < vectors; v++)
             {
-                const Bytes value =
-                    max(subtract_saturated(load<Bytes>(belief + v * byte_lanes), messages[link][v]), floor);
+                const Bytes value = subtract_saturated(load<Bytes>(belief + v * byte_lanes), messages[link][v]);
                 heard[link - first][v] = value;
                 parity[v] ^= value;
-                second[v] = min(second[v], max(least[v], abs(value)));
-                least[v] = min(least[v], abs(value));
+                second[v] = weaker(second[v], stronger(least[v], abs(value)));
+                least[v] = weaker(least[v], abs(value));
             }
         }
         Bytes to_least[vectors], to_rest[vectors];

@@ -28,7 +28,7 @@ def decode(matrix: np.ndarray, beliefs: np.ndarray) -> tuple[np.ndarray, int]:
             break
         working = beliefs[failing]
         for layer, sent in zip(layers, messages, strict=True):
-            heard = (working[:, layer] - sent[failing]).clip(-127, 127)
+            heard = (working[:, layer] - sent[failing]).clip(-128, 127)
             working[:, layer] = updated = (heard + _replies(heard)).clip(-128, 127)
             sent[failing] = updated - heard  # so that no more is taken back than saturation let in
         beliefs[failing] = working
