@@ -10,6 +10,8 @@ constexpr float least_noise = 1e-9f, prior_rows = 10;
 constexpr float least_sinr =
     0.25f; // without pilots the fit finds only noise, and 1 header in 65,536 would pass its CRC
 constexpr float chance_drift = 1.3f;                  // noise alone gives 1, and seldom this much
+constexpr float wrong_cell = 8;                       // times the noise, which one right cell in 3,000 is off by
+constexpr float most_wrong_cells = 0.2f;              // more, and most codewords have failed
 constexpr float table_first = -1, table_step = 0.01f; // in log10 of the SINR
 
 Real in_band(const Body& body, const Column& column)
@@ -237,6 +239,21 @@ Equalised equalise_data(BodyState& state, const DecisionRule& rule)
     return data;
 }
 
+// With the `right` ones of the data rows taken to be as `cells` has them.
+Equalised equalise_knowing(BodyState& state, const std::vector<size_t>& right, const Scalars& cells,
+                           const DecisionRule& rule)
+{
+    const std::vector<int32_t>& rows = state.tables.data_rows;
+    for (const size_t i : right) {
+        state.kinds[rows[i]] = decoded_row;
+        std::copy_n(&cells[i * state.active], state.active, &state.sent[size_t(rows[i]) * state.active]);
+    }
+    Equalised data = equalise_data(state, rule);
+    for (const size_t i : right)
+        state.kinds[rows[i]] = data_row;
+    return data;
+}
+
 } // namespace
 
 BodyState::BodyState(const ReceiverTables& tables, bool affine)
@@ -290,14 +307,27 @@ std::optional<Equalised> equalise_again(BodyState& state, const Equalised& last,
     }
     if (4 * right.size() <= rows.size() || right.size() == rows.size())
         return {};
-    for (const size_t i : right) {
-        state.kinds[rows[i]] = decoded_row;
-        std::copy_n(&cells[i * active], active, &state.sent[size_t(rows[i]) * active]);
-    }
-    Equalised data = equalise_data(state, rule);
-    for (const size_t i : right)
-        state.kinds[rows[i]] = data_row;
-    return data;
+    return equalise_knowing(state, right, cells, rule);
+}
+
+std::optional<Equalised> equalise_interleaved_again(BodyState& state, const Equalised& last, Scalars cells,
+                                                    const DecisionRule& rule)
+{
+    const int active = state.active;
+    std::vector<size_t> rows(state.tables.data_rows.size());
+    std::iota(rows.begin(), rows.end(), 0);
+    Real wrong = {};
+    for (const size_t i : rows)
+        for (int v = 0; v < vectors_for(active); v++) {
+            const Complex heard = load_part(&last.symbols[i * active], v, active);
+            const Complex decoded = load_part(&cells[i * active], v, active);
+            const Mask is_wrong = power(heard - decoded) * load_part(last.sinrs.data(), v, active) > wrong_cell;
+            store_part(&cells[i * active], v, active, select(is_wrong, heard, decoded));
+            wrong += is_wrong ? splat(1) : Real{};
+        }
+    if (lane_sum(wrong) > most_wrong_cells * cells.size())
+        return {};
+    return equalise_knowing(state, rows, cells, rule);
 }
 
 } // namespace isac::rx

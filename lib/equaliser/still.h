@@ -52,4 +52,8 @@ Equalised equalise(BodyState& state, const Scalars& header_cells, const Decision
 std::optional<Equalised> equalise_again(BodyState& state, const Equalised& last, const Scalars& cells,
                                         const DecisionRule& rule);
 
+// The same where each row holds cells of every codeword. A cell that is far from its decoding stands for itself.
+std::optional<Equalised> equalise_interleaved_again(BodyState& state, const Equalised& last, Scalars cells,
+                                                    const DecisionRule& rule);
+
 } // namespace isac::rx

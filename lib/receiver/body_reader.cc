@@ -116,10 +116,13 @@ DecodedBody BodyReader::read_still(const Header& header, const FormatReader& for
 {
     Equalised data = equalise(still, sent_header, format.rule);
     DecodedPayload payload = format.decoder.decode(data, header.frame);
-    if (payload.failures && !header.format.interleaved) {
+    if (payload.failures) {
         Scalars cells(data.symbols.size());
         format.decoder.encoder->encode(payload.bytes.data(), header.frame, cells.data());
-        if (const std::optional<Equalised> better = equalise_again(still, data, cells, format.rule))
+        const std::optional<Equalised> better =
+            header.format.interleaved ? equalise_interleaved_again(still, data, std::move(cells), format.rule)
+                                      : equalise_again(still, data, cells, format.rule);
+        if (better)
             if (DecodedPayload again = format.decoder.decode(*better, header.frame); again.failures <= payload.failures)
                 payload = std::move(again);
     }

@@ -7,6 +7,7 @@ import pytest
 from gnuradio import isacprecoder as isac
 
 from support import oracles
+from support.flowgraphs import Loop
 from support.frames import tuned_precoder
 from support.link import Link
 
@@ -90,3 +91,11 @@ def test_a_still_user_never_asks_for_pilots(air):
     link.run(link.air(**air), 30)
     densities = link.quality("pilot_density", 29)  # at 0 dB a frame may be missed
     assert not any(densities) and densities.count(0) >= 27
+
+
+def test_a_walkers_interleaved_frames_get_a_second_try():
+    """The channel's drift within a frame is then fitted to all its cells, and so fewer frames are lost."""
+    config, air = isac.Config(), {"snr_db": 25, "doppler_hz": 5.5, "seed": 2}
+    loop = Loop(config, [[bytes(1000)] * 1500] * 2, air, feedback_delay_frames=8, frames=200).run()
+    delivered = np.mean([loop.quality(user, "bytes")[50:] for user in (0, 1)])
+    assert 8 * delivered * config.sample_rate_hz / config.frame_samples > 31.4e6  # 30.6 without

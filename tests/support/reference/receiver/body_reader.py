@@ -107,9 +107,9 @@ class BodyReader:
         equaliser = self._still
         data = equaliser.data(header_cells, codec.constellation)
         payload, failures = decode_payload(codec, data, header.frame)
-        if failures and not header.extension.interleaved:
+        if failures:
             cells = codec.cells(payload, header.frame, data.symbols.shape)
-            if better := equaliser.data_again(data, cells):
+            if better := equaliser.data_again(data, cells, header.extension.interleaved):
                 again = decode_payload(codec, better, header.frame)
                 payload, failures = again if again[1] <= failures else (payload, failures)
         return DecodedBody(data, payload, failures, equaliser.sinr, equaliser.error_power)

@@ -58,14 +58,18 @@ class Equaliser:
         self._constellation = decided
         return self._equalise(header_cells)
 
-    def data_again(self, last: Equalised, cells: np.ndarray) -> Equalised | None:
+    def data_again(self, last: Equalised, cells: np.ndarray, interleaved: bool) -> Equalised | None:
         """The rows that a failed decoding still got right serve as pilots too. None if too few are.
 
         `cells` is what that decoding would have been sent as, and `last` what it was made from.
         """
         body, rows = self._body, self._layout.data_rows
-        right = (power(last.symbols - cells) * last.sinrs).mean(axis=1) < 2
-        if not len(rows) / 4 < np.count_nonzero(right) < len(rows):
+        errors = power(last.symbols - cells) * last.sinrs
+        if interleaved:  # a cell that is far from its decoding stands for itself
+            cells, right = np.where(errors > 8, last.symbols, cells), np.full(len(rows), True)
+            if np.mean(errors > 8) > 0.2:
+                return None
+        elif not len(rows) / 4 < np.count_nonzero(right := errors.mean(axis=1) < 2) < len(rows):
             return None
         body.sent[rows], body.kinds[rows[right]] = cells, DECODED
         try:
