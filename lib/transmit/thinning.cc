@@ -7,10 +7,11 @@ namespace isac::transmit {
 namespace {
 
 // Interference over the noise, from the channel's change between two reports that are used. A precoder that is aimed
-// at the middle of that time leaves a twelfth: 0.05 dB of SINR.
-constexpr double allowed = 0.15, sudden = 4 * allowed;
+// at the middle of that time leaves a twelfth: 0.1 dB of SINR. A lone user of two antennas was seen to lose 0.3 dB.
+constexpr double allowed = 0.3, sudden = 2 * allowed;
+constexpr double needs_prediction = allowed / 2; // over a precoder's age
 // Twice the time gives four times as much, and a new stride makes prediction start again.
-constexpr double quiet = allowed / 8;
+constexpr double quiet = allowed / 6;
 constexpr double same_level = 1.5;  // of the channel's power, and of the noise
 constexpr double distortion = 5e-4; // of the channel's power: what hides interference at a high SNR
 constexpr int quiet_to_double = 3;
@@ -49,7 +50,7 @@ void Thinning::set_stride(Pace& pace, double change) const
     pace.quiet = change < quiet ? std::min(pace.quiet + 1, quiet_to_double) : 0;
     if (change > allowed)
         pace.stride = std::max(pace.stride / 2, 1);
-    else if (pace.quiet == quiet_to_double && pace.drift < allowed)
+    else if (pace.quiet == quiet_to_double && pace.drift < needs_prediction)
         pace.stride = std::min(2 * pace.stride, settings.most_stride), pace.quiet = 0;
 }
 

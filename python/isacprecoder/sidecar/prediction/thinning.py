@@ -9,7 +9,7 @@ from ...wire.messages import Estimate
 from .choice import hidden_share
 
 MOST_STRIDE = 8
-_MOST_GAP_S = 0.02
+_MOST_GAP_S = 0.04
 
 
 class Thinning:
