@@ -4,6 +4,7 @@
 #include "precoder/pose.h"
 #include "precoder/reference.h"
 #include "precoder/trial.h"
+#include "equaliser/matrix.h"
 #include "shapes.h"
 
 using namespace isac;
@@ -152,6 +153,31 @@ py::tuple reference_cost(const Plan& symbol, const Plan& correlation, const Plan
     return py::make_tuple(value, slope);
 }
 
+// For each of a stack of Hermitian, positive definite matrices: X, where matrix · X = right.
+Array<std::complex<double>> solve_positive(const Table<std::complex<double>>& matrices,
+                                           const Table<std::complex<double>>& rights)
+{
+    const auto [count, size, columns] = sizes_of<3>(rights, "rights");
+    const std::complex<double>*left = data_of(matrices, "matrices", { count, size, size }), *right = rights.data();
+    const auto next = [rows = size](const std::complex<double>*& values, int width) {
+        rx::Matrix matrix(rows, width);
+        for (int row = 0; row < rows; row++)
+            for (int column = 0; column < width; column++)
+                matrix.set(row, column, *values++);
+        return matrix;
+    };
+    Array<std::complex<double>> answers({ count, size, columns });
+    std::complex<double>* to = answers.mutable_data();
+    const std::vector<double> no_noise(size);
+    for (int index = 0; index < count; index++) {
+        const rx::Matrix answer = next(left, size).solve(no_noise, next(right, columns));
+        for (int row = 0; row < size; row++)
+            for (int column = 0; column < columns; column++)
+                *to++ = answer.at(row, column);
+    }
+    return answers;
+}
+
 } // namespace
 
 ISAC_BIND(module)
@@ -160,6 +186,7 @@ ISAC_BIND(module)
         .def(py::init(&make_plan))
         .def_property_readonly("address", [](const Plan& plan) { return uintptr_t(&plan); });
     module.def("blend_edges", blend_edges, "antennas"_a, "prefix"_a, "rise"_a, "carries"_a.noconvert());
+    module.def("solve_positive", solve_positive);
     module.def("pose_problem", pose_problem);
     module.def("measure_trial", measure_trial);
     module.def("reference_cost", reference_cost);

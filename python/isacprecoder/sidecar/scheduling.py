@@ -11,6 +11,7 @@ import numpy as np
 
 from ..config import Config
 from ..waveform.ofdm import energy, power
+from ..waveform.solver.positive import solve_positive
 from ..waveform.tuning.constants import ASSUMED_SNR, TRACKING_ERROR
 from .prediction.covariance import Expectation, aimed
 
@@ -125,7 +126,7 @@ class _RateModel:
         adjoint = channel.conj().transpose(0, 2, 1)
         scatters = {at: each.scatter for at, each in enumerate(members) if each.scatter is not None}
         loading = sum(scatters.values(), 0.01 * antennas * np.eye(antennas))  # as in `zero_forcing_costs`
-        beams = np.linalg.solve(adjoint @ channel + loading, adjoint)
+        beams = solve_positive(adjoint @ channel + loading, adjoint)
         beams /= np.sqrt(power(beams).sum(axis=1, keepdims=True)) + 1e-30
         missed = np.array([each.missed for each in members])[:, None]
         heard = (1 - missed) * power(channel @ beams) + missed

@@ -5,6 +5,8 @@ from itertools import islice
 
 import numpy as np
 
+from ...waveform.solver.positive import solve_positive
+
 MOST_ORDER = 16
 _LOADING = 1e-7  # keeps the fit solvable for a channel without noise
 
@@ -30,4 +32,4 @@ def _weights(spans: np.ndarray) -> np.ndarray:
     np.conjugate(products, out=products, where=rows > columns)
     products += products[::-1, ::-1].conj()
     loading = _LOADING * products[0, 0].real * np.eye(len(spans) - 1)
-    return np.linalg.solve(products[1:, 1:] + loading, products[1:, 0])
+    return solve_positive(products[None, 1:, 1:] + loading, products[None, 1:, :1]).ravel()

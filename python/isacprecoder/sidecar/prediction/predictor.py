@@ -84,7 +84,8 @@ class ChannelPredictor:
         self._promised.pop(self._count, None)
         self._recent = np.vstack([channel, self._recent[:MOST_ORDER]]) if self._count else channel[None]
         lag_sums = self._lag_sums[-1].copy()
-        lag_sums[: len(self._recent)] += self._recent @ channel.conj()
+        # As a matrix product, this would wake OpenBLAS's threads.
+        lag_sums[: len(self._recent)] += np.einsum("rn,n->r", self._recent, channel.conj())
         self._lag_sums.append(lag_sums)
         self._count += 1
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...config import Config
 from ..metrics import decibels
+from ..solver.positive import solve_positive
 from .trials import Trial, Trials
 
 LEAKAGE_GOAL_DB = -40.0
@@ -71,8 +72,9 @@ def zero_forcing_costs(config: Config, unit: np.ndarray) -> np.ndarray:
     # The floor keeps a deep fade, or two users in one place, from pulling every gain to zero.
     floor = 0.01 * config.antennas
     if config.users > 2:
-        return np.einsum("nuu->nu", np.linalg.inv(gram + floor * np.eye(config.users))).real
-    own = gram.diagonal(axis1=1, axis2=2).real + floor  # LAPACK would take far longer on so small a matrix
+        identity = np.broadcast_to(np.eye(config.users), gram.shape)
+        return np.einsum("nuu->nu", solve_positive(gram + floor * identity, identity)).real
+    own = gram.diagonal(axis1=1, axis2=2).real + floor  # in closed form, which is far quicker
     return 1 / own if config.users == 1 else 1 / (own - np.abs(gram[:, 0, 1:]) ** 2 / own[:, ::-1])
 
 
