@@ -65,7 +65,7 @@ inline GridTables tables_of(const py::object& given)
     grid.read("head_symbols", t.head_symbols), grid.read("threads", t.threads), grid.read("is_tapered", t.is_tapered);
     grid.read("directions_wrap", t.directions_wrap), grid.read("rotates", t.rotates), grid.read("rise", t.rise);
     grid.read("receive_spacing", t.receive_spacing), grid.read("widest_frequency", t.widest_frequency);
-    grid.read("frequency_per_sine", t.frequency_per_sine), grid.read("shared_products", t.shared_products);
+    grid.read("frequency_per_sine", t.frequency_per_sine);
     grid.read("band_index", t.band_index), grid.read("pairs", t.pairs), grid.read("places", t.places);
     grid.read("beams", t.beams), grid.read("time_window", t.windows.time), grid.read("band_window", t.windows.band);
     grid.read("rotation", t.rotation);

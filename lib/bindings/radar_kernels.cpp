@@ -1,6 +1,7 @@
 // The parts of the radar's detector that work on every cell, so that tests can hold each build to their NumPy forms.
 #include "radar.h"
 #include "radar/atoms.h"
+#include "radar/crew.h"
 #include "radar/follower.h"
 #include "radar/map.h"
 #include "radar/products.h"
@@ -43,21 +44,19 @@ void bind_sums(py::class_<Grid>& grid)
     grid.def("spectra", [](const Grid& self, Samples rows, int points, bool inverse) {
         return array_of(spectra_of(self, cube_of(rows), points, inverse ? Turn::inverse : Turn::forward));
     });
-    grid.def("mix",
-             [](const Grid& self, const NumberTable& channel, Samples cube, std::optional<Samples> onto, Samples out) {
-                 mix(self, matrix_of(channel), 1, cube_of(cube), cube_or_none(onto), cube_of(out));
-             });
+    grid.def_static("mix", [](const NumberTable& channel, Samples cube, std::optional<Samples> onto, Samples out) {
+        mix(matrix_of(channel), 1, cube_of(cube), cube_or_none(onto), cube_of(out));
+    });
     grid.def("turned", [](const Grid& self, Samples plane, const Series& band, const Series& time) {
         return array_of(turned(self, cube_of(plane), band, time));
     });
     grid.def_static("mirror", [](Samples cube, const std::vector<int32_t>& sources, Samples out) {
         mirror(cube_of(cube), sources, cube_of(out));
     });
-    grid.def("inner",
-             [](const Grid& self, Samples left, Samples right, const Floats& time, std::optional<Floats> band) {
-                 return array_of(band ? inner(self, cube_of(left), cube_of(right), { time, *band })
-                                      : inner_by_subcarrier(self, cube_of(left), cube_of(right), time));
-             });
+    grid.def_static("inner", [](Samples left, Samples right, const Floats& time, std::optional<Floats> band) {
+        return array_of(band ? inner(cube_of(left), cube_of(right), { time, *band })
+                             : inner_by_subcarrier(cube_of(left), cube_of(right), time));
+    });
     grid.def_static("dot", [](Samples left, Samples right) {
         return dot(scalars(left.data()), scalars(right.data()), left.size());
     });
@@ -170,6 +169,11 @@ ISAC_BIND(module)
     py::module_ kernels = module.def_submodule("radar_kernels");
     py::class_<Grid> grid(kernels, "Grid", py::module_local());
     grid.def(py::init([](const py::object& given) { return std::make_unique<Grid>(tables_of(given)); }));
+    kernels.def("in_a_crew", [](int threads, const py::function& work) {
+        Crew crew(threads);
+        const Crew::Shift shift(crew);
+        work();
+    });
     grid.def("weigh_receivers", &Grid::weigh_receivers);
     bind_sums(grid), bind_atoms(grid), bind_algebra(kernels), bind_follower(kernels);
 }

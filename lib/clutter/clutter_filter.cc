@@ -19,10 +19,10 @@ ClutterFilter::ClutterFilter(const Grid& grid, Background& background, Cube echo
     : background(background), share(background.share), grid(grid), basis(background.rows()), residual(std::move(echo)),
       weights(std::move(given))
 {
-    mix(grid, background.channel, -1, basis, residual, residual);
+    mix(background.channel, -1, basis, residual, residual);
     if (steadying)
         steadying->begin(residual);
-    const double left = std::exchange(background.left, spread(residual, weights).energy);
+    const double left = std::exchange(background.left, energy_in(residual, weights));
     background.calm++;
     if (background.calm <= calm_cpis || background.calm % calm_cpis == 0 || !(background.left < louder * left))
         examine();
@@ -41,7 +41,7 @@ void ClutterFilter::examine()
 {
     if (!std::exchange(is_coasting, false))
         return;
-    gram = inner_by_subcarrier(grid, basis, basis, weights.time);
+    gram = inner_by_subcarrier(basis, basis, weights.time);
     const LeastSquares squares(gram);
     const Matrix matched = heard(residual), own_change = squares.solve(matched);
     Matrix own_channel = background.channel;
@@ -49,12 +49,12 @@ void ClutterFilter::examine()
     const double changed = own_change.overlap(matched, weights.band);
     const double still = own_channel.overlap(gram * own_channel, weights.band);
     const double chance = least_chance + 4. * basis.planes / grid.symbols; // the share of noise that the basis may fit
-    double moving = spread(residual, weights).energy - changed;
+    double moving = energy_in(residual, weights) - changed;
     is_steady = background.is_known() && changed < chance * moving, drift_share = 0;
     if (!is_steady) {
         background.calm = 0;
         const Cube changing = less_mixed(grid, residual, own_change, basis);
-        moving = spread(changing, weights).energy;
+        moving = energy_in(changing, weights);
         const double within = drift_within(changing, squares);
         drift_share = within > chance * moving ? within / (still + 1e-30) : 0;
         if (!background.is_known() || changed > jump * within) {
@@ -74,7 +74,7 @@ double ClutterFilter::drift_within(const Cube& changing, const LeastSquares& squ
     double moment = 0;
     for (int symbol = 0; symbol < grid.symbols; symbol++)
         moment += (ramp[symbol] *= centred(symbol, grid.symbols)) * centred(symbol, grid.symbols);
-    const Matrix slope = inner_by_subcarrier(grid, basis, changing, ramp);
+    const Matrix slope = inner_by_subcarrier(basis, changing, ramp);
     return squares.solve(slope).overlap(slope, weights.band) * sum_of(weights.time) / (moment + 1e-30);
 }
 
@@ -82,7 +82,7 @@ void ClutterFilter::reweigh(const Weights& given)
 {
     doubt();
     weights = given;
-    gram = inner_by_subcarrier(grid, basis, basis, weights.time);
+    gram = inner_by_subcarrier(basis, basis, weights.time);
     prepare();
 }
 
@@ -97,7 +97,7 @@ void ClutterFilter::prepare()
     drift_factors = Cholesky(std::move(normal));
 }
 
-Matrix ClutterFilter::heard(const Cube& cube) const { return inner_by_subcarrier(grid, basis, cube, weights.time); }
+Matrix ClutterFilter::heard(const Cube& cube) const { return inner_by_subcarrier(basis, cube, weights.time); }
 
 // (paths, planes): the change in each path's gain that best explains what is heard.
 Matrix ClutterFilter::drift(const Matrix& matched) const
@@ -124,7 +124,7 @@ Cube ClutterFilter::moving_residual()
 Cube ClutterFilter::with_background(const Cube& cube) const
 {
     const Cube out = grid.cube(cube);
-    mix(grid, background.channel, 1, basis, cube, out);
+    mix(background.channel, 1, basis, cube, out);
     return out;
 }
 

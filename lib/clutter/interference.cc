@@ -69,7 +69,7 @@ bool Interference::find_tone(const Cube& view, double doppler)
 {
     if (int(tones.size()) >= std::min(most_tones, grid.active / subcarriers_per_tone))
         return false;
-    Matrix line = inner_by_subcarrier(grid, grid.row_of(grid.turning(doppler)), view.rows(), cpi.weights.time);
+    Matrix line = inner_by_subcarrier(grid.row_of(grid.turning(doppler)), view.rows(), cpi.weights.time);
     const int cells = line.columns;
     for (int at = 0; at < cells; at++)
         line.values[at] *= tables.response.values[at];
@@ -117,7 +117,7 @@ bool Interference::find_tail(const Cube& view)
         const Cube amounts = mixed(grid, rows.adjoint(), some);
         Reals powers;
         for (int index = tails; index < rows.rows; index++)
-            powers.push_back(spread(amounts.part(index), flat).energy);
+            powers.push_back(energy_in(amounts.part(index), flat));
         return powers;
     };
     const Reals first = powers_in(tables.tails);
@@ -161,8 +161,8 @@ bool Interference::cancel(const Cube& view)
     for (int antenna = 0; antenna < view.planes; antenna++) {
         const Cube amounts = mixed(grid, patterns[antenna].adjoint(), view.part(antenna).rows());
         const Cube rows = cpi.residual.part(antenna).rows();
-        mix(grid, patterns[antenna], -1, amounts, rows, rows);
-        change += spread(amounts, { cpi.trust.time, { 1 } }).energy;
+        mix(patterns[antenna], -1, amounts, rows, rows);
+        change += energy_in(amounts, { cpi.trust.time, { 1 } });
     }
     return change > 0.1 * floor;
 }

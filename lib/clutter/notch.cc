@@ -78,12 +78,12 @@ bool Notch::widen(const Reals& crowd, double noise)
 void Notch::weigh(const Floats& time_weights)
 {
     weights = time_weights, rows = rows ? rows : make_rows();
-    squares = LeastSquares(inner_by_subcarrier(grid, rows, rows, weights));
+    squares = LeastSquares(inner_by_subcarrier(rows, rows, weights));
 }
 
 Cube Notch::moving_part(const Cube& cube) const
 {
-    return less_mixed(grid, cube, squares.solve(inner_by_subcarrier(grid, rows, cube, weights)), rows);
+    return less_mixed(grid, cube, squares.solve(inner_by_subcarrier(rows, cube, weights)), rows);
 }
 
 bool Notch::is_in_crowd(Position position) const

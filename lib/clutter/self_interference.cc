@@ -154,10 +154,10 @@ std::optional<Steadying> SelfInterference::lock(const Cube& echo, const Reals& d
     const Steadying steadying = steady(echo);
     const Cube rows = background.rows();
     const Floats window = times(grid.windows.time, heard);
-    const Matrix gram = inner_by_subcarrier(grid, rows, rows, window);
+    const Matrix gram = inner_by_subcarrier(rows, rows, window);
     const LeastSquares squares(gram);
     const auto fit = [&](const Cube& left) {
-        background.channel += squares.solve(inner_by_subcarrier(grid, rows, left, window));
+        background.channel += squares.solve(inner_by_subcarrier(rows, left, window));
         predict(linear = background.linear(gram));
     };
     fit(echo);
@@ -173,7 +173,7 @@ std::optional<Match> SelfInterference::acquire(const Cube& echo, double doppler)
 {
     const Cube sent = background.sent(), steadied = grid.cube(echo);
     const Floats window = times(grid.windows.time, heard);
-    const Matrix gram = inner_by_subcarrier(grid, sent, sent, window);
+    const Matrix gram = inner_by_subcarrier(sent, sent, window);
     const LeastSquares squares(gram);
     Series gains = grid.turning(tuning = doppler);
     Matrix channel;
@@ -183,7 +183,7 @@ std::optional<Match> SelfInterference::acquire(const Cube& echo, double doppler)
         for (Number& gain : gains)
             gain = conj(gain) / mean_power;
         scale(echo, grid.row_of(gains), {}, steadied);
-        channel = squares.solve(inner_by_subcarrier(grid, sent, steadied, window));
+        channel = squares.solve(inner_by_subcarrier(sent, steadied, window));
         match.emplace(predict(channel), echo);
         for (int symbol = 0; symbol < grid.symbols; symbol++) {
             Number product;
@@ -219,7 +219,7 @@ Steadying SelfInterference::with_paths(Steadying steadying) const
 
 const Cube& SelfInterference::predict(const Matrix& channel)
 {
-    mix(grid, channel, 1, background.sent(), {}, model);
+    mix(channel, 1, background.sent(), {}, model);
     return model;
 }
 

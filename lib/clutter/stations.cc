@@ -81,17 +81,17 @@ bool Stations::add(const Cube& beam, StationLine line)
             row += 2;
         }
     weights = cpi.weights.time;
-    inverse = pseudo_inverse(inner_by_subcarrier(grid, waves, waves, weights), 1e-6);
+    inverse = pseudo_inverse(inner_by_subcarrier(waves, waves, weights), 1e-6);
     return true;
 }
 
 double Stations::cancel(const Cube& view) const
 {
-    const Matrix amounts = inverse * inner_by_subcarrier(grid, waves, view.rows(), weights);
+    const Matrix amounts = inverse * inner_by_subcarrier(waves, view.rows(), weights);
     const Cube heard = grid.cube(view);
-    mix(grid, amounts, 1, waves, {}, heard.rows());
-    mix(grid, amounts, -1, waves, cpi.residual.rows(), cpi.residual.rows());
-    return spread(heard, cpi.weights).energy;
+    mix(amounts, 1, waves, {}, heard.rows());
+    mix(amounts, -1, waves, cpi.residual.rows(), cpi.residual.rows());
+    return energy_in(heard, cpi.weights);
 }
 
 // A CPI may begin anywhere in a frame. The turn from each symbol of the beam to the next says where.

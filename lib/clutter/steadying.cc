@@ -39,7 +39,7 @@ double Match::rest() const
 PathGains::PathGains(const Grid& grid, const Matrix& channel, const Cube& sent) : grid(grid)
 {
     const int antennas = grid.antennas;
-    const Matrix gram = inner_by_subcarrier(grid, sent, sent, grid.flat.time);
+    const Matrix gram = inner_by_subcarrier(sent, sent, grid.flat.time);
     std::vector<Matrix> mixes(antennas, channel);
     for (int receiver = 0; receiver < grid.receive_antennas; receiver++) {
         Matrix overlaps(antennas, antennas);

@@ -45,7 +45,7 @@ Cube steps_at(const Grid& grid, const Cube& beam, const Reals& times)
             beginning[k][i] = now[k], going_on[k][i] = before[k];
     }
     const Cube steps = mixed(grid, beginning, beam.rows());
-    mix(grid, going_on, -1, grid.later(beam, 1).rows(), steps, steps);
+    mix(going_on, -1, grid.later(beam, 1).rows(), steps, steps);
     for (int i = 0; i < steps.planes; i++)
         steps.row(i)[0] = {};
     return steps;
@@ -64,7 +64,7 @@ void make_fade(const Grid& grid, const Cube& beam, double delay, const Cube& out
                 analysis.values.push_back(phase * (error / grid.fft_size));
         }
     }
-    mix(grid, analysis, 1, steps_at(grid, beam, times), {}, out.rows());
+    mix(analysis, 1, steps_at(grid, beam, times), {}, out.rows());
 }
 
 // Without that window, a fractional delay makes the step ring into the FFT windows on both sides of it.
@@ -90,7 +90,7 @@ void make_ringing(const Grid& grid, const Cube& beam, double delay, const Cube& 
         for (int i = 0; i < jumps.planes; i++)
             for (int k = 0; k < grid.active; k++)
                 analysis[i][k] = exact(spectra.row(i)[grid.bins[k]]);
-        mix(grid, analysis, 1, grid.later(jumps, is_after ? 0 : -1), is_after ? Cube{} : out.rows(), out.rows());
+        mix(analysis, 1, grid.later(jumps, is_after ? 0 : -1), is_after ? Cube{} : out.rows(), out.rows());
     }
 }
 
@@ -112,7 +112,7 @@ void leave_own_symbol(const Cpi& cpi, const Atoms& atoms)
     const auto [spatial_frequency, doppler, delay] = atoms.position;
     double shares[] = { 0, std::clamp(double(grid.period - whole(delay)) / grid.fft_size, 0., 1.) };
     if (atoms.planes.planes > made_planes && is_fading(grid, delay)) { // which may be all that there is
-        mix(grid, Matrix::identity(1), 1, atoms.planes.part(made_planes), atoms.planes.part(0), atoms.planes.part(0));
+        mix(Matrix::identity(1), 1, atoms.planes.part(made_planes), atoms.planes.part(0), atoms.planes.part(0));
         for (int sample = grid.prefix; sample < grid.period; sample++)
             shares[0] += rise_at(grid, sample - delay) / grid.fft_size;
     } else {
@@ -165,7 +165,7 @@ Cube every_atom(const Grid& grid, const Cube& planes)
     scale(planes.part(0), grid.row_of(ramp), {}, all.part(2));
     Matrix radians(grid.active, 1, 1);
     std::copy(grid.radians.begin(), grid.radians.end(), radians[0]);
-    mix(grid, radians, 1, planes.part(0), {}, all.part(3));
+    mix(radians, 1, planes.part(0), {}, all.part(3));
     return all;
 }
 

@@ -27,7 +27,7 @@ Reals energies(const Cpi& cpi, const Cube& cube)
 {
     Reals each;
     for (int plane = 0; plane < cube.planes; plane++)
-        each.push_back(spread(cube.part(plane), cpi.weights).energy);
+        each.push_back(energy_in(cube.part(plane), cpi.weights));
     return each;
 }
 

@@ -29,7 +29,7 @@ Cpi::Cpi(const Grid& grid, Cube sent, Cube echo, Floats heard, Background* backg
     : grid(grid), sent(sent), residual(echo), heard(heard), trust{ heard, grid.flat.band }, steadying(std::move(given))
 {
     weigh();
-    energy = spread(echo, weights).energy;
+    energy = energy_in(echo, weights);
     if (background)
         clutter.emplace(grid, *background, residual, weights, steadying ? &*steadying : nullptr);
 }
@@ -38,7 +38,7 @@ void Cpi::weigh()
 {
     weights = { times(trust.time, grid.windows.time), times(trust.band, grid.windows.band) };
     const Weights squared{ times(weights.time, weights.time), times(weights.band, weights.band) };
-    noise_gain = Pattern(radar::inner(grid, sent, sent, squared));
+    noise_gain = Pattern(radar::inner(sent, sent, squared));
     lit.reset(), beam_scales.clear();
     for (const double beam : grid.beams)
         beam_scales.push_back(1 / noise_gain(beam));
@@ -56,7 +56,7 @@ void Cpi::reweigh(Weights given)
 
 void Cpi::open(const Notch& given) { notch.emplace(given).weigh(weights.time); }
 
-Matrix Cpi::inner(const Cube& left, const Cube& right) const { return radar::inner(grid, left, right, weights); }
+Matrix Cpi::inner(const Cube& left, const Cube& right) const { return radar::inner(left, right, weights); }
 
 Cube Cpi::moving_part(const Cube& cube) { return notch ? notch->moving_part(cube) : unnotched_part(cube); }
 Cube Cpi::unnotched_part(const Cube& cube) { return clutter ? clutter->moving_part(cube) : cube; }
@@ -79,7 +79,7 @@ Matrix Cpi::pairs(const Cube& known, const Cube& cube, double doppler, double de
 {
     const Cube turned = grid.cube(cube);
     scale(cube, grid.row_of(grid.turning(-doppler)), {}, turned);
-    return inner_by_subcarrier(grid, known, turned, weights.time).summed(times(grid.delayed(-delay), weights.band));
+    return inner_by_subcarrier(known, turned, weights.time).summed(times(grid.delayed(-delay), weights.band));
 }
 
 double Cpi::illumination(double spatial_frequency) const

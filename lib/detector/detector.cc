@@ -43,6 +43,7 @@ void Detector::forget()
 
 const Outcome& Detector::detect(const Heard& heard)
 {
+    const Crew::Shift shift(crew);
     for (int attempt = 0;; attempt++) {
         begin(heard);
         if (heard.is_one_of_many && background && is_blinded(*outcome.cpi->clutter)) {

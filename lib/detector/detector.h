@@ -6,6 +6,7 @@
 #include "clutter/sway.h"
 #include "front_end.h"
 #include "outcome.h"
+#include "radar/crew.h"
 
 namespace isac::radar {
 
@@ -56,6 +57,7 @@ private:
     void describe(const Heard& heard);
 
     const SearchSettings settings;
+    Crew crew{ grid.threads };
     FrontEnd sending, receiving;
     std::optional<Background> background;
     std::optional<SelfInterference> own;

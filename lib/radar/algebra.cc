@@ -1,9 +1,24 @@
 #include "algebra.h"
 
+#include "crew.h"
+
 #include <algorithm>
 #include <numeric>
 
 namespace isac::radar {
+namespace {
+
+// Calls work(first, end) for runs of rows, which hold whole layers.
+template <class Work>
+void share_rows(const Matrix& matrix, Work work)
+{
+    if (matrix.values.size() < 4096)
+        return work(0, matrix.layers * matrix.rows);
+    const Runs runs(matrix.layers);
+    share(runs.count(), 0, [&](int run, void*) { work(runs.first(run) * matrix.rows, runs.end(run) * matrix.rows); });
+}
+
+} // namespace
 
 // Products are written out, since the library's looks for NaN and so does not vectorise.
 void add_multiple(Number* __restrict to, const Number* __restrict from, Number factor, int count)
@@ -41,23 +56,28 @@ Matrix Matrix::identity(int size)
 Matrix Matrix::operator*(const Matrix& other) const
 {
     Matrix product(layers, rows, other.columns);
-    for (int row = 0; row < layers * rows; row++)
-        for (int k = 0; k < columns; k++)
-            add_multiple(product[row], other[row / rows * columns + k], (*this)[row][k], other.columns);
+    share_rows(*this, [&](int first, int end) {
+        for (int row = first; row < end; row++)
+            for (int k = 0, layer = row / rows; k < columns; k++)
+                add_multiple(product[row], other[layer * columns + k], (*this)[row][k], other.columns);
+    });
     return product;
 }
 
 Matrix& Matrix::operator+=(const Matrix& other)
 {
-    for (size_t i = 0; i < values.size(); i++)
-        values[i] += other.values[i];
+    share_rows(*this, [&](int first, int end) {
+        std::transform((*this)[first], (*this)[end], other[first], (*this)[first], std::plus<>());
+    });
     return *this;
 }
 
 Matrix& Matrix::operator*=(double factor)
 {
-    for (Number& value : values)
-        value *= factor;
+    share_rows(*this, [&](int first, int end) {
+        for (Number* value = (*this)[first]; value < (*this)[end]; value++)
+            *value *= factor;
+    });
     return *this;
 }
 

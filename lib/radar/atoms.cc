@@ -1,7 +1,7 @@
 #include "atoms.h"
 
 #include "base/fft.h"
-#include "base/pool.h"
+#include "crew.h"
 #include "cube.h"
 #include "gram.h"
 #include "products.h"
@@ -191,8 +191,8 @@ void make_atoms(const Grid& grid, const Cube& sent, const Weights& weights, std:
                                    each.planes.data, each.gram[0] });
     }
     if (!makers.empty())
-        parallel_for(makers.size(), grid.threads, makers[0].scratch_bytes(),
-                     [&](int echo, void* scratch) { makers[echo].run(static_cast<Complex*>(scratch)); });
+        share(makers.size(), makers[0].scratch_bytes(),
+              [&](int echo, void* scratch) { makers[echo].run(static_cast<Complex*>(scratch)); });
 }
 
 } // namespace isac::radar

@@ -1,5 +1,6 @@
 // One Gauss-Newton step of an echo's fit, and its subtraction.
 #include "atoms.h"
+#include "crew.h"
 #include "cube.h"
 #include "gram.h"
 #include "products.h"
@@ -44,12 +45,12 @@ struct Arrival {
 
 // Without probes, the slopes by Doppler and delay come from the echo's plane.
 template <int Count, bool Probed>
-void hear(const Fit job, const Arrival& arrival, Number* right)
+void hear_run(const Fit job, const Arrival& arrival, int begin, int end, Number* right)
 {
     const ptrdiff_t plane = ptrdiff_t(job.subcarriers) * job.symbols;
     const Scalar* const probes = Probed ? job.probes : job.planes;
     Complex totals[Count] = {};
-    for (int subcarrier = 0; subcarrier < job.subcarriers; subcarrier++) {
+    for (int subcarrier = begin; subcarrier < end; subcarrier++) {
         Complex sums[Count] = {};
         for_vectors(job.symbols, [&](int first, int count) ISAC_INLINE {
             const ptrdiff_t at = ptrdiff_t(subcarrier) * job.symbols + first;
@@ -85,11 +86,30 @@ void hear(const Fit job, const Arrival& arrival, Number* right)
 template <bool Probed>
 auto hearer(int count)
 {
-    return count == 4 ? hear<4, Probed> : count == 5 ? hear<5, Probed> : hear<most_atoms, Probed>;
+    return count == 4 ? hear_run<4, Probed> : count == 5 ? hear_run<5, Probed> : hear_run<most_atoms, Probed>;
+}
+
+// The sum of what work(first, end, out) makes of each run of subcarriers.
+template <class Work>
+Matrix summed_over_runs(const Fit& job, int rows, int columns, Work work)
+{
+    const Runs runs(job.subcarriers);
+    Matrix parts(runs.count(), rows, columns);
+    share(runs.count(), 0, [&](int run, void*) { work(runs.first(run), runs.end(run), parts[run * rows]); });
+    return parts.summed(Series(parts.layers, 1));
+}
+
+// Of the first `count` atoms.
+void hear(const Fit& job, const Arrival& arrival, int count, Number* right)
+{
+    const auto hear_some = job.probes ? hearer<true>(count) : hearer<false>(count);
+    const Matrix sums = summed_over_runs(
+        job, 1, count, [&](int first, int end, Number* out) { hear_some(job, arrival, first, end, out); });
+    std::copy_n(sums[0], count, right);
 }
 
 // Adds `sign` times these amounts of the atoms to the residual.
-void add(const Fit job, const Arrival& arrival, const Number* amounts, double sign)
+void add_run(const Fit job, const Arrival& arrival, const Number* amounts, double sign, int begin, int end)
 {
     Scalar weights[most_atoms];
     for (int i = 0; i < job.count; i++)
@@ -118,12 +138,19 @@ void add(const Fit job, const Arrival& arrival, const Number* amounts, double si
             });
         }
     };
-    for (ptrdiff_t subcarrier = 0; subcarrier < job.subcarriers; subcarrier++) {
+    for (ptrdiff_t subcarrier = begin; subcarrier < end; subcarrier++) {
         const Complex by_row = splat(weights[0]) + splat(weights[3]) * job.radians[subcarrier];
         for (int symbol = 0; symbol < job.symbols; symbol += stretch * lanes)
             add_stretch(by_row, symbol, subcarrier * job.symbols + symbol,
                         std::min(stretch * lanes, job.symbols - symbol));
     }
+}
+
+void add(const Fit& job, const Arrival& arrival, const Number* amounts, double sign)
+{
+    const Runs runs(job.subcarriers);
+    share(runs.count(), 0,
+          [&](int run, void*) { add_run(job, arrival, amounts, sign, runs.first(run), runs.end(run)); });
 }
 
 // The weights that fit best if the slopes' are real multiples of j × `phase`.
@@ -173,11 +200,11 @@ void make_normal(const Fit& job, int count, const Number* gram, Number (*normal)
 Number nonzero(Number value) { return value == 0. ? 1e-30 : value; }
 
 template <int Planes>
-void measure_gram(const Fit job, Number* out)
+void measure_gram(const Fit job, int begin, int end, Number* out)
 {
     const ptrdiff_t plane = ptrdiff_t(job.subcarriers) * job.symbols;
     Gram<Planes> gram;
-    for (ptrdiff_t subcarrier = 0; subcarrier < job.subcarriers; subcarrier++) {
+    for (ptrdiff_t subcarrier = begin; subcarrier < end; subcarrier++) {
         typename Gram<Planes>::Row row;
         for_vectors(job.symbols, [&](int first, int count) ISAC_INLINE {
             Complex planes[Planes];
@@ -204,7 +231,7 @@ Step fit_atoms(const Grid& grid, const Atoms& atoms, const Weights& by_cell, Ser
     make_normal(job, count, atoms.gram[0], normal);
 
     const Arrival arrival(job);
-    (job.probes ? hearer<true>(count) : hearer<false>(count))(job, arrival, right);
+    hear(job, arrival, count, right);
     for (int i = 0; i < count * count; i++)
         right[i / count] += normal[i / count][i % count] * held[i % count];
     Number amplitude = nonzero(right[0]);
@@ -245,14 +272,16 @@ Step refine_atoms(const Grid& grid, const Atoms& atoms, const Weights& weights, 
     Step result{};
     const int count = std::min(job.count, 5);
     const Number* held = amounts.data();
-    Matrix gram(count, count);
+    Matrix gram;
     Number normal[most_atoms][most_atoms], right[most_atoms], step[most_atoms];
     if (job.probes)
-        gram = inner(grid, atoms.probes.part(0, count), atoms.probes.part(0, count), weights);
+        gram = inner(atoms.probes.part(0, count), atoms.probes.part(0, count), weights);
     else
-        (count == 4 ? measure_gram<2> : measure_gram<3>)(job, gram[0]);
+        gram = summed_over_runs(job, count, count, [&](int first, int end, Number* out) {
+            (count == 4 ? measure_gram<2> : measure_gram<3>)(job, first, end, out);
+        });
     make_normal(job, count, gram[0], normal);
-    (job.probes ? hearer<true>(count) : hearer<false>(count))(job, Arrival(job), right);
+    hear(job, Arrival(job), count, right);
     if (count > 4) {
         const Number excess = held[4] + Number(0, doppler) * held[0];
         if (std::norm(excess) * normal[4][4].real() < 30 * noise)

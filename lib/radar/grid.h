@@ -19,7 +19,6 @@ struct GridTables {
     int antennas, receive_antennas, symbols, fft_size, prefix, oversampling, ranges, head_symbols, threads;
     bool is_tapered, directions_wrap, rotates;
     double receive_spacing, widest_frequency, frequency_per_sine, symbol_rate_hz, max_velocity_mps, wavelength_m;
-    ptrdiff_t shared_products; // in a sum that is worth sharing among the threads
     Position cells;
     std::vector<int32_t> frequencies, band_index; // (active)
     std::vector<int32_t> pairs; // (antennas × receive antennas, 3): element, antenna and receive antenna, sorted

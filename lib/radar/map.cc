@@ -1,13 +1,9 @@
 #include "map.h"
 
 #include "base/fft.h"
-#include "base/pool.h"
 #include "base/passes.h"
+#include "crew.h"
 #include "cube.h"
-
-#include <atomic>
-#include <thread>
-#include <vector>
 
 namespace isac::radar {
 namespace {
@@ -220,18 +216,12 @@ Powers map_powers(const Grid& grid, const Cube& sent, const Cube& echo, const We
                           weights.time.data(), weights.band.data(), sent.data, echo.data,
                           static_cast<uint16_t*>(powers.halves.get()), static_cast<float*>(powers.best.get()) });
     const std::shared_ptr<void> memory = grid.store->take(mapper.kept_columns() * sizeof(Real));
-    std::atomic<int> runs_left{ runs };
-    const auto step = [&, kept = static_cast<Real*>(memory.get())](int task, void* scratch) {
-        if (task < runs) {
-            mapper.find_ranges(task * run, std::min(symbols, (task + 1) * run), kept, static_cast<Complex*>(scratch));
-            runs_left--;
-            return;
-        }
-        while (runs_left) // tasks are drawn in order, so those are under way
-            std::this_thread::yield();
-        mapper.find_velocities(task - runs, kept, static_cast<Complex*>(scratch));
-    };
-    parallel_for(runs + vectors, grid.threads, mapper.scratch_bytes(), step);
+    Real* const kept = static_cast<Real*>(memory.get());
+    share(runs, mapper.scratch_bytes(), [&](int task, void* scratch) {
+        mapper.find_ranges(task * run, std::min(symbols, (task + 1) * run), kept, static_cast<Complex*>(scratch));
+    });
+    share(vectors, mapper.scratch_bytes(),
+          [&](int vector, void* scratch) { mapper.find_velocities(vector, kept, static_cast<Complex*>(scratch)); });
     return powers;
 }
 

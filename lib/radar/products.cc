@@ -1,6 +1,6 @@
 // Real and imaginary parts stay in turn here, as NumPy keeps them: parting them would cost more.
 #include "products.h"
-#include "base/pool.h"
+#include "crew.h"
 #include "cube.h"
 
 namespace isac::radar {
@@ -13,9 +13,6 @@ void for_both_parts(const float* weights, int symbols, Real* doubled)
         doubled[at / pairs] = shuffle<in_turn<0>>(some, some);
     }
 }
-
-// Waking another thread costs more than it saves on a small array.
-int threads_for(const Grid& grid, ptrdiff_t products) { return products >= grid.shared_products ? grid.threads : 1; }
 
 // Each input is read once for a few outputs, since a cube's planes tend to share a few sets of the cache.
 // Returns the symbols that whole steps covered.
@@ -50,14 +47,13 @@ int mix_some(const Scalar* matrix, int inputs, int symbols, ptrdiff_t plane, con
     return at;
 }
 
-// Calls work(first, end, scratch) for runs of subcarriers. One thread gets them all as one.
+// Calls work(run, first, end, scratch) for each run of subcarriers.
 template <class Work>
-void share_subcarriers(int subcarriers, int threads, size_t scratch_bytes, Work work)
+void share_subcarriers(int subcarriers, size_t scratch_bytes, Work work)
 {
-    const int run = threads > 1 ? 4 : subcarriers;
-    parallel_for((subcarriers + run - 1) / run, threads, scratch_bytes, [&](int task, void* scratch) {
-        work(task * run, std::min(subcarriers, (task + 1) * run), static_cast<Real*>(scratch));
-    });
+    const Runs runs(subcarriers);
+    share(runs.count(), scratch_bytes,
+          [&](int run, void* scratch) { work(run, runs.first(run), runs.end(run), static_cast<Real*>(scratch)); });
 }
 
 struct Inner {
@@ -90,8 +86,8 @@ void add_products(const float* left, const float* right, ptrdiff_t plane, const 
     }
 }
 
-// Of the subcarriers from `first` up to `end`.
-void sum_products(const Inner& job, int first, int end, Real* weights, Real* sums)
+// Of the subcarriers from `first` up to `end`. If those are summed, it is into the run's layer.
+void sum_products(const Inner& job, int run, int first, int end, Real* weights, Real* sums)
 {
     constexpr decltype(&add_products<1>) by_count[] = { add_products<1>, add_products<2>, add_products<3>,
                                                         add_products<4>, add_products<5> };
@@ -100,7 +96,7 @@ void sum_products(const Inner& job, int first, int end, Real* weights, Real* sum
     const bool hermitian = job.left == job.right && job.lefts == job.rights;
     for_both_parts(job.time_weights, job.symbols, weights);
     std::fill_n(sums, results, Real{});
-    double* out = reinterpret_cast<double*>(job.out) + ptrdiff_t(first) * results;
+    double* out = reinterpret_cast<double*>(job.out) + ptrdiff_t(job.band_weights ? run : first) * results;
     for (int subcarrier = first; subcarrier < end; subcarrier++) {
         const float* left = &job.left->re + ptrdiff_t(subcarrier) * floats;
         const float* right = &job.right->re + ptrdiff_t(subcarrier) * floats;
@@ -125,28 +121,27 @@ void sum_products(const Inner& job, int first, int end, Real* weights, Real* sum
     }
 }
 
-Matrix inner_of(const Grid& grid, const Cube& left, const Cube& right, const float* time, const float* band)
+Matrix inner_of(const Cube& left, const Cube& right, const float* time, const float* band)
 {
-    Matrix out(band ? 1 : left.subcarriers, left.planes, right.planes);
+    Matrix out(band ? Runs(left.subcarriers).count() : left.subcarriers, left.planes, right.planes);
     const Inner job{ left.planes, right.planes, left.subcarriers, left.symbols, left.data, right.data, time,
                      band,        out[0] };
     const int vectors = vectors_for(2 * job.symbols);
-    share_subcarriers(job.subcarriers, band ? 1 : threads_for(grid, left.cells() * right.planes),
-                      (vectors + 2 * job.lefts * job.rights) * sizeof(Real), [&](int first, int end, Real* scratch) {
-                          sum_products(job, first, end, scratch, scratch + vectors);
+    share_subcarriers(job.subcarriers, (vectors + 2 * job.lefts * job.rights) * sizeof(Real),
+                      [&](int run, int first, int end, Real* scratch) {
+                          sum_products(job, run, first, end, scratch, scratch + vectors);
                       });
-    return out;
+    return band ? out.summed(Series(out.layers, 1)) : out;
 }
 
-void spread_energy(const CubeShape shape, const Scalar* cube, const Weights& given, Spread& out,
-                   Real* __restrict weights, Real* __restrict sums)
+// Of some subcarriers. `sums` gets the squares of each symbol's parts.
+void spread_energy(const CubeShape shape, const Scalar* cube, const Real* __restrict weights, const float* band_weights,
+                   int first, int end, float* by_subcarrier, Real* __restrict sums)
 {
-    for_both_parts(given.time.data(), shape.symbols, weights);
-    std::fill_n(sums, vectors_for(2 * shape.symbols), Real{});
     const ptrdiff_t plane = shape.plane();
-    for (int subcarrier = 0; subcarrier < shape.subcarriers; subcarrier++) {
+    for (int subcarrier = first; subcarrier < end; subcarrier++) {
         const Scalar* row = cube + ptrdiff_t(subcarrier) * shape.symbols;
-        const float weight = given.band[subcarrier];
+        const float weight = band_weights[subcarrier];
         Real total{};
         for_vectors(2 * shape.symbols, [&](int at, int count) ISAC_INLINE {
             Real squares{};
@@ -157,11 +152,22 @@ void spread_energy(const CubeShape shape, const Scalar* cube, const Weights& giv
             total += squares * weights[at / lanes];
             sums[at / lanes] += squares * weight;
         });
-        out.by_subcarrier[subcarrier] = lane_sum(total);
-        out.energy += double(weight) * out.by_subcarrier[subcarrier];
+        by_subcarrier[subcarrier] = lane_sum(total);
     }
-    for (int symbol = 0; symbol < shape.symbols; symbol++)
-        out.by_symbol[symbol] = sums[symbol / pairs][symbol % pairs * 2] + sums[symbol / pairs][symbol % pairs * 2 + 1];
+}
+
+// Returns the whole. `sums`, unless it is null, gets those of `spread_energy` for each run.
+double energy_by_subcarrier(const Cube& cube, const Weights& weights, Floats& by_subcarrier, Real* sums)
+{
+    const size_t vectors = vectors_for(2 * cube.symbols);
+    std::vector<Real> doubled(vectors);
+    for_both_parts(weights.time.data(), cube.symbols, doubled.data());
+    share_subcarriers(cube.subcarriers, vectors * sizeof(Real), [&](int run, int first, int end, Real* scratch) {
+        Real* const own = sums ? sums + run * vectors : scratch;
+        std::fill_n(own, vectors, Real{});
+        spread_energy(cube, cube.data, doubled.data(), weights.band.data(), first, end, by_subcarrier.data(), own);
+    });
+    return std::inner_product(weights.band.begin(), weights.band.end(), by_subcarrier.begin(), 0.);
 }
 
 } // namespace
@@ -186,35 +192,34 @@ void mix_row(const Scalar* matrix, int outputs, int inputs, int symbols, ptrdiff
     }
 }
 
-void mix(const Grid& grid, const Matrix& channel, float sign, const Cube& cube, const Cube& onto, const Cube& out)
+void mix(const Matrix& channel, float sign, const Cube& cube, const Cube& onto, const Cube& out)
 {
     const int inputs = cube.planes, outputs = out.planes;
-    const auto mix_rows = [&](int first, int end, Real* scratch) {
+    const auto mix_rows = [&](int, int first, int end, Real* scratch) {
         Scalar* const matrix = reinterpret_cast<Scalar*>(scratch);
         for (int subcarrier = first; subcarrier < end; subcarrier++) {
             for (int input = 0; input < inputs && (channel.layers > 1 || subcarrier == first); input++)
                 for (int output = 0; output < outputs; output++)
                     matrix[output * inputs + input] =
-                        single(double(sign) * channel(subcarrier % channel.layers, input, output));
+                        single(double(sign) * channel(channel.layers > 1 ? subcarrier : 0, input, output));
             mix_row(matrix, outputs, inputs, cube.symbols, cube.plane(), cube.row(0, subcarrier),
                     onto ? onto.row(0, subcarrier) : nullptr, out.row(0, subcarrier));
         }
     };
-    share_subcarriers(cube.subcarriers, threads_for(grid, cube.cells() * outputs),
-                      size_t(inputs) * outputs * sizeof(Scalar), mix_rows);
+    share_subcarriers(cube.subcarriers, size_t(inputs) * outputs * sizeof(Scalar), mix_rows);
 }
 
 Cube mixed(const Grid& grid, const Matrix& channel, const Cube& cube)
 {
     const Cube out = grid.cube({ channel.columns, cube.subcarriers, cube.symbols });
-    mix(grid, channel, 1, cube, {}, out);
+    mix(channel, 1, cube, {}, out);
     return out;
 }
 
 Cube less_mixed(const Grid& grid, const Cube& from, const Matrix& channel, const Cube& cube)
 {
     const Cube out = grid.cube(from);
-    mix(grid, channel, -1, cube, from, out);
+    mix(channel, -1, cube, from, out);
     return out;
 }
 
@@ -233,28 +238,30 @@ Cube turned(const Grid& grid, const Cube& plane, const Series& by_subcarrier, co
 
 void mirror(const Cube& cube, const std::vector<int32_t>& sources, const Cube& out)
 {
-    for (int index = 0; index < out.planes; index++)
-        for (int subcarrier = 0; subcarrier < out.subcarriers; subcarrier++) {
-            Scalar* const to = out.row(index, subcarrier);
-            if (sources[subcarrier] < 0) {
-                std::fill_n(to, out.symbols, Scalar{});
-                continue;
+    share_subcarriers(out.planes ? out.subcarriers : 0, 0, [&](int, int first, int end, Real*) {
+        for (int index = 0; index < out.planes; index++)
+            for (int subcarrier = first; subcarrier < end; subcarrier++) {
+                Scalar* const to = out.row(index, subcarrier);
+                if (sources[subcarrier] < 0) {
+                    std::fill_n(to, out.symbols, Scalar{});
+                    continue;
+                }
+                const Scalar* const from = cube.row(index, sources[subcarrier]);
+                for_vectors(2 * out.symbols, [=](int at, int count) ISAC_INLINE {
+                    store_some(&to->re + at, load_some(&from->re + at, count) * -minus_plus(), count);
+                });
             }
-            const Scalar* const from = cube.row(index, sources[subcarrier]);
-            for_vectors(2 * out.symbols, [=](int at, int count) ISAC_INLINE {
-                store_some(&to->re + at, load_some(&from->re + at, count) * -minus_plus(), count);
-            });
-        }
+    });
 }
 
-Matrix inner(const Grid& grid, const Cube& left, const Cube& right, const Weights& weights)
+Matrix inner(const Cube& left, const Cube& right, const Weights& weights)
 {
-    return inner_of(grid, left, right, weights.time.data(), weights.band.data());
+    return inner_of(left, right, weights.time.data(), weights.band.data());
 }
 
-Matrix inner_by_subcarrier(const Grid& grid, const Cube& left, const Cube& right, const Floats& time_weights)
+Matrix inner_by_subcarrier(const Cube& left, const Cube& right, const Floats& time_weights)
 {
-    return inner_of(grid, left, right, time_weights.data(), nullptr);
+    return inner_of(left, right, time_weights.data(), nullptr);
 }
 
 Number dot(const Scalar* left, const Scalar* right, ptrdiff_t count)
@@ -271,12 +278,21 @@ Number dot(const Scalar* left, const Scalar* right, ptrdiff_t count)
 Spread spread(const Cube& cube, const Weights& weights)
 {
     Spread out{ Floats(cube.subcarriers), Floats(cube.symbols), 0 };
-    const int vectors = vectors_for(2 * cube.symbols);
-    parallel_for(1, 1, 2 * vectors * sizeof(Real), [&](int, void* scratch) {
-        spread_energy(cube, cube.data, weights, out, static_cast<Real*>(scratch),
-                      static_cast<Real*>(scratch) + vectors);
-    });
+    const size_t vectors = vectors_for(2 * cube.symbols), runs = Runs(cube.subcarriers).count();
+    const std::unique_ptr<Real[]> sums(new Real[runs * vectors]);
+    out.energy = energy_by_subcarrier(cube, weights, out.by_subcarrier, sums.get());
+    for (size_t run = 1; run < runs; run++)
+        for (size_t i = 0; i < vectors; i++)
+            sums[i] += sums[run * vectors + i];
+    for (int symbol = 0; symbol < cube.symbols; symbol++)
+        out.by_symbol[symbol] = sums[symbol / pairs][symbol % pairs * 2] + sums[symbol / pairs][symbol % pairs * 2 + 1];
     return out;
+}
+
+double energy_in(const Cube& cube, const Weights& weights)
+{
+    Floats by_subcarrier(cube.subcarriers);
+    return energy_by_subcarrier(cube, weights, by_subcarrier, nullptr);
 }
 
 } // namespace isac::radar

@@ -5,6 +5,7 @@
 #include "regression.h"
 
 #include "base/simd.h"
+#include "crew.h"
 
 #include <algorithm>
 #include <vector>
@@ -172,30 +173,37 @@ void solve_side(const Matrix& heard, const Group& group, const Triangle& triangl
         group.write(out[i] + plane, heard.rows * heard.columns, side[i]);
 }
 
+// Calls work(group's index, plane, room for a right side) for each.
+template <class Work>
+void share_sides(const Matrix& heard, Work work)
+{
+    share(Group::count(heard.layers) * heard.columns, 2 * heard.rows * sizeof(Entry), [&](int task, void* scratch) {
+        work(task / heard.columns, task % heard.columns, static_cast<Entry*>(scratch));
+    });
+}
+
 } // namespace
 
 LeastSquares::LeastSquares(const Matrix& gram) : memory(Group::count(gram.layers) * Triangle::count(gram.rows) * width)
 {
     const ptrdiff_t rows = gram.rows;
-    for (int index = 0; index < Group::count(gram.layers); index++) {
+    share(Group::count(gram.layers), 0, [&](int index, void*) {
         const Group group(index, gram.layers);
         const Triangle triangle{ entries_in(memory) + index * Triangle::count(rows), rows, rows };
         for (ptrdiff_t i = 0; i < rows; i++)
             for (ptrdiff_t j = i; j < rows; j++)
                 triangle[i][j] = group.read(gram[i] + j, rows * rows);
         triangle.eliminate();
-    }
+    });
 }
 
 Matrix LeastSquares::solve(const Matrix& heard) const
 {
     Matrix channel(heard.layers, heard.rows, heard.columns);
-    std::vector<Entry> side(heard.rows);
-    for (int index = 0; index < Group::count(heard.layers); index++) {
+    share_sides(heard, [&](int index, int plane, Entry* side) {
         const Triangle triangle{ entries_in(memory) + index * Triangle::count(heard.rows), heard.rows, heard.rows };
-        for (int plane = 0; plane < heard.columns; plane++)
-            solve_side(heard, Group(index, heard.layers), triangle, plane, side.data(), channel);
-    }
+        solve_side(heard, Group(index, heard.layers), triangle, plane, side, channel);
+    });
     return channel;
 }
 
@@ -207,12 +215,13 @@ Matrix Regression::prepare(const Matrix& gram, const Matrix& evidence, const Mat
     memory.resize(Group::count(gram.layers) * Prepared::size(rows, antennas) * width);
     std::vector<Prepared> groups;
     for (int index = 0; index < Group::count(gram.layers); index++)
-        groups.emplace_back(memory, weights, rows, antennas, index).fill(gram, evidence, channel);
+        groups.emplace_back(memory, weights, rows, antennas, index);
+    share(groups.size(), 0, [&](int index, void*) { groups[index].fill(gram, evidence, channel); });
     Matrix normal(paths, paths);
-    std::vector<Entry> sums(paths);
-    for (ptrdiff_t left = 0; left < paths; left++) {
+    share(paths, paths * sizeof(Entry), [&](int left, void* scratch) {
+        Entry* const sums = static_cast<Entry*>(scratch);
         const ptrdiff_t i = left / antennas;
-        std::fill(sums.begin() + i * antennas, sums.end(), Entry{});
+        std::fill(sums + i * antennas, sums + paths, Entry{});
         for (const Prepared& group : groups) {
             const Entry probe = conjugate(group.paths[left]) * group.weights, *row = group.triangle[rows + i] + rows;
             for (ptrdiff_t j = i; j < rows; j++) {
@@ -221,54 +230,47 @@ Matrix Regression::prepare(const Matrix& gram, const Matrix& evidence, const Mat
                     sums[right] = plus_product(sums[right], factor, group.paths[right]);
             }
         }
-        for (ptrdiff_t right = left; right < paths; right++)
-            normal[right][left] = conj(normal[left][right] = total(sums[right]));
-    }
+        std::transform(sums + left, sums + paths, normal[left] + left, total);
+    });
+    for (ptrdiff_t left = 0; left < paths; left++)
+        for (ptrdiff_t right = 0; right < left; right++)
+            normal[left][right] = conj(normal[right][left]);
     return normal;
 }
 
 Matrix Regression::show(const Matrix& heard) const
 {
-    const int rows = heard.rows, planes = heard.columns;
-    Matrix shown(rows * antennas, planes);
-    std::vector<Entry> side(2 * rows), sums(shown.values.size());
-    for (int index = 0; index < Group::count(heard.layers); index++) {
+    const int rows = heard.rows;
+    Matrix shown(Group::count(heard.layers), rows * antennas, heard.columns);
+    share_sides(heard, [&](int index, int plane, Entry* side) {
         const Prepared group(memory, weights, rows, antennas, index);
-        for (int plane = 0; plane < planes; plane++) {
-            read_side(heard, group, plane, side.data());
-            std::fill_n(&side[rows], rows, Entry{});
-            group.triangle.reduce(side.data(), 2 * rows);
-            for (ptrdiff_t i = 0, path = 0; i < rows; i++)
-                for (int antenna = 0; antenna < antennas; antenna++, path++) {
-                    Entry& sum = sums[path * planes + plane];
-                    sum = plus_product(sum, conjugate(group.paths[path]), side[rows + i] * -group.weights);
-                }
-        }
-    }
-    std::transform(sums.begin(), sums.end(), shown[0], total);
-    return shown;
+        read_side(heard, group, plane, side);
+        std::fill_n(side + rows, rows, Entry{});
+        group.triangle.reduce(side, 2 * rows);
+        for (int path = 0; path < shown.rows; path++)
+            shown(index, path, plane) = total(
+                plus_product(Entry{}, conjugate(group.paths[path]), side[rows + path / antennas] * -group.weights));
+    });
+    return shown.summed(Series(shown.layers, 1));
 }
 
 Matrix Regression::explain(const Matrix& heard, const Matrix& gains) const
 {
     const int rows = heard.rows;
     Matrix change(heard.layers, rows, heard.columns);
-    std::vector<Entry> side(2 * rows);
-    for (int index = 0; index < Group::count(heard.layers); index++) {
+    share_sides(heard, [&](int index, int plane, Entry* side) {
         const Prepared group(memory, weights, rows, antennas, index);
-        for (int plane = 0; plane < heard.columns; plane++) {
-            for (ptrdiff_t i = 0, path = 0; i < rows; i++) {
-                Entry less_drift{};
-                for (int antenna = 0; antenna < antennas; antenna++, path++) {
-                    const Number gain = gains[path][plane];
-                    less_drift = plus_product(less_drift, group.paths[path],
-                                              { Doubles{} - gain.real(), Doubles{} - gain.imag() });
-                }
-                side[rows + i] = less_drift;
+        for (ptrdiff_t i = 0, path = 0; i < rows; i++) {
+            Entry less_drift{};
+            for (int antenna = 0; antenna < antennas; antenna++, path++) {
+                const Number gain = gains[path][plane];
+                less_drift =
+                    plus_product(less_drift, group.paths[path], { Doubles{} - gain.real(), Doubles{} - gain.imag() });
             }
-            solve_side(heard, group, group.triangle, plane, side.data(), change);
+            side[rows + i] = less_drift;
         }
-    }
+        solve_side(heard, group, group.triangle, plane, side, change);
+    });
     return change;
 }
 

@@ -1,8 +1,10 @@
 #include "symbol_gains.h"
 
 #include "base/fft.h"
-#include "base/pool.h"
+#include "crew.h"
 #include "cube.h"
+
+#include <numeric>
 
 namespace isac::radar {
 namespace {
@@ -75,26 +77,30 @@ void scale(CubeShape shape, const Scalar* cube, int sources, const Scalar* facto
            Scalar* out)
 {
     const ptrdiff_t plane = shape.plane();
-    for (int index = 0; index < shape.planes; index++) {
-        const Scalar* const by_symbol = factors + ptrdiff_t(index % series) * shape.symbols;
-        for (ptrdiff_t row = 0; row < plane; row += shape.symbols) {
-            const Scalar* const from = cube + index % sources * plane + row;
-            const Scalar* const base = onto ? onto + index * plane + row : nullptr;
-            Scalar* const to = out + index * plane + row;
-            for_vectors(shape.symbols, [=](int at, int count) ISAC_INLINE {
-                const Complex sum = base ? load_symbols(base + at, count) : Complex{};
-                store_symbols(to + at,
-                              add_product(sum, load_symbols(from + at, count), load_symbols(by_symbol + at, count)),
-                              count);
-            });
+    const Runs runs(shape.subcarriers);
+    share(runs.count(), 0, [&](int run, void*) {
+        for (int index = 0; index < shape.planes; index++) {
+            const Scalar* const by_symbol = factors + ptrdiff_t(index % series) * shape.symbols;
+            for (ptrdiff_t subcarrier = runs.first(run); subcarrier < runs.end(run); subcarrier++) {
+                const ptrdiff_t row = subcarrier * shape.symbols;
+                const Scalar* const from = cube + index % sources * plane + row;
+                const Scalar* const base = onto ? onto + index * plane + row : nullptr;
+                Scalar* const to = out + index * plane + row;
+                for_vectors(shape.symbols, [=](int at, int count) ISAC_INLINE {
+                    const Complex sum = base ? load_symbols(base + at, count) : Complex{};
+                    store_symbols(to + at,
+                                  add_product(sum, load_symbols(from + at, count), load_symbols(by_symbol + at, count)),
+                                  count);
+                });
+            }
         }
-    }
+    });
 }
 
 void match(CubeShape shape, const Scalar* model, const Scalar* cube, Scalar* all_products, Scalar* all_energies)
 {
     const int vectors = vectors_for(shape.symbols);
-    parallel_for(shape.planes, 1, 2 * vectors * sizeof(Complex), [&](int index, void* scratch) {
+    share(shape.planes, 2 * vectors * sizeof(Complex), [&](int index, void* scratch) {
         Complex *products = static_cast<Complex*>(scratch), *energies = products + vectors;
         std::fill_n(products, 2 * vectors, Complex{});
         for (int subcarrier = 0; subcarrier < shape.subcarriers; subcarrier++) {
@@ -117,14 +123,13 @@ double smooth(CubeShape shape, const Transform& t, PhaseWalk walk, const Scalar*
               Scalar* residual, float* phases)
 {
     const Smooth job{ shape, walk, &t, model, view, residual, phases };
-    double change = 0;
-    parallel_for(
-        1, 1, ((job.planes + 1) * t.length + t.active + 1 + t.size) * sizeof(Complex), [&](int, void* scratch) {
-            for (int first = 0; first < job.symbols; first += lanes)
-                change +=
-                    smooth_symbols(job, first, std::min(lanes, job.symbols - first), static_cast<Complex*>(scratch));
-        });
-    return change;
+    Floats changes(vectors_for(job.symbols));
+    share(changes.size(), ((job.planes + 1) * t.length + t.active + 1 + t.size) * sizeof(Complex),
+          [&](int vector, void* scratch) {
+              changes[vector] = smooth_symbols(job, vector * lanes, std::min(lanes, job.symbols - vector * lanes),
+                                               static_cast<Complex*>(scratch));
+          });
+    return std::accumulate(changes.begin(), changes.end(), 0.);
 }
 
 } // namespace isac::radar

@@ -1,7 +1,7 @@
 #include "transforms.h"
 
 #include "base/fft.h"
-#include "base/pool.h"
+#include "crew.h"
 #include "cube.h"
 #include "windows.h"
 
@@ -16,7 +16,7 @@ struct Demodulate {
     Scalar* out;
 };
 
-constexpr int run = 64; // symbols in a task
+constexpr int run = 32; // symbols in a task
 
 ISAC_INLINE inline Real demodulate_symbols(const Demodulate job, int antenna, int first, int count, Complex* work)
 {
@@ -63,7 +63,7 @@ Floats demodulate(const Grid& grid, const Scalar* const* streams, int stride, co
                 by_symbol[task * run + symbol] = levels[i / lanes][i % lanes];
     };
     const int length = transform ? transform->length + job.subcarriers + 1 : job.subcarriers;
-    parallel_for((job.symbols + run - 1) / run, grid.threads, length * sizeof(Complex), demodulate_run);
+    share((job.symbols + run - 1) / run, length * sizeof(Complex), demodulate_run);
     return by_symbol;
 }
 
@@ -71,7 +71,7 @@ void modulate(const Grid& grid, const Cube& plane, Scalar* samples, int stride)
 {
     const Transform& t = grid.symbol_plan;
     const size_t bytes = (t.length + t.active + 1) * sizeof(Complex) + t.size * sizeof(Scalar);
-    parallel_for(vectors_for(grid.symbols), 1, bytes, [&](int task, void* scratch) {
+    share(vectors_for(grid.symbols), bytes, [&](int task, void* scratch) {
         Complex *const work = static_cast<Complex*>(scratch), *const spectrum = work + t.length;
         Scalar* rows[lanes];
         const int first = task * lanes, count = std::min(lanes, grid.symbols - first);
@@ -92,7 +92,7 @@ Cube spectra_of(const Grid& grid, const Cube& given, int points, Turn turn)
     const Transform& t = grid.whole_plan(points);
     // Swapping the parts, before and after, turns the forward transform into the inverse.
     const auto facing = [=](Complex value) ISAC_INLINE { return turn == Turn::inverse ? swapped(value) : value; };
-    parallel_for(vectors_for(from.planes), 1, t.length * sizeof(Complex), [&](int task, void* scratch) {
+    share(vectors_for(from.planes), t.length * sizeof(Complex), [&](int task, void* scratch) {
         Complex* const work = static_cast<Complex*>(scratch);
         const Scalar* inputs[lanes];
         Scalar* outputs[lanes];

@@ -216,8 +216,8 @@ def check_follower(module):
             np.testing.assert_allclose(found, wanted, atol=0.01)
 
 
-def drive(build):
-    rng, module = np.random.default_rng(0), native.engines(build).radar_kernels
+def check_all(module):
+    rng = np.random.default_rng(0)
     check_follower(module)
     for sizes in ((11, 7, 2, 5), (16, 4, 3, 1), (1, 1, 1, 1)):
         check_algebra(rng, module, *sizes)
@@ -226,8 +226,12 @@ def drive(build):
             Grid(config, receive_antennas, symbols, "hann"),
             np.append(0.4, np.ones(receive_antennas - 1)),
         )
-        grid.threads, grid.shared_products = 2, 0
         kernels = module.Grid(grid)
         kernels.weigh_receivers(gains)
         for check in (check_transforms, check_products, check_atoms):
             check(rng, grid, kernels, radar.Twins(grid, gains))
+
+
+def drive(build):
+    module = native.engines(build).radar_kernels
+    module.in_a_crew(3, lambda: check_all(module))

@@ -18,8 +18,7 @@ WINDOWS = {"rectangular": 1, "hamming": 2, "hann": 2, "blackman": 3}
 _BEAMS_PER_CELL = 1.5  # half way between two beams, a target loses about 1 dB
 _MOST_BEAMS = 1024
 _MOST_CELLS = 1 << 30
-# Waking another thread costs more than it saves on a small array.
-_SHARED_CELLS, _SHARED_PRODUCTS = 250_000, 900_000
+_CELLS_PER_THREAD = 150_000  # of all pairs of antennas; with fewer, sharing costs about what it saves
 Numbers = TypeVar("Numbers", float, np.ndarray)
 
 
@@ -69,8 +68,8 @@ class Grid:
             rotation(config.frame_format, config.frame_symbols),
         )
         self.head_symbols = PREAMBLE_SYMBOLS + sounding_symbols(config)
-        is_large = sums.size * config.active_count * symbols >= _SHARED_CELLS
-        self.threads, self.shared_products = native.thread_count(threads) if is_large else 1, _SHARED_PRODUCTS
+        cells = sums.size * config.active_count * symbols
+        self.threads = min(native.thread_count(threads), max(cells // _CELLS_PER_THREAD, 1))
 
         # With whole spacings, spatial frequencies 2π apart cannot be told apart.
         self.directions_wrap = abs(spacings - round(spacings)) < 1e-6
