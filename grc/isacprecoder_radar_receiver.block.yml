@@ -182,14 +182,14 @@ documentation: |-
   calibration: a dict of a calibration's fields, to use from the next CPI on.
 
   Output:
-  detections: a dict for each CPI, with range_m, velocity_mps and angle_deg of each target.
+  detections: a dict for each CPI, with range_m, velocity_mps and angle_deg of each target. Trust their ranges only while its aligned is true.
   range_doppler, range_angle: maps in dB over the noise, for an ISAC Radar Display.
 
   Parameters:
   Lossless: Yes handles every CPI. No skips and counts CPIs rather than hold up a radio. Auto is Yes if a simulator or a file gives the echo.
   CPI: the coherent processing interval. None is one frame. Longer ones resolve velocity more finely.
   One CPI In: handles only every Nth, to save time.
-  Loop Delay: of a target at zero range. None takes the calibration's.
+  Loop Delay: of a target at zero range. None takes the calibration's. With neither, a radio or a file is aligned only if the self-interference is heard.
   False-Alarm Rate: for one cell of range, velocity and direction.
   Remove Static: takes out clutter and self-interference, and still targets too. It learns them over about 16 CPIs, so slow targets stay. It follows a tuning offset and phase noise, and leaves out trees in wind.
   Station Velocity: the radar's own speed along broadside, or (ahead, sideways). Unless it is 0, all that stands on the ground is taken out. It may change while running.

@@ -1,4 +1,5 @@
 // The radar's buffers, which pair what was sent with its echo. See radar/sync/synchroniser.py.
+#include "pairing/repetition.h"
 #include "pairing/synchroniser.h"
 #include "shapes.h"
 
@@ -13,7 +14,7 @@ struct LentPair {
     int64_t start;
     py::array sent, echo;
     double delay_samples, time_s;
-    bool is_timed;
+    bool is_timed, has_data;
 };
 
 std::vector<int32_t> checked_bins(const Table<int32_t>& active_bins, int fft_size)
@@ -127,8 +128,8 @@ std::optional<LentPair> take(Synchroniser& self, double delay)
     const std::optional<Pair> pair = (Unlocked(), self.take(delay));
     if (!pair)
         return {};
-    return LentPair{ pair->start,         array_of(pair->sent), array_of(pair->echo),
-                     pair->delay_samples, pair->time_s,         pair->is_timed };
+    return LentPair{ pair->start,  array_of(pair->sent), array_of(pair->echo), pair->delay_samples,
+                     pair->time_s, pair->is_timed,       pair->has_data };
 }
 
 py::tuple history(Synchroniser& self, bool keep_more)
@@ -153,13 +154,18 @@ py::tuple history(Synchroniser& self, bool keep_more)
 ISAC_BIND(module)
 {
     module.def("spectra_of", spectra_of);
+    module.def("repetition", [](const py::array& streams, size_t lag) {
+        const auto [count, samples] = sizes_of<2>(streams, "streams");
+        return repetition(StreamList<const Scalar>(streams, "streams", count, samples).data(), count, samples, lag);
+    });
     py::class_<LentPair>(module, "Pair", py::module_local())
         .def_readonly("start", &LentPair::start)
         .def_readonly("sent", &LentPair::sent)
         .def_readonly("echo", &LentPair::echo)
         .def_readonly("delay_samples", &LentPair::delay_samples)
         .def_readonly("time_s", &LentPair::time_s)
-        .def_readonly("timed", &LentPair::is_timed);
+        .def_readonly("timed", &LentPair::is_timed)
+        .def_readonly("has_data", &LentPair::has_data);
     py::class_<Status>(module, "PairingStatus", py::module_local())
         .def_readonly("sent_end", &Status::sent_end)
         .def_readonly("echo_end", &Status::echo_end)

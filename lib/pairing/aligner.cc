@@ -43,7 +43,7 @@ Aligner::Aligner(const Settings& s)
       sent(ring_shape(s, s.antennas, s.symbol_samples(), s.active_bins.size(), 1 + s.third_order), s.fft_size,
            s.active_bins),
       echo(ring_shape(s, s.receive_antennas), -s.prefix), // an echo may be cut early
-      delay(Ticks::of(s.delay))
+      delay(Ticks::of(s.delay).snapped())
 {
 }
 
@@ -186,7 +186,7 @@ Aligner::Place Aligner::locate(int64_t start) const
     const auto last =
         std::find_if(echo.jumps.rbegin(), echo.jumps.rend(), [=](const Jump& jump) { return !(due < *jump.time); });
     const Jump& since = last == echo.jumps.rend() ? echo.jumps.front() : *last;
-    const Ticks echo_start = due - *since.time + since.at;
+    const Ticks echo_start = (due - *since.time).snapped() + since.at;
     const bool is_before = echo_start.whole < since.at - settings.prefix;
     return { echo_start, is_before ? INT64_MIN : echo.next_jump(since.at).value_or(INT64_MAX) };
 }

@@ -23,9 +23,10 @@ struct Settings {
 struct Pair {
     int64_t start; // in the transmitted streams
     Loan sent, echo;
-    double delay_samples; // what whole samples could not take out
-    double time_s;        // of its middle
-    bool is_timed;        // whether the radio's time paired them
+    double delay_samples;  // what whole samples could not take out
+    double time_s;         // of its middle
+    bool is_timed;         // whether the radio's time paired them
+    bool has_data = false; // the synchroniser finds that out
 };
 
 // By the radio's time where both sides carry it, and else by counting samples from the start.

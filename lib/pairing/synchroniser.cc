@@ -1,4 +1,5 @@
 #include "synchroniser.h"
+#include "traffic.h"
 
 #include <thread>
 
@@ -68,14 +69,16 @@ void Synchroniser::end_echo()
 std::optional<Pair> Synchroniser::take(double delay)
 {
     Lock lock(mutex);
-    aligner.delay = Ticks::of(delay);
-    const std::optional<Pair> pair = aligner.take(backlog);
+    aligner.delay = Ticks::of(delay).snapped();
+    std::optional<Pair> pair = aligner.take(backlog);
     is_handling = pair.has_value(), drained = !pair && has_sent();
     if (backlog && !pair)
         wait(lock, reader, [&] { return echo_ended || aligner.can_go_on(); });
     wake(lock);
-    if (pair)
+    if (pair) {
         pair->sent.unwrap(), pair->echo.unwrap();
+        pair->has_data = has_data(pair->sent, settings().antennas, settings().active_bins.size());
+    }
     return pair;
 }
 

@@ -21,16 +21,21 @@ struct Ticks {
         return Ticks{ int64_t(whole) } + Ticks{ 0, limited - whole };
     }
 
-    // Of a time tag. Its fraction of a second cannot name a sample exactly, so one that is very near is meant.
+    // Of a time tag.
     static Ticks at(double seconds, double fraction, double rate_hz)
     {
         const auto product = [=](double time) {
             const double rounded = time * rate_hz;
             return of(rounded) + of(std::abs(rounded) < 0x1p60 ? std::fma(time, rate_hz, -rounded) : 0);
         };
-        const Ticks exact = product(seconds) + product(fraction);
-        const double nearest = std::round(exact.part);
-        return std::abs(exact.part - nearest) < 1e-6 ? Ticks{ exact.whole + int64_t(nearest) } : exact;
+        return (product(seconds) + product(fraction)).snapped();
+    }
+
+    // A time in seconds cannot name a sample exactly, so one that is very near is meant.
+    Ticks snapped() const
+    {
+        const double nearest = std::round(part);
+        return std::abs(part - nearest) < 1e-6 ? Ticks{ whole + int64_t(nearest) } : *this;
     }
 
     double value() const { return whole + part; }

@@ -13,6 +13,7 @@ from support.echoes import RADIO
 from support.flowgraphs import connect_all, stop, wait_until
 
 FRAMES = 200
+CAR = 150, 40, 10, 1
 
 
 @pytest.fixture
@@ -40,11 +41,17 @@ def counters(monkeypatch):
     return found
 
 
-@pytest.mark.parametrize(("lossless", "leakage_db"), [(False, -60), (True, None)], ids=["radio", "simulator"])
-def test_a_frame_takes_few_python_calls(counters, lossless, leakage_db):
+@pytest.mark.parametrize(
+    ("lossless", "targets", "faults"),
+    [(False, [CAR], {"leakage_db": -60, "loop_delay_ns": 900}), (True, [CAR], {}), (True, [], {})],
+    ids=["a radio", "a simulator", "an empty scene"],
+)
+def test_a_frame_takes_few_python_calls(counters, lossless, targets, faults):
     top, source = gr.top_block(), isac.transmitter(RADIO, stale_after_s=0)
-    echoes = isac.target_simulator(RADIO, [(150, 40, 10, 1)], receive_antennas=2, leakage_db=leakage_db)
-    radar = isac.radar_receiver(RADIO, 2, lossless=lossless, remove_static=bool(leakage_db))
+    echoes = isac.target_simulator(RADIO, targets, receive_antennas=2, **faults)
+    radar = isac.radar_receiver(
+        RADIO, 2, lossless=lossless, remove_static=bool(faults), loop_delay_ns=faults.get("loop_delay_ns")
+    )
     for sink in (echoes, radar):
         connect_all(top, source, sink, 2)
     connect_all(top, echoes, radar, 2, 2)

@@ -64,6 +64,7 @@ def check_threads(build, config, symbols, third_order, backlog):
             if len(starts) % 64 == 0:
                 synchroniser.history(True)
             starts.append(pair.start)
+            assert pair.has_data == (symbols >= 10)
             assert_spectra(config, pair.sent, sent[:, pair.start :][:, :length], third_order)
             assert np.array_equal(pair.echo, echo[:, pair.start + delay :][:, :length])
     assert [each.result() for each in writers] == [None, None]
@@ -74,7 +75,18 @@ def check_threads(build, config, symbols, third_order, backlog):
         assert_spectra(config, spectra, sent[:, first:][:, : spectra.shape[1] * step], False)
 
 
+def check_repetition(build):
+    streams = noise(np.random.default_rng(0), 3, 301)[:, 1:]
+    streams[:, 40:] += streams[:, :-40]
+    for lag in (0, 40, 299, 400):
+        wanted = abs((streams[:, lag:] * streams[:, : max(300 - lag, 0)].conj()).sum()) / np.sum(
+            abs(streams) ** 2
+        )
+        assert abs(native.engines(build).repetition(streams, lag) - wanted) < 1e-5
+
+
 def drive(build):
+    check_repetition(build)
     for config, symbols, third_order in CASES:
         check_whole_symbols(build, config, third_order)
         for backlog in (None, 2):

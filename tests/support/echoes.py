@@ -8,6 +8,7 @@ import numpy as np
 from gnuradio import isacprecoder as isac
 from gnuradio.isacprecoder.common.reporting import FaultLog
 from gnuradio.isacprecoder.offline import synthesis
+from gnuradio.isacprecoder.radar.sync.feed import Feed
 from gnuradio.isacprecoder.radar.worker import RadarSettings, Worker
 from gnuradio.isacprecoder.transmit.framer import Framer
 from scipy import fft
@@ -38,6 +39,24 @@ def frames_of(precoder, count):
             framer.put(user, rng.bytes(1000))
     frames = synthesis.frames(config, precoder.reference, precoder, framer, np.ones(config.antennas), 0)
     return np.hstack([next(frames).copy() for _ in range(count)])
+
+
+@functools.cache
+def idle_frame(config=RADIO):
+    framer, reference = Framer(config, "qpsk", False, 1), precoder_for(config).reference
+    return next(synthesis.frames(config, reference, None, framer, np.ones(config.antennas), 1))
+
+
+def frames_after_idling(idle, busy):
+    return np.hstack([np.tile(idle_frame(), idle), data_frames(RADIO, 48)[:, : busy * RADIO.frame_samples]])
+
+
+def station(count, shift, offset_hz, level_db, idle=False):
+    """Another of ours, with other data, as two antennas hear it."""
+    sent = np.tile(idle_frame(), count) if idle else data_frames(RADIO, 48)[:, -count * RADIO.frame_samples :]
+    stream = np.roll(np.array([1, 1j]) @ sent, shift)
+    stream *= turning(offset_hz / RADIO.sample_rate_hz * np.arange(len(stream)))
+    return np.outer([1, -1j], stream / stream.std() * 10 ** (level_db / 20))
 
 
 def delayed(stream, samples):
@@ -89,17 +108,20 @@ def assert_only(config, detections, targets, symbols=None, degrees=4):
 
 
 def new_worker(config, antennas, symbols=None, calibration=None, micro_doppler=False, every=1, **detection):
+    feed, loop_delay_ns = detection.pop("feed", Feed.SIMULATOR), detection.pop("loop_delay_ns", None)
     settings = RadarSettings(
         config=config,
         receive_antennas=antennas,
         symbols=symbols or config.frame_symbols,
-        loop_delay_ns=None,
+        loop_delay_ns=loop_delay_ns,
         lossless=True,
         every=every,
         micro_doppler=micro_doppler,
         detection=detection,
     )
-    return Worker(settings, calibration, FaultLog(logging.getLogger("radar")))
+    worker = Worker(settings, calibration, FaultLog(logging.getLogger("radar")))
+    worker.restart(True, feed)
+    return worker
 
 
 def reports_of(config, sent, echo, **settings):

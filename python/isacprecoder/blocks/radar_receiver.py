@@ -33,6 +33,7 @@ class radar_receiver(gr.hier_block2):
             velocity more finely.
         calibration: A `Calibration` or its file: the response of the chains, and the loop delay.
         loop_delay_ns: From a transmitted sample to its echo at zero range. It overrides the calibration's.
+            With neither, a radio's or a file's ranges are `aligned` only if the self-interference is heard.
         lossless: True handles every CPI, and holds up the streams if need be. False skips and counts
             CPIs rather than hold up a radio. None is True if the echo comes from one of our simulators,
             a file or a vector, and the flowgraph has no radio.
@@ -104,7 +105,7 @@ class radar_receiver(gr.hier_block2):
 
         Args:
             watcher: Takes the `detections` message's dict, and the CPI's `RadarMaps`, which last only for the
-                call. They are None if it was not aligned, or a radio leaves no time to draw them.
+                call. They are None if its alignment is lost, or a radio leaves no time to draw them.
         """
         self._echo.watchers.append(watcher)
 

@@ -11,7 +11,7 @@ import pmt
 from ..files.calibration import calibration_from_fields
 from ..flowgraph import pdus
 from ..flowgraph.block import WORK_DONE, Buffers
-from ..flowgraph.clocks import can_be_held_up
+from ..flowgraph.clocks import can_be_held_up, feed_of
 from ..flowgraph.sink import Sink
 from ..radar.maps import RadarMaps
 from ..radar.worker import RadarSettings, Worker
@@ -42,7 +42,8 @@ class EchoTap(Sink):
         """Stream positions begin again with each start, whichever tap starts first."""
         with self._starting:
             if self._starts % 2 == 0:
-                self.worker.restart(can_be_held_up(self) if self._lossless is None else self._lossless)
+                lossless = can_be_held_up(self) if self._lossless is None else self._lossless
+                self.worker.restart(lossless, feed_of(self))
             self._starts += 1
 
     def _started(self) -> None:
@@ -59,6 +60,9 @@ class EchoTap(Sink):
         if self._thread:
             self._thread.join(1)
         self.worker.finish()
+
+    def handle_forecast(self, room: int, inputs: int) -> list[int]:
+        return [self._awaited] * inputs
 
     def _work(self, inputs: Buffers, outputs: Buffers) -> int:
         gateway, synchroniser = self.gateway, self.worker.synchroniser

@@ -75,7 +75,7 @@ class target_tracker(Block):
         self._tracks, self._spectra = [], {}
 
     def _take_detections(self, message: Any) -> None:
-        time_s, detections, signals, resolution = _read(pdus.read_value(message))
+        time_s, detections, signals, resolution = _read(about := pdus.read_value(message))
         if resolution:
             self._tracker.updater.set_resolution(resolution)
         if (last_s := self._tracker.time_s) is not None and time_s < last_s:
@@ -84,9 +84,8 @@ class target_tracker(Block):
         self._tracks = tracks = self._tracker.update(time_s, detections)
         if beams := self._aimer.update(tracks):
             self._publish("beams", lambda: pmt.to_pmt(beams.to_dict()))
-        self._publish(
-            "tracks", lambda: pdus.make_value({"time_s": time_s, "tracks": [*map(_fields, tracks)]})
-        )
+        now = {"time_s": time_s, "aligned": bool(about.get("aligned", True))}
+        self._publish("tracks", lambda: pdus.make_value({**now, "tracks": [*map(_fields, tracks)]}))
         self._spectra = {each.id: self._spectra[each.id] for each in tracks if each.id in self._spectra}
         for track in tracks:
             if track.detection is not None and (slow_time := signals[track.detection]).size:

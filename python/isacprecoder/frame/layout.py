@@ -11,7 +11,7 @@ from ..config import Config
 PREAMBLE_SYMBOLS = 4
 _LEAST_ACTIVE = 12
 _LEAST_DATA_CELLS = 64
-_ROTATION_PERIOD = 127
+ROTATION_PERIOD = 127
 _WIDEST_GAPS = {1: 28, 2: 14, 3: 7}  # from one pair of pilots to the next, at each density
 
 
@@ -48,7 +48,7 @@ def rotation(frame_format: int, symbols: int) -> np.ndarray:
     turns = np.ones(symbols, np.complex64)
     if frame_format > 1:
         signs = [-1] * 7
-        while len(signs) < _ROTATION_PERIOD:
+        while len(signs) < ROTATION_PERIOD:
             signs.append(signs[-7] * signs[-4])
         turned = np.arange(PREAMBLE_SYMBOLS, symbols)
         first, second = np.take(signs, [turned, turned + 64], mode="wrap")

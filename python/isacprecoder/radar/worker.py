@@ -18,6 +18,7 @@ from ..waveform.calibration import Calibration
 from .detector import Detector, describe_dead
 from .ground import as_station_velocity
 from .maps import RadarMaps
+from .sync.feed import Feed
 from .sync.slips import Alignment, SlipWatch
 from .sync.synchroniser import Pair, new_synchroniser, sent_history
 
@@ -46,13 +47,15 @@ class RadarSettings:
 class _Calibrated:
     """All that a new calibration makes stale, so that one assignment replaces it."""
 
-    def __init__(self, settings: RadarSettings, calibration: Calibration | None) -> None:
+    def __init__(self, settings: RadarSettings, calibration: Calibration | None, feed: Feed) -> None:
         config, delay_ns = settings.config, settings.loop_delay_ns
         self.calibration, self.is_new = calibration, True
         self.detector = Detector(
             config, settings.receive_antennas, settings.symbols, calibration=calibration, **settings.detection
         )
-        self.watch = SlipWatch(config, settings.symbols, delay_ns is not None or calibration is not None)
+        self.watch = SlipWatch(
+            config, settings.symbols, delay_ns is not None or calibration is not None, feed
+        )
         if delay_ns is None:
             delay_ns = calibration.loop_delay_ns if calibration else 0.0
         samples_per_ns = config.sample_rate_hz / 1e9
@@ -77,12 +80,12 @@ class Worker:
     """
 
     def __init__(self, settings: RadarSettings, calibration: Calibration | None, faults: FaultLog) -> None:
-        self._settings, self._faults = settings, faults
+        self._settings, self._faults, self._feed = settings, faults, Feed.RADIO
         self.calibrate(calibration)
         config, grid = settings.config, self._calibrated.detector.grid
         self._prefix, self._stride = config.prefix_samples, config.symbol_samples
         self._cpi_samples = settings.symbols * config.symbol_samples
-        self._constants = {
+        self._constants: dict[str, Any] = {
             "duration_s": settings.symbols / config.symbol_rate_hz,
             "resolution": {
                 "range_m": config.range_resolution_m,
@@ -90,11 +93,11 @@ class Worker:
                 "sine": grid.cells.spatial_frequency / grid.frequency_per_sine,
             },
         }
-        self.restart(bool(settings.lossless))
+        self.restart(bool(settings.lossless), self._feed)
 
     def calibrate(self, calibration: Calibration | None) -> None:
         """From any thread."""
-        self._calibrated = _Calibrated(self._settings, calibration)
+        self._calibrated = _Calibrated(self._settings, calibration, self._feed)
 
     def set_station_velocity(self, velocity_mps: ArrayLike) -> None:
         """From any thread."""
@@ -102,8 +105,8 @@ class Worker:
         self._settings.detection["station_velocity_mps"] = velocity
         self._calibrated.detector.set_station_velocity(velocity)
 
-    def restart(self, lossless: bool) -> None:
-        settings, self.lossless = self._settings, lossless
+    def restart(self, lossless: bool, feed: Feed) -> None:
+        settings, self.lossless, self._feed = self._settings, lossless, feed
         self.calibrate(self._calibrated.calibration)
         config, calibrated = settings.config, self._calibrated
         backlog = 2 + int(_BACKLOG_S * config.sample_rate_hz) // self._cpi_samples
@@ -119,6 +122,8 @@ class Worker:
         self._history = partial(sent_history, config, self.synchroniser)
         self._handled = self._realigned = self._reported_skips = 0
         self._next_drawing, self._has_paired = 0.0, False
+        self._found_with_data: list[dict[str, Any]] = []  # in the last CPI that had data
+        self._found_idle: list[dict[str, Any]] = []  # in the last CPI, if that had none
 
     def statistics(self) -> dict[str, int]:
         skipped = self.synchroniser.status().skipped
@@ -162,51 +167,72 @@ class Worker:
 
     def _handle(self, pair: Pair, calibrated: _Calibrated, publish: Publish) -> None:
         self._has_paired = True
-        offset, echo = pair.delay_samples + calibrated.guard, list(pair.echo[:, self._prefix :])
+        offset, echo = pair.delay_samples + calibrated.guard, pair.echo[:, self._prefix :]
+        if pair.has_data and self._found_idle and self._has_strangers():
+            calibrated.detector.forget()  # an echo is tested for our data only when it is first found
         try:
             result = calibrated.detector.detect(pair.sent, echo, self._stride, offset, pair.time_s, wary=True)
         except ValueError as error:
             self._faults.refuse("a CPI", error)
             return
         watch, slip, maps = calibrated.watch, calibrated.watch.slip, result.maps
-        aligned = watch.review(pair, result, offset, self._history) and maps is not None
-        if not aligned or watch.slip != slip:
+        alignment = watch.review(pair, result, offset, self._history)
+        is_lost, aligned = alignment == "lost", alignment not in ("lost", "assumed")
+        if is_lost or watch.slip != slip:
             calibrated.detector.forget()
-        if watch.realigned or not aligned:
-            self._note(watch, aligned)
+        found = [] if is_lost else result.detections
+        if watch.realigned or is_lost or (found and not aligned):
+            self._note(watch, alignment)
 
-        found = result.detections if aligned else []
+        if pair.has_data:
+            self._found_with_data, self._found_idle = found, []
+        else:
+            self._found_idle = found
         if maps and self._settings.micro_doppler:
             for index, detection in enumerate(found):
                 detection["slow_time"] = maps.slow_time(index).astype(np.complex64).view(np.float32)
         self._handled += 1
-        about = {"start": pair.start, "time_s": pair.time_s, "aligned": aligned, **self._constants}
-        about["slip"] = watch.slip
+        about = {"start": pair.start, "time_s": pair.time_s, **self._constants}
+        about |= {"aligned": aligned, "alignment": alignment, "slip": watch.slip, "has_data": pair.has_data}
         if calibrated.is_new and (calibrated.calibration or self._handled > 1):
             about["calibration"] = (
                 calibration_fields(calibrated.calibration) if calibrated.calibration else {}
             )
         calibrated.is_new = False
-        about |= self._dead_antennas(calibrated.detector)
-        about["truncated"] = aligned and result.truncated
+        transmit, receive = calibrated.detector.dead_antennas
+        if transmit or receive:
+            self._faults.note("antenna", describe_dead(transmit, receive), every_s=30)
+        about["dead_transmit_antennas"], about["dead_receive_antennas"] = transmit, receive
+        about["truncated"] = result.truncated and not is_lost
         began = time.monotonic()
-        draw = aligned and (self.lossless or began >= self._next_drawing)
+        draw = not is_lost and (self.lossless or began >= self._next_drawing)
         if publish({**about, **self.statistics(), "detections": found}, maps if draw else None):
             self._next_drawing = began + (time.monotonic() - began) / _DRAWING_SHARE
 
-    def _dead_antennas(self, detector: Detector) -> dict[str, list[int]]:
-        transmit, receive = detector.dead_antennas
-        if transmit or receive:
-            self._faults.note("antenna", describe_dead(transmit, receive), every_s=30)
-        return {"dead_transmit_antennas": transmit, "dead_receive_antennas": receive}
+    def _has_strangers(self) -> bool:
+        """Whether something was first found while no data flowed, so that it may be another station."""
+        cell = self._constants["resolution"]
+        return not all(
+            any(
+                all(abs(each[key] - known[key]) < cell[key] for key in ("range_m", "velocity_mps"))
+                for known in self._found_with_data
+            )
+            for each in self._found_idle
+        )
 
-    def _note(self, watch: SlipWatch, aligned: bool) -> None:
+    def _note(self, watch: SlipWatch, alignment: str) -> None:
         if watch.realigned:
             self._realigned += 1
             self._faults.note(
                 "realigned", f"the echo slipped, and is now taken {watch.slip:+d} samples from its place"
             )
-        elif watch.state is Alignment.LOST or (watch.state is Alignment.LOCKED and not aligned):
+        elif alignment == "assumed":
+            text = (
+                "ranges may all be off by one amount: the loop delay is unknown, or the echo may have "
+                "slipped; calibrate, or give loop_delay_ns"
+            )
+            self._faults.note("assumed", text, every_s=30)
+        elif watch.state in (Alignment.LOST, Alignment.LOCKED):
             text = (
                 "alignment is lost: the echo has slipped, or the radio was retuned; if this lasts, calibrate"
             )

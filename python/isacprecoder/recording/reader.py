@@ -52,6 +52,7 @@ class RecordedRun:
         config: The transmitter's.
         receive_antennas: The radar's; 0 if only messages were recorded.
         settings: The arguments of the live "radar", "tracker" and "bistatic" blocks, for those that ran.
+        feed: What brought the echo: "simulator", "program" or "radio".
         start_s: The time of the first sample that was sent, as the live radar counted.
         duration_s: From then to the last, with the gaps.
         calibrations: Pairs of the time from which one holds, and a `Calibration` or None.
@@ -179,6 +180,8 @@ class RecordedRun:
         self.settings: dict[str, dict[str, Any]] = {
             name: dict(each) for name, each in run["settings"].items()
         }
+        feed = self.settings.pop("streams", {}).get("feed")
+        self.feed: str = feed if feed in ("simulator", "program") else "radio"
         return Datatype.named(run["datatype"]), checks.integer("step", run["step"], 1)
 
     def _delay_at(self, time_s: float | Fraction) -> float:
@@ -192,6 +195,8 @@ class RecordedRun:
         """Where the echo that lies `lag` behind a sent sample is played, if `count` samples follow on."""
         heard = self._heard
         start, is_there = heard.place_of(time_s + lag / self._rate) if self.is_timed else (place + lag, True)
+        if abs(start - round(start)) < 1e-6:  # as the live radar takes it
+            start = Fraction(round(start))
         if not (is_there and start >= 0 and math.floor(start) + count <= len(heard)):
             return None
         first, last = (heard.stretch_at(math.floor(start) + each) for each in (0, count - 1))

@@ -1,51 +1,31 @@
 """What must not be taken for a slip, and what must. Every setting is a default unless it is named."""
 
-import functools
-
 import numpy as np
 import pytest
 from gnuradio import isacprecoder as isac
-from gnuradio.isacprecoder.offline import synthesis
 from gnuradio.isacprecoder.simulation.targets import Reflections
-from gnuradio.isacprecoder.transmit.framer import Framer
 
 from support.echoes import (
     RADIO,
     assert_only,
     data_frames,
+    idle_frame,
     leakage,
     noise,
-    precoder_for,
     reflection,
     reports_of,
+    station,
     turning,
 )
+from support.echoes import frames_after_idling as frames
 
 FRAME, SYMBOL = RADIO.frame_samples, RADIO.symbol_samples
 CAR = 150, 45, 0
 
 
-@functools.cache
-def idle_frame(config=RADIO):
-    framer, reference = Framer(config, "qpsk", False, 1), precoder_for(config).reference
-    return next(synthesis.frames(config, reference, None, framer, np.ones(config.antennas), 1))
-
-
-def frames(idle, busy):
-    return np.hstack([np.tile(idle_frame(), idle), data_frames(RADIO, 48)[:, : busy * FRAME]])
-
-
 def heard(rng, sent, leakage_db=None, targets=(CAR,)):
     echo = noise(rng, sent.shape) + sum(reflection(RADIO, sent, each, 2, 31) for each in targets)
     return echo if leakage_db is None else echo + leakage(rng, sent, 2, leakage_db)
-
-
-def station(count, shift, offset_hz, level_db, idle=False):
-    """Another of ours, with other data, as two antennas hear it."""
-    sent = np.tile(idle_frame(), count) if idle else data_frames(RADIO, 48)[:, -count * FRAME :]
-    stream = np.roll(np.array([1, 1j]) @ sent, shift)
-    stream *= turning(offset_hz / RADIO.sample_rate_hz * np.arange(len(stream)))
-    return np.outer([1, -1j], stream / stream.std() * 10 ** (level_db / 20))
 
 
 def assert_steady(config, reports, targets):

@@ -89,7 +89,7 @@ class RecordingDesk:
         if "calibration" in about:
             since_s = about["time_s"] if about["intervals"] > 1 else None
             self.change("calibration", "radar", since_s, fields=about["calibration"] or None)
-        lock = {"aligned": bool(about["aligned"]), "slip": about["slip"]}
+        lock = {"aligned": about["alignment"] != "lost", "slip": about["slip"]}
         if not lock.items() <= self._standing.get(("lock", "radar"), {"aligned": True, "slip": 0}).items():
             self.change("lock", "radar", about["time_s"], **lock)
 

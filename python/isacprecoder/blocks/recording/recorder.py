@@ -12,7 +12,7 @@ from ...config import MAX_ANTENNAS, Config
 from ...files.calibration import as_calibration, calibration_fields
 from ...flowgraph import wiring
 from ...flowgraph.block import checked_config
-from ...flowgraph.clocks import can_be_held_up
+from ...flowgraph.clocks import can_be_held_up, feed_of
 from ...recording import folders
 from ...recording.store import RunHeader
 from ...waveform.calibration import Calibration
@@ -132,7 +132,8 @@ class recorder(gr.hier_block2):
             self._running += 1 if starts else -1
             if starts and self._running == 1:
                 self._lossless = all(map(can_be_held_up, self._taps))
-                self._desk.begin(self._meet_neighbours(), self._lossless)
+                streams = {"feed": feed_of(self._taps[0]).value}
+                self._desk.begin(self._meet_neighbours() | {"streams": streams}, self._lossless)
             elif not self._running:
                 self._desk.end()
             return self._lossless

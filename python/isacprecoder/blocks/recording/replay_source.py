@@ -16,6 +16,7 @@ from ...config import SCENE_KEYS, Config
 from ...files.calibration import calibration_fields
 from ...flowgraph import pdus, tags, wiring
 from ...flowgraph.block import BUFFER_SAMPLES, WORK_DONE, Block, Buffers, checked_config
+from ...radar.sync.feed import Feed
 from ...recording.reader import RecordedRun
 from ...recording.timeline import Playlist
 from ...wire.messages import encode_estimate
@@ -132,7 +133,7 @@ class SentPlayer(StreamPlayer):
 class HeardPlayer(StreamPlayer):
     def __init__(self, run: RecordedRun, calibrations: bool) -> None:
         super().__init__(run, run.playlists[1])
-        self._calibrates = calibrations
+        self._calibrates, self.feed = calibrations, Feed(run.feed)
         self._offer(*PORTS)
 
     def _started(self) -> None:

@@ -9,6 +9,7 @@ from ...common.storage import PathLike
 from ...config import Config
 from ...flowgraph import pdus
 from ...flowgraph.block import Buffers, buffer_samples, checked_config
+from ...radar.sync.feed import Feed
 from ...simulation.scene.description import Scene
 from ...simulation.scene.reader import as_scene
 from ...simulation.scene.truth import truth
@@ -39,6 +40,7 @@ class scene_channel(Simulator):
         self._listeners = listeners(config, self._scene, **settings)
         outputs = sum(each.channels for each in self._listeners)
         super().__init__("scene_channel", config, outputs, buffer_samples(config))
+        self.feed = Feed.SIMULATOR
         self._offer("truth")
 
     def truth(self, time_s: float) -> dict[str, Any]:

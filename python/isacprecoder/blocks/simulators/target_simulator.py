@@ -6,6 +6,7 @@ import numpy as np
 from ...config import Config
 from ...flowgraph import pdus
 from ...flowgraph.block import Buffers, checked_config
+from ...radar.sync.feed import Feed
 from ...simulation.targets import Reflections
 from .simulator import Simulator
 
@@ -42,6 +43,7 @@ class target_simulator(Simulator):
         scene = Reflections(checked_config(config), targets, **settings)
         super().__init__("target_simulator", config, scene.receive_antennas, 4 * config.frame_samples)
         self._scene = scene
+        self.feed = Feed.RADIO if settings.get("loop_delay_ns") else Feed.SIMULATOR
         self._listen_for("a list of targets", "targets", self._take_targets)
         self._listen("system", lambda _: None)  # the end of a source of targets is not ours
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy import signal
 
+from ... import native
 from ...config import Config
 from ...waveform.ofdm import finite_samples, power
 from ...waveform.output import default_window
@@ -60,10 +61,13 @@ def _share(sent: np.ndarray, heard: np.ndarray, place: int) -> float:
     return float(np.vdot(matched, np.linalg.solve(gram, matched)).real)
 
 
-def hears_symbols(config: Config, streams: np.ndarray, share: float) -> bool:
-    """Whether OFDM symbols make up about this share of the streams. Prefixes repeat wherever they lie."""
-    size, repeating = config.fft_size, config.prefix_samples - default_window(config) / 2
-    with np.errstate(over="ignore", invalid="ignore"):
-        repeated = abs(sum(np.vdot(each[size:], each[:-size]) for each in streams))
-        whole = sum(np.vdot(each, each).real for each in streams)
-    return bool(repeated > 0.8 * share * repeating / config.symbol_samples * whole)
+class SymbolListener:
+    """Tells OFDM symbols from noise with no timing at all: their prefixes repeat wherever they lie."""
+
+    def __init__(self, config: Config) -> None:
+        self._repetition, self._lag = native.engines().repetition, config.fft_size
+        self._of_symbols = (config.prefix_samples - default_window(config) / 2) / config.symbol_samples
+
+    def hears(self, streams: np.ndarray, share: float) -> bool:
+        """Whether they make up about this share of the streams' end."""
+        return self._repetition(streams[:, -(1 << 14) :], self._lag) > 0.8 * share * self._of_symbols

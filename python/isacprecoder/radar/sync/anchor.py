@@ -7,6 +7,7 @@ them can take the anchor away, so a slip is believed only if it leaves one place
 from enum import Enum
 from typing import NamedTuple
 
+from ...frame.layout import ROTATION_PERIOD
 from ..origin import Origin
 from ..returns import DOMINANT, Return
 from .correlator import HeardPath
@@ -86,6 +87,29 @@ def follow(inquiry: Inquiry, anchor: Anchor, first: int) -> Evidence:
         return holds_at(inquiry, there, held)
     is_spoilt |= held is not None and (anchor.is_rigid or there.origin is Origin.FOREIGN)
     return Evidence(Answer.ASTRAY if is_spoilt else Answer.SILENT)
+
+
+def is_lopsided(inquiry: Inquiry, anchor: Anchor) -> bool:
+    """Whether it is heard at only one end of the CPI, as after a slip by the rotation's period."""
+    length, seen = inquiry.pair.echo.shape[1], anchor.seen
+    if not seen or inquiry.config.frame_format == 1:
+        return False
+    span = min(length, inquiry.config.frame_samples) // 4
+    ends = [inquiry.near.at(seen.delay, seen.doppler, at, at + span).share for at in (0, length - span)]
+    return max(ends) > 4 * min(ends) and inquiry.near.can_hear(max(ends), length - span)
+
+
+def a_rotation_away(inquiry: Inquiry, anchor: Anchor) -> Evidence | None:
+    """A period of the rotation from its place, half of each frame's radar reference still fits."""
+    if not (anchor.seen and (far := inquiry.far)):
+        return None
+    period, (delay, doppler) = (
+        ROTATION_PERIOD * inquiry.config.symbol_samples,
+        (anchor.seen.delay, anchor.seen.doppler),
+    )
+    shares = {shift: far.at(delay + shift, doppler).share for shift in (0, period, -period)}
+    shift = max(shares, key=shares.__getitem__)
+    return Evidence(Answer.SLIPPED, anchor, shift) if shares[shift] > 2 * shares[0] else None
 
 
 def _may_be(anchor: Anchor, path: HeardPath, level: float) -> bool:

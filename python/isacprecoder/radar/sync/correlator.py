@@ -1,5 +1,6 @@
 """Holding one CPI's echo against what was sent, at any delay, to learn what a path is."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -52,6 +53,19 @@ class Correlator:
         place, share = strongest_path(self._sent, heard, due - delay)
         return self.at(due - place, doppler, first) if share else HeardPath(delay)
 
+    def peak(self, delay: float, doppler: float, first: int, end: int) -> int:
+        """The whole samples from `delay`, within two cells, at which a path explains the most."""
+        heard, places, _ = self._windows(delay, doppler, first, end)
+        sent = demodulate(self._config, finite_samples(self._sent[:, places]))
+        matched = np.einsum(
+            "asn,rsn->arn", sent.conj(), heard.reshape(len(heard), *sent.shape[1:]), dtype=complex
+        )
+        reach = math.ceil(2 * self._grid.cells.delay)
+        lags = np.arange(-reach, reach + 1)
+        return int(
+            lags[power(matched @ phasors(np.outer(self._grid.radians, lags))).sum(axis=(0, 1)).argmax()]
+        )
+
     def can_hear(self, share: float, first: int) -> bool:
         """Whether a path of this share would stand well clear of chance."""
         symbols = min((self._echo.shape[1] - first) // self._config.symbol_samples, _MOST_SYMBOLS)
@@ -77,20 +91,28 @@ class Correlator:
     def _chance(self) -> int:
         return _BY_CHANCE + 2 * len(_TAPS) * len(self._sent) * len(self._echo)
 
-    def _fit(self, delay: float, doppler: float, first: int, end: int) -> _Fit:
-        """Over FFT windows that follow the path, so that each holds one symbol whole."""
+    def _windows(
+        self, delay: float, doppler: float, first: int, end: int
+    ) -> tuple[np.ndarray, np.ndarray, bool]:
+        """FFT windows that follow the path, so that each holds one symbol whole.
+
+        The echo's spectra, the same windows' places in `sent`, and whether that holds enough of them.
+        """
         config, lag = self._config, round(delay + self._offset)
         size, period = config.fft_size, config.symbol_samples
         starts = np.arange(first + (lag + config.prefix_samples - first) % period, end - size + 1, period)
         starts = starts[
             (starts >= lag - self._start) & (starts + size <= lag - self._start + self._sent.shape[1])
         ]
-        is_covered = 3 * len(starts) * period > end - first  # by what is held of what was sent
+        is_covered = 3 * len(starts) * period > end - first
         starts = starts[:: max(-(-len(starts) // _MOST_SYMBOLS), 1)]
         places = starts[:, None] + np.arange(size)
         heard = finite_samples(self._echo[:, places]) * phasors(doppler / period * places)
         heard = _normalised(demodulate(config, heard).reshape(len(heard), -1))
-        places += self._start - lag
+        return heard, places + self._start - lag, is_covered
+
+    def _fit(self, delay: float, doppler: float, first: int, end: int) -> _Fit:
+        heard, places, is_covered = self._windows(delay, doppler, first, end)
         taps = self._taps(places)
         gram, matched = (taps.conj() @ taps.T).astype(complex), (taps.conj() @ heard.T).astype(complex)
         gram += (1e-5 * gram.trace().real / len(gram) + 1e-30) * np.eye(len(gram))
@@ -100,7 +122,7 @@ class Correlator:
         if share * heard.size < self._chance or not is_covered:
             return _Fit(gram, matched, share, HeardPath(delay))
 
-        best, frame = int(by_antenna.argmax()), config.frame_samples
+        best, frame = int(by_antenna.argmax()), self._config.frame_samples
         weights = gains[:, best].astype(np.complex64)
         others = [
             each

@@ -9,7 +9,7 @@ from ...waveform.output import default_window
 from ..detector import REACH_SYMBOLS, CpiResult
 from ..grid import wrapped
 from ..returns import Return
-from .acquisition import hears_symbols
+from .acquisition import SymbolListener
 from .correlator import Correlator, HeardPath
 from .spectra import samples_of
 from .synchroniser import Pair
@@ -33,6 +33,7 @@ class Inquiry:
         self.pair, self.result, self.returns = pair, result, result.returns
         self._offset, self._history, self._grid = offset, history, result.grid
         self.config, self.cell = self._grid.config, self._grid.cells.delay
+        self.doppler_cell = self._grid.cells.doppler
         self.reach = (REACH_SYMBOLS + 1) * self.config.symbol_samples
         self.last_quarter = pair.echo.shape[1] * 3 // 4
         self.is_removing_clutter = result.is_removing_clutter
@@ -58,6 +59,12 @@ class Inquiry:
         """The still path there."""
         return self.near.at(delay, self.tuning, 0, self.last_quarter // 3)
 
+    def shortest_end(self, share: float) -> int | None:
+        """Where the shortest end of the echo begins in which a path of this share is heard, if any."""
+        length, least = self.pair.echo.shape[1], 4 * self.config.symbol_samples
+        firsts = (length - max(length // part, least) for part in (32, 16, 8, 4))
+        return next((first for first in firsts if first >= 0 and self.near.can_hear(share, first)), None)
+
     def holder(self, seen: Return | None) -> Return | None:
         """What has become of an earlier CPI's return, if it is still there."""
         if seen:
@@ -67,10 +74,10 @@ class Inquiry:
         return None
 
     def hears_symbols(self, share: float) -> bool:
-        return hears_symbols(self.config, self.pair.echo[:, -(1 << 14) :], share)
+        return SymbolListener(self.config).hears(self.pair.echo, share)
 
     def is_still(self, seen: Return) -> bool:
-        return abs(wrapped(seen.doppler - self.tuning)) < self._grid.cells.doppler / 2
+        return abs(wrapped(seen.doppler - self.tuning)) < self.doppler_cell / 2
 
     def is_in_place(self, path: HeardPath) -> bool:
         """Whether the path leaves each FFT window whole. A strong one must clear the symbols' fade too."""

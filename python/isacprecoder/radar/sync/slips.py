@@ -16,17 +16,21 @@ import numpy as np
 
 from ...config import Config
 from ..detector import CpiResult
-from ..returns import Return
-from .anchor import Anchor, Answer, Evidence, anchor_of, follow
+from ..returns import DOMINANT, Return
+from .acquisition import SymbolListener
+from .anchor import Anchor, Answer, Evidence, a_rotation_away, anchor_of, follow, is_lopsided
 from .anchoring import AnchorSearch
+from .feed import Feed
 from .inquiry import Inquiry
 from .synchroniser import Pair
+from .zero_range import ZeroRange
 
 _MOST_CREDIT = 6  # searches in quick succession; each second of signal earns one more
 _SAMPLES_PER_CREDIT = 4e6  # a long search costs more
 _LONGEST_WAIT_S = 4.0  # between searches that find nothing
 _PATIENCE = 2  # silent CPIs, as in an underflow, before the anchor is given up
 _CHECK_CPIS = 256  # a slip of whole frames hardly shows in a weak return, so its data is checked this often
+_SILENCE = Evidence(Answer.SILENT)
 
 
 class Alignment(Enum):
@@ -62,15 +66,18 @@ class SlipWatch:
         realigned: Whether the last review ended a trial well.
     """
 
-    def __init__(self, config: Config, symbols: int, is_measured: bool) -> None:
+    def __init__(self, config: Config, symbols: int, is_measured: bool, feed: Feed) -> None:
         self.state, self.slip, self.realigned = Alignment.ASSUMED, 0, False
         self._prefix, self._is_measured = config.prefix_samples, is_measured
         self._cpi_s = symbols / config.symbol_rate_hz
+        self._zero_range = ZeroRange(config, feed, is_measured)
+        self._listener = SymbolListener(config)
         self._anchor: Anchor | None = None
         self._returns: list[Return] = []  # the last CPI's
         self._before = Alignment.ASSUMED, 0  # the state and the slip, for when a trial fails
         self._earlier_slip: int | None = None
         self._spoilt_until = self._unchecked = self._silent = 0
+        self._is_lopsided = False  # in this CPI
         self._credit: float = _MOST_CREDIT
         self._begin_waiting()
 
@@ -80,18 +87,21 @@ class SlipWatch:
 
     def review(
         self, pair: Pair, result: CpiResult, offset: float, history: Callable[[bool], tuple[np.ndarray, int]]
-    ) -> bool:
-        """Whether this CPI was aligned.
+    ) -> str:
+        """The message's `alignment`: how this CPI's is known, or "assumed", or "lost".
 
         `offset` is the loop delay still in its echo, in samples. `history` is as `sent_history`.
         """
-        self.realigned = False
+        self.realigned = self._is_lopsided = False
         if pair.start < self._spoilt_until:
-            return False
+            return "lost"
         self._credit = min(self._credit + self._cpi_s, _MOST_CREDIT)
         self._searches.tick()
         inquiry = Inquiry(pair, result, offset, lambda: self._afford(history))
-        if self.state is Alignment.LOCKED:
+        jump = self._zero_range.jump(inquiry)
+        if jump and jump.is_slip and self._anchor and self.is_aligned and not pair.timed:
+            aligned, jump = self._act(Evidence(Answer.SLIPPED, self._anchor, jump.shift), inquiry), None
+        elif self.state is Alignment.LOCKED:
             aligned = self._keep(inquiry)
         elif self.state is Alignment.TRYING_SLIP:
             aligned = self._try_slip(inquiry)
@@ -100,7 +110,10 @@ class SlipWatch:
         else:
             aligned = self._look(inquiry)
         self._returns = inquiry.returns
-        return aligned
+        if not aligned or result.maps is None:
+            return "lost"
+        holds = self.state is Alignment.LOCKED and not self._is_lopsided
+        return self._zero_range.basis(inquiry, self._anchor if holds else None, jump)
 
     def _keep(self, inquiry: Inquiry) -> bool:
         anchor = self._anchor
@@ -130,7 +143,10 @@ class SlipWatch:
         return is_whole and new_far <= 0 and inquiry.result.maps is not None
 
     def _look(self, inquiry: Inquiry) -> bool:
-        aligned = self._act(self._ask(inquiry, 0), inquiry)
+        if self._anchor or inquiry.returns or self._listener.hears(inquiry.pair.echo, DOMINANT):
+            aligned = self._act(self._ask(inquiry, 0), inquiry)
+        else:  # there is nothing to ask after
+            aligned = self._act(_SILENCE, inquiry)
         if self.state in (Alignment.ASSUMED, Alignment.LOST) and self._earlier_slip is not None:
             self._returnings.tick()
             if self._returnings.is_due and not self._anchor_is_awaited():
@@ -170,9 +186,20 @@ class SlipWatch:
         return self._act(evidence, inquiry)
 
     def _ask(self, inquiry: Inquiry, first: int) -> Evidence:
-        """After the anchor, and for a new one if it has gone."""
         self._unchecked = 0
-        followed = follow(inquiry, self._anchor, first) if self._anchor else Evidence(Answer.SILENT)
+        found = self._find_anchor(inquiry, first)
+        anchor = found.anchor if found.answer is Answer.HOLDS else None
+        if anchor and not (anchor.is_rigid or inquiry.pair.timed) and is_lopsided(inquiry, anchor):
+            self._is_lopsided, self._unchecked = (
+                True,
+                _CHECK_CPIS,
+            )  # a slip within it shows better in the next
+            return a_rotation_away(inquiry, anchor) or found
+        return found
+
+    def _find_anchor(self, inquiry: Inquiry, first: int) -> Evidence:
+        """The same one, or a new one if it has gone."""
+        followed = follow(inquiry, self._anchor, first) if self._anchor else _SILENCE
         if followed.answer in (Answer.HOLDS, Answer.SLIPPED):
             return followed
         if followed.answer is Answer.ASTRAY and self.state is not Alignment.LOST:

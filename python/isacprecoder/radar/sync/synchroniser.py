@@ -20,6 +20,7 @@ class Pair(Protocol):
     delay_samples: float  # what whole samples could not take out
     time_s: float  # of its middle
     timed: bool  # whether the radio's time paired them
+    has_data: bool  # enough to tell our own echo from another station's frames
 
 
 def new_synchroniser(
