@@ -44,9 +44,6 @@ function(add_build name lanes)
   install(TARGETS ${name} DESTINATION "${PACKAGE_DIR}/native")
 endfunction()
 
-Python_add_library(_caller MODULE WITH_SOABI caller/caller.cpp)
-install(TARGETS _caller DESTINATION "${PACKAGE_DIR}/native")
-
 add_build(isac_kernel 4)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$")
   list(APPEND common_headers <immintrin.h>)

@@ -51,7 +51,6 @@ def kernels() -> str:
     from ..native import builds
 
     builds.engines()
-    builds.caller()
     return f"{' '.join(builds.available_builds())} (using {builds.choose()})"
 
 

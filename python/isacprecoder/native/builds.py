@@ -1,6 +1,5 @@
 """The kernels' library, built once for each instruction set, and the choice of one."""
 
-import ctypes
 import functools
 import importlib.util
 import os
@@ -18,23 +17,6 @@ def library_name(build: str) -> str:
 
 def library_path(build: str) -> Path:
     return Path(__file__).with_name(f"lib{library_name(build)}.so")
-
-
-@functools.cache
-def library(build: str = "portable") -> ctypes.CDLL:
-    try:
-        return ctypes.CDLL(str(library_path(build)))
-    except OSError as error:
-        raise OSError(f"the C++ library did not load, so install this module again: {error}") from None
-
-
-@functools.cache
-def caller() -> ModuleType:
-    """What passes a kernel its arguments. Raises OSError if it is not built for this Python."""
-    try:
-        return importlib.import_module("._caller", __package__)
-    except ImportError as error:
-        raise OSError(str(error)) from None
 
 
 def engines(build: str = "auto") -> ModuleType:
