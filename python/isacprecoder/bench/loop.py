@@ -31,7 +31,7 @@ AIR = "simulated air"
 # By how its name begins. Any other is the transmitter's: its block, link to the sidecar, ZeroMQ and solver.
 _PART_OF_THREAD = {
     "user_r": "users",
-    "radar_r": "radar",
+    "radar_": "radar",
     **dict.fromkeys(("air", "message_debug", THIS_THREAD), AIR),
 }
 _SPARE = 1.1  # with this much speed in hand, the loop is measured at the config's own rate

@@ -22,6 +22,9 @@ from .playback import Playback, PlaybackSource
 
 RECEIVER = "user_receiver"
 RECEIVE_ANTENNAS = 4
+RADAR = f"radar_receiver, {RECEIVE_ANTENNAS} antennas"
+ON_AIR = f"{RADAR}, 2 targets, remove_static"
+ON_AIR_ALONE = f"{ON_AIR}, 1 thread"
 
 
 def receiving_cases(precoder: Precoder) -> Iterator[Case]:
@@ -33,12 +36,12 @@ def receiving_cases(precoder: Precoder) -> Iterator[Case]:
         heard = Air(config, channel=precoder.channel, snr_db=signals.SNR_DB).push(frames)[0]
         user = _User(config, heard[: frames.shape[1]])
         yield Case(name, user, describe=user.describe)
-    for targets, remove_static in ((2, False), (8, False), (2, True)):
-        heard = signals.echoes(config, sent, targets, RECEIVE_ANTENNAS)
-        name = f"radar_receiver, {RECEIVE_ANTENNAS} antennas, {targets} targets"
-        if remove_static:
-            heard, name = heard + signals.leakage(sent, RECEIVE_ANTENNAS), f"{name}, remove_static"
-        radar = _Radar(config, [*sent, *heard], remove_static)
+    for targets in (2, 8):
+        radar = _Radar(config, [*sent, *signals.echoes(config, sent, targets, RECEIVE_ANTENNAS)])
+        yield Case(f"{RADAR}, {targets} targets", radar, describe=radar.describe)
+    heard = signals.echoes(config, sent, 2, RECEIVE_ANTENNAS) + signals.leakage(sent, RECEIVE_ANTENNAS)
+    for name, threads in ((ON_AIR, 0), (ON_AIR_ALONE, 1)):
+        radar = _Radar(config, [*sent, *heard], remove_static=True, threads=threads)
         yield Case(name, radar, describe=radar.describe)
 
 
@@ -75,13 +78,13 @@ class _User:
 class _Radar:
     """On its own thread, as with a radio."""
 
-    def __init__(self, config: Config, streams: Sequence[np.ndarray], remove_static: bool) -> None:
-        self._config, self._streams, self._remove_static = config, streams, remove_static
+    def __init__(self, config: Config, streams: Sequence[np.ndarray], **settings: Any) -> None:
+        self._config, self._streams, self._settings = config, streams, settings
         self._found: list[float] = []
 
     def __call__(self, seconds: float) -> float:
         config, top, store = self._config, gr.top_block(), blocks.message_debug()
-        radar = radar_receiver(config, RECEIVE_ANTENNAS, lossless=False, remove_static=self._remove_static)
+        radar = radar_receiver(config, RECEIVE_ANTENNAS, lossless=False, **self._settings)
         source = PlaybackSource(Playback(config, self._streams, radar))
         connect_all(top, source, radar, len(self._streams))
         top.msg_connect(radar, "detections", store, "store")
