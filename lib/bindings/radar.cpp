@@ -87,9 +87,10 @@ py::tuple detect(SharedDetector& self, const py::object& sent, const py::object&
         self.searched_call = -1;
         const Outcome& outcome =
             self.detect({ spectra.data(), samples.data(), stride, offset, time_s, is_one_of_many, ground });
-        std::vector<std::array<double, 5>> targets;
-        for (const auto& [position, snr, gain, fitted] : outcome.targets)
-            targets.push_back({ position.spatial_frequency, position.doppler, position.delay, snr, gain });
+        std::vector<std::tuple<double, double, double, double, double, bool>> targets;
+        for (const auto& [position, snr, gain, is_multipath, fitted] : outcome.targets)
+            targets.push_back(
+                { position.spatial_frequency, position.doppler, position.delay, snr, gain, is_multipath });
         std::vector<std::tuple<double, double, double, double, double, int>> returns;
         for (const auto& [delay, doppler, snr, share, parts] : outcome.returns(offset))
             returns.emplace_back(delay, doppler, snr, share, outcome.level, parts);

@@ -105,9 +105,8 @@ void bind_atoms(py::class_<Grid>& grid)
                  return std::tuple(step.moves, step.energy, amounts);
              });
     grid.def("refine", [](const Grid& self, const AtomTables& atoms, const WeightTables& weights, const Series& amounts,
-                          Samples cube, double doppler, double noise) {
-        const Step step =
-            refine_atoms(self, atoms_of(atoms), weights_of(weights), amounts, cube_of(cube), doppler, noise);
+                          Samples cube, double noise) {
+        const Step step = refine_atoms(self, atoms_of(atoms), weights_of(weights), amounts, cube_of(cube), noise);
         return std::pair(step.moves, step.energy);
     });
     grid.def("add", [](const Grid& self, const AtomTables& atoms, const Series& amounts, Samples cube) {

@@ -1,5 +1,7 @@
 #include "clean.h"
 
+#include "ghosts.h"
+
 namespace isac::radar {
 namespace {
 
@@ -56,9 +58,11 @@ void Clean::search()
         } else if (remedies < most_remedies && finds_interference(peak)) {
             remedies++;
             relax.withdraw_all(), cancel(), relax.fit_all();
-        } else {
+        } else if (!(peak && finds_any_path(*peak))) {
             const Lead lead = tracer.trace(*map, peak, echoes());
-            if (lead.kind != Lead::station && !finds_tail(lead) && !(lead.kind == Lead::echo && add(lead)))
+            if (lead.kind == Lead::station || finds_tail(lead))
+                continue;
+            if (!(lead.kind == Lead::echo ? add(lead) : finds_plane_waves()))
                 return;
         }
     }
@@ -104,6 +108,34 @@ bool Clean::finds_interference(std::optional<Peak> peak)
     // Self-interference that is disturbed for a few symbols makes strong peaks too.
     const bool sure = peak && peak->power > surely_an_echo * map->noise && !cpi.clutter;
     return !sure && interference.find(map->view);
+}
+
+// Whether the peak is only what plane waves leave of an echo at its velocity, which is then subtracted whole.
+bool Clean::finds_any_path(Peak peak)
+{
+    const std::optional<Position> source = source_of(cpi, *map, peak, relax.echoes);
+    if (!source)
+        return false;
+    const Echoes parts = in_cell_of(cpi.grid, *source, relax.echoes);
+    if (std::any_of(parts.begin(), parts.end(), [](const Echo* each) { return each->is_any_path(); }))
+        return false;
+    double strength = peak.power;
+    for (Echo* part : parts)
+        strength += part->strength, part->withdraw(), relax.freeze(part), thresholds.erase(part);
+    const double snr = strength / map->noise;
+    thresholds[relax.add({ *source, snr < surely_an_echo ? 10 * snr : HUGE_VAL, true })] = peak.threshold;
+    return true;
+}
+
+// Once its neighbours are out, an echo may fit one direction after all, and is then placed more exactly.
+bool Clean::finds_plane_waves()
+{
+    const Echoes plain = those(relax.echoes, [&](const Echo* each) {
+        return each->is_any_path() && !holds(straightened, each) && !each->is_bent(least_bent_share, map->noise);
+    });
+    for (Echo* echo : plain)
+        echo->withdraw(), echo->become_plane_wave(), relax.move(echo, echo->position), straightened.push_back(echo);
+    return !plain.empty();
 }
 
 // Only once the clutter that can be placed has been.

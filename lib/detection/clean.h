@@ -34,6 +34,8 @@ private:
     void settle();
     bool cancel();
     bool finds_interference(std::optional<Peak> peak);
+    bool finds_any_path(Peak peak);
+    bool finds_plane_waves();
     bool finds_tail(const Lead& lead);
     bool notches_crowd(Notch notch);
     Reals crowd_of_echoes() const;
@@ -50,6 +52,7 @@ private:
     std::map<const Echo*, double> thresholds; // that each echo passed, if it is new
     Echoes frozen;                            // under a notch or a tail, where they cannot be fitted again
     Echoes crowd;                             // those of them that stood before that
+    Echoes straightened;                      // which were any path once
     int remedies = 0;
 };
 

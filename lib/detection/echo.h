@@ -1,7 +1,7 @@
 // Fitting one target's echo finer than a cell, and keeping it subtracted from the CPI.
 #pragma once
 
-#include "echo_atoms.h"
+#include "any_path.h"
 
 namespace isac::radar {
 
@@ -20,6 +20,12 @@ public:
     void withdraw();
     void add_to(const Cube& cube) const;
 
+    // If so, its direction is that of the nearest plane wave.
+    bool is_any_path() const { return seed.is_any_path; }
+    void become_plane_wave() { seed.is_any_path = false; } // once it has been withdrawn
+    // Whether no one direction explains all but this share of it, and what a map's noise could add.
+    bool is_bent(double share, double noise) const;
+
     // Without the windows, which double the errors. `view` is what the map with that `noise` shows. If that is a longer
     // step than noise explains, the windows were keeping something out, and they stay.
     Position refined(const Cube& view, double noise) const;
@@ -35,10 +41,16 @@ public:
     int makings = 0;          // of its atoms
 
 private:
+    bool needs_probes() const;
+    Step step_as_plane_wave();
+    Step step_as_any_path();
+    bool turns_the_other_way() const;
     Position moved(const Step& step) const;
 
     Cpi& cpi;
-    const double snr, near_cells;
+    Seed seed;
+    const double near_cells;
+    std::optional<AnyPath> path;
     std::optional<Atoms> atoms;
     Series amounts;
     double unit_energy = 0, map_gain = 0;

@@ -94,21 +94,20 @@ void make_ringing(const Grid& grid, const Cube& beam, double delay, const Cube& 
     }
 }
 
-void make_edges(const Cpi& cpi, const Atoms& atoms)
+void make_edges(const Grid& grid, const Cube& sent, const Atoms& atoms)
 {
-    const Grid& grid = cpi.grid;
     const int late = symbols_late(grid, atoms.position.delay);
     const double delay = atoms.position.delay - late * grid.period;
-    const Cube still = grid.cube(1), beam = cpi.sent_toward(atoms.position.spatial_frequency);
+    const Cube still = grid.cube(1),
+               beam = mixed(grid, Matrix::column(steering(atoms.position.spatial_frequency, sent.planes)), sent);
     (is_fading(grid, delay) ? make_fade : make_ringing)(grid, beam, delay, still);
     scale(grid.later(still, late), grid.row_of(grid.turning(atoms.position.doppler)), {},
           atoms.planes.part(made_planes));
 }
 
 // The background takes that part of far clutter, so its atoms keep only the rest.
-void leave_own_symbol(const Cpi& cpi, const Atoms& atoms)
+void leave_own_symbol(const Grid& grid, const Cube& sent, const Atoms& atoms)
 {
-    const Grid& grid = cpi.grid;
     const auto [spatial_frequency, doppler, delay] = atoms.position;
     double shares[] = { 0, std::clamp(double(grid.period - whole(delay)) / grid.fft_size, 0., 1.) };
     if (atoms.planes.planes > made_planes && is_fading(grid, delay)) { // which may be all that there is
@@ -118,20 +117,20 @@ void leave_own_symbol(const Cpi& cpi, const Atoms& atoms)
     } else {
         shares[0] = shares[1];
     }
-    const Series departure = grid.departure(spatial_frequency), phases = grid.delayed(delay);
-    Matrix gains(grid.active, grid.antennas, 2);
+    const Series departure = steering(spatial_frequency, sent.planes), phases = grid.delayed(delay);
+    Matrix gains(grid.active, sent.planes, 2);
     for (int k = 0; k < grid.active; k++)
-        for (int antenna = 0; antenna < grid.antennas; antenna++) {
+        for (int antenna = 0; antenna < sent.planes; antenna++) {
             gains(k, antenna, 0) = -shares[0] * phases[k] * departure[antenna];
-            gains(k, antenna, 1) = -shares[1] * centred(antenna, grid.antennas) * phases[k] * departure[antenna];
+            gains(k, antenna, 1) = -shares[1] * centred(antenna, sent.planes) * phases[k] * departure[antenna];
         }
     const Cube both = atoms.planes.part(0, 2);
-    scale(mixed(grid, gains, cpi.sent), grid.row_of(grid.turning(doppler)), both, both);
+    scale(mixed(grid, gains, sent), grid.row_of(grid.turning(doppler)), both, both);
 }
 
 } // namespace
 
-std::vector<Atoms> echo_atoms(const Cpi& cpi, const std::vector<Seed>& seeds)
+std::vector<Atoms> echo_atoms(const Cpi& cpi, const std::vector<Seed>& seeds, const Cube& sent)
 {
     const Grid& grid = cpi.grid;
     std::vector<Atoms> echoes;
@@ -139,13 +138,13 @@ std::vector<Atoms> echo_atoms(const Cpi& cpi, const std::vector<Seed>& seeds)
         const int count = count_planes(grid, is_far_clutter(cpi, seed.position) ? Seed{ seed.position } : seed);
         echoes.push_back({ seed.position, grid.cube(count), {}, {} });
     }
-    make_atoms(grid, cpi.sent, cpi.weights, echoes);
+    make_atoms(grid, sent, cpi.weights, echoes);
     for (Atoms& atoms : echoes) {
         const bool has_edges = atoms.planes.planes > made_planes, is_clutter = is_far_clutter(cpi, atoms.position);
         if (has_edges)
-            make_edges(cpi, atoms);
+            make_edges(grid, sent, atoms);
         if (is_clutter)
-            leave_own_symbol(cpi, atoms);
+            leave_own_symbol(grid, sent, atoms);
         if (has_edges || is_clutter) {
             const Cube all = every_atom(grid, atoms.planes);
             atoms.gram = cpi.inner(all, all);

@@ -12,11 +12,13 @@ constexpr int reach_symbols = 4; // how late an echo may be and still be placed
 struct Seed {
     Position position;
     double snr = HUGE_VAL;
+    bool is_any_path = false;
 };
 
 // The distortions are Doppler within a symbol, and what the edges bring in of the next or last one. They are fitted
 // freely, so that the result holds with or without them, and left out where the SNR puts them under the noise.
-std::vector<Atoms> echo_atoms(const Cpi& cpi, const std::vector<Seed>& seeds);
+// `sent` is what all antennas sent, or one.
+std::vector<Atoms> echo_atoms(const Cpi& cpi, const std::vector<Seed>& seeds, const Cube& sent);
 
 // The planes, with the two that are not kept.
 Cube every_atom(const Grid& grid, const Cube& planes);

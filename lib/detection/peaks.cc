@@ -94,18 +94,16 @@ bool PowerMap::would_pass(const Echo& echo, const Echoes& echoes) const
     return echo.strength > std::max({ cfar.threshold(powers, cell), residue(echoes, cell), least });
 }
 
-// A beam's nulls can hide the best direction between two beams, so it is sought more finely.
 Position PowerMap::position_of(Peak peak) const
 {
-    Position position{ 0, wrapped(peak.row * grid.cells.doppler), double(peak.column) * grid.fft_size / grid.ranges };
-    const Matrix pairs = cpi.pairs(sent, view, position.doppler, position.delay);
-    double best = -1;
-    for (const double direction : grid.directions(10 * grid.beams.size() + 1)) {
-        const double score = norm(grid.toward(pairs, direction)) / cpi.illumination(direction);
-        if (score > best)
-            best = score, position.spatial_frequency = direction;
-    }
+    Position position = place_of(peak);
+    position.spatial_frequency = cpi.direction_of(cpi.pairs(sent, view, position.doppler, position.delay));
     return position;
+}
+
+Position PowerMap::place_of(Peak peak) const
+{
+    return { 0, wrapped(peak.row * grid.cells.doppler), double(peak.column) * grid.fft_size / grid.ranges };
 }
 
 double PowerMap::row_level(MapCell cell) const

@@ -45,6 +45,7 @@ public:
     // Whether a subtracted echo would count as a peak.
     bool would_pass(const Echo& echo, const Echoes& echoes) const;
     Position position_of(Peak peak) const;
+    Position place_of(Peak peak) const; // the same, without its direction
 
     const Cube sent, view;
     double noise;

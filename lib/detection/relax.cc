@@ -15,9 +15,14 @@ constexpr double settled = 1e-5; // of an echo's strength
 // A neighbour pulls an echo aside until it is subtracted too, so all take a few turns before any gets new atoms.
 void Relax::begin(const std::vector<Seed>& seeds)
 {
-    std::vector<Atoms> made = echo_atoms(cpi, seeds); // in one call, which threads can share
-    for (size_t i = 0; i < seeds.size(); i++)
-        all.emplace_back(cpi, seeds[i]).take(std::move(made[i]));
+    std::vector<Seed> plain;
+    std::copy_if(seeds.begin(), seeds.end(), std::back_inserter(plain),
+                 [](const Seed& each) { return !each.is_any_path; });
+    std::vector<Atoms> made = echo_atoms(cpi, plain, cpi.sent); // in one call, which threads can share
+    auto next = made.begin();
+    for (const Seed& seed : seeds)
+        if (Echo& echo = all.emplace_back(cpi, seed); !seed.is_any_path)
+            echo.take(std::move(*next++));
     for (Echo& echo : all)
         echoes.push_back(&echo), fit(&echo, 1);
     const auto needs_turn = [&](const Echo* echo) { return echo->has_strayed && is_disturbed(echo); };

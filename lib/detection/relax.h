@@ -18,7 +18,7 @@ public:
     void begin(const std::vector<Seed>& seeds); // with the last CPI's echoes
     Echo* add(Seed seed);
     void move(Echo* echo, Position position);
-    void freeze(Echo* echo); // it stays subtracted, and is fitted no more
+    void freeze(Echo* echo); // it stays as it is, and is fitted no more
     void withdraw_all();     // for when the CPI's weights change
     void fit_all();
     void settle();

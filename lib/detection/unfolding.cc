@@ -67,7 +67,7 @@ std::optional<Placed> strongest_of(const Cpi& cpi, const Cube& view, const std::
             seeds.push_back({ place, 1 });
     std::optional<Placed> best;
     double most = -1;
-    for (const Atoms& atoms : echo_atoms(cpi, seeds)) {
+    for (const Atoms& atoms : echo_atoms(cpi, seeds, cpi.sent)) {
         const Cube heard = cpi.heard_from(atoms.position.spatial_frequency, view);
         const double matched = norm(cpi.inner(atoms.planes.part(0), heard)[0][0]), energy = atoms.gram[0][0].real();
         if (matched / (energy + 1e-30) > most)

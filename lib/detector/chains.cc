@@ -99,7 +99,8 @@ bool Chains::review(Cpi& cpi, Cube view, const Echoes& echoes, double noise)
             return apart.doppler < 1 && apart.delay < range_cells;
         });
     };
-    const size_t parts = strongest && strongest->strength > least_snr * noise ? within(1).size() : 0;
+    const bool is_clear = strongest && strongest->strength > least_snr * noise;
+    const size_t parts = is_clear ? within(1).size() + strongest->is_any_path() : 0;
     const bool is_due = ++since > (parts > 1 || (parts && !is_trusted) ? doubt_every : review_every);
     if (!is_due && !(parts > 1 && !had_parts) && 0.5 < last_noise / noise && last_noise / noise < 2)
         return false;

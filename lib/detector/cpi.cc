@@ -39,7 +39,7 @@ void Cpi::weigh()
     weights = { times(trust.time, grid.windows.time), times(trust.band, grid.windows.band) };
     const Weights squared{ times(weights.time, weights.time), times(weights.band, weights.band) };
     noise_gain = Pattern(radar::inner(sent, sent, squared));
-    lit.reset(), beam_scales.clear();
+    gram.reset(), beam_scales.clear();
     for (const double beam : grid.beams)
         beam_scales.push_back(1 / noise_gain(beam));
 }
@@ -82,11 +82,18 @@ Matrix Cpi::pairs(const Cube& known, const Cube& cube, double doppler, double de
     return inner_by_subcarrier(known, turned, weights.time).summed(times(grid.delayed(-delay), weights.band));
 }
 
-double Cpi::illumination(double spatial_frequency) const
+const Matrix& Cpi::covariance() const { return gram ? *gram : gram.emplace(inner(sent, sent)); }
+double Cpi::illumination(double spatial_frequency) const { return Pattern(covariance())(spatial_frequency); }
+
+// A beam's nulls can hide the best direction between two of the map's beams, so it is sought more finely.
+double Cpi::direction_of(const Matrix& heard) const
 {
-    if (!lit)
-        lit.emplace(inner(sent, sent));
-    return (*lit)(spatial_frequency);
+    const Pattern lit(covariance());
+    const Reals directions = grid.directions(10 * grid.beams.size() + 1);
+    Reals scores;
+    for (const double direction : directions)
+        scores.push_back(norm(grid.toward(heard, direction)) / lit(direction));
+    return directions[greatest(scores)];
 }
 
 // A late atom's is not that of the window's own symbol.

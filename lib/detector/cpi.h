@@ -39,6 +39,10 @@ public:
     // (antennas, planes): what each antenna sent, correlated with the cube at one Doppler and delay.
     Matrix pairs(const Cube& known, const Cube& cube, double doppler, double delay) const;
 
+    const Matrix& covariance() const; // of what was sent
+    // The direction of the plane wave that best explains some `pairs`.
+    double direction_of(const Matrix& pairs) const;
+
     // What a unit target in that direction puts into its map cell, on one receive antenna.
     double illumination(double spatial_frequency) const;
     // What unit noise on one receive antenna does, for an atom of that weighted energy.
@@ -60,7 +64,7 @@ public:
 private:
     void weigh();
 
-    mutable std::optional<Pattern> lit;
+    mutable std::optional<Matrix> gram;
 };
 
 } // namespace isac::radar

@@ -11,9 +11,11 @@ constexpr double in_step_radians = 0.5; // from a whole number of turns
 constexpr int sweep_cpis = 64;          // between searches for weak far echoes, which cost about two CPIs each
 constexpr double surely_moving = 1e3;   // SNR times the square of the Doppler in cells
 constexpr double strong_snr = 2e3;
-constexpr int most_reviews = 6;   // of the chains, in one CPI
-constexpr int most_attempts = 16; // at one CPI, for any reason
-constexpr double dominant = 0.1;  // of the received power
+constexpr int most_reviews = 6;          // of the chains, in one CPI
+constexpr int most_attempts = 16;        // at one CPI, for any reason
+constexpr double dominant = 0.1;         // of the received power
+constexpr double multipath_share = 0.05; // of an echo, what no one direction explains
+constexpr double no_range_cells = 0.15;
 constexpr double least_drift_share = 1e-5;
 
 Matrix inverses(Matrix response)
@@ -125,7 +127,7 @@ bool Detector::searches_well(const Heard& heard, bool may_review)
     }
     noise = clean.map->noise, seeds.clear();
     for (const Echo* echo : strongest_first(clean.targets + clean.far_clutter))
-        seeds.push_back({ echo->position, echo->strength / noise });
+        seeds.push_back({ echo->position, echo->strength / noise, echo->is_bent(least_bent_share, noise) });
     if (own && notices_late_echo() && cpi.steadying) {
         own->forget(); // it was followed as if it were self-interference, which left false echoes
         const auto is_near = [&](const Seed& each) { return each.position.delay <= grid.prefix; };
@@ -179,6 +181,21 @@ Cube Detector::with_slow_echoes(double since_s) const
     return cube;
 }
 
+// It is no target, even where it is not being removed. Phase noise spreads it along its own range.
+bool Detector::is_self_interference(const Echo& echo, double offset) const
+{
+    const auto cells_from = [&](const Echo* each) { return grid.apart(each->position, { 0, 0, offset }); };
+    const auto is_coupling = [&](const Echo* each) {
+        const Position apart = cells_from(each);
+        return apart.doppler < slow_cells && apart.delay < (each->is_bent(multipath_share, noise) ? 1 : no_range_cells);
+    };
+    const auto is_its_source = [&](const Echo* each) {
+        return each == &echo || (echo.strength < residue_beside * each->strength &&
+                                 grid.apart(each->position, echo.position).delay < 0.5);
+    };
+    return !those(those(outcome.clean->targets, is_its_source), is_coupling).empty();
+}
+
 void Detector::describe(const Heard& heard)
 {
     const PowerMap& map = *outcome.clean->map;
@@ -187,12 +204,15 @@ void Detector::describe(const Heard& heard)
         sway->begin(heard.time_s);
     for (const Echo* echo : outcome.clean->targets) {
         const double size = std::abs(echo->amplitude), snr = echo->strength / map.noise;
+        if (is_self_interference(*echo, heard.offset))
+            continue;
         if (may_sway && !sway->passes(echo->position, size, snr))
             continue;
         const auto [spatial_frequency, doppler, delay] = echo->refined(map.view, map.noise);
         outcome.targets.push_back({ { grid.direction(spatial_frequency), wrapped(doppler), delay - heard.offset },
                                     snr,
                                     size * sending.scale / receiving.scale,
+                                    echo->is_bent(multipath_share, noise),
                                     echo });
     }
 }

@@ -54,6 +54,7 @@ private:
     bool notices_late_echo();
     bool learns_more(const Heard& heard);
     Cube with_slow_echoes(double since_s) const;
+    bool is_self_interference(const Echo& echo, double offset) const;
     void describe(const Heard& heard);
 
     const SearchSettings settings;

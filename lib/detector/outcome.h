@@ -8,6 +8,7 @@ namespace isac::radar {
 struct Target {
     Position position; // its delay counts from zero range
     double snr, gain;  // the second is of the path from one transmit to one receive antenna, in amplitude
+    bool is_multipath; // it fits no one direction
     const Echo* echo;
 };
 

@@ -151,6 +151,13 @@ Matrix Cholesky::solve(Matrix right) const
     return sides.adjoint();
 }
 
+Cholesky loaded(Matrix gram)
+{
+    for (int i = 0; i < gram.rows; i++)
+        gram[i][i] += 2e-6 * gram[i][i].real() + 1e-30;
+    return Cholesky(std::move(gram));
+}
+
 // By Jacobi's rotations, which find the small eigenvalues as exactly as the large.
 Eigenpairs eigenpairs(Matrix a)
 {

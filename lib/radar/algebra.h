@@ -61,6 +61,9 @@ private:
     Matrix upper; // its diagonal holds each pivot's inverse
 };
 
+// For a Gram matrix of sums in single precision, whose rows may repeat each other.
+Cholesky loaded(Matrix gram);
+
 struct Eigenpairs {
     Reals values;   // greatest first
     Matrix vectors; // a row for each

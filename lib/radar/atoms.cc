@@ -22,6 +22,7 @@ struct Order : Position {
 };
 
 constexpr double full_turn = 6.283185307179586;
+constexpr double fast_radians = 0.2; // in an FFT window; with less, the slope by direction does without that turn
 
 // An FFT window holds the end of one symbol up to `split`, and from there the next, `back` symbols ago.
 class AtomMaker {
@@ -33,12 +34,13 @@ public:
         const int past_prefix = std::max<int>(std::nearbyint(job.delay) - (job.symbol_samples - t.size), 0);
         back = past_prefix / job.symbol_samples, split = past_prefix % job.symbol_samples;
         late = past_prefix > 0;
+        turns_slope = late || (distorted && std::abs(job.doppler) * t.size > fast_radians * job.symbol_samples);
     }
 
     size_t scratch_bytes() const
     {
         return (3 * t.length + t.active + 1 + vectors) * sizeof(Complex) +
-               (2 * t.active + 2 * job.antennas) * sizeof(Scalar);
+               (2 * t.active + t.size + 2 * job.antennas) * sizeof(Scalar);
     }
 
     // Only what needs an FFT walks down the subcarriers: a cube's rows tend to share a few sets of the cache.
@@ -51,7 +53,8 @@ public:
             delays[i] = { float(std::cos(angle)), float(std::sin(angle)) };
         }
         find_dopplers(dopplers);
-        form_beams(delays + 2 * t.active);
+        find_turns(delays + 2 * t.active);
+        form_beams(delays + 2 * t.active + t.size);
         // Backward, since each vector's atoms replace beams that later symbols need.
         for (int vector = vectors - 1; vector >= 0 && (late || distorted); vector--)
             if (const int first = vector * lanes; job.symbols - first >= lanes)
@@ -74,6 +77,16 @@ private:
             }
             put(dopplers[vector], phasor(turns));
         }
+    }
+
+    // The same at each sample of a window, with the FFT's scale.
+    void find_turns(Scalar* turns) const
+    {
+        const double rate = distorted ? -job.doppler / job.symbol_samples : 0;
+        const Number step = std::polar(1., rate);
+        Number turn = std::polar(1. / t.size, rate * centred(0, t.size));
+        for (int i = 0; i < t.size && (late || distorted); i++, turn *= step)
+            turns[i] = single(turn);
     }
 
     // The first two planes become the beam toward the target, and its slope by direction.
@@ -103,44 +116,32 @@ private:
         inverse_fft(t, spectrum, samples);
     }
 
-    // The planes that must pass through samples: the echo, its ramped copy, and a late echo's slope.
+    // The planes that must pass through samples: the echo, its ramped copy, and a late or fast echo's slope.
     ISAC_INLINE void transform(int first, int count, Complex doppler, const Scalar* delays, Complex* echo) const
     {
         Complex *ramped = echo + t.length, *slope = ramped + t.length, *spectrum = slope + t.length;
-        const auto late_windows = [&](const Scalar* beam, Complex* samples) {
+        const auto find_windows = [&](const Scalar* beam, Complex* samples) {
             modulate(beam, first - back, count, delays, spectrum, samples);
-            modulate(beam, first - back - 1, count, delays + t.active, spectrum, ramped);
-            std::copy_n(ramped, std::min(split, t.size), samples);
+            if (late) {
+                modulate(beam, first - back - 1, count, delays + t.active, spectrum, ramped);
+                std::copy_n(ramped, std::min(split, t.size), samples);
+            }
+            for (int i = 0; i < t.size; i++)
+                put(samples[i], samples[i] * doppler * delays[2 * t.active + i]);
         };
-        const auto keep = [&](Complex* samples, ptrdiff_t index, auto scaled) ISAC_INLINE {
+        const auto keep = [&](Complex* samples, ptrdiff_t index) ISAC_INLINE {
             forward_fft(t, samples, spectrum);
             Scalar* at = job.planes + index * plane + first;
             for (int subcarrier = 0; subcarrier < t.active; subcarrier++, at += job.symbols)
-                store_symbols(at, scaled(spectrum[subcarrier]), count);
+                store_symbols(at, spectrum[subcarrier], count);
         };
-        if (late) {
-            late_windows(job.planes, echo);
-            late_windows(job.planes + plane, slope);
-            keep(slope, 1, [factor = doppler * (1.f / t.size)](Complex bin) { return bin * factor; });
-        } else {
-            modulate(job.planes, first, count, delays, spectrum, echo);
-        }
+        find_windows(job.planes, echo);
+        if (turns_slope)
+            find_windows(job.planes + plane, slope), keep(slope, 1);
         if (distorted) {
-            turn_within_symbols(doppler, echo, ramped);
-            keep(echo, 0, [](Complex bin) { return bin; });
-            keep(ramped, 2, [](Complex bin) { return bin; });
-        }
-    }
-
-    // The echo as Doppler leaves it, and the echo times a ramp.
-    void turn_within_symbols(Complex doppler, Complex* echo, Complex* ramped) const
-    {
-        const float drift = job.doppler / job.symbol_samples, scale = 1.f / t.size, middle = (t.size - 1) / 2.f;
-        for (int i = 0; i < t.size; i++) {
-            const float sample = i - middle, angle = sample * drift;
-            const Complex value = echo[i] * doppler;
-            put(ramped[i], value * (sample * scale));
-            put(echo[i], value * ((1 - angle * angle / 2) * scale));
+            for (int i = 0; i < t.size; i++)
+                put(ramped[i], echo[i] * float(centred(i, t.size)));
+            keep(echo, 0), keep(ramped, 2);
         }
     }
 
@@ -160,7 +161,7 @@ private:
                     values[i] = load_symbols(row + i * plane + first, count);
                 if (Planes == 2)
                     store_symbols(row + first, values[0] = values[0] * path, count);
-                if (!late)
+                if (!turns_slope)
                     store_symbols(row + plane + first, values[1] = values[1] * path, count);
                 sums.add(values, places_from(first, job.symbols), load_by_symbol(job.time_weights + first, count));
             });
@@ -175,7 +176,7 @@ private:
     const int vectors; // of symbols
     const bool distorted;
     int back, split;
-    bool late;
+    bool late, turns_slope;
 };
 
 } // namespace

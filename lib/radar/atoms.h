@@ -20,7 +20,7 @@ struct Atoms {
 };
 
 // Fills the planes of each, and the Gram matrix of those. A third plane, which an echo past the prefix must have, is
-// for what Doppler does within a symbol. The first order of that is left to the fit, and the second is known.
+// for Doppler within a symbol. The echo then turns as it should, and that plane lets a fit find that it does not.
 void make_atoms(const Grid& grid, const Cube& sent, const Weights& weights, std::vector<Atoms>& echoes);
 
 struct Step {
@@ -32,10 +32,10 @@ struct Step {
 Step fit_atoms(const Grid& grid, const Atoms& atoms, const Weights& weights, Series& amounts, const Cube& residual);
 
 // What one more step would give under other weights. `view` is the residual's moving part. Distortions stay as they
-// are. But if what `doppler` (radians a sample) does within a symbol is as it should be, given the `noise` in a cell,
+// are. But if what Doppler does within a symbol is as it should be, given the `noise` in a cell,
 // it is taken as known: fitting it costs accuracy in range.
 Step refine_atoms(const Grid& grid, const Atoms& atoms, const Weights& weights, const Series& amounts, const Cube& view,
-                  double doppler, double noise);
+                  double noise);
 
 // Adds what the receive antennas hear of these amounts.
 void add_atoms(const Grid& grid, const Atoms& atoms, const Series& amounts, const Cube& cube);

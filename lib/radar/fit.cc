@@ -266,7 +266,7 @@ Step fit_atoms(const Grid& grid, const Atoms& atoms, const Weights& by_cell, Ser
 }
 
 Step refine_atoms(const Grid& grid, const Atoms& atoms, const Weights& weights, const Series& amounts, const Cube& view,
-                  double doppler, double noise)
+                  double noise)
 {
     const Fit job(grid, atoms, weights, view);
     Step result{};
@@ -283,7 +283,7 @@ Step refine_atoms(const Grid& grid, const Atoms& atoms, const Weights& weights, 
     make_normal(job, count, gram[0], normal);
     hear(job, Arrival(job), count, right);
     if (count > 4) {
-        const Number excess = held[4] + Number(0, doppler) * held[0];
+        const Number excess = held[4];
         if (std::norm(excess) * normal[4][4].real() < 30 * noise)
             for (int i = 0; i < 4; i++)
                 right[i] += normal[i][4] * excess;

@@ -159,8 +159,8 @@ def check_atoms(rng, grid, kernels, twins):
         assert_close(amounts, model.weights), assert_close(found, wanted)
         flat = tuple(map(np.ones_like, weights))
         for power in (0, 1e9):
-            moves, change = kernels.refine(given, flat, amounts, found, 0.01, power)
-            *wanted_moves, wanted_change = twins.refine(model, wanted, flat, 0.01, power)
+            moves, change = kernels.refine(given, flat, amounts, found, power)
+            *wanted_moves, wanted_change = twins.refine(model, wanted, flat, power)
             assert_close(moves, wanted_moves), assert_close(100 + change, 100 + wanted_change)
 
 

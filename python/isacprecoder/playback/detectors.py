@@ -11,7 +11,8 @@ from ..recording.reader import RecordedCpi, RecordedRun
 OwnDetector = Callable[[Config, RecordedCpi], Any]
 Take = Callable[[dict[str, Any], Any], None]  # a CPI's message, and its maps or None
 _NEEDED = "range_m", "velocity_mps", "angle_deg"
-_OPTIONAL = "snr_db", "gain_db", "past_prefix"
+_FLAGS = "past_prefix", "multipath"
+_OPTIONAL = "snr_db", "gain_db", *_FLAGS
 
 
 def run_radar(run: RecordedRun, settings: Mapping[str, Any], take: Take) -> None:
@@ -49,4 +50,4 @@ def _fields(detection: Any) -> dict[str, Any]:
     given = detection._asdict() if hasattr(detection, "_asdict") else detection
     given = given if isinstance(given, Mapping) else vars(given)
     keys = (*_NEEDED, *(key for key in _OPTIONAL if key in given))
-    return {key: bool(given[key]) if key == "past_prefix" else checks.real(key, given[key]) for key in keys}
+    return {key: bool(given[key]) if key in _FLAGS else checks.real(key, given[key]) for key in keys}

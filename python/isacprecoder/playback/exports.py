@@ -17,7 +17,7 @@ DATASET = "dataset.h5"
 _PLACE = "range_m", "velocity_mps", "angle_deg", "x_m", "y_m"
 _LABEL = "target", "kind"
 COLUMNS = {
-    "detections": ("time_s", *_PLACE, "snr_db", "gain_db", "past_prefix", "cpi", *_LABEL),
+    "detections": ("time_s", *_PLACE, "snr_db", "gain_db", "past_prefix", "cpi", *_LABEL, "multipath"),
     "tracks": (
         "time_s",
         "id",

@@ -123,7 +123,7 @@ class Detector:
             sent, echo, stride, delay_samples, time_s, wary, self._ground
         )
         grid, found, maps = self.grid, [], None
-        for spatial_frequency, doppler, delay, snr, gain in targets:
+        for spatial_frequency, doppler, delay, snr, gain, multipath in targets:
             found.append(
                 {
                     "range_m": (range_m := delay * self._sample_m),
@@ -135,6 +135,7 @@ class Detector:
                     "gain_db": 20 * math.log10(gain) + gain_db,
                     "past_prefix": range_m > self._max_range_m,
                     "time_s": time_s,
+                    "multipath": multipath,
                 }
             )
         if call:

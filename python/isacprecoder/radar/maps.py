@@ -31,6 +31,8 @@ class Detection:
         gain_db: Of the path from one transmit to one receive antenna.
         past_prefix: Whether it is farther than `Config.max_range_m`, where part of each echo is lost.
         time_s: Of the middle of the CPI.
+        multipath: Whether it fits no one direction, so that its angle means little. It is then a ghost off a
+            wall, or the chains are not calibrated.
     """
 
     range_m: float
@@ -40,6 +42,7 @@ class Detection:
     gain_db: float
     past_prefix: bool
     time_s: float = 0.0
+    multipath: bool = False
 
 
 class _Remains(NamedTuple):

@@ -50,8 +50,10 @@ def errors_over_bound(rng, config, antennas, target, snr_db, trials, leakage_db=
         (isac.Config(), 4, (153, 33, 27), 40, None),
         (RADIO, 2, (290, -61, -20), 60, None),
         (RADIO, 1, (153, 400, 10), 45, 40),
+        (isac.Config(), 4, (153, -380, 27), 60, None),
+        (RADIO, 2, (153, 0.999 * RADIO.max_velocity_mps, 10), 50, None),
     ],
-    ids=["Table I", "in the transmitter's window", "under self-interference"],
+    ids=["Table I", "in the transmitter's window", "under self-interference", "fast", "as fast as can be"],
 )
 @pytest.mark.parametrize("trials", [100, pytest.param(1000, marks=pytest.mark.long)])
 def test_errors_are_near_the_bound(rng, config, antennas, target, snr_db, leakage_db, trials):

@@ -131,8 +131,7 @@ class Twins:
     def _make_atoms(self, sent: np.ndarray, position: Position, planes: np.ndarray) -> None:
         """Fills in the echo, and its slope by spatial frequency.
 
-        A third plane, which an echo past the prefix must have, is for what Doppler does within a symbol.
-        The first order of that is left to the fit, and the second is known.
+        A third plane, which an echo past the prefix must have, is its slope by Doppler within a symbol.
         """
         grid, config, (spatial_frequency, doppler, delay) = self._grid, self._grid.config, position
         departure = steering(spatial_frequency, grid.transmit_places)
@@ -143,9 +142,11 @@ class Twins:
         spectra = self.mix(beams, sent, planes[:2]).swapaxes(1, 2)
         windows, slope = (_late(config, samples, round(delay)) for samples in ofdm.modulate(config, spectra))
         sample, symbol = centred(config.fft_size).astype(np.float32), centred(grid.symbols)
-        drift = sample * np.float32(doppler / config.symbol_samples if len(planes) > PLAIN_PLANES else 0)
-        planes[0] = ofdm.demodulate(config, windows * (1 - drift**2 / 2)).T
-        planes[1] = ofdm.demodulate(config, slope).T
+        rate = doppler / config.symbol_samples if len(planes) > PLAIN_PLANES else 0
+        turns_slope = round(delay) > config.prefix_samples or abs(rate) * config.fft_size > 0.2
+        windows = windows * phasors(-rate * sample)
+        planes[0] = ofdm.demodulate(config, windows).T
+        planes[1] = ofdm.demodulate(config, slope * phasors(-rate * turns_slope * sample)).T
         planes[2:MADE_PLANES] = ofdm.demodulate(config, windows * sample).T
         planes[:MADE_PLANES] *= phasors(-doppler * symbol)
 
@@ -168,21 +169,17 @@ class Twins:
         model: Model,
         view: np.ndarray,
         weights: tuple[np.ndarray, np.ndarray],
-        doppler: float,
         noise: float,
     ) -> list[float]:
         """What one more `fit` would return under other weights. `view` is the residual's moving part.
 
-        Distortions stay as they are. But if what `doppler` (radians a sample) does within a symbol is as it
+        Distortions stay as they are. But if what Doppler does within a symbol is as it
         should be, given the `noise` in a cell, it is taken as known: fitting it costs accuracy in range.
         """
         probes = (self.every_atom(model.planes) if model.probes is None else model.probes)[:5]
         normal, right = self._equations(model, probes, self.inner(probes, probes, *weights), view, weights)
         held = model.weights
-        if (
-            len(held) > 4
-            and abs(excess := held[4] + 1j * doppler * held[0]) ** 2 * normal[4, 4].real < 30 * noise
-        ):
+        if len(held) > 4 and abs(excess := held[4]) ** 2 * normal[4, 4].real < 30 * noise:
             right += normal[:, 4] * excess
         step = _real_slopes(normal := normal[:4, :4], right[:4], complex(held[0]) or 1e-30)
         moves = ((held[1:4] + step[1:]) / (complex(held[0] + step[0]) or 1e-30)).imag

@@ -15,7 +15,7 @@ from .clusterer import Clusterer
 from .initiator import Initiator, Record
 from .predictor import Predictor
 from .states import Measurements
-from .updater import Updater
+from .updater import Updater, without_ghosts
 
 
 @dataclass(frozen=True)
@@ -116,7 +116,8 @@ class Tracker:
         Args:
             time_s: The CPI's time, which must not go back.
             detections: Each a `Detection`, or a dict with `range_m`, `velocity_mps` and `angle_deg`, and
-                with `snr_db` and `gain_db` if they are known.
+                with `snr_db` and `gain_db` if they are known. One marked `multipath` is left out, unless
+                all are.
 
         Returns:
             The confirmed tracks, by rising id.
@@ -125,14 +126,15 @@ class Tracker:
         last_s = time_s if self._time_s is None else self._time_s
         if time_s < last_s:
             raise ValueError(f"time_s went back from {last_s} to {time_s}: call reset() to begin again")
-        measured = self.updater.measure(detections)
+        measured = self.updater.measure((found := without_ghosts(detections)).values())
         self._time_s = time_s
         self._states = self.predictor.predict(self._states, time_s - last_s)
         measured, strongest = self.clusterer.cluster(measured, self._states, self._records)
         self._correct(time_s, measured)
         self._confirm_and_end(time_s)
         self._begin(time_s, measured)
-        return self._tracks(time_s, strongest)
+        indices = list(found)
+        return self._tracks(time_s, [indices[each] for each in strongest])
 
     def _correct(self, time_s: float, measured: Measurements) -> None:
         hypotheses = self.updater.hypothesise(self._states, measured)

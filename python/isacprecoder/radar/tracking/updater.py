@@ -45,8 +45,8 @@ class Updater:
     def set_resolution(self, resolution: Sequence[float]) -> None:
         self._cell = _triple("resolution", resolution)
 
-    def measure(self, detections: Iterable[Any]) -> Measurements:
-        """From `Detection`s, or dicts of their fields."""
+    def measure(self, detections: Iterable[dict[str, Any]]) -> Measurements:
+        """From the fields of each."""
         table = _table(detections)
         values, snr_db = table[:, :MEASURED], table[:, MEASURED]
         values[:, ANGLE] *= math.pi / 180
@@ -95,11 +95,21 @@ def _triple(name: str, given: Any) -> np.ndarray:
     return np.array(values)
 
 
-def _table(detections: Iterable[Any]) -> np.ndarray:
+def without_ghosts(detections: Iterable[Any]) -> dict[int, dict[str, Any]]:
+    """The fields of each, by its index.
+
+    A target that fits its direction shows that the chains are in phase, so those that do not are ghosts.
+    """
     try:
-        fields = [each if isinstance(each, dict) else vars(each) for each in detections]
+        fields = {
+            index: each if isinstance(each, dict) else vars(each) for index, each in enumerate(detections)
+        }
     except TypeError:
         raise ValueError("detections must be a list of Detection, or of dicts with its fields") from None
+    return {index: each for index, each in fields.items() if not each.get("multipath")} or fields
+
+
+def _table(fields: Iterable[dict[str, Any]]) -> np.ndarray:
     rows = [[each.get(name, default) for name, default in _FIELDS.items()] for each in fields]
     for row in rows:
         for name, value, limit in zip(_FIELDS, row, _LIMITS, strict=True):
