@@ -37,6 +37,7 @@ ISAC_INLINE inline Real demodulate_symbols(const Demodulate job, int antenna, in
     for (int subcarrier = 0; subcarrier < job.subcarriers; subcarrier++, to += job.symbols) {
         const Complex value = spectrum[subcarrier] * gains[subcarrier];
         level += abs(value.re) + abs(value.im);
+        __builtin_prefetch(to + run, 1, 2); // for the next task: the CPU cannot foresee so many rows
         store_symbols(to, value, count);
     }
     return level;

@@ -115,7 +115,7 @@ class SentTap(Sink):
         # A radio may share these buffers, and what waits in them delays the feedback. So they are made no
         # larger than the transmitter makes its own, for the sake of a stock block that may stand between.
         config = settings.config
-        piece = min(1 << 13, int(0.001 * config.sample_rate_hz), Holding(config, None).step_samples) - 1
+        piece = min(int(0.001 * config.sample_rate_hz), Holding(config, None).step_samples) - 1
         if settings.lossless:
             piece = min(1 << 15, int(0.002 * config.sample_rate_hz))
         super().__init__(_NAME, config.antennas, piece)
