@@ -2,6 +2,7 @@
 #include "shapes.h"
 #include "simulation/convolve.h"
 #include "simulation/rays.h"
+#include "simulation/segments.h"
 
 using namespace isac;
 
@@ -65,10 +66,51 @@ void add_rays(int knot_samples, int first_knot, int end_knot, const Table<int32_
     simulation::add_rays(job);
 }
 
+auto make_segments(int size, int streams)
+{
+    require(size >= 64 && size <= 1 << 24 && !(size & (size - 1)), "size must be a power of two from 64 to 2²⁴");
+    require(streams > 0, "there must be streams");
+    return std::make_unique<simulation::Segments>(size, streams);
+}
+
+// These two keep the lock, since the segments change.
+void take_segments(simulation::Segments& self, const py::object& inputs, int hop, int count)
+{
+    require(hop > 0 && count >= 0, "hop must be positive, and count not negative");
+    self.take(StreamList<const Scalar>(inputs, "inputs", self.streams, int64_t(count - 1) * hop + self.size).data(),
+              hop, count);
+}
+
+void add_up_segments(const std::vector<std::pair<const simulation::Segments*, ScalarTable>>& given,
+                     const py::object& outputs, int skipped)
+{
+    const int channels = py::len(outputs);
+    std::vector<simulation::Filtered> terms;
+    require(!given.empty(), "there must be terms");
+    const simulation::Segments* const first = given[0].first;
+    for (const auto& [segments, response] : given) {
+        require(segments && segments->size == first->size && segments->count() == first->count(),
+                "all segments must have one size and count");
+        const bool is_mixed = response.ndim() == 3;
+        require(is_mixed || segments->streams == channels, "each stream must have its output");
+        terms.push_back({ segments,
+                          is_mixed ? data_of(response, "a response", { channels, segments->streams, first->size })
+                                   : data_of(response, "a response", { channels, first->size }),
+                          is_mixed });
+    }
+    require(skipped >= 0 && skipped < first->size, "skipped must lie within a segment");
+    const StreamList<Scalar> to(outputs, "outputs", channels, int64_t(first->count()) * (first->size - skipped));
+    simulation::add_up(terms, to.data(), channels, skipped);
+}
+
 } // namespace
 
 ISAC_BIND(module)
 {
     module.def("convolve_streams", convolve_streams);
     module.def("add_rays", add_rays);
+    py::class_<simulation::Segments>(module, "Segments", py::module_local())
+        .def(py::init(&make_segments))
+        .def("take", take_segments);
+    module.def("add_up_segments", add_up_segments);
 }

@@ -13,6 +13,7 @@ from support.reference import rays
 
 def drive(build):
     convolve(build)
+    filter_segments(build)
     for flutters in (False, True):
         found = add_rays(build, flutters)
         with mock.patch.object(native.engines(build), "add_rays", rays.add_rays):
@@ -29,7 +30,10 @@ def add_rays(build, flutters):
     renderer, heard = Renderer(rate_hz, 1e-5, 1024, build), np.ones((2, 1536), np.complex64)
     sent_s = (4608 + np.arange(-renderer.history, 1536 + MARGIN_SAMPLES)) / rate_hz
     renderer.add(
-        bundle, np.array([4096, 5120]), np.exp(2j * np.pi * tones_hz * sent_s).astype("c8"), heard, 512
+        renderer.tabulate(bundle, np.array([4096, 5120])),
+        np.exp(2j * np.pi * tones_hz * sent_s).astype("c8"),
+        heard,
+        512,
     )
 
     expected, time_s = 1, (4608 + np.arange(1536)) / rate_hz
@@ -54,3 +58,23 @@ def convolve(build):
         for added in (None, onto):
             Convolver(spacing, build).convolve(taps, streams, found := np.empty_like(onto), added)
             np.testing.assert_allclose(found, expected + (0 if added is None else onto), atol=1e-4)
+
+
+def filter_segments(build):
+    rng, engines, size, hop = np.random.default_rng(0), native.engines(build), 128, 91
+
+    def draw(*shape):
+        return rng.standard_normal((*shape, 2), np.float32).view(np.complex64)[..., 0]
+
+    sent, moved = engines.Segments(size, 3), engines.Segments(size, 2)
+    for count in (19, 1, 0, 8):
+        streams, others = draw(3, (count - 1) * hop + size), draw(2, count * size)
+        taps, own = draw(2, 3, size - hop + 1), draw(2, size)
+        sent.take(streams, hop, count)
+        moved.take(others, size, count)
+        found = np.empty((2, count * hop), np.complex64)
+        engines.add_up_segments([(sent, np.fft.fft(taps, size)), (moved, own)], found, size - hop)
+        if count:
+            expected = np.array([sum(map(np.convolve, streams, each, ["valid"] * 3)) for each in taps])
+            circular = np.fft.ifft(np.fft.fft(others.reshape(2, count, size)) * own[:, None])
+            np.testing.assert_allclose(found, expected + circular[..., -hop:].reshape(2, -1), atol=1e-3)

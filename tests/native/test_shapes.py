@@ -145,3 +145,27 @@ def test_rows_may_lie_apart_and_constants_may_be_read_only():
 def test_bins_outside_the_fft_are_refused(bins):
     with pytest.raises(ValueError, match="bins"):
         native.fft_plan(8, np.array(bins))
+
+
+def test_segments_that_do_not_fit_are_refused():
+    engines = native.engines()
+    sent, fewer, outputs = engines.Segments(64, 3), engines.Segments(64, 2), ones(2, 100)
+    sent.take(ones(3, 114), 50, 2)
+    engines.add_up_segments([(sent, ones(2, 3, 64))], outputs, 14)
+    for wrong, words in [
+        (lambda: engines.Segments(96, 1), "power of two"),
+        (lambda: sent.take(ones(3, 113), 50, 2), "inputs must each have 114"),
+        (
+            lambda: engines.add_up_segments([(sent, ones(2, 3, 64))], outputs, 13),
+            "outputs must each have 102",
+        ),
+        (lambda: engines.add_up_segments([(sent, ones(2, 3, 64))], outputs, 64), "within a segment"),
+        (lambda: engines.add_up_segments([(sent, ones(2, 2, 64))], outputs, 14), "response must be"),
+        (lambda: engines.add_up_segments([(sent, ones(2, 64))], outputs, 14), "its output"),
+        (
+            lambda: engines.add_up_segments([(sent, ones(2, 3, 64)), (fewer, ones(2, 64))], outputs, 14),
+            "count",
+        ),
+    ]:
+        with pytest.raises(ValueError, match=words):
+            wrong()

@@ -68,6 +68,7 @@ class Radio:
         self.command_time_ns = 0
         self._commands: list[tuple[int, Callable[[], None]]] = []
         self.streams: dict[int, Any] = {}
+        self._paths: dict[int, tuple[Path, ...]] = {}  # cleared by all that changes one
         self.loop_delay_s = 0.0
         self.arguments: dict[str, str] = {}  # of its address
 
@@ -93,6 +94,7 @@ class Radio:
         """A pulse per second arrives."""
         if self.clock.pulse():
             self._boards_aligned = self.sources["time_source"] != "internal"
+            self._paths.clear()
 
     def limits(self, key: str, way: int) -> Span:
         """Of a chain's gain, its PGA or AMP stage, its bandwidth, or its RF or BB frequency."""
@@ -129,6 +131,7 @@ class Radio:
         timed = profile.timed_tuning and self.command_time_ns > self.clock.now_ns
 
         def apply() -> None:
+            self._paths.clear()
             for chain in chains:
                 chain.live[key] = value
             if key == "RF":
@@ -164,6 +167,7 @@ class Radio:
         checks.choice(f"the {self.profile.name}'s {key}", source, self.profile.sources or ("internal",))
         relocks = key == "clock_source" and {source, self.sources[key]} != {"internal"}
         self.sources[key] = source
+        self._paths.clear()
         if relocks and self.profile.clock_source_resets_time:
             self.set_time(0)
             self.clock.spend(self.profile.clock_change_s)
@@ -171,6 +175,7 @@ class Radio:
     def set_time(self, time_ns: int) -> None:
         self.clock.now_ns = time_ns
         self._boards_aligned = False
+        self._paths.clear()
 
     def open_stream(
         self, way: int, channels: list[int], arguments: Mapping[str, str] | None = None
@@ -185,6 +190,7 @@ class Radio:
             raise ValueError(f"the {profile.name} cannot stream 2 channels one way and 1 the other")
         self.rates.prepare_stream(len(channels))
         self._restart(chains)
+        self._paths.clear()
         buffer_ms = (self.station.transmit_buffer_ms, self.station.receive_buffer_ms)[way]
         known = profile.buffers.heeded(self.arguments, arguments or {})
 
@@ -214,7 +220,9 @@ class Radio:
 
     def paths(self, way: int) -> tuple[Path, ...]:
         """Of the stream's channels."""
-        return tuple(self._path(way, channel) for channel in self.streams[way].channels)
+        if way not in self._paths:
+            self._paths[way] = tuple(self._path(way, channel) for channel in self.streams[way].channels)
+        return self._paths[way]
 
     def _path(self, way: int, channel: int) -> Path:
         chain, board = self._chains[way][channel], self._board(channel)

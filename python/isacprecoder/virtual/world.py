@@ -1,6 +1,7 @@
 """The scene with its open radios, moved on one tick at a time. It has no socket and no real clock."""
 
 import dataclasses
+import itertools
 import math
 from typing import Any
 
@@ -115,9 +116,12 @@ class World:
         emission = self._kept["base"].made(
             "emission",
             (base.streams[TX], rate_hz, reach_s),
-            lambda: propagation.Emission(rate_hz, len(block), reach_s),
+            lambda: propagation.Emission(rate_hz, *block.shape, reach_s),
         )
-        emission.take(first, frontends.transmit(base, base.paths(TX), first, block))
+        ends = (
+            base.clock.sample(rate_hz, time_ns) for time_ns in itertools.count(base.clock.now_ns, TICK_NS)
+        )
+        emission.take(first, frontends.transmit(base, base.paths(TX), first, block), ends)
         return emission
 
     def _hear(self, radio: Radio, emission: propagation.Emission | None, first: int, count: int) -> None:
@@ -133,7 +137,7 @@ class World:
                 (emission, sent, heard, rate_hz, radio.loop_delay_s),
                 lambda: self._link(radio, emission, sent, heard),
             )
-            signal = receiver.resample(emission.samples(link.spectra()), emission.rate_hz, count)
+            signal = receiver.resample(link.samples(), emission.rate_hz, count)
         first -= propagation.LAG_SAMPLES
         stream.deliver(rate_hz, first, receiver.digitise(heard, signal, offsets_hz, first))
 

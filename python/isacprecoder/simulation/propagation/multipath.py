@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,17 @@ MARGIN_SAMPLES = 32  # the kernel reads this far past the last output
 STEP_SAMPLES = 8192
 _KNOT_SAMPLES = 32, 512  # the kernel's limits
 _KNOT_S = 50e-6  # in which 1,000 m/s² bends an echo's phase by 0.4 mrad at 28 GHz
+
+
+class RayTables(NamedTuple):
+    """A bundle over some steps, as lib/simulation/rays.h takes it."""
+
+    offsets: np.ndarray
+    filters: np.ndarray
+    departures: np.ndarray
+    arrivals: np.ndarray
+    gains: np.ndarray
+    turns: np.ndarray
 
 
 class Renderer:
@@ -30,39 +42,36 @@ class Renderer:
         self.history = self._reach + HALF_WIDTH
         self._add = native.engines(build).add_rays
 
-    def add(
-        self, bundle: RayBundle, starts: np.ndarray, inputs: np.ndarray, outputs: np.ndarray, skipped: int = 0
-    ) -> None:
-        """`starts` (steps,) numbers each step's first sample. `outputs` begin `skipped` into the first step.
-
-        Their length and `skipped` are multiples of 512. `inputs` also hold `history` and MARGIN_SAMPLES.
-        """
-        count, knot = outputs.shape[1], _KNOT_SAMPLES[0] if bundle.flutters else self._knot
-        too_short = inputs.shape[1] < self.history + count + MARGIN_SAMPLES
-        if too_short or skipped + count > len(starts) * self._step:
-            raise ValueError(f"these inputs and steps do not cover {count} samples")
+    def tabulate(self, bundle: RayBundle, starts: np.ndarray) -> RayTables:
+        """`starts` (steps,) numbers each step's first sample."""
+        knot = _KNOT_SAMPLES[0] if bundle.flutters else self._knot
         times_s = (starts[:, None, None] + np.arange(0, self._step + 1, knot)) / self._rate_hz
         rays: Rays = bundle.at(times_s)
         shape = len(starts), rays.delays_s.shape[-1]
 
         def spread(values: np.ndarray, last: int, dtype: type) -> np.ndarray:
-            return np.ascontiguousarray(np.broadcast_to(values, (*shape, last)), dtype)
+            table: np.ndarray = np.empty((*shape, last), dtype)
+            table[:] = values
+            return table
 
         delays = np.broadcast_to(rays.delays_s * self._rate_hz, shape)
         whole = np.clip(np.floor(delays), 0, self._reach)
-        self._add(
-            knot,
-            skipped // knot,
-            (skipped + count) // knot,
+        return RayTables(
             np.ascontiguousarray(self._reach - whole, np.int32),
             spread(interpolator(1 - delays % 1) * (delays <= self._reach)[..., None], 24, np.float32),
-            spread(rays.departures, len(inputs), np.complex64),
-            spread(rays.arrivals, len(outputs), np.complex64),
+            spread(rays.departures, rays.departures.shape[-1], np.complex64),
+            spread(rays.arrivals, rays.arrivals.shape[-1], np.complex64),
             spread(rays.gains, times_s.shape[2], np.complex64),
             spread(rays.turns, times_s.shape[2], np.float64),
-            inputs,
-            outputs,
         )
+
+    def add(self, tables: RayTables, inputs: np.ndarray, outputs: np.ndarray, skipped: int = 0) -> None:
+        """`outputs` begin `skipped` into the tables' first step.
+
+        Their length and `skipped` are multiples of 512. `inputs` also hold `history` and MARGIN_SAMPLES.
+        """
+        knot = self._step // (tables.gains.shape[2] - 1)
+        self._add(knot, skipped // knot, (skipped + outputs.shape[1]) // knot, *tables, inputs, outputs)
 
 
 class Multipath:
@@ -96,6 +105,6 @@ class Multipath:
         inputs = samples[:, end - (self._taken - first) - renderer.history :]
         starts = np.arange(first - first % STEP_SAMPLES, first + heard.shape[1], STEP_SAMPLES)
         for bundle in bundles if count else ():
-            renderer.add(bundle, starts, inputs, heard, first % STEP_SAMPLES)
+            renderer.add(renderer.tabulate(bundle, starts), inputs, heard, first % STEP_SAMPLES)
         self.made += count
         return heard[:, self.made - count - first :][:, :count]
