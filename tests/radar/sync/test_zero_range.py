@@ -5,6 +5,7 @@ import pmt
 import pytest
 from gnuradio import blocks, gr
 from gnuradio import isacprecoder as isac
+from gnuradio.isacprecoder.radar.sync.correlator import Correlator, HeardPath
 from gnuradio.isacprecoder.radar.sync.feed import Feed
 
 from support.echoes import (
@@ -117,6 +118,22 @@ def test_a_loop_delay_that_moves_under_a_clock_is_lost(rng):
     worker.catch_up(lambda about, maps: reports.append(about))
     assert alignments(reports) == ["self-interference"] * 2 + ["lost"] * 3
     assert not any(report["detections"] or report["slip"] for report in reports[2:])
+
+
+def test_under_a_clock_an_underflow_is_lost_without_a_search(rng, monkeypatch):
+    """The radio sends late until the transmitter's new burst. A search's load would cause more underflows."""
+    sent, echo = (each.astype(np.complex64) for each in scene(rng, 9, leakage_db=40))
+    echo[:, 3 * FRAME : 4 * FRAME] = noise(rng, (2, FRAME))
+    echo[:, 4 * FRAME : 6 * FRAME] = echo[:, 4 * FRAME - 9000 : 6 * FRAME - 9000].copy()
+    worker, reports, searches = new_worker(RADIO, 2, remove_static=True, **CALIBRATED), [], []
+    monkeypatch.setattr(Correlator, "strongest", lambda *given: searches.append(given) or HeardPath(0))
+    worker.synchroniser.put_sent(sent, 9 * FRAME, [], [(0, 7, 0.5)])
+    for at in range(0, 9 * FRAME, FRAME):
+        worker.synchroniser.put_echo(echo[:, at : at + FRAME], FRAME, [] if at else [(0, 7, 0.5)])
+        worker.catch_up(lambda about, maps: reports.append(about))
+    assert alignments(reports)[:6] == ["self-interference"] * 3 + ["lost"] * 3 and not searches
+    assert alignments(reports)[-1] == "self-interference"
+    assert_only(RADIO, reports[-1]["detections"], [CAR], degrees=8)
 
 
 def test_a_target_that_jumps_beside_one_that_stays_is_no_slip(rng):

@@ -30,6 +30,7 @@ _SAMPLES_PER_CREDIT = 4e6  # a long search costs more
 _LONGEST_WAIT_S = 4.0  # between searches that find nothing
 _PATIENCE = 2  # silent CPIs, as in an underflow, before the anchor is given up
 _CHECK_CPIS = 256  # a slip of whole frames hardly shows in a weak return, so its data is checked this often
+_RESTART_S = 0.5  # within which a timed transmitter is back from an underflow
 _SILENCE = Evidence(Answer.SILENT)
 
 
@@ -79,6 +80,8 @@ class SlipWatch:
         self._spoilt_until = self._unchecked = self._silent = 0
         self._is_lopsided = False  # in this CPI
         self._credit: float = _MOST_CREDIT
+        self._restart_samples = _RESTART_S * config.sample_rate_hz
+        self._no_search_until, self._is_search_put_off = 0.0, False
         self._begin_waiting()
 
     @property
@@ -92,12 +95,12 @@ class SlipWatch:
 
         `offset` is the loop delay still in its echo, in samples. `history` is as `sent_history`.
         """
-        self.realigned = self._is_lopsided = False
+        self.realigned = self._is_lopsided = self._is_search_put_off = False
         if pair.start < self._spoilt_until:
             return "lost"
         self._credit = min(self._credit + self._cpi_s, _MOST_CREDIT)
         self._searches.tick()
-        inquiry = Inquiry(pair, result, offset, lambda: self._afford(history))
+        inquiry = Inquiry(pair, result, offset, lambda: self._afford(pair, history))
         jump = self._zero_range.jump(inquiry)
         if jump and jump.is_slip and self._anchor and self.is_aligned and not pair.timed:
             aligned, jump = self._act(Evidence(Answer.SLIPPED, self._anchor, jump.shift), inquiry), None
@@ -110,9 +113,11 @@ class SlipWatch:
         else:
             aligned = self._look(inquiry)
         self._returns = inquiry.returns
-        if not aligned or result.maps is None:
-            return "lost"
         holds = self.state is Alignment.LOCKED and not self._is_lopsided
+        if not aligned or result.maps is None or (self._is_search_put_off and not holds):
+            return "lost"
+        if holds and pair.timed and self._anchor and self._anchor.is_rigid:
+            self._no_search_until = pair.start + self._restart_samples
         return self._zero_range.basis(inquiry, self._anchor if holds else None, jump)
 
     def _keep(self, inquiry: Inquiry) -> bool:
@@ -232,10 +237,16 @@ class SlipWatch:
     def _begin_waiting(self) -> None:
         self._searches, self._returnings = _Backoff(_LONGEST_WAIT_S / self._cpi_s), _Backoff(np.inf)
 
-    def _afford(self, history: Callable[[bool], tuple[np.ndarray, int]]) -> tuple[np.ndarray, int] | None:
+    def _afford(
+        self, pair: Pair, history: Callable[[bool], tuple[np.ndarray, int]]
+    ) -> tuple[np.ndarray, int] | None:
+        """Under a clock a search can mend nothing, and its load would turn one underflow into many."""
+        if pair.start < self._no_search_until:
+            self._is_search_put_off = True
+            return None
         if self._credit < 1 or not self._searches.is_due:
             return None
-        sent, begin = history(self.state is Alignment.LOST)
+        sent, begin = history(self.state is Alignment.LOST and not pair.timed)
         self._credit -= 0.5 if self.state is Alignment.LOST else 1
         self._credit -= sent.size / _SAMPLES_PER_CREDIT
         if self.state is Alignment.LOST or not self._anchor:
