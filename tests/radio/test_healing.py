@@ -50,7 +50,9 @@ def test_one_gap_makes_one_restart_however_many_packets_it_made_late():
     restarts = Restarts(1e7)
     assert restarts.first(3.0) == pytest.approx(3.2)
     assert not restarts.is_past(10.0)
-    start_s = restarts.after_fault(10.00000004, late=False)
+    assert restarts.after_fault(9.9, late=False) == 0.05
+    assert restarts.is_past(9.99)  # however long the transmitter takes to end that burst
+    start_s = restarts.again(10.00000004)
     assert start_s == pytest.approx(10.0500001, abs=1e-12)  # on a sample
     assert restarts.is_past(10.001) and restarts.is_past(10.05)
     assert not restarts.is_past(start_s - 1e-9)  # the new burst's own time, as the radio rounds it
@@ -60,10 +62,11 @@ def test_the_lead_grows_while_starts_are_late_and_shrinks_after_a_quiet_time():
     restarts = Restarts(1e6)
     now_s, leads = restarts.first(0), []
     for _ in range(5):
-        leads.append(restarts.after_fault(now_s, late=True) - now_s)
+        restarts.after_fault(now_s, late=True)
+        leads.append(restarts.again(now_s) - now_s)
         now_s += leads[-1]
     assert leads == pytest.approx([0.1, 0.2, 0.4, 0.8, 0.8], abs=1e-5)
-    assert restarts.after_fault(60, late=False) == pytest.approx(60.05, abs=1e-5)
+    assert restarts.after_fault(60, late=False) == 0.05
 
 
 @pytest.mark.parametrize(

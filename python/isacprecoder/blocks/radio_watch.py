@@ -88,10 +88,10 @@ class RadioWatch(Block):
         # Every late packet brings a report, and asking the time for each would hold up the transmitter.
         if self._restarts.is_past(self._now_s() if fault_s is None else fault_s):
             return
-        start_s = self._restarts.after_fault(now_s := self._now_s(), kind == "late")
-        self._transmitter.restart_at(start_s)
+        lead_s = self._restarts.after_fault(self._now_s(), kind == "late")
+        self._transmitter.restart_at(lambda: self._restarts.again(self._now_s()))
         cause = "samples came after their time" if kind == "late" else "the transmitter ran dry"
-        self._note(kind, f"{kind}: {cause}, so it starts again in {1e3 * (start_s - now_s):.0f} ms")
+        self._note(kind, f"{kind}: {cause}, so it starts again in {1e3 * lead_s:.0f} ms")
 
     def _note_loss(self, lost_s: float) -> None:
         self._note("overflow", f"overflow: {1e3 * lost_s:.1f} ms of samples were lost")

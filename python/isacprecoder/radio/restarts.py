@@ -29,11 +29,16 @@ class Restarts:
         return fault_s < self._began_s - 0.5 / self._rate_hz
 
     def after_fault(self, now_s: float, late: bool) -> float:
-        """The time to restart at, after a late packet or else an underflow."""
+        """Gives the burst up, after a late packet or else an underflow. Returns the next one's lead."""
         if now_s - self._began_s > _SETTLED_S + _MOST_LEAD_S:
             self._lead_s = _LEAST_LEAD_S
         elif late:
             self._lead_s = min(2 * self._lead_s, _MOST_LEAD_S)
+        self._began_s = math.inf
+        return self._lead_s
+
+    def again(self, now_s: float) -> float:
+        """Ask as the burst's first frame is made: a host that has stalled may take long to get that far."""
         return self._begin(now_s + self._lead_s)
 
     def _begin(self, time_s: float) -> float:
