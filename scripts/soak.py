@@ -82,18 +82,21 @@ class Checker(Block):
         self.longest_pause_s, self._called_at = max(self.longest_pause_s, now - (self._called_at or now)), now
         count = min(map(len, inputs)) // size * size
         self.symbols += count // self._config.symbol_samples
-        self.broken += sum(self._broken_symbols(stream[:count]) for stream in inputs)
+        self.broken += self._broken_symbols(np.stack([stream[:count] for stream in inputs]))
         for tag in self.get_tags_in_window(0, 0, count, pmt.intern("frame_start")):
             self.misplaced += (tag.offset, pmt.to_long(tag.value)) != (self.frames * size, self.frames)
             self.frames += 1
         self.consume_each(count)
         return 0
 
-    def _broken_symbols(self, stream: np.ndarray) -> int:
+    def _broken_symbols(self, streams: np.ndarray) -> int:
+        """All at once, since each of NumPy's calls must wait for Python's lock."""
         config = self._config
-        symbols = stream.reshape(-1, config.symbol_samples)
+        symbols = streams.reshape(-1, config.symbol_samples)
         prefix, window = config.prefix_samples, default_window(config)
-        powers = np.abs(symbols[:, prefix:]) ** 2 * (config.papr_limit / 10 ** (PEAK_DBFS / 10))
+        powers = (symbols.real[:, prefix:] ** 2 + symbols.imag[:, prefix:] ** 2) * (
+            config.papr_limit / 10 ** (PEAK_DBFS / 10)
+        )
         sound = (np.abs(powers.mean(axis=1) - 1) < 1e-3) & (
             powers.max(axis=1) < config.papr_limit * 10**0.001
         )
