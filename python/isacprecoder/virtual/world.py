@@ -116,7 +116,7 @@ class World:
         emission = self._kept["base"].made(
             "emission",
             (base.streams[TX], rate_hz, reach_s),
-            lambda: propagation.Emission(rate_hz, *block.shape, reach_s),
+            lambda: propagation.Emission(rate_hz, len(block), block.shape[1], reach_s),
         )
         ends = (
             base.clock.sample(rate_hz, time_ns) for time_ns in itertools.count(base.clock.now_ns, TICK_NS)
