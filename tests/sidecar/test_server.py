@@ -64,6 +64,22 @@ def test_bad_messages_are_counted_and_the_last_good_precoder_stays(start_sidecar
     assert log.count("refused") < len(kinds) / 5
 
 
+def test_a_flood_of_reports_gets_one_design_a_frame_from_the_newest(start_sidecar, open_socket):
+    config = SMALL.replace(subcarrier_spacing_hz=3000)
+    sidecar = start_sidecar(config)
+    push, subscriber = open_socket(zmq.PUSH, sidecar.csi), open_socket(zmq.SUB, sidecar.precoders)
+    push.send(wire.estimate(CHANNELS[0]))
+    subscriber.recv()
+    began = time.monotonic()
+    for step in range(1, 101):
+        time.sleep(0.005)
+        push.send(wire.estimate(channel := CHANNELS[0] * (1 + step / 1000)))
+    while not is_for(channel)((update := messages.decode_update(config, subscriber.recv())).precoder):
+        pass
+    frames = (time.monotonic() - began) * config.sample_rate_hz / config.frame_samples
+    assert update.sequence < 1.1 * frames + 3
+
+
 def test_either_may_start_first_or_be_killed(start_sidecar):
     absent = start_sidecar(SMALL)
     absent.kill()

@@ -83,8 +83,9 @@ def _run(
 ) -> None:
     latest, published_at, tended_at = None, 0.0, 0.0
     logged_at: deque[float] = deque([-math.inf] * _LOG_LINES, _LOG_LINES)
+    config, next_frame_at = designer.scene.config, 0.0
     while True:
-        _drain(designer, pull, copies, faults)
+        _drain(designer, pull, copies, faults, next_frame_at)
         started = time.monotonic()
         try:
             update = designer.design()
@@ -93,13 +94,14 @@ def _run(
             faults.note("design-failed", f"keeping the last precoder: {error}")
         if update:
             latest = messages.encode_update(update)
+            next_frame_at = started + config.frame_samples / config.sample_rate_hz
         if latest and (update or started - published_at >= REPEAT_EVERY_S):
             pub.send(latest)
             published_at = time.monotonic()
         if started - tended_at > sockets.WAIT_S:
             tended_at = started
             sockets.release_closed_connections(pub)
-            _note_departures(designer.scene.config, events, faults)
+            _note_departures(config, events, faults)
         if update and published_at - logged_at[0] >= _LOG_WINDOW_S:
             logged_at.append(published_at)
             _log_update(update, published_at - started)
@@ -113,19 +115,27 @@ def _note_departures(config: Config, events: zmq.Socket, faults: FaultLog) -> No
         faults.note("disconnected", text, logging.INFO)
 
 
-def _drain(designer: Designer, pull: zmq.Socket, copies: zmq.Socket | None, faults: FaultLog) -> None:
+def _drain(
+    designer: Designer, pull: zmq.Socket, copies: zmq.Socket | None, faults: FaultLog, next_frame_at: float
+) -> None:
+    """Reports that name no frame may come at any rate, and are gathered until a frame has passed."""
     began, expects_more = time.monotonic(), False
+    gather_until = min(next_frame_at, began + _DRAIN_FOR_S)
     for count in itertools.count():
         if (spent_s := time.monotonic() - began) > (_BATCH_S if expects_more else _DRAIN_FOR_S):
             return
         if expects_more:
             pull.poll(int(1e3 * (_BATCH_S - spent_s)))
+        elif count and (left_s := gather_until - began - spent_s) > 0:
+            pull.poll(int(1e3 * left_s))
         try:
             expects_more = False
             if (frame := sockets.receive(pull, patient=not count)) is None:
                 return
             request = messages.decode_request(designer.scene.config, frame)
             expects_more = isinstance(request, messages.Estimate) and request.more
+            if not isinstance(request, messages.Estimate) or request.frame is not None:
+                gather_until = began
             designer.take(request)
             if copies is not None and isinstance(request, messages.Estimate):
                 copies.send(frame)
