@@ -15,7 +15,9 @@ constexpr double faint_share = 0.88, faint_in_sweep = 0.65;
 constexpr int trial_steps = 3;
 constexpr double surely_past = 200;
 constexpr double clutter_snr = 30;
-constexpr double settled = 0.1; // of the noise in a cell of the map
+constexpr double most_residue = 0.1;         // of an echo
+constexpr double most_clutter_residue = 200; // over the noise, but for what is still
+constexpr double settled = 0.1;              // of the noise in a cell of the map
 
 // What was sent from `first` to `last` symbols earlier, each as if it went on until now, at the power of one. An echo
 // has its peak at its delay, less whole FFTs, however it is shared between those symbols.
@@ -92,7 +94,7 @@ std::optional<Position> Tracer::reconsider(Echo& echo, double noise) const
 }
 
 // A far echo shows in a map with only part of its strength. A fit says whether the whole passes.
-Lead Tracer::faint(const PowerMap& powers, double share, bool is_late, const Echoes& echoes) const
+Lead Tracer::faint(const PowerMap& powers, double share, bool is_late, const Echoes& echoes)
 {
     const std::optional<Peak> peak = powers.faint_peak(echoes, share);
     if (!peak)
@@ -101,7 +103,9 @@ Lead Tracer::faint(const PowerMap& powers, double share, bool is_late, const Ech
     if (seed.position.delay <= grid.prefix)
         return {};
     const Echo trial = tried(seed, powers.noise);
-    return trial.strength > peak->threshold ? Lead{ Lead::echo, { trial.position, seed.snr }, *peak } : Lead();
+    if (!(trial.strength > peak->threshold))
+        return {};
+    return verified({ Lead::echo, { trial.position, seed.snr }, *peak }, powers, echoes);
 }
 
 Lead Tracer::late_lead(const PowerMap& powers, std::optional<Peak> peak, const Echoes& echoes)
@@ -131,7 +135,13 @@ Lead Tracer::identify(const PowerMap& powers, Peak peak, bool is_late, const Ech
     if (is_late && cpi.clutter && !peak.row)
         return { Lead::echo, { unfold_clutter(cpi, powers.view, position) }, peak };
     position = unfold(cpi, powers.view, position, is_late);
-    const Lead lead{ Lead::echo, { position, peak.power / powers.noise }, peak };
+    return verified({ Lead::echo, { position, peak.power / powers.noise }, peak }, powers, echoes);
+}
+
+// The lead, unless it is only the reference as another station sends it, or as an echo from out of reach returns it.
+Lead Tracer::verified(Lead lead, const PowerMap& powers, const Echoes& echoes)
+{
+    const Position position = lead.seed.position;
     const int shift = std::max(whole((position.delay - grid.prefix / 2.) / grid.period), 0); // fills most of the window
     if (shift >= grid.symbols)
         return lead;
@@ -146,7 +156,7 @@ Lead Tracer::identify(const PowerMap& powers, Peak peak, bool is_late, const Ech
     if (const auto line =
             grid.rotates ? stations.stronger_line(beam, slow_time, shift, position.doppler) : std::nullopt)
         return line->shift ? station(*line) : Lead(); // else it is the ridge of what the map itself shows
-    if (may_be_residue(position, echoes))
+    if (may_be_residue(lead, echoes))
         return lead;
     const double doppler = strongest_tone(times(slow_time, cpi.weights.time), position.doppler).doppler;
     const Cube still = turned(grid, heard, undelayed, grid.turning(-doppler));
@@ -155,13 +165,16 @@ Lead Tracer::identify(const PowerMap& powers, Peak peak, bool is_late, const Ech
 }
 
 // What is left of an echo, or of the background, need not hold our data.
-bool Tracer::may_be_residue(Position position, const Echoes& echoes) const
+bool Tracer::may_be_residue(const Lead& lead, const Echoes& echoes) const
 {
-    const auto is_near = [&](double doppler) {
-        return std::abs(wrapped(doppler - position.doppler)) < near_cells * grid.cells.doppler;
+    const auto cells_from = [&](double doppler) {
+        return std::abs(wrapped(doppler - lead.seed.position.doppler)) / grid.cells.doppler;
     };
-    return (cpi.clutter && is_near(0)) ||
-           std::any_of(echoes.begin(), echoes.end(), [&](const Echo* each) { return is_near(each->position.doppler); });
+    const auto may_leave_it = [&](const Echo* each) {
+        return cells_from(each->position.doppler) < near_cells && lead.peak.power < most_residue * each->strength;
+    };
+    const double beside_clutter = lead.seed.snr < most_clutter_residue ? near_cells : 0.5;
+    return (cpi.clutter && cells_from(0) < beside_clutter) || std::any_of(echoes.begin(), echoes.end(), may_leave_it);
 }
 
 } // namespace isac::radar

@@ -34,9 +34,10 @@ public:
 
 private:
     Lead late_lead(const PowerMap& powers, std::optional<Peak> peak, const Echoes& echoes);
-    Lead faint(const PowerMap& powers, double share, bool is_late, const Echoes& echoes) const;
+    Lead faint(const PowerMap& powers, double share, bool is_late, const Echoes& echoes);
     Lead identify(const PowerMap& powers, Peak peak, bool is_late, const Echoes& echoes);
-    bool may_be_residue(Position position, const Echoes& echoes) const;
+    Lead verified(Lead lead, const PowerMap& powers, const Echoes& echoes);
+    bool may_be_residue(const Lead& lead, const Echoes& echoes) const;
     Echo tried(Seed seed, double noise) const;
 
     Cpi& cpi;

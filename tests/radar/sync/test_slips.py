@@ -65,6 +65,28 @@ def test_a_far_mover_is_placed_and_subtracted_whole(rng, range_m, snr_db, idle):
     assert min(each["snr_db"] for each in reports[-1]["detections"] if each["range_m"] < 200) > 28
 
 
+@pytest.mark.parametrize(("symbols_late", "snr_db"), [(5.6, 35), (5.6, 55), (40.5, 35)])
+@pytest.mark.parametrize("leakage_db", [None, 40])
+def test_an_echo_from_out_of_reach_leaves_no_false_target(symbols_late, snr_db, leakage_db):
+    config, rng, car = isac.Config(), np.random.default_rng(0), (150, -20, 10)
+    sent = data_frames(config, 8)
+    far = symbols_late * config.symbol_samples / config.fft_size * config.unambiguous_range_m, 0, -20
+    echo = noise(rng, (4, sent.shape[1])) + reflection(config, sent, car, 4)
+    echo += reflection(config, sent, far, 4, snr_db)
+    if leakage_db:
+        echo += leakage(rng, sent, 4, leakage_db)
+    assert_steady(config, reports_of(config, sent, echo, remove_static=bool(leakage_db)), [car])
+
+
+@pytest.mark.parametrize("leakage_db", [None, 40])
+@pytest.mark.parametrize("offset_hz", [-250, -500])
+def test_a_station_in_step_with_ours_is_no_target_at_any_velocity(rng, offset_hz, leakage_db):
+    """It seems to move at 15 m/s, beside the clutter, or at 31, beside the car."""
+    sent = frames(0, 4)
+    echo = heard(rng, sent, leakage_db) + station(4, 5, offset_hz, -8)
+    assert_steady(RADIO, reports_of(RADIO, sent, echo, remove_static=bool(leakage_db)), [CAR])
+
+
 @pytest.mark.parametrize("range_m", [400, 840, 1450, 2600, 5100])
 @pytest.mark.parametrize("leakage_db", [None, 10, 45])
 def test_a_far_building_is_clutter_however_it_dominates(rng, range_m, leakage_db):
