@@ -91,6 +91,15 @@ def test_a_short_slip_moves_all_returns_together_and_is_mended(rng, at, samples,
     assert_only(RADIO, reports[-1]["detections"], targets, degrees=8)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_targets_that_slip_past_the_prefix_are_found_there_and_brought_back(seed):
+    rng = np.random.default_rng(seed)
+    sent, echo = scene(rng, 7, (CAR, LORRY))
+    reports = reports_of(RADIO, sent, slipped(rng, echo, 2.8, 330), **CALIBRATED)
+    assert_right_when_aligned(reports, (CAR, LORRY))
+    assert reports[-1]["aligned"] and reports[-1]["slip"] == 330
+
+
 @pytest.mark.parametrize("feed", [Feed.RADIO, Feed.PROGRAM])
 @pytest.mark.parametrize(("at", "samples"), [(2, -3), (2.5, 2), (2.5, 9), (2.9, 200)])
 def test_a_lone_target_that_jumps_may_be_a_slip_and_the_messages_say_so(rng, feed, at, samples):

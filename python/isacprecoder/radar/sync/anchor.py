@@ -89,6 +89,13 @@ def follow(inquiry: Inquiry, anchor: Anchor, first: int) -> Evidence:
     return Evidence(Answer.ASTRAY if is_spoilt else Answer.SILENT)
 
 
+def after_jump(anchor: Anchor | None, leader: Return, shift: int) -> Evidence:
+    """A target may have become the anchor since the jump, in its wrong place, so the `leader` takes over."""
+    if not (anchor and anchor.is_rigid):
+        anchor = Anchor(leader, HeardPath(leader.delay, leader.share), leader.level, False)
+    return Evidence(Answer.SLIPPED, anchor, shift)
+
+
 def is_lopsided(inquiry: Inquiry, anchor: Anchor) -> bool:
     """Whether it is heard at only one end of the CPI, as after a slip by the rotation's period."""
     length, seen = inquiry.pair.echo.shape[1], anchor.seen

@@ -18,6 +18,7 @@ _OVER_ALL = 1.1  # of the received power, which no true returns add up to
 class Jump(NamedTuple):
     shift: int  # samples
     is_slip: bool  # else one lone target may have gone as another came
+    leader: Return  # that showed it, as it was before
 
 
 def jump_of(inquiry: Inquiry, old: list[Return], new: list[Return]) -> Jump | None:
@@ -32,7 +33,9 @@ def jump_of(inquiry: Inquiry, old: list[Return], new: list[Return]) -> Jump | No
         return None
 
     # The strongest shows a slip soonest, unless another has slipped into its place.
-    for leader, found in itertools.product(witnesses[:2], new[:_MOST_WITNESSES]):
+    # A return at its own velocity is tried first, since the end of a CPI is too short to tell velocities.
+    pairs = itertools.product(witnesses[:2], new[:_MOST_WITNESSES])
+    for leader, found in sorted(pairs, key=lambda pair: _doppler_cells(inquiry, pair[0], [pair[1]]) > 1):
         if _doppler_cells(inquiry, leader, [found]) < _SPREAD_CELLS:
             shift = found.delay - leader.delay
             if has_moved := _has_moved(inquiry, leader, shift):
@@ -64,7 +67,7 @@ def _verdict(inquiry: Inquiry, first: Return, shift: float, others_moved: list[b
     if False in others_moved:
         return None
     is_own = first.share > DOMINANT and abs(first.delay) < inquiry.cell / 2 and inquiry.is_still(first)
-    return Jump(round(shift), is_own or True in others_moved)
+    return Jump(round(shift), is_own or True in others_moved, first)
 
 
 def _has_moved(inquiry: Inquiry, old: Return, shift: float) -> bool | None:

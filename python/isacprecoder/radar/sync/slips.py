@@ -18,7 +18,7 @@ from ...config import Config
 from ..detector import CpiResult
 from ..returns import DOMINANT, Return
 from .acquisition import SymbolListener
-from .anchor import Anchor, Answer, Evidence, a_rotation_away, anchor_of, follow, is_lopsided
+from .anchor import Anchor, Answer, Evidence, a_rotation_away, after_jump, anchor_of, follow, is_lopsided
 from .anchoring import AnchorSearch
 from .feed import Feed
 from .inquiry import Inquiry
@@ -102,8 +102,8 @@ class SlipWatch:
         self._searches.tick()
         inquiry = Inquiry(pair, result, offset, lambda: self._afford(pair, history))
         jump = self._zero_range.jump(inquiry)
-        if jump and jump.is_slip and self._anchor and self.is_aligned and not pair.timed:
-            aligned, jump = self._act(Evidence(Answer.SLIPPED, self._anchor, jump.shift), inquiry), None
+        if jump and jump.is_slip and self.is_aligned and not pair.timed:
+            aligned, jump = self._act(after_jump(self._anchor, jump.leader, jump.shift), inquiry), None
         elif self.state is Alignment.LOCKED:
             aligned = self._keep(inquiry)
         elif self.state is Alignment.TRYING_SLIP:
