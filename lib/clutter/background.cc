@@ -53,7 +53,8 @@ Matrix Background::linear(const Matrix& gram) const
 
 void Background::allocate(int rows)
 {
-    channel = Matrix(grid.active, rows, grid.receive_antennas), evidence = Matrix(grid.active, rows, rows), calm = 0;
+    channel = Matrix(grid.active, rows, grid.receive_antennas), evidence = Matrix(grid.active, rows, rows);
+    calm = lessons = 0;
 }
 
 void Background::forget() { allocate(channel.rows); }
@@ -61,7 +62,7 @@ void Background::add_receiver_rows() { allocate(basis.planes); }
 
 void Background::begin(const Matrix& own_channel, const Matrix& gram)
 {
-    channel = own_channel, evidence = Matrix(grid.active, channel.rows, channel.rows);
+    channel = own_channel, evidence = Matrix(grid.active, channel.rows, channel.rows), lessons = 0;
     const Matrix matched = gram.corner(grid.antennas, channel.rows) * channel;
     const int points = 4 * grid.fft_size, paths = matched.rows * matched.columns;
     const Cube spectra = grid.cube({ paths, 1, points });
@@ -76,7 +77,7 @@ void Background::begin(const Matrix& own_channel, const Matrix& gram)
 
 void Background::learn(const Matrix& change, const Matrix& gram)
 {
-    channel += change;
+    channel += change, lessons = std::min(lessons + 1, memory_cpis);
     (evidence += gram) *= 1 - 1. / memory_cpis;
 }
 

@@ -38,6 +38,7 @@ public:
     Matrix evidence; // the Gram matrix of the basis, summed over the CPIs remembered
     Regression regression;
     int calm = 0;               // CPIs in a row that it had right
+    int lessons = 0;            // CPIs that it was learnt from, up to its memory
     double share = 0, left = 0; // the last CPI's `ClutterFilter::share`, and its energy less the background
     double delay = 0;           // of the strongest path, in samples, within half a symbol of zero
 

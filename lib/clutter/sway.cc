@@ -12,6 +12,7 @@ constexpr double steady_travel = 2;   // with its speed and strength unchanged
 constexpr double any_travel = 8 * pi; // otherwise
 constexpr double sway_m = 0.3;        // and it must get this far, where something has gone to and fro
 constexpr double unchanged = 0.25;
+constexpr int young_cpis = 8;
 constexpr double one_way = 0.15; // the most travel backward, of that forward
 
 } // namespace
@@ -22,8 +23,9 @@ SwayFilter::SwayFilter(const Grid& grid)
 {
 }
 
-void SwayFilter::begin(double time_s)
+void SwayFilter::begin(double time_s, int background_cpis)
 {
+    is_background_young = background_cpis < young_cpis;
     since_s = std::abs(time_s - now_s), now_s = time_s;
     const auto is_old = [&](const Place& place) { return !(std::abs(now_s - place.time_s) < memory_s); };
     places.erase(std::remove_if(places.begin(), places.end(), is_old), places.end());
@@ -66,7 +68,10 @@ void SwayFilter::advance(Place& place, double doppler, double size, double error
     const double travel = doppler * std::min(since_s, 0.1) * grid.symbol_rate_hz,
                  doubt = error * grid.cells.doppler / 4;
     const bool same_speed = std::abs(doppler - place.doppler) < unchanged * std::abs(doppler) + doubt;
-    if (same_speed && std::abs(size - place.size) < (unchanged + error) * size)
+    // A young background holds much of a slow echo. Only the slope of what it leaves is right, size times Doppler.
+    const double slope = size * doppler;
+    const bool same_slope = std::abs(slope - place.size * place.doppler) < unchanged * std::abs(slope);
+    if ((same_speed && std::abs(size - place.size) < (unchanged + error) * size) || (is_background_young && same_slope))
         place.steady += std::abs(travel);
     else
         place.doppler = doppler, place.size = size, place.steady = 0;

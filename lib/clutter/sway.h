@@ -10,7 +10,7 @@ class SwayFilter {
 public:
     explicit SwayFilter(const Grid& grid);
 
-    void begin(double time_s); // a CPI
+    void begin(double time_s, int background_cpis); // a CPI, and from how many the background was learnt
     // For each of its echoes, strongest first: whether it is a target.
     bool passes(Position position, double size, double snr);
 
@@ -30,6 +30,7 @@ private:
     const double slowest, far;
     std::vector<Place> places;
     double now_s = 0, since_s = 0;
+    bool is_background_young = true;
 };
 
 } // namespace isac::radar

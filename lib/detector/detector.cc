@@ -8,6 +8,7 @@ namespace {
 
 constexpr double slow_cells = 0.5;
 constexpr double in_step_radians = 0.5; // from a whole number of turns
+constexpr double steady_snr = 100;      // an echo this strong does not flicker at the threshold
 constexpr int sweep_cpis = 64;          // between searches for weak far echoes, which cost about two CPIs each
 constexpr double surely_moving = 1e3;   // SNR times the square of the Doppler in cells
 constexpr double strong_snr = 2e3;
@@ -125,6 +126,8 @@ bool Detector::searches_well(const Heard& heard, bool may_review)
         forget();
         return false;
     }
+    if (clean.targets.empty() && seeds.size() > 1 && seeds[1].snr > steady_snr)
+        searched = 0; // echoes that all go at once may have slipped out of the map
     noise = clean.map->noise, seeds.clear();
     for (const Echo* echo : strongest_first(clean.targets + clean.far_clutter))
         seeds.push_back({ echo->position, echo->strength / noise, echo->is_bent(least_bent_share, noise) });
@@ -201,7 +204,7 @@ void Detector::describe(const Heard& heard)
     const PowerMap& map = *outcome.clean->map;
     const bool may_sway = sway && heard.is_one_of_many;
     if (may_sway)
-        sway->begin(heard.time_s);
+        sway->begin(heard.time_s, background->lessons);
     for (const Echo* echo : outcome.clean->targets) {
         const double size = std::abs(echo->amplitude), snr = echo->strength / map.noise;
         if (is_self_interference(*echo, heard.offset))

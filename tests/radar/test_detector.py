@@ -98,7 +98,8 @@ def test_a_walker_60_db_under_drifting_self_interference_is_tracked(rng, symbols
     tracks = [tracker.update(report["time_s"], report["detections"]) for report in reports]
     later = slice(len(reports) // 2, None)
     assert [len(report["detections"]) for report in reports[later]] == [1] * len(reports[later])
-    assert {tuple(track.id for track in each) for each in tracks[later]} == {(tracks[-1][0].id,)}
+    assert {track.id for each in tracks for track in each} == {tracks[-1][0].id}
+    assert all(tracks[len(tracks) * 3 // 4 :])  # it takes three detections to confirm
     (track,) = tracks[-1]
     assert (
         np.abs([track.range_m - range_m, track.velocity_mps - 1, track.angle_deg - 10]) < [6, 0.3, 8]
