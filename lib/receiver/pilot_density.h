@@ -19,9 +19,10 @@ public:
     void note_misfit(double found)
     {
         misfit += smoothing * (std::min(most_misfit, found) - misfit);
+        misfits_in_a_row = found > moving ? std::min(misfits_in_a_row + 1, least_run) : 0;
         if (misfit < parked)
             density = 0;
-        else if (misfit > moving && !density)
+        else if (misfit > moving && misfits_in_a_row == least_run && !density)
             ask(first_density, settling_frames);
     }
 
@@ -44,6 +45,7 @@ public:
 private:
     static constexpr double moving = 1.7, parked = 1.25; // the mean misfit to begin, and to end
     static constexpr double most_misfit = 4;             // so that no one frame decides
+    static constexpr int least_run = 3;                  // movement spoils every frame's fit, and bursts only some
     static constexpr int first_density = 2;              // sparse pilots cannot show how much they miss
     static constexpr double denser[] = { 0.15, 0.3 };    // the spill that is worth the next density's pilots
     static constexpr double sparser = 0.06;              // the same, for what fewer pilots would add
@@ -54,7 +56,7 @@ private:
 
     void ask(int next, int hold) { density = next, least_frames = hold, frames = 0, spill = {}; }
 
-    int density = 0, least_frames = 0;
+    int density = 0, least_frames = 0, misfits_in_a_row = 0;
     int64_t frames = 0;
     double misfit = 1;
     Spill spill = {};

@@ -44,7 +44,10 @@ def test_a_burst_costs_a_fixed_mcs_only_the_codewords_that_it_hits():
     settings = {"modulation": "64qam", "fec": "ldpc-5/6"}
     air = {"burst_db": 10, "burst_s": 1e-3, "burst_period_s": 3.011e-3}
     # A third of the time, a segment at the burst's two ends, and the segments' own bytes.
-    assert settled(air, **settings)[1] > 0.5 * settled({}, **settings)[1]
+    # Packets leave in order, and so in clumps that only a long mean evens out.
+    link, goodput = settled(air, 200, **settings)
+    assert goodput > 0.5 * settled({}, **settings)[1]
+    assert link.quality("pilot_density", 200).count(2) < 20  # bursts are not movement
 
 
 def test_without_retransmission_auto_finds_a_code_that_fills_the_gaps():

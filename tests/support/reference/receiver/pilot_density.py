@@ -4,6 +4,7 @@ from gnuradio.isacprecoder.coding.mcs import MOST_PILOT_DENSITY
 
 _MOVING, _PARKED = 1.7, 1.25  # the mean misfit to begin, and to end
 _MOST_MISFIT = 4.0  # so that no one frame decides
+_LEAST_RUN = 3  # movement spoils every frame's fit, and bursts only some
 _FIRST_DENSITY = 2  # sparse pilots cannot show how much they miss, so the search begins high
 _DENSER = {1: 0.15, 2: 0.3}  # the spill over the noise that is worth the next density's pilots
 _SPARSER = 0.06  # the same, for what fewer pilots would add
@@ -16,7 +17,7 @@ _HOLDING_FRAMES = 256  # after sparser pilots have proved too few
 class PilotDensity:
     def __init__(self) -> None:
         self.wanted = 0
-        self._misfit = 1.0
+        self._misfit, self._run = 1.0, 0
         self._ask(0, 0)
 
     @property
@@ -27,9 +28,10 @@ class PilotDensity:
     def note_misfit(self, misfit: float) -> None:
         """`misfit` is what a still or slowly drifting channel leaves unexplained, over the noise."""
         self._misfit += _SMOOTHING * (min(misfit, _MOST_MISFIT) - self._misfit)
+        self._run = self._run + 1 if misfit > _MOVING else 0
         if self._misfit < _PARKED:
             self.wanted = 0
-        elif self._misfit > _MOVING and not self.wanted:
+        elif self._misfit > _MOVING and self._run >= _LEAST_RUN and not self.wanted:
             self._ask(_FIRST_DENSITY, _SETTLING_FRAMES)
 
     def note_spill(self, density: int, here: float, halved: float) -> None:
