@@ -9,7 +9,9 @@ constexpr int64_t forget_frames = 256, for_ever = int64_t(1) << 62;
 constexpr double smoothing = 1. / 8;
 constexpr double cliff_db = 0.12; // the odds that a frame survives rise by e in this much SINR
 constexpr double margin_step_db = 0.25;
-constexpr int64_t most_steps = 8; // that one of a run of losses adds to the margin
+constexpr int64_t most_steps = 8;         // that one of a run of losses adds to the margin
+constexpr double careful_margin_db = 0.5; // without retransmission
+constexpr double moving_margin_db = -0.6; // a moving user's SINR reads low: frames survive this far under it
 constexpr double blame_db = 1.0;
 constexpr double ample_db = 0.5; // over the margin: a frame that is lost with this to spare was hit by a burst
 constexpr double burst_smoothing = 1. / 16;
@@ -34,7 +36,7 @@ bool is_nothing_heard(std::string_view ack)
 RateControl::RateControl(std::shared_ptr<SendBuffer> buffer, bool retransmit, LadderSource ladders,
                          ChoiceSource choices)
     : buffer(std::move(buffer)), retransmit(retransmit), ladders(std::move(ladders)), choices(std::move(choices)),
-      loss_cost(retransmit ? 0.5 : 200), loss_goal(retransmit ? 0.02 : 0.002), least_margin_db(retransmit ? 0 : 0.5)
+      loss_cost(retransmit ? 0.5 : 200), loss_goal(retransmit ? 0.02 : 0.002)
 {
     restart();
 }
@@ -119,7 +121,7 @@ void RateControl::judge(const Bet& bet, const Verdict& verdict)
         // A slow fade takes every frame in flight. Only a run that the reports hide calls for haste.
         double steps = spare_db > 0 ? std::min(-run, most_steps) : 1;
         if (retransmit) // a loss counts as far as its own SINR promised success
-            steps *= chance_with(spare_db + margin_db);
+            steps *= chance_with(spare_db + margin_db - least_margin_db);
         margin_db += margin_step_db * steps;
     }
 }
@@ -146,6 +148,7 @@ void RateControl::arrange(std::optional<int> asked)
         return placed;
     };
     whole = place(ladder.whole), segmented = place(ladder.segmented);
+    least_margin_db = !retransmit ? careful_margin_db : asked > 0 ? moving_margin_db : 0;
     density = asked, margin_db = least_margin_db, run = 0, hit_rate = burst_db = 0;
     forget();
 }

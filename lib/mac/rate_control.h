@@ -54,7 +54,7 @@ private:
     const bool retransmit;
     const LadderSource ladders;
     const ChoiceSource choices;
-    const double loss_cost, loss_goal, least_margin_db;
+    const double loss_cost, loss_goal;
 
     std::map<int, Bet> bets; // by id, of every ladder so far: frames of the last may still be in flight
     std::map<int, std::shared_ptr<Choice>> made;
@@ -62,7 +62,7 @@ private:
     Bet* best = nullptr;
     int64_t last_frame = 0; // that `best` serves. Later ones, with no news, take the sturdiest
     std::optional<int> density;
-    double margin_db = 0;
+    double margin_db = 0, least_margin_db = 0;
     int64_t run = 0;                   // of successes, or of losses if negative
     double hit_rate = 0, burst_db = 0; // what bursts take: of whole frames, and of the SINR
 

@@ -13,6 +13,7 @@ _FOR_EVER = 2**62
 _SMOOTHING = 1 / 8
 _CLIFF_DB = 0.12  # the odds that a frame survives rise by e in this much SINR
 _MARGIN_STEP_DB = 0.25
+_MOVING_MARGIN_DB = -0.6  # a moving user's SINR reads low: frames survive this far under it
 _MOST_STEPS = 8  # that one of a run of losses adds to the margin
 _BLAME_DB = 1.0
 _AMPLE_DB = 0.5  # over the margin: a frame that is lost with this to spare was hit by a burst
@@ -129,7 +130,8 @@ class RateControl:
             # A slow fade takes every frame in flight. Only a run that the reports hide calls for haste.
             steps: float = min(-self._run, _MOST_STEPS) if spare_db > 0 else 1
             if self._retransmit:  # a loss counts as far as its own SINR promised success
-                steps *= 0.5 + 0.5 * math.tanh((spare_db + self._margin_db) / (2 * _CLIFF_DB))
+                promised_db = spare_db + self._margin_db - self._least_margin_db
+                steps *= 0.5 + 0.5 * math.tanh(promised_db / (2 * _CLIFF_DB))
             self._margin_db += _MARGIN_STEP_DB * steps
 
     def _judge_segments(self, bet: Bet, verdict: Verdict) -> None:
@@ -156,6 +158,8 @@ class RateControl:
         self.sturdiest = self._whole[0]
         segmented = Extension(extension.pilot_density, segmented=True)
         self._segmented = self._bets(segmented) if self._retransmit else []
+        if self._retransmit:
+            self._least_margin_db = _MOVING_MARGIN_DB if density else 0.0
         self._margin_db, self._run, self._hit_rate, self._burst_db = self._least_margin_db, 0, 0.0, 0.0
         self._forget()
 
