@@ -186,7 +186,7 @@ def test_a_lossless_radar_takes_every_interval_that_is_due_whatever_the_buffers(
         int(rng.choice(each)) for each in ([1, 1, 3, 7], [16, 64, 700], [0, 333, 200_000])
     )
     sent = np.tile(data_frames(SMALL, 4), 15)
-    echo = np.pad(sent[0] + 0.1 * noise(rng, sent[0].shape), (delay, 2))
+    echo = np.pad(sent.sum(axis=0) + 0.1 * noise(rng, sent[0].shape), (delay + 8, 2))
     delay_ns = 1e9 * delay / SMALL.sample_rate_hz
     radar = isac.radar_receiver(SMALL, every=every, symbols=symbols, loop_delay_ns=delay_ns)
     play(top := gr.top_block(), [*sent, echo], radar)
@@ -195,4 +195,5 @@ def test_a_lossless_radar_takes_every_interval_that_is_due_whatever_the_buffers(
     wait_for_end(top, 60)
     length = symbols * SMALL.symbol_samples
     assert [each["start"] for each in reports] == list(range(0, sent.shape[1] - length + 1, every * length))
-    assert all(abs(each["detections"][0]["range_m"]) < 1 for each in reports)
+    range_m = 8 * 299_792_458 / (2 * SMALL.sample_rate_hz)
+    assert all(abs(each["detections"][0]["range_m"] - range_m) < 1 for each in reports)

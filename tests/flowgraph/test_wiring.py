@@ -45,6 +45,8 @@ def test_a_flood_stops_no_frames_and_takes_no_memory(port):
             lambda: sum(block.faults.values()) > 90_000 and block.statistics()["frames"] > frames + 200
         )
         assert resident_mb(os.getpid()) - before_mb < 15
+        if port == "packets0":
+            wait_until(lambda: block.statistics()["packets_sent"][0] > 1000)
     finally:
         stop(top)
     assert block.error is None
