@@ -2,6 +2,7 @@
 #include "radar.h"
 #include "radar/atoms.h"
 #include "radar/crew.h"
+#include "radar/sharing_trials.h"
 #include "radar/follower.h"
 #include "radar/map.h"
 #include "radar/products.h"
@@ -173,6 +174,10 @@ ISAC_BIND(module)
         const Crew::Shift shift(crew);
         work();
     });
+    py::class_<SharingTrials>(kernels, "SharingTrials", py::module_local())
+        .def(py::init())
+        .def("shares", &SharingTrials::shares)
+        .def("note", &SharingTrials::note);
     grid.def("weigh_receivers", &Grid::weigh_receivers);
     bind_sums(grid), bind_atoms(grid), bind_algebra(kernels), bind_follower(kernels);
 }

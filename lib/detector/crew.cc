@@ -1,6 +1,7 @@
 #include "radar/crew.h"
 
 #include "base/pool.h"
+#include "radar/sharing_trials.h"
 
 #include <atomic>
 #include <chrono>
@@ -81,6 +82,8 @@ struct Crew::State {
             std::this_thread::yield();
     }
 
+    SharingTrials trials;
+    std::chrono::steady_clock::time_point began;
     std::vector<Part> parts;
     const Task* task = nullptr;
     size_t scratch_bytes = 0;
@@ -102,13 +105,23 @@ Crew::Crew(int threads) : state(std::make_shared<State>(threads))
 
 Crew::~Crew() { state->has_ended = true, state->announce(); }
 
-Crew::Shift::Shift(Crew& crew) { (on_shift = &crew)->state->is_on_shift = true; }
-Crew::Shift::~Shift() { on_shift->state->is_on_shift = false, on_shift = nullptr; }
+Crew::Shift::Shift(Crew& crew)
+{
+    State& state = *(on_shift = &crew)->state;
+    state.is_on_shift = state.trials.shares(), state.began = std::chrono::steady_clock::now();
+}
+
+Crew::Shift::~Shift()
+{
+    State& state = *on_shift->state;
+    state.trials.note(std::chrono::duration<double>(std::chrono::steady_clock::now() - state.began).count());
+    state.is_on_shift = false, on_shift = nullptr;
+}
 
 void share(int count, size_t scratch_bytes, const Task& task)
 {
     Crew::State* const state = on_shift ? on_shift->state.get() : nullptr;
-    if (!state || state->parts.size() < 2 || count < 2)
+    if (!state || !state->is_on_shift || state->parts.size() < 2 || count < 2)
         return parallel_for(count, 1, scratch_bytes, task);
     parallel_for(1, 1, scratch_bytes, [](int, void*) {}); // so that nothing throws while helpers are at work
     for (size_t member = 0, members = state->parts.size(); member < members; member++)

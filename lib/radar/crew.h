@@ -16,7 +16,7 @@ public:
     explicit Crew(int threads); // with the caller's own
     ~Crew();
 
-    // While one lives, `share` on this thread goes to that crew.
+    // While one lives, `share` on this thread goes to that crew, if that has proved faster.
     class Shift {
     public:
         explicit Shift(Crew& crew);
