@@ -94,12 +94,9 @@ class Checker(Block):
         config = self._config
         symbols = streams.reshape(-1, config.symbol_samples)
         prefix, window = config.prefix_samples, default_window(config)
-        powers = (symbols.real[:, prefix:] ** 2 + symbols.imag[:, prefix:] ** 2) * (
-            config.papr_limit / 10 ** (PEAK_DBFS / 10)
-        )
-        sound = (np.abs(powers.mean(axis=1) - 1) < 1e-3) & (
-            powers.max(axis=1) < config.papr_limit * 10**0.001
-        )
+        sizes, peak = np.abs(symbols)[:, prefix:], 10 ** (PEAK_DBFS / 20)
+        powers = np.einsum("ij,ij->i", sizes, sizes) * (config.papr_limit / peak**2 / config.fft_size)
+        sound = (np.abs(powers - 1) < 1e-3) & (sizes.max(axis=1) < peak * 10**0.0005)
         sound &= (symbols[:, window:prefix] == symbols[:, config.fft_size + window :]).all(axis=1)
         return int((~sound).sum())
 
