@@ -41,7 +41,8 @@ def test_every_case_is_timed_and_does_its_work(tmp_path, frame_format):
     assert abs(number(r"Clarabel.*x +#%", text)) < 1
     assert number(r"user_receiver, .* 64-QAM .* # Mbit/s", text) > 0
     assert number(r"2 targets .* # found", text) == 2
-    assert number(r"remove_static .* # found", text) == number(r"1 thread .* # found", text) == 2
+    for name in ("remove_static", "detector alone  ", "detector alone, 1 thread"):
+        assert number(rf"{name} .* # found", text) == 2
     for line in (
         "The sidecar answers in #",
         "slowly changing channel it answers in #",

@@ -1,5 +1,6 @@
 """The receivers in real flowgraphs, on recorded frames that go round and round."""
 
+import itertools
 import statistics
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -13,18 +14,20 @@ from ..blocks.user_receiver import user_receiver
 from ..config import Config
 from ..flowgraph import pdus
 from ..flowgraph.running import connect_all
+from ..radar.detector import Detector
+from ..radar.sync.spectra import spectra_of
 from ..simulation.air import Air
 from ..waveform.precoder import Precoder
 from . import signals
-from .case import Case
+from .case import Case, repeating
 from .flowgraphs import repeating_source, running
 from .playback import Playback, PlaybackSource
 
 RECEIVER = "user_receiver"
 RECEIVE_ANTENNAS = 4
 RADAR = f"radar_receiver, {RECEIVE_ANTENNAS} antennas"
-ON_AIR = f"{RADAR}, 2 targets, remove_static"
-ON_AIR_ALONE = f"{ON_AIR}, 1 thread"
+DETECTOR = "its detector alone"
+DETECTOR_ON_ONE = f"{DETECTOR}, 1 thread"
 
 
 def receiving_cases(precoder: Precoder) -> Iterator[Case]:
@@ -40,9 +43,11 @@ def receiving_cases(precoder: Precoder) -> Iterator[Case]:
         radar = _Radar(config, [*sent, *signals.echoes(config, sent, targets, RECEIVE_ANTENNAS)])
         yield Case(f"{RADAR}, {targets} targets", radar, describe=radar.describe)
     heard = signals.echoes(config, sent, 2, RECEIVE_ANTENNAS) + signals.leakage(sent, RECEIVE_ANTENNAS)
-    for name, threads in ((ON_AIR, 0), (ON_AIR_ALONE, 1)):
-        radar = _Radar(config, [*sent, *heard], remove_static=True, threads=threads)
-        yield Case(name, radar, describe=radar.describe)
+    radar = _Radar(config, [*sent, *heard], remove_static=True)
+    yield Case(f"{RADAR}, 2 targets, remove_static", radar, describe=radar.describe)
+    for name, threads in ((DETECTOR, 0), (DETECTOR_ON_ONE, 1)):
+        detector = _Detector(config, sent, heard, threads)
+        yield Case(name, repeating(detector.detect, config.frame_symbols), describe=detector.describe)
 
 
 def targets_found(reports: list[Any]) -> float:
@@ -95,3 +100,31 @@ class _Radar:
 
     def describe(self) -> str:
         return f"{statistics.median(self._found):g} found"
+
+
+class _Detector:
+    """With no streams to copy, which would keep a second core busy."""
+
+    def __init__(self, config: Config, sent: np.ndarray, heard: np.ndarray, threads: int) -> None:
+        def frames(streams: np.ndarray) -> np.ndarray:
+            symbols = streams.reshape(len(streams), -1, config.frame_symbols, config.symbol_samples)
+            return np.ascontiguousarray(symbols[..., config.prefix_samples :].swapaxes(0, 1), np.complex64)
+
+        self._config, self._found = config, 0
+        self._detector = detector = Detector(
+            config, len(heard), config.frame_symbols, remove_static=True, threads=threads
+        )
+        spectra = [spectra_of(config, each, detector.takes_third_order) for each in frames(sent)]
+        cpis = [
+            [each.reshape(len(each), -1) for each in cpi] for cpi in zip(spectra, frames(heard), strict=True)
+        ]
+        self._cpis = enumerate(itertools.cycle(cpis))
+
+    def detect(self) -> None:
+        config, (number, (sent, echo)) = self._config, next(self._cpis)
+        time_s = number * config.frame_symbols / config.symbol_rate_hz
+        result = self._detector.detect(sent, echo, config.fft_size, time_s=time_s, wary=True)
+        self._found = len(result.detections)
+
+    def describe(self) -> str:
+        return f"{self._found} found"

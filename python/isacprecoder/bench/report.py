@@ -7,7 +7,7 @@ from .. import native
 from ..config import Config
 from .case import Case
 from .latency import Answers
-from .receiving import ON_AIR, ON_AIR_ALONE, RECEIVER
+from .receiving import DETECTOR, DETECTOR_ON_ONE, RECEIVER
 from .sending import BASELINE, PRECODER, TRANSMITTER
 from .solvers import kernel_name, peak_names
 
@@ -44,7 +44,7 @@ def verdicts(
         (PRECODER, BASELINE),
         (TRANSMITTER, PRECODER),
         (RECEIVER, TRANSMITTER),
-        (ON_AIR, ON_AIR_ALONE),
+        (DETECTOR, DETECTOR_ON_ONE),
     ):
         if name in rates and base in rates:
             yield f"  {rates[name] / rates[base]:5.2f} = {name} / {base}"
