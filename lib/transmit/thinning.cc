@@ -14,6 +14,7 @@ constexpr double needs_prediction = allowed / 2; // over a precoder's age
 constexpr double quiet = allowed / 6;
 constexpr double same_level = 1.5;  // of the channel's power, and of the noise
 constexpr double distortion = 5e-4; // of the channel's power: what hides interference at a high SNR
+constexpr double most_error = 0.5;  // a sounding's, over the channel, times the stride: noisy ones are all needed
 constexpr int quiet_to_double = 3;
 constexpr int64_t unknown_age = 8; // of a precoder, until a header has told the user
 
@@ -48,10 +49,19 @@ void Thinning::set_stride(Pace& pace, double change) const
         pace.anchor = pace.last;
     }
     pace.quiet = change < quiet ? std::min(pace.quiet + 1, quiet_to_double) : 0;
-    if (change > allowed)
+    const double error = pace.stride * error_of(pace.last);
+    if (change > allowed || error > most_error)
         pace.stride = std::max(pace.stride / 2, 1);
-    else if (pace.quiet == quiet_to_double && pace.drift < needs_prediction)
+    else if (pace.quiet == quiet_to_double && pace.drift < needs_prediction && 4 * error < most_error)
         pace.stride = std::min(2 * pace.stride, settings.most_stride), pace.quiet = 0;
+}
+
+double Thinning::error_of(const Sounded& report) const
+{
+    double power = 0;
+    for (const std::complex<float> each : report.channel)
+        power += std::norm(each);
+    return settings.error_share * report.noise_variance * report.channel.size() / power;
 }
 
 // As interference over the noise. It is infinite if anything but the channel's direction is new.

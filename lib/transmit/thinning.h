@@ -54,6 +54,7 @@ private:
     std::map<int, Pace> paces;
 
     void set_stride(Pace& pace, double change) const;
+    double error_of(const Sounded& report) const; // over the channel's power
     double change_between(const Sounded& before, const Sounded& now) const;
 };
 

@@ -30,6 +30,11 @@ def test_the_slower_the_channel_the_fewer_pass(rng, doppler_hz, gaps):
     assert set(np.diff(passed)[-8:]) <= gaps
 
 
+def test_noisy_reports_are_all_kept_for_averaging(rng):
+    channel, thinning = isac.rician_channel(CONFIG), Thinning(CONFIG)
+    assert all(thinning.passes(report(rng, channel, frame, noise=8)) for frame in range(90))  # at 0 dB
+
+
 @pytest.mark.parametrize("age", [8, None])
 @pytest.mark.parametrize("doppler_hz", [2.5, 3])
 def test_a_channel_that_needs_prediction_keeps_every_report(rng, doppler_hz, age):
