@@ -9,7 +9,7 @@ namespace {
 // Interference over the noise, from the channel's change between two reports that are used. A precoder that is aimed
 // at the middle of that time leaves a twelfth: 0.1 dB of SINR. A lone user of two antennas was seen to lose 0.3 dB.
 constexpr double allowed = 0.3, sudden = 2 * allowed;
-constexpr double needs_prediction = allowed / 2; // over a precoder's age
+constexpr double needs_prediction = allowed / 8; // over a precoder's age
 // Twice the time gives four times as much, and a new stride makes prediction start again.
 constexpr double quiet = allowed / 6;
 constexpr double same_level = 1.5;  // of the channel's power, and of the noise

@@ -22,7 +22,7 @@ def report(rng, channel, frame, user=0, noise=NOISE, session=1, age=4):
     return Estimate(heard, user, noise, frame, session, precoder_age=age)
 
 
-@pytest.mark.parametrize(("doppler_hz", "gaps"), [(0, {8}), (2, {2, 4}), (20, {1}), (3111, {1})])
+@pytest.mark.parametrize(("doppler_hz", "gaps"), [(0, {8}), (1, {4, 8}), (20, {1}), (3111, {1})])
 def test_the_slower_the_channel_the_fewer_pass(rng, doppler_hz, gaps):
     taps, thinning = RicianTaps(CONFIG, rng), Thinning(CONFIG)
     channels = (frequency_response(CONFIG, taps.at(doppler_hz * FRAME_S * frame)) for frame in range(120))
@@ -36,7 +36,7 @@ def test_noisy_reports_are_all_kept_for_averaging(rng):
 
 
 @pytest.mark.parametrize("age", [8, None])
-@pytest.mark.parametrize("doppler_hz", [2.5, 3])
+@pytest.mark.parametrize("doppler_hz", [2, 3])
 def test_a_channel_that_needs_prediction_keeps_every_report(rng, doppler_hz, age):
     taps, thinning = RicianTaps(CONFIG, rng), Thinning(CONFIG)
     for frame in range(200):
