@@ -34,7 +34,7 @@ from gnuradio.isacprecoder.virtual.streams import LEAST_RING_SAMPLES
 from gnuradio.isacprecoder.waveform.output import default_window
 from gnuradio.isacprecoder.wire.messages import Estimate, encode_estimate
 
-RATES_MSPS = (24, 12, 6, 4.8, 3.6, 2.4, 1.8, 1.2, 0.9, 0.6, 0.3)
+RATES_MSPS = (24, 12, 9.6, 7.2, 6, 4.8, 3.6, 2.4, 1.8, 1.2, 0.9, 0.6, 0.3)
 TRIAL_S = 10
 NICENESS = 15  # of all but the air, since a real radio never waits for a core
 ESTIMATES_PER_S = 1000
