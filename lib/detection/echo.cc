@@ -51,6 +51,10 @@ Step Echo::step_as_plane_wave()
         take(std::move(echo_atoms(cpi, { { position, seed.snr } }, cpi.sent)[0]));
     const Step step = fit_atoms(cpi.grid, *atoms, cpi.weights, amounts, cpi.residual);
     position = moved(step), amplitude = amounts[0], energy = norm(amplitude) * unit_energy;
+    if (is_far_clutter(cpi, atoms->position)) { // what is left of its own atom may be so like its fade that they cancel
+        const Matrix all = Matrix::column(amounts);
+        energy = std::clamp(cpi.grid.receive_power * all.overlap(atoms->gram * all), 0., energy);
+    }
     return step;
 }
 

@@ -94,6 +94,16 @@ def test_trees_in_wind_are_no_targets(rng, count, spread_mps):
     assert sum(map(len, found)) <= len(found) + 2
 
 
+def test_a_tree_where_the_transmitters_window_begins_to_show_hides_no_car():
+    rng = np.random.default_rng(11)
+    places = rng.uniform([30, -50], [280, 50], (4, 2))
+    assert 180 < places[1, 0] < 181
+    sent, echo = park(rng, 24, places, 1.0)
+    echo += reflection(RADIO, sent, (200, 45, 0), 2, 28)
+    for report in reports_of(RADIO, sent, echo, remove_static=True):
+        assert any(abs(each["velocity_mps"] - 45) < 4 for each in report["detections"])
+
+
 def test_a_walker_with_limbs_is_found_between_them(rng):
     sent, echo = park(rng, 84, [(150, -20), (250, 30)], 0.3)
     swing = turning(1.5 * np.sin(2 * np.pi * np.arange(sent.shape[1]) / RADIO.sample_rate_hz))
