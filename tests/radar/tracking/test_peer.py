@@ -20,6 +20,11 @@ def test_gospa_is_no_worse_than_stone_soups_and_no_id_is_swapped(seeds):
     assert ours_m <= min(theirs_m) < 15
 
 
+def test_two_that_cross_slowly_are_not_taken_for_one_vehicle():
+    scene = peer.crowded_scene(7)
+    assert peer.targets_held(scene, peer.run_ours(Tracker(TABLE_I), scene)) == 8
+
+
 def test_the_judge_sees_a_swap():
     scene = peer.crowded_scene(0)
     perfect = [dict(enumerate(places)) for places in scene.places]

@@ -1,6 +1,7 @@
 """Extended targets: a vehicle gives several detections, which wander over its body from CPI to CPI."""
 
 import numpy as np
+from scipy import optimize
 
 from ...common import checks
 from .initiator import Record
@@ -114,16 +115,12 @@ class Clusterer:
 
 
 def _owners(measured: Measurements, tracked: np.ndarray, records: list[Record]) -> dict[int, int]:
-    """For the detection that is nearest to each confirmed track, that track."""
-    owners = {}
-    for row, record in enumerate(records):
-        if record.id is not None:
-            distances = ((measured.values - tracked[row]) ** 2 / (measured.variances + record.extent)).sum(
-                axis=1
-            )
-            if distances.min() < _OFF_TRACK:
-                owners[int(distances.argmin())] = row
-    return owners
+    """For the detection that each confirmed track would take, that track. Two that cross take one each."""
+    rows = [row for row, record in enumerate(records) if record.id is not None]
+    extents = np.reshape([records[row].extent for row in rows], (-1, 1, MEASURED))
+    distances = ((measured.values - tracked[rows, None]) ** 2 / (measured.variances + extents)).sum(axis=2)
+    pairs = zip(*optimize.linear_sum_assignment(np.minimum(distances, _OFF_TRACK)), strict=True)
+    return {int(column): rows[index] for index, column in pairs if distances[index, column] < _OFF_TRACK}
 
 
 def _clusters(
