@@ -177,6 +177,10 @@ def test_each_packet_arrives_once_and_in_order_through_restarts_a_dead_sidecar_a
     rng = np.random.default_rng(seed)
     cell = Cell(isac.Config(antennas=4, frame_symbols=64), rng, start_sidecar)
     try:
+        for snr_db in (25, -40, 25):  # the random fades may all miss the packets
+            cell.air.set_snr_db(snr_db)
+            cell.post()
+            cell.run(8)
         for step in rng.permutation([step for step, count in UPSETS.items() for _ in range(count)]):
             print(step.__name__)
             step(cell)
