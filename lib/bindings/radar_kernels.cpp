@@ -2,11 +2,11 @@
 #include "radar.h"
 #include "radar/atoms.h"
 #include "radar/crew.h"
-#include "radar/sharing_trials.h"
 #include "radar/follower.h"
 #include "radar/map.h"
 #include "radar/products.h"
 #include "radar/regression.h"
+#include "radar/sharing_trials.h"
 #include "radar/transforms.h"
 
 namespace isac::radar {
